@@ -1,0 +1,21 @@
+"""Gymnasium environments for restoring distribution grids. Importing this registers their ids."""
+
+import gymnasium
+
+from gridmend_envs.errors import InputError, SolveError
+from gridmend_envs.feeder import RULES_VERSION, Feeder
+from gridmend_envs.readers import load_feeder
+from gridmend_envs.wrappers import FlatHybridAction
+
+__all__ = ["Feeder", "FlatHybridAction", "InputError", "SolveError", "load_feeder"]
+
+for _name, _class, _options in (
+    ("Restore", "RestoreEnv", {}),
+    ("Restore33", "RestoreEnv", {"feeder": "bw33"}),
+    ("Restore119", "RestoreEnv", {"feeder": "zh119"}),
+    ("HybridRestore", "HybridRestoreEnv", {}),
+    ("HybridRestore33", "HybridRestoreEnv", {"feeder": "bw33"}),
+):
+    gymnasium.register(
+        f"GridMend/{_name}-v{RULES_VERSION}", f"gridmend_envs.env:{_class}", kwargs=_options
+    )

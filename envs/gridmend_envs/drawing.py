@@ -1,0 +1,90 @@
+"""Draw a feeder in one state."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from gridmend_envs.fast.topology import grow_forest
+from gridmend_envs.network import Floats
+from gridmend_envs.report import headline
+from gridmend_envs.simulator import Simulator, State
+
+SERVED, HELD_BACK, CUT_OFF, FAULT, TIE = "#0072b2", "#e69f00", "#b8bec6", "#c1272d", "#009e73"
+MOST_LABELS = 150
+
+
+def bus_positions(simulator: Simulator) -> Floats:
+    """The feeder's own coordinates; or else its tree, with each lateral in a lane of its own."""
+    given = np.array([[bus.x, bus.y] for bus in simulator.feeder.buses], float)
+    if np.isfinite(given).all() and np.ptp(given, axis=0).any():
+        return given
+    intact = np.array([not line.tie for line in simulator.feeder.lines])
+    order, parent, _, _ = grow_forest(simulator.network, intact)
+    reach = np.zeros(len(order))
+    children: list[list[int]] = [[] for _ in order]
+    for bus in order[::-1]:
+        if parent[bus] >= 0:
+            reach[parent[bus]] = max(reach[parent[bus]], reach[bus] + 1)
+            children[parent[bus]].append(bus)
+    positions, lane = np.zeros((len(order), 2)), 0
+    stack = list(simulator.network.substations[::-1])
+    while stack:
+        bus = stack.pop()
+        positions[bus] = positions[parent[bus], 0] + 1 if parent[bus] >= 0 else 0, -lane
+        lane += not children[bus]
+        stack += sorted(children[bus], key=lambda child: reach[child])
+    return positions
+
+
+def draw_state(axes: Axes, simulator: Simulator, state: State) -> None:
+    feeder, net = simulator.feeder, simulator.network
+    at = bus_positions(simulator)
+    is_tie = np.array([line.tie for line in feeder.lines])
+    failed = ~state.closed & ~is_tie
+    segments = at[net.ends]
+    for chosen, colour, width, style, label in (
+        (state.closed & ~is_tie, "#5b6470", 1.2, "-", None),
+        (failed, FAULT, 1.2, ":", None),
+        (~state.closed & is_tie, CUT_OFF, 1.0, "--", "open tie"),
+        (state.closed & is_tie, TIE, 2.2, "-", "closed tie"),
+    ):
+        axes.add_collection(
+            LineCollection(list(segments[chosen]), color=colour, lw=width, ls=style, label=label)
+        )
+    size = float(np.clip(2500 / len(at), 8, 60))
+    is_substation = np.array([bus.substation for bus in feeder.buses])
+    for points, colour, marker, label in (
+        (at[is_substation], "#1b1f24", "s", "substation"),
+        (at[state.served & ~is_substation], SERVED, "o", "served"),
+        (at[state.live & ~state.served], HELD_BACK, "D", "held back"),
+        (at[~state.live], CUT_OFF, "o", "cut off"),
+        (segments[failed].mean(axis=1), FAULT, "X", "fault"),
+    ):
+        area = 70 if marker == "X" else size
+        axes.scatter(points[:, 0], points[:, 1], area, colour, marker=marker, label=label, zorder=3)
+    if len(at) <= MOST_LABELS:
+        for bus, (x, y) in zip(feeder.buses, at, strict=True):
+            axes.annotate(
+                str(bus.name),
+                (x, y),
+                xytext=(0, 2 + size**0.5 / 2),
+                textcoords="offset points",
+                ha="center",
+                fontsize=8 if len(at) < 60 else 6,
+                parse_math=False,
+            )
+    axes.margins(0.03, 0.08)
+    axes.set_axis_off()
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=7, frameon=False, fontsize=8)
+
+
+def state_image(simulator: Simulator, state: State, step: int) -> np.ndarray:
+    figure = Figure((9.6, 5.6), dpi=100, layout="constrained")
+    axes = figure.add_subplot()
+    draw_state(axes, simulator, state)
+    axes.set_title(headline(simulator, state, step), parse_math=False)
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    return np.array(canvas.buffer_rgba())[..., :3].copy()

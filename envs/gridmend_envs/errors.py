@@ -1,0 +1,20 @@
+"""The errors that GridMend raises on purpose."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """A mistake in what the user gave. The message names the place and the cause."""
+
+
+class SolveError(RuntimeError):
+    """A solve that could not prove its answer optimal, usually within the time limit."""
+
+
+def suggest(word: object, valid: Iterable[str]) -> str:
+    """Name the valid word nearest to a misspelt one, or all of them if none is near."""
+    names = list(valid)
+    if nearest := get_close_matches(str(word).lower(), names, n=1, cutoff=0.5):
+        return f"did you mean {nearest[0]!r}?"
+    return f"choose from {', '.join(names)}" if names else "there are none to choose from"

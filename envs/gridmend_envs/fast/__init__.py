@@ -1,0 +1,1 @@
+"""The exact solver of Reset and Step, compiled by Numba."""

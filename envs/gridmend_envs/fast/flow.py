@@ -1,0 +1,98 @@
+"""Power flow on a forest: the linearised DistFlow of the MIPs, and full AC to check it."""
+
+import numpy as np
+
+from gridmend_envs.fast.jit import compiled
+from gridmend_envs.fast.topology import Forest, grow_forest
+from gridmend_envs.network import MPU, TOLERANCE, Bools, Floats, Ints, Network
+
+P, Q, DROP = 0, 1, 2
+"""Rows of a flow array: the kW and kvar that enter each bus, and its mpu below the substation."""
+
+
+@compiled
+def sweep(
+    net: Network, forest: Forest, buses: Ints, served: Bools, var_kvar: Floats, flow: Floats
+) -> bool:
+    """Fill `flow` for whole branches of the forest, and tell whether they keep every limit."""
+    for bus in buses:
+        flow[P, bus] = net.p_kw[bus] * served[bus]
+        flow[Q, bus] = net.q_kvar[bus] * served[bus] - var_kvar[bus]
+    for i in range(len(buses) - 1, -1, -1):
+        bus = buses[i]
+        parent = forest.parent[bus]
+        if parent >= 0:
+            flow[P, parent] += flow[P, bus]
+            flow[Q, parent] += flow[Q, bus]
+    within_limits = True
+    for bus in buses:
+        line = forest.feed[bus]
+        if line < 0:
+            continue
+        p, q = flow[P, bus], flow[Q, bus]
+        drop = flow[DROP, forest.parent[bus]] + net.mpu_per_kw[line] * p
+        drop += net.mpu_per_kvar[line] * q
+        flow[DROP, bus] = drop
+        if (
+            drop > net.max_drop_mpu + TOLERANCE
+            or -drop > net.max_rise_mpu + TOLERANCE
+            or abs(p) > net.p_max_kw[line] + TOLERANCE
+            or abs(q) > net.q_max_kvar[line] + TOLERANCE
+        ):
+            within_limits = False
+    return within_limits
+
+
+@compiled
+def linear_flow(
+    net: Network, closed: Bools, served: Bools, var_kvar: Floats
+) -> tuple[Floats, Floats, bool]:
+    """Give each line's kW and kvar (from → to), each bus's drop, and whether the limits hold."""
+    forest = grow_forest(net, closed)
+    flow = np.zeros((3, len(served)))
+    within_limits = sweep(net, forest, forest.order, served, var_kvar, flow)
+    line_flow = np.zeros((2, len(closed)))
+    for bus in forest.order:
+        line = forest.feed[bus]
+        if line >= 0:
+            direction = 1.0 if net.ends[line, 1] == bus else -1.0
+            line_flow[P, line] = direction * flow[P, bus]
+            line_flow[Q, line] = direction * flow[Q, bus]
+    return line_flow, flow[DROP], within_limits
+
+
+@compiled
+def ac_voltages(
+    net: Network, closed: Bools, served: Bools, var_kvar: Floats, v_substation: float
+) -> Floats:
+    """Backward-forward sweep with constant-power loads: pu at each bus, 0 if dead.
+
+    Every live bus gets NaN if the sweep does not settle, which means that the voltage collapses.
+    """
+    forest = grow_forest(net, closed)
+    voltage = np.full(len(served), v_substation + 0j)
+    current = np.zeros(len(served), np.complex128)
+    settled = False
+    for _ in range(200):
+        for bus in forest.order:
+            q_kvar = net.q_kvar[bus] * served[bus] - var_kvar[bus]
+            per_volt = voltage[bus] * (1 / (voltage[bus].real ** 2 + voltage[bus].imag ** 2))
+            current[bus] = complex(net.p_kw[bus] * served[bus], -q_kvar) * per_volt
+        for bus in forest.order[::-1]:
+            if forest.parent[bus] >= 0:
+                current[forest.parent[bus]] += current[bus]
+        settled = True
+        for bus in forest.order:
+            line = forest.feed[bus]
+            if line >= 0:
+                impedance = complex(net.mpu_per_kw[line], net.mpu_per_kvar[line])
+                new = voltage[forest.parent[bus]] - impedance * (v_substation / MPU) * current[bus]
+                change = new - voltage[bus]
+                settled &= abs(change.real) + abs(change.imag) < 1e-10
+                voltage[bus] = new
+        if settled:
+            break
+    magnitude = np.zeros(len(served))
+    for bus in forest.order:
+        magnitude[bus] = abs(voltage[bus]) if settled else np.nan
+    return magnitude

@@ -1,0 +1,1 @@
+"""The paper's mixed-integer programs in Pyomo, solved by HiGHS."""

@@ -1,0 +1,83 @@
+"""Read a feeder from any of the forms that people keep one in."""
+
+import os
+from collections.abc import Iterable, Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from gridmend_envs.errors import InputError, suggest
+from gridmend_envs.feeder import Feeder, Label
+from gridmend_envs.readers import matpower, pandapower_net, stored, tables
+from gridmend_envs.readers.draft import Draft, TieOption
+from gridmend_envs.readers.text import read_json
+
+BUILT_IN = ("bw33", "zh119")
+
+FeederSource = str | os.PathLike[str] | Feeder | Mapping[str, Any]
+
+
+def load_feeder(
+    source: FeederSource,
+    *,
+    ties: Iterable[TieOption] = (),
+    capacitors: Mapping[Label, float] | None = None,
+) -> Feeder:
+    """Read a built-in feeder, a folder of two CSV tables, an .xlsx, .m, .mat or .json file,
+    or a pandapower net.
+
+    Each of `ties` is a line to treat as a tie, or a new one as (from_bus, to_bus, r_ohm, x_ohm).
+    `capacitors` gives a rating in kvar for each bus that it names.
+    """
+    ties = list(ties)
+    if not ties and not capacitors:
+        if isinstance(source, Feeder):
+            return source
+        if isinstance(source, str) and source in BUILT_IN:
+            return _built_in(source)
+    draft = _read(source)
+    draft.add_ties(ties)
+    draft.add_capacitors(capacitors or {})
+    return draft.finish()
+
+
+@cache
+def _built_in(name: str) -> Feeder:
+    return _read(name).finish()
+
+
+def _read(source: FeederSource) -> Draft:
+    if isinstance(source, Feeder):
+        return Draft.of(source)
+    if isinstance(source, Mapping):
+        return pandapower_net.read_net(source)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"a feeder is a name, a path or a pandapower net, not {source!r}")
+    if source in BUILT_IN:
+        return tables.read_folder(Path(__file__).parent.parent / "feeders" / str(source))
+    path = Path(source).expanduser()
+    if path.is_dir():
+        return tables.read_folder(path)
+    if not path.exists():
+        raise InputError(
+            f"feeder {str(source)!r} is neither a file, a folder nor a built-in name; "
+            f"{suggest(source, BUILT_IN)}"
+        )
+    match path.suffix.lower():
+        case ".csv" if path.stem.lower() in ("buses", "lines"):
+            return tables.read_folder(path.parent)
+        case ".xlsx":
+            return tables.read_workbook(path)
+        case ".m":
+            return matpower.read_m(path)
+        case ".mat":
+            return matpower.read_mat(path)
+        case ".json":
+            document = read_json(path)
+            if isinstance(document, dict) and document.get("format") == stored.FORMAT:
+                return stored.read_stored(document, path)
+            return pandapower_net.read_document(document, path)
+    raise InputError(
+        f"{path}: not a feeder format that GridMend reads; give a folder with buses.csv and "
+        "lines.csv, or an .xlsx, .m, .mat or .json file"
+    )

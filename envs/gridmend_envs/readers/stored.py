@@ -1,0 +1,39 @@
+"""GridMend's own JSON form of a feeder, which travels with each trained policy."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from gridmend_envs.errors import InputError
+from gridmend_envs.feeder import Bus, Feeder, Line
+from gridmend_envs.readers.draft import Draft
+
+FORMAT, VERSION = "gridmend-feeder", 1
+
+
+def feeder_json(feeder: Feeder) -> str:
+    document = {
+        "format": FORMAT,
+        "version": VERSION,
+        "name": feeder.name,
+        "buses": [vars(bus) for bus in feeder.buses],
+        "lines": [vars(line) for line in feeder.lines],
+        "notes": feeder.notes,
+    }
+    return json.dumps(document, separators=(",", ":"))
+
+
+def read_stored(document: dict[str, Any], path: Path) -> Draft:
+    if document.get("version") != VERSION:
+        raise InputError(
+            f"{path}: has feeder format version {document.get('version')!r}, "
+            f"and this GridMend reads {VERSION}; upgrade GridMend"
+        )
+    try:
+        buses = tuple(Bus(**bus) for bus in document["buses"])
+        lines = tuple(Line(**line) for line in document["lines"])
+        hash((buses, lines))  # refuses lists and objects where names belong
+        feeder = Feeder(str(document["name"]), buses, lines, tuple(map(str, document["notes"])))
+    except (KeyError, TypeError) as error:
+        raise InputError(f"{path}: is a damaged feeder file: {error}") from None
+    return Draft.of(feeder, str(path))

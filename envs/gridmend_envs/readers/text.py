@@ -1,0 +1,71 @@
+"""The one place where users' files are opened and decoded."""
+
+import codecs
+import json
+import unicodedata
+from pathlib import Path
+from typing import Any
+
+from gridmend_envs.errors import InputError
+
+MAX_BYTES = 50_000_000
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+
+
+def check_size(path: Path, size: int, limit: int = MAX_BYTES) -> None:
+    if size > limit:
+        raise InputError(f"{path}: holds more than the limit of {limit / 1e6:g} MB")
+
+
+def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
+    try:
+        check_size(path, path.stat().st_size, limit)
+        with path.open("rb") as file:
+            data = file.read(limit + 1)  # a pipe or a device states no size
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    check_size(path, len(data), limit)
+    return data
+
+
+def read_text(path: Path, notes: list[str] | None = None, limit: int = MAX_BYTES) -> str:
+    """Decode UTF-8, -16 or -32, or else Windows-1252, which adds a line to `notes`."""
+    data = read_bytes(path, limit)
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if encoding is None and b"\0" in data[:2]:
+        encoding = "utf-16-le" if data[0] else "utf-16-be"
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise InputError(f"{path}: is not valid {encoding}, at byte {error.start}") from None
+        # Latin-1 keeps the five bytes that Windows-1252 lacks apart, so names stay distinct.
+        text = data.decode("latin-1").translate(_WINDOWS_1252)
+        if notes is not None:
+            notes.append(
+                f"{path.name} is not UTF-8 and was read as Windows-1252; "
+                "save it as UTF-8 if names look wrong"
+            )
+    if "\0" in text:
+        raise InputError(f"{path}: is not a text file")
+    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n")
+    return unicodedata.normalize("NFC", text.replace("\r", "\n"))
+
+
+_WINDOWS_1252 = {b: bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(0x80, 0xA0)}
+
+
+def read_json(path: Path) -> Any:
+    try:
+        return json.loads(read_text(path))
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}, line {error.lineno}: not valid JSON: {error.msg}") from None
+    except RecursionError:
+        raise InputError(f"{path}: its JSON is nested too deeply") from None

@@ -1,0 +1,89 @@
+"""The yardstick: an exact search for the best action sequence in the environment itself."""
+
+import time
+from collections.abc import Iterator
+
+import numpy as np
+
+from gridmend_envs.errors import SolveError
+from gridmend_envs.fast.topology import LIVE
+from gridmend_envs.network import Bools, Ints, Network
+from gridmend_envs.simulator import Simulator, State
+
+Closings = tuple[int, ...]
+
+
+def joining_actions(net: Network, island: Ints, allowed: Bools) -> Iterator[int]:
+    """The allowed closings that join two islands. A loop in a dead one never helps."""
+    sides = island[net.ends[net.ties]].tolist()
+    return (a for a, (one, other) in enumerate(sides, 1) if one != other and allowed[a])
+
+
+def best_closings(simulator: Simulator, start: State, steps: int) -> tuple[Closings, int]:
+    """The closings that serve the most over `steps` more steps, and that sum in watt-steps.
+
+    Waiting changes nothing and load never falls, so closings come first and waiting last.
+    Of equal plans it takes the fewest closings, then the lowest ties.
+    """
+    net = simulator.network
+    deadline = time.monotonic() + simulator.time_limit_s
+    gainable_w = np.maximum(net.load_w, 0)
+    best: tuple[int, int, Closings] = (1 << 62, 0, ())  # (-watt-steps, closings, which): least wins
+    seen: dict[bytes, tuple[int, Closings]] = {}
+
+    def visit(state: State, now_w: int, earned_w: int, closings: Closings) -> None:
+        nonlocal best
+        left = steps - len(closings)
+        waiting_w = earned_w + left * now_w
+        best = min(best, (-waiting_w, len(closings), closings))
+        key = state.closed.tobytes() + state.served.tobytes()
+        if not left or seen.get(key, (1 << 62, ())) < (-earned_w, closings):
+            return
+        seen[key] = (-earned_w, closings)
+        actions = list(joining_actions(net, state.island, state.allowed))
+        if not actions:
+            return
+        most_w = waiting_w + _most_gain_w(net, state, gainable_w, actions, left)
+        if (-most_w, len(closings) + 1) > best[:2]:
+            return
+        if time.monotonic() > deadline:
+            raise SolveError(
+                f"{simulator.describe(start.faults)}: the expert's search did not end within "
+                "the time limit; raise time_limit_s"
+            )
+        children = []
+        for action in actions:
+            child = simulator.step(state, action)
+            assert child is not None
+            children.append((-int(net.load_w @ child.served), action, child))
+        for minus_w, action, child in sorted(children):
+            visit(child, -minus_w, earned_w - minus_w, (*closings, action))
+
+    visit(start, int(net.load_w @ start.served), 0, ())
+    return best[2], -best[0]
+
+
+def _most_gain_w(
+    net: Network, state: State, gainable_w: np.ndarray, actions: list[int], left: int
+) -> int:
+    """A bound: each step picks up one more island whole, the largest first."""
+    dark_w = np.bincount(state.island, gainable_w * ~state.served).tolist()
+    reachable = set(state.island[net.ends[net.ties[np.array(actions) - 1]]].ravel().tolist())
+    if LIVE not in reachable:
+        return 0
+    sizes_w = sorted((dark_w[island] for island in reachable - {LIVE}), reverse=True)
+    gain_w = sum(size_w * (left - i) for i, size_w in enumerate(sizes_w[:left]))
+    return int(gain_w + (0 if net.monotone else dark_w[LIVE] * left))
+
+
+def action_values_kw(simulator: Simulator, state: State, steps: int) -> np.ndarray:
+    """For each action, the most kW-steps that it and then the best plan serve in `steps` steps."""
+    values_w = []
+    for action in range(simulator.steps + 1):
+        after = simulator.step(state, action) or state
+        if action and after is state:
+            values_w.append(values_w[0])
+        else:
+            now_w = int(simulator.network.load_w @ after.served)
+            values_w.append(now_w + best_closings(simulator, after, steps - 1)[1])
+    return np.array(values_w) / 1000

@@ -1,0 +1,186 @@
+"""The rules of an episode, as functions from one state to the next."""
+
+from collections.abc import Sequence
+from numbers import Real
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from gridmend_envs.errors import InputError, SolveError
+from gridmend_envs.fast.flow import ac_voltages, linear_flow
+from gridmend_envs.fast.pickup import pick_up, served_kw
+from gridmend_envs.fast.topology import LIVE, allowed_actions, grow_forest
+from gridmend_envs.feeder import TIME_LIMIT_S, Faults, Feeder, Limits
+from gridmend_envs.network import MPU, Bools, Floats, Ints, build_network
+
+MAX_WORK = 50_000_000
+"""Nodes times rows that the compiled search may spend, a few seconds, before HiGHS takes over."""
+
+Solver = Literal["fast", "mip"]
+
+
+class State(NamedTuple):
+    """One moment of an episode. States share their arrays, so never write to them."""
+
+    faults: Faults
+    closed: Bools  # for each line
+    served: Bools  # for each bus, as are the next three
+    var_kvar: Floats
+    live: Bools
+    island: Ints
+    allowed: Bools  # for each action
+    served_kw: float
+
+
+class Simulator:
+    """Reset and Step for one feeder. It holds no episode, so searches and batches can share it."""
+
+    def __init__(
+        self,
+        feeder: Feeder,
+        limits: Limits | None = None,
+        *,
+        hybrid: bool = False,
+        solver: Solver = "fast",
+        time_limit_s: float = TIME_LIMIT_S,
+    ) -> None:
+        if solver not in ("fast", "mip"):
+            raise InputError(f"solver must be 'fast' or 'mip', not {solver!r}")
+        if not isinstance(time_limit_s, Real) or not time_limit_s > 0:
+            raise InputError(f"time_limit_s must be a positive number, not {time_limit_s!r}")
+        if hybrid and not feeder.capacitors:
+            raise InputError(
+                f"feeder {feeder.name} has no capacitors, and the hybrid problem needs some: "
+                "fill its capacitor_kvar column, or name them with the capacitors option"
+            )
+        self.feeder, self.limits = feeder, limits or Limits()
+        self.hybrid, self.solver, self.time_limit_s = hybrid, solver, time_limit_s
+        self.network = build_network(feeder, self.limits)
+        self.steps = len(feeder.ties)
+        self.capacitors = np.flatnonzero(self.network.capacitor_kvar)
+        self.rating_kvar = self.network.capacitor_kvar[self.capacitors]
+        self._intact = np.array([not line.tie for line in feeder.lines])
+        self._nobody = np.zeros(len(feeder.buses), np.bool_)
+        self._no_var = np.zeros(len(feeder.buses))
+
+    def reset(self, faults: Faults) -> State:
+        closed = self._intact.copy()
+        for line in faults:
+            closed[line] = False
+        state = self._solve(faults, closed, self._nobody, self._nobody, self._no_var, False)
+        assert state is not None, "with no tie closed, serving nothing is always feasible"
+        return state
+
+    def step(self, state: State, action: int, var: Floats | None = None) -> State | None:
+        """The state after an action, or None if it is denied.
+
+        `var` commands the capacitors of a hybrid problem, as shares of their ratings.
+        """
+        if self.solver == "fast":
+            if not state.allowed[action]:
+                return None
+            if action == 0 and not self.hybrid:
+                return state
+        closed = state.closed
+        if action:
+            tie = self.network.ties[action - 1]
+            if closed[tie]:
+                return None
+            closed = closed.copy()
+            closed[tie] = True
+        command_kvar = self._no_var
+        if var is not None:
+            command_kvar = command_kvar.copy()
+            command_kvar[self.capacitors] = var * self.rating_kvar
+        return self._solve(
+            state.faults, closed, state.served, state.live, command_kvar, self.hybrid
+        )
+
+    def most_w(self, start: State, closed: Bools) -> float:
+        """A bound on what these switches can serve after `start`, were capacitors free to move."""
+        free = self.network._replace(deviation_w_per_kvar=self._no_var)
+        proven, served, _, live, *_ = pick_up(
+            free, closed, start.served, start.live, self._no_var, self.hybrid, MAX_WORK
+        )
+        return float(free.load_w @ (served if proven else live & (free.load_w > 0)))
+
+    def play(
+        self, start: State, actions: Sequence[int], var: Sequence[Sequence[float]] | None = None
+    ) -> list[State]:
+        """Every state that a list of actions passes through, `start` included."""
+        states = [start]
+        for step, action in enumerate(actions):
+            command = None if var is None else np.array(var[step])
+            states.append(self.step(states[-1], action, command) or states[-1])
+        return states
+
+    def deviation_kvar(self, state: State, var: Floats) -> float:
+        """How far the live capacitors are from the command that led to this state."""
+        error_kvar = state.var_kvar[self.capacitors] - var * self.rating_kvar
+        return float(np.abs(error_kvar) @ state.live[self.capacitors])
+
+    def line_flows(self, state: State) -> Floats:
+        """Two rows, kW and kvar, positive from each line's `from_bus`."""
+        return linear_flow(self.network, state.closed, state.served, state.var_kvar)[0]
+
+    def voltages_pu(self, state: State) -> Floats:
+        """Each bus's voltage in the linear model, 0 if it is dead."""
+        drop_mpu = linear_flow(self.network, state.closed, state.served, state.var_kvar)[1]
+        return (self.limits.v_substation - drop_mpu / MPU) * state.live
+
+    def ac_voltages_pu(self, state: State) -> Floats:
+        """Each bus's voltage in a full AC flow: 0 if it is dead, NaN if the flow collapses."""
+        v_substation = float(self.limits.v_substation)
+        return ac_voltages(self.network, state.closed, state.served, state.var_kvar, v_substation)
+
+    def load_warning(self) -> str | None:
+        """Say so if the intact feeder sheds much of its load."""
+        demand_kw = self.network.p_kw.clip(0).sum()
+        intact_kw = self.reset(()).served_kw
+        if intact_kw >= 0.8 * demand_kw:
+            return None
+        return (
+            f"with no fault, feeder {self.feeder.name} serves only {intact_kw:,.1f} of its "
+            f"{demand_kw:,.1f} kW at v_min={self.limits.v_min}; check its units (kW, kvar, kV, ohms)"
+        )
+
+    def describe(self, faults: Faults, closed: Bools | None = None) -> str:
+        text = f"feeder {self.feeder.name}, faults {self.feeder.line_names(faults)}"
+        if closed is None:
+            return text
+        ties = self.network.ties
+        return f"{text}, closed ties {self.feeder.line_names(ties[closed[ties]])}"
+
+    def _solve(
+        self,
+        faults: Faults,
+        closed: Bools,
+        locked: Bools,
+        settled: Bools,
+        command_kvar: Floats,
+        hybrid: bool,
+    ) -> State | None:
+        net = self.network
+        if self.solver == "fast":
+            answer = pick_up(net, closed, locked, settled, command_kvar, hybrid, MAX_WORK)
+            if answer[0]:
+                return State(faults, closed, *answer[1:])
+
+        from gridmend_envs.mip.step import StepProblem  # Pyomo is slow to import
+
+        island = grow_forest(net, closed).island
+        live = island == LIVE
+        command = command_kvar if hybrid else None
+        try:
+            solution = StepProblem(
+                self.feeder, self.limits, net, closed, locked, live, command, self.time_limit_s
+            ).solve()
+        except SolveError as error:
+            raise SolveError(f"{self.describe(faults, closed)}: {error}") from None
+        if solution is None:
+            return None
+        served, var_kvar, _ = solution
+        allowed = allowed_actions(net, closed, island)
+        return State(
+            faults, closed, served, var_kvar, live, island, allowed, served_kw(net, served)
+        )

@@ -1,0 +1,32 @@
+"""A flat action for the hybrid environments, as most RL libraries need."""
+
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.spaces import Box, Dict
+
+from gridmend_envs.actions import checked_shares
+from gridmend_envs.errors import InputError
+
+
+class FlatHybridAction(gymnasium.ActionWrapper[Any, Any, Any], gymnasium.utils.RecordConstructorArgs):
+    """One `Box`: a score for each tie action, of which the highest is taken, then the command."""
+
+    def __init__(self, env: gymnasium.Env[Any, Any]) -> None:
+        if not isinstance(env.action_space, Dict):
+            raise InputError("FlatHybridAction wraps a HybridRestore environment")
+        gymnasium.utils.RecordConstructorArgs.__init__(self)
+        gymnasium.ActionWrapper.__init__(self, env)
+        spaces: Any = env.action_space
+        self._scores = int(spaces["tie"].n)
+        self._length = self._scores + spaces["var"].shape[0]
+        self.action_space = Box(-1.0, 1.0, (self._length,), np.float32)
+
+    def action(self, action: Any) -> dict[str, Any]:
+        return unflatten(checked_shares(action, self._length, "the flat action"), self._scores)
+
+
+def unflatten(flat: np.ndarray, scores: int) -> dict[str, Any]:
+    """Split one flat action, or a batch of them."""
+    return {"tie": flat[..., :scores].argmax(-1), "var": flat[..., scores:]}
