@@ -1,0 +1,1 @@
+"""GridMend's agents, one module each, behind the protocol in `protocol.py`."""

@@ -41,6 +41,10 @@ class Observer:
         parts = [self._part(name, state, step) for name in self.parts]
         return np.concatenate(parts, dtype=np.float32)
 
+    def batch(self, states: Sequence[State], step: int) -> Observation:
+        parts = [np.array([self._part(name, s, step) for s in states]) for name in self.parts]
+        return np.concatenate(parts, axis=1, dtype=np.float32)
+
     def _part(self, name: str, state: State, step: int) -> np.ndarray:
         simulator = self._simulator
         match name:

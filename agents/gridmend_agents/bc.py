@@ -1,0 +1,120 @@
+"""Behaviour cloning with the imitation library, trained as demonstrations arrive (Algorithm 1)."""
+
+import threading
+import warnings
+from typing import Any
+
+import numpy as np
+import torch
+from gymnasium.spaces import Box, Discrete
+from imitation.algorithms import bc
+from imitation.util.logger import HierarchicalLogger
+from pydantic import Field, PositiveFloat, PositiveInt
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.policies import ActorCriticPolicy
+from torch import nn
+from tqdm import tqdm
+
+from gridmend_agents.examples import Examples, rounds
+from gridmend_agents.networks import AUTHORS_LAYERS, TorchAgent, from_intact, prepare_to_learn
+from gridmend_agents.protocol import Actions, Agent, Part, View
+from gridmend_agents.training import Demonstration, Training
+from gridmend_envs.plan import Planner
+
+
+class CloningSettings(Agent.Settings):
+    layers: tuple[PositiveInt, ...] = AUTHORS_LAYERS
+    learning_rate: PositiveFloat = 0.001  # the authors'
+    weight_decay: float = Field(1.0, ge=0)  # decoupled; without it, unseen faults fare far worse
+    batch_size: PositiveInt = 128
+    updates: PositiveInt = 5000  # gradient steps, spread evenly over the episodes
+    anneal: bool = True  # lower the learning rate to zero over the last third
+
+
+class Cloning(TorchAgent):
+    """A classifier from observation to tie action. Subclasses say where its examples come from."""
+
+    def setup(self) -> None:
+        intact = self._tie_inputs(self._intact()[None])[0]
+        self._policy = ActorCriticPolicy(
+            Box(-2.0, 2.0, (len(intact),), np.float32),
+            Discrete(self._simulator.steps + 1),
+            lambda _: 0.0,  # imitation brings its own optimiser
+            net_arch={"pi": list(self.settings.layers), "vf": []},
+            activation_fn=nn.ReLU,
+            ortho_init=False,
+            **from_intact(intact),
+        )
+        self.network = nn.ModuleDict({"tie": self._policy})
+        self._examples = Examples(self.rng)
+
+    def learn(self, training: Training) -> None:
+        prepare_to_learn(self.seed)
+        # Two habits of imitation's: a lock that would outlive a worker, and a needless warning.
+        tqdm.set_lock(threading.RLock())
+        warnings.filterwarnings("ignore", "Converting a tensor with requires_grad", module="imitation")
+        settings = self.settings
+        trainer = bc.BC(
+            observation_space=self._policy.observation_space,
+            action_space=self._policy.action_space,
+            policy=self._policy,
+            rng=self.rng,
+            batch_size=settings.batch_size,
+            optimizer_cls=torch.optim.AdamW,
+            optimizer_kwargs={"fused": True},
+            ent_weight=0.0,
+            device="cpu",
+            custom_logger=HierarchicalLogger(Logger(None, []), []),
+        )
+        for episodes, updates, done in rounds(training.episodes, settings.updates):
+            self._collect(training, episodes, done)
+            left = 1 - (done - episodes) / training.episodes
+            rate = settings.learning_rate * (min(1, 3 * left) if settings.anneal else 1)
+            trainer.optimizer.param_groups[0].update(lr=rate, weight_decay=settings.weight_decay)
+            if updates:
+                samples = (self._examples.sample(settings.batch_size) for _ in range(updates))
+                trainer.set_demonstrations([{"obs": obs, "acts": acts} for obs, acts in samples])
+                trainer.train(n_epochs=1, progress_bar=False)
+                self._after_updates(updates, rate)
+            training.progress(done)
+
+    def act(self, view: View) -> Actions:
+        return self._ties(view.observations)
+
+    @torch.no_grad()
+    def _ties(self, observations: np.ndarray) -> np.ndarray:
+        inputs = self._policy.extract_features(torch.from_numpy(self._tie_inputs(observations)))
+        logits = self._policy.action_net(self._policy.mlp_extractor.policy_net(inputs))
+        return np.asarray(logits.argmax(1))
+
+    def _tie_inputs(self, observations: Any) -> Any:
+        return observations
+
+    def _collect(self, training: Training, episodes: int, done: int) -> None:
+        for _ in range(episodes):
+            self._remember(training.demonstration(self.settings.labels))
+
+    def _remember(self, demonstration: Demonstration) -> None:
+        # Closings come first. One example of the waiting that follows is as good as many.
+        steps = min(np.count_nonzero(demonstration.actions) + 1, len(demonstration.actions))
+        inputs = self._tie_inputs(demonstration.observations[:steps])
+        self._examples.add(inputs, demonstration.actions[:steps])
+
+    def _after_updates(self, updates: int, learning_rate: float) -> None:
+        """A chance to train other networks at the same pace."""
+
+
+class BehaviourCloning(Cloning):
+    class Settings(CloningSettings):
+        labels: Planner = "expert"
+        observation: tuple[Part, ...] = Field(("lines",), min_length=1)
+
+    problems = ("plain",)
+
+    @classmethod
+    def _plans_used(cls, settings: Any) -> Planner:
+        return settings.labels  # type: ignore[no-any-return]
+
+    def setup(self) -> None:
+        self.observation = self.settings.observation
+        super().setup()

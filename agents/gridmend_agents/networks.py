@@ -1,0 +1,74 @@
+"""The torch pieces that learners share."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+import torch
+from gymnasium.spaces import Box
+from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
+from torch import nn
+
+from gridmend_agents.protocol import Agent, Weights
+from gridmend_envs.errors import InputError
+
+ACTIVATIONS: dict[str, type[nn.Module]] = {"relu": nn.ReLU, "tanh": nn.Tanh}
+AUTHORS_LAYERS = (64, 128, 64)
+
+
+class TorchAgent(Agent):
+    """An agent whose policy is the tensors of `self.network`."""
+
+    network: nn.Module
+
+    def __init__(self, *arguments: Any) -> None:
+        with torch.random.fork_rng():  # building an agent leaves the caller's generator alone
+            torch.manual_seed(arguments[-1])
+            super().__init__(*arguments)
+
+    def weights(self) -> Weights:
+        return {name: value.numpy().copy() for name, value in self.network.state_dict().items()}
+
+    def load_weights(self, weights: Weights) -> None:
+        try:
+            self.network.load_state_dict({k: torch.tensor(v) for k, v in weights.items()})
+        except RuntimeError as error:
+            raise InputError(f"the weights do not fit this agent: {error}") from None
+
+    def _intact(self) -> torch.Tensor:
+        return torch.from_numpy(self._observer()(self._simulator.reset(()), 0))
+
+
+class FromIntact(BaseFeaturesExtractor):
+    """Inputs as changes from the intact feeder: a few -1s and 1s in place of a wall of ones.
+
+    The first layer's bias could absorb this, so it adds no information, but learning is faster.
+    """
+
+    intact: torch.Tensor
+
+    def __init__(self, observation_space: Box, intact: torch.Tensor) -> None:
+        super().__init__(observation_space, len(intact))
+        self.register_buffer("intact", intact.clone())
+
+    def forward(self, observations: torch.Tensor) -> torch.Tensor:
+        return observations - self.intact
+
+
+def from_intact(intact: torch.Tensor) -> dict[str, Any]:
+    """The keywords that give an SB3 policy these inputs."""
+    return {"features_extractor_class": FromIntact, "features_extractor_kwargs": {"intact": intact}}
+
+
+def perceptron(sizes: Sequence[int], activation: str = "relu") -> nn.Sequential:
+    layers: list[nn.Module] = []
+    for inputs, outputs in pairwise(sizes):
+        layers += [nn.Linear(inputs, outputs), ACTIVATIONS[activation]()]
+    return nn.Sequential(*layers[:-1])
+
+
+def prepare_to_learn(seed: int) -> None:
+    torch.set_num_threads(1)  # small networks gain nothing from more, and sums keep their order
+    torch.distributions.Distribution.set_default_validate_args(False)
+    torch.set_flush_denormal(True)  # Adam's moments for dead units are very slow otherwise
+    torch.manual_seed(seed)

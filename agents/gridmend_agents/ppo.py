@@ -1,0 +1,20 @@
+"""Proximal policy optimisation with action masks, from sb3-contrib."""
+
+from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
+from sb3_contrib import MaskablePPO
+
+from gridmend_agents.sb3 import Baseline, BaselineSettings
+
+
+class Ppo(Baseline):
+    class Settings(BaselineSettings):
+        n_envs: int = Field(8, ge=1, le=1024)
+        n_steps: PositiveInt = 25
+        batch_size: int = Field(100, ge=2)
+        n_epochs: PositiveInt = 4
+        gae_lambda: float = Field(0.9, ge=0, le=1)
+        ent_coef: NonNegativeFloat = 0.01
+        clip_range: PositiveFloat = 0.2
+
+    algorithm = MaskablePPO
+    problems = ("plain",)

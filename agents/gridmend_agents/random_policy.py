@@ -1,0 +1,12 @@
+"""The floor for any learner: uniform actions, denied ones included."""
+
+from gridmend_agents.protocol import Actions, Agent, View
+
+
+class Random(Agent):
+    def act(self, view: View) -> Actions:
+        batch, actions = view.action_masks.shape
+        ties = self.rng.integers(actions, size=batch)
+        if not self.hybrid:
+            return ties
+        return {"tie": ties, "var": self.rng.uniform(-1, 1, (batch, len(self.feeder.capacitors)))}

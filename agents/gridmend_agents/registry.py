@@ -1,0 +1,78 @@
+"""Find an agent's class by name. Modules load on demand, since most of them import torch."""
+
+import hashlib
+import importlib
+import inspect
+import re
+from pathlib import Path
+
+from gridmend_agents.protocol import Agent
+from gridmend_envs.errors import InputError, suggest
+
+BUILT_IN = {
+    "expert": "experts:Expert",
+    "mip-expert": "experts:MipExpert",
+    "random": "random_policy:Random",
+    "greedy": "greedy:Greedy",
+    "bc": "bc:BehaviourCloning",
+    "dagger": "dagger:Dagger",
+    "hbc": "hbc:HybridCloning",
+    "bc-zero": "hbc:ZeroCommand",
+    "bc-full": "hbc:FullCommand",
+    "dqn": "dqn:Dqn",
+    "a2c": "a2c:A2c",
+    "ppo": "ppo:Ppo",
+    "graph": "graph:Graph",
+    "graph-shipped": "graph:ShippedGraph",
+}
+_LIBRARIES = ("stable_baselines3", "sb3_contrib")
+_BASELINES = ("torch", "imitation", "wandb", "wandb_workspaces", "optuna", *_LIBRARIES)
+
+
+def missing_extra(error: ModuleNotFoundError, needed_by: str) -> InputError:
+    package = str(error.name).partition(".")[0]
+    extra = "ray" if package == "ray" else "baselines" if package in _BASELINES else None
+    if extra is None:
+        return InputError(f"{needed_by} cannot be imported: {error}")
+    return InputError(
+        f"{needed_by} needs {package}, from the {extra} extra: "
+        f'run pip install ".[{extra}]" in a clone of GridMend'
+    )
+
+
+def agent_class(name: str) -> type[Agent]:
+    """A built-in agent, or `module:Class` for an Agent or an algorithm of SB3's kind."""
+    if name not in BUILT_IN and not re.fullmatch(r"\w+(\.\w+)*:\w+", name):
+        raise InputError(f"unknown agent {name!r}; {suggest(name, BUILT_IN)}")
+    path = f"gridmend_agents.{BUILT_IN[name]}" if name in BUILT_IN else name
+    module_name, _, class_name = path.partition(":")
+    if module_name.endswith("__main__"):
+        raise InputError(f"agent {name!r} must be in a module that can be imported by name")
+    try:
+        module = importlib.import_module(module_name)
+    except ModuleNotFoundError as error:
+        raise missing_extra(error, f"agent {name!r}") from None
+    except Exception as error:
+        raise InputError(f"agent {name!r} cannot be imported: {error!r}") from error
+    found = getattr(module, class_name, None)
+    if not isinstance(found, type):
+        classes = [key for key, value in vars(module).items() if isinstance(value, type)]
+        raise InputError(f"{module_name} has no class {class_name}; {suggest(class_name, classes)}")
+    if issubclass(found, Agent):
+        if inspect.isabstract(found):
+            raise InputError(f"agent {name!r} has no act method")
+        return found
+    if any(base.__module__.startswith(_LIBRARIES) for base in found.__mro__):
+        from gridmend_agents.sb3 import adapt
+
+        return adapt(found)
+    raise InputError(f"{name} is neither a subclass of gridmend.Agent nor an SB3 algorithm")
+
+
+def source_digest(name: str) -> str | None:
+    """A hash of a user's agent module, so that edited code never passes for an old result."""
+    module = name.partition(":")[0]
+    if name in BUILT_IN or module.partition(".")[0] in _LIBRARIES:
+        return None
+    file = getattr(importlib.import_module(module), "__file__", None)
+    return file and hashlib.sha256(Path(file).read_bytes()).hexdigest()[:16]

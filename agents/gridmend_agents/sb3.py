@@ -1,0 +1,171 @@
+"""Any stable-baselines3 algorithm as an agent."""
+
+import inspect
+import warnings
+from functools import cache
+from itertools import repeat
+from typing import Any, ClassVar, Literal
+
+import gymnasium
+import numpy as np
+import torch
+from gymnasium.spaces import Discrete
+from pydantic import Field, JsonValue, PositiveFloat, PositiveInt, create_model
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.vec_env import DummyVecEnv
+
+from gridmend_agents.networks import (
+    ACTIVATIONS,
+    AUTHORS_LAYERS,
+    TorchAgent,
+    from_intact,
+    prepare_to_learn,
+)
+from gridmend_agents.protocol import Actions, Agent, Part, View
+from gridmend_agents.training import Training
+from gridmend_envs.errors import InputError
+from gridmend_envs.wrappers import FlatHybridAction, unflatten
+
+Reward = Literal["energy", "event", "gain"]
+"""`gain` is the step's change in the energy reward, which leaves out what earlier steps earned."""
+
+_SET_BY_US = ("self", "policy", "env", "seed", "device", "verbose", "tensorboard_log")
+
+
+class Sb3Settings(Agent.Settings):
+    """These shape the environment. Fields that subclasses add go to the algorithm."""
+
+    observation: tuple[Part, ...] = Field(("lines",), min_length=1)
+    reward: Reward = "energy"
+    reward_scale: PositiveFloat = 1.0
+    n_envs: int = Field(1, ge=1, le=1024)
+
+
+class Sb3Agent(TorchAgent):
+    algorithm: ClassVar[Any]
+
+    def setup(self) -> None:
+        self.observation = self.settings.observation
+        # SB3 builds its policy from an environment; this one is never reset.
+        idle = Training(self._problem, self._observer(), 0, lambda _: ())
+        policies = self.algorithm.policy_aliases
+        policy = "MlpPolicy" if "MlpPolicy" in policies else next(iter(policies))
+        try:
+            self._model = self.algorithm(
+                policy, self._envs(idle), seed=self.seed, device="cpu", **self._arguments()
+            )
+        except AssertionError as error:  # SB3's way to refuse an action space or a setting
+            raise InputError(f"{self.algorithm.__name__} refuses this task: {error}") from None
+        self._model.set_logger(Logger(None, []))  # or it leaves a folder behind
+        self.network = self._model.policy
+        self._masked = "action_masks" in inspect.signature(self._model.predict).parameters
+        self._memory = None
+
+    def learn(self, training: Training) -> None:
+        prepare_to_learn(self.seed)
+        before, steps = self.weights(), self._simulator.steps
+        self._model.set_env(self._envs(training))
+        self._model.set_random_seed(self.seed)
+        # One call, because each restarts the exploration schedule.
+        self._model.learn(training.episodes * steps, _Progress(training, steps), log_interval=None)
+        if all(np.array_equal(before[name], after) for name, after in self.weights().items()):
+            warnings.warn("it made no update within the budget", stacklevel=1)
+
+    def act(self, view: View) -> Actions:
+        masks = {"action_masks": view.action_masks} if self._masked else {}
+        memory = self._memory if view.step else None
+        actions, self._memory = self._model.predict(
+            view.observations, memory, deterministic=True, **masks
+        )
+        return unflatten(actions, self._simulator.steps + 1) if self.hybrid else np.asarray(actions)
+
+    def _arguments(self) -> dict[str, Any]:
+        given = self.settings.model_dump(exclude=set(Sb3Settings.model_fields))
+        arguments = {name: value for name, value in given.items() if value is not None}
+        if isinstance(arguments.get("train_freq"), list):
+            arguments["train_freq"] = tuple(arguments["train_freq"])
+        policy = arguments.get("policy_kwargs", {})
+        if "activation_fn" in policy:
+            if str(policy["activation_fn"]).lower() not in ACTIVATIONS:
+                raise InputError(f"activation_fn must be one of {', '.join(ACTIVATIONS)}")
+            policy["activation_fn"] = ACTIVATIONS[policy["activation_fn"].lower()]
+        return arguments
+
+    def _envs(self, training: Training) -> DummyVecEnv:
+        def make() -> gymnasium.Env[Any, Any]:
+            env = training.make_env("event" if self.settings.reward == "event" else "energy")
+            env = env if isinstance(env.action_space, Discrete) else FlatHybridAction(env)
+            return _ForLearning(env, self.settings)
+
+        return DummyVecEnv(list(repeat(make, self.settings.n_envs)))
+
+
+class BaselineSettings(Sb3Settings):
+    reward: Reward = "gain"
+    layers: tuple[PositiveInt, ...] = AUTHORS_LAYERS
+    learning_rate: PositiveFloat = 0.002
+    anneal: bool = True  # lower the learning rate to zero over the last third
+    weight_decay: float = Field(0.3, ge=0)
+    gamma: float = Field(0.3, ge=0, le=1)
+
+
+class Baseline(Sb3Agent):
+    """A built-in RL agent: it gets the same network, inputs and schedule as BC."""
+
+    def _arguments(self) -> dict[str, Any]:
+        arguments = super()._arguments()
+        rate = arguments["learning_rate"]
+        if arguments.pop("anneal"):
+            arguments["learning_rate"] = lambda left: rate * min(1.0, max(3 * left, 0.0))
+        arguments["policy_kwargs"] = {
+            "net_arch": list(arguments.pop("layers")),
+            "activation_fn": ACTIVATIONS["relu"],
+            "optimizer_class": torch.optim.AdamW,
+            "optimizer_kwargs": {"fused": True, "weight_decay": arguments.pop("weight_decay")},
+            **from_intact(self._intact()),
+        }
+        return arguments
+
+
+@cache
+def adapt(algorithm: type) -> type[Agent]:
+    """An agent for any algorithm, at the library's defaults. Its keywords are the settings."""
+    if not issubclass(algorithm, BaseAlgorithm):
+        raise InputError(f"{algorithm.__name__} is not an SB3 algorithm")
+    names = inspect.signature(algorithm.__init__).parameters
+    fields: dict[str, Any] = {
+        name: (JsonValue, None) for name in names if name not in _SET_BY_US and name[0] != "_"
+    }
+    settings = create_model("Settings", __base__=Sb3Settings, **fields)
+    return type(algorithm.__name__, (Sb3Agent,), {"algorithm": algorithm, "Settings": settings})
+
+
+class _ForLearning(gymnasium.Wrapper[Any, Any, Any, Any]):
+    """Shapes rewards, and drops the infos, which SB3 would copy deeply at every step."""
+
+    def __init__(self, env: gymnasium.Env[Any, Any], settings: Sb3Settings) -> None:
+        super().__init__(env)
+        self._scale, self._as_gain = settings.reward_scale, settings.reward == "gain"
+        self._earned = 0.0
+        self.action_masks = env.get_wrapper_attr("action_masks")
+
+    def step(self, action: Any) -> Any:
+        observation, given, terminated, truncated, _ = self.env.step(action)
+        reward = float(given) - self._earned
+        self._earned = float(given) if self._as_gain and not terminated else 0.0
+        return observation, reward * self._scale, terminated, truncated, {}
+
+
+class _Progress(BaseCallback):
+    """Reports episodes, and stops a long rollout from running past the budget."""
+
+    def __init__(self, training: Training, steps: int) -> None:
+        super().__init__()
+        self._training, self._steps = training, steps
+
+    def _on_step(self) -> bool:
+        before = self.num_timesteps - self.model.n_envs
+        self._training.progress(before // self._steps)
+        return before < self._training.episodes * self._steps

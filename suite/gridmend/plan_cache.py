@@ -1,0 +1,75 @@
+"""Expert plans on disk, keyed by the feeder's content and the settings."""
+
+import json
+import os
+import sqlite3
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import closing
+from pathlib import Path
+from typing import TypeVar
+
+from platformdirs import user_cache_path
+
+from gridmend.task import Task, digest
+from gridmend_envs.feeder import Faults
+from gridmend_envs.plan import Plan, Planner
+
+T = TypeVar("T")
+
+FILE_NAME = "plans-v1.sqlite"
+MAX_PLANS = 1_000_000
+_RULES = {"feeder_digest", "hybrid", "v_min", "v_max", "v_substation", "rules_version"}
+_SCHEMA = "CREATE TABLE IF NOT EXISTS plans (rules, faults, plan, UNIQUE (rules, faults))"
+
+
+def rules_key(task: Task, planner: Planner) -> str:
+    return digest([task.model_dump(include=_RULES), planner])
+
+
+class PlanCache:
+    """SQLite makes each write atomic. If the file cannot be used, plans are kept in memory."""
+
+    def __init__(self, warn: Callable[[str], None]) -> None:
+        self._warn = warn
+        self._path = Path(os.getenv("GRIDMEND_CACHE") or user_cache_path("gridmend")) / FILE_NAME
+        self._memory: sqlite3.Connection | None = None
+
+    def get(self, key: str, scenarios: Iterable[Faults]) -> dict[Faults, Plan]:
+        def read(database: sqlite3.Connection) -> dict[Faults, Plan]:
+            query = "SELECT plan FROM plans WHERE rules = ? AND faults = ?"
+            rows = ((f, database.execute(query, (key, str(f))).fetchone()) for f in wanted)
+            return {faults: _decoded(row[0]) for faults, row in rows if row}
+
+        wanted = list(scenarios)
+        return self._use(read)
+
+    def put(self, key: str, plans: Mapping[Faults, Plan]) -> None:
+        def write(database: sqlite3.Connection) -> None:
+            rows = [(key, str(f), json.dumps(list(vars(p).values()))) for f, p in plans.items()]
+            with database:
+                database.executemany("INSERT OR REPLACE INTO plans VALUES (?, ?, ?)", rows)
+                oldest = "DELETE FROM plans WHERE rowid <= (SELECT max(rowid) FROM plans) - ?"
+                database.execute(oldest, (MAX_PLANS,))
+
+        self._use(write)
+
+    def _use(self, work: Callable[[sqlite3.Connection], T]) -> T:
+        if self._memory is None:
+            try:
+                self._path.parent.mkdir(parents=True, exist_ok=True)
+                with closing(sqlite3.connect(self._path, timeout=60)) as database:
+                    database.execute(_SCHEMA)
+                    return work(database)
+            except (OSError, sqlite3.Error, ValueError, TypeError) as error:
+                self._warn(
+                    f"the plan cache {self._path} cannot be used ({error}), so plans are made "
+                    "anew; it is safe to delete"
+                )
+                self._memory = sqlite3.connect(":memory:")
+                self._memory.execute(_SCHEMA)
+        return work(self._memory)
+
+
+def _decoded(text: str) -> Plan:
+    actions, var, objective_mw = json.loads(text)
+    return Plan(tuple(actions), var and tuple(map(tuple, var)), objective_mw)

@@ -1,0 +1,158 @@
+"""One run, from its settings to its record. It touches no file, so any worker can do it."""
+
+import platform
+import sys
+import time
+import warnings
+from dataclasses import dataclass, field
+from functools import cache, lru_cache
+from importlib import metadata
+from typing import NamedTuple
+
+from gridmend.record import Effort, Point, Record, Run
+from gridmend.scoring import Exam
+from gridmend.task import Scenarios
+from gridmend_agents.protocol import Agent, Problem, Weights
+from gridmend_agents.registry import agent_class, source_digest
+from gridmend_agents.training import Training
+from gridmend_envs.errors import InputError
+from gridmend_envs.feeder import TIME_LIMIT_S, Faults, Feeder
+from gridmend_envs.plan import Plan, Planner, make_plan, planner_for
+from gridmend_envs.simulator import Simulator
+
+Plans = dict[Planner, dict[Faults, Plan]]
+
+LIBRARIES = (
+    "gridmend numpy numba gymnasium pyomo highspy torch stable-baselines3 sb3-contrib imitation"
+)
+
+
+@dataclass(frozen=True)
+class Job:
+    run: Run
+    feeder: Feeder
+    sweep: str
+    time_limit_s: float = TIME_LIMIT_S
+    import_paths: tuple[str, ...] = ()  # where a user's agent may be
+    tuning: bool = False  # score on the validation scenarios, and never load the test ones
+    plans: Plans = field(default_factory=dict)
+
+
+class Outcome(NamedTuple):
+    record: Record
+    weights: Weights
+
+
+def problem_for(simulator: Simulator, plans: Plans | None = None) -> Problem:
+    """Plans that were not made beforehand are made on demand."""
+
+    @lru_cache(maxsize=20_000)
+    def plan(faults: Faults, planner: Planner) -> Plan:
+        known = (plans or {}).get(planner_for(simulator, planner), {}).get(faults)
+        return known or make_plan(simulator, faults, planner)
+
+    return Problem(simulator, plan)
+
+
+def build_agent(run: Run, problem: Problem) -> Agent:
+    cls = agent_class(run.agent)
+    return cls(problem, cls.Settings.model_validate(run.settings), run.seed)
+
+
+def add_import_paths(paths: tuple[str, ...]) -> None:
+    sys.path += [path for path in paths if path not in sys.path]
+
+
+def plans_needed(job: Job) -> dict[Planner, set[Faults]]:
+    run, scenarios = job.run, Scenarios(job.feeder, job.run.task)
+    scored = {*scenarios.validation, *(() if job.tuning else scenarios.test)}
+    needed: dict[Planner, set[Faults]] = {"mip-expert" if run.task.hybrid else "expert": scored}
+    cls = agent_class(run.agent)
+    if planner := cls._plans_used(cls.Settings.model_validate(run.settings)):
+        draw = scenarios.training(run.seed)
+        used = {draw(None) for _ in range(run.episodes)} if cls._learns() else scored
+        needed.setdefault("mip-expert" if run.task.hybrid else planner, set()).update(used)
+    return needed
+
+
+def execute(job: Job) -> Outcome:
+    add_import_paths(job.import_paths)
+    run = job.run
+    agent_class(run.agent)  # importing torch is the worker's cost, not the run's
+    if source_digest(run.agent) != run.agent_digest:
+        raise InputError(f"the code of {run.agent} is not what it was when the sweep began")
+    started = time.perf_counter()
+    problem = problem_for(run.task.simulator(job.feeder, job.time_limit_s), job.plans)
+    scenarios = Scenarios(job.feeder, run.task)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("ignore")
+        warnings.simplefilter("once", UserWarning)
+        agent = build_agent(run, problem)
+        curve = _Curve(run, agent, Exam(problem, scenarios.validation))
+        draw = scenarios.training(run.seed)
+        training = Training(problem, agent._observer(), run.episodes, draw, curve.on_progress)
+        train_started = time.perf_counter()
+        curve.on_progress(0)
+        agent.learn(training)
+        train_s = time.perf_counter() - train_started - curve.seconds
+    curve.add(run.episodes)
+    results = Exam(problem, scenarios.validation if job.tuning else scenarios.test).score(agent)
+    wall_s = time.perf_counter() - started
+    record = Record(
+        id=run.id,
+        sweep=job.sweep,
+        run=run,
+        seen=scenarios.seen,
+        metrics=results.metrics(run.task),
+        curve=curve.points,
+        effort=Effort(
+            env_steps=training._env_steps,
+            expert_queries=training._expert_queries,
+            train_s=round(train_s, 3),
+            score_s=round(wall_s - train_s, 3),
+            wall_s=round(wall_s, 3),
+        ),
+        warnings=sorted({str(warning.message) for warning in caught}) + _overspent(training),
+        libraries=library_versions(),
+        test=results,
+    )
+    return Outcome(record, agent.weights())
+
+
+def _overspent(training: Training) -> list[str]:
+    episodes = training._env_steps / training._problem.simulator.steps
+    if episodes <= 1.05 * training.episodes + 16:  # parallel environments end a little late
+        return []
+    return [f"it trained on {episodes:,.0f} episodes, past its budget of {training.episodes:,}"]
+
+
+class _Curve:
+    """Scores the agent on validation scenarios at evenly spaced points of its training."""
+
+    def __init__(self, run: Run, agent: Agent, exam: Exam) -> None:
+        self._run, self._agent, self._exam = run, agent, exam
+        self._due = 0
+        self.points: list[Point] = []
+        self.seconds = 0.0
+
+    def on_progress(self, episodes: int) -> None:
+        total, count = self._run.episodes, self._run.evaluations
+        if self._due <= episodes < total:
+            self.add(episodes)
+            self._due = -(-total * (episodes * count // total + 1) // count)
+
+    def add(self, episodes: int) -> None:
+        started = time.perf_counter()
+        scores = self._exam.score(self._agent, full=False).metrics(self._run.task)
+        kept = scores.model_dump(include={"ratio", "success_rate", "value"})
+        self.points.append(Point(episodes=episodes, **kept))
+        self.seconds += time.perf_counter() - started
+
+
+@cache
+def library_versions() -> dict[str, str]:
+    versions = {"python": platform.python_version()}
+    for name in LIBRARIES.split():
+        for distribution in metadata.distributions(name=name):
+            versions.setdefault(name, distribution.version)
+    return versions

@@ -1,0 +1,176 @@
+"""A results folder: a folder for each finished run, a log for each failed one."""
+
+import json
+import lzma
+import os
+import uuid
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+import safetensors.numpy
+from pydantic import ValidationError
+
+from gridmend.atomic import PARTIAL, remove_stale_partials, write_file, write_folder
+from gridmend.record import RECORD_VERSION, Record, Run
+from gridmend.task import Frozen, digest
+from gridmend_agents.protocol import Weights
+from gridmend_envs.errors import InputError
+from gridmend_envs.feeder import Feeder
+from gridmend_envs.readers.stored import feeder_json
+from gridmend_envs.readers.text import MAX_BYTES, read_text
+
+RECORD, POLICY, FEEDER = "record.json", "policy.safetensors", "feeder.json"
+PACK_SUFFIX, PLANNED_SUFFIX = ".jsonl.xz", ".planned.json"
+_NOT_RESULTS = ("damaged", "failed", "wandb")
+
+
+class NewerFormat(InputError):
+    pass
+
+
+class Planned(Frozen):
+    """The runs that a sweep asked for, from which the leaderboard tells what is missing."""
+
+    format: Literal["gridmend-planned"] = "gridmend-planned"
+    version: Literal[1] = 1
+    runs: list[Run]
+
+
+@dataclass(frozen=True)
+class Damaged:
+    message: str
+
+
+def parse_record(text: str | bytes, place: object) -> Record:
+    try:
+        data = json.loads(text)
+        version = data.get("version") if isinstance(data, dict) else None
+        if isinstance(version, int) and version > RECORD_VERSION:
+            raise NewerFormat(
+                f"{place}: has record version {version}, and this GridMend reads up to "
+                f"{RECORD_VERSION}; upgrade GridMend"
+            )
+        return Record.model_validate(data)
+    except ValidationError as error:
+        first = error.errors()[0]
+        cause = f"{'.'.join(map(str, first['loc']))} {first['msg']}".strip()
+    except (json.JSONDecodeError, UnicodeDecodeError, RecursionError) as error:
+        cause = f"not valid JSON ({error})"
+    raise InputError(f"{place}: is a damaged record: {cause}")
+
+
+def read_record(run_folder: Path) -> Record:
+    return parse_record(read_text(run_folder / RECORD), run_folder / RECORD)
+
+
+def read_weights(path: Path) -> Weights:
+    try:
+        return safetensors.numpy.load_file(path)
+    except (OSError, safetensors.SafetensorError) as error:
+        raise InputError(f"{path}: is a missing or damaged policy: {error}") from None
+
+
+class Store:
+    def __init__(self, folder: Path) -> None:
+        if folder.exists() and not folder.is_dir():
+            raise InputError(f"{folder}: is a file, and results need a folder")
+        self.folder, self._runs = folder, folder / "runs"
+        self._by_id = {path.name.rpartition("-")[2]: path for path in self._runs.glob("[!.]*")}
+
+    def path(self, run: Run) -> Path:
+        return self._by_id.get(run.id) or self._runs / run.slug
+
+    def check(self, run: Run) -> bool | Damaged:
+        """Whether the run is done. A folder counts only if what it holds is whole."""
+        path = self.path(run)
+        if not path.exists():
+            return False
+        try:
+            if read_record(path).id != run.id:
+                raise InputError(f"{path}: holds the record of another run")
+            read_weights(path / POLICY)
+        except NewerFormat:
+            raise
+        except InputError as error:
+            return Damaged(str(error))
+        return True
+
+    def set_aside(self, run: Run) -> Path:
+        target = self.folder / "damaged" / f"{run.slug}-{uuid.uuid4().hex[:6]}"
+        target.parent.mkdir(exist_ok=True)
+        return self.path(run).rename(target)
+
+    def plan(self, sweep: str, runs: list[Run]) -> None:
+        remove_stale_partials(self._runs)
+        path = self.folder / "sweeps" / f"{digest(sweep)}{PLANNED_SUFFIX}"
+        write_file(path, Planned(runs=runs).model_dump_json())
+
+    def save(self, record: Record, weights: Weights | None, feeder: Feeder) -> Path:
+        files: dict[str, str | bytes] = {RECORD: record.model_dump_json() + "\n"}
+        if weights is not None:
+            arrays = {name: np.asarray(array, order="C") for name, array in weights.items()}
+            files[POLICY] = safetensors.numpy.save(arrays, {"gridmend_policy_version": "1"})
+            files[FEEDER] = feeder_json(feeder)
+        write_folder(self.path(record.run), files)
+        self._log_path(record.run).unlink(missing_ok=True)
+        return self.path(record.run)
+
+    def save_log(self, run: Run, log: str) -> Path:
+        write_file(self._log_path(run), log.encode(errors="replace"))
+        return self._log_path(run)
+
+    def _log_path(self, run: Run) -> Path:
+        return self.folder / "failed" / f"{run.slug}.log"
+
+
+def scan(sources: Iterable[Path]) -> Iterator[tuple[Path, Record | Planned | Damaged]]:
+    """All that some folders and packs hold, one record at a time, in a fixed order."""
+    for source in sources:
+        if not source.exists():
+            raise InputError(f"{source}: no such folder or file")
+        for path in _result_files(source):
+            try:
+                if path.name.endswith(PACK_SUFFIX):
+                    yield from ((path, record) for record in _unpack(path))
+                elif path.name.endswith(PLANNED_SUFFIX):
+                    yield path, Planned.model_validate_json(path.read_bytes())
+                else:
+                    yield path.parent, parse_record(read_text(path), path)
+            except InputError as error:
+                yield path, Damaged(str(error))
+            except (OSError, EOFError, lzma.LZMAError, ValidationError) as error:
+                yield path, Damaged(f"{path}: is damaged: {str(error).splitlines()[0]}")
+
+
+def _result_files(source: Path) -> Iterator[Path]:
+    if source.is_file():
+        yield source
+    for folder, subfolders, names in os.walk(source):
+        here = Path(folder)
+        ours = _NOT_RESULTS if {"runs", "sweeps"} & set(subfolders) else ()
+        subfolders[:] = sorted(s for s in subfolders if s not in ours and not s.startswith(PARTIAL))
+        if RECORD in names or (here.parent.name == "runs" and here != source and not subfolders):
+            yield here / RECORD
+        yield from (here / n for n in sorted(names) if n.endswith((PACK_SUFFIX, PLANNED_SUFFIX)))
+
+
+def _unpack(path: Path) -> Iterator[Record | Damaged]:
+    with lzma.open(path) as file:
+        for number, line in enumerate(iter(lambda: file.readline(MAX_BYTES), b""), 1):
+            try:
+                yield parse_record(line, f"{path}, line {number}")
+            except InputError as error:
+                yield Damaged(str(error))
+
+
+def write_pack(records: Iterable[Record], path: Path) -> int:
+    """Records alone, one a line, compressed: small enough to publish."""
+    packer, parts, count = lzma.LZMACompressor(), [], 0
+    for record in records:
+        parts.append(packer.compress(record.model_dump_json().encode() + b"\n"))
+        count += 1
+    write_file(path, b"".join([*parts, packer.flush()]))
+    return count

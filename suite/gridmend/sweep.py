@@ -1,0 +1,150 @@
+"""Turn a sweep file into the jobs that it asks for, refusing any mistake before they start."""
+
+import importlib.util
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from gridmend.record import Run
+from gridmend.runner import Job, add_import_paths, build_agent, problem_for
+from gridmend.sweep_file import FeederEntry, Grid, Header, Wandb, blame, validated
+from gridmend.task import Task
+from gridmend.tuned_file import Tuned, read_tuned
+from gridmend.yaml_file import Document, KeyPath, read_yaml
+from gridmend_agents.registry import agent_class, source_digest
+from gridmend_envs.errors import InputError, suggest
+from gridmend_envs.feeder import Feeder
+from gridmend_envs.readers import BUILT_IN, load_feeder
+
+MAX_RUNS = 100_000
+SHIPPED = ("quick", "full", "paper", "tune")
+_TUNED_AS = {"bc-zero": "hbc", "bc-full": "hbc"}  # the controls share its classifier
+_TASK_KEYS = {"hybrid", "v_min", "v_max", "v_substation", "protocol", "test_size"}
+
+
+@dataclass(frozen=True)
+class Sweep:
+    name: str
+    jobs: list[Job]
+    wandb: Wandb
+    warnings: list[str]
+
+
+def shipped_folder() -> Path:
+    spec = importlib.util.find_spec("gridmend_sweeps")
+    assert spec is not None and spec.submodule_search_locations
+    return next(Path(p) for p in spec.submodule_search_locations if Path(p).is_dir())
+
+
+def load_sweep(name_or_file: str) -> Sweep:
+    path = shipped_folder() / f"{name_or_file}.yaml" if name_or_file in SHIPPED else None
+    if path is None and not (path := Path(name_or_file)).is_file():
+        raise InputError(
+            f"sweep {name_or_file!r} is neither a file nor a shipped sweep; "
+            f"{suggest(name_or_file, SHIPPED)}"
+        )
+    return expand(read_yaml(path), path.stem, path.parent)
+
+
+def expand(document: Document, default_name: str, folder: Path) -> Sweep:
+    """`folder` is where the file's own feeders and agent modules are."""
+    if not isinstance(document.data, dict):
+        raise InputError(f"{document.source}: a sweep is a mapping, with keys such as agents and k")
+    keys = tuple(Header.model_fields)
+    top = {key: value for key, value in document.data.items() if key not in keys}
+    given = {key: value for key, value in document.data.items() if key in keys}
+    header = validated(Header, {"name": default_name, **given}, document)
+    grids: list[tuple[KeyPath, Grid]] = [((), validated(Grid, top, document, also=keys))]
+    for i, changes in enumerate(header.also):
+        grids.append((("also", i), validated(Grid, top | changes, document, "also", i)))
+    count = sum(math.prod(map(len, (g.agents, g.feeders, g.k, g.seeds))) for _, g in grids)
+    if count > MAX_RUNS:
+        raise InputError(f"{document.source}: has {count:,} runs, past the limit of {MAX_RUNS:,}")
+
+    expander = _Expander(document, header.name, folder, grids[0][1])
+    labels = sorted({label for _, grid in grids for label in grid.agents})
+    for at, grid in grids:
+        for label in grid.settings.keys() - labels:
+            place = document.place(*at, "settings", label)
+            raise InputError(f"{place}: {label!r} is not among the agents; {suggest(label, labels)}")
+    jobs = {job.run.id: job for at, grid in grids for job in expander.jobs(grid, at)}
+    return Sweep(header.name, list(jobs.values()), header.wandb, sorted(expander.warnings))
+
+
+class _Expander:
+    def __init__(self, document: Document, name: str, folder: Path, first: Grid) -> None:
+        self._document, self._name, self._folder, self._first = document, name, folder, first
+        self._import_paths = (str(folder.resolve()), str(Path.cwd()))
+        self._feeders: dict[str, Feeder] = {}
+        self._tuned: dict[Path, Tuned] = {}
+        self.warnings: set[str] = set()
+        add_import_paths(self._import_paths)
+
+    def jobs(self, grid: Grid, at: KeyPath) -> Iterator[Job]:
+        agents = [self._agent(grid, i, at) for i in range(len(grid.agents))]
+        for i, entry in enumerate(grid.feeders):
+            with blame(self._document, *self._key(at, "feeders"), i):
+                feeder = self._feeder(entry)
+            options = grid.model_dump(include=_TASK_KEYS)
+            with blame(self._document, *self._key(at, "fault_lines")):
+                feeder.fault_positions(grid.fault_lines)
+            with blame(self._document, *at):
+                tasks = [Task.on(feeder, k, grid.fault_lines, **options) for k in grid.k]
+                self._check_fit(grid, feeder, tasks[0], agents)
+            for task, agent, seed in product(tasks, agents, grid.seeds):
+                run = Run(**agent, task=task, seed=seed)
+                yield Job(run, feeder, self._name, grid.time_limit_s, self._import_paths)
+
+    def _key(self, at: KeyPath, *keys: str) -> KeyPath:
+        """Where a key stands: in this grid, or in the first one, which the others build on."""
+        return (*at, *keys) if (*map(str, at), *keys) in self._document.lines else keys
+
+    def _feeder(self, entry: FeederEntry) -> Feeder:
+        if (key := entry.model_dump_json()) not in self._feeders:
+            beside = self._folder / Path(entry.path).expanduser()
+            source = beside if entry.path not in BUILT_IN and beside.exists() else entry.path
+            feeder = load_feeder(source, ties=entry.ties, capacitors=entry.capacitors)
+            self._feeders[key] = replace(feeder, name=entry.name or feeder.name)
+        return self._feeders[key]
+
+    def _agent(self, grid: Grid, i: int, at: KeyPath) -> dict[str, Any]:
+        label = grid.agents[i]
+        settings = self._first.settings.get(label, {}) | grid.settings.get(label, {})
+        name = str(settings.pop("agent", label))
+        with blame(self._document, *self._key(at, "agents"), i):
+            cls = agent_class(name)
+            if ("hybrid" if grid.hybrid else "plain") not in cls.problems:
+                hint = "; try hbc, bc-zero, bc-full or a2c" if grid.hybrid else ""
+                raise InputError(f"{name} needs hybrid: {str(not grid.hybrid).lower()}{hint}")
+        if grid.tuned:
+            path = shipped_folder() / "tuned.yaml" if grid.tuned is True else self._folder / grid.tuned
+            if path not in self._tuned:
+                self._tuned[path] = read_tuned(path)
+            settings = self._tuned[path].settings.get(_TUNED_AS.get(name, name), {}) | settings
+        where = self._key(at, "settings", label)
+        checked = validated(cls.Settings, settings, self._document, *where, also=("agent",))
+        return {
+            "label": label,
+            "agent": name,
+            "agent_digest": source_digest(name),
+            "settings": checked.model_dump(mode="json"),
+            "episodes": grid.episodes if cls._learns() else 0,
+            "evaluations": grid.evaluations if cls._learns() else 0,
+        }
+
+    def _check_fit(
+        self, grid: Grid, feeder: Feeder, task: Task, agents: list[dict[str, Any]]
+    ) -> None:
+        simulator = task.simulator(feeder, grid.time_limit_s)
+        if feeder.name not in BUILT_IN and (warning := simulator.load_warning()):
+            self.warnings.add(warning)
+        for agent in agents:
+            # A library's algorithm checks its keywords and action space only when it is built.
+            if ":" in agent["agent"] and hasattr(agent_class(agent["agent"]), "algorithm"):
+                try:
+                    build_agent(Run(**agent, task=task, seed=0), problem_for(simulator))
+                except (TypeError, ValueError) as error:
+                    raise InputError(f"agent {agent['label']}: {error}") from None

@@ -1,0 +1,106 @@
+"""The sweep file's schema, and errors that say where a file departs from it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Annotated, Any, Literal, TypeVar
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    Field,
+    JsonValue,
+    PositiveFloat,
+    StrictInt,
+    ValidationError,
+)
+
+from gridmend.task import TEST_SIZE, Frozen, Protocol
+from gridmend.yaml_file import Document
+from gridmend_envs.errors import InputError, suggest
+from gridmend_envs.feeder import TIME_LIMIT_S, Label, Limits
+
+T = TypeVar("T")
+Model = TypeVar("Model", bound=BaseModel)
+
+OneOrMore = Annotated[
+    list[T], BeforeValidator(lambda v: v if isinstance(v, list) else [v]), Field(min_length=1)
+]
+Episodes = Annotated[StrictInt, Field(ge=1, le=10_000_000)]
+WandbMode = Literal["auto", "online", "offline", "off"]
+
+
+class FeederEntry(Frozen):
+    path: str
+    name: str | None = None
+    ties: list[Label | tuple[Label, Label, float, float]] = []
+    capacitors: dict[Label, float] = {}
+
+
+class Grid(Frozen):
+    """Agents × feeders × k × seeds."""
+
+    agents: OneOrMore[str]
+    feeders: OneOrMore[
+        Annotated[FeederEntry, BeforeValidator(lambda v: {"path": v} if isinstance(v, str) else v)]
+    ]
+    k: OneOrMore[Annotated[StrictInt, Field(ge=1)]]
+    seeds: OneOrMore[Annotated[StrictInt, Field(ge=0, lt=2**31)]] = [0]
+    episodes: Episodes = 2000
+    hybrid: bool = False
+    evaluations: int = Field(20, ge=1, le=10_000)
+    protocol: Protocol = "held-out"
+    test_size: int = Field(TEST_SIZE, ge=1, le=TEST_SIZE)
+    fault_lines: list[Label] | None = None
+    v_min: float = Limits.v_min
+    v_max: float = Limits.v_max
+    v_substation: float = Limits.v_substation
+    time_limit_s: PositiveFloat = TIME_LIMIT_S
+    tuned: bool | str = False  # true for the shipped settings, or a file that `gridmend tune` wrote
+    settings: dict[str, dict[str, JsonValue]] = {}
+
+
+class Wandb(Frozen):
+    mode: WandbMode = "auto"
+    project: str | None = None
+    entity: str | None = None
+
+
+class Header(Frozen):
+    """The keys that stand once, beside the first grid's."""
+
+    version: Literal[1] = 1
+    name: str = Field(min_length=1, max_length=100)
+    wandb: Wandb = Wandb()
+    also: list[dict[str, Any]] = []
+
+
+def validated(
+    model: type[Model], data: Any, document: Document, *at: str | int, also: tuple[str, ...] = ()
+) -> Model:
+    """Check `data`, found under the keys `at`. `also` are other keys that could stand there."""
+    try:
+        return model.model_validate(data)
+    except ValidationError as error:
+        # A misspelt key also makes one go missing; the misspelling is the cause.
+        problem = min(error.errors(), key=lambda e: e["type"] != "extra_forbidden")
+    keys = problem["loc"]
+    if problem["type"] == "extra_forbidden":
+        nested = {"feeders": FeederEntry, "wandb": Wandb}.get(str(keys[0]), model)
+        valid = [*nested.model_fields, *(also if len(keys) == 1 else ())]
+        cause = f"unknown key {keys[-1]!r}; {suggest(keys[-1], valid)}"
+    elif problem["type"] == "missing":
+        cause = "this key is missing"
+    elif keys == ("version",):
+        cause = f"this GridMend reads version 1, not {problem['input']!r}; upgrade GridMend"
+    else:
+        cause = f"{problem['msg'][0].lower()}{problem['msg'][1:]}, not {problem['input']!r:.80}"
+    raise InputError(f"{document.place(*at, *keys)}: {cause}")
+
+
+@contextmanager
+def blame(document: Document, *at: str | int) -> Iterator[None]:
+    """Add a place in the file to any InputError raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{document.place(*at)}: {error}") from None

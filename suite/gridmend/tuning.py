@@ -1,0 +1,91 @@
+"""Search a learner's settings with Optuna, on validation scenarios alone."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import optuna
+from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution
+
+from gridmend.record import Run
+from gridmend.runner import Job, Outcome
+from gridmend.tuned_file import Trial
+from gridmend.workers import Failure
+from gridmend_agents.registry import agent_class
+
+TRIALS_AT_ONCE = 2
+"""Fixed, so that the search does not depend on the number of workers."""
+
+
+def _log(low: float, high: float) -> FloatDistribution:
+    return FloatDistribution(low, high, log=True)
+
+
+def _one_of(*choices: Any) -> CategoricalDistribution:
+    return CategoricalDistribution(choices)
+
+
+_CLONING = {
+    "learning_rate": _log(1e-3, 1e-2),
+    "weight_decay": _log(0.03, 1.0),
+    "batch_size": _one_of(128, 256),
+}
+_RL = {
+    "learning_rate": _log(5e-4, 5e-3),
+    "weight_decay": _log(0.03, 1.0),
+    "gamma": _one_of(0.1, 0.3, 0.6, 0.9),
+    "reward_scale": _one_of(1.0, 3.0),
+}
+_POLICY_GRADIENT = {**_RL, "ent_coef": _log(5e-3, 0.2), "gae_lambda": _one_of(0.0, 0.5, 0.9)}
+
+SPACES: dict[str, dict[str, BaseDistribution]] = {
+    "bc": {**_CLONING},
+    "dagger": {**_CLONING, "handover": _one_of(0.1, 0.3, 0.8)},
+    "hbc": {**_CLONING},
+    "graph": {**_CLONING},
+    "dqn": {
+        **_RL,
+        "batch_size": _one_of(64, 128),
+        "target_update_interval": _one_of(100, 250, 1000),
+        "exploration_fraction": _one_of(0.2, 0.5, 0.8),
+    },
+    "a2c": {**_POLICY_GRADIENT, "normalize_advantage": _one_of(False, True)},
+    "ppo": {**_POLICY_GRADIENT, "n_epochs": _one_of(4, 8)},
+}
+
+RunJobs = Callable[[Sequence[Job]], Iterator[tuple[Job, Outcome | Failure]]]
+
+
+def tune(job: Job, trials: int, run_jobs: RunJobs) -> list[Trial]:
+    """Try `trials` settings for the job's agent, starting with those that it has."""
+    space = SPACES[job.run.agent]
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    sampler = optuna.samplers.TPESampler(seed=job.run.seed, n_startup_trials=max(trials // 2, 1))
+    study = optuna.create_study(direction="maximize", sampler=sampler)
+    study.enqueue_trial({name: job.run.settings[name] for name in space})
+    done: list[Trial] = []
+    while len(done) < trials:
+        asked = [study.ask(space) for _ in range(min(TRIALS_AT_ONCE, trials - len(done)))]
+        chosen = [{name: _rounded(v) for name, v in trial.params.items()} for trial in asked]
+        jobs = [_with(job, settings) for settings in chosen]
+        outcomes = {ended.run.id: outcome for ended, outcome in run_jobs(jobs)}
+        for trial, settings, tried in zip(asked, chosen, jobs, strict=True):
+            outcome = outcomes[tried.run.id]
+            if isinstance(outcome, Failure):
+                study.tell(trial, state=optuna.trial.TrialState.FAIL)
+                done.append(Trial(settings=settings, failure=outcome.cause))
+            else:
+                ratio = round(outcome.record.metrics.ratio or 0.0, 5)
+                study.tell(trial, ratio)
+                done.append(Trial(settings=settings, validation_ratio=ratio))
+    return done
+
+
+def _rounded(value: Any) -> Any:
+    return float(f"{value:.2g}") if isinstance(value, float) else value
+
+
+def _with(job: Job, changes: dict[str, Any]) -> Job:
+    settings = agent_class(job.run.agent).Settings.model_validate(job.run.settings | changes)
+    run = Run(**job.run.model_dump() | {"settings": settings.model_dump(mode="json"), "evaluations": 1})
+    return replace(job, run=run, tuning=True)

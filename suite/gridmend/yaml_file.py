@@ -1,0 +1,97 @@
+"""Read YAML safely, keeping the line of every key so that errors can name it."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from gridmend_envs.errors import InputError
+from gridmend_envs.readers.text import read_text
+
+MAX_BYTES = 1_000_000
+MAX_NODES = 200_000
+MAX_DEPTH = 30
+
+KeyPath = tuple[str | int, ...]
+
+
+class _Loader(yaml.SafeLoader):
+    """YAML 1.1 reads 1e-3 as text, `off` as false and 010 as eight; people mean none of that."""
+
+
+_Loader.yaml_implicit_resolvers = {}
+for _tag, _pattern in (
+    ("null", r"~|null|Null|NULL|"),
+    ("bool", r"true|True|TRUE|false|False|FALSE"),
+    ("int", r"[-+]?\d[\d_]*"),
+    ("float", r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"),
+    ("merge", r"<<"),
+):
+    _Loader.add_implicit_resolver(f"tag:yaml.org,2002:{_tag}", re.compile(f"(?:{_pattern})$"), None)
+_Loader.add_constructor("tag:yaml.org,2002:int", lambda _, node: int(node.value.replace("_", "")))
+
+
+@dataclass
+class Document:
+    source: str
+    data: Any
+    lines: dict[KeyPath, int] = field(default_factory=dict)
+
+    def place(self, *keys: str | int) -> str:
+        """The file, the line of the nearest key that it holds, and the path of keys."""
+        found = (self.lines.get(tuple(map(str, keys[:n]))) for n in range(len(keys), 0, -1))
+        line = next(filter(None, found), None)
+        parts = [self.source, f"line {line}" if line else "", ".".join(map(str, keys))]
+        return ", ".join(filter(None, parts))
+
+
+def read_yaml(path: Path) -> Document:
+    return parse_yaml(read_text(path, limit=MAX_BYTES), str(path))
+
+
+def parse_yaml(text: str, source: str) -> Document:
+    document = Document(source, None)
+    try:
+        loader = _Loader(text)
+        if (root := loader.get_single_node()) is not None:
+            _survey(root, document)
+            document.data = loader.construct_document(root)
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        raise InputError(f"{source}, line {line}: not valid YAML: {error.problem}") from None
+    except RecursionError:
+        raise InputError(f"{source}: is nested too deeply") from None
+    except InputError:
+        raise
+    except (yaml.YAMLError, ValueError) as error:
+        raise InputError(f"{source}: not valid YAML: {error}") from None
+    return document
+
+
+def _survey(root: yaml.Node, document: Document) -> None:
+    """Walk the tree as its aliases would expand it, but only so far."""
+    stack: list[tuple[yaml.Node, KeyPath]] = [(root, ())]
+    count = 0
+    while stack:
+        node, path = stack.pop()
+        children: list[tuple[str, yaml.Node, yaml.Node]] = []
+        if isinstance(node, yaml.SequenceNode):
+            children = [(str(i), item, item) for i, item in enumerate(node.value)]
+        elif isinstance(node, yaml.MappingNode):
+            if not all(isinstance(key, yaml.ScalarNode) for key, _ in node.value):
+                raise InputError(f"{document.place(*path)}: a key must be a plain word or number")
+            children = [(key.value, key, value) for key, value in node.value]
+        count += len(children)
+        if count > MAX_NODES or len(path) > MAX_DEPTH:
+            raise InputError(
+                f"{document.source}: expands past the limit of {MAX_NODES:,} values "
+                f"or {MAX_DEPTH} levels"
+            )
+        for name, mark, value in children:
+            line = mark.start_mark.line + 1
+            if (*path, name) in document.lines:
+                raise InputError(f"{document.source}, line {line}: key {name!r} is given twice")
+            document.lines[(*path, name)] = line
+            stack.append((value, (*path, name)))
