@@ -52,6 +52,7 @@ class Agent(ABC):
         model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     problems: ClassVar[tuple[str, ...]] = ("plain", "hybrid")
+    _remarks: ClassVar[tuple[str, ...]] = ()  # shown beside its scores
     observation: tuple[str, ...] = ("lines",)
 
     def __init__(self, problem: Problem, settings: Any, seed: int) -> None:
@@ -86,6 +87,9 @@ class Agent(ABC):
     def _plans_used(cls, settings: Any) -> Planner | None:
         """Whose plans to prepare: of training scenarios if it learns, else of those it plays."""
         return None
+
+    def _needs_masks(self) -> bool:
+        return False
 
     def _observer(self) -> Observer:
         return _observer(self._simulator, tuple(self.observation))

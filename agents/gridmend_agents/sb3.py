@@ -81,6 +81,9 @@ class Sb3Agent(TorchAgent):
         )
         return unflatten(actions, self._simulator.steps + 1) if self.hybrid else np.asarray(actions)
 
+    def _needs_masks(self) -> bool:
+        return self._masked
+
     def _arguments(self) -> dict[str, Any]:
         given = self.settings.model_dump(exclude=set(Sb3Settings.model_fields))
         arguments = {name: value for name, value in given.items() if value is not None}

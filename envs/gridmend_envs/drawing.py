@@ -44,15 +44,13 @@ def draw_state(axes: Axes, simulator: Simulator, state: State) -> None:
     is_tie = np.array([line.tie for line in feeder.lines])
     failed = ~state.closed & ~is_tie
     segments = at[net.ends]
-    for chosen, colour, width, style, label in (
-        (state.closed & ~is_tie, "#5b6470", 1.2, "-", None),
-        (failed, FAULT, 1.2, ":", None),
-        (~state.closed & is_tie, CUT_OFF, 1.0, "--", "open tie"),
-        (state.closed & is_tie, TIE, 2.2, "-", "closed tie"),
+    for paths, colour, width, style, label in (
+        (segments[state.closed & ~is_tie], "#5b6470", 1.2, "-", None),
+        (segments[failed], FAULT, 1.2, ":", None),
+        (_arcs(segments[~state.closed & is_tie]), CUT_OFF, 1.0, "--", "open tie"),
+        (_arcs(segments[state.closed & is_tie]), TIE, 2.2, "-", "closed tie"),
     ):
-        axes.add_collection(
-            LineCollection(list(segments[chosen]), color=colour, lw=width, ls=style, label=label)
-        )
+        axes.add_collection(LineCollection(list(paths), color=colour, lw=width, ls=style, label=label))
     size = float(np.clip(2500 / len(at), 8, 60))
     is_substation = np.array([bus.substation for bus in feeder.buses])
     for points, colour, marker, label in (
@@ -78,6 +76,13 @@ def draw_state(axes: Axes, simulator: Simulator, state: State) -> None:
     axes.margins(0.03, 0.08)
     axes.set_axis_off()
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=7, frameon=False, fontsize=8)
+
+
+def _arcs(segments: Floats) -> Floats:
+    """Bow each tie, so that it does not hide behind the buses between its ends."""
+    along = np.linspace(0, 1, 17)[:, None]
+    start, span = segments[:, :1], segments[:, 1:] - segments[:, :1]
+    return start + along * span + 0.3 * along * (1 - along) * span[..., ::-1] * (1, -1)
 
 
 def state_image(simulator: Simulator, state: State, step: int) -> np.ndarray:

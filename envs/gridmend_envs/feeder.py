@@ -46,6 +46,7 @@ class Line:
     tie: bool = False
     p_max_kw: float | None = None
     q_max_kvar: float | None = None
+    can_fail: bool = True  # false for transformers and switches, which fail only when named
 
 
 @dataclass(frozen=True)
@@ -108,6 +109,7 @@ class Feeder:
         lines = [
             [str(x.name), str(x.from_bus), str(x.to_bus)]
             + _exact(x.r_ohm, x.x_ohm, x.tie, x.p_max_kw, x.q_max_kvar)
+            + ["cannot fail"] * (not x.can_fail)
             for x in self.lines
         ]
         return hashlib.sha256(json.dumps([buses, lines]).encode()).hexdigest()[:16]
@@ -117,9 +119,9 @@ class Feeder:
         return {str(line.name): position for position, line in enumerate(self.lines)}
 
     def fault_positions(self, names: Iterable[Label] | None = None) -> Faults:
-        """Find lines that can fail, all by default, and give their positions in file order."""
+        """The positions of the named lines; by default, of all that faults are drawn from."""
         if names is None:
-            return tuple(i for i, line in enumerate(self.lines) if not line.tie)
+            return tuple(i for i, line in enumerate(self.lines) if line.can_fail and not line.tie)
         if isinstance(names, str) or not isinstance(names, Iterable):
             raise InputError(f"faults must be a list of lines, such as [3, 5], not {names!r}")
         positions: set[int] = set()

@@ -20,9 +20,10 @@ TOLERANCE = 1e-6
 
 class Network(NamedTuple):
     # For each bus
-    p_kw: Floats
-    q_kvar: Floats
     load_w: Floats  # whole watts, so that equal sums compare equal
+    p_kw: Floats  # the same in kW
+    given_kw: Floats  # unrounded, for reports
+    q_kvar: Floats
     capacitor_kvar: Floats
     deviation_w_per_kvar: Floats
     first_link: Ints  # bus b's lines are links[first_link[b] : first_link[b + 1]]
@@ -39,6 +40,11 @@ class Network(NamedTuple):
     max_drop_mpu: float
     max_rise_mpu: float
     monotone: bool  # serving a load never makes room for another
+
+    def with_loads(self, p_kw: Floats, q_kvar: Floats) -> "Network":
+        """The same network with loads of other sizes, but the same signs."""
+        load_w = np.round(p_kw * 1000)
+        return self._replace(load_w=load_w, p_kw=load_w / 1000, given_kw=p_kw, q_kvar=q_kvar)
 
 
 def build_network(feeder: Feeder, limits: Limits) -> Network:
@@ -58,9 +64,10 @@ def build_network(feeder: Feeder, limits: Limits) -> Network:
     # so that every solver moves the same one.
     premium = 1e-6 * np.sqrt(np.maximum(np.cumsum(capacitor_kvar > 0) - 1, 0))
     return Network(
-        p_kw=p_kw,
-        q_kvar=q_kvar,
         load_w=np.round(p_kw * 1000),
+        p_kw=np.round(p_kw * 1000) / 1000,
+        given_kw=p_kw,
+        q_kvar=q_kvar,
         capacitor_kvar=capacitor_kvar,
         deviation_w_per_kvar=1000 * (1 + premium),
         first_link=np.searchsorted(ends.ravel()[by_bus], np.arange(len(buses) + 1)),

@@ -1,7 +1,7 @@
 """The yardstick: an exact search for the best action sequence in the environment itself."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -76,14 +76,14 @@ def _most_gain_w(
     return int(gain_w + (0 if net.monotone else dark_w[LIVE] * left))
 
 
-def action_values_kw(simulator: Simulator, state: State, steps: int) -> np.ndarray:
-    """For each action, the most kW-steps that it and then the best plan serve in `steps` steps."""
-    values_w = []
-    for action in range(simulator.steps + 1):
+def action_values_w(
+    simulator: Simulator, state: State, actions: Iterable[int], steps: int
+) -> dict[int, int]:
+    """The most watt-steps in `steps` steps after each closing; for 0, after waiting to the end."""
+    values_w = {}
+    for action in actions:
         after = simulator.step(state, action) or state
-        if action and after is state:
-            values_w.append(values_w[0])
-        else:
-            now_w = int(simulator.network.load_w @ after.served)
-            values_w.append(now_w + best_closings(simulator, after, steps - 1)[1])
-    return np.array(values_w) / 1000
+        now_w = int(simulator.network.load_w @ after.served)
+        later_w = best_closings(simulator, after, steps - 1)[1] if action else now_w * (steps - 1)
+        values_w[action] = now_w + later_w
+    return values_w

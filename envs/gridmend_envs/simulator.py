@@ -136,7 +136,10 @@ class Simulator:
     def load_warning(self) -> str | None:
         """Say so if the intact feeder sheds much of its load."""
         demand_kw = self.network.p_kw.clip(0).sum()
-        intact_kw = self.reset(()).served_kw
+        try:
+            intact_kw = self.reset(()).served_kw
+        except SolveError:
+            return f"with no fault, feeder {self.feeder.name} sheds load; check its units"
         if intact_kw >= 0.8 * demand_kw:
             return None
         return (

@@ -108,7 +108,10 @@ def mean(numbers: np.ndarray | list[float]) -> float | None:
 
 
 class Effort(Frozen):
-    """What a run cost. All None for a policy that was trained elsewhere."""
+    """What a run cost. All None for a policy that was trained elsewhere.
+
+    Training and scoring are in processor seconds, which other work on the machine does not inflate.
+    """
 
     env_steps: int | None = None
     expert_queries: int | None = None

@@ -81,7 +81,7 @@ def execute(job: Job) -> Outcome:
     agent_class(run.agent)  # importing torch is the worker's cost, not the run's
     if source_digest(run.agent) != run.agent_digest:
         raise InputError(f"the code of {run.agent} is not what it was when the sweep began")
-    started = time.perf_counter()
+    wall_started, started = time.perf_counter(), time.process_time()
     problem = problem_for(run.task.simulator(job.feeder, job.time_limit_s), job.plans)
     scenarios = Scenarios(job.feeder, run.task)
     with warnings.catch_warnings(record=True) as caught:
@@ -91,13 +91,12 @@ def execute(job: Job) -> Outcome:
         curve = _Curve(run, agent, Exam(problem, scenarios.validation))
         draw = scenarios.training(run.seed)
         training = Training(problem, agent._observer(), run.episodes, draw, curve.on_progress)
-        train_started = time.perf_counter()
+        train_started = time.process_time()
         curve.on_progress(0)
         agent.learn(training)
-        train_s = time.perf_counter() - train_started - curve.seconds
+        train_s = time.process_time() - train_started - curve.seconds
     curve.add(run.episodes)
     results = Exam(problem, scenarios.validation if job.tuning else scenarios.test).score(agent)
-    wall_s = time.perf_counter() - started
     record = Record(
         id=run.id,
         sweep=job.sweep,
@@ -109,10 +108,10 @@ def execute(job: Job) -> Outcome:
             env_steps=training._env_steps,
             expert_queries=training._expert_queries,
             train_s=round(train_s, 3),
-            score_s=round(wall_s - train_s, 3),
-            wall_s=round(wall_s, 3),
+            score_s=round(time.process_time() - started - train_s, 3),
+            wall_s=round(time.perf_counter() - wall_started, 3),
         ),
-        warnings=sorted({str(warning.message) for warning in caught}) + _overspent(training),
+        warnings=sorted({*(str(w.message) for w in caught), *agent._remarks, *_overspent(training)}),
         libraries=library_versions(),
         test=results,
     )
@@ -142,11 +141,11 @@ class _Curve:
             self._due = -(-total * (episodes * count // total + 1) // count)
 
     def add(self, episodes: int) -> None:
-        started = time.perf_counter()
+        started = time.process_time()
         scores = self._exam.score(self._agent, full=False).metrics(self._run.task)
         kept = scores.model_dump(include={"ratio", "success_rate", "value"})
         self.points.append(Point(episodes=episodes, **kept))
-        self.seconds += time.perf_counter() - started
+        self.seconds += time.process_time() - started
 
 
 @cache

@@ -37,6 +37,8 @@ class Planned(Frozen):
     format: Literal["gridmend-planned"] = "gridmend-planned"
     version: Literal[1] = 1
     runs: list[Run]
+    project: str | None = None  # where the sweep meant to log, for `gridmend sync`
+    entity: str | None = None
 
 
 @dataclass(frozen=True)
@@ -103,10 +105,10 @@ class Store:
         target.parent.mkdir(exist_ok=True)
         return self.path(run).rename(target)
 
-    def plan(self, sweep: str, runs: list[Run]) -> None:
+    def plan(self, sweep: str, planned: Planned) -> None:
         remove_stale_partials(self._runs)
         path = self.folder / "sweeps" / f"{digest(sweep)}{PLANNED_SUFFIX}"
-        write_file(path, Planned(runs=runs).model_dump_json())
+        write_file(path, planned.model_dump_json())
 
     def save(self, record: Record, weights: Weights | None, feeder: Feeder) -> Path:
         files: dict[str, str | bytes] = {RECORD: record.model_dump_json() + "\n"}

@@ -22,7 +22,6 @@ from gridmend_envs.readers import BUILT_IN, load_feeder
 MAX_RUNS = 100_000
 SHIPPED = ("quick", "full", "paper", "tune")
 _TUNED_AS = {"bc-zero": "hbc", "bc-full": "hbc"}  # the controls share its classifier
-_TASK_KEYS = {"hybrid", "v_min", "v_max", "v_substation", "protocol", "test_size"}
 
 
 @dataclass(frozen=True)
@@ -88,11 +87,10 @@ class _Expander:
         for i, entry in enumerate(grid.feeders):
             with blame(self._document, *self._key(at, "feeders"), i):
                 feeder = self._feeder(entry)
-            options = grid.model_dump(include=_TASK_KEYS)
             with blame(self._document, *self._key(at, "fault_lines")):
                 feeder.fault_positions(grid.fault_lines)
             with blame(self._document, *at):
-                tasks = [Task.on(feeder, k, grid.fault_lines, **options) for k in grid.k]
+                tasks = [grid.task(feeder, k) for k in grid.k]
                 self._check_fit(grid, feeder, tasks[0], agents)
             for task, agent, seed in product(tasks, agents, grid.seeds):
                 run = Run(**agent, task=task, seed=seed)

@@ -14,10 +14,10 @@ from pydantic import (
     ValidationError,
 )
 
-from gridmend.task import TEST_SIZE, Frozen, Protocol
+from gridmend.task import TEST_SIZE, Frozen, Protocol, Task
 from gridmend.yaml_file import Document
 from gridmend_envs.errors import InputError, suggest
-from gridmend_envs.feeder import TIME_LIMIT_S, Label, Limits
+from gridmend_envs.feeder import TIME_LIMIT_S, Feeder, Label, Limits
 
 T = TypeVar("T")
 Model = TypeVar("Model", bound=BaseModel)
@@ -36,7 +36,24 @@ class FeederEntry(Frozen):
     capacitors: dict[Label, float] = {}
 
 
-class Grid(Frozen):
+class Rules(Frozen):
+    """With a feeder and a k, these make a task."""
+
+    hybrid: bool = False
+    protocol: Protocol = "held-out"
+    test_size: int = Field(TEST_SIZE, ge=1, le=TEST_SIZE)
+    fault_lines: list[Label] | None = None
+    v_min: float = Limits.v_min
+    v_max: float = Limits.v_max
+    v_substation: float = Limits.v_substation
+    time_limit_s: PositiveFloat = TIME_LIMIT_S
+
+    def task(self, feeder: Feeder, k: int) -> Task:
+        options = self.model_dump(include=Rules.model_fields.keys() - {"time_limit_s"})
+        return Task.on(feeder, k, **options)
+
+
+class Grid(Rules):
     """Agents × feeders × k × seeds."""
 
     agents: OneOrMore[str]
@@ -46,15 +63,7 @@ class Grid(Frozen):
     k: OneOrMore[Annotated[StrictInt, Field(ge=1)]]
     seeds: OneOrMore[Annotated[StrictInt, Field(ge=0, lt=2**31)]] = [0]
     episodes: Episodes = 2000
-    hybrid: bool = False
     evaluations: int = Field(20, ge=1, le=10_000)
-    protocol: Protocol = "held-out"
-    test_size: int = Field(TEST_SIZE, ge=1, le=TEST_SIZE)
-    fault_lines: list[Label] | None = None
-    v_min: float = Limits.v_min
-    v_max: float = Limits.v_max
-    v_substation: float = Limits.v_substation
-    time_limit_s: PositiveFloat = TIME_LIMIT_S
     tuned: bool | str = False  # true for the shipped settings, or a file that `gridmend tune` wrote
     settings: dict[str, dict[str, JsonValue]] = {}
 

@@ -34,7 +34,7 @@ _RL = {
     "learning_rate": _log(5e-4, 5e-3),
     "weight_decay": _log(0.03, 1.0),
     "gamma": _one_of(0.1, 0.3, 0.6, 0.9),
-    "reward_scale": _one_of(1.0, 3.0),
+    "reward_scale": _one_of(1.0, 3.0),  # times the scale that the search starts from
 }
 _POLICY_GRADIENT = {**_RL, "ent_coef": _log(5e-3, 0.2), "gae_lambda": _one_of(0.0, 0.5, 0.9)}
 
@@ -58,7 +58,9 @@ RunJobs = Callable[[Sequence[Job]], Iterator[tuple[Job, Outcome | Failure]]]
 
 def tune(job: Job, trials: int, run_jobs: RunJobs) -> list[Trial]:
     """Try `trials` settings for the job's agent, starting with those that it has."""
-    space = SPACES[job.run.agent]
+    space = dict(SPACES[job.run.agent])
+    if isinstance(scale := job.run.settings.get("reward_scale"), float):
+        space["reward_scale"] = _one_of(scale, 3 * scale)
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     sampler = optuna.samplers.TPESampler(seed=job.run.seed, n_startup_trials=max(trials // 2, 1))
     study = optuna.create_study(direction="maximize", sampler=sampler)

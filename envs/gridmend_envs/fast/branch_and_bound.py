@@ -1,14 +1,17 @@
 """Exact branch and bound for a knapsack with several rows, of any signs."""
 
-import math
+from typing import NamedTuple
 
 import numpy as np
 
-from gridmend_envs.fast.jit import compiled
+from gridmend_envs.fast.jit import inner
+from gridmend_envs.fast.presolve import dominance, fix_obvious, least_gain_w, without_implied_rows
 from gridmend_envs.fast.simplex import (
     EPSILON,
     SOLVED,
+    ROOT,
     STALLED,
+    YES,
     Nodes,
     copy_down,
     drop_column,
@@ -16,12 +19,28 @@ from gridmend_envs.fast.simplex import (
     reoptimise,
     root_node,
 )
-from gridmend_envs.network import TOLERANCE, Floats
+from gridmend_envs.network import TOLERANCE, Bools, Floats, Ints
 
-MAX_TABLE_CELLS = 50_000_000
+MAX_TABLE_CELLS = 200_000_000
+LEAST_PENALTY = 0.01
+"""Where rounding seems free, as under a bare power limit, this makes the largest item go first."""
+
+FIRST_DIVE = 2000
+"""The nodes that a plain search gets. Nearly every knapsack needs far fewer."""
 
 
-@compiled
+class Search(NamedTuple):
+    value_w: Floats
+    rows: Floats
+    room: Floats
+    whole: int
+    step_w: float
+    beats: Bools
+    best: Floats
+    nodes_left: Ints  # one number, below zero once the search has given up
+
+
+@inner
 def maximise(
     value_w: Floats, rows: Floats, room: Floats, whole: int, max_work: int, best: Floats
 ) -> bool:
@@ -30,77 +49,101 @@ def maximise(
     Totals count in whole watts, and of equal ones the lexicographically greatest wins.
     Write it to `best` and return True; or return False if it was not proven within `max_work`.
     """
-    height, items = rows.shape
-    if (whole + 1) * (height + 1) * (items + 1) > MAX_TABLE_CELLS:
+    if len(room) > 8:
+        rows, room = without_implied_rows(rows, room)
+    height = len(room)
+    if (whole + 2) * (height + 1) * (len(value_w) + 1) > MAX_TABLE_CELLS:
         return False
-    nodes = root_node(value_w, rows, room, whole + 1)
-    _fix_misfits(nodes, rows, room, whole)
-    step_w = _least_gain_w(nodes, value_w, whole)
-    x = np.empty(items)
-    best_w, depth = -np.inf, 0
-    best[:] = 0.0
-    for _ in range(max_work // (height + 1)):
-        needed_w = best_w - 0.5
-        if not _may_come_earlier(nodes, depth, best, whole):
-            needed_w += step_w
-        status = reoptimise(nodes, depth, needed_w)
-        if status == STALLED:
-            return False
-        item, taken = -1, True
-        if status == SOLVED:
-            bound_w = nodes.table[depth, height, 0]
-            _fix_costly(nodes, depth, bound_w - needed_w, whole)
-            item, taken = _most_fractional(nodes, depth, value_w, whole)
-            if item < 0:
-                _read_solution(nodes, depth, whole, x)
-                if not _holds(rows, room, x):
-                    return False
-                total_w = np.floor((value_w * x).sum() + 0.5)
-                if total_w > best_w or (total_w == best_w and _comes_earlier(x, best, whole)):
-                    best_w = total_w
-                    for j in range(items):
-                        best[j] = x[j]
-                    continue
-            if item < 0 or bound_w < best_w + step_w - 0.5:
-                # Only a tie is left to win, and branching in file order settles it soonest.
-                item, taken = _first_free(nodes, depth, whole), True
+    nodes = root_node(value_w, rows, room, whole + 2)
+    fix_obvious(nodes, value_w, rows, room, whole)
+    if reoptimise(nodes, ROOT, -np.inf) != SOLVED:
+        return False
+    max_nodes, step_w = max_work // (height + 1), least_gain_w(nodes, value_w, whole)
+    nodes_left = np.empty(1, np.int64)
+    nodes_left[0] = min(FIRST_DIVE, max_nodes)
+    beats = dominance(value_w, rows, whole)
+    search = Search(value_w, rows, room, whole, step_w, beats, best, nodes_left)
+
+    copy_down(nodes, ROOT)
+    best_w = _improve(search, nodes, -np.inf, np.inf)
+    settled, nodes_left[0] = nodes_left[0] >= 0, max_nodes
+    # A search that must come close to the bound fixes most items at once. So ask for nearly
+    # all of it, and then for less and less, rather than climb from a poor first answer.
+    bound_w = nodes.table[0, height, 0]
+    gap_w = max((bound_w - max(best_w, 0.0)) / 64, step_w)
+    while not settled and nodes_left[0] >= 0:
+        needed_w = max(bound_w - gap_w, best_w + step_w)
+        copy_down(nodes, ROOT)
+        best_w = max(best_w, _improve(search, nodes, needed_w, np.inf))
+        settled, gap_w = needed_w <= best_w + step_w, 1.5 * gap_w
+    if nodes_left[0] < 0 or best_w == -np.inf:
+        return False
+    _prefer_earliest(search, nodes, best_w)
+    return bool(nodes_left[0] >= 0)
+
+
+@inner
+def _prefer_earliest(search: Search, nodes: Nodes, best_w: float) -> None:
+    """Go through the items in order, and take each one that some optimum still has."""
+    for item in range(search.whole):
+        if not nodes.fixed[0, item] and search.best[item] == 0.0:
+            if reoptimise(nodes, ROOT, -np.inf) != SOLVED:
+                search.nodes_left[0] = -1
+                return
+            _fix_costly(nodes, ROOT, nodes.table[0, len(search.room), 0] - best_w + 0.5, search.whole)
+            if not nodes.fixed[0, item]:
+                copy_down(nodes, ROOT)
+                fix_item(nodes, ROOT + 1, item, YES)
+                _improve(search, nodes, best_w, best_w)
+        if not nodes.fixed[0, item]:
+            fix_item(nodes, ROOT, item, search.best[item] == 1.0)
+
+
+@inner
+def _improve(search: Search, nodes: Nodes, needed_w: float, enough_w: float) -> float:
+    """Search below the node at depth 1 for totals of `needed_w` or more, and give the best."""
+    value_w, rows, room, whole, step_w, beats, best, nodes_left = search
+    found_w, depth = -np.inf, ROOT + 1
+    while depth > 0 and found_w < enough_w and nodes_left[0] >= 0:
+        nodes_left[0] -= 1
+        status = reoptimise(nodes, depth, needed_w - 0.5)
+        if status != SOLVED:
+            depth -= 1
+            if status == STALLED:
+                nodes_left[0] = -1
+            continue
+        _fix_costly(nodes, depth, nodes.table[depth, len(room), 0] - needed_w + 0.5, whole)
+        item, taken = _choose_branch(nodes, depth, value_w, whole)
         if item >= 0:
             copy_down(nodes, depth)
-            fix_item(nodes, depth, item, not taken)
+            _decide(nodes, depth, item, not taken, beats)
             depth += 1
-            fix_item(nodes, depth, item, taken)
-        elif depth == 0:
-            return bool(best_w > -np.inf)
-        else:
-            depth -= 1
-    return False
+            _decide(nodes, depth, item, taken, beats)
+            continue
+        x = _solution(nodes, depth, whole)
+        total_w = 0.5
+        for j in range(len(x)):
+            total_w += value_w[j] * x[j]
+        total_w = np.floor(total_w)
+        if not _holds(rows, room, x):
+            nodes_left[0] = -1
+        elif total_w >= needed_w:
+            found_w, needed_w = total_w, total_w + step_w
+            for j in range(len(x)):
+                best[j] = x[j]
+        depth -= 1
+    return found_w
 
 
-@compiled
-def _fix_misfits(nodes: Nodes, rows: Floats, room: Floats, whole: int) -> None:
-    """Leave out each item that breaks a row whatever else is taken."""
-    for i in range(len(room)):
-        most_room = room[i]
-        for j in range(rows.shape[1]):
-            most_room -= min(rows[i, j], 0.0)
-        for item in range(whole):
-            if rows[i, item] > most_room + EPSILON and not nodes.fixed[0, item]:
-                fix_item(nodes, 0, item, False)
+@inner
+def _decide(nodes: Nodes, depth: int, item: int, taken: bool, beats: Bools) -> None:
+    fix_item(nodes, depth, item, taken)
+    for other in range(len(beats)):
+        if (beats[other, item] if taken else beats[item, other]) and not nodes.fixed[depth, other]:
+            fix_item(nodes, depth, other, taken)
 
 
-@compiled
-def _least_gain_w(nodes: Nodes, value_w: Floats, whole: int) -> float:
-    """The step between totals: if all loads are multiples of 5 kW, no set wins by less."""
-    divisor = 0
-    for item in range(len(value_w)):
-        if item >= whole and value_w[item] != 0:
-            return 1.0
-        if not nodes.fixed[0, item]:
-            divisor = math.gcd(divisor, int(value_w[item]))
-    return float(max(divisor, 1))
-
-
-@compiled
+@inner
 def _fix_costly(nodes: Nodes, depth: int, spare_w: float, whole: int) -> None:
     """Fix each item whose reduced cost is more than the bound has to spare."""
     objective = nodes.basic.shape[1]
@@ -109,29 +152,30 @@ def _fix_costly(nodes: Nodes, depth: int, spare_w: float, whole: int) -> None:
             drop_column(nodes, depth, j)
 
 
-@compiled
-def _most_fractional(nodes: Nodes, depth: int, value_w: Floats, whole: int) -> tuple[int, bool]:
-    """The split item with the most value in doubt, and the side that it leans to."""
-    chosen, taken, most = -1, True, 0.0
-    for i in range(nodes.basic.shape[1]):
-        item, level = nodes.basic[depth, i], nodes.table[depth, i, 0]
+@inner
+def _choose_branch(nodes: Nodes, depth: int, value_w: Floats, whole: int) -> tuple[int, bool]:
+    """The split item whose rounding, either way, lowers the bound most; and its cheaper side."""
+    table, objective = nodes.table, nodes.basic.shape[1]
+    chosen, taken, most = -1, YES, 0.0
+    for i in range(objective):
+        item, level = nodes.basic[depth, i], table[depth, i, 0]
         if item < whole and EPSILON < level < 1 - EPSILON:
-            doubt = min(level, 1 - level) * (abs(value_w[item]) + 1)
-            if doubt > most:
-                chosen, taken, most = item, (level > 0.5) != nodes.complemented[depth, item], doubt
+            down, up = 1e12, 1e12
+            for j in range(1, nodes.column[depth, 0]):
+                if table[depth, i, j] > EPSILON:
+                    down = min(down, table[depth, objective, j] / table[depth, i, j])
+                elif table[depth, i, j] < -EPSILON:
+                    up = min(up, -table[depth, objective, j] / table[depth, i, j])
+            floor = LEAST_PENALTY * (abs(value_w[item]) + 1)
+            down, up = (max(down, 0.0) + floor) * level, (max(up, 0.0) + floor) * (1 - level)
+            if down * up > most:
+                chosen, taken, most = item, (up < down) != nodes.complemented[depth, item], down * up
     return chosen, taken
 
 
-@compiled
-def _first_free(nodes: Nodes, depth: int, whole: int) -> int:
-    for item in range(whole):
-        if not nodes.fixed[depth, item]:
-            return item
-    return -1
-
-
-@compiled
-def _read_solution(nodes: Nodes, depth: int, whole: int, x: Floats) -> None:
+@inner
+def _solution(nodes: Nodes, depth: int, whole: int) -> Floats:
+    x = np.empty(nodes.fixed.shape[1])
     for item in range(len(x)):
         x[item] = nodes.complemented[depth, item]
     for i in range(nodes.basic.shape[1]):
@@ -139,9 +183,10 @@ def _read_solution(nodes: Nodes, depth: int, whole: int, x: Floats) -> None:
         if item < len(x):
             level = min(max(nodes.table[depth, i, 0], 0.0), 1.0)
             x[item] = abs(x[item] - (np.floor(level + 0.5) if item < whole else level))
+    return x
 
 
-@compiled
+@inner
 def _holds(rows: Floats, room: Floats, x: Floats) -> bool:
     """Check on the original rows, which no rounding in the pivots has touched."""
     for i in range(len(room)):
@@ -151,20 +196,3 @@ def _holds(rows: Floats, room: Floats, x: Floats) -> bool:
         if used > room[i] + TOLERANCE / 10:
             return False
     return True
-
-
-@compiled
-def _comes_earlier(x: Floats, best: Floats, whole: int) -> bool:
-    for item in range(whole):
-        if x[item] != best[item]:
-            return bool(x[item] > best[item])
-    return False
-
-
-@compiled
-def _may_come_earlier(nodes: Nodes, depth: int, best: Floats, whole: int) -> bool:
-    for item in range(whole):
-        may_take = nodes.complemented[depth, item] or not nodes.fixed[depth, item]
-        if may_take != (best[item] == 1.0):
-            return bool(may_take)
-    return False

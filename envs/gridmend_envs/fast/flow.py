@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridmend_envs.fast.jit import compiled
+from gridmend_envs.fast.jit import compiled, inner
 from gridmend_envs.fast.topology import Forest, grow_forest
 from gridmend_envs.network import MPU, TOLERANCE, Bools, Floats, Ints, Network
 
@@ -10,7 +10,7 @@ P, Q, DROP = 0, 1, 2
 """Rows of a flow array: the kW and kvar that enter each bus, and its mpu below the substation."""
 
 
-@compiled
+@inner
 def sweep(
     net: Network, forest: Forest, buses: Ints, served: Bools, var_kvar: Floats, flow: Floats
 ) -> bool:
@@ -77,7 +77,7 @@ def ac_voltages(
         for bus in forest.order:
             q_kvar = net.q_kvar[bus] * served[bus] - var_kvar[bus]
             per_volt = voltage[bus] * (1 / (voltage[bus].real ** 2 + voltage[bus].imag ** 2))
-            current[bus] = complex(net.p_kw[bus] * served[bus], -q_kvar) * per_volt
+            current[bus] = complex(net.given_kw[bus] * served[bus], -q_kvar) * per_volt
         for bus in forest.order[::-1]:
             if forest.parent[bus] >= 0:
                 current[forest.parent[bus]] += current[bus]

@@ -14,6 +14,12 @@ _SOURCES = [*sorted(_FOLDER.glob("*.py")), _FOLDER.parent / "network.py"]
 _DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:8]
 
 
+def inner(function: Function) -> Function:
+    """For a function that only compiled code calls. Having no Python wrapper halves the build."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(error_model="numpy", **options)(function))
+
+
 def compiled(function: Function) -> Function:
     # Numba renews a cache when the function's own file changes, but not when a callee's does.
     function.__qualname__ += f"_{_DIGEST}"

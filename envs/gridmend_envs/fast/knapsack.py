@@ -3,14 +3,14 @@
 import numpy as np
 
 from gridmend_envs.fast.flow import DROP, P, Q
-from gridmend_envs.fast.jit import compiled
+from gridmend_envs.fast.jit import inner
 from gridmend_envs.fast.topology import Forest
 from gridmend_envs.network import TOLERANCE, Floats, Ints, Network
 
 LOW, HIGH = 0, 1
 
 
-@compiled
+@inner
 def knapsack_rows(
     net: Network, forest: Forest, branch: Ints, base: Floats, at: Ints, adds: Floats
 ) -> tuple[Floats, Floats]:
@@ -43,7 +43,7 @@ def knapsack_rows(
     return rows, room
 
 
-@compiled
+@inner
 def _limits_at_risk(
     net: Network, forest: Forest, branch: Ints, base: Floats, at: Ints, adds: Floats
 ) -> list[tuple[int, int, float, float]]:

@@ -4,7 +4,7 @@ import numpy as np
 
 from gridmend_envs.fast.branch_and_bound import maximise
 from gridmend_envs.fast.flow import P, Q, sweep
-from gridmend_envs.fast.jit import compiled
+from gridmend_envs.fast.jit import compiled, inner
 from gridmend_envs.fast.knapsack import knapsack_rows
 from gridmend_envs.fast.topology import LIVE, Forest, allowed_actions, grow_forest
 from gridmend_envs.network import Bools, Floats, Ints, Network
@@ -59,11 +59,11 @@ def pick_up(
 def served_kw(net: Network, served: Bools) -> float:
     total = 0.0
     for bus in range(len(served)):
-        total += net.p_kw[bus] * served[bus]
+        total += net.given_kw[bus] * served[bus]
     return float(np.rint(total * 1e6) / 1e6)
 
 
-@compiled
+@inner
 def _shed(
     net: Network,
     forest: Forest,

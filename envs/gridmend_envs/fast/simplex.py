@@ -6,15 +6,17 @@ column at zero. The last row is the objective. An item that sits at 1 is stored 
 past the items are the rows' slacks.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from gridmend_envs.fast.jit import compiled
+from gridmend_envs.fast.jit import inner
 from gridmend_envs.network import Bools, Floats, Ints
 
 EPSILON = 1e-9
 SOLVED, CUT_OFF, STALLED = 0, 1, 2
+# Numba builds a function again for each literal that it is called with, but not for these.
+ROOT, YES = cast(int, np.int64(0)), cast(bool, np.True_)
 
 
 class Nodes(NamedTuple):
@@ -27,7 +29,7 @@ class Nodes(NamedTuple):
     fixed: Bools
 
 
-@compiled
+@inner
 def root_node(value: Floats, rows: Floats, room: Floats, depths: int) -> Nodes:
     height, items = rows.shape
     nodes = Nodes(
@@ -51,11 +53,11 @@ def root_node(value: Floats, rows: Floats, room: Floats, depths: int) -> Nodes:
         nodes.column[0, j + 1] = j
         nodes.table[0, height, j + 1] = -value[j]
         if value[j] >= 0:
-            complement_column(nodes, 0, j + 1)
+            complement_column(nodes, ROOT, j + 1)
     return nodes
 
 
-@compiled
+@inner
 def copy_down(nodes: Nodes, depth: int) -> None:
     table, basic, column, complemented, fixed = nodes
     width = column[depth, 0]
@@ -71,7 +73,7 @@ def copy_down(nodes: Nodes, depth: int) -> None:
         fixed[depth + 1, item] = fixed[depth, item]
 
 
-@compiled
+@inner
 def complement_column(nodes: Nodes, depth: int, j: int) -> None:
     table = nodes.table
     for i in range(table.shape[1]):
@@ -80,7 +82,7 @@ def complement_column(nodes: Nodes, depth: int, j: int) -> None:
     nodes.complemented[depth, nodes.column[depth, j]] ^= True
 
 
-@compiled
+@inner
 def _mirror_row(nodes: Nodes, depth: int, i: int) -> None:
     """Measure a basic item from its other bound. A fixed item's two bounds are both zero."""
     for j in range(nodes.column[depth, 0]):
@@ -91,7 +93,7 @@ def _mirror_row(nodes: Nodes, depth: int, i: int) -> None:
         nodes.complemented[depth, item] ^= True
 
 
-@compiled
+@inner
 def drop_column(nodes: Nodes, depth: int, j: int) -> None:
     """Fix a column's item where it stands."""
     table, column = nodes.table, nodes.column
@@ -103,7 +105,7 @@ def drop_column(nodes: Nodes, depth: int, j: int) -> None:
         table[depth, i, j] = table[depth, i, last]
 
 
-@compiled
+@inner
 def fix_item(nodes: Nodes, depth: int, item: int, taken: bool) -> None:
     must_turn = nodes.complemented[depth, item] != taken
     for i in range(nodes.basic.shape[1]):
@@ -120,7 +122,7 @@ def fix_item(nodes: Nodes, depth: int, item: int, taken: bool) -> None:
             return
 
 
-@compiled
+@inner
 def reoptimise(nodes: Nodes, depth: int, cutoff: float) -> int:
     """Pivot until the LP is solved, or is shown to be infeasible or worth less than `cutoff`."""
     table, basic, column, _, fixed = nodes
@@ -149,7 +151,7 @@ def reoptimise(nodes: Nodes, depth: int, cutoff: float) -> int:
     return STALLED
 
 
-@compiled
+@inner
 def _entering_column(nodes: Nodes, depth: int, row: int) -> int:
     """The cheapest column to mend a row. Items too small to mend it move to their other bound."""
     table, column = nodes.table, nodes.column
@@ -165,7 +167,7 @@ def _entering_column(nodes: Nodes, depth: int, row: int) -> int:
         complement_column(nodes, depth, best)
 
 
-@compiled
+@inner
 def _pivot(nodes: Nodes, depth: int, row: int, entering: int) -> None:
     table, basic, column = nodes.table, nodes.basic, nodes.column
     width = column[depth, 0]

@@ -47,7 +47,8 @@ class Draft:
 
     def note_approximations(self, transformers: int) -> None:
         """What holds for every format that was made for AC power flow."""
-        self.note(transformers, "transformers", "series impedances at nominal ratio; taps left out")
+        fate = "series impedances at nominal ratio, taps left out; they fail only when named"
+        self.note(transformers, "transformers", fate)
         rated = sum(line.p_max_kw is not None for _, line in self.lines)
         self.note(rated, "ratings", "each limits P and Q apart, not their apparent power")
         self.notes.append("voltage set points and limits: left out for GridMend's own settings")

@@ -112,11 +112,12 @@ def _convert(
         if row[F_BUS] in isolated or row[T_BUS] in isolated:
             continue
         from_kv = base_kv.get(row[F_BUS], 1.0)
-        transformers += bool(row[TAP] or row[SHIFT] or from_kv != base_kv.get(row[T_BUS]))
+        is_line = not row[SHIFT] and row[TAP] in (0, 1) and from_kv == base_kv.get(row[T_BUS])
+        transformers += not is_line
         r_ohm, x_ohm = (tidy(row[column] * from_kv**2 / base_mva) for column in (BR_R, BR_X))
         limit = tidy(row[RATE_A] * 1000) if 0 < row[RATE_A] < 1e6 else None
         ends = _label(row[F_BUS]), _label(row[T_BUS])
-        line = Line(i + 1, *ends, r_ohm, x_ohm, bool(row[BR_STATUS] == 0), limit, limit)
+        line = Line(i + 1, *ends, r_ohm, x_ohm, bool(row[BR_STATUS] == 0), limit, limit, bool(is_line))
         draft.lines.append((place("branch", i), line))
 
     generators = fields["gen"]

@@ -182,7 +182,9 @@ class _Net:
         limit_kva: float | None,
     ) -> None:
         if self._off.isdisjoint(ends):
-            name = index if kind == "line" else f"{kind}{index}"
+            is_line = kind == "line"
+            name = index if is_line else f"{kind}{index}"
             limit = limit_kva and tidy(limit_kva)
-            line = Line(name, int(ends[0]), int(ends[1]), tidy(r_ohm), tidy(x_ohm), tie, limit, limit)
+            ohms = tidy(r_ohm), tidy(x_ohm)
+            line = Line(name, int(ends[0]), int(ends[1]), *ohms, tie, limit, limit, is_line)
             self._draft.lines.append((self._place(kind, index), line))

@@ -23,7 +23,7 @@ Row = tuple[int, list[str]]
 ROWS_ABOVE_HEADER = 20
 MAX_COLUMNS = 200
 _LABELS = ("bus", "line", "from_bus", "to_bus")
-_FLAGS = ("substation", "tie")
+_FLAGS = ("substation", "tie", "can_fail")
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ TABLES = (
         "lines",
         Line,
         ("line", "from_bus", "to_bus", "r_ohm", "x_ohm"),
-        ("tie", "p_max_kw", "q_max_kvar"),
+        ("tie", "p_max_kw", "q_max_kvar", "can_fail"),
         MAX_LINES,
     ),
 )

@@ -1,0 +1,144 @@
+"""A policy that scores ties from the network's present state, trained on exact action values."""
+
+import copy
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import safetensors.numpy
+import torch
+from pydantic import Field, PositiveFloat, PositiveInt
+
+from gridmend_agents.examples import rounds
+from gridmend_agents.networks import TorchAgent, prepare_to_learn
+from gridmend_agents.protocol import Actions, Agent, View
+from gridmend_agents.route_network import NEVER, RouteNetwork, pad
+from gridmend_agents.routes import Routes, describe
+from gridmend_agents.training import Training
+from gridmend_envs.feeder import Faults
+from gridmend_envs.search import action_values_w
+from gridmend_envs.simulator import Simulator, State
+
+SHIPPED_WEIGHTS = Path(__file__).with_name("graph.safetensors")
+SORTED_BATCHES = 8
+"""Batches are drawn this many at once and sorted by size, which saves most of the padding."""
+
+
+class _Example(NamedTuple):
+    routes: Routes
+    regret: np.ndarray  # for waiting and each route: the share of the possible gain that it loses
+
+
+class Graph(TorchAgent):
+    class Settings(Agent.Settings):
+        width: int = Field(48, ge=4, multiple_of=4)
+        rounds: PositiveInt = 3
+        learning_rate: PositiveFloat = 0.003
+        weight_decay: float = Field(0.05, ge=0)
+        batch_size: PositiveInt = 128
+        updates: PositiveInt = 2000
+        detours: float = Field(0.15, ge=0, le=1)  # how often training leaves the best plan
+        vary_loads: float = Field(0.0, ge=0, le=1)  # the share of new scenarios with other loads
+        train_k: tuple[PositiveInt, ...] = ()  # by default, the task's own
+
+    problems = ("plain",)
+
+    def setup(self) -> None:
+        self.network = RouteNetwork(self.settings.width, self.settings.rounds)
+
+    @torch.no_grad()
+    def act(self, view: View) -> Actions:
+        net, left = self._simulator.network, self._simulator.steps - view.step
+        described = [describe(net, state, left) for state in view._states]
+        with_choice = [i for i, routes in enumerate(described) if routes]
+        actions = np.zeros(len(described), np.int64)
+        if with_choice:
+            batch = pad([routes for routes in described if routes])
+            choices = torch.nn.functional.pad(batch.actions, (1, 0))
+            best = self.network(batch).argmax(1, keepdim=True)
+            actions[with_choice] = choices.gather(1, best)[:, 0].numpy()
+        return actions
+
+    def learn(self, training: Training) -> None:
+        prepare_to_learn(self.seed)
+        settings = self.settings
+        optimiser = torch.optim.AdamW(
+            self.network.parameters(), weight_decay=settings.weight_decay, fused=True
+        )
+        examples: list[_Example] = []
+        met: set[Faults] = set()
+        batches = self._batches(examples)
+        for episodes, updates, done in rounds(training.episodes, settings.updates):
+            for _ in range(episodes):
+                k = int(self.rng.choice(settings.train_k)) if settings.train_k else None
+                faults = training._draw(k)
+                # A scenario met before has nothing new to teach, unless its loads change.
+                varied = faults in met or self.rng.random() < settings.vary_loads
+                met.update(() if varied else [faults])
+                simulator = self._varied() if varied else self._simulator
+                examples += self._episode(simulator, simulator.reset(faults), training)
+            spent = done / training.episodes
+            shape = min(1, 30 * spent, 2 * (1 - spent) + 0.01)
+            optimiser.param_groups[0]["lr"] = settings.learning_rate * shape
+            for _ in range(updates if examples else 0):
+                optimiser.zero_grad()
+                self._loss(next(batches)).backward()
+                torch.nn.utils.clip_grad_norm_(self.network.parameters(), 1.0, foreach=True)
+                optimiser.step()
+            training.progress(done)
+
+    def _varied(self) -> Simulator:
+        simulator, net = copy.copy(self._simulator), self._simulator.network
+        scale = self.rng.uniform(0.7, 1.3) * self.rng.lognormal(0, 0.3, len(net.p_kw))
+        simulator.network = net.with_loads(net.p_kw * scale, net.q_kvar * scale)
+        return simulator
+
+    def _episode(self, simulator: Simulator, state: State, training: Training) -> Iterator[_Example]:
+        for left in range(simulator.steps, 0, -1):
+            if (routes := describe(simulator.network, state, left)) is None:
+                return
+            choices = [0, *routes.actions.tolist()]
+            by_action = action_values_w(simulator, state, set(choices), left)
+            values_w = np.array([by_action[action] for action in choices])
+            training._count(1, 1)
+            possible_w = values_w.max() - values_w[0]
+            if not possible_w:  # closing does no harm here, but a plan should not ask for it
+                yield _Example(routes, np.array([0.0] + [0.01] * len(routes.actions)))
+                return
+            regret = (values_w.max() - values_w) / possible_w
+            yield _Example(routes, regret)
+            good = np.flatnonzero(regret == 0)
+            options = np.arange(1, len(choices)) if self.rng.random() < self.settings.detours else good
+            state = simulator.step(state, choices[self.rng.choice(options)]) or state
+
+    def _batches(self, examples: list[_Example]) -> Iterator[list[_Example]]:
+        size = self.settings.batch_size
+        while True:
+            drawn = [examples[i] for i in self.rng.integers(len(examples), size=SORTED_BATCHES * size)]
+            drawn.sort(key=lambda example: len(example.regret))
+            yield from (drawn[i * size : (i + 1) * size] for i in self.rng.permutation(SORTED_BATCHES))
+
+    def _loss(self, examples: list[_Example]) -> torch.Tensor:
+        logits = self.network(pad([example.routes for example in examples]))
+        padded = np.ones(logits.shape, np.float32)
+        for row, example in zip(padded, examples, strict=True):
+            row[: len(example.regret)] = example.regret
+        regret, log_chance = torch.from_numpy(padded), logits.log_softmax(1)
+        # Any best action will do, and a mistake weighs more the more it loses.
+        surprise = -log_chance.masked_fill(regret > 0, NEVER).logsumexp(1)
+        return torch.mean(surprise + 5 * (log_chance.exp() * regret).sum(1))
+
+
+class ShippedGraph(Graph):
+    """`graph` with the weights in the package, which were trained on bw33 alone."""
+
+    Settings = Agent.Settings  # type: ignore[assignment]
+    learn = Agent.learn
+    _remarks = ("trained beforehand, on bw33's training scenarios alone, outside this budget",)
+
+    def setup(self) -> None:
+        weights = safetensors.numpy.load_file(SHIPPED_WEIGHTS)
+        depth = sum(name.endswith("norm.weight") for name in weights)
+        self.network = RouteNetwork(len(weights["score.0.bias"]), depth)
+        self.load_weights(weights)

@@ -1,0 +1,54 @@
+"""Carry a sweep through: do what is missing, store each run as it ends, and log it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from gridmend.plan_cache import PlanCache
+from gridmend.record import Run
+from gridmend.runner import Job
+from gridmend.schedule import run_jobs
+from gridmend.store import Damaged, Store
+from gridmend.sweep import Sweep
+from gridmend.tables import printable
+from gridmend.terminal import progress_bars, tell, warn
+from gridmend.tracking.tracker import Tracker
+from gridmend.workers import Failure, Pool
+
+
+@dataclass(frozen=True)
+class FailedRun:
+    run: Run
+    cause: str
+    log: Path
+
+    def __str__(self) -> str:
+        return f"failed: {printable(self.run.name)}: {self.cause}\n  log: {self.log}"
+
+
+def complete(sweep: Sweep, store: Store, pool: Pool, tracker: Tracker) -> list[FailedRun]:
+    for warning in sweep.warnings:
+        warn(warning)
+    missing: list[Job] = []
+    for job in sweep.jobs:
+        status = store.check(job.run)
+        if status is True:
+            tracker.log_run(store.path(job.run))
+            continue
+        if isinstance(status, Damaged):
+            warn(f"{status.message}; it was moved to {store.set_aside(job.run)} and is run again")
+        missing.append(job)
+    tell(f"{printable(sweep.name)}: {len(missing)} to run, {len(sweep.jobs) - len(missing)} done")
+
+    failed = []
+    with progress_bars(shown=bool(missing)) as progress:
+        outcomes = run_jobs(missing, pool, PlanCache(warn), progress)
+        for count, (job, outcome) in enumerate(outcomes, 1):
+            if isinstance(outcome, Failure):
+                log = store.save_log(job.run, outcome.log)
+                failed.append(FailedRun(job.run, outcome.cause, log))
+            else:
+                tracker.log_run(store.save(*outcome, job.feeder))
+            if not progress.console.is_terminal:  # a log file shows no bar until the end
+                ending = "failed" if isinstance(outcome, Failure) else "done"
+                tell(f"[{count}/{len(missing)}] {printable(job.run.name)}: {ending}")
+    return failed

@@ -1,0 +1,22 @@
+"""`gridmend bench`."""
+
+import json
+from typing import Annotated
+
+from typer import Option
+
+from gridmend.cli.options import AsJson, split_list
+
+
+def bench(
+    only: Annotated[
+        str, Option(help="Some of: steps, tail, experts, learning, growth, memory, start.")
+    ] = "",
+    scale: Annotated[float, Option(min=0.001, help="Multiplies every sample size.")] = 1.0,
+    as_json: AsJson = False,
+) -> None:
+    """Time GridMend beside CartPole and the paper's MIPs rebuilt at each call."""
+    from gridmend.bench.run import as_text, run_benchmarks
+
+    report = run_benchmarks(split_list(only), scale)
+    print(json.dumps(report, indent=2) if as_json else as_text(report))

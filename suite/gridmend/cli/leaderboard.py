@@ -1,0 +1,72 @@
+"""`gridmend leaderboard` and `gridmend pack`."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Exit, Option
+
+if TYPE_CHECKING:
+    from gridmend.leaderboard.board import Board
+
+
+def leaderboard(
+    folders: Annotated[list[Path] | None, Argument(help="Results folders or packs.")] = None,
+    out: Annotated[Path | None, Option(help="For the pages.", show_default="first folder")] = None,
+    from_wandb: Annotated[
+        str | None, Option(metavar="ENTITY/PROJECT", help="Read the runs from W&B.")
+    ] = None,
+) -> None:
+    """Write leaderboard.md, .csv and .html from stored runs alone."""
+    from gridmend.leaderboard.board import read_board
+    from gridmend.terminal import warn
+    from gridmend_envs.errors import InputError
+
+    if bool(folders) == bool(from_wandb):
+        raise InputError("give either results folders or --from-wandb ENTITY/PROJECT")
+    if folders:
+        board, home = read_board(folders), folders[0] if folders[0].is_dir() else folders[0].parent
+    else:
+        from gridmend.tracking.download import download_board
+
+        (board, left_out), home = download_board(str(from_wandb)), Path("results/wandb")
+        for line in left_out:
+            warn(line)
+    publish(board, out or home)
+    raise Exit(int(bool(board.problems)))
+
+
+def publish(board: "Board", folder: Path) -> None:
+    from gridmend.leaderboard.pages import as_text, write_pages
+    from gridmend.terminal import warn
+
+    paths = write_pages(board, folder)
+    print(as_text(board))
+    print("Leaderboard:", *paths, sep="\n  ", flush=True)
+    for problem in board.problems:
+        warn(f"not counted: {problem}")
+
+
+def pack(
+    folders: Annotated[list[Path], Argument(help="Results folders or packs.")],
+    out: Annotated[Path, Option(help="The pack to write.")] = Path("records.jsonl.xz"),
+) -> None:
+    """Put the records, without their policies, into one small file that can be published."""
+    from gridmend.record import Record
+    from gridmend.store import PACK_SUFFIX, Damaged, scan, write_pack
+    from gridmend_envs.errors import InputError
+
+    def records() -> Iterator[Record]:
+        packed = set()
+        for _, found in scan(folders):
+            if isinstance(found, Damaged):
+                raise InputError(found.message)
+            if isinstance(found, Record) and found.id not in packed:
+                packed.add(found.id)
+                yield found
+        if not packed:
+            raise InputError(f"no run records in {', '.join(map(str, folders))}")
+
+    if not out.name.endswith(PACK_SUFFIX):
+        raise InputError(f"{out}: a pack's name must end in {PACK_SUFFIX}")
+    print(f"{write_pack(records(), out)} records: {out}")

@@ -1,0 +1,84 @@
+"""`gridmend sweep`."""
+
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from gridmend.cli.leaderboard import publish
+from gridmend.cli.options import Entity, Jobs, Project, Ray, Wandb, given, open_pool
+
+
+def sweep(
+    name_or_file: Annotated[str, Argument(help="quick, full, paper, or a YAML file.")],
+    out: Annotated[Path | None, Option(help="Results.", show_default="results/NAME")] = None,
+    jobs: Jobs = None,
+    ray: Ray = None,
+    wandb: Wandb = None,
+    project: Project = None,
+    entity: Entity = None,
+    dry_run: Annotated[bool, Option("--dry-run", help="List the runs, and which are done.")] = False,
+) -> None:
+    """Train and score agents, log them to W&B, and write the leaderboard. Run again to resume."""
+    from gridmend.campaign import complete
+    from gridmend.leaderboard.board import read_board
+    from gridmend.leaderboard.cells import csv_rows
+    from gridmend.store import Damaged, Planned, Store
+    from gridmend.sweep import load_sweep
+    from gridmend.tables import printable
+    from gridmend.terminal import tell
+    from gridmend.tracking.tracker import Tracker
+
+    loaded = load_sweep(name_or_file)
+    store = Store(out or Path("results", Path(name_or_file).stem))
+    if dry_run:
+        done = 0
+        for job in loaded.jobs:
+            status = store.check(job.run)
+            word = "damaged" if isinstance(status, Damaged) else "done" if status else "to run"
+            done += status is True
+            print(f"{word:8} {printable(job.run.name)}  {job.run.id}")
+        print(f"{len(loaded.jobs)} runs, {done} done")
+        return
+
+    flags = given(mode=wandb and wandb.value, project=project, entity=entity)
+    tracking = loaded.wandb.model_copy(update=flags)
+    with (
+        resumable(store.folder),
+        closing(open_pool(jobs, ray)) as pool,
+        closing(Tracker(tracking, store.folder)) as tracker,
+    ):
+        runs = [job.run for job in loaded.jobs]
+        store.plan(loaded.name, Planned(runs=runs, project=tracking.project, entity=tracking.entity))
+        failed = complete(loaded, store, pool, tracker)
+        pool.close()
+        board = read_board([store.folder])
+        tracker.log_leaderboard(loaded.name, csv_rows(board))
+        publish(board, store.folder)
+        if name_or_file == "paper" and not failed:
+            from gridmend.paper.report import write_report
+
+            print(f"The paper's claims and figures: {write_report(board, store.folder)}")
+        tracker.finish()
+    for failure in failed:
+        tell(str(failure))
+    if failed:
+        tell(f"{len(failed)} of {len(loaded.jobs)} runs failed; the same command tries them again")
+    raise Exit(int(bool(failed or board.problems)))
+
+
+@contextmanager
+def resumable(folder: Path) -> Iterator[None]:
+    from gridmend.terminal import tell
+
+    kept = f"finished runs are safe in {folder}, and the same command does the rest"
+    try:
+        yield
+    except KeyboardInterrupt:
+        tell(f"interrupted; {kept}")
+        raise Exit(130) from None
+    except OSError as error:
+        tell(f"error: {error}; {kept}")
+        raise Exit(1) from None

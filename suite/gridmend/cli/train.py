@@ -1,0 +1,100 @@
+"""`gridmend train`."""
+
+import json
+from contextlib import closing
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Context, Exit, Option
+
+from gridmend.cli import options
+from gridmend.cli.options import FEEDER_HELP, feeder_options, given, split_list
+from gridmend.cli.sweep import resumable
+
+
+def train(
+    context: Context,
+    agent: Annotated[str, Option(help="A built-in agent, or module:Class.")] = "bc",
+    feeder: Annotated[str, Option(help=FEEDER_HELP)] = "bw33",
+    k: Annotated[int, Option("-k", "--k", help="How many lines fail.")] = 1,
+    seed: int = 0,
+    episodes: Annotated[int | None, Option(help="The budget.", show_default="2000")] = None,
+    hybrid: Annotated[bool, Option("--hybrid", help="Dispatch capacitors too.")] = False,
+    tuned: Annotated[bool, Option("--tuned", help="Start from the tuned settings.")] = False,
+    out: Annotated[Path, Option(help="The results folder.")] = Path("results/train"),
+    fault_lines: Annotated[str, Option(help="The lines that can fail, with commas.")] = "",
+    ties: options.Ties = "",
+    capacitors: options.Capacitors = "",
+    v_min: options.VMin = None,
+    v_max: options.VMax = None,
+    v_substation: options.VSubstation = None,
+    time_limit_s: options.TimeLimit = None,
+    jobs: options.Jobs = None,
+    wandb: options.Wandb = None,
+    project: options.Project = None,
+    entity: options.Entity = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Do one run of a sweep. Any other --NAME=VALUE is a setting of the agent."""
+    from gridmend.campaign import complete
+    from gridmend.store import Store, read_record
+    from gridmend.sweep import expand
+    from gridmend.terminal import tell, warn
+    from gridmend.tracking.tracker import Tracker
+    from gridmend.yaml_file import Document
+
+    grid = given(
+        agents=agent,
+        feeders={"path": feeder, **feeder_options(ties, capacitors)},
+        k=k,
+        seeds=seed,
+        episodes=episodes,
+        hybrid=hybrid or agent in ("hbc", "bc-zero", "bc-full"),
+        tuned=tuned,
+        fault_lines=split_list(fault_lines) or None,
+        v_min=v_min,
+        v_max=v_max,
+        v_substation=v_substation,
+        time_limit_s=time_limit_s,
+        settings={agent: _agent_settings(context.args)},
+        wandb=given(mode=wandb and wandb.value, project=project, entity=entity),
+    )
+    loaded, store = expand(Document("train", grid), "train", Path()), Store(out)
+    with (
+        resumable(out),
+        closing(options.open_pool(jobs, None)) as pool,
+        closing(Tracker(loaded.wandb, out)) as tracker,
+    ):
+        failed = complete(loaded, store, pool, tracker)
+        tracker.finish()
+    for failure in failed:
+        tell(str(failure))
+        raise Exit(1)
+
+    path = store.path(loaded.jobs[0].run)
+    record = read_record(path)
+    for warning in record.warnings:
+        warn(warning)
+    scores = record.metrics.model_dump(exclude_none=True)
+    if as_json:
+        print(json.dumps({"run": str(path), "seen": record.seen, **scores}))
+        return
+    print(f"{record.run.name}, on {'seen' if record.seen else 'held-out'} scenarios")
+    print("\n".join(f"  {name}: {round(value, 4)}" for name, value in scores.items()))
+    print(f"Run: {path}")
+
+
+def _agent_settings(arguments: list[str]) -> dict[str, Any]:
+    """Read `--name=value`, as `wandb agent` writes it, or `--name value`."""
+    from gridmend.yaml_file import parse_yaml
+    from gridmend_envs.errors import InputError
+
+    settings, words = {}, iter(arguments)
+    for word in words:
+        flag, has_value, value = word.partition("=")
+        text = value if has_value else next(words, None)
+        if not flag.startswith("--") or text is None:
+            raise InputError(f"{word!r} is not an option of train; a setting is --NAME=VALUE")
+        name = flag.removeprefix("--").replace("-", "_")
+        settings[name] = None if text == "None" else parse_yaml(text, flag).data
+    return settings

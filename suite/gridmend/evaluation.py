@@ -1,0 +1,156 @@
+"""Score a policy that was made outside a sweep."""
+
+import inspect
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from gridmend.plan_cache import PlanCache, rules_key
+from gridmend.policy import Policy
+from gridmend.record import Effort, Record, Run
+from gridmend.runner import library_versions, problem_for
+from gridmend.scoring import Exam
+from gridmend.store import Store, read_record
+from gridmend.sweep_file import Rules, validated
+from gridmend.task import Scenarios, Task
+from gridmend.terminal import warn
+from gridmend.yaml_file import Document
+from gridmend_agents.protocol import Actions, Agent, Problem, View
+from gridmend_envs.errors import InputError
+from gridmend_envs.feeder import Faults, Feeder
+from gridmend_envs.plan import make_plan, planner_for
+from gridmend_envs.readers import FeederSource, load_feeder
+from gridmend_envs.wrappers import unflatten
+
+
+@dataclass(frozen=True)
+class Scores:
+    """Means over the scenarios. `path` is the stored run's folder, if one was asked for."""
+
+    ratio: float | None
+    success_rate: float | None
+    value: float
+    ac_share: float
+    scenarios: int
+    seen: bool
+    path: Path | None
+
+
+def evaluate(
+    policy: Any,
+    feeder: FeederSource = "bw33",
+    k: int = 1,
+    *,
+    observation: str | Sequence[str] = ("lines",),
+    split: Literal["test", "validation"] = "test",
+    out: str | os.PathLike[str] | None = None,
+    name: str | None = None,
+    seed: int = 0,
+    episodes: int = 0,
+    **rules: Any,
+) -> Scores:
+    """Score a policy on a task's frozen scenarios.
+
+    `policy` is a function of an observation (and of the action mask, if it takes two arguments),
+    a model with SB3's `predict`, or what `load_policy` gave. `rules` are a sweep's task keys,
+    such as `hybrid` or `v_min`. With `out` and `name`, a record is stored for the leaderboard,
+    where `seed` tells runs apart and `episodes` states the training budget.
+    """
+    if split not in ("test", "validation"):
+        raise InputError(f"split must be 'test' or 'validation', not {split!r}")
+    if out is not None and (not name or split != "test"):
+        raise InputError("a record for the leaderboard needs a name, and the test split")
+    grid, task, time_limit_s = task_from(feeder, k, rules, "evaluate")
+    scenarios = Scenarios(grid, task)
+    chosen = scenarios.test if split == "test" else scenarios.validation
+    problem = _with_cached_plans(grid, task, time_limit_s, chosen)
+    if isinstance(policy, Policy):
+        agent = policy._agent_for(problem.simulator)
+    else:
+        agent = _Outsider(problem, policy, seed)
+        agent.observation = (observation,) if isinstance(observation, str) else tuple(observation)
+    results = Exam(problem, chosen).score(agent)
+    metrics, path = results.metrics(task), None
+    if out is not None:
+        run = Run(
+            label=str(name),
+            agent="external",
+            settings={"observation": list(agent.observation)},
+            task=task,
+            episodes=episodes,
+            evaluations=0,
+            seed=seed,
+        )
+        record = Record(
+            id=run.id,
+            sweep="external",
+            run=run,
+            seen=scenarios.seen,
+            metrics=metrics,
+            curve=[],
+            effort=Effort(),
+            warnings=["trained outside GridMend, which cannot vouch that its tests were unseen"],
+            libraries=library_versions(),
+            test=results,
+        )
+        path = Store(Path(out)).save(record, None, grid)
+        if read_record(path).test != results:
+            raise InputError(f"{path}: holds other results; choose another name or seed")
+    kept = metrics.model_dump(include={"ratio", "success_rate", "value", "ac_share", "scenarios"})
+    return Scores(**kept, seen=scenarios.seen, path=path)
+
+
+def task_from(
+    feeder: FeederSource, k: int, rules: Mapping[str, Any], caller: str
+) -> tuple[Feeder, Task, float]:
+    checked, grid = validated(Rules, rules, Document(caller, None)), load_feeder(feeder)
+    return grid, checked.task(grid, k), checked.time_limit_s
+
+
+def _with_cached_plans(
+    feeder: Feeder, task: Task, time_limit_s: float, scenarios: Sequence[Faults]
+) -> Problem:
+    simulator, cache = task.simulator(feeder, time_limit_s), PlanCache(warn)
+    planner = planner_for(simulator, "expert")
+    known = cache.get(rules_key(task, planner), scenarios)
+    new = {f: make_plan(simulator, f, planner) for f in scenarios if f not in known}
+    cache.put(rules_key(task, planner), new)
+    return problem_for(simulator, {planner: known | new})
+
+
+class _Outsider(Agent):
+    """Here `settings` is the user's function or model."""
+
+    def act(self, view: View) -> Actions:
+        policy = self.settings
+        if hasattr(policy, "predict"):
+            takes = inspect.signature(policy.predict).parameters
+            masks = {"action_masks": view.action_masks} if "action_masks" in takes else {}
+            memory = {"state": self._memory} if view.step and "state" in takes else {}
+            actions, self._memory = policy.predict(
+                view.observations, deterministic=True, **masks, **memory
+            )
+        elif callable(policy):
+            takes_mask = sum(p.default is p.empty for p in _parameters(policy)) == 2
+            pairs = zip(view.observations, view.action_masks, strict=True)
+            actions = [policy(*pair[: 1 + takes_mask]) for pair in pairs]
+        else:
+            raise InputError(f"a policy is a function or has a predict method, not {policy!r}")
+        if isinstance(actions, list) and isinstance(actions[0], Mapping):
+            if any(action.keys() != {"tie", "var"} for action in actions):
+                raise InputError("a hybrid action is a dict of 'tie' and 'var'")
+            return {key: np.array([action[key] for action in actions]) for key in ("tie", "var")}
+        flat = self.hybrid and not isinstance(actions, Mapping) and np.ndim(actions) == 2
+        return unflatten(np.array(actions), self._simulator.steps + 1) if flat else actions  # type: ignore[no-any-return]
+
+    def setup(self) -> None:
+        self._memory = None
+
+
+def _parameters(function: Any) -> list[inspect.Parameter]:
+    parameters = inspect.signature(function).parameters.values()
+    return [p for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]

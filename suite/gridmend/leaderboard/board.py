@@ -1,0 +1,123 @@
+"""Group records into rows and tables. Unlike runs never share a row, nor unlike budgets a table."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from gridmend.leaderboard.rows import Row, build_row
+from gridmend.record import Record, Run, Summary
+from gridmend.store import Damaged, Planned, scan
+from gridmend.task import Task
+from gridmend_envs.errors import InputError
+
+_IN_THE_NAME = {"feeder", "feeder_digest", "k", "hybrid"}
+
+
+@dataclass(frozen=True)
+class Table:
+    """A task's learners at one budget, and the agents that need none, best ratio first."""
+
+    task: Task
+    conditions: str  # what sets the task apart from the standard one
+    episodes: int
+    rows: list[Row]
+
+    @property
+    def seen(self) -> bool:
+        return any(row.seen for row in self.rows)
+
+    @property
+    def title(self) -> str:
+        return self.task.name + (f" ({self.conditions})" if self.conditions else "")
+
+    def names(self) -> list[str]:
+        """Each row's label, with a hash of its settings where two rows share one."""
+        counts = Counter(row.run.label for row in self.rows)
+        runs = (row.run for row in self.rows)
+        return [r.label + f" ({r.variant[:6]})" * (counts[r.label] > 1) for r in runs]
+
+
+@dataclass(frozen=True)
+class Board:
+    tables: list[Table]
+    problems: list[str]
+
+
+def read_board(sources: Iterable[Path]) -> Board:
+    sources = list(sources)
+    summaries, planned, problems = [], [], []
+    for path, found in scan(sources):
+        if isinstance(found, Record):
+            summaries.append(found.summary())
+        elif isinstance(found, Planned):
+            planned += found.runs
+        elif isinstance(found, Damaged):
+            # Pages get published, so they name a file from its results folder down.
+            root = next(source for source in sources if path.is_relative_to(source))
+            problems.append(found.message.removeprefix(f"{root}/"))
+    if not (summaries or planned or problems):
+        raise InputError(f"no run records in {', '.join(map(str, sources))}")
+    return build_board(summaries, planned, problems)
+
+
+def build_board(
+    summaries: Iterable[Summary], planned: Iterable[Run] = (), problems: Iterable[str] = ()
+) -> Board:
+    by_id: dict[str, Summary] = {}
+    noted = set(problems)
+    for summary in summaries:
+        other = by_id.setdefault(summary.id, summary)
+        if other is not summary:
+            if other.metrics != summary.metrics:
+                noted.add(f"{summary.run.slug}: two records of it differ, and only one is counted")
+            by_id[summary.id] = min(other, summary, key=Summary.model_dump_json)
+
+    variants: defaultdict[str, tuple[list[Summary], list[Run]]] = defaultdict(lambda: ([], []))
+    for summary in by_id.values():
+        variants[summary.run.variant][0].append(summary)
+    for run in {run.id: run for run in planned if run.id not in by_id}.values():
+        variants[run.variant][1].append(run)
+    by_task: defaultdict[str, list[Row]] = defaultdict(list)
+    for done, missing in variants.values():
+        row = build_row(done, missing)
+        by_task[row.run.task.id].append(row)
+
+    digests: defaultdict[str, set[str]] = defaultdict(set)
+    for rows in by_task.values():
+        rows.sort(key=lambda r: (r.ratio is None, -(r.ratio or 0), r.run.label, r.run.variant))
+        digests[rows[0].run.task.feeder].add(rows[0].run.task.feeder_digest)
+    tables = [
+        Table(task, _conditions(task, len(digests[task.feeder]) > 1), episodes, at_budget)
+        for rows in by_task.values()
+        for task in [rows[0].run.task]
+        for episodes, at_budget in _by_budget(rows).items()
+    ]
+    tables.sort(key=lambda t: (t.task.feeder, t.task.hybrid, t.conditions, t.task.k, t.episodes))
+    return Board(tables, sorted(noted))
+
+
+def _by_budget(rows: list[Row]) -> dict[int, list[Row]]:
+    budgets: dict[int, list[Row]] = {row.run.episodes: [] for row in rows if row.run.episodes}
+    for row in rows:
+        for table in [budgets[row.run.episodes]] if row.run.episodes else budgets.values():
+            table.append(row)
+    return budgets or {0: rows}
+
+
+def _conditions(task: Task, name_is_shared: bool) -> str:
+    parts = [f"feeder {task.feeder_digest[:6]}"] * name_is_shared
+    standard = {"rules_version": 0} | {
+        name: field.default for name, field in Task.model_fields.items() if name != "rules_version"
+    }
+    for name, value in task.model_dump(exclude=_IN_THE_NAME).items():
+        if value != standard[name]:
+            parts.append(f"{name} {_lines(value) if name == 'fault_lines' else value}")
+    return ", ".join(parts)
+
+
+def _lines(names: tuple[int | str, ...]) -> str:
+    first = names[0]
+    if len(names) > 2 and isinstance(first, int) and names == (*range(first, first + len(names)),):
+        return f"{first} to {names[-1]}"
+    return " ".join(map(str, names))

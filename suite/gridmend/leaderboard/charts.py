@@ -1,0 +1,121 @@
+"""The page's line charts, laid out here and drawn as SVG by the template."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from gridmend.leaderboard.board import Board, Table
+
+WIDTH, HEIGHT = 520, 270
+LEFT, RIGHT, TOP, BOTTOM = 46, 500, 10, 228
+PALETTE = "#0072b2 #d55e00 #009e73 #cc79a7 #e69f00 #56b4e9 #7b3fbf #8c564b #9aa511 #e7298a"
+FIXED_COLOURS = {"expert": "#1b1f24", "greedy": "#6b7480", "random": "#b0b7c0"}
+
+
+class Sample(NamedTuple):
+    x: float
+    y: float
+    seen: bool = False
+
+
+class Series(NamedTuple):
+    name: str
+    colour: str
+    dashed: bool
+    samples: list[Sample]
+
+
+@dataclass(frozen=True)
+class Chart:
+    """Everything in pixels."""
+
+    title: str
+    x_label: str
+    markers: bool
+    x_ticks: list[tuple[float, str]]
+    y_ticks: list[tuple[float, str]]
+    series: list[Series]
+
+
+def colours(board: Board) -> dict[str, str]:
+    """Learners take the palette in order, plain and hybrid ones each from its start."""
+    palette, chosen = PALETTE.split(), dict(FIXED_COLOURS)
+    for hybrid in (False, True):
+        tables = [table for table in board.tables if table.task.hybrid == hybrid]
+        labels = sorted({row.run.label for table in tables for row in table.rows})
+        taken = {chosen.get(label) for label in labels}
+        free = [colour for colour in palette if colour not in taken] or palette
+        new = [label for label in labels if label not in chosen]
+        chosen |= {label: free[i % len(free)] for i, label in enumerate(new)}
+    return chosen
+
+
+def learning_curves(table: Table, colour: dict[str, str]) -> Chart | None:
+    series = []
+    for name, row in zip(table.names(), table.rows, strict=True):
+        samples = [Sample(p.episodes, p.ratio) for p in row.curve if p.ratio is not None]
+        if samples and not row.run.episodes:
+            samples.append(Sample(table.episodes, samples[0].y))
+        if samples:
+            series.append(Series(name, colour[row.run.label], not row.run.episodes, samples))
+    if not (series and table.episodes):
+        return None
+    x_ticks = _round_ticks(0, table.episodes, 1)
+    return _chart("Ratio on validation scenarios", "training episodes", False, x_ticks, series)
+
+
+def ratio_against_k(board: Board, colour: dict[str, str]) -> list[Chart]:
+    families: defaultdict[str, list[Table]] = defaultdict(list)
+    for table in board.tables:
+        name = table.task.feeder + " hybrid" * table.task.hybrid
+        families[name + f" ({table.conditions})" * bool(table.conditions)].append(table)
+    charts = []
+    for title, tables in families.items():
+        ks = sorted({table.task.k for table in tables})
+        lines: defaultdict[tuple[str, str, bool], dict[int, Sample]] = defaultdict(dict)
+        for table in tables:
+            for name, row in zip(table.names(), table.rows, strict=True):
+                if row.run.episodes and len(tables) > len(ks):
+                    name += f", {row.run.episodes:,} episodes"
+                if row.ratio is not None:
+                    key = name, colour[row.run.label], not row.run.episodes
+                    lines[key][table.task.k] = Sample(table.task.k, row.ratio, table.seen)
+        if lines:
+            series = [Series(*key, list(line.values())) for key, line in sorted(lines.items())]
+            charts.append(_chart(title, "k, the number of faults", True, ks, series))
+    return charts
+
+
+def _round_ticks(low: float, high: float, finest: float) -> list[float]:
+    rough = max((high - low) / 5, finest)
+    power = 10 ** math.floor(math.log10(rough))
+    step = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= rough - 1e-12)
+    return [i * step for i in range(math.ceil(low / step), math.floor(high / step + 1e-9) + 1)]
+
+
+def _chart(
+    title: str, x_label: str, markers: bool, x_ticks: Iterable[float], series: list[Series]
+) -> Chart:
+    xs, ys, _ = zip(*(sample for line in series for sample in line.samples), strict=True)
+    x_low, x_high = min(xs) - 0.2 * markers, max(xs) + 0.2 * markers
+    y_low, y_high = math.floor(min(*ys, 0.9) * 10) / 10, max(*ys, 1.0) + 0.02
+
+    def across(x: float) -> float:
+        return round(LEFT + (RIGHT - LEFT) * (x - x_low) / (x_high - x_low or 1), 1)
+
+    def down(y: float) -> float:
+        return round(BOTTOM - (BOTTOM - TOP) * (y - y_low) / (y_high - y_low), 1)
+
+    return Chart(
+        title,
+        x_label,
+        markers,
+        [(across(x), f"{x:,.0f}") for x in x_ticks if x_low <= x <= x_high],
+        [(down(y), f"{round(y, 2):g}") for y in _round_ticks(y_low, y_high, 0.02)],
+        [
+            line._replace(samples=[Sample(across(x), down(y), seen) for x, y, seen in line.samples])
+            for line in series
+        ],
+    )

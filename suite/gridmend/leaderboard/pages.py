@@ -1,0 +1,69 @@
+"""The leaderboard in each format."""
+
+from pathlib import Path
+
+from jinja2 import Environment, StrictUndefined
+
+from gridmend.atomic import write_file
+from gridmend.leaderboard import charts
+from gridmend.leaderboard.board import Board, Table
+from gridmend.leaderboard.cells import LEGEND, caption, csv_rows, notes, table_cells
+from gridmend.tables import csv_table, markdown_table, markdown_text, plain_table, printable
+
+TERMINAL_COLUMNS = 8
+
+
+def write_pages(board: Board, folder: Path) -> list[Path]:
+    pages = {"md": as_markdown(board), "csv": csv_table(csv_rows(board)), "html": as_html(board)}
+    paths = [folder / f"leaderboard.{suffix}" for suffix in pages]
+    for path, page in zip(paths, pages.values(), strict=True):
+        write_file(path, page)
+    return paths
+
+
+def _texts(table: Table) -> list[list[str]]:
+    return [[cell.text for cell in row] for row in table_cells(table)]
+
+
+def as_text(board: Board) -> str:
+    return "\n".join(
+        f"{printable(table.title)}: {caption(table)}\n"
+        f"{plain_table([row[:TERMINAL_COLUMNS] for row in _texts(table)], left=2)}\n"
+        + "".join(f"note: {printable(note)}\n" for note in notes(table))
+        for table in board.tables
+    )
+
+
+def as_markdown(board: Board) -> str:
+    def bullets(lines: list[str]) -> str:
+        return "\n".join(f"- Note: {markdown_text(line)}" for line in lines)
+
+    blocks = ["# GridMend leaderboard", LEGEND]
+    if board.problems:
+        blocks += ["## Not counted", bullets(board.problems)]
+    for table in board.tables:
+        blocks.append(f"## {markdown_text(table.title)}{', seen' * table.seen}")
+        blocks += [caption(table), markdown_table(_texts(table), left=2), bullets(notes(table))]
+    return "\n\n".join(filter(None, blocks)) + "\n"
+
+
+def as_html(board: Board) -> str:
+    environment = Environment(
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    template = environment.from_string(Path(__file__).with_name("page.html").read_text("utf-8"))
+    colour = charts.colours(board)
+    return template.render(
+        legend=LEGEND,
+        problems=board.problems,
+        frame=charts,
+        overview=charts.ratio_against_k(board, colour),
+        sections=[
+            (t, caption(t), table_cells(t), notes(t), charts.learning_curves(t, colour))
+            for t in board.tables
+        ],
+    )

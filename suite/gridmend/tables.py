@@ -1,0 +1,49 @@
+"""Rows of text as a table for a terminal, Markdown or CSV. Users' text stays text in each."""
+
+import csv
+import io
+import re
+from collections.abc import Sequence
+
+Rows = Sequence[Sequence[str]]
+"""The first row is the header."""
+
+
+def printable(text: str) -> str:
+    return "".join(char if char.isprintable() else " " for char in text)
+
+
+def plain_table(rows: Rows, left: int = 1) -> str:
+    """The first `left` columns are aligned left, and the rest right."""
+    cells = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join(
+        "  ".join(
+            cell.ljust(width) if i < left else cell.rjust(width)
+            for i, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ).rstrip()
+        for row in cells
+    )
+
+
+def markdown_text(text: str) -> str:
+    text = printable(text).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+    return re.sub(r"[\\`*_\[\]|~$#@]|:(?=//)|(?<=www)\.", r"\\\g<0>", text)
+
+
+def markdown_table(rows: Rows, left: int = 1) -> str:
+    rule = ["---" if i < left else "---:" for i in range(len(rows[0]))]
+    header, *body = ([markdown_text(cell) for cell in row] for row in rows)
+    return "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *body))
+
+
+def csv_table(rows: Sequence[Sequence[object]]) -> str:
+    def safe(cell: object) -> object:
+        if not isinstance(cell, str):
+            return cell
+        text = printable(cell)  # a spreadsheet would run text that starts like a formula
+        return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+    output = io.StringIO()
+    csv.writer(output, lineterminator="\n").writerows([map(safe, row) for row in rows])
+    return output.getvalue()

@@ -1,0 +1,37 @@
+# The experiments of Zhang et al. (2021), under their protocol.
+version: 1
+protocol: paper
+feeders: [bw33]
+fault_lines: [3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 18, 19, 20, 21, 22, 23, 24, 25, 26, 27, 28, 29, 30, 31, 32]
+seeds: [0, 1, 2, 3, 4]
+tuned: true
+
+# Imitation against reinforcement learning, at N-1.
+agents: [bc, dqn-default, a2c-default, random, expert]
+k: [1]
+episodes: 200
+evaluations: 40
+settings:
+  bc: {labels: mip-expert}
+  dqn-default: {agent: "stable_baselines3:DQN", reward: event}
+  a2c-default: {agent: "stable_baselines3:A2C", reward: event}
+  dqn-tuned: {agent: dqn, reward: event}
+  a2c-tuned: {agent: a2c, reward: event}
+  hbc: {features: loads, activation: relu}
+  hbc-tanh: {agent: hbc, features: loads, activation: tanh}
+  hbc-flows: {agent: hbc, features: flows, activation: relu}
+  hbc-flows-tanh: {agent: hbc, features: flows, activation: tanh}
+
+also:
+  - {agents: [dqn-tuned, a2c-tuned], tuned: tuned-event.yaml}
+  # At N-5. The search gives the labels, since the MIP would take half an hour for them.
+  - {k: [5], episodes: 10000, settings: {bc: {labels: expert}}}
+  - {k: [5], episodes: 10000, agents: [dqn-tuned, a2c-tuned], tuned: tuned-event.yaml}
+  # BC against HBC.
+  - {k: [2], episodes: 2000, agents: [bc, expert]}
+  - {k: [1], hybrid: true, agents: &hbc [hbc, hbc-tanh, hbc-flows, hbc-flows-tanh, expert]}
+  - {k: [2], hybrid: true, agents: *hbc, episodes: 2000}
+  # How often capacitors are dispatched.
+  - {k: [3, 4, 5], hybrid: true, agents: [hbc, expert], episodes: 500, evaluations: 5}
+  # The larger feeder.
+  - {feeders: [zh119], fault_lines: null, agents: [bc, expert], episodes: 1000, time_limit_s: 600}

@@ -1,0 +1,26 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _sealed_environment(tmp_path_factory):
+    """No test reads the user's caches or W&B key, or can reach the W&B service."""
+    home = tmp_path_factory.mktemp("home")
+    for name in [name for name in os.environ if name.startswith(("WANDB_", "GRIDMEND_"))]:
+        del os.environ[name]
+    os.environ.update(
+        GRIDMEND_CACHE=str(home / "cache"),
+        NETRC=str(home / "netrc"),
+        WANDB_BASE_URL="http://127.0.0.1:9",
+        WANDB_ERROR_REPORTING="false",
+        WANDB_CONFIG_DIR=str(home / "wandb-config"),
+        WANDB_CACHE_DIR=str(home / "wandb-cache"),
+        RAY_USAGE_STATS_ENABLED="0",
+    )

@@ -1,0 +1,75 @@
+import itertools
+
+import oracle
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from gridmend.bench import literal
+from gridmend_envs import SolveError, load_feeder
+from gridmend_envs.plan import make_plan
+from gridmend_envs.simulator import Simulator
+
+seeds = st.integers(0, 10**6)
+
+
+def kw_steps(simulator, faults, actions):
+    return sum(state.served_kw for state in simulator.play(simulator.reset(faults), actions))
+
+
+def test_reference_experts():
+    feeder = load_feeder("bw33")
+    plain, hybrid = Simulator(feeder), Simulator(feeder, hybrid=True)
+    for case in oracle.reference("experts"):
+        faults = feeder.fault_positions(case["faults"])
+        assert kw_steps(plain, faults, make_plan(plain, faults).actions) == case["best_kw_steps"]
+        mip_mw = make_plan(plain, faults, "mip-expert").objective_mw
+        assert mip_mw * 1000 == pytest.approx(case["mip_kw_steps"], abs=1e-3)
+        hybrid_mw = make_plan(hybrid, faults).objective_mw
+        assert hybrid_mw == pytest.approx(case["hybrid_objective"], abs=1e-5)
+
+
+@given(seeds)
+@settings(max_examples=120)
+def test_search_finds_the_first_best_of_all_action_sequences(seed):
+    feeder, limits, faults, _ = oracle.random_case(seed)
+    simulator = Simulator(feeder, limits)
+
+    def rank(actions):
+        steps = [step for step, action in enumerate(actions) if action]
+        return -round(kw_steps(simulator, faults, actions), 3), len(steps), steps, actions
+
+    every = itertools.product(range(simulator.steps + 1), repeat=simulator.steps)
+    assert make_plan(simulator, faults).actions == min(every, key=rank)
+
+
+@given(seeds, st.booleans())
+@settings(max_examples=40)
+def test_mip_expert_matches_the_literal_model(seed, hybrid):
+    feeder, limits, faults, _ = oracle.random_case(seed, capacitors=hybrid, negative=False)
+    simulator = Simulator(feeder, limits, hybrid=hybrid)
+    expected = literal.expert_objective_mw(simulator, simulator.reset(faults))
+    plan = make_plan(simulator, faults, "mip-expert")
+    assert plan.objective_mw == pytest.approx(expected, abs=1e-5)
+
+
+@given(seeds)
+@settings(max_examples=30)
+def test_mip_expert_bounds_the_search_with_negative_loads(seed):
+    feeder, limits, faults, _ = oracle.random_case(2 * seed + 1)
+    simulator = Simulator(feeder, limits)
+    best_kw = kw_steps(simulator, faults, make_plan(simulator, faults).actions)
+    assert make_plan(simulator, faults, "mip-expert").objective_mw * 1000 >= best_kw - 1e-3
+
+
+def test_both_experts_break_ties_alike_where_no_limit_binds():
+    simulator = Simulator(load_feeder("bw33"))
+    for faults in [(9,), (12,), (8, 15), (0,), (10, 13, 31)]:
+        assert make_plan(simulator, faults).actions == make_plan(simulator, faults, "mip-expert").actions
+
+
+@pytest.mark.parametrize("planner", ["expert", "mip-expert"])
+def test_a_plan_past_its_time_limit_names_the_scenario(planner):
+    simulator = Simulator(load_feeder("bw33"), time_limit_s=1e-9)
+    with pytest.raises(SolveError, match=r"bw33, faults \[3, 7\].*time limit"):
+        make_plan(simulator, (2, 6), planner)
