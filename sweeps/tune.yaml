@@ -1,6 +1,6 @@
 # Where `gridmend tune` searches each learner's settings.
 version: 1
-agents: [a2c, dqn, bc, ppo, dagger]
+agents: [a2c, dqn, bc, ppo, dagger, graph]
 feeders: [bw33]
 k: [5]
 episodes: 10000

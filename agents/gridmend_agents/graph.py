@@ -37,7 +37,7 @@ class Graph(TorchAgent):
         learning_rate: PositiveFloat = 0.003
         weight_decay: float = Field(0.05, ge=0)
         batch_size: PositiveInt = 128
-        updates: PositiveInt = 2000
+        updates: PositiveInt = 3000
         detours: float = Field(0.15, ge=0, le=1)  # how often training leaves the best plan
         vary_loads: float = Field(0.0, ge=0, le=1)  # the share of new scenarios with other loads
         train_k: tuple[PositiveInt, ...] = ()  # by default, the task's own

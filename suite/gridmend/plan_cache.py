@@ -29,9 +29,10 @@ def rules_key(task: Task, planner: Planner) -> str:
 class PlanCache:
     """SQLite makes each write atomic. If the file cannot be used, plans are kept in memory."""
 
-    def __init__(self, warn: Callable[[str], None]) -> None:
+    def __init__(self, warn: Callable[[str], None], folder: Path | None = None) -> None:
         self._warn = warn
-        self._path = Path(os.getenv("GRIDMEND_CACHE") or user_cache_path("gridmend")) / FILE_NAME
+        folder = folder or Path(os.getenv("GRIDMEND_CACHE") or user_cache_path("gridmend"))
+        self._path = folder / FILE_NAME
         self._memory: sqlite3.Connection | None = None
 
     def get(self, key: str, scenarios: Iterable[Faults]) -> dict[Faults, Plan]:

@@ -111,7 +111,7 @@ class Scenarios:
         def draw(k: int | None) -> Faults:
             k = min(k or self._task.k, len(self._pool))
             seen = self._is_seen(k)
-            return next(f for f in _draws(self._pool, k, rng) if seen or split_of(f) == "train")
+            return next(f for f in draw_faults(self._pool, k, rng) if seen or split_of(f) == "train")
 
         return draw
 
@@ -126,7 +126,7 @@ def _frozen(pool: Faults, k: int, split: Split, seen: bool, size: int) -> tuple[
         listed = sorted(combinations(pool, k), key=_hash, reverse=split == "validation")
         return tuple(sorted([f for f in listed if seen or split_of(f) == split][:size]))
     found: set[Faults] = set()
-    draws = _draws(pool, k, random.Random(split))
+    draws = draw_faults(pool, k, random.Random(split))
     while len(found) < size:
         faults = next(draws)
         if seen or split_of(faults) == split:
@@ -134,7 +134,7 @@ def _frozen(pool: Faults, k: int, split: Split, seen: bool, size: int) -> tuple[
     return tuple(sorted(found))
 
 
-def _draws(pool: Faults, k: int, rng: random.Random) -> Iterator[Faults]:
+def draw_faults(pool: Faults, k: int, rng: random.Random) -> Iterator[Faults]:
     """Uniform fault sets from `random()` alone, the one stream that Python keeps stable."""
     while True:
         chosen: set[int] = set()

@@ -42,7 +42,11 @@ SPACES: dict[str, dict[str, BaseDistribution]] = {
     "bc": {**_CLONING},
     "dagger": {**_CLONING, "handover": _one_of(0.1, 0.3, 0.8)},
     "hbc": {**_CLONING},
-    "graph": {**_CLONING},
+    "graph": {
+        "learning_rate": _log(1e-3, 1e-2),
+        "weight_decay": _log(0.01, 0.3),
+        "detours": _one_of(0.05, 0.15, 0.3),
+    },
     "dqn": {
         **_RL,
         "batch_size": _one_of(64, 128),

@@ -59,8 +59,6 @@ def log_run(to: Destination, record: Record, folder: Path) -> bool:
             if path.is_file():
                 artifact.add_file(str(path), skip_cache=True)
         run.log_artifact(artifact)
-        if to.online:
-            artifact.wait()
         run.summary.update(
             {f"test/{name}": value for name, value in record.metrics if value is not None}
             | record.effort.model_dump(exclude_none=True)
@@ -70,6 +68,8 @@ def log_run(to: Destination, record: Record, folder: Path) -> bool:
                 POINTS_KEY: len(record.curve),
             }
         )
+        if to.online:
+            artifact.wait()  # raises if it did not arrive
 
     config = spec.model_dump(mode="json", exclude={"task"}) | task.model_dump(mode="json")
     return _log_once(

@@ -1,0 +1,79 @@
+"""The experts beside the literal multi-period MIP, on the same scenarios."""
+
+import tempfile
+from pathlib import Path
+
+from gridmend.bench import literal
+from gridmend.bench.measure import Figure, Results, Timing, distinct_scenarios, scaled, timed
+from gridmend.plan_cache import PlanCache
+from gridmend.terminal import warn
+from gridmend_envs.feeder import Faults
+from gridmend_envs.plan import Planner, make_plan
+from gridmend_envs.readers import load_feeder
+from gridmend_envs.simulator import Simulator
+
+LITERAL_LIMIT_S = 20
+
+
+def _plans(
+    name: str, simulator: Simulator, scenarios: list[Faults], planner: Planner
+) -> tuple[Timing, list[float | None]]:
+    make_plan(simulator, (), planner)  # imports
+    plans, seconds = zip(*(timed(make_plan, simulator, f, planner) for f in scenarios), strict=True)
+    return Timing(name, seconds), [plan.objective_mw for plan in plans]
+
+
+def _literal(
+    name: str, simulator: Simulator, scenarios: list[Faults]
+) -> tuple[Timing, list[float | None]]:
+    def solve(faults: Faults) -> float | None:
+        try:
+            return literal.expert_objective_mw(simulator, simulator.reset(faults), LITERAL_LIMIT_S)
+        except literal.OutOfTime:
+            return None
+
+    objectives, seconds = zip(*(timed(solve, faults) for faults in scenarios), strict=True)
+    return Timing(name, seconds, objectives.count(None)), list(objectives)
+
+
+def experts(scale: float) -> Results:
+    for feeder, k, hybrid, compared in (
+        ("bw33", 5, False, 30),
+        ("bw33", 3, True, 20),
+        ("zh119", 1, False, 3),
+        ("zh119", 2, False, 3),
+        ("zh119", 3, False, 3),
+        ("zh119", 5, False, 0),
+    ):
+        simulator = Simulator(load_feeder(feeder), hybrid=hybrid)
+        label = f"{feeder} N-{k}" + " hybrid" * hybrid
+        scenarios = distinct_scenarios(simulator.feeder, k, max(scaled(500, scale), 2))
+        few = scenarios[: scaled(compared, scale)]
+        if not hybrid:
+            search, _ = _plans(f"{label} expert", simulator, scenarios, "expert")
+            yield search
+        if not compared:
+            continue
+        slow, expected = _literal(f"{label} literal MIP", simulator, few)
+        yield slow
+        if not hybrid:
+            yield Figure(f"{label}: literal MIP / expert", slow.mean / search.mean, "at least", 200)
+        if feeder == "bw33":
+            name = "hExp" if hybrid else "mip-expert"
+            mip, objectives = _plans(f"{label} {name}", simulator, few, "mip-expert")
+            pairs = zip(objectives, expected, strict=True)
+            gaps = [abs(ours - theirs) for ours, theirs in pairs if ours and theirs]
+            yield mip
+            yield Figure(f"{label}: literal MIP / {name}", slow.mean / mip.mean, "at least", 5)
+            yield Figure(f"{label}: largest objective gap, W", 1e6 * max([0, *gaps]), "at most", 10)
+    yield _cached(scale)
+
+
+def _cached(scale: float) -> Timing:
+    simulator = Simulator(load_feeder("bw33"))
+    scenarios = distinct_scenarios(simulator.feeder, 5, scaled(500, scale))
+    with tempfile.TemporaryDirectory() as folder:
+        cache = PlanCache(warn, Path(folder))
+        cache.put("bench", {faults: make_plan(simulator, faults) for faults in scenarios})
+        seconds = [timed(cache.get, "bench", [faults])[1] for faults in scenarios]
+    return Timing("a plan from the warm disk cache", seconds)

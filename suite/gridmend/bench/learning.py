@@ -1,0 +1,76 @@
+"""What the environment costs a learner, and what a trained policy costs its user."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from gridmend.bench.measure import Figure, Results, Timing, distinct_scenarios, scaled, timed
+from gridmend.runner import problem_for
+from gridmend.scoring import play, view_of
+from gridmend.task import Scenarios, Task
+from gridmend_agents.protocol import Agent, Problem
+from gridmend_agents.registry import agent_class
+from gridmend_agents.training import Training
+from gridmend_envs.readers import load_feeder
+
+
+class _TimedTraining(Training):
+    env_s = 0.0
+
+    def make_env(self, reward: Any = "energy") -> gym.Env[Any, Any]:
+        env = super().make_env(reward)
+        env.step, env.reset = self._clocked(env.step), self._clocked(env.reset)  # type: ignore[method-assign]
+        return env
+
+    def _clocked(self, method: Callable[..., Any]) -> Callable[..., Any]:
+        def call(*arguments: Any, **options: Any) -> Any:
+            started = time.perf_counter()
+            result = method(*arguments, **options)
+            self.env_s += time.perf_counter() - started
+            return result
+
+        return call
+
+
+def _built(name: str, problem: Problem, **settings: Any) -> Agent:
+    cls = agent_class(name)
+    return cls(problem, cls.Settings(**settings), 0)
+
+
+def learning(scale: float) -> Results:
+    feeder = load_feeder("bw33")
+    task = Task.on(feeder, 5)
+    problem, scenarios = problem_for(task.simulator(feeder)), Scenarios(feeder, task)
+    simulator = problem.simulator
+    starts = [simulator.reset(f) for f in distinct_scenarios(feeder, 5, scaled(1000, scale))]
+
+    def trained(name: str, **settings: Any) -> tuple[Agent, float]:
+        agent = _built(name, problem, **settings)
+        episodes = scaled(2000, scale)
+        training = _TimedTraining(problem, agent._observer(), episodes, scenarios.training(0))
+        _, seconds = timed(agent.learn, training)
+        return agent, training.env_s / seconds
+
+    bc, _ = trained("bc", updates=scaled(1000, scale))
+    for name in ("dqn", "a2c"):
+        yield Figure(f"the environment's share of a {name} run", trained(name)[1], "at most", 0.15)
+
+    def one_by_one() -> None:
+        for start in starts:
+            play(simulator, bc, [start])
+
+    batched = Timing("scoring bc, batched", [timed(play, simulator, bc, starts)[1] for _ in range(3)])
+    single = Timing("scoring bc, one call a step", [timed(one_by_one)[1] for _ in range(3)])
+    yield from (batched, single)
+    yield Figure("scoring: one call a step / batched", single.mean / batched.mean, "at least", 5)
+
+    for name, agent in (("bc", bc), ("graph", _built("graph-shipped", problem))):
+
+        def decide(state: Any, agent: Agent = agent) -> np.ndarray:
+            return np.asarray(agent.act(view_of(agent, [state], 0)))
+
+        decide(simulator.reset((2,)))
+        yield Timing(f"bw33 N-5 {name}, one decision", [timed(decide, s)[1] for s in starts])

@@ -1,0 +1,64 @@
+"""Run the benchmarks, and lay out their report."""
+
+import importlib.util
+import platform
+from typing import Any
+
+from gridmend.bench import experts, footprint, learning, steps
+from gridmend.bench.measure import Timing
+from gridmend.runner import library_versions
+from gridmend.tables import plain_table
+from gridmend.terminal import tell, warn
+from gridmend.workers import usable_cores
+from gridmend_agents.registry import missing_extra
+from gridmend_envs.errors import InputError, suggest
+
+BENCHMARKS = {
+    "steps": steps.steps,
+    "tail": steps.tail,
+    "experts": experts.experts,
+    "learning": learning.learning,
+    "growth": footprint.growth,
+    "memory": footprint.memory,
+    "start": footprint.start,
+}
+
+
+def run_benchmarks(only: list[str], scale: float) -> dict[str, Any]:
+    for name in only:
+        if name not in BENCHMARKS:
+            raise InputError(f"unknown benchmark {name!r}; {suggest(name, BENCHMARKS)}")
+    report: dict[str, Any] = {
+        "version": 1,
+        "machine": f"{platform.machine()}, {usable_cores()} cores",
+        "libraries": library_versions(),
+        "timings": [],
+        "figures": [],
+    }
+    for name in only or BENCHMARKS:
+        if name == "learning" and not only and importlib.util.find_spec("imitation") is None:
+            warn(str(missing_extra(ModuleNotFoundError(name="imitation"), "the learning benchmark")))
+            continue
+        tell(f"timing: {name}")
+        for result in BENCHMARKS[name](scale):
+            report["timings" if isinstance(result, Timing) else "figures"].append(result.as_json())
+    return report
+
+
+def _duration(seconds: float) -> str:
+    unit, factor = ("s", 1) if seconds >= 1 else ("ms", 1e3) if seconds >= 1e-3 else ("µs", 1e6)
+    return f"{seconds * factor:.1f} {unit}"
+
+
+def as_text(report: dict[str, Any]) -> str:
+    timings = [["Work", "Calls", "Mean", "Median", "99th", "Worst"]]
+    for row in report["timings"]:
+        name = row["name"] + f" ({row['cut_short']} cut short)" * bool(row["cut_short"])
+        figures = (_duration(row[f"{key}_s"]) for key in ("mean", "median", "p99", "worst"))
+        timings.append([name, f"{row['calls']:,}", *figures])
+    targets = [["Figure", "Measured", "Target", ""]]
+    for row in report["figures"]:
+        value = f"{row['value']:,.0f}" if row["value"] >= 100 else f"{row['value']:.3g}"
+        verdict = {True: "met", False: "MISSED", None: ""}[row.get("met")]
+        targets.append([row["name"], value, row.get("target", ""), verdict])
+    return f"{plain_table(timings)}\n\n{plain_table(targets)}\n\n{report['machine']}"
