@@ -32,6 +32,6 @@ also:
   - {k: [1], hybrid: true, agents: &hbc [hbc, hbc-tanh, hbc-flows, hbc-flows-tanh, expert]}
   - {k: [2], hybrid: true, agents: *hbc, episodes: 2000}
   # How often capacitors are dispatched.
-  - {k: [3, 4, 5], hybrid: true, agents: [hbc, expert], episodes: 500, evaluations: 5}
+  - {k: [3, 4, 5], hybrid: true, agents: [hbc, expert], episodes: 300, evaluations: 5, test_size: 300}
   # The larger feeder.
   - {feeders: [zh119], fault_lines: null, agents: [bc, expert], episodes: 1000, time_limit_s: 600}

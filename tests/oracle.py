@@ -21,7 +21,9 @@ def random_case(seed, capacitors=False, negative=True):
     reactive = [0, 50, 50, 100, 211.5] + [-150] * (negative and seed % 3 == 0)
     rated = rng.sample(range(count), 2) if capacitors else []
     buses = [
-        Bus(10 + i, rng.choice(sizes), rng.choice(reactive), 10, i < substations, 150 * (i in rated))
+        Bus(
+            10 + i, rng.choice(sizes), rng.choice(reactive), 10, i < substations, 150 * (i in rated)
+        )
         for i in range(count)
     ]
     pairs = [(rng.randrange(i), i) for i in range(substations, count)]
@@ -71,8 +73,12 @@ def best_pickup(feeder, limits, closed, locked):
         voltages = [limits.v_substation - sum(map(drops.get, path)) for path in paths.values()]
         return limits.v_min - 1e-9 <= min(voltages) and max(voltages) <= limits.v_max + 1e-9
 
-    options = [[1] if b.name in locked else [0, 1] if b.name in paths else [0] for b in feeder.buses]
-    choices = [(bits, list(itertools.compress(feeder.buses, bits))) for bits in itertools.product(*options)]
+    options = [
+        [1] if b.name in locked else [0, 1] if b.name in paths else [0] for b in feeder.buses
+    ]
+    choices = [
+        (bits, list(itertools.compress(feeder.buses, bits))) for bits in itertools.product(*options)
+    ]
     choices.sort(key=lambda c: (sum(round(b.p_kw * 1000) for b in c[1]), c[0]), reverse=True)
     return next({bus.name for bus in served} for _, served in choices if holds(served))
 

@@ -81,16 +81,33 @@ class StandIn:
         return {"serverInfo": {"features": []}}
 
     def _UpsertBucket(self, given):
-        fields = {k: v for k, v in given.items() if v and k in ("displayName", "groupName", "jobType", "config", "sweep")}
+        fields = {
+            k: v
+            for k, v in given.items()
+            if v and k in ("displayName", "groupName", "jobType", "config", "sweep")
+        }
         run = self.add_run(given.get("name") or given["id"], given.get("project"), **fields)
-        return {"upsertBucket": {"bucket": self._node(run), "inserted": True, "serverSettings": {"serverMessages": []}}}
+        return {
+            "upsertBucket": {
+                "bucket": self._node(run),
+                "inserted": True,
+                "serverSettings": {"serverMessages": []},
+            }
+        }
 
     def _RunResumeStatus(self, given):
         run = self.runs.get(given["name"])
         tail = run and json.dumps([json.dumps(row) for row in run["history"][-1:]])
         counts = {"historyTail": tail, "eventsTail": "[]", "logLineCount": 0, "eventsLineCount": 0}
         bucket = run and self._node(run) | counts | {"wandbConfig": '{"t": 1}'}
-        return {"model": {"id": "1", "name": given["project"], "entity": {"id": "1", "name": ENTITY}, "bucket": bucket}}
+        return {
+            "model": {
+                "id": "1",
+                "name": given["project"],
+                "entity": {"id": "1", "name": ENTITY},
+                "bucket": bucket,
+            }
+        }
 
     def _RunStoppedStatus(self, _):
         return {"project": {"run": {"stopped": False}}}
@@ -107,7 +124,9 @@ class StandIn:
         stop = start + min(given["perPage"], 50)
         edges = [{"node": self._node(run), "cursor": str(i + 1)} for i, run in enumerate(runs)]
         page = {"edges": edges[start:stop], "pageInfo": {"hasNextPage": stop < len(runs)}}
-        return {"project": {"internalId": "1", "runCount": len(runs), "runs": page} if runs else None}
+        return {
+            "project": {"internalId": "1", "runCount": len(runs), "runs": page} if runs else None
+        }
 
     def _RunParquetHistory(self, given):
         steps = [{"_step": row["_step"]} for row in self.runs[given["runName"]]["history"]]
@@ -119,7 +138,9 @@ class StandIn:
         return {"project": {"run": {"history": [json.dumps(row) for row in rows]}}}
 
     def _CreateRunFiles(self, given):
-        files = [{"name": n, "uploadUrl": f"{self.url}/run/{given['run']}/{n}"} for n in given["files"]]
+        files = [
+            {"name": n, "uploadUrl": f"{self.url}/run/{given['run']}/{n}"} for n in given["files"]
+        ]
         return {"createRunFiles": {"runID": given["run"], "uploadHeaders": [], "files": files}}
 
     def _ArtifactType(self, _):
@@ -140,9 +161,17 @@ class StandIn:
         return {"createArtifactManifest": {"artifactManifest": {"id": name, "file": file}}}
 
     def _CreateArtifactFiles(self, given):
-        paths = [(f["artifactID"], f"artifact/{f['artifactID']}/{f['name']}") for f in given["input"]["artifactFiles"]]
+        paths = [
+            (f["artifactID"], f"artifact/{f['artifactID']}/{f['name']}")
+            for f in given["input"]["artifactFiles"]
+        ]
         nodes = [
-            {"uploadUrl": f"{self.url}/{path}", "uploadHeaders": [], "storagePath": path, "artifact": {"id": name}}
+            {
+                "uploadUrl": f"{self.url}/{path}",
+                "uploadHeaders": [],
+                "storagePath": path,
+                "artifact": {"id": name},
+            }
             for name, path in paths
         ]
         return {"createArtifactFiles": {"files": {"edges": [{"node": node} for node in nodes]}}}
@@ -157,12 +186,21 @@ class StandIn:
 
     def _ArtifactByID(self, given):
         name, stored = given["id"], self.artifacts[given["id"]]
-        project = {"id": "1", "internalId": "1", "name": stored["projectName"], "entity": {"name": ENTITY}}
+        project = {
+            "id": "1",
+            "internalId": "1",
+            "name": stored["projectName"],
+            "entity": {"name": ENTITY},
+        }
         artifact = {
             **dict.fromkeys(["description", "metadata", "updatedAt", "commitHash", "historyStep"]),
             "__typename": "Artifact",
             "id": name,
-            "artifactSequence": {"__typename": "ArtifactSequence", "name": name, "project": project},
+            "artifactSequence": {
+                "__typename": "ArtifactSequence",
+                "name": name,
+                "project": project,
+            },
             "artifactType": {"name": stored["artifactTypeName"]},
             **{"versionIndex": 0, "ttlDurationSeconds": -2, "ttlIsInherited": False, "tags": []},
             **{"state": stored["state"], "size": 0, "digest": "0", "fileCount": 1, "aliases": []},

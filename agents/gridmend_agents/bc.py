@@ -52,7 +52,9 @@ class Cloning(TorchAgent):
         prepare_to_learn(self.seed)
         # Two habits of imitation's: a lock that would outlive a worker, and a needless warning.
         tqdm.set_lock(threading.RLock())
-        warnings.filterwarnings("ignore", "Converting a tensor with requires_grad", module="imitation")
+        warnings.filterwarnings(
+            "ignore", "Converting a tensor with requires_grad", module="imitation"
+        )
         settings = self.settings
         trainer = bc.BC(
             observation_space=self._policy.observation_space,
@@ -66,6 +68,7 @@ class Cloning(TorchAgent):
             device="cpu",
             custom_logger=HierarchicalLogger(Logger(None, []), []),
         )
+        training.progress(0)
         for episodes, updates, done in rounds(training.episodes, settings.updates):
             self._collect(training, episodes, done)
             left = 1 - (done - episodes) / training.episodes
@@ -73,7 +76,8 @@ class Cloning(TorchAgent):
             trainer.optimizer.param_groups[0].update(lr=rate, weight_decay=settings.weight_decay)
             if updates:
                 samples = (self._examples.sample(settings.batch_size) for _ in range(updates))
-                trainer.set_demonstrations([{"obs": obs, "acts": acts} for obs, acts in samples])
+                batches: Any = [{"obs": obs, "acts": acts} for obs, acts in samples]
+                trainer.set_demonstrations(batches)
                 trainer.train(n_epochs=1, progress_bar=False)
                 self._after_updates(updates, rate)
             training.progress(done)

@@ -1,6 +1,5 @@
 """A policy that scores ties from the network's present state, trained on exact action values."""
 
-import copy
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -69,6 +68,7 @@ class Graph(TorchAgent):
         examples: list[_Example] = []
         met: set[Faults] = set()
         batches = self._batches(examples)
+        training.progress(0)
         for episodes, updates, done in rounds(training.episodes, settings.updates):
             for _ in range(episodes):
                 k = int(self.rng.choice(settings.train_k)) if settings.train_k else None
@@ -89,12 +89,13 @@ class Graph(TorchAgent):
             training.progress(done)
 
     def _varied(self) -> Simulator:
-        simulator, net = copy.copy(self._simulator), self._simulator.network
+        net = self._simulator.network
         scale = self.rng.uniform(0.7, 1.3) * self.rng.lognormal(0, 0.3, len(net.p_kw))
-        simulator.network = net.with_loads(net.p_kw * scale, net.q_kvar * scale)
-        return simulator
+        return self._simulator.with_loads(net.p_kw * scale, net.q_kvar * scale)
 
-    def _episode(self, simulator: Simulator, state: State, training: Training) -> Iterator[_Example]:
+    def _episode(
+        self, simulator: Simulator, state: State, training: Training
+    ) -> Iterator[_Example]:
         for left in range(simulator.steps, 0, -1):
             if (routes := describe(simulator.network, state, left)) is None:
                 return
@@ -109,15 +110,21 @@ class Graph(TorchAgent):
             regret = (values_w.max() - values_w) / possible_w
             yield _Example(routes, regret)
             good = np.flatnonzero(regret == 0)
-            options = np.arange(1, len(choices)) if self.rng.random() < self.settings.detours else good
+            options = (
+                np.arange(1, len(choices)) if self.rng.random() < self.settings.detours else good
+            )
             state = simulator.step(state, choices[self.rng.choice(options)]) or state
 
     def _batches(self, examples: list[_Example]) -> Iterator[list[_Example]]:
         size = self.settings.batch_size
         while True:
-            drawn = [examples[i] for i in self.rng.integers(len(examples), size=SORTED_BATCHES * size)]
+            drawn = [
+                examples[i] for i in self.rng.integers(len(examples), size=SORTED_BATCHES * size)
+            ]
             drawn.sort(key=lambda example: len(example.regret))
-            yield from (drawn[i * size : (i + 1) * size] for i in self.rng.permutation(SORTED_BATCHES))
+            yield from (
+                drawn[i * size : (i + 1) * size] for i in self.rng.permutation(SORTED_BATCHES)
+            )
 
     def _loss(self, examples: list[_Example]) -> torch.Tensor:
         logits = self.network(pad([example.routes for example in examples]))

@@ -16,10 +16,11 @@ class Greedy(Agent):
 
     def _choose(self, state: State) -> tuple[int, Floats | None]:
         simulator = self._simulator
-        held, commands = None, [None]
+        held: Floats | None = None
+        commands: list[Floats | None] = [None]
         if self.hybrid:
             held = (state.var_kvar[simulator.capacitors] / simulator.rating_kvar).clip(-1, 1)
-            commands = [np.zeros_like(held), np.ones_like(held)]  # type: ignore[list-item]
+            commands = [np.zeros_like(held), np.ones_like(held)]
         best, best_kw = (0, held), state.served_kw
         for action in np.flatnonzero(state.allowed).tolist():
             for command in commands:

@@ -1,4 +1,4 @@
-"""Hybrid behaviour cloning (Algorithms 3 and 4), and two controls that do not learn the dispatch."""
+"""Hybrid behaviour cloning (Algorithms 3 and 4), and two controls with a fixed dispatch."""
 
 from typing import Any, ClassVar, Literal
 

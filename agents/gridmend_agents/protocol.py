@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from gridmend_agents.training import Training
 
 Actions = np.ndarray | Mapping[str, np.ndarray]
-"""An action for each episode of a batch; if hybrid, {"tie": [batch], "var": [batch, capacitors]}."""
+"""An action for each episode; if hybrid, {"tie": [batch], "var": [batch, capacitors]}."""
 
 Weights = dict[str, np.ndarray]
 Part = Literal["lines", "loads", "flows", "voltages", "step", "var"]

@@ -6,7 +6,7 @@ from gridmend_agents.protocol import Actions, Agent, View
 class Random(Agent):
     def act(self, view: View) -> Actions:
         batch, actions = view.action_masks.shape
-        ties = self.rng.integers(actions, size=batch)
+        ties = self.rng.integers(actions, size=(int(batch),))
         if not self.hybrid:
             return ties
         return {"tie": ties, "var": self.rng.uniform(-1, 1, (batch, len(self.feeder.capacitors)))}

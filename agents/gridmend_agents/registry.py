@@ -5,6 +5,7 @@ import importlib
 import inspect
 import re
 from pathlib import Path
+from typing import Any, cast
 
 from gridmend_agents.protocol import Agent
 from gridmend_envs.errors import InputError, suggest
@@ -65,7 +66,7 @@ def agent_class(name: str) -> type[Agent]:
     if any(base.__module__.startswith(_LIBRARIES) for base in found.__mro__):
         from gridmend_agents.sb3 import adapt
 
-        return adapt(found)
+        return adapt(cast(Any, found))
     raise InputError(f"{name} is neither a subclass of gridmend.Agent nor an SB3 algorithm")
 
 

@@ -50,7 +50,9 @@ def draw_state(axes: Axes, simulator: Simulator, state: State) -> None:
         (_arcs(segments[~state.closed & is_tie]), CUT_OFF, 1.0, "--", "open tie"),
         (_arcs(segments[state.closed & is_tie]), TIE, 2.2, "-", "closed tie"),
     ):
-        axes.add_collection(LineCollection(list(paths), color=colour, lw=width, ls=style, label=label))
+        axes.add_collection(
+            LineCollection(list(paths), color=colour, lw=width, ls=style, label=label)
+        )
     size = float(np.clip(2500 / len(at), 8, 60))
     is_substation = np.array([bus.substation for bus in feeder.buses])
     for points, colour, marker, label in (

@@ -27,7 +27,7 @@ EVENT_ROSE, EVENT_NO_GAIN, EVENT_DENIED = 150.0, -10.0, -1000.0
 class RestoreEnv(gymnasium.Env[Observation, Any]):
     """After `k` lines fail, close one tie a step to serve as much load as the limits allow."""
 
-    metadata = {"render_modes": ["rgb_array", "ansi"], "render_fps": 1}  # noqa: RUF012
+    metadata = {"render_modes": ["rgb_array", "ansi"], "render_fps": 1}
     _hybrid = False
 
     def __init__(

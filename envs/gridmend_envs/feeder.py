@@ -6,7 +6,8 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
-from numbers import Real
+
+import numpy as np
 
 from gridmend_envs.errors import InputError
 
@@ -18,6 +19,7 @@ TIME_LIMIT_S = 60.0
 Faults = tuple[int, ...]
 """The failed lines, by position in the file, ascending."""
 
+Number = int | float | np.integer | np.floating
 Label = int | str
 """A bus or line, by the feeder's own number or name."""
 
@@ -59,7 +61,7 @@ class Limits:
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
-            if not isinstance(value, Real) or not 0 < value < 2:
+            if not isinstance(value, Number) or not 0 < value < 2:
                 raise InputError(f"{name} must be a voltage between 0 and 2 pu, not {value!r}")
         if not self.v_min <= self.v_substation <= self.v_max:
             raise InputError(

@@ -31,7 +31,8 @@ class Observer:
             if part not in shapes:
                 raise InputError(f"unknown observation {part!r}; {suggest(part, shapes)}")
         sizes, lows, highs = zip(*(shapes[part] for part in self.parts), strict=True)
-        self.space = Box(*(np.repeat(side, sizes).astype(np.float32) for side in (lows, highs)))
+        low, high = (np.repeat(side, sizes).astype(np.float32) for side in (lows, highs))
+        self.space = Box(low, high)
         all_kvar = np.abs(net.q_kvar).sum() + net.capacitor_kvar.sum()
         self._flow_scale = np.array([[np.abs(net.p_kw).sum() or 1.0], [all_kvar or 1.0]])
 
@@ -53,7 +54,7 @@ class Observer:
             case "loads":
                 return state.served
             case "flows":
-                return (simulator.line_flows(state) / self._flow_scale).ravel()
+                return np.ravel(simulator.line_flows(state) / self._flow_scale)
             case "voltages":
                 return simulator.voltages_pu(state)
             case "step":

@@ -21,7 +21,7 @@ def dark_loads(simulator: Simulator, state: State) -> dict[str, list[Label]]:
     return {cause: [buses[i].name for i in np.flatnonzero(at)] for cause, at in causes.items()}
 
 
-def listed(names: Iterable[Label]) -> str:
+def listed(names: Iterable[object]) -> str:
     return ", ".join(map(str, names)) or "none"
 
 

@@ -1,7 +1,8 @@
 """The rules of an episode, as functions from one state to the next."""
 
+import copy
+import time
 from collections.abc import Sequence
-from numbers import Real
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -10,11 +11,14 @@ from gridmend_envs.errors import InputError, SolveError
 from gridmend_envs.fast.flow import ac_voltages, linear_flow
 from gridmend_envs.fast.pickup import pick_up, served_kw
 from gridmend_envs.fast.topology import LIVE, allowed_actions, grow_forest
-from gridmend_envs.feeder import TIME_LIMIT_S, Faults, Feeder, Limits
-from gridmend_envs.network import MPU, Bools, Floats, Ints, build_network
+from gridmend_envs.feeder import TIME_LIMIT_S, Faults, Feeder, Limits, Number
+from gridmend_envs.network import MPU, Bools, Floats, Ints, Network, build_network
 
 MAX_WORK = 50_000_000
 """Nodes times rows that the compiled search may spend, a few seconds, before HiGHS takes over."""
+
+SLOW_S, MOST_REMEMBERED = 0.02, 512
+"""Training meets the same states again and again, so the rare slow solve is remembered."""
 
 Solver = Literal["fast", "mip"]
 
@@ -35,6 +39,15 @@ class State(NamedTuple):
 class Simulator:
     """Reset and Step for one feeder. It holds no episode, so searches and batches can share it."""
 
+    feeder: Feeder
+    limits: Limits
+    hybrid: bool
+    time_limit_s: float
+    network: Network
+    steps: int
+    capacitors: Ints  # their buses
+    rating_kvar: Floats
+
     def __init__(
         self,
         feeder: Feeder,
@@ -46,7 +59,7 @@ class Simulator:
     ) -> None:
         if solver not in ("fast", "mip"):
             raise InputError(f"solver must be 'fast' or 'mip', not {solver!r}")
-        if not isinstance(time_limit_s, Real) or not time_limit_s > 0:
+        if not isinstance(time_limit_s, Number) or not time_limit_s > 0:
             raise InputError(f"time_limit_s must be a positive number, not {time_limit_s!r}")
         if hybrid and not feeder.capacitors:
             raise InputError(
@@ -62,6 +75,13 @@ class Simulator:
         self._intact = np.array([not line.tie for line in feeder.lines])
         self._nobody = np.zeros(len(feeder.buses), np.bool_)
         self._no_var = np.zeros(len(feeder.buses))
+        self._remembered: dict[tuple[object, ...], State | None] = {}
+
+    def with_loads(self, p_kw: Floats, q_kvar: Floats) -> "Simulator":
+        """The same rules for loads of other sizes, but the same signs. The compiled solver only."""
+        other = copy.copy(self)
+        other.network, other._remembered = self.network.with_loads(p_kw, q_kvar), {}
+        return other
 
     def reset(self, faults: Faults) -> State:
         closed = self._intact.copy()
@@ -144,7 +164,8 @@ class Simulator:
             return None
         return (
             f"with no fault, feeder {self.feeder.name} serves only {intact_kw:,.1f} of its "
-            f"{demand_kw:,.1f} kW at v_min={self.limits.v_min}; check its units (kW, kvar, kV, ohms)"
+            f"{demand_kw:,.1f} kW at v_min={self.limits.v_min};"
+            " check its units (kW, kvar, kV, ohms)"
         )
 
     def describe(self, faults: Faults, closed: Bools | None = None) -> str:
@@ -155,6 +176,28 @@ class Simulator:
         return f"{text}, closed ties {self.feeder.line_names(ties[closed[ties]])}"
 
     def _solve(
+        self,
+        faults: Faults,
+        closed: Bools,
+        locked: Bools,
+        settled: Bools,
+        command_kvar: Floats,
+        hybrid: bool,
+    ) -> State | None:
+        def key() -> tuple[object, ...]:
+            return hybrid, closed.tobytes(), locked.tobytes(), command_kvar.tobytes()
+
+        if self._remembered and key() in self._remembered:
+            return self._remembered[key()]
+        started = time.perf_counter()
+        state = self._solve_anew(faults, closed, locked, settled, command_kvar, hybrid)
+        if time.perf_counter() - started > SLOW_S:
+            if len(self._remembered) == MOST_REMEMBERED:
+                del self._remembered[next(iter(self._remembered))]
+            self._remembered[key()] = state
+        return state
+
+    def _solve_anew(
         self,
         faults: Faults,
         closed: Bools,

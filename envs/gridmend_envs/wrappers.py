@@ -10,7 +10,9 @@ from gridmend_envs.actions import checked_shares
 from gridmend_envs.errors import InputError
 
 
-class FlatHybridAction(gymnasium.ActionWrapper[Any, Any, Any], gymnasium.utils.RecordConstructorArgs):
+class FlatHybridAction(
+    gymnasium.ActionWrapper[Any, Any, Any], gymnasium.utils.RecordConstructorArgs
+):
     """One `Box`: a score for each tie action, of which the highest is taken, then the command."""
 
     def __init__(self, env: gymnasium.Env[Any, Any]) -> None:

@@ -125,6 +125,8 @@ def _with_cached_plans(
 class _Outsider(Agent):
     """Here `settings` is the user's function or model."""
 
+    _memory: Any = None  # a recurrent model's state
+
     def act(self, view: View) -> Actions:
         policy = self.settings
         if hasattr(policy, "predict"):
@@ -145,10 +147,7 @@ class _Outsider(Agent):
                 raise InputError("a hybrid action is a dict of 'tie' and 'var'")
             return {key: np.array([action[key] for action in actions]) for key in ("tie", "var")}
         flat = self.hybrid and not isinstance(actions, Mapping) and np.ndim(actions) == 2
-        return unflatten(np.array(actions), self._simulator.steps + 1) if flat else actions  # type: ignore[no-any-return]
-
-    def setup(self) -> None:
-        self._memory = None
+        return unflatten(np.array(actions), self._simulator.steps + 1) if flat else actions
 
 
 def _parameters(function: Any) -> list[inspect.Parameter]:

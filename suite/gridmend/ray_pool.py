@@ -1,5 +1,6 @@
 """The same pool on a Ray cluster. Calls carry all that they need, so no disk is shared."""
 
+import logging
 import os
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
@@ -15,7 +16,7 @@ class RayPool:
     def __init__(self, address: str, most_at_once: int | None) -> None:
         os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
         try:
-            ray.init(address=address, log_to_driver=False, logging_level="ERROR")
+            ray.init(address=address, log_to_driver=False, logging_level=logging.ERROR)
         except (ConnectionError, ValueError) as error:
             raise InputError(f"no Ray cluster answers at {address}: {error}") from None
         self._most_at_once = most_at_once

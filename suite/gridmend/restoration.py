@@ -79,10 +79,14 @@ class Restoration:
         if lowest >= limit:
             return None
         found = f"falls to {lowest:.4f} pu" if lowest else "collapses"
-        return f"in AC the voltage {found}, under the limit of {limit}; a higher --v-min adds margin"
+        return (
+            f"in AC the voltage {found}, under the limit of {limit}; a higher --v-min adds margin"
+        )
 
     def _action_text(self, action: int, denied: bool) -> str:
         if not action:
             return "wait"
         tie = self.simulator.feeder.ties[action - 1]
-        return f"close tie {tie.name} " + ("(denied)" if denied else f"({tie.from_bus}-{tie.to_bus})")
+        return f"close tie {tie.name} " + (
+            "(denied)" if denied else f"({tie.from_bus}-{tie.to_bus})"
+        )

@@ -47,13 +47,17 @@ def plot_restoration(restoration: Restoration, path: Path) -> None:
     shown = np.unique(np.linspace(0, len(feeder.buses) - 1, 9).round().astype(int))
     names = [str(feeder.buses[i].name) for i in shown]
     for panel in (axes["loads"], axes["volts"]):
-        panel.set_xticks(shown, names, parse_math=False, rotation=45 * (len(max(names, key=len)) > 4))
+        panel.set_xticks(
+            shown, names, parse_math=False, rotation=45 * (len(max(names, key=len)) > 4)
+        )
         panel.set_xlabel("bus")
     save_figure(figure, path)
 
 
 def _draw_loads(axes: Axes, restoration: Restoration) -> None:
-    status = np.array([state.live.astype(int) + state.served for state in restoration.episode.states])
+    status = np.array(
+        [state.live.astype(int) + state.served for state in restoration.episode.states]
+    )
     steps, buses = status.shape
     axes.pcolormesh(
         np.arange(buses),

@@ -92,7 +92,6 @@ def execute(job: Job) -> Outcome:
         draw = scenarios.training(run.seed)
         training = Training(problem, agent._observer(), run.episodes, draw, curve.on_progress)
         train_started = time.process_time()
-        curve.on_progress(0)
         agent.learn(training)
         train_s = time.process_time() - train_started - curve.seconds
     curve.add(run.episodes)
@@ -111,7 +110,9 @@ def execute(job: Job) -> Outcome:
             score_s=round(time.process_time() - started - train_s, 3),
             wall_s=round(time.perf_counter() - wall_started, 3),
         ),
-        warnings=sorted({*(str(w.message) for w in caught), *agent._remarks, *_overspent(training)}),
+        warnings=sorted(
+            {*(str(w.message) for w in caught), *agent._remarks, *_overspent(training)}
+        ),
         libraries=library_versions(),
         test=results,
     )

@@ -8,6 +8,7 @@ from rich.progress import Progress
 
 from gridmend.plan_cache import PlanCache, rules_key
 from gridmend.runner import Job, Outcome, execute, plans_needed
+from gridmend.terminal import tell
 from gridmend.workers import Failure, Pool
 from gridmend_envs.errors import SolveError
 from gridmend_envs.feeder import Faults
@@ -73,11 +74,15 @@ def _prepare_plans(
     chunks = []
     for key, (job, planner, scenarios) in wanted.items():
         missing, size = sorted(scenarios - cache.get(key, scenarios).keys()), CHUNK[planner]
-        chunks += [_Chunk(job, planner, missing[i : i + size]) for i in range(0, len(missing), size)]
+        chunks += [
+            _Chunk(job, planner, missing[i : i + size]) for i in range(0, len(missing), size)
+        ]
 
     unsolved: defaultdict[str, dict[Faults, str]] = defaultdict(dict)
     total = sum(len(chunk.scenarios) for chunk in chunks)
     bar = progress.add_task("expert plans", total=total, visible=total > 0)
+    if total and not progress.disable and not progress.console.is_terminal:
+        tell(f"making {total:,} expert plans")
     for chunk, plans in pool.map(_plan_chunk, chunks):
         # After any other failure, the runs that need these plans make them and report it.
         if not isinstance(plans, Failure):

@@ -105,4 +105,6 @@ class Exam:
 
     def _deviation_kvar(self, episode: Episode) -> float:
         steps = zip(episode.states[1:], episode.commands, strict=True)
-        return round(sum(self._simulator.deviation_kvar(s, v) for s, v in steps if v is not None), 3)
+        return round(
+            sum(self._simulator.deviation_kvar(s, v) for s, v in steps if v is not None), 3
+        )

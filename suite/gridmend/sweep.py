@@ -1,7 +1,6 @@
 """Turn a sweep file into the jobs that it asks for, refusing any mistake before they start."""
 
 import importlib.util
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import product
@@ -39,8 +38,9 @@ def shipped_folder() -> Path:
 
 
 def load_sweep(name_or_file: str) -> Sweep:
-    path = shipped_folder() / f"{name_or_file}.yaml" if name_or_file in SHIPPED else None
-    if path is None and not (path := Path(name_or_file)).is_file():
+    is_shipped = name_or_file in SHIPPED
+    path = shipped_folder() / f"{name_or_file}.yaml" if is_shipped else Path(name_or_file)
+    if not path.is_file():
         raise InputError(
             f"sweep {name_or_file!r} is neither a file nor a shipped sweep; "
             f"{suggest(name_or_file, SHIPPED)}"
@@ -59,7 +59,7 @@ def expand(document: Document, default_name: str, folder: Path) -> Sweep:
     grids: list[tuple[KeyPath, Grid]] = [((), validated(Grid, top, document, also=keys))]
     for i, changes in enumerate(header.also):
         grids.append((("also", i), validated(Grid, top | changes, document, "also", i)))
-    count = sum(math.prod(map(len, (g.agents, g.feeders, g.k, g.seeds))) for _, g in grids)
+    count = sum(len(g.agents) * len(g.feeders) * len(g.k) * len(g.seeds) for _, g in grids)
     if count > MAX_RUNS:
         raise InputError(f"{document.source}: has {count:,} runs, past the limit of {MAX_RUNS:,}")
 
@@ -68,7 +68,9 @@ def expand(document: Document, default_name: str, folder: Path) -> Sweep:
     for at, grid in grids:
         for label in grid.settings.keys() - labels:
             place = document.place(*at, "settings", label)
-            raise InputError(f"{place}: {label!r} is not among the agents; {suggest(label, labels)}")
+            raise InputError(
+                f"{place}: {label!r} is not among the agents; {suggest(label, labels)}"
+            )
     jobs = {job.run.id: job for at, grid in grids for job in expander.jobs(grid, at)}
     return Sweep(header.name, list(jobs.values()), header.wandb, sorted(expander.warnings))
 
@@ -118,7 +120,9 @@ class _Expander:
                 hint = "; try hbc, bc-zero, bc-full or a2c" if grid.hybrid else ""
                 raise InputError(f"{name} needs hybrid: {str(not grid.hybrid).lower()}{hint}")
         if grid.tuned:
-            path = shipped_folder() / "tuned.yaml" if grid.tuned is True else self._folder / grid.tuned
+            path = (
+                shipped_folder() / "tuned.yaml" if grid.tuned is True else self._folder / grid.tuned
+            )
             if path not in self._tuned:
                 self._tuned[path] = read_tuned(path)
             settings = self._tuned[path].settings.get(_TUNED_AS.get(name, name), {}) | settings

@@ -94,7 +94,8 @@ def validated(
         problem = min(error.errors(), key=lambda e: e["type"] != "extra_forbidden")
     keys = problem["loc"]
     if problem["type"] == "extra_forbidden":
-        nested = {"feeders": FeederEntry, "wandb": Wandb}.get(str(keys[0]), model)
+        parts: dict[object, type[BaseModel]] = {"feeders": FeederEntry, "wandb": Wandb}
+        nested = parts.get(keys[0], model)
         valid = [*nested.model_fields, *(also if len(keys) == 1 else ())]
         cause = f"unknown key {keys[-1]!r}; {suggest(keys[-1], valid)}"
     elif problem["type"] == "missing":

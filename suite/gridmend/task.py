@@ -111,7 +111,9 @@ class Scenarios:
         def draw(k: int | None) -> Faults:
             k = min(k or self._task.k, len(self._pool))
             seen = self._is_seen(k)
-            return next(f for f in draw_faults(self._pool, k, rng) if seen or split_of(f) == "train")
+            return next(
+                f for f in draw_faults(self._pool, k, rng) if seen or split_of(f) == "train"
+            )
 
         return draw
 

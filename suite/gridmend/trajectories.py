@@ -47,5 +47,7 @@ def demonstrations(
         if shown.var is not None:
             scores = 2 * np.eye(simulator.steps + 1, dtype=np.float32)[actions] - 1
             actions = np.hstack([scores, shown.var])
-        trajectories.append(TrajectoryWithRew(shown.observations, actions, None, True, shown.rewards))
+        trajectories.append(
+            TrajectoryWithRew(shown.observations, actions, None, True, shown.rewards)
+        )
     return trajectories

@@ -1,4 +1,4 @@
-"""The file that `gridmend tune` writes: each learner's best settings, and the search behind them."""
+"""What `gridmend tune` writes: each learner's best settings, and the search behind them."""
 
 from pathlib import Path
 from typing import Literal

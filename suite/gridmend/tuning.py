@@ -93,5 +93,7 @@ def _rounded(value: Any) -> Any:
 
 def _with(job: Job, changes: dict[str, Any]) -> Job:
     settings = agent_class(job.run.agent).Settings.model_validate(job.run.settings | changes)
-    run = Run(**job.run.model_dump() | {"settings": settings.model_dump(mode="json"), "evaluations": 1})
+    run = Run.model_validate(
+        job.run.model_dump() | {"settings": settings.model_dump(mode="json"), "evaluations": 1}
+    )
     return replace(job, run=run, tuning=True)

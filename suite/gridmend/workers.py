@@ -46,7 +46,9 @@ def guarded(function: Callable[[Argument], Result], argument: Argument) -> Resul
         with redirect_stdout(output), redirect_stderr(output):
             return function(argument)
     except (Exception, SystemExit) as error:
-        return Failure(f"{type(error).__name__}: {error}", output.getvalue() + traceback.format_exc())
+        return Failure(
+            f"{type(error).__name__}: {error}", output.getvalue() + traceback.format_exc()
+        )
 
 
 def usable_cores() -> int:

@@ -1,10 +1,10 @@
 import itertools
 
-import oracle
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import oracle
 from gridmend.bench import literal
 from gridmend_envs import SolveError, load_feeder
 from gridmend_envs.plan import make_plan
@@ -65,7 +65,10 @@ def test_mip_expert_bounds_the_search_with_negative_loads(seed):
 def test_both_experts_break_ties_alike_where_no_limit_binds():
     simulator = Simulator(load_feeder("bw33"))
     for faults in [(9,), (12,), (8, 15), (0,), (10, 13, 31)]:
-        assert make_plan(simulator, faults).actions == make_plan(simulator, faults, "mip-expert").actions
+        assert (
+            make_plan(simulator, faults).actions
+            == make_plan(simulator, faults, "mip-expert").actions
+        )
 
 
 @pytest.mark.parametrize("planner", ["expert", "mip-expert"])

@@ -64,7 +64,10 @@ def test_spawned_workers_match_this_process(env_id):
         return gym.make(f"gridmend_envs:{env_id}", k=3, **options)
 
     options = IDS[env_id]
-    here, there = gym.vector.SyncVectorEnv([build]), gym.vector.AsyncVectorEnv([build], context="spawn")
+    here, there = (
+        gym.vector.SyncVectorEnv([build]),
+        gym.vector.AsyncVectorEnv([build], context="spawn"),
+    )
     try:
         assert here.reset(seed=5)[0].tolist() == there.reset(seed=5)[0].tolist()
         for _ in range(7):
@@ -115,7 +118,10 @@ def test_observed_flows_and_voltages_follow_distflow():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        *(({"k": k}, "k must be a whole number from 1 to 32") for k in (0, 33, 1.5, "2", (3, 2), True)),
+        *(
+            ({"k": k}, "k must be a whole number from 1 to 32")
+            for k in (0, 33, 1.5, "2", (3, 2), True)
+        ),
         ({"k": 3, "fault_lines": [1, 2]}, "from 1 to 2"),
         ({"observation": ["line"]}, "did you mean 'lines'"),
         ({"reward": "events"}, "reward must be"),
@@ -139,7 +145,9 @@ def test_bad_faults(faults, message):
         make().reset(options={"faults": faults})
 
 
-@pytest.mark.parametrize(("action", "message"), [(6, "out of range"), (-1, "range"), (1.0, "integer")])
+@pytest.mark.parametrize(
+    ("action", "message"), [(6, "out of range"), (-1, "range"), (1.0, "integer")]
+)
 def test_bad_actions(action, message):
     env = make().unwrapped
     env.reset()
@@ -196,7 +204,8 @@ def test_rendering_shows_the_state():
 def test_a_first_step_imports_nothing_heavy():
     code = (
         "import sys, gymnasium, gridmend_envs\n"
-        "env = gymnasium.make('GridMend/Restore33-v0'); env.reset(options={'faults': [3]}); env.step(1)\n"
+        "env = gymnasium.make('GridMend/Restore33-v0')\n"
+        "env.reset(options={'faults': [3]}); env.step(1)\n"
         "print(sorted({'torch', 'wandb', 'pyomo', 'matplotlib'} & set(sys.modules)))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
@@ -207,9 +216,15 @@ def test_functions_compile_when_no_cache_can_be_written():
         "import numpy as np; from gridmend_envs import load_feeder\n"
         "from gridmend_envs.fast.pickup import served_kw\n"
         "from gridmend_envs.simulator import Simulator\n"
-        "print(served_kw(Simulator(load_feeder('bw33')).network, np.ones(33, bool)), served_kw.stats.cache_path)"
+        "net = Simulator(load_feeder('bw33')).network\n"
+        "print(served_kw(net, np.ones(33, bool)), served_kw.stats.cache_path)"
     )
     # The one place allowed lies under a file, which even root cannot write to.
-    nowhere = {"NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator", "NUMBA_CACHE_DIR": f"{__file__}/x"}
-    output = subprocess.check_output([sys.executable, "-c", code], text=True, env=os.environ | nowhere)
+    nowhere = {
+        "NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator",
+        "NUMBA_CACHE_DIR": f"{__file__}/x",
+    }
+    output = subprocess.check_output(
+        [sys.executable, "-c", code], text=True, env=os.environ | nowhere
+    )
     assert output.split() == ["3715.0", "None"]

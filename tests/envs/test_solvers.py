@@ -2,11 +2,11 @@ import itertools
 
 import gymnasium as gym
 import numpy as np
-import oracle
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import oracle
 from gridmend.bench import literal
 from gridmend_envs import SolveError, load_feeder
 from gridmend_envs import simulator as simulator_module
@@ -106,10 +106,22 @@ def test_hybrid_solvers_agree_with_each_other_and_the_literal_model(seed):
 
 def test_highs_takes_over_when_the_compiled_search_gives_up(monkeypatch):
     simulator = Simulator(load_feeder("bw33"), time_limit_s=1e-9)
-    start = simulator.reset((2,))
-    expected = simulator.step(start, 1)
+    other = Simulator(simulator.feeder)
+    start = other.reset((2,))
+    expected = other.step(start, 1)
     monkeypatch.setattr(simulator_module, "MAX_WORK", 1)
     with pytest.raises(SolveError, match=r"bw33, faults \[3\], closed ties \[33\].*time limit"):
         simulator.step(start, 1)
     simulator.time_limit_s = 60
     assert simulator.step(start, 1).served.tolist() == expected.served.tolist()
+
+
+def test_slow_solves_are_remembered_within_a_bound(monkeypatch):
+    plain, remembering = (Simulator(load_feeder("bw33")) for _ in range(2))
+    scenarios = [(2,), (3,), (2,), (4,), (5,), (6,), (2,)]
+    expected = [plain.step(plain.reset(faults), 1).served_kw for faults in scenarios]
+    monkeypatch.setattr(simulator_module, "SLOW_S", 0)
+    monkeypatch.setattr(simulator_module, "MOST_REMEMBERED", 5)
+    assert [remembering.step(remembering.reset(f), 1).served_kw for f in scenarios] == expected
+    assert len(remembering._remembered) == 5
+    assert remembering.reset((2,)) is remembering.reset((2,))

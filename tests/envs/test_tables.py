@@ -5,12 +5,12 @@ from pathlib import Path
 
 import gymnasium as gym
 import openpyxl
-import oracle
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gridmend_envs
+import oracle
 from gridmend_envs import InputError, load_feeder
 from gridmend_envs.readers.cells import NumberStyle
 from gridmend_envs.readers.stored import feeder_json
@@ -37,7 +37,9 @@ HABITS = {
     "title": lambda text: "Nät för Åby, 2026\n\n" + text,
     "blank rows": lambda text: text.replace("\n", "\n,,,,,\n\n"),
     "quotes": lambda text: re.sub(r"[^,\n]+", r'"\g<0>"', text),
-    "yes and no": lambda text: re.sub(r"(?m)(?<=\.\d{4}),([01])$", lambda m: ",No" if m[1] == "0" else ", YES", text),
+    "yes and no": lambda text: re.sub(
+        r"(?m)(?<=\.\d{4}),([01])$", lambda m: ",No" if m[1] == "0" else ", YES", text
+    ),
 }
 
 
@@ -45,14 +47,19 @@ HABITS = {
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
 def test_tables_as_people_save_them(tmp_path, habit, encoding):
     for source in ("bw33", "zh119"):
-        assert load_feeder(copy(tmp_path, HABITS[habit], encoding, source)).digest == load_feeder(source).digest
+        assert (
+            load_feeder(copy(tmp_path, HABITS[habit], encoding, source)).digest
+            == load_feeder(source).digest
+        )
 
 
 def test_a_workbook_reads_like_the_tables(tmp_path):
     book = openpyxl.Workbook()
     for name in ("buses", "lines"):
         sheet = book.create_sheet(name.title())
-        header, *rows = (line.split(",") for line in (FEEDERS / "zh119" / f"{name}.csv").read_text().split())
+        header, *rows = (
+            line.split(",") for line in (FEEDERS / "zh119" / f"{name}.csv").read_text().split()
+        )
         for row in (["A title"], [], header, *([float(cell) for cell in row] for row in rows)):
             sheet.append(row)
     book.save(tmp_path / "grid.xlsx")
@@ -96,7 +103,9 @@ def test_options_supply_ties_and_capacitors(tmp_path):
 
 def test_wrong_units_get_a_warning(tmp_path):
     with pytest.warns(UserWarning, match="serves only .* check its units"):
-        gym.make("GridMend/Restore-v0", feeder=copy(tmp_path, lambda t: t.replace("12.66", "1.266")))
+        gym.make(
+            "GridMend/Restore-v0", feeder=copy(tmp_path, lambda t: t.replace("12.66", "1.266"))
+        )
 
 
 def test_input_past_the_limits_is_refused(tmp_path):
@@ -126,7 +135,11 @@ def test_random_feeders_survive_tables_and_json(tmp_path_factory, seed, delimite
         lines = [[key, *list(vars(rows[0]))[1:]], *(map(cell, vars(row).values()) for row in rows)]
         (folder / f"{table}.csv").write_text("\n".join(delimiter.join(line) for line in lines))
     (folder / "feeder.json").write_text(feeder_json(feeder))
-    assert replace(load_feeder(folder), name=feeder.name) == feeder == load_feeder(folder / "feeder.json")
+    assert (
+        replace(load_feeder(folder), name=feeder.name)
+        == feeder
+        == load_feeder(folder / "feeder.json")
+    )
 
 
 @given(st.integers(0, 1000), st.binary(max_size=12), st.integers(0, 12))

@@ -8,8 +8,8 @@ from gridmend_envs.fast.jit import inner
 from gridmend_envs.fast.presolve import dominance, fix_obvious, least_gain_w, without_implied_rows
 from gridmend_envs.fast.simplex import (
     EPSILON,
-    SOLVED,
     ROOT,
+    SOLVED,
     STALLED,
     YES,
     Nodes,
@@ -90,7 +90,9 @@ def _prefer_earliest(search: Search, nodes: Nodes, best_w: float) -> None:
             if reoptimise(nodes, ROOT, -np.inf) != SOLVED:
                 search.nodes_left[0] = -1
                 return
-            _fix_costly(nodes, ROOT, nodes.table[0, len(search.room), 0] - best_w + 0.5, search.whole)
+            _fix_costly(
+                nodes, ROOT, nodes.table[0, len(search.room), 0] - best_w + 0.5, search.whole
+            )
             if not nodes.fixed[0, item]:
                 copy_down(nodes, ROOT)
                 fix_item(nodes, ROOT + 1, item, YES)
@@ -169,7 +171,11 @@ def _choose_branch(nodes: Nodes, depth: int, value_w: Floats, whole: int) -> tup
             floor = LEAST_PENALTY * (abs(value_w[item]) + 1)
             down, up = (max(down, 0.0) + floor) * level, (max(up, 0.0) + floor) * (1 - level)
             if down * up > most:
-                chosen, taken, most = item, (up < down) != nodes.complemented[depth, item], down * up
+                chosen, taken, most = (
+                    item,
+                    (up < down) != nodes.complemented[depth, item],
+                    down * up,
+                )
     return chosen, taken
 
 

@@ -14,11 +14,10 @@ import numpy as np
 
 from gridmend_envs.errors import SolveError
 from gridmend_envs.fast.topology import LIVE, allowed_actions, grow_forest
-from gridmend_envs.feeder import Feeder, Limits
+from gridmend_envs.feeder import Faults, Feeder, Limits
 from gridmend_envs.mip.highs import Matrices, Problem
 from gridmend_envs.mip.model import MOVE_W_PER_KVAR, expert_model
 from gridmend_envs.network import Bools, Floats, build_network
-from gridmend_envs.feeder import Faults
 from gridmend_envs.search import Closings, joining_actions
 from gridmend_envs.simulator import Simulator
 

@@ -51,7 +51,7 @@ def add_grid_state(m: Model, net: Network, hybrid: bool) -> None:
         return inflow(m.p_kw, bus) == net.p_kw[bus] * m.served[bus]
 
     def reactive_balance(m: Model, bus: int) -> Any:
-        supplied = m.var_kvar[bus] if bus in m.var_kvar else 0
+        supplied = m.var_kvar[bus] if bus in capacitors else 0
         return inflow(m.q_kvar, bus) + supplied == net.q_kvar[bus] * m.served[bus]
 
     # A line without a limit still cannot carry more than there is.

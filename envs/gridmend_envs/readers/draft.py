@@ -3,11 +3,10 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from numbers import Real
-from typing import Any
+from typing import Any, cast
 
 from gridmend_envs.errors import InputError
-from gridmend_envs.feeder import Bus, Feeder, Label, Line
+from gridmend_envs.feeder import Bus, Feeder, Label, Line, Number
 
 MAX_BUSES = 20_000
 MAX_LINES = 40_000
@@ -60,8 +59,9 @@ class Draft:
                 i = _find(self.lines, tie, place, "line")
                 self.lines[i] = self.lines[i][0], replace(self.lines[i][1], tie=True)
             elif len(tie) == 4:
+                r_ohm, x_ohm = cast(Sequence[float], tie[2:])
                 a, b = (self.buses[_find(self.buses, end, place, "bus")][1].name for end in tie[:2])
-                self.lines.append((place, Line(f"{a}-{b}", a, b, tie[2], tie[3], tie=True)))
+                self.lines.append((place, Line(f"{a}-{b}", a, b, r_ohm, x_ohm, tie=True)))
             else:
                 raise InputError(f"{place}: a new tie is (from_bus, to_bus, r_ohm, x_ohm)")
 
@@ -146,7 +146,7 @@ def _check_rows(rows: Sequence[tuple[str, Bus | Line]], kind: str) -> None:
                 continue
             if value is None and column in _OPTIONAL:
                 continue
-            if not isinstance(value, Real) or not math.isfinite(value):
+            if not isinstance(value, Number) or not math.isfinite(value):
                 raise InputError(f"{place}: {column} is {value!r}, not a finite number")
             if abs(float(value)) > MAX_NUMBER:
                 raise InputError(f"{place}: {column} is {value:g}, too large; check its unit")

@@ -117,7 +117,9 @@ def _convert(
         r_ohm, x_ohm = (tidy(row[column] * from_kv**2 / base_mva) for column in (BR_R, BR_X))
         limit = tidy(row[RATE_A] * 1000) if 0 < row[RATE_A] < 1e6 else None
         ends = _label(row[F_BUS]), _label(row[T_BUS])
-        line = Line(i + 1, *ends, r_ohm, x_ohm, bool(row[BR_STATUS] == 0), limit, limit, bool(is_line))
+        line = Line(
+            i + 1, *ends, r_ohm, x_ohm, bool(row[BR_STATUS] == 0), limit, limit, bool(is_line)
+        )
         draft.lines.append((place("branch", i), line))
 
     generators = fields["gen"]

@@ -117,7 +117,7 @@ class _Net:
         return bus
 
     def _add_buses(self) -> None:
-        load = {bus: 0j for bus in self._rows("bus")}
+        load = dict.fromkeys(self._rows("bus"), 0j)
         for i in self._in_service("load"):
             mva = complex(self._number("load", i, "p_mw"), self._number("load", i, "q_mvar"))
             load[self._bus("load", i, "bus")] += 1000 * mva * self._number("load", i, "scaling", 1)

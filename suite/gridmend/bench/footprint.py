@@ -40,9 +40,13 @@ def _python(*arguments: str) -> str:
 def start(scale: float) -> Results:
     _python("-c", FIRST_STEP)  # fills the compile cache
     repeats = range(scaled(5, scale))
-    first = Timing("import and a first step", [timed(_python, "-c", FIRST_STEP)[1] for _ in repeats])
+    first = Timing(
+        "import and a first step", [timed(_python, "-c", FIRST_STEP)[1] for _ in repeats]
+    )
     yield first
-    yield Timing("gridmend --help", [timed(_python, "-m", "gridmend", "--help")[1] for _ in repeats])
+    yield Timing(
+        "gridmend --help", [timed(_python, "-m", "gridmend", "--help")[1] for _ in repeats]
+    )
     yield Figure("import and a first step, s", first.mean, "at most", 2)
 
 

@@ -62,7 +62,9 @@ def learning(scale: float) -> Results:
         for start in starts:
             play(simulator, bc, [start])
 
-    batched = Timing("scoring bc, batched", [timed(play, simulator, bc, starts)[1] for _ in range(3)])
+    batched = Timing(
+        "scoring bc, batched", [timed(play, simulator, bc, starts)[1] for _ in range(3)]
+    )
     single = Timing("scoring bc, one call a step", [timed(one_by_one)[1] for _ in range(3)])
     yield from (batched, single)
     yield Figure("scoring: one call a step / batched", single.mean / batched.mean, "at least", 5)

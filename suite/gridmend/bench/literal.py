@@ -20,7 +20,7 @@ class OutOfTime(Exception):
 
 
 def _network(simulator: Simulator, periods: int) -> Any:
-    """Equations for DistFlow, limits and radiality, in MW and pu, with a parent for each bus pair."""
+    """DistFlow, limits and radiality, in MW and pu, with a parent for each bus pair."""
     feeder, limits = simulator.feeder, simulator.limits
     position = {bus.name: i for i, bus in enumerate(feeder.buses)}
     ends = [(position[line.from_bus], position[line.to_bus]) for line in feeder.lines]
@@ -44,7 +44,9 @@ def _network(simulator: Simulator, periods: int) -> Any:
             if bus.substation:
                 m.rows.add(m.v[i, t] == limits.v_substation * SCALE)
                 continue
-            p, q = (sum(f[x, t] for x in into[i]) - sum(f[x, t] for x in out_of[i]) for f in (m.p, m.q))
+            p, q = (
+                sum(f[x, t] for x in into[i]) - sum(f[x, t] for x in out_of[i]) for f in (m.p, m.q)
+            )
             m.rows.add(p == m.served[i, t] * bus.p_kw / 1000)
             m.rows.add(q + m.shunt[i, t] == m.served[i, t] * bus.q_kvar / 1000)
         for x, line in enumerate(feeder.lines):

@@ -28,7 +28,12 @@ class Timing:
     def as_json(self) -> dict[str, Any]:
         median, p99, worst = np.percentile(self.seconds, [50, 99, 100]).tolist()
         figures = {"mean_s": self.mean, "median_s": median, "p99_s": p99, "worst_s": worst}
-        return {"name": self.name, "calls": len(self.seconds), **figures, "cut_short": self.cut_short}
+        return {
+            "name": self.name,
+            "calls": len(self.seconds),
+            **figures,
+            "cut_short": self.cut_short,
+        }
 
 
 @dataclass(frozen=True)

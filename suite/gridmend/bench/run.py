@@ -37,7 +37,9 @@ def run_benchmarks(only: list[str], scale: float) -> dict[str, Any]:
     }
     for name in only or BENCHMARKS:
         if name == "learning" and not only and importlib.util.find_spec("imitation") is None:
-            warn(str(missing_extra(ModuleNotFoundError(name="imitation"), "the learning benchmark")))
+            warn(
+                str(missing_extra(ModuleNotFoundError(name="imitation"), "the learning benchmark"))
+            )
             continue
         tell(f"timing: {name}")
         for result in BENCHMARKS[name](scale):

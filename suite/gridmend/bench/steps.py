@@ -65,7 +65,9 @@ class _Workload:
             if not (tie and closed[line]):  # a closed tie is refused without a solve
                 closed[line] |= tie > 0
                 command = None if var is None else var * simulator.rating_kvar
-                seconds += timed(literal.step_objective_mw, simulator, closed, state.served, command)[1]
+                seconds += timed(
+                    literal.step_objective_mw, simulator, closed, state.served, command
+                )[1]
             yield seconds
             state, seconds = simulator.step(state, int(tie), var) or state, 0.0
 
@@ -78,7 +80,7 @@ def steps(scale: float) -> Results:
     for label, name, feeder, k, episodes, slow_episodes, most, least in (
         ("bw33 N-5", "Restore33", "bw33", 5, 6000, 30, 5, 300),
         ("zh119 N-3", "Restore119", "zh119", 3, 2000, 4, 20, 300),
-        ("bw33 N-3 hybrid", "HybridRestore33", "bw33", 3, 2000, 20, None, 20),
+        ("bw33 N-3 hybrid", "HybridRestore33", "bw33", 3, 2000, 20, 0, 20),
     ):
         work = _Workload(name, feeder, k, scaled(episodes, scale))
         few = range(min(scaled(slow_episodes, scale), len(work.scenarios)))
@@ -89,7 +91,9 @@ def steps(scale: float) -> Results:
         yield Timing(f"{label} step, scenarios seen before", work.product())
         yield Timing(f'{label} step, solver="mip"', work.product(len(few), solver="mip"))
         yield rebuilt
-        yield Figure(f"{label} step / CartPole", fast.mean / toy.mean, most and "at most", most or 0)
+        yield Figure(
+            f"{label} step / CartPole", fast.mean / toy.mean, "at most" if most else None, most
+        )
         yield Figure(f"{label}: rebuilt / step", rebuilt.mean / fast.mean, "at least", least)
 
 

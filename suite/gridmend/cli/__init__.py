@@ -15,7 +15,9 @@ app = Typer(
     rich_markup_mode=None,
 )
 app.command()(sweep.sweep)
-app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(train.train)
+app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(
+    train.train
+)
 app.command()(leaderboard.leaderboard)
 app.command()(restore.restore)
 app.command()(feeder.feeder)

@@ -21,8 +21,12 @@ READY = {
 
 def restore(
     faults: Annotated[str, Option(help="The failed lines, with commas.")],
-    feeder: Annotated[str | None, Option(help=FEEDER_HELP, show_default="the run's, or bw33")] = None,
-    agent: Annotated[str, Option(help="expert, mip-expert, greedy, graph or a run's folder.")] = "expert",
+    feeder: Annotated[
+        str | None, Option(help=FEEDER_HELP, show_default="the run's, or bw33")
+    ] = None,
+    agent: Annotated[
+        str, Option(help="expert, mip-expert, greedy, graph or a run's folder.")
+    ] = "expert",
     hybrid: Annotated[bool, Option("--hybrid", help="Dispatch capacitors too.")] = False,
     plot: Annotated[Path | None, Option(help="Draw the plan in this .png, .svg or .pdf.")] = None,
     ties: options.Ties = "",
@@ -48,7 +52,11 @@ def restore(
     from gridmend_envs.simulator import Simulator
 
     if agent not in READY and not Path(agent).exists():
-        hint = "train it first, and name its run's folder" if agent in BUILT_IN else suggest(agent, READY)
+        hint = (
+            "train it first, and name its run's folder"
+            if agent in BUILT_IN
+            else suggest(agent, READY)
+        )
         raise InputError(f"agent {agent!r} is neither ready to use nor a run's folder; {hint}")
     policy = None if agent in READY else load_policy(agent)
     source = feeder or (policy.feeder if policy else "bw33")

@@ -19,7 +19,9 @@ def sweep(
     wandb: Wandb = None,
     project: Project = None,
     entity: Entity = None,
-    dry_run: Annotated[bool, Option("--dry-run", help="List the runs, and which are done.")] = False,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="List the runs, and which are done.")
+    ] = False,
 ) -> None:
     """Train and score agents, log them to W&B, and write the leaderboard. Run again to resume."""
     from gridmend.campaign import complete
@@ -51,7 +53,9 @@ def sweep(
         closing(Tracker(tracking, store.folder)) as tracker,
     ):
         runs = [job.run for job in loaded.jobs]
-        store.plan(loaded.name, Planned(runs=runs, project=tracking.project, entity=tracking.entity))
+        store.plan(
+            loaded.name, Planned(runs=runs, project=tracking.project, entity=tracking.entity)
+        )
         failed = complete(loaded, store, pool, tracker)
         pool.close()
         board = read_board([store.folder])

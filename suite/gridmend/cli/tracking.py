@@ -25,9 +25,13 @@ def sync(
     from gridmend.tracking.tracker import Tracker
 
     board = read_board([folder])
-    asked = [found for _, found in scan([folder / "sweeps"] if (folder / "sweeps").is_dir() else [])]
+    asked = [
+        found for _, found in scan([folder / "sweeps"] if (folder / "sweeps").is_dir() else [])
+    ]
     stored = next((found for found in asked if isinstance(found, Planned)), Planned(runs=[]))
-    place = given(project=stored.project, entity=stored.entity) | given(project=project, entity=entity)
+    place = given(project=stored.project, entity=stored.entity) | given(
+        project=project, entity=entity
+    )
     sweeps, count = set(), 0
     home = folder if folder.is_dir() else folder.parent
     with closing(Tracker(Wandb(mode="online", **place), home)) as tracker:
@@ -41,7 +45,9 @@ def sync(
         tracker.finish()
     for problem in board.problems:
         warn(f"not uploaded: {problem}")
-    rest = "the rest were not" if tracker.failure else f"{count - tracker.uploaded} were there already"
+    rest = (
+        "the rest were not" if tracker.failure else f"{count - tracker.uploaded} were there already"
+    )
     print(f"{tracker.uploaded} runs uploaded; {rest}")
     raise Exit(int(bool(tracker.failure or board.problems)))
 

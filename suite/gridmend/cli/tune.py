@@ -30,7 +30,9 @@ def tune(
     agents = [job.run.agent for job in starts]
     for job in starts:
         if job.run.agent not in tuning.SPACES:
-            raise InputError(f"{job.run.agent} cannot be tuned; only {', '.join(tuning.SPACES)} can")
+            raise InputError(
+                f"{job.run.agent} cannot be tuned; only {', '.join(tuning.SPACES)} can"
+            )
         if agents.count(job.run.agent) > 1:
             raise InputError(f"{sweep}: give {job.run.agent} one task and one seed to be tuned on")
         if Scenarios(job.feeder, job.run.task).seen:
@@ -51,7 +53,9 @@ def tune(
                         warn(f"{run.agent} with {trial.settings} failed: {trial.failure}")
                 if not scored:
                     continue
-                tuned.settings[run.agent] = max(scored, key=lambda t: t.validation_ratio or 0).settings
+                tuned.settings[run.agent] = max(
+                    scored, key=lambda t: t.validation_ratio or 0
+                ).settings
                 tuned.searches[run.agent] = Search(
                     start=run.slug, task=run.task.name, episodes=run.episodes, trials=tried
                 )

@@ -103,10 +103,10 @@ def _chart(
     y_low, y_high = math.floor(min(*ys, 0.9) * 10) / 10, max(*ys, 1.0) + 0.02
 
     def across(x: float) -> float:
-        return round(LEFT + (RIGHT - LEFT) * (x - x_low) / (x_high - x_low or 1), 1)
+        return round(LEFT + (RIGHT - LEFT) * float((x - x_low) / (x_high - x_low or 1)), 1)
 
     def down(y: float) -> float:
-        return round(BOTTOM - (BOTTOM - TOP) * (y - y_low) / (y_high - y_low), 1)
+        return round(BOTTOM - (BOTTOM - TOP) * float((y - y_low) / (y_high - y_low)), 1)
 
     return Chart(
         title,

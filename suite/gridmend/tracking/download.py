@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-import wandb
 from pydantic import ValidationError
 
 from gridmend.leaderboard.board import Board, build_board
@@ -50,7 +49,9 @@ def _summary(run: Any) -> Summary | str:
     if text is None or run.state != "finished":
         return f"it is unfinished (state {run.state})"
     # No `keys`, which would drop each row that lacks one; `history()` would only sample.
-    rows = {row[X_AXIS]: row for row in run.scan_history() if row.get("validation/value") is not None}
+    rows = {
+        row[X_AXIS]: row for row in run.scan_history() if row.get("validation/value") is not None
+    }
     try:
         curve = [
             Point(episodes=episodes, **{name: row.get(f"validation/{name}") for name in CURVES})

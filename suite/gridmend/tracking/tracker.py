@@ -54,11 +54,14 @@ class Tracker:
             error = missing_extra(ModuleNotFoundError(name="wandb"), "logging")
             if mode != "auto":
                 raise error
-            return tell(f"W&B: off; {error}")
+            tell(f"W&B: off; {error}")
+            return
         self._worker = Worker()
         online = mode != "offline" and self._ask("is_logged_in") is True
         if mode == "online" and not online:
-            raise InputError("you are not logged in to W&B: run `wandb login`, or set WANDB_API_KEY")
+            raise InputError(
+                "you are not logged in to W&B: run `wandb login`, or set WANDB_API_KEY"
+            )
         project = settings.project or os.getenv("WANDB_PROJECT") or DEFAULT_PROJECT
         entity = settings.entity or os.getenv("WANDB_ENTITY")
         self._to = Destination(self._folder, online, project, entity)

@@ -15,7 +15,11 @@ pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::F
 
 @pytest.mark.parametrize(
     ("build", "ties", "substations"),
-    [(networks.case33bw, 5, 1), (networks.mv_oberrhein, 6, 2), (networks.create_cigre_network_mv, 3, 1)],
+    [
+        (networks.case33bw, 5, 1),
+        (networks.mv_oberrhein, 6, 2),
+        (networks.create_cigre_network_mv, 3, 1),
+    ],
 )
 def test_nets_and_their_files(tmp_path, build, ties, substations):
     net = build()
@@ -43,7 +47,11 @@ def test_an_environment_takes_a_net():
 
 def test_a_file_cannot_make_us_import_anything(tmp_path):
     document = json.loads(pp.to_json(networks.case33bw()))
-    document["_object"]["name"] = {"_module": "os", "_class": "system", "_object": f"touch {tmp_path}/x"}
+    document["_object"]["name"] = {
+        "_module": "os",
+        "_class": "system",
+        "_object": f"touch {tmp_path}/x",
+    }
     (tmp_path / "net.json").write_text(json.dumps(document))
     assert load_feeder(tmp_path / "net.json").load_kw == 3715
     assert not (tmp_path / "x").exists()
@@ -67,11 +75,21 @@ def test_many_equal_loads_under_ratings_are_solved_without_highs():
 
 def pandapower_voltages(feeder, state):
     net = pp.create_empty_network()
-    at = dict(zip((b.name for b in feeder.buses), pp.create_buses(net, len(feeder.buses), feeder.buses[0].base_kv), strict=True))
+    at = dict(
+        zip(
+            (b.name for b in feeder.buses),
+            pp.create_buses(net, len(feeder.buses), feeder.buses[0].base_kv),
+            strict=True,
+        )
+    )
     pp.create_ext_grid(net, 0, vm_pu=1.05)
     p_kw, q_kvar = np.array([(bus.p_kw, bus.q_kvar) for bus in feeder.buses]).T * state.served
     pp.create_loads(net, list(at.values()), p_kw / 1000, (q_kvar - state.var_kvar) / 1000)
-    rows = [(at[x.from_bus], at[x.to_bus], x.r_ohm, x.x_ohm) for x, on in zip(feeder.lines, state.closed, strict=True) if on]
+    rows = [
+        (at[x.from_bus], at[x.to_bus], x.r_ohm, x.x_ohm)
+        for x, on in zip(feeder.lines, state.closed, strict=True)
+        if on
+    ]
     a, b, r_ohm, x_ohm = map(list, zip(*rows, strict=True))
     pp.create_lines_from_parameters(net, a, b, 1.0, r_ohm, x_ohm, 0.0, 1.0)
     pp.runpp(net, numba=False)
@@ -80,11 +98,17 @@ def pandapower_voltages(feeder, state):
 
 @pytest.mark.parametrize(
     ("name", "faults", "hybrid"),
-    [("bw33", [3], False), ("bw33", [5, 6, 10, 14, 18], True), ("zh119", [24, 41, 61, 62, 91], False)],
+    [
+        ("bw33", [3], False),
+        ("bw33", [5, 6, 10, 14, 18], True),
+        ("zh119", [24, 41, 61, 62, 91], False),
+    ],
 )
 def test_the_ac_sweep_matches_pandapower(name, faults, hybrid):
     feeder = load_feeder(name)
     simulator, failed = Simulator(feeder, hybrid=hybrid), feeder.fault_positions(faults)
     plan = make_plan(simulator, failed)
     state = simulator.play(simulator.reset(failed), plan.actions, plan.var)[-1]
-    assert simulator.ac_voltages_pu(state) == pytest.approx(pandapower_voltages(feeder, state), abs=1e-6)
+    assert simulator.ac_voltages_pu(state) == pytest.approx(
+        pandapower_voltages(feeder, state), abs=1e-6
+    )

@@ -1,0 +1,41 @@
+PYTHON ?= python3
+PIP = -m pip install --quiet --disable-pip-version-check
+GYMNASIUM_1 = 1.4.0
+
+.PHONY: leaderboard test lint test-gymnasium1 constraints
+
+leaderboard: .venv/.installed
+	.venv/bin/gridmend sweep quick
+
+test: .venv/.installed-dev
+	.venv/bin/pytest --numprocesses 2 --dist worksteal
+
+lint: .venv/.installed-dev
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	.venv/bin/mypy
+	.venv/bin/lint-imports
+
+# The environments alone, from a built package, on Gymnasium 1.x and without torch.
+test-gymnasium1: .venv-gymnasium1/bin/python
+	sed 's/^gymnasium==.*/gymnasium==$(GYMNASIUM_1)/I' constraints.txt > .venv-gymnasium1/constraints.txt
+	rm -rf build
+	$< $(PIP) --constraint .venv-gymnasium1/constraints.txt ".[test]"
+	$< -c "import importlib.util as u, gymnasium as g; assert g.__version__ > '1' and not u.find_spec('torch')"
+	$< -m pytest --numprocesses 2 tests/envs --ignore tests/envs/libraries
+
+# Pin what is installed now. A local suffix such as +cpu would not install elsewhere.
+constraints: .venv/.installed-dev
+	.venv/bin/python -m pip list --format freeze --exclude gridmend --exclude pip | sed 's/+.*//' > constraints.txt
+
+%/bin/python:
+	$(PYTHON) -m venv $*
+
+.venv/.installed: pyproject.toml constraints.txt | .venv/bin/python
+	@echo "Installing GridMend into .venv; this takes a few minutes, once."
+	.venv/bin/python $(PIP) --constraint constraints.txt --editable ".[baselines]"
+	touch $@
+
+.venv/.installed-dev: .venv/.installed
+	.venv/bin/python $(PIP) --constraint constraints.txt --editable ".[dev]"
+	touch $@

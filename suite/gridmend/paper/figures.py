@@ -1,0 +1,56 @@
+"""The paper's result figures, drawn from our runs."""
+
+from collections.abc import Iterator, Mapping
+
+from matplotlib.figure import Figure
+
+from gridmend.leaderboard.charts import FIXED_COLOURS, PALETTE
+from gridmend.leaderboard.rows import Row
+from gridmend.paper.results import HBC, RL, PaperResults
+
+AXIS_LABELS = {
+    "ratio": "restoration ratio",
+    "value": "restoration value, MW-steps",
+    "success_rate": "success rate",
+}
+
+
+def figures(results: PaperResults) -> Iterator[tuple[str, str, Figure]]:
+    """Each figure with its file's stem and its title."""
+    for k in (1, 5):
+        rows = {label: results.row(label, k) for label in ("bc", *RL, "random", "expert")}
+        yield f"bc-rl-n{k}", f"BC against DQN and A2C, 33 buses, N-{k}", _curves(rows, "value")
+    for k in (1, 2):
+        rows = {"bc": results.row("bc", k)} | {label: results.row(label, k, True) for label in HBC}
+        yield f"bc-hbc-n{k}", f"BC against HBC, 33 buses, N-{k}", _curves(rows, "value")
+    yield "var-frequency", "Var dispatch frequency", _var_frequency(results)
+    large = {"bc": results.row("bc", 1, feeder="zh119")}
+    yield "bc-119", "BC, 119 buses, N-1", _curves(large, "success_rate")
+
+
+def _curves(rows: Mapping[str, Row], second: str) -> Figure:
+    figure = Figure((10, 3.6), dpi=100, layout="constrained")
+    for axes, measure in zip(figure.subplots(1, 2), ("ratio", second), strict=True):
+        for (label, row), colour in zip(rows.items(), PALETTE.split(), strict=False):
+            scores = [getattr(point, measure) for point in row.curve]
+            if row.run.episodes:
+                axes.plot([point.episodes for point in row.curve], scores, c=colour, label=label)
+            else:
+                axes.axhline(scores[0], c=FIXED_COLOURS[label], ls="--", lw=1, label=label)
+        axes.set(xlabel="training episodes", ylabel=AXIS_LABELS[measure])
+        axes.grid(alpha=0.3)
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside right upper", frameon=False)
+    return figure
+
+
+def _var_frequency(results: PaperResults) -> Figure:
+    figure = Figure((6, 3.4), dpi=100, layout="constrained")
+    axes, ks = figure.add_subplot(), range(1, 6)
+    for label, name, colour in (("hbc", "HBC", PALETTE.split()[0]), ("expert", "hExp", "#1b1f24")):
+        shares = [results.row(label, k, True).var_frequency or 0.0 for k in ks]
+        axes.plot(ks, shares, "o-", c=colour, label=name)
+    axes.set(xlabel="k, the number of faults", ylabel="changes a capacitor and step", xticks=ks)
+    axes.set_ylim(bottom=0)
+    axes.grid(alpha=0.3)
+    axes.legend(frameon=False)
+    return figure

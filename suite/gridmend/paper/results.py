@@ -1,0 +1,38 @@
+"""Look up the rows of the paper's experiments."""
+
+from gridmend.leaderboard.board import Board
+from gridmend.leaderboard.rows import Row
+from gridmend_envs.errors import InputError
+
+RL = ("dqn-default", "a2c-default", "dqn-tuned", "a2c-tuned")
+HBC = ("hbc", "hbc-tanh", "hbc-flows", "hbc-flows-tanh")
+
+
+class PaperResults:
+    def __init__(self, board: Board) -> None:
+        self._rows = [
+            r for t in board.tables if t.task.protocol == "paper" for r in t.rows if r.seeds
+        ]
+
+    def row(self, label: str, k: int, hybrid: bool = False, feeder: str = "bw33") -> Row:
+        found = {
+            row.run.variant: row
+            for row in self._rows
+            for task in [row.run.task]
+            if (row.run.label, task.k, task.hybrid, task.feeder) == (label, k, hybrid, feeder)
+        }
+        if len(found) != 1:
+            raise InputError(
+                f"the paper's report needs one row for {label} on {feeder} N-{k}"
+                f"{' hybrid' * hybrid}, and these results have {len(found)}; "
+                "run `gridmend sweep paper` in a folder of its own"
+            )
+        return found.popitem()[1]
+
+
+def first_reaching(row: Row, measure: str, level: float) -> int | None:
+    return next((p.episodes for p in row.curve if (getattr(p, measure) or 0) >= level), None)
+
+
+def ratio_at(row: Row, episodes: int) -> float:
+    return next(point.ratio or 0.0 for point in row.curve if point.episodes >= episodes)

@@ -1,0 +1,144 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+
+import gridmend
+from gridmend.runner import build_agent, problem_for
+from gridmend.scoring import play
+from gridmend.store import Store
+from gridmend_agents.registry import BUILT_IN, agent_class
+from gridmend_envs import InputError, load_feeder
+from helpers import job, run
+
+BRIEF = {
+    "bc": ({"updates": 20}, {}),
+    "dagger": ({"updates": 20}, {}),
+    "graph": ({"updates": 8}, {}),
+    "dqn": ({}, {}),
+    "a2c": ({}, {}),
+    "ppo": ({"n_steps": 5, "batch_size": 40}, {}),
+    "hbc": ({"updates": 20, "features": "flows", "activation": "tanh"}, {"hybrid": True}),
+    "bc-zero": ({"updates": 20}, {"hybrid": True}),
+    "bc-full": ({"updates": 20}, {"hybrid": True}),
+    "stable_baselines3:A2C": ({"policy_kwargs": {"activation_fn": "relu"}}, {"hybrid": True}),
+    "stable_baselines3:SAC": ({"learning_starts": 190, "batch_size": 8}, {"hybrid": True}),
+    "sb3_contrib:QRDQN": ({"learning_starts": 150}, {}),
+}
+FEW = {"fault_lines": [7, 9, 12, 22], "episodes": 40}
+
+
+def test_every_built_in_learner_is_covered():
+    assert {name for name in BUILT_IN if agent_class(name)._learns()} <= set(BRIEF)
+
+
+@pytest.mark.parametrize("name", BRIEF)
+def test_a_learner_changes_repeats_and_loads_again(name, tmp_path):
+    settings, keys = BRIEF[name]
+    spec = job(name, settings, **keys, **FEW)
+    fresh = build_agent(spec.run, problem_for(spec.run.task.simulator(spec.feeder))).weights()
+    first, again = (run(name, settings, **keys, **FEW) for _ in range(2))
+    assert any((fresh[key] != first.weights[key]).any() for key in fresh)
+    assert all((first.weights[key] == again.weights[key]).all() for key in fresh)
+    assert (first.record.test, first.record.curve) == (again.record.test, again.record.curve)
+    assert [point.episodes for point in first.record.curve] == [0, 20, 40]
+    assert first.record.warnings == []
+
+    policy = gridmend.load_policy(Store(tmp_path).save(*first, spec.feeder))
+    env = gym.make(f"GridMend/{'Hybrid' * bool(keys)}Restore33-v0")
+    for faults, value in zip(first.record.test.faults, first.record.test.value, strict=True):
+        served_kw = [env.reset(options={"faults": faults})[1]["served_kw"]]
+        served_kw += [env.step(policy.act(env))[4]["served_kw"] for _ in range(5)]
+        assert sum(served_kw) / 1000 == pytest.approx(value)
+
+
+@pytest.mark.parametrize(
+    ("name", "settings", "keys", "least"),
+    [
+        (
+            "bc",
+            {"updates": 800, "learning_rate": 0.005, "weight_decay": 0},
+            {"episodes": 200},
+            0.97,
+        ),
+        (
+            "dagger",
+            {"updates": 800, "learning_rate": 0.005, "weight_decay": 0},
+            {"episodes": 200},
+            0.97,
+        ),
+        ("hbc", {"updates": 500}, {"episodes": 200, "hybrid": True}, 0.97),
+        ("graph", {"updates": 150}, {"episodes": 300, "k": 2}, 0.95),
+        ("dqn", {}, {"episodes": 1000}, 0.85),
+        ("ppo", {}, {"episodes": 500}, 0.85),
+        ("a2c", {}, {"episodes": 1500}, 0.7),
+    ],
+)
+def test_a_learner_leaves_random_far_behind(name, settings, keys, least):
+    assert run(name, settings, **keys).record.metrics.ratio >= least
+
+
+def test_a_learner_that_never_updates_says_so():
+    assert run("stable_baselines3:DQN", **FEW).record.warnings == [
+        "it made no update within the budget"
+    ]
+
+
+def test_a_long_rollout_cannot_pass_the_budget():
+    assert run("stable_baselines3:PPO", **FEW).record.effort.env_steps <= 40 * 5 + 1
+
+
+def test_hbc_holds_the_dispatch_for_an_action_without_demonstrations():
+    spec = job("hbc", {"updates": 5}, hybrid=True, fault_lines=[22], episodes=3)
+    _, weights = run("hbc", {"updates": 5}, hybrid=True, fault_lines=[22], episodes=3)
+    agent = build_agent(spec.run, problem_for(spec.run.task.simulator(spec.feeder)))
+    fresh = agent.weights()
+    changed = {
+        key.split(".")[2] for key in fresh if ".nets." in key and (fresh[key] != weights[key]).any()
+    }
+    assert changed == {"0", "5"}  # hExp closes tie 37 and then waits
+
+    weights["tie.action_net.bias"][2] = 100
+    agent.load_weights(weights)
+    simulator = agent._simulator
+    start = simulator.step(simulator.reset((11,)), 0, np.full(6, 0.25))
+    (episode,) = play(simulator, agent, [start])
+    assert episode.ties[0] == 2
+    assert episode.commands[0].tolist() == [0.25, 0.25, 0, 0.25, 0.25, 0.25]
+
+
+def test_greedy_takes_the_best_single_step():
+    spec = job("greedy", k=3)
+    simulator = spec.run.task.simulator(spec.feeder)
+    starts = [simulator.reset(faults) for faults in [(2, 6, 22), (4, 9, 27), (0, 5, 9)]]
+    for episode in play(simulator, build_agent(spec.run, problem_for(simulator)), starts):
+        for before, after in zip(episode.states, episode.states[1:], strict=False):
+            assert after.served_kw == max(
+                (simulator.step(before, a) or before).served_kw for a in range(6)
+            )
+
+
+def test_the_shipped_graph_decides_without_solving_and_carries_over():
+    spec = job("graph-shipped", feeders="zh119", k=2)
+    simulator = spec.run.task.simulator(spec.feeder)
+    blind = spec.run.task.simulator(spec.feeder)
+    blind.step = blind.reset = blind._solve = None
+    agent = build_agent(spec.run, problem_for(blind))
+    (episode,) = play(simulator, agent, [simulator.reset((23, 40))])
+    assert episode.states[-1].served_kw > episode.states[0].served_kw
+    assert run("graph-shipped", feeders="zh119", k=2, test_size=100).record.metrics.ratio > 0.95
+
+
+def test_a_policy_refuses_what_it_cannot_read(tmp_path):
+    path = Store(tmp_path).save(*run("ppo", **FEW), load_feeder("bw33"))
+    policy, env = gridmend.load_policy(path), gym.make("GridMend/Restore33-v0")
+    observation, info = env.reset(seed=0)
+    assert policy(observation, info["action_mask"]) == policy.act(env)
+    with pytest.raises(InputError, match="action_mask"):
+        policy(observation)
+    with pytest.raises(InputError, match="reads 37 numbers"):
+        policy(observation[:5])
+    with pytest.raises(InputError, match="trained on feeder bw33"):
+        policy.act(gym.make("GridMend/Restore119-v0"))
+    (path / "policy.safetensors").write_bytes(b"\x80\x04N.")
+    with pytest.raises(InputError, match="damaged policy"):
+        gridmend.load_policy(path)

@@ -1,0 +1,82 @@
+"""What the agents' and the suite's tests share."""
+
+import contextlib
+import io
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+from types import SimpleNamespace
+from unittest.mock import patch
+
+import yaml
+
+from gridmend import cli
+from gridmend.record import Record
+from gridmend.runner import execute
+from gridmend.store import scan
+from gridmend.sweep import expand
+from gridmend.yaml_file import Document
+
+ROOT = Path(__file__).parent.parent
+
+
+def gridmend(*arguments, expect=0):
+    """Run the command line in this process."""
+    out, err = io.StringIO(), io.StringIO()
+    with (
+        patch.object(sys, "argv", ["gridmend", *map(str, arguments)]),
+        patch("signal.signal"),
+        contextlib.redirect_stdout(out),
+        contextlib.redirect_stderr(err),
+    ):
+        try:
+            cli.main()
+        except SystemExit as stop:
+            assert stop.code == expect, err.getvalue()
+    return SimpleNamespace(out=out.getvalue(), err=err.getvalue())
+
+
+def start(*arguments, env=None, **options):
+    """Run the command line in a process of its own."""
+    command = [sys.executable, "-m", "gridmend", *map(str, arguments)]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    return subprocess.Popen(command, env=os.environ | (env or {}), **pipes, **options)
+
+
+def finish(process, expect=0):
+    out, err = process.communicate(timeout=280)
+    assert process.returncode == expect, err
+    return SimpleNamespace(out=out, err=err)
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 200
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.05)
+    return found
+
+
+def sweep_file(folder, **keys):
+    path = folder / "sweep.yaml"
+    path.write_text(yaml.safe_dump({"feeders": "bw33", "k": 1, "wandb": {"mode": "off"}} | keys))
+    return path
+
+
+def job(agent, settings=None, **keys):
+    data = {"agents": agent, "feeders": "bw33", "k": 1, "settings": {agent: settings or {}}} | keys
+    return expand(Document("test", {"evaluations": 2} | data), "test", ROOT / "tests").jobs[0]
+
+
+def run(agent, settings=None, **keys):
+    return execute(job(agent, settings, **keys))
+
+
+def records(folder):
+    return {found.id: found for _, found in scan([folder]) if isinstance(found, Record)}
+
+
+def scores(folder):
+    return {key: (record.test, record.curve) for key, record in records(folder).items()}

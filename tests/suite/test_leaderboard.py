@@ -1,0 +1,132 @@
+import csv
+import os
+import shutil
+
+import numpy as np
+import pytest
+from playwright.sync_api import sync_playwright
+
+import gridmend as api
+from gridmend.leaderboard.rows import interval
+from gridmend.store import Store
+from gridmend_envs import load_feeder
+from helpers import ROOT, gridmend, run
+
+NASTY = '=cmd|"<script>alert(1)</script>" *b* [x](http://127.0.0.1:9/)\n# y'
+PAGES = ("leaderboard.md", "leaderboard.csv", "leaderboard.html")
+
+
+def store(folder, *outcomes):
+    for outcome in outcomes:
+        Store(folder).save(*outcome, load_feeder("bw33"))
+
+
+def rows(folder):
+    return list(csv.DictReader((folder / "leaderboard.csv").read_text().splitlines()))
+
+
+def test_merged_folders_and_packs_give_the_same_bytes(tmp_path):
+    outcomes = [run("random", seeds=seed) for seed in range(4)]
+    store(tmp_path / "all", *outcomes)
+    store(tmp_path / "a", *outcomes[:3])
+    store(tmp_path / "b", *outcomes[2:])
+    gridmend("leaderboard", tmp_path / "all")
+    gridmend("leaderboard", tmp_path / "b", tmp_path / "a")
+    gridmend("pack", tmp_path / "all", "--out", tmp_path / "packed/records.jsonl.xz")
+    gridmend("leaderboard", tmp_path / "packed/records.jsonl.xz")
+    for page in PAGES:
+        assert len({(tmp_path / name / page).read_bytes() for name in ("all", "b", "packed")}) == 1
+    (row,), ratios = rows(tmp_path / "all"), [o.record.metrics.ratio for o in outcomes]
+    assert (row["seeds"], float(row["ratio"])) == ("4", pytest.approx(np.mean(ratios), abs=1e-6))
+    assert (
+        min(ratios)
+        < float(row["ratio_low"])
+        < float(row["ratio"])
+        < float(row["ratio_high"])
+        < max(ratios)
+    )
+
+
+def test_the_interval_is_near_the_normal_one_for_many_seeds():
+    sample = np.random.default_rng(1).normal(0.5, 0.1, 400)
+    half = 1.96 * sample.std() / 20
+    assert interval(sample.tolist()) == pytest.approx(
+        (sample.mean() - half, sample.mean() + half), abs=5e-4
+    )
+
+
+def test_unlike_runs_are_kept_apart(tmp_path):
+    store(
+        tmp_path,
+        run("a2c", episodes=8),
+        run("a2c", {"gamma": 0.5}, episodes=8, seeds=1),
+        run("a2c", episodes=16, seeds=2),
+        run("greedy"),
+        run("greedy", v_min=0.96, seeds=1),
+    )
+    gridmend("leaderboard", tmp_path)
+    assert [row["seeds"] for row in rows(tmp_path)] == ["1"] * 5
+    text = (tmp_path / "leaderboard.md").read_text()
+    assert text.count("## bw33 N-1, seen") == 2
+    assert text.count("| a2c (") == 2
+    assert "## bw33 N-1 (v\\_min 0.96), seen" in text
+
+
+def test_only_undecided_ranks_are_marked(tmp_path):
+    store(
+        tmp_path, *(run(agent, seeds=s) for agent in ("expert", "greedy", "random") for s in (0, 1))
+    )
+    ranks = [
+        line.split("  ")[0] for line in gridmend("leaderboard", tmp_path).out.splitlines()[2:5]
+    ]
+    assert ranks == ["1", "2 ≈", "3"]  # at N-1, greedy is optimal
+
+
+def test_users_text_stays_text(tmp_path):
+    api.evaluate(lambda _: 1, out=tmp_path, name=NASTY)
+    gridmend("leaderboard", tmp_path)
+    assert rows(tmp_path)[0]["agent"] == "'" + NASTY.replace("\n", " ")
+    markdown = (tmp_path / "leaderboard.md").read_text()
+    assert "cmd\\|" in markdown
+    assert not any(live in markdown for live in ("<script>", "*b*", "[x](", "\n# y"))
+    assert "<script>alert" not in (tmp_path / "leaderboard.html").read_text()
+
+
+@pytest.mark.parametrize("name", ["leaderboard", "paper"])
+def test_the_published_pages_are_exactly_what_their_records_give(tmp_path, name):
+    published = ROOT / "docs" / name
+    gridmend("leaderboard", published / "records.jsonl.xz", "--out", tmp_path)
+    if name == "paper":
+        gridmend("paper", published / "records.jsonl.xz", "--out", tmp_path)
+    for page in PAGES + ("claims.md",) * (name == "paper"):
+        assert (tmp_path / page).read_bytes() == (published / page).read_bytes(), page
+
+
+CHROMIUM = next(
+    filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+)
+
+
+@pytest.mark.skipif(not CHROMIUM and not os.getenv("CI"), reason="Chromium is not installed")
+def test_the_page_in_a_browser(tmp_path):
+    api.evaluate(lambda _: 1, out=tmp_path, name=NASTY)
+    gridmend("leaderboard", tmp_path, ROOT / "docs/leaderboard/records.jsonl.xz")
+    url, requests, complaints = (tmp_path / "leaderboard.html").as_uri(), [], []
+    with sync_playwright() as playwright:
+        offline = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"]
+        page = playwright.chromium.launch(executable_path=CHROMIUM, args=offline).new_page()
+        page.on("request", lambda request: requests.append(request.url))
+        for event in ("console", "pageerror", "dialog"):
+            page.on(event, lambda complaint: complaints.append(complaint))
+        page.goto(url)
+        table = page.locator("table").nth(2)
+        for descending in (False, True):
+            table.get_by_role("button", name="Value").click()
+            values = [float(text) for text in table.locator("td:nth-child(6)").all_inner_texts()]
+            assert len(set(values)) > 3
+            assert values == sorted(values, reverse=descending)
+        assert page.locator("svg polyline").count() > 50
+        for width in (400, 1400):
+            page.set_viewport_size({"width": width, "height": 800})
+            assert page.evaluate("document.documentElement.scrollWidth") <= width
+    assert (requests, complaints) == ([url], [])

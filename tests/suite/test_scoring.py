@@ -1,0 +1,139 @@
+import math
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from imitation.algorithms.bc import BC
+from imitation.util.logger import configure
+from stable_baselines3 import A2C
+
+import gridmend
+import troubled_agents
+from gridmend.record import Point, Results, confident_episode
+from gridmend.runner import plans_needed
+from gridmend.task import Scenarios, Task, digest, split_of
+from gridmend_envs import FlatHybridAction, InputError, load_feeder
+from helpers import job, records, run
+
+BW33 = load_feeder("bw33")
+
+
+def scenarios(k, **options):
+    return Scenarios(BW33, Task.on(BW33, k, **options))
+
+
+@pytest.mark.parametrize("k", [2, 3, 5])
+def test_splits_are_apart_and_the_same_with_capacitors(k):
+    plain, draw = scenarios(k), scenarios(k).training(0)
+    train = {draw(None) for _ in range(5000)}
+    assert not (set(plain.test) & set(plain.validation) or train & {*plain.test, *plain.validation})
+    assert len(plain.test) == pytest.approx(min(1000, math.comb(32, k) / 5), rel=0.2)
+    assert plain.test == scenarios(k, hybrid=True).test
+    assert not plain.seen
+
+
+def test_the_test_sets_are_frozen():
+    assert digest([scenarios(k).test for k in range(1, 6)]) == "ec1b063259f1bdbe"
+
+
+def test_small_tasks_and_the_papers_protocol_are_seen():
+    assert scenarios(1).seen
+    assert len(scenarios(1).test) == 32
+    paper = scenarios(2, protocol="paper", fault_lines=range(3, 33))
+    assert paper.seen
+    assert len(paper.test) == math.comb(30, 2)
+
+
+def test_an_agent_learns_from_training_scenarios_alone():
+    run("troubled_agents:Spy", k=2, episodes=1000)
+    assert len(troubled_agents.Spy.faults) > 300
+    assert {split_of(faults) for faults in troubled_agents.Spy.faults} == {"train"}
+
+
+def test_tuning_never_loads_a_test_scenario():
+    from gridmend.tuning import _with
+
+    needed = plans_needed(_with(job("bc", k=2), {}))["expert"]
+    assert {split_of(faults) for faults in needed} == {"train", "validation"}
+
+
+def test_metrics_by_hand():
+    results = Results(
+        faults=[[1], [2], [3], [4]],
+        value=[12, 10, 14.1, 11.999],
+        waiting_value=[10, 10, 10, 10],
+        expert_value=[14, 10, 14, 12],
+        ac_min_voltage_pu=[0.96, 0.95, 0.949, 0],
+    )
+    plain, hybrid = (results.metrics(Task.on(BW33, 1, hybrid=h)) for h in (False, True))
+    assert plain.ratio == pytest.approx((0.5 + 1.025 + 0.9995) / 3)
+    assert (plain.success_rate, hybrid.success_rate) == pytest.approx((1 / 3, 2 / 3))
+    assert (plain.no_gain, plain.ac_share, plain.value) == (1, 0.5, pytest.approx(12.02475))
+
+
+@pytest.mark.parametrize(("rates", "episode"), [([0.9, 0.7, 0.8, 1], 20), ([1, 1, 0.7], None)])
+def test_confident_episode(rates, episode):
+    curve = [Point(episodes=10 * i, ratio=0, success_rate=r, value=0) for i, r in enumerate(rates)]
+    assert confident_episode(curve) == episode
+
+
+def test_waiting_scores_zero_and_the_expert_one():
+    assert gridmend.evaluate(lambda observation: 0, k=2).ratio == 0
+    metrics = run("expert", k=2).record.metrics
+    assert (metrics.ratio, metrics.success_rate) == (1, 1)
+
+
+def test_scores_match_episodes_played_by_hand(tmp_path):
+    def policy(observation, mask):
+        return {"tie": np.flatnonzero(mask)[-1], "var": np.full(6, -0.5)}
+
+    scores = gridmend.evaluate(policy, hybrid=True, fault_lines=[3, 22], out=tmp_path, name="mine")
+    (record,) = records(tmp_path).values()
+    env = gym.make("GridMend/HybridRestore33-v0")
+    for i, faults in enumerate(record.test.faults):
+        infos = [env.reset(options={"faults": faults})[1]]
+        for _ in range(5):
+            infos.append(env.step(policy(None, infos[-1]["action_mask"]))[4])
+        moves = np.abs(np.diff([info["var_kvar"] for info in infos], axis=0)) >= 1
+        assert record.test.value[i] == pytest.approx(
+            sum(info["served_kw"] for info in infos) / 1000
+        )
+        assert record.test.var_frequency[i] == pytest.approx(moves.mean(), abs=1e-6)
+        assert record.test.deviation_kvar[i] == pytest.approx(
+            sum(x["deviation_kvar"] for x in infos), abs=1e-3
+        )
+    assert scores.ratio == record.metrics.ratio
+    assert record.metrics.deviation_kvar > 0
+
+
+def test_a_stored_score_is_never_overwritten(tmp_path):
+    gridmend.evaluate(lambda _: 1, out=tmp_path, name="mine")
+    with pytest.raises(InputError, match="holds other results"):
+        gridmend.evaluate(lambda _: 2, out=tmp_path, name="mine")
+    with pytest.raises(InputError, match="did you mean 'v_min'"):
+        gridmend.evaluate(lambda _: 2, vmin=0.9)
+    with pytest.raises(InputError, match="out of range"):
+        gridmend.evaluate(lambda _: 7)
+
+
+def test_a_model_from_elsewhere_scores_as_its_function_does():
+    model = A2C("MlpPolicy", FlatHybridAction(gym.make("GridMend/HybridRestore33-v0")), seed=0)
+    task = {"hybrid": True, "fault_lines": [3, 9, 22]}
+    alone = gridmend.evaluate(lambda seen: model.predict(seen, deterministic=True)[0], **task)
+    assert gridmend.evaluate(model, **task) == alone
+
+
+def test_demonstrations_train_imitations_bc(tmp_path):
+    shown, env = gridmend.demonstrations(k=2, episodes=20), gym.make("GridMend/Restore33-v0")
+    for trajectory in shown:
+        faults = np.flatnonzero(trajectory.obs[0][:32] == 0)
+        assert split_of(tuple(faults.tolist())) == "train"
+        env.reset(options={"faults": faults + 1})
+        assert [env.step(action)[1] for action in trajectory.acts] == trajectory.rews.tolist()
+    spaces = {"observation_space": env.observation_space, "action_space": env.action_space}
+    BC(
+        **spaces,
+        demonstrations=shown,
+        rng=np.random.default_rng(0),
+        custom_logger=configure(tmp_path, []),
+    ).train(n_epochs=1, progress_bar=False)

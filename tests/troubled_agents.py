@@ -1,0 +1,43 @@
+"""Agents that misbehave on cue, from a file in the folder that GRIDMEND_TEST_CUES names."""
+
+import os
+import signal
+import time
+from pathlib import Path
+
+import gridmend
+
+
+class Cued(gridmend.Agent):
+    def learn(self, training):
+        self.tie = int(training.demonstration().actions[0])
+        cue = Path(os.getenv("GRIDMEND_TEST_CUES", "/nowhere")) / str(self.seed)
+        order = cue.read_text() if cue.exists() else ""
+        if order == "die once":
+            cue.unlink()
+        if order.startswith("die"):
+            os.kill(os.getpid(), signal.SIGKILL)
+        if order == "raise":
+            print("about to fail")
+            raise RuntimeError("as ordered")
+        if order == "hang":
+            cue.with_suffix(".hanging").touch()
+            time.sleep(250)
+
+    def act(self, view):
+        return [self.tie] * len(view.observations)
+
+
+class Spy(gridmend.Agent):
+    """Notes the faults of every scenario that it is given to learn from."""
+
+    faults = set()
+
+    def learn(self, training):
+        env = training.make_env()
+        for _ in range(training.episodes // 2):
+            for status in (env.reset()[0], training.demonstration().observations[0]):
+                self.faults.add(tuple((status[:32] == 0).nonzero()[0].tolist()))
+
+    def act(self, view):
+        return [0] * len(view.observations)
