@@ -14,8 +14,9 @@ from gridmend_envs.fast.topology import LIVE, allowed_actions, grow_forest
 from gridmend_envs.feeder import TIME_LIMIT_S, Faults, Feeder, Limits, Number
 from gridmend_envs.network import MPU, Bools, Floats, Ints, Network, build_network
 
-MAX_WORK = 50_000_000
-"""Nodes times rows that the compiled search may spend, a few seconds, before HiGHS takes over."""
+WORK_PER_S = 6_000_000
+"""Nodes times rows for each second of the time limit. The compiled search spends them in under
+half of it, and then HiGHS has the rest."""
 
 SLOW_S, MOST_REMEMBERED = 0.02, 512
 """Training meets the same states again and again, so the rare slow solve is remembered."""
@@ -72,6 +73,7 @@ class Simulator:
         self.steps = len(feeder.ties)
         self.capacitors = np.flatnonzero(self.network.capacitor_kvar)
         self.rating_kvar = self.network.capacitor_kvar[self.capacitors]
+        self._max_work = int(min(time_limit_s * WORK_PER_S, 2**62))
         self._intact = np.array([not line.tie for line in feeder.lines])
         self._nobody = np.zeros(len(feeder.buses), np.bool_)
         self._no_var = np.zeros(len(feeder.buses))
@@ -120,7 +122,7 @@ class Simulator:
         """A bound on what these switches can serve after `start`, were capacitors free to move."""
         free = self.network._replace(deviation_w_per_kvar=self._no_var)
         proven, served, _, live, *_ = pick_up(
-            free, closed, start.served, start.live, self._no_var, self.hybrid, MAX_WORK
+            free, closed, start.served, start.live, self._no_var, self.hybrid, self._max_work
         )
         return float(free.load_w @ (served if proven else live & (free.load_w > 0)))
 
@@ -206,11 +208,13 @@ class Simulator:
         command_kvar: Floats,
         hybrid: bool,
     ) -> State | None:
-        net = self.network
+        net, started = self.network, time.monotonic()
         if self.solver == "fast":
-            answer = pick_up(net, closed, locked, settled, command_kvar, hybrid, MAX_WORK)
+            answer = pick_up(net, closed, locked, settled, command_kvar, hybrid, self._max_work)
             if answer[0]:
                 return State(faults, closed, *answer[1:])
+
+        left_s = self.time_limit_s - (time.monotonic() - started)
 
         from gridmend_envs.mip.step import StepProblem  # Pyomo is slow to import
 
@@ -219,7 +223,7 @@ class Simulator:
         command = command_kvar if hybrid else None
         try:
             solution = StepProblem(
-                self.feeder, self.limits, net, closed, locked, live, command, self.time_limit_s
+                self.feeder, self.limits, net, closed, locked, live, command, left_s
             ).solve()
         except SolveError as error:
             raise SolveError(f"{self.describe(faults, closed)}: {error}") from None

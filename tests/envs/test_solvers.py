@@ -104,12 +104,11 @@ def test_hybrid_solvers_agree_with_each_other_and_the_literal_model(seed):
         state = after
 
 
-def test_highs_takes_over_when_the_compiled_search_gives_up(monkeypatch):
+def test_highs_takes_over_when_the_compiled_search_gives_up():
     simulator = Simulator(load_feeder("bw33"), time_limit_s=1e-9)
     other = Simulator(simulator.feeder)
     start = other.reset((2,))
     expected = other.step(start, 1)
-    monkeypatch.setattr(simulator_module, "MAX_WORK", 1)
     with pytest.raises(SolveError, match=r"bw33, faults \[3\], closed ties \[33\].*time limit"):
         simulator.step(start, 1)
     simulator.time_limit_s = 60

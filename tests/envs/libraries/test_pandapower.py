@@ -64,8 +64,9 @@ def test_a_missing_number_is_named():
         load_feeder(net)
 
 
-def test_many_equal_loads_under_ratings_are_solved_without_highs():
-    simulator = Simulator(load_feeder(networks.mv_oberrhein()), time_limit_s=1e-9)
+def test_many_equal_loads_under_ratings_are_solved_without_highs(monkeypatch):
+    monkeypatch.setattr("gridmend_envs.mip.step.StepProblem", None)
+    simulator = Simulator(load_feeder(networks.mv_oberrhein()))
     ties = [tie.name for tie in simulator.feeder.ties]
     for fault, tie in [(158, 188), (165, 23), (127, 66)]:
         start = simulator.reset(simulator.feeder.fault_positions([fault]))
