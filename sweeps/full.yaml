@@ -2,15 +2,15 @@
 version: 1
 agents: [bc, dagger, dqn, a2c, ppo, graph, graph-shipped, random, greedy, expert]
 feeders: [bw33]
-k: [2, 3, 4, 5]
+k: [3, 4, 5]
 seeds: [0, 1, 2, 3, 4]
 episodes: 10000
 evaluations: 10
 tuned: true
 also:
-  - {k: [1], episodes: 2000}
+  - {k: [1, 2], episodes: 2000}
   - {agents: [mip-expert], k: [1, 2, 3, 4, 5]}
-  - {feeders: [zh119], k: [1, 2, 3], episodes: 3000}
+  - {feeders: [zh119], k: [1, 2, 3], episodes: 2000}
   # Past N-1, HiGHS cannot prove some of this feeder's multi-period plans in time.
   - {feeders: [zh119], agents: [mip-expert], k: [1], time_limit_s: 600}
   - {hybrid: true, agents: &hybrid [hbc, bc-zero, bc-full, a2c, random, greedy, expert], k: [1, 2], episodes: 2000}

@@ -20,7 +20,7 @@ from gridmend_agents.protocol import Weights
 from gridmend_envs.errors import InputError
 from gridmend_envs.feeder import Feeder
 from gridmend_envs.readers.stored import feeder_json
-from gridmend_envs.readers.text import MAX_BYTES, read_text
+from gridmend_envs.readers.text import MAX_BYTES, read_bytes
 
 RECORD, POLICY, FEEDER = "record.json", "policy.safetensors", "feeder.json"
 PACK_SUFFIX, PLANNED_SUFFIX = ".jsonl.xz", ".planned.json"
@@ -65,7 +65,7 @@ def parse_record(text: str | bytes, place: object) -> Record:
 
 
 def read_record(run_folder: Path) -> Record:
-    return parse_record(read_text(run_folder / RECORD), run_folder / RECORD)
+    return parse_record(read_bytes(run_folder / RECORD), run_folder / RECORD)
 
 
 def read_weights(path: Path) -> Weights:
@@ -138,9 +138,9 @@ def scan(sources: Iterable[Path]) -> Iterator[tuple[Path, Record | Planned | Dam
                 if path.name.endswith(PACK_SUFFIX):
                     yield from ((path, record) for record in _unpack(path))
                 elif path.name.endswith(PLANNED_SUFFIX):
-                    yield path, Planned.model_validate_json(path.read_bytes())
+                    yield path, Planned.model_validate_json(read_bytes(path, 10 * MAX_BYTES))
                 else:
-                    yield path.parent, parse_record(read_text(path), path)
+                    yield path.parent, parse_record(read_bytes(path), path)
             except InputError as error:
                 yield path, Damaged(str(error))
             except (OSError, EOFError, lzma.LZMAError, ValidationError) as error:

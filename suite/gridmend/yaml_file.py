@@ -61,6 +61,11 @@ def parse_yaml(text: str, source: str) -> Document:
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         raise InputError(f"{source}, line {line}: not valid YAML: {error.problem}") from None
+    except yaml.reader.ReaderError as error:
+        line = text.count("\n", 0, error.position) + 1
+        raise InputError(
+            f"{source}, line {line}: has a control character; save it as UTF-8"
+        ) from None
     except RecursionError:
         raise InputError(f"{source}: is nested too deeply") from None
     except InputError:

@@ -23,6 +23,12 @@ def feeder_json(feeder: Feeder) -> str:
     return json.dumps(document, separators=(",", ":"))
 
 
+def _whole_names(row: dict[str, Any]) -> dict[str, Any]:
+    """Some JSON tools write 7 back as 7.0."""
+    names = ((key, row.get(key)) for key in ("name", "from_bus", "to_bus"))
+    return row | {k: int(v) for k, v in names if isinstance(v, float) and v.is_integer()}
+
+
 def read_stored(document: dict[str, Any], path: Path) -> Draft:
     if document.get("version") != VERSION:
         raise InputError(
@@ -30,10 +36,10 @@ def read_stored(document: dict[str, Any], path: Path) -> Draft:
             f"and this GridMend reads {VERSION}; upgrade GridMend"
         )
     try:
-        buses = tuple(Bus(**bus) for bus in document["buses"])
-        lines = tuple(Line(**line) for line in document["lines"])
+        buses = tuple(Bus(**_whole_names(bus)) for bus in document["buses"])
+        lines = tuple(Line(**_whole_names(line)) for line in document["lines"])
         hash((buses, lines))  # refuses lists and objects where names belong
         feeder = Feeder(str(document["name"]), buses, lines, tuple(map(str, document["notes"])))
-    except (KeyError, TypeError) as error:
-        raise InputError(f"{path}: is a damaged feeder file: {error}") from None
+    except (AttributeError, KeyError, TypeError) as error:
+        raise InputError(f"{path}: is a damaged feeder file: {error!r}") from None
     return Draft.of(feeder, str(path))
