@@ -37,5 +37,5 @@ constraints: .venv/.installed-dev
 	touch $@
 
 .venv/.installed-dev: .venv/.installed
-	.venv/bin/python $(PIP) --constraint constraints.txt --editable ".[dev]"
+	.venv/bin/python $(PIP) --constraint constraints.txt --editable ".[baselines,ray,test,dev]"
 	touch $@

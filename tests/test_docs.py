@@ -13,10 +13,10 @@ import sys
 
 import pytest
 import typer
-from helpers import ROOT, gridmend
 
 from gridmend.cli import app
 from gridmend.sweep import load_sweep
+from helpers import ROOT, gridmend
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -1,6 +1,5 @@
 """Behaviour cloning with the imitation library, trained as demonstrations arrive (Algorithm 1)."""
 
-import threading
 import warnings
 from typing import Any
 
@@ -13,7 +12,6 @@ from pydantic import Field, PositiveFloat, PositiveInt
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.policies import ActorCriticPolicy
 from torch import nn
-from tqdm import tqdm
 
 from gridmend_agents.examples import Examples, rounds
 from gridmend_agents.networks import AUTHORS_LAYERS, TorchAgent, from_intact, prepare_to_learn
@@ -50,8 +48,7 @@ class Cloning(TorchAgent):
 
     def learn(self, training: Training) -> None:
         prepare_to_learn(self.seed)
-        # Two habits of imitation's: a lock that would outlive a worker, and a needless warning.
-        tqdm.set_lock(threading.RLock())
+        # imitation's own logging sets this off; it says nothing about the run.
         warnings.filterwarnings(
             "ignore", "Converting a tensor with requires_grad", module="imitation"
         )

@@ -15,7 +15,7 @@ from gridmend_envs.errors import InputError, suggest
 from gridmend_envs.feeder import TIME_LIMIT_S, Faults, Label, Limits
 from gridmend_envs.network import Bools, Floats
 from gridmend_envs.observations import Observation, Observer
-from gridmend_envs.readers import BUILT_IN, FeederSource, load_feeder
+from gridmend_envs.readers import FeederSource, load_feeder
 from gridmend_envs.simulator import Simulator, Solver, State
 
 Info = dict[str, Any]
@@ -68,7 +68,7 @@ class RestoreEnv(gymnasium.Env[Observation, Any]):
         if self._hybrid:
             var = Box(-1.0, 1.0, (len(self.feeder.capacitors),), np.float32)
             self.action_space = Dict({"tie": self.action_space, "var": var})
-        if self.feeder.name not in BUILT_IN and (warning := self._simulator.load_warning()):
+        if warning := self._simulator.load_warning():
             warnings.warn(warning, stacklevel=2)
 
     def reset(

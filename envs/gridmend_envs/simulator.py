@@ -191,46 +191,35 @@ class Simulator:
 
         if self._remembered and key() in self._remembered:
             return self._remembered[key()]
-        started = time.perf_counter()
-        state = self._solve_anew(faults, closed, locked, settled, command_kvar, hybrid)
-        if time.perf_counter() - started > SLOW_S:
+        started, state = time.perf_counter(), None
+        if self.solver == "fast":
+            net, max_work = self.network, self._max_work
+            answer = pick_up(net, closed, locked, settled, command_kvar, hybrid, max_work)
+            state = State(faults, closed, *answer[1:]) if answer[0] else None
+        if state is None:
+            left_s = self.time_limit_s - (time.perf_counter() - started)
+            state = self._by_highs(faults, closed, locked, command_kvar if hybrid else None, left_s)
+        if self.solver == "fast" and time.perf_counter() - started > SLOW_S:
             if len(self._remembered) == MOST_REMEMBERED:
                 del self._remembered[next(iter(self._remembered))]
             self._remembered[key()] = state
         return state
 
-    def _solve_anew(
-        self,
-        faults: Faults,
-        closed: Bools,
-        locked: Bools,
-        settled: Bools,
-        command_kvar: Floats,
-        hybrid: bool,
+    def _by_highs(
+        self, faults: Faults, closed: Bools, locked: Bools, command: Floats | None, limit_s: float
     ) -> State | None:
-        net, started = self.network, time.monotonic()
-        if self.solver == "fast":
-            answer = pick_up(net, closed, locked, settled, command_kvar, hybrid, self._max_work)
-            if answer[0]:
-                return State(faults, closed, *answer[1:])
-
-        left_s = self.time_limit_s - (time.monotonic() - started)
-
         from gridmend_envs.mip.step import StepProblem  # Pyomo is slow to import
 
+        net = self.network
         island = grow_forest(net, closed).island
         live = island == LIVE
-        command = command_kvar if hybrid else None
+        problem = StepProblem(self.feeder, self.limits, net, closed, locked, live, command, limit_s)
         try:
-            solution = StepProblem(
-                self.feeder, self.limits, net, closed, locked, live, command, left_s
-            ).solve()
+            solution = problem.solve()
         except SolveError as error:
             raise SolveError(f"{self.describe(faults, closed)}: {error}") from None
         if solution is None:
             return None
         served, var_kvar, _ = solution
-        allowed = allowed_actions(net, closed, island)
-        return State(
-            faults, closed, served, var_kvar, live, island, allowed, served_kw(net, served)
-        )
+        allowed, total_kw = allowed_actions(net, closed, island), served_kw(net, served)
+        return State(faults, closed, served, var_kvar, live, island, allowed, total_kw)

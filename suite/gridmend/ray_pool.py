@@ -2,6 +2,8 @@
 
 import logging
 import os
+import re
+import socket
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from typing import Any
@@ -11,13 +13,18 @@ import ray
 from gridmend.workers import ONE_THREAD, RETRIES, Argument, Failure, Result, guarded
 from gridmend_envs.errors import InputError
 
+CONNECT_S = 10
+
 
 class RayPool:
     def __init__(self, address: str, most_at_once: int | None) -> None:
         os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
         try:
+            if direct := re.fullmatch(r"(?:ray://)?([^:]+):(\d+)", address):
+                # Ray itself would keep trying for minutes.
+                socket.create_connection((direct[1], int(direct[2])), CONNECT_S).close()
             ray.init(address=address, log_to_driver=False, logging_level=logging.ERROR)
-        except (ConnectionError, ValueError) as error:
+        except (OSError, OverflowError, ValueError) as error:
             raise InputError(f"no Ray cluster answers at {address}: {error}") from None
         self._most_at_once = most_at_once
         self._remote: Any = ray.remote(num_cpus=1, max_retries=RETRIES)(_on_worker)

@@ -3,6 +3,7 @@
 import json
 import lzma
 import os
+import re
 import uuid
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -24,6 +25,7 @@ from gridmend_envs.readers.text import MAX_BYTES, read_bytes
 
 RECORD, POLICY, FEEDER = "record.json", "policy.safetensors", "feeder.json"
 PACK_SUFFIX, PLANNED_SUFFIX = ".jsonl.xz", ".planned.json"
+_POLICY_VERSION = "gridmend_policy_version"
 _NOT_RESULTS = ("damaged", "failed", "wandb")
 
 
@@ -70,6 +72,10 @@ def read_record(run_folder: Path) -> Record:
 
 def read_weights(path: Path) -> Weights:
     try:
+        with safetensors.safe_open(path, "numpy") as file:
+            version = (file.metadata() or {}).get(_POLICY_VERSION)
+        if version != "1":
+            raise NewerFormat(f"{path}: has policy version {version}, and this GridMend reads 1")
         return safetensors.numpy.load_file(path)
     except (OSError, safetensors.SafetensorError) as error:
         raise InputError(f"{path}: is a missing or damaged policy: {error}") from None
@@ -114,7 +120,7 @@ class Store:
         files: dict[str, str | bytes] = {RECORD: record.model_dump_json() + "\n"}
         if weights is not None:
             arrays = {name: np.asarray(array, order="C") for name, array in weights.items()}
-            files[POLICY] = safetensors.numpy.save(arrays, {"gridmend_policy_version": "1"})
+            files[POLICY] = safetensors.numpy.save(arrays, {_POLICY_VERSION: "1"})
             files[FEEDER] = feeder_json(feeder)
         write_folder(self.path(record.run), files)
         self._log_path(record.run).unlink(missing_ok=True)
@@ -154,7 +160,7 @@ def _result_files(source: Path) -> Iterator[Path]:
         here = Path(folder)
         ours = _NOT_RESULTS if {"runs", "sweeps"} & set(subfolders) else ()
         subfolders[:] = sorted(s for s in subfolders if s not in ours and not s.startswith(PARTIAL))
-        if RECORD in names or (here.parent.name == "runs" and here != source and not subfolders):
+        if RECORD in names or (here.parent.name == "runs" and re.search("-[0-9a-f]{16}$", folder)):
             yield here / RECORD
         yield from (here / n for n in sorted(names) if n.endswith((PACK_SUFFIX, PLANNED_SUFFIX)))
 

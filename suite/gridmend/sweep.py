@@ -141,7 +141,7 @@ class _Expander:
         self, grid: Grid, feeder: Feeder, task: Task, agents: list[dict[str, Any]]
     ) -> None:
         simulator = task.simulator(feeder, grid.time_limit_s)
-        if feeder.name not in BUILT_IN and (warning := simulator.load_warning()):
+        if warning := simulator.load_warning():
             self.warnings.add(warning)
         for agent in agents:
             # A library's algorithm checks its keywords and action space only when it is built.

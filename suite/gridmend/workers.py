@@ -75,7 +75,8 @@ class Worker:
         with suppress(OSError):  # it has died, which the next receive reports
             self.pipe.send((function, argument))
 
-    def kill(self) -> int | None:
+    def kill(self, after_s: float = 0.0) -> int | None:
+        self._process.join(after_s)
         self._process.kill()
         self._process.join()
         self.pipe.close()
@@ -122,8 +123,10 @@ class LocalPool:
             yield argument, result
 
     def close(self) -> None:
+        for worker in self._workers:
+            worker.pipe.close()  # an idle worker then frees its libraries' semaphores
         while self._workers:
-            self._workers.pop().kill()
+            self._workers.pop().kill(after_s=0.2)
 
 
 def _serve(pipe: Connection) -> None:

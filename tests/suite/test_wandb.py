@@ -92,6 +92,7 @@ def test_an_outage_loses_nothing_and_a_copy_syncs_later(service, tmp_path, monke
     service.outage = outage
     monkeypatch.setenv("GRIDMEND_WANDB_TIMEOUT", "2")
     result = gridmend("sweep", sweep_file(tmp_path, **KEYS), "--out", tmp_path / "out")
+    assert "W&B: online" in result.err
     assert "No run is lost" in result.err
     assert not service.runs
 

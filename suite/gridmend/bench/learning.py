@@ -9,7 +9,7 @@ import numpy as np
 
 from gridmend.bench.measure import Figure, Results, Timing, distinct_scenarios, scaled, timed
 from gridmend.runner import problem_for
-from gridmend.scoring import play, view_of
+from gridmend.scoring import ac_min_voltage_pu, play, view_of
 from gridmend.task import Scenarios, Task
 from gridmend_agents.protocol import Agent, Problem
 from gridmend_agents.registry import agent_class
@@ -68,6 +68,12 @@ def learning(scale: float) -> Results:
     single = Timing("scoring bc, one call a step", [timed(one_by_one)[1] for _ in range(3)])
     yield from (batched, single)
     yield Figure("scoring: one call a step / batched", single.mean / batched.mean, "at least", 5)
+
+    finals = [episode.states[-1] for episode in play(simulator, bc, starts)]
+    ac_min_voltage_pu(simulator, finals[0])
+    yield Timing(
+        "the AC check of one state", [timed(ac_min_voltage_pu, simulator, s)[1] for s in finals]
+    )
 
     for name, agent in (("bc", bc), ("graph", _built("graph-shipped", problem))):
 

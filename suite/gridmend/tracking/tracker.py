@@ -17,7 +17,7 @@ from gridmend.workers import Failure, Worker
 from gridmend_agents.registry import missing_extra
 from gridmend_envs.errors import InputError
 
-UPLOAD_TIMEOUT_S = 120.0
+TIMEOUT_S = 60.0
 
 
 def _call(request: tuple[str, tuple[Any, ...]]) -> Any:
@@ -36,7 +36,7 @@ class Tracker:
         self._worker: Worker | None = None
         self._queue: queue.Queue[tuple[str, tuple[Any, ...]] | None] = queue.Queue()
         self._thread = threading.Thread(target=self._drain, daemon=True)
-        self._timeout_s = float(os.getenv("GRIDMEND_WANDB_TIMEOUT") or UPLOAD_TIMEOUT_S)
+        self._timeout_s = TIMEOUT_S
         try:
             self._connect(settings)
         except BaseException:
@@ -58,6 +58,10 @@ class Tracker:
             return
         self._worker = Worker()
         online = mode != "offline" and self._ask("is_logged_in") is True
+        try:
+            self._timeout_s = float(os.getenv("GRIDMEND_WANDB_TIMEOUT") or TIMEOUT_S)
+        except ValueError:
+            raise InputError("GRIDMEND_WANDB_TIMEOUT must be a number of seconds") from None
         if mode == "online" and not online:
             raise InputError(
                 "you are not logged in to W&B: run `wandb login`, or set WANDB_API_KEY"
