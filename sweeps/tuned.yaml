@@ -7,6 +7,7 @@ settings:
   ppo: {learning_rate: 0.0022, weight_decay: 0.073, gamma: 0.1, reward_scale: 1.0, ent_coef: 0.01, gae_lambda: 0.5, n_epochs: 4}
   dagger: {learning_rate: 0.0063, weight_decay: 0.15, batch_size: 128, handover: 0.8}
   hbc: {learning_rate: 0.0092, weight_decay: 0.12, batch_size: 128}
+  graph: {learning_rate: 0.0012, weight_decay: 0.011, detours: 0.3}
 searches:
   a2c:
     start: bw33-n-5-a2c-seed-0-95dcc485d9e09254
@@ -158,3 +159,28 @@ searches:
       validation_ratio: 0.88172
     - settings: {learning_rate: 0.0092, weight_decay: 0.2, batch_size: 256}
       validation_ratio: 0.97284
+  graph:
+    start: bw33-n-5-graph-seed-0-39be13570051584f
+    task: bw33 N-5
+    episodes: 10000
+    trials:
+    - settings: {learning_rate: 0.003, weight_decay: 0.05, detours: 0.15}
+      validation_ratio: 0.99778
+    - settings: {learning_rate: 0.0035, weight_decay: 0.11, detours: 0.05}
+      validation_ratio: 0.99711
+    - settings: {learning_rate: 0.0044, weight_decay: 0.044, detours: 0.15}
+      validation_ratio: 0.99633
+    - settings: {learning_rate: 0.0062, weight_decay: 0.06, detours: 0.15}
+      validation_ratio: 0.99711
+    - settings: {learning_rate: 0.0012, weight_decay: 0.011, detours: 0.3}
+      validation_ratio: 0.99832
+    - settings: {learning_rate: 0.0095, weight_decay: 0.15, detours: 0.15}
+      validation_ratio: 0.99645
+    - settings: {learning_rate: 0.0013, weight_decay: 0.013, detours: 0.3}
+      validation_ratio: 0.99826
+    - settings: {learning_rate: 0.01, weight_decay: 0.011, detours: 0.3}
+      validation_ratio: 0.99701
+    - settings: {learning_rate: 0.001, weight_decay: 0.28, detours: 0.15}
+      validation_ratio: 0.99781
+    - settings: {learning_rate: 0.0025, weight_decay: 0.25, detours: 0.3}
+      validation_ratio: 0.99736
