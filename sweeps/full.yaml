@@ -7,6 +7,8 @@ seeds: [0, 1, 2, 3, 4]
 episodes: 10000
 evaluations: 10
 tuned: true
+settings:
+  graph: {updates: 2000}
 also:
   - {k: [1, 2], episodes: 2000}
   - {agents: [mip-expert], k: [1, 2, 3, 4, 5]}

@@ -17,10 +17,10 @@ settings:
   a2c-default: {agent: "stable_baselines3:A2C", reward: event}
   dqn-tuned: {agent: dqn, reward: event}
   a2c-tuned: {agent: a2c, reward: event}
-  hbc: {features: loads, activation: relu}
-  hbc-tanh: {agent: hbc, features: loads, activation: tanh}
-  hbc-flows: {agent: hbc, features: flows, activation: relu}
-  hbc-flows-tanh: {agent: hbc, features: flows, activation: tanh}
+  hbc: {features: loads, activation: relu, updates: 1500}
+  hbc-tanh: {agent: hbc, features: loads, activation: tanh, updates: 1500}
+  hbc-flows: {agent: hbc, features: flows, activation: relu, updates: 1500}
+  hbc-flows-tanh: {agent: hbc, features: flows, activation: tanh, updates: 1500}
 
 also:
   - {agents: [dqn-tuned, a2c-tuned], tuned: tuned-event.yaml}
@@ -32,6 +32,6 @@ also:
   - {k: [1], hybrid: true, agents: &hbc [hbc, hbc-tanh, hbc-flows, hbc-flows-tanh, expert]}
   - {k: [2], hybrid: true, agents: *hbc, episodes: 2000}
   # How often capacitors are dispatched.
-  - {k: [3, 4, 5], hybrid: true, agents: [hbc, expert], episodes: 300, evaluations: 5, test_size: 300}
+  - {k: [3, 4, 5], hybrid: true, agents: [hbc, expert], episodes: 200, evaluations: 5, test_size: 200}
   # The larger feeder.
   - {feeders: [zh119], fault_lines: null, agents: [bc, expert], episodes: 1000, time_limit_s: 600}

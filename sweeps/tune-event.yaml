@@ -4,7 +4,7 @@ version: 1
 agents: [a2c, dqn]
 feeders: [bw33]
 k: [5]
-episodes: 10000
+episodes: 3000
 settings:
   a2c: {reward: event, reward_scale: 0.003}
   dqn: {reward: event, reward_scale: 0.003}
