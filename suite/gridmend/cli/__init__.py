@@ -3,9 +3,11 @@
 import signal
 import sys
 
-from typer import Typer
+from typer import Context, Typer
 
 from gridmend.cli import bench, feeder, leaderboard, paper, restore, sweep, tracking, train, tune
+
+_SOLVING = ("sweep", "train", "restore", "feeder", "bench", "tune")
 
 app = Typer(
     help="A benchmark for learning to restore power in distribution grids.",
@@ -27,6 +29,14 @@ app.command()(tracking.sync)
 app.command()(tracking.dashboard)
 app.command()(leaderboard.pack)
 app.command()(paper.paper)
+
+
+@app.callback()
+def _before(context: Context) -> None:
+    if context.invoked_subcommand in _SOLVING and "--help" not in sys.argv:
+        from gridmend.terminal import announce_compiling
+
+        announce_compiling()
 
 
 def main() -> None:
