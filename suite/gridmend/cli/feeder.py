@@ -63,6 +63,8 @@ def feeder(
         f"Capacitors ({len(grid.capacitors)}): {listed(bus.name for bus in grid.capacitors)}",
         f"Voltages: {limits.v_min} to {limits.v_max} pu, substations at {limits.v_substation}",
     ]
+    if negative := sum(bus.p_kw < 0 for bus in grid.buses):
+        lines.append(f"Negative loads ({negative}): served only where they make room for more")
     if grid.notes:
         lines += ["Approximated or left out:", *(f"  {note}" for note in grid.notes)]
     print("\n".join(lines))

@@ -4,13 +4,17 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import cycle
 from typing import NamedTuple
 
 from gridmend.leaderboard.board import Board, Table
 
 WIDTH, HEIGHT = 520, 270
 LEFT, RIGHT, TOP, BOTTOM = 46, 500, 10, 228
-PALETTE = "#0072b2 #d55e00 #009e73 #cc79a7 #e69f00 #56b4e9 #7b3fbf #8c564b #9aa511 #e7298a"
+PALETTE = (
+    *("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"),
+    *("#7b3fbf", "#e7298a", "#b2182b", "#8c564b", "#9aa511", "#00a5a5"),
+)
 FIXED_COLOURS = {"expert": "#1b1f24", "greedy": "#6b7480", "random": "#b0b7c0"}
 
 
@@ -40,16 +44,8 @@ class Chart:
 
 
 def colours(board: Board) -> dict[str, str]:
-    """Learners take the palette in order, plain and hybrid ones each from its start."""
-    palette, chosen = PALETTE.split(), dict(FIXED_COLOURS)
-    for hybrid in (False, True):
-        tables = [table for table in board.tables if table.task.hybrid == hybrid]
-        labels = sorted({row.run.label for table in tables for row in table.rows})
-        taken = {chosen.get(label) for label in labels}
-        free = [colour for colour in palette if colour not in taken] or palette
-        new = [label for label in labels if label not in chosen]
-        chosen |= {label: free[i % len(free)] for i, label in enumerate(new)}
-    return chosen
+    labels = {row.run.label for table in board.tables for row in table.rows}
+    return dict(zip(sorted(labels - FIXED_COLOURS.keys()), cycle(PALETTE))) | FIXED_COLOURS
 
 
 def learning_curves(table: Table, colour: dict[str, str]) -> Chart | None:

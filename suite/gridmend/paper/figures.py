@@ -31,7 +31,7 @@ def figures(results: PaperResults) -> Iterator[tuple[str, str, Figure]]:
 def _curves(rows: Mapping[str, Row], second: str) -> Figure:
     figure = Figure((10, 3.6), dpi=100, layout="constrained")
     for axes, measure in zip(figure.subplots(1, 2), ("ratio", second), strict=True):
-        for (label, row), colour in zip(rows.items(), PALETTE.split(), strict=False):
+        for (label, row), colour in zip(rows.items(), PALETTE, strict=False):
             scores = [getattr(point, measure) for point in row.curve]
             if row.run.episodes:
                 axes.plot([point.episodes for point in row.curve], scores, c=colour, label=label)
@@ -46,7 +46,7 @@ def _curves(rows: Mapping[str, Row], second: str) -> Figure:
 def _var_frequency(results: PaperResults) -> Figure:
     figure = Figure((6, 3.4), dpi=100, layout="constrained")
     axes, ks = figure.add_subplot(), range(1, 6)
-    for label, name, colour in (("hbc", "HBC", PALETTE.split()[0]), ("expert", "hExp", "#1b1f24")):
+    for label, name, colour in (("hbc", "HBC", PALETTE[0]), ("expert", "hExp", "#1b1f24")):
         shares = [results.row(label, k, True).var_frequency or 0.0 for k in ks]
         axes.plot(ks, shares, "o-", c=colour, label=name)
     axes.set(xlabel="k, the number of faults", ylabel="changes a capacitor and step", xticks=ks)
