@@ -110,7 +110,7 @@ def mean(numbers: np.ndarray | list[float]) -> float | None:
 class Effort(Frozen):
     """What a run cost. All None for a policy that was trained elsewhere.
 
-    Training and scoring are in processor seconds, which other work on the machine does not inflate.
+    Training and scoring are in processor seconds, which other work on the machine inflates least.
     """
 
     env_steps: int | None = None
