@@ -106,7 +106,7 @@ def _scaling(results: PaperResults) -> Iterator[Claim]:
         reached = first_reaching(large, measure, 0.8)
         yield Claim(
             f"119 buses: {measure.replace('_', ' ')} 0.8 after {paper} episodes",
-            f"after {_episode(reached)}",
+            _episode(reached),
             "no later",
             reached is not None and reached <= paper,
         )
