@@ -2,7 +2,6 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import cycle
 from typing import NamedTuple
@@ -58,7 +57,7 @@ def learning_curves(table: Table, colour: dict[str, str]) -> Chart | None:
             series.append(Series(name, colour[row.run.label], not row.run.episodes, samples))
     if not (series and table.episodes):
         return None
-    x_ticks = _round_ticks(0, table.episodes, 1)
+    x_ticks = {x: f"{x:,.0f}" for x in _round_ticks(0, table.episodes, 1)}
     return _chart("Ratio on validation scenarios", "training episodes", False, x_ticks, series)
 
 
@@ -80,7 +79,11 @@ def ratio_against_k(board: Board, colour: dict[str, str]) -> list[Chart]:
                     lines[key][table.task.k] = Sample(table.task.k, row.ratio, table.seen)
         if lines:
             series = [Series(*key, list(line.values())) for key, line in sorted(lines.items())]
-            charts.append(_chart(title, "k, the number of faults", True, ks, series))
+            ticks: dict[float, str] = {k: str(k) for k in ks}
+            if one_budget_each := len(tables) == len(ks):
+                ticks |= {t.task.k: f"{t.task.k} ({t.episodes:,})" for t in tables if t.episodes}
+            x_label = "k" + " (training episodes)" * one_budget_each
+            charts.append(_chart(title, x_label, True, ticks, series))
     return charts
 
 
@@ -92,10 +95,10 @@ def _round_ticks(low: float, high: float, finest: float) -> list[float]:
 
 
 def _chart(
-    title: str, x_label: str, markers: bool, x_ticks: Iterable[float], series: list[Series]
+    title: str, x_label: str, markers: bool, x_ticks: dict[float, str], series: list[Series]
 ) -> Chart:
     xs, ys, _ = zip(*(sample for line in series for sample in line.samples), strict=True)
-    x_low, x_high = min(xs) - 0.2 * markers, max(xs) + 0.2 * markers
+    x_low, x_high = min(xs) - 0.3 * markers, max(xs) + 0.3 * markers
     y_low, y_high = math.floor(min(*ys, 0.9) * 10) / 10, max(*ys, 1.0) + 0.02
 
     def across(x: float) -> float:
@@ -108,7 +111,7 @@ def _chart(
         title,
         x_label,
         markers,
-        [(across(x), f"{x:,.0f}") for x in x_ticks if x_low <= x <= x_high],
+        [(across(x), text) for x, text in x_ticks.items() if x_low <= x <= x_high],
         [(down(y), f"{round(y, 2):g}") for y in _round_ticks(y_low, y_high, 0.02)],
         [
             line._replace(samples=[Sample(across(x), down(y), seen) for x, y, seen in line.samples])
