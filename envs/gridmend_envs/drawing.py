@@ -84,7 +84,8 @@ def _arcs(segments: Floats) -> Floats:
     """Bow each tie, so that it does not hide behind the buses between its ends."""
     along = np.linspace(0, 1, 17)[:, None]
     start, span = segments[:, :1], segments[:, 1:] - segments[:, :1]
-    return start + along * span + 0.3 * along * (1 - along) * span[..., ::-1] * (1, -1)
+    downwards = span[..., ::-1] * (1, -1) * np.where(span[..., :1] < 0, -1, 1)
+    return start + along * span + 0.3 * along * (1 - along) * downwards
 
 
 def state_image(simulator: Simulator, state: State, step: int) -> np.ndarray:
