@@ -22,9 +22,14 @@ class TorchAgent(Agent):
     network: nn.Module
 
     def __init__(self, *arguments: Any) -> None:
-        with torch.random.fork_rng():  # building an agent leaves the caller's generator alone
-            torch.manual_seed(arguments[-1])
-            super().__init__(*arguments)
+        threads = torch.get_num_threads()
+        torch.set_num_threads(1)  # orthogonal starting weights round differently with more
+        try:
+            with torch.random.fork_rng():  # building an agent leaves the caller's generator alone
+                torch.manual_seed(arguments[-1])
+                super().__init__(*arguments)
+        finally:
+            torch.set_num_threads(threads)
 
     def weights(self) -> Weights:
         return {name: value.numpy().copy() for name, value in self.network.state_dict().items()}

@@ -1,6 +1,7 @@
 import gymnasium as gym
 import numpy as np
 import pytest
+import torch
 
 import gridmend
 from gridmend.runner import build_agent, problem_for
@@ -75,6 +76,16 @@ def test_a_learner_changes_repeats_and_loads_again(name, tmp_path):
 )
 def test_a_learner_leaves_random_far_behind(name, settings, keys, least):
     assert run(name, settings, **keys).record.metrics.ratio >= least
+
+
+def test_starting_weights_do_not_depend_on_the_thread_count():
+    spec, built = job("a2c"), []
+    for threads in (2, 1):
+        torch.set_num_threads(threads)
+        built.append(build_agent(spec.run, problem_for(spec.run.task.simulator(spec.feeder))))
+        assert torch.get_num_threads() == threads
+    two, one = (agent.weights() for agent in built)
+    assert all((two[key] == one[key]).all() for key in one)
 
 
 def test_a_learner_that_never_updates_says_so():
