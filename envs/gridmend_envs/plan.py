@@ -19,13 +19,13 @@ class Plan:
     objective_mw: float | None = None  # where a MIP planned it
 
 
-def planner_for(simulator: Simulator, planner: Planner) -> Planner:
+def planner_for(hybrid: bool, planner: Planner) -> Planner:
     """With capacitors, both experts are hExp."""
-    return "mip-expert" if simulator.hybrid else planner
+    return "mip-expert" if hybrid else planner
 
 
 def make_plan(simulator: Simulator, faults: Faults, planner: Planner = "expert") -> Plan:
-    if planner_for(simulator, planner) == "expert":
+    if planner_for(simulator.hybrid, planner) == "expert":
         closings, _ = best_closings(simulator, simulator.reset(faults), simulator.steps)
         return Plan(closings + (0,) * (simulator.steps - len(closings)))
 

@@ -115,7 +115,7 @@ def _with_cached_plans(
     feeder: Feeder, task: Task, time_limit_s: float, scenarios: Sequence[Faults]
 ) -> Problem:
     simulator, cache = task.simulator(feeder, time_limit_s), PlanCache(warn)
-    planner = planner_for(simulator, "expert")
+    planner = planner_for(task.hybrid, "expert")
     known = cache.get(rules_key(task, planner), scenarios)
     new = {f: make_plan(simulator, f, planner) for f in scenarios if f not in known}
     cache.put(rules_key(task, planner), new)

@@ -48,7 +48,7 @@ def problem_for(simulator: Simulator, plans: Plans | None = None) -> Problem:
 
     @lru_cache(maxsize=20_000)
     def plan(faults: Faults, planner: Planner) -> Plan:
-        known = (plans or {}).get(planner_for(simulator, planner), {}).get(faults)
+        known = (plans or {}).get(planner_for(simulator.hybrid, planner), {}).get(faults)
         return known or make_plan(simulator, faults, planner)
 
     return Problem(simulator, plan)
@@ -66,12 +66,12 @@ def add_import_paths(paths: tuple[str, ...]) -> None:
 def plans_needed(job: Job) -> dict[Planner, set[Faults]]:
     run, scenarios = job.run, Scenarios(job.feeder, job.run.task)
     scored = {*scenarios.validation, *(() if job.tuning else scenarios.test)}
-    needed: dict[Planner, set[Faults]] = {"mip-expert" if run.task.hybrid else "expert": scored}
+    needed: dict[Planner, set[Faults]] = {planner_for(run.task.hybrid, "expert"): scored}
     cls = agent_class(run.agent)
     if planner := cls._plans_used(cls.Settings.model_validate(run.settings)):
         draw = scenarios.training(run.seed)
         used = {draw(None) for _ in range(run.episodes)} if cls._learns() else scored
-        needed.setdefault("mip-expert" if run.task.hybrid else planner, set()).update(used)
+        needed.setdefault(planner_for(run.task.hybrid, planner), set()).update(used)
     return needed
 
 
