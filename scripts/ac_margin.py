@@ -10,10 +10,10 @@ import numpy as np
 from gridmend.scoring import ac_min_voltage_pu
 from gridmend.tables import markdown_table
 from gridmend.task import Scenarios, Task
-from gridmend_envs.feeder import Faults, Feeder, Limits
-from gridmend_envs.plan import make_plan
+from gridmend_envs.grid.feeder import Faults, Feeder, Limits
+from gridmend_envs.pickup.plan import make_plan
+from gridmend_envs.pickup.simulator import Simulator
 from gridmend_envs.readers import load_feeder
-from gridmend_envs.simulator import Simulator
 
 
 def measure(feeder: Feeder, v_min: float, tasks: Sequence[Sequence[Faults]]) -> tuple[float, float]:

@@ -5,7 +5,7 @@ import json
 import random
 from pathlib import Path
 
-from gridmend_envs.feeder import Bus, Feeder, Limits, Line
+from gridmend_envs.grid.feeder import Bus, Feeder, Limits, Line
 
 
 def reference(name):

@@ -17,7 +17,7 @@ from gridmend_agents.examples import Examples, rounds
 from gridmend_agents.networks import AUTHORS_LAYERS, TorchAgent, from_intact, prepare_to_learn
 from gridmend_agents.protocol import Actions, Agent, Part, View
 from gridmend_agents.training import Demonstration, Training
-from gridmend_envs.plan import Planner
+from gridmend_envs.pickup.plan import Planner
 
 
 class CloningSettings(Agent.Settings):

@@ -10,8 +10,8 @@ from pydantic import Field
 
 from gridmend_agents.bc import Cloning, CloningSettings
 from gridmend_agents.training import Training
-from gridmend_envs.search import best_closings
-from gridmend_envs.simulator import State
+from gridmend_envs.pickup.search import best_closings
+from gridmend_envs.pickup.simulator import State
 
 
 class Dagger(Cloning):

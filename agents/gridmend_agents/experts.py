@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from gridmend_agents.protocol import Actions, Agent, View
-from gridmend_envs.plan import Planner
+from gridmend_envs.pickup.plan import Planner
 
 
 class Expert(Agent):

@@ -15,9 +15,9 @@ from gridmend_agents.protocol import Actions, Agent, View
 from gridmend_agents.route_network import NEVER, RouteNetwork, pad
 from gridmend_agents.routes import Routes, describe
 from gridmend_agents.training import Training
-from gridmend_envs.feeder import Faults
-from gridmend_envs.search import action_values_w
-from gridmend_envs.simulator import Simulator, State
+from gridmend_envs.grid.feeder import Faults
+from gridmend_envs.pickup.search import action_values_w
+from gridmend_envs.pickup.simulator import Simulator, State
 
 SHIPPED_WEIGHTS = Path(__file__).with_name("graph.safetensors")
 SORTED_BATCHES = 8

@@ -3,8 +3,8 @@
 import numpy as np
 
 from gridmend_agents.protocol import Actions, Agent, View
-from gridmend_envs.network import Floats
-from gridmend_envs.simulator import State
+from gridmend_envs.grid.network import Floats
+from gridmend_envs.pickup.simulator import State
 
 
 class Greedy(Agent):

@@ -12,7 +12,7 @@ from gridmend_agents.examples import Examples
 from gridmend_agents.networks import perceptron
 from gridmend_agents.protocol import Actions, View
 from gridmend_agents.training import Demonstration, Training
-from gridmend_envs.plan import Planner
+from gridmend_envs.pickup.plan import Planner
 
 
 class _ClonesHExp(Cloning):

@@ -5,10 +5,10 @@ All of it is linear: impedance times load, over the room that is left. No load i
 
 import numpy as np
 
-from gridmend_envs.fast.flow import DROP, P, Q
-from gridmend_envs.fast.jit import compiled, inner
-from gridmend_envs.fast.topology import Forest, grow_forest
-from gridmend_envs.network import Bools, Floats, Network
+from gridmend_envs.grid.flow import DROP, P, Q
+from gridmend_envs.grid.jit import compiled, inner
+from gridmend_envs.grid.network import Bools, Floats, Network
+from gridmend_envs.grid.topology import Forest, grow_forest
 
 LEVELS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
 """Shares of the island's load, counted from its electrically nearest bus."""

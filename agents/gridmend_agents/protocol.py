@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-from gridmend_envs.feeder import Faults, Feeder
-from gridmend_envs.network import Bools
-from gridmend_envs.observations import Observation, Observer
-from gridmend_envs.plan import Plan, Planner
-from gridmend_envs.simulator import Simulator, State
+from gridmend_envs.grid.feeder import Faults, Feeder
+from gridmend_envs.grid.network import Bools
+from gridmend_envs.pickup.observations import Observation, Observer
+from gridmend_envs.pickup.plan import Plan, Planner
+from gridmend_envs.pickup.simulator import Simulator, State
 
 if TYPE_CHECKING:
     from gridmend_agents.training import Training

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gridmend_agents.headroom import LEVELS, headroom
-from gridmend_envs.fast.topology import LIVE
-from gridmend_envs.network import Floats, Ints, Network
-from gridmend_envs.search import joining_actions
-from gridmend_envs.simulator import State
+from gridmend_envs.grid.network import Floats, Ints, Network
+from gridmend_envs.grid.topology import LIVE
+from gridmend_envs.pickup.search import joining_actions
+from gridmend_envs.pickup.simulator import State
 
 MOST_ROUTES = 20
 """The shortest routes are kept. Those of one tie always are, however many."""

@@ -26,7 +26,7 @@ from gridmend_agents.networks import (
 from gridmend_agents.protocol import Actions, Agent, Part, View
 from gridmend_agents.training import Training
 from gridmend_envs.errors import InputError
-from gridmend_envs.wrappers import FlatHybridAction, unflatten
+from gridmend_envs.pickup.wrappers import FlatHybridAction, unflatten
 
 Reward = Literal["energy", "event", "gain"]
 """`gain` is the step's change in the energy reward, which leaves out what earlier steps earned."""

@@ -8,11 +8,11 @@ import gymnasium
 import numpy as np
 
 from gridmend_agents.protocol import Problem
-from gridmend_envs.env import HybridRestoreEnv, RestoreEnv
 from gridmend_envs.errors import InputError
-from gridmend_envs.feeder import Faults
-from gridmend_envs.observations import Observation, Observer
-from gridmend_envs.plan import Planner
+from gridmend_envs.grid.feeder import Faults
+from gridmend_envs.pickup.env import HybridRestoreEnv, RestoreEnv
+from gridmend_envs.pickup.observations import Observation, Observer
+from gridmend_envs.pickup.plan import Planner
 
 
 @dataclass(frozen=True)

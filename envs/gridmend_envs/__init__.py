@@ -3,9 +3,9 @@
 import gymnasium
 
 from gridmend_envs.errors import InputError, SolveError
-from gridmend_envs.feeder import RULES_VERSION, Feeder
+from gridmend_envs.grid.feeder import RULES_VERSION, Feeder
+from gridmend_envs.pickup.wrappers import FlatHybridAction
 from gridmend_envs.readers import load_feeder
-from gridmend_envs.wrappers import FlatHybridAction
 
 __all__ = ["Feeder", "FlatHybridAction", "InputError", "SolveError", "load_feeder"]
 
@@ -17,5 +17,5 @@ for _name, _class, _options in (
     ("HybridRestore33", "HybridRestoreEnv", {"feeder": "bw33"}),
 ):
     gymnasium.register(
-        f"GridMend/{_name}-v{RULES_VERSION}", f"gridmend_envs.env:{_class}", kwargs=_options
+        f"GridMend/{_name}-v{RULES_VERSION}", f"gridmend_envs.pickup.env:{_class}", kwargs=_options
     )

@@ -21,10 +21,10 @@ from gridmend.terminal import warn
 from gridmend.yaml_file import Document
 from gridmend_agents.protocol import Actions, Agent, Problem, View
 from gridmend_envs.errors import InputError
-from gridmend_envs.feeder import Faults, Feeder
-from gridmend_envs.plan import make_plan, planner_for
+from gridmend_envs.grid.feeder import Faults, Feeder
+from gridmend_envs.pickup.plan import make_plan, planner_for
+from gridmend_envs.pickup.wrappers import unflatten
 from gridmend_envs.readers import FeederSource, load_feeder
-from gridmend_envs.wrappers import unflatten
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ from typing import TypeVar
 from platformdirs import user_cache_path
 
 from gridmend.task import Task, digest
-from gridmend_envs.feeder import Faults
-from gridmend_envs.plan import Plan, Planner
+from gridmend_envs.grid.feeder import Faults
+from gridmend_envs.pickup.plan import Plan, Planner
 
 T = TypeVar("T")
 

@@ -13,11 +13,11 @@ from gridmend.runner import add_import_paths, build_agent, problem_for
 from gridmend.scoring import view_of
 from gridmend.store import FEEDER, POLICY, RECORD, read_record, read_weights
 from gridmend_agents.protocol import Actions, Agent, View, Weights
-from gridmend_envs.env import RestoreEnv
 from gridmend_envs.errors import InputError
-from gridmend_envs.feeder import Feeder
+from gridmend_envs.grid.feeder import Feeder
+from gridmend_envs.pickup.env import RestoreEnv
+from gridmend_envs.pickup.simulator import Simulator
 from gridmend_envs.readers import load_feeder
-from gridmend_envs.simulator import Simulator
 
 _ANY_FEEDER = ("graph", "graph-shipped", "greedy", "random", "expert", "mip-expert")
 

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import JsonValue, model_validator
 
 from gridmend.task import Frozen, Task, digest
-from gridmend_envs.feeder import Label
+from gridmend_envs.grid.feeder import Label
 
 RECORD_VERSION = 1
 ONE_WATT_MW = 1e-6

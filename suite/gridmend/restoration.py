@@ -5,8 +5,8 @@ from typing import Any
 
 from gridmend.scoring import Episode, ac_min_voltage_pu, value_mw
 from gridmend.tables import plain_table
-from gridmend_envs.report import dark_loads, listed
-from gridmend_envs.simulator import Simulator
+from gridmend_envs.pickup.report import dark_loads, listed
+from gridmend_envs.pickup.simulator import Simulator
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 
 from gridmend.atomic import write_file
 from gridmend.restoration import Restoration
-from gridmend_envs.drawing import CUT_OFF, FAULT, HELD_BACK, SERVED, draw_state
 from gridmend_envs.errors import InputError
-from gridmend_envs.report import listed
+from gridmend_envs.pickup.drawing import CUT_OFF, FAULT, HELD_BACK, SERVED, draw_state
+from gridmend_envs.pickup.report import listed
 
 FORMATS = ("png", "svg", "pdf", "jpg")
 

@@ -16,9 +16,9 @@ from gridmend_agents.protocol import Agent, Problem, Weights
 from gridmend_agents.registry import agent_class, source_digest
 from gridmend_agents.training import Training
 from gridmend_envs.errors import InputError
-from gridmend_envs.feeder import TIME_LIMIT_S, Faults, Feeder
-from gridmend_envs.plan import Plan, Planner, make_plan, planner_for
-from gridmend_envs.simulator import Simulator
+from gridmend_envs.grid.feeder import TIME_LIMIT_S, Faults, Feeder
+from gridmend_envs.pickup.plan import Plan, Planner, make_plan, planner_for
+from gridmend_envs.pickup.simulator import Simulator
 
 Plans = dict[Planner, dict[Faults, Plan]]
 

@@ -11,8 +11,8 @@ from gridmend.runner import Job, Outcome, execute, plans_needed
 from gridmend.terminal import tell
 from gridmend.workers import Failure, Pool
 from gridmend_envs.errors import SolveError
-from gridmend_envs.feeder import Faults
-from gridmend_envs.plan import Plan, Planner, make_plan
+from gridmend_envs.grid.feeder import Faults
+from gridmend_envs.pickup.plan import Plan, Planner, make_plan
 
 CHUNK: dict[Planner, int] = {"expert": 500, "mip-expert": 25}
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from gridmend.record import Results
 from gridmend_agents.protocol import Actions, Agent, Problem, View
-from gridmend_envs.actions import checked_shares, checked_tie
+from gridmend_envs.base.actions import checked_shares, checked_tie
 from gridmend_envs.errors import InputError
-from gridmend_envs.feeder import Faults
-from gridmend_envs.network import Floats
-from gridmend_envs.simulator import Simulator, State
+from gridmend_envs.grid.feeder import Faults
+from gridmend_envs.grid.network import Floats
+from gridmend_envs.pickup.simulator import Simulator, State
 
 CHANGE_KVAR = 1.0
 """The least move of a capacitor that counts as a dispatch; a network's output always wavers."""

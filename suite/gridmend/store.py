@@ -19,7 +19,7 @@ from gridmend.record import RECORD_VERSION, Record, Run
 from gridmend.task import Frozen, digest
 from gridmend_agents.protocol import Weights
 from gridmend_envs.errors import InputError
-from gridmend_envs.feeder import Feeder
+from gridmend_envs.grid.feeder import Feeder
 from gridmend_envs.readers.stored import feeder_json
 from gridmend_envs.readers.text import MAX_BYTES, read_bytes
 

@@ -15,7 +15,7 @@ from gridmend.tuned_file import Tuned, read_tuned
 from gridmend.yaml_file import Document, KeyPath, read_yaml
 from gridmend_agents.registry import agent_class, source_digest
 from gridmend_envs.errors import InputError, suggest
-from gridmend_envs.feeder import Feeder
+from gridmend_envs.grid.feeder import Feeder
 from gridmend_envs.readers import BUILT_IN, load_feeder
 
 MAX_RUNS = 100_000

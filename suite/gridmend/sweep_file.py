@@ -17,7 +17,7 @@ from pydantic import (
 from gridmend.task import TEST_SIZE, Frozen, Protocol, Task
 from gridmend.yaml_file import Document
 from gridmend_envs.errors import InputError, suggest
-from gridmend_envs.feeder import TIME_LIMIT_S, Feeder, Label, Limits
+from gridmend_envs.grid.feeder import TIME_LIMIT_S, Feeder, Label, Limits
 
 T = TypeVar("T")
 Model = TypeVar("Model", bound=BaseModel)

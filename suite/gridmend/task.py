@@ -12,8 +12,8 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict
 
 from gridmend_envs.errors import InputError
-from gridmend_envs.feeder import RULES_VERSION, TIME_LIMIT_S, Faults, Feeder, Label, Limits
-from gridmend_envs.simulator import Simulator
+from gridmend_envs.grid.feeder import RULES_VERSION, TIME_LIMIT_S, Faults, Feeder, Label, Limits
+from gridmend_envs.pickup.simulator import Simulator
 
 Split = Literal["train", "validation", "test"]
 Protocol = Literal["held-out", "paper"]

@@ -11,8 +11,8 @@ from gridmend.task import Scenarios
 from gridmend_agents.registry import missing_extra
 from gridmend_agents.training import Training
 from gridmend_envs.errors import InputError
-from gridmend_envs.observations import Observer
-from gridmend_envs.plan import Planner
+from gridmend_envs.pickup.observations import Observer
+from gridmend_envs.pickup.plan import Planner
 from gridmend_envs.readers import FeederSource
 
 

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 import oracle
 from gridmend.bench import literal
 from gridmend_envs import SolveError, load_feeder
-from gridmend_envs.plan import make_plan
-from gridmend_envs.simulator import Simulator
+from gridmend_envs.pickup.plan import make_plan
+from gridmend_envs.pickup.simulator import Simulator
 
 seeds = st.integers(0, 10**6)
 

@@ -214,8 +214,8 @@ def test_a_first_step_imports_nothing_heavy():
 def test_functions_compile_when_no_cache_can_be_written():
     code = (
         "import numpy as np; from gridmend_envs import load_feeder\n"
-        "from gridmend_envs.fast.pickup import served_kw\n"
-        "from gridmend_envs.simulator import Simulator\n"
+        "from gridmend_envs.pickup.fast.pickup import served_kw\n"
+        "from gridmend_envs.pickup.simulator import Simulator\n"
         "net = Simulator(load_feeder('bw33')).network\n"
         "print(served_kw(net, np.ones(33, bool)), served_kw.stats.cache_path)"
     )

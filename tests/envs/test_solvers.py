@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 import oracle
 from gridmend.bench import literal
 from gridmend_envs import SolveError, load_feeder
-from gridmend_envs import simulator as simulator_module
-from gridmend_envs.simulator import Simulator
+from gridmend_envs.pickup import simulator as simulator_module
+from gridmend_envs.pickup.simulator import Simulator
 
 IDS = {"bw33": "GridMend/Restore33-v0", "zh119": "GridMend/Restore119-v0"}
 seeds = st.integers(0, 10**6)

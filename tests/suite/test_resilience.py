@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 from gridmend import plan_cache
-from gridmend_envs.plan import Plan
+from gridmend_envs.pickup.plan import Plan
 from helpers import ROOT, finish, gridmend, records, scores, start, sweep_file, wait_for
 
 KEYS = {"agents": ["troubled_agents:Cued", "random"], "k": 2, "seeds": [0, 1, 2], "episodes": 1}

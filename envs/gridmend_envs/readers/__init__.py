@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from gridmend_envs.errors import InputError, suggest
-from gridmend_envs.feeder import Feeder, Label
+from gridmend_envs.grid.feeder import Feeder, Label
 from gridmend_envs.readers import matpower, pandapower_net, stored, tables
 from gridmend_envs.readers.draft import Draft, TieOption
 from gridmend_envs.readers.text import read_json

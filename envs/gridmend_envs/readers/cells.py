@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from gridmend_envs.feeder import Label
+from gridmend_envs.grid.feeder import Label
 
 _YES = {"1", "1.0", "1,0", "true", "yes", "y", "x", "t", "wahr", "ja", "vrai", "oui"}
 _NO = {"", "0", "0.0", "0,0", "false", "no", "n", "f", "falsch", "nein", "faux", "non"}

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, cast
 
 from gridmend_envs.errors import InputError
-from gridmend_envs.feeder import Bus, Feeder, Label, Line, Number
+from gridmend_envs.grid.feeder import Bus, Feeder, Label, Line, Number
 
 MAX_BUSES = 20_000
 MAX_LINES = 40_000

@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from gridmend_envs.errors import InputError
-from gridmend_envs.feeder import Bus, Line
-from gridmend_envs.network import Floats
+from gridmend_envs.grid.feeder import Bus, Line
+from gridmend_envs.grid.network import Floats
 from gridmend_envs.readers.draft import MAX_BUSES, MAX_LINES, Draft, check_count, tidy
-from gridmend_envs.readers.matlab_script import FIELDS, follow_script
+from gridmend_envs.readers.matlab.script import FIELDS, follow_script
 from gridmend_envs.readers.text import MAX_BYTES, check_size, read_bytes, read_text
 
 BUS_I, BUS_TYPE, PD, QD, GS, BS, BASE_KV = 0, 1, 2, 3, 4, 5, 9

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from gridmend_envs.errors import InputError
-from gridmend_envs.feeder import Bus, Line
+from gridmend_envs.grid.feeder import Bus, Line
 from gridmend_envs.readers.draft import MAX_BUSES, Draft, check_count, tidy
 
 Rows = dict[int, dict[str, Any]]

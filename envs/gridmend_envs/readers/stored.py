@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from gridmend_envs.errors import InputError
-from gridmend_envs.feeder import Bus, Feeder, Line
+from gridmend_envs.grid.feeder import Bus, Feeder, Line
 from gridmend_envs.readers.draft import Draft
 
 FORMAT, VERSION = "gridmend-feeder", 1

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from gridmend_envs.errors import InputError
-from gridmend_envs.feeder import Bus, Line
+from gridmend_envs.grid.feeder import Bus, Line
 from gridmend_envs.readers.cells import NumberStyle, parse_flag, parse_label
 from gridmend_envs.readers.draft import MAX_BUSES, MAX_LINES, Draft, check_count
 from gridmend_envs.readers.text import check_size, read_bytes, read_text

@@ -7,10 +7,10 @@ from gridmend.bench import literal
 from gridmend.bench.measure import Figure, Results, Timing, distinct_scenarios, scaled, timed
 from gridmend.plan_cache import PlanCache
 from gridmend.terminal import warn
-from gridmend_envs.feeder import Faults
-from gridmend_envs.plan import Planner, make_plan
+from gridmend_envs.grid.feeder import Faults
+from gridmend_envs.pickup.plan import Planner, make_plan
+from gridmend_envs.pickup.simulator import Simulator
 from gridmend_envs.readers import load_feeder
-from gridmend_envs.simulator import Simulator
 
 LITERAL_LIMIT_S = 20
 

@@ -7,7 +7,7 @@ import tracemalloc
 
 from gridmend.bench.measure import Figure, Results, Timing, scaled, timed
 from gridmend.bench.steps import make
-from gridmend_envs.feeder import Bus, Feeder, Line
+from gridmend_envs.grid.feeder import Bus, Feeder, Line
 
 FIRST_STEP = """
 import gymnasium, gridmend_envs

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from gridmend_envs.simulator import Simulator, State
+from gridmend_envs.pickup.simulator import Simulator, State
 
 SCALE = 1000
 """Voltage rows are scaled, or HiGHS's tolerances cost it kilowatts."""

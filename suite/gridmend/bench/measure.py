@@ -10,7 +10,7 @@ from typing import Any, Literal, TypeVar
 import numpy as np
 
 from gridmend.task import draw_faults
-from gridmend_envs.feeder import Faults, Feeder
+from gridmend_envs.grid.feeder import Faults, Feeder
 
 T = TypeVar("T")
 

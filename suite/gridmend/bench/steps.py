@@ -9,9 +9,9 @@ import numpy as np
 
 from gridmend.bench import literal
 from gridmend.bench.measure import Figure, Results, Timing, distinct_scenarios, scaled, timed
-from gridmend_envs.feeder import RULES_VERSION, Faults
+from gridmend_envs.grid.feeder import RULES_VERSION, Faults
+from gridmend_envs.pickup.simulator import Simulator
 from gridmend_envs.readers import load_feeder
-from gridmend_envs.simulator import Simulator
 
 GRACE_S = 0.05
 

@@ -22,10 +22,10 @@ def feeder(
     """Show what was read from a feeder, and all that was approximated or left out."""
     from gridmend.terminal import warn
     from gridmend_envs.errors import SolveError
-    from gridmend_envs.feeder import Limits
+    from gridmend_envs.grid.feeder import Limits
+    from gridmend_envs.pickup.report import listed
+    from gridmend_envs.pickup.simulator import Simulator
     from gridmend_envs.readers import load_feeder
-    from gridmend_envs.report import listed
-    from gridmend_envs.simulator import Simulator
 
     grid = load_feeder(source, **feeder_options(ties, capacitors))
     limits = Limits(**given(v_min=v_min, v_max=v_max, v_substation=v_substation))

@@ -47,9 +47,9 @@ def restore(
     from gridmend.terminal import tell, warn
     from gridmend_agents.registry import BUILT_IN, agent_class
     from gridmend_envs.errors import InputError, suggest
-    from gridmend_envs.feeder import Limits
+    from gridmend_envs.grid.feeder import Limits
+    from gridmend_envs.pickup.simulator import Simulator
     from gridmend_envs.readers import load_feeder
-    from gridmend_envs.simulator import Simulator
 
     if agent not in READY and not Path(agent).exists():
         hint = (

@@ -13,9 +13,9 @@ from gridmend.runner import problem_for
 from gridmend.scoring import play
 from gridmend.tables import markdown_table
 from gridmend_agents.experts import Expert
+from gridmend_envs.pickup.report import listed
+from gridmend_envs.pickup.simulator import Simulator
 from gridmend_envs.readers import load_feeder
-from gridmend_envs.report import listed
-from gridmend_envs.simulator import Simulator
 
 INTRODUCTION = (
     "Claims are from Zhang et al. (2021). Our figures are means over seeds under the paper's "

@@ -7,8 +7,8 @@ import pandapower.networks as networks
 import pytest
 
 from gridmend_envs import InputError, load_feeder
-from gridmend_envs.plan import make_plan
-from gridmend_envs.simulator import Simulator
+from gridmend_envs.pickup.plan import make_plan
+from gridmend_envs.pickup.simulator import Simulator
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
 
@@ -65,7 +65,7 @@ def test_a_missing_number_is_named():
 
 
 def test_many_equal_loads_under_ratings_are_solved_without_highs(monkeypatch):
-    monkeypatch.setattr("gridmend_envs.mip.step.StepProblem", None)
+    monkeypatch.setattr("gridmend_envs.pickup.mip.step.StepProblem", None)
     simulator = Simulator(load_feeder(networks.mv_oberrhein()))
     ties = [tie.name for tie in simulator.feeder.ties]
     for fault, tie in [(158, 188), (165, 23), (127, 66)]:

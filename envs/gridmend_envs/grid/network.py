@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gridmend_envs.feeder import Feeder, Limits
+from gridmend_envs.grid.feeder import Feeder, Limits
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]

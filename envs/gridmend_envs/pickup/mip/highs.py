@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from pyomo.repn import generate_standard_repn
 
 from gridmend_envs.errors import SolveError
-from gridmend_envs.mip.model import Model
-from gridmend_envs.network import Floats, Ints
+from gridmend_envs.grid.network import Floats, Ints
+from gridmend_envs.pickup.mip.model import Model
 
 OPTIONS: dict[str, bool | int | float] = {
     "output_flag": False,

@@ -13,13 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from gridmend_envs.errors import SolveError
-from gridmend_envs.fast.topology import LIVE, allowed_actions, grow_forest
-from gridmend_envs.feeder import Faults, Feeder, Limits
-from gridmend_envs.mip.highs import Matrices, Problem
-from gridmend_envs.mip.model import MOVE_W_PER_KVAR, expert_model
-from gridmend_envs.network import Bools, Floats, build_network
-from gridmend_envs.search import Closings, joining_actions
-from gridmend_envs.simulator import Simulator
+from gridmend_envs.grid.feeder import Faults, Feeder, Limits
+from gridmend_envs.grid.network import Bools, Floats, build_network
+from gridmend_envs.grid.topology import LIVE, allowed_actions, grow_forest
+from gridmend_envs.pickup.mip.highs import Matrices, Problem
+from gridmend_envs.pickup.mip.model import MOVE_W_PER_KVAR, expert_model
+from gridmend_envs.pickup.search import Closings, joining_actions
+from gridmend_envs.pickup.simulator import Simulator
 
 EQUAL_W = 0.5
 """Plans whose objectives are this close are equal."""

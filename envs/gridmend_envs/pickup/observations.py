@@ -7,7 +7,7 @@ from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
 from gridmend_envs.errors import InputError, suggest
-from gridmend_envs.simulator import Simulator, State
+from gridmend_envs.pickup.simulator import Simulator, State
 
 Observation = NDArray[np.float32]
 

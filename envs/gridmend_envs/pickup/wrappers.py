@@ -6,7 +6,7 @@ import gymnasium
 import numpy as np
 from gymnasium.spaces import Box, Dict
 
-from gridmend_envs.actions import checked_shares
+from gridmend_envs.base.actions import checked_shares
 from gridmend_envs.errors import InputError
 
 

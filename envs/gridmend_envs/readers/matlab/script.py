@@ -8,7 +8,7 @@ import numpy as np
 
 from gridmend_envs.errors import InputError
 from gridmend_envs.readers.draft import MAX_BUSES, MAX_LINES, check_count
-from gridmend_envs.readers.matlab_expressions import MAX_CELLS, Expression, Scope
+from gridmend_envs.readers.matlab.expressions import MAX_CELLS, Expression, Scope
 
 FIELDS = ("baseMVA", "bus", "branch", "gen")
 MAX_STATEMENTS = 50_000

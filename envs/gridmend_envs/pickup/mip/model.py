@@ -8,7 +8,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from gridmend_envs.network import Network
+from gridmend_envs.grid.network import Network
 
 Model = Any
 """A Pyomo model or block, whose components are attached at run time."""

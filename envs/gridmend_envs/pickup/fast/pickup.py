@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from gridmend_envs.fast.branch_and_bound import maximise
-from gridmend_envs.fast.flow import P, Q, sweep
-from gridmend_envs.fast.jit import compiled, inner
-from gridmend_envs.fast.knapsack import knapsack_rows
-from gridmend_envs.fast.topology import LIVE, Forest, allowed_actions, grow_forest
-from gridmend_envs.network import Bools, Floats, Ints, Network
+from gridmend_envs.grid.flow import P, Q, sweep
+from gridmend_envs.grid.jit import compiled, inner
+from gridmend_envs.grid.network import Bools, Floats, Ints, Network
+from gridmend_envs.grid.topology import LIVE, Forest, allowed_actions, grow_forest
+from gridmend_envs.pickup.fast.branch_and_bound import maximise
+from gridmend_envs.pickup.fast.knapsack import knapsack_rows
 
 
 @compiled

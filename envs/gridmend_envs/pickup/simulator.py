@@ -8,11 +8,11 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from gridmend_envs.errors import InputError, SolveError
-from gridmend_envs.fast.flow import ac_voltages, linear_flow
-from gridmend_envs.fast.pickup import pick_up, served_kw
-from gridmend_envs.fast.topology import LIVE, allowed_actions, grow_forest
-from gridmend_envs.feeder import TIME_LIMIT_S, Faults, Feeder, Limits, Number
-from gridmend_envs.network import MPU, Bools, Floats, Ints, Network, build_network
+from gridmend_envs.grid.feeder import TIME_LIMIT_S, Faults, Feeder, Limits, Number
+from gridmend_envs.grid.flow import ac_voltages, linear_flow
+from gridmend_envs.grid.network import MPU, Bools, Floats, Ints, Network, build_network
+from gridmend_envs.grid.topology import LIVE, allowed_actions, grow_forest
+from gridmend_envs.pickup.fast.pickup import pick_up, served_kw
 
 WORK_PER_S = 6_000_000
 """Nodes times rows for each second of the time limit. The compiled search spends them in under
@@ -208,7 +208,7 @@ class Simulator:
     def _by_highs(
         self, faults: Faults, closed: Bools, locked: Bools, command: Floats | None, limit_s: float
     ) -> State | None:
-        from gridmend_envs.mip.step import StepProblem  # Pyomo is slow to import
+        from gridmend_envs.pickup.mip.step import StepProblem  # Pyomo is slow to import
 
         net = self.network
         island = grow_forest(net, closed).island

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from gridmend_envs.errors import SolveError
-from gridmend_envs.fast.topology import LIVE
-from gridmend_envs.network import Bools, Ints, Network
-from gridmend_envs.simulator import Simulator, State
+from gridmend_envs.grid.network import Bools, Ints, Network
+from gridmend_envs.grid.topology import LIVE
+from gridmend_envs.pickup.simulator import Simulator, State
 
 Closings = tuple[int, ...]
 

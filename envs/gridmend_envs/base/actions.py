@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gridmend_envs.errors import InputError
-from gridmend_envs.network import Floats
+from gridmend_envs.grid.network import Floats
 
 
 def checked_tie(action: Any, ties: int) -> int:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from gridmend_envs.fast.jit import compiled, inner
-from gridmend_envs.fast.topology import Forest, grow_forest
-from gridmend_envs.network import MPU, TOLERANCE, Bools, Floats, Ints, Network
+from gridmend_envs.grid.jit import compiled, inner
+from gridmend_envs.grid.network import MPU, TOLERANCE, Bools, Floats, Ints, Network
+from gridmend_envs.grid.topology import Forest, grow_forest
 
 P, Q, DROP = 0, 1, 2
 """Rows of a flow array: the kW and kvar that enter each bus, and its mpu below the substation."""

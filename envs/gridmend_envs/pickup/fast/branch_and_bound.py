@@ -4,9 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridmend_envs.fast.jit import inner
-from gridmend_envs.fast.presolve import dominance, fix_obvious, least_gain_w, without_implied_rows
-from gridmend_envs.fast.simplex import (
+from gridmend_envs.grid.jit import inner
+from gridmend_envs.grid.network import TOLERANCE, Bools, Floats, Ints
+from gridmend_envs.pickup.fast.presolve import (
+    dominance,
+    fix_obvious,
+    least_gain_w,
+    without_implied_rows,
+)
+from gridmend_envs.pickup.fast.simplex import (
     EPSILON,
     ROOT,
     SOLVED,
@@ -19,7 +25,6 @@ from gridmend_envs.fast.simplex import (
     reoptimise,
     root_node,
 )
-from gridmend_envs.network import TOLERANCE, Bools, Floats, Ints
 
 MAX_TABLE_CELLS = 200_000_000
 LEAST_PENALTY = 0.01

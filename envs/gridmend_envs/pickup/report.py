@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from gridmend_envs.feeder import Label
-from gridmend_envs.simulator import Simulator, State
+from gridmend_envs.grid.feeder import Label
+from gridmend_envs.pickup.simulator import Simulator, State
 
 
 def dark_loads(simulator: Simulator, state: State) -> dict[str, list[Label]]:

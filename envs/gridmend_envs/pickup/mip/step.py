@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridmend_envs.fast.flow import linear_flow
-from gridmend_envs.feeder import Feeder, Limits
-from gridmend_envs.mip.highs import Matrices, Problem
-from gridmend_envs.mip.model import step_model
-from gridmend_envs.network import TOLERANCE, Bools, Floats, Network, build_network
+from gridmend_envs.grid.feeder import Feeder, Limits
+from gridmend_envs.grid.flow import linear_flow
+from gridmend_envs.grid.network import TOLERANCE, Bools, Floats, Network, build_network
+from gridmend_envs.pickup.mip.highs import Matrices, Problem
+from gridmend_envs.pickup.mip.model import step_model
 
 
 class Pickup(NamedTuple):

@@ -10,8 +10,8 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from gridmend_envs.fast.jit import inner
-from gridmend_envs.network import Bools, Floats, Ints
+from gridmend_envs.grid.jit import inner
+from gridmend_envs.grid.network import Bools, Floats, Ints
 
 EPSILON = 1e-9
 SOLVED, CUT_OFF, STALLED = 0, 1, 2

@@ -6,10 +6,10 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from gridmend_envs.fast.topology import grow_forest
-from gridmend_envs.network import Floats
-from gridmend_envs.report import headline
-from gridmend_envs.simulator import Simulator, State
+from gridmend_envs.grid.network import Floats
+from gridmend_envs.grid.topology import grow_forest
+from gridmend_envs.pickup.report import headline
+from gridmend_envs.pickup.simulator import Simulator, State
 
 SERVED, HELD_BACK, CUT_OFF, FAULT, TIE = "#0072b2", "#e69f00", "#b8bec6", "#c1272d", "#009e73"
 MOST_LABELS = 150

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gridmend_envs.network import Floats, Ints
+from gridmend_envs.grid.network import Floats, Ints
 
 Scope = dict[str, Floats]
 """Values by name, such as `pf` or `mpc.bus`. Each is a matrix, as in MATLAB."""

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -9,9 +10,15 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_FOLDER = Path(__file__).parent
-_SOURCES = [*sorted(_FOLDER.glob("*.py")), _FOLDER.parent / "network.py"]
-_DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:8]
+_GRID = Path(__file__).parent
+
+
+@cache
+def _digest(folder: Path) -> str:
+    """A hash of all that compiled code in this folder can call: its neighbours, and the grid's."""
+    sources = (path.read_bytes() for home in (folder, _GRID) for path in sorted(home.glob("*.py")))
+    used = (source for source in sources if b"grid.jit" in source or b"NamedTuple" in source)
+    return hashlib.sha256(b"".join(used)).hexdigest()[:8]
 
 
 def inner(function: Function) -> Function:
@@ -22,7 +29,7 @@ def inner(function: Function) -> Function:
 
 def compiled(function: Function) -> Function:
     # Numba renews a cache when the function's own file changes, but not when a callee's does.
-    function.__qualname__ += f"_{_DIGEST}"
+    function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename).parent)}"
     try:
         return cast(Function, numba.njit(cache=True, error_model="numpy")(function))
     except RuntimeError:  # neither the install nor the user's cache folder can be written

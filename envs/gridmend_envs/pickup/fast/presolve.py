@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from gridmend_envs.fast.jit import inner
-from gridmend_envs.fast.simplex import EPSILON, ROOT, Nodes, fix_item
-from gridmend_envs.network import Bools, Floats
+from gridmend_envs.grid.jit import inner
+from gridmend_envs.grid.network import Bools, Floats
+from gridmend_envs.pickup.fast.simplex import EPSILON, ROOT, Nodes, fix_item
 
 
 @inner

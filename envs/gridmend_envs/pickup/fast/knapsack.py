@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from gridmend_envs.fast.flow import DROP, P, Q
-from gridmend_envs.fast.jit import inner
-from gridmend_envs.fast.topology import Forest
-from gridmend_envs.network import TOLERANCE, Floats, Ints, Network
+from gridmend_envs.grid.flow import DROP, P, Q
+from gridmend_envs.grid.jit import inner
+from gridmend_envs.grid.network import TOLERANCE, Floats, Ints, Network
+from gridmend_envs.grid.topology import Forest
 
 LOW, HIGH = 0, 1
 

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from gridmend_envs.feeder import Faults
-from gridmend_envs.search import best_closings
-from gridmend_envs.simulator import Simulator
+from gridmend_envs.grid.feeder import Faults
+from gridmend_envs.pickup.search import best_closings
+from gridmend_envs.pickup.simulator import Simulator
 
 Planner = Literal["expert", "mip-expert"]
 
@@ -29,7 +29,7 @@ def make_plan(simulator: Simulator, faults: Faults, planner: Planner = "expert")
         closings, _ = best_closings(simulator, simulator.reset(faults), simulator.steps)
         return Plan(closings + (0,) * (simulator.steps - len(closings)))
 
-    from gridmend_envs.mip.expert import solve_expert  # Pyomo is slow to import
+    from gridmend_envs.pickup.mip.expert import solve_expert  # Pyomo is slow to import
 
     closings, var, objective_w = solve_expert(simulator, faults)
     var += var[-1:] * (simulator.steps - len(var))

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridmend_envs.fast.jit import compiled
-from gridmend_envs.network import Bools, Ints, Network
+from gridmend_envs.grid.jit import compiled
+from gridmend_envs.grid.network import Bools, Ints, Network
 
 LIVE = 0
 """The island of every bus that a substation reaches. Dead islands count from 1."""

@@ -10,13 +10,13 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Box, Dict, Discrete
 
-from gridmend_envs.actions import checked_shares, checked_tie
+from gridmend_envs.base.actions import checked_shares, checked_tie
 from gridmend_envs.errors import InputError, suggest
-from gridmend_envs.feeder import TIME_LIMIT_S, Faults, Label, Limits
-from gridmend_envs.network import Bools, Floats
-from gridmend_envs.observations import Observation, Observer
+from gridmend_envs.grid.feeder import TIME_LIMIT_S, Faults, Label, Limits
+from gridmend_envs.grid.network import Bools, Floats
+from gridmend_envs.pickup.observations import Observation, Observer
+from gridmend_envs.pickup.simulator import Simulator, Solver, State
 from gridmend_envs.readers import FeederSource, load_feeder
-from gridmend_envs.simulator import Simulator, Solver, State
 
 Info = dict[str, Any]
 Step = tuple[Observation, float, bool, bool, Info]
@@ -95,11 +95,11 @@ class RestoreEnv(gymnasium.Env[Observation, Any]):
 
     def render(self) -> Any:
         if self.render_mode == "ansi":
-            from gridmend_envs.report import state_text
+            from gridmend_envs.pickup.report import state_text
 
             return state_text(self._simulator, self._now(), self._step)
         if self.render_mode == "rgb_array":
-            from gridmend_envs.drawing import state_image  # Matplotlib is slow to import
+            from gridmend_envs.pickup.drawing import state_image  # Matplotlib is slow to import
 
             return state_image(self._simulator, self._now(), self._step)
         return None

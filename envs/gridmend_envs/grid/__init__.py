@@ -1,0 +1,1 @@
+"""Feeders and their physics. Nothing here knows the rules of a problem."""

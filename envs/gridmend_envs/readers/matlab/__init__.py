@@ -1,0 +1,1 @@
+"""The little of MATLAB that case files use, read without running anything."""
