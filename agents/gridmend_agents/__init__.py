@@ -1,1 +1,1 @@
-"""GridMend's agents, one module each, behind the protocol in `protocol.py`."""
+"""GridMend's agents, a folder for each family, behind the protocol in `protocol.py`."""

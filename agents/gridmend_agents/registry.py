@@ -11,20 +11,20 @@ from gridmend_agents.protocol import Agent
 from gridmend_envs.errors import InputError, suggest
 
 BUILT_IN = {
-    "expert": "experts:Expert",
-    "mip-expert": "experts:MipExpert",
-    "random": "random_policy:Random",
-    "greedy": "greedy:Greedy",
-    "bc": "bc:BehaviourCloning",
-    "dagger": "dagger:Dagger",
-    "hbc": "hbc:HybridCloning",
-    "bc-zero": "hbc:ZeroCommand",
-    "bc-full": "hbc:FullCommand",
-    "dqn": "dqn:Dqn",
-    "a2c": "a2c:A2c",
-    "ppo": "ppo:Ppo",
-    "graph": "graph:Graph",
-    "graph-shipped": "graph:ShippedGraph",
+    "expert": "rules.experts:Expert",
+    "mip-expert": "rules.experts:MipExpert",
+    "random": "rules.random:Random",
+    "greedy": "rules.greedy:Greedy",
+    "bc": "imitation.bc:BehaviourCloning",
+    "dagger": "imitation.dagger:Dagger",
+    "hbc": "imitation.hbc:HybridCloning",
+    "bc-zero": "imitation.hbc:ZeroCommand",
+    "bc-full": "imitation.hbc:FullCommand",
+    "dqn": "rl.dqn:Dqn",
+    "a2c": "rl.a2c:A2c",
+    "ppo": "rl.ppo:Ppo",
+    "graph": "graph.agent:Graph",
+    "graph-shipped": "graph.agent:ShippedGraph",
 }
 _LIBRARIES = ("stable_baselines3", "sb3_contrib")
 _BASELINES = ("torch", "imitation", "wandb", "wandb_workspaces", "optuna", *_LIBRARIES)
@@ -64,7 +64,7 @@ def agent_class(name: str) -> type[Agent]:
             raise InputError(f"agent {name!r} has no act method")
         return found
     if any(base.__module__.startswith(_LIBRARIES) for base in found.__mro__):
-        from gridmend_agents.sb3 import adapt
+        from gridmend_agents.rl.sb3 import adapt
 
         return adapt(cast(Any, found))
     raise InputError(f"{name} is neither a subclass of gridmend.Agent nor an SB3 algorithm")

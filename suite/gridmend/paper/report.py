@@ -12,7 +12,7 @@ from gridmend.restoration_plot import plot_restoration, save_figure
 from gridmend.runner import problem_for
 from gridmend.scoring import play
 from gridmend.tables import markdown_table
-from gridmend_agents.experts import Expert
+from gridmend_agents.rules.experts import Expert
 from gridmend_envs.pickup.report import listed
 from gridmend_envs.pickup.simulator import Simulator
 from gridmend_envs.readers import load_feeder

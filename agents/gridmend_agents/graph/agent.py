@@ -9,17 +9,17 @@ import safetensors.numpy
 import torch
 from pydantic import Field, PositiveFloat, PositiveInt
 
-from gridmend_agents.examples import rounds
-from gridmend_agents.networks import TorchAgent, prepare_to_learn
+from gridmend_agents.graph.network import NEVER, RouteNetwork, pad
+from gridmend_agents.graph.routes import Routes, describe
+from gridmend_agents.neural.examples import rounds
+from gridmend_agents.neural.networks import TorchAgent, prepare_to_learn
 from gridmend_agents.protocol import Actions, Agent, View
-from gridmend_agents.route_network import NEVER, RouteNetwork, pad
-from gridmend_agents.routes import Routes, describe
 from gridmend_agents.training import Training
 from gridmend_envs.grid.feeder import Faults
 from gridmend_envs.pickup.search import action_values_w
 from gridmend_envs.pickup.simulator import Simulator, State
 
-SHIPPED_WEIGHTS = Path(__file__).with_name("graph.safetensors")
+SHIPPED_WEIGHTS = Path(__file__).with_name("shipped.safetensors")
 SORTED_BATCHES = 8
 """Batches are drawn this many at once and sorted by size, which saves most of the padding."""
 

@@ -3,7 +3,7 @@
 from pydantic import Field, NonNegativeFloat, PositiveInt
 from stable_baselines3 import A2C
 
-from gridmend_agents.sb3 import Baseline, BaselineSettings
+from gridmend_agents.rl.sb3 import Baseline, BaselineSettings
 
 
 class A2c(Baseline):

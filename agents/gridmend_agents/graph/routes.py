@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridmend_agents.headroom import LEVELS, headroom
+from gridmend_agents.graph.headroom import LEVELS, headroom
 from gridmend_envs.grid.network import Floats, Ints, Network
 from gridmend_envs.grid.topology import LIVE
 from gridmend_envs.pickup.search import joining_actions

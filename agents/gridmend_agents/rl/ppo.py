@@ -3,7 +3,7 @@
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 from sb3_contrib import MaskablePPO
 
-from gridmend_agents.sb3 import Baseline, BaselineSettings
+from gridmend_agents.rl.sb3 import Baseline, BaselineSettings
 
 
 class Ppo(Baseline):

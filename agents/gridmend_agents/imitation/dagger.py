@@ -8,7 +8,7 @@ import numpy as np
 from imitation.algorithms.dagger import LinearBetaSchedule
 from pydantic import Field
 
-from gridmend_agents.bc import Cloning, CloningSettings
+from gridmend_agents.imitation.bc import Cloning, CloningSettings
 from gridmend_agents.training import Training
 from gridmend_envs.pickup.search import best_closings
 from gridmend_envs.pickup.simulator import State

@@ -7,8 +7,8 @@ import numpy as np
 import torch
 from torch import nn
 
-from gridmend_agents.networks import perceptron
-from gridmend_agents.routes import PAIR_FEATURES, ROUTE_FEATURES, Routes
+from gridmend_agents.graph.routes import PAIR_FEATURES, ROUTE_FEATURES, Routes
+from gridmend_agents.neural.networks import perceptron
 
 NEVER = -1e9
 

@@ -7,9 +7,9 @@ import torch
 from pydantic import Field, PositiveFloat, PositiveInt
 from torch import nn
 
-from gridmend_agents.bc import Cloning, CloningSettings
-from gridmend_agents.examples import Examples
-from gridmend_agents.networks import perceptron
+from gridmend_agents.imitation.bc import Cloning, CloningSettings
+from gridmend_agents.neural.examples import Examples
+from gridmend_agents.neural.networks import perceptron
 from gridmend_agents.protocol import Actions, View
 from gridmend_agents.training import Demonstration, Training
 from gridmend_envs.pickup.plan import Planner

@@ -3,7 +3,7 @@
 from pydantic import Field, NonNegativeInt, PositiveInt
 from stable_baselines3 import DQN
 
-from gridmend_agents.sb3 import Baseline, BaselineSettings
+from gridmend_agents.rl.sb3 import Baseline, BaselineSettings
 
 
 class Dqn(Baseline):

@@ -13,8 +13,13 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.policies import ActorCriticPolicy
 from torch import nn
 
-from gridmend_agents.examples import Examples, rounds
-from gridmend_agents.networks import AUTHORS_LAYERS, TorchAgent, from_intact, prepare_to_learn
+from gridmend_agents.neural.examples import Examples, rounds
+from gridmend_agents.neural.networks import (
+    AUTHORS_LAYERS,
+    TorchAgent,
+    from_intact,
+    prepare_to_learn,
+)
 from gridmend_agents.protocol import Actions, Agent, Part, View
 from gridmend_agents.training import Demonstration, Training
 from gridmend_envs.pickup.plan import Planner

@@ -16,7 +16,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import DummyVecEnv
 
-from gridmend_agents.networks import (
+from gridmend_agents.neural.networks import (
     ACTIVATIONS,
     AUTHORS_LAYERS,
     TorchAgent,

@@ -1,0 +1,1 @@
+"""The agent whose weights serve any feeder."""

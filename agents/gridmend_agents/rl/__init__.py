@@ -1,0 +1,1 @@
+"""Agents that learn from rewards, with stable-baselines3."""
