@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gridmend.scoring import ac_min_voltage_pu
-from gridmend.tables import markdown_table
-from gridmend.task import Scenarios, Task
+from gridmend.output.tables import markdown_table
+from gridmend.tasks.scoring import ac_min_voltage_pu
+from gridmend.tasks.task import Scenarios, Task
 from gridmend_envs.grid.feeder import Faults, Feeder, Limits
 from gridmend_envs.pickup.plan import make_plan
 from gridmend_envs.pickup.simulator import Simulator

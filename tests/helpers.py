@@ -13,11 +13,11 @@ from unittest.mock import patch
 import yaml
 
 from gridmend import cli
-from gridmend.record import Record
-from gridmend.runner import execute
-from gridmend.store import scan
-from gridmend.sweep import expand
-from gridmend.yaml_file import Document
+from gridmend.runs.job import execute
+from gridmend.runs.record import Record
+from gridmend.runs.store import scan
+from gridmend.sweeps.expand import expand
+from gridmend.sweeps.yaml_file import Document
 
 ROOT = Path(__file__).parent.parent
 

@@ -15,7 +15,7 @@ import pytest
 import typer
 
 from gridmend.cli import app
-from gridmend.sweep import load_sweep
+from gridmend.sweeps.expand import load_sweep
 from helpers import ROOT, gridmend
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

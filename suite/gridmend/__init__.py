@@ -4,9 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from gridmend.evaluation import evaluate
-    from gridmend.policy import load_policy
-    from gridmend.trajectories import demonstrations
+    from gridmend.api.demonstrations import demonstrations
+    from gridmend.api.evaluate import evaluate
+    from gridmend.api.policy import load_policy
     from gridmend_agents.protocol import Agent
 
 __all__ = ["Agent", "demonstrations", "evaluate", "load_policy"]
@@ -14,9 +14,9 @@ __all__ = ["Agent", "demonstrations", "evaluate", "load_policy"]
 # Loaded on first use, which keeps `gridmend --help` quick.
 _HOMES = {
     "Agent": "gridmend_agents.protocol",
-    "demonstrations": "gridmend.trajectories",
-    "evaluate": "gridmend.evaluation",
-    "load_policy": "gridmend.policy",
+    "demonstrations": "gridmend.api.demonstrations",
+    "evaluate": "gridmend.api.evaluate",
+    "load_policy": "gridmend.api.policy",
 }
 
 

@@ -4,9 +4,9 @@ import pytest
 import torch
 
 import gridmend
-from gridmend.runner import build_agent, problem_for
-from gridmend.scoring import play
-from gridmend.store import Store
+from gridmend.runs.job import build_agent, problem_for
+from gridmend.runs.store import Store
+from gridmend.tasks.scoring import play
 from gridmend_agents.registry import BUILT_IN, agent_class
 from gridmend_envs import InputError, load_feeder
 from helpers import job, run

@@ -8,7 +8,7 @@ from playwright.sync_api import sync_playwright
 
 import gridmend as api
 from gridmend.leaderboard.rows import interval
-from gridmend.store import Store
+from gridmend.runs.store import Store
 from gridmend_envs import load_feeder
 from helpers import ROOT, gridmend, run
 

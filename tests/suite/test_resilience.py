@@ -8,7 +8,7 @@ import sqlite3
 import psutil
 import pytest
 
-from gridmend import plan_cache
+from gridmend.tasks import plan_cache
 from gridmend_envs.pickup.plan import Plan
 from helpers import ROOT, finish, gridmend, records, scores, start, sweep_file, wait_for
 

@@ -9,9 +9,9 @@ from stable_baselines3 import A2C
 
 import gridmend
 import troubled_agents
-from gridmend.record import Point, Results, confident_episode
-from gridmend.runner import plans_needed
-from gridmend.task import Scenarios, Task, digest, split_of
+from gridmend.runs.job import plans_needed
+from gridmend.runs.record import Point, Results, confident_episode
+from gridmend.tasks.task import Scenarios, Task, digest, split_of
 from gridmend_envs import FlatHybridAction, InputError, load_feeder
 from helpers import job, records, run
 
@@ -51,7 +51,7 @@ def test_an_agent_learns_from_training_scenarios_alone():
 
 
 def test_tuning_never_loads_a_test_scenario():
-    from gridmend.tuning import _with
+    from gridmend.tuning.search import _with
 
     needed = plans_needed(_with(job("bc", k=2), {}))["expert"]
     assert {split_of(faults) for faults in needed} == {"train", "validation"}

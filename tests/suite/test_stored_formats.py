@@ -3,7 +3,7 @@
 import pytest
 
 import gridmend as api
-from gridmend.store import read_record
+from gridmend.runs.store import read_record
 from gridmend_envs import load_feeder
 from helpers import ROOT, gridmend
 

@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gridmend.sweep import SHIPPED, load_sweep
-from gridmend.yaml_file import parse_yaml
+from gridmend.sweeps.expand import SHIPPED, load_sweep
+from gridmend.sweeps.yaml_file import parse_yaml
 from gridmend_envs import InputError
 from helpers import gridmend, job, sweep_file
 

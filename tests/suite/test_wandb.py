@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from gridmend.store import Store
+from gridmend.runs.store import Store
 from gridmend_envs import load_feeder
 from helpers import ROOT, finish, gridmend, records, run, start, sweep_file
 from wandb_standin import ENTITY, StandIn

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from gridmend.bench import literal
 from gridmend.bench.measure import Figure, Results, Timing, distinct_scenarios, scaled, timed
-from gridmend.plan_cache import PlanCache
-from gridmend.terminal import warn
+from gridmend.output.terminal import warn
+from gridmend.tasks.plan_cache import PlanCache
 from gridmend_envs.grid.feeder import Faults
 from gridmend_envs.pickup.plan import Planner, make_plan
 from gridmend_envs.pickup.simulator import Simulator

@@ -8,9 +8,9 @@ import gymnasium as gym
 import numpy as np
 
 from gridmend.bench.measure import Figure, Results, Timing, distinct_scenarios, scaled, timed
-from gridmend.runner import problem_for
-from gridmend.scoring import ac_min_voltage_pu, play, view_of
-from gridmend.task import Scenarios, Task
+from gridmend.runs.job import problem_for
+from gridmend.tasks.scoring import ac_min_voltage_pu, play, view_of
+from gridmend.tasks.task import Scenarios, Task
 from gridmend_agents.protocol import Agent, Problem
 from gridmend_agents.registry import agent_class
 from gridmend_agents.training import Training

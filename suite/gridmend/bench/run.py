@@ -6,10 +6,10 @@ from typing import Any
 
 from gridmend.bench import experts, footprint, learning, steps
 from gridmend.bench.measure import Timing
-from gridmend.runner import library_versions
-from gridmend.tables import plain_table
-from gridmend.terminal import tell, warn
-from gridmend.workers import usable_cores
+from gridmend.output.tables import plain_table
+from gridmend.output.terminal import tell, warn
+from gridmend.pools.local import usable_cores
+from gridmend.runs.job import library_versions
 from gridmend_agents.registry import missing_extra
 from gridmend_envs.errors import InputError, suggest
 

@@ -34,7 +34,7 @@ app.command()(paper.paper)
 @app.callback()
 def _before(context: Context) -> None:
     if context.invoked_subcommand in _SOLVING and "--help" not in sys.argv:
-        from gridmend.terminal import announce_compiling
+        from gridmend.output.terminal import announce_compiling
 
         announce_compiling()
 

@@ -20,7 +20,7 @@ def feeder(
     as_json: options.AsJson = False,
 ) -> None:
     """Show what was read from a feeder, and all that was approximated or left out."""
-    from gridmend.terminal import warn
+    from gridmend.output.terminal import warn
     from gridmend_envs.errors import SolveError
     from gridmend_envs.grid.feeder import Limits
     from gridmend_envs.pickup.report import listed

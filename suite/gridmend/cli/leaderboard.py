@@ -19,7 +19,7 @@ def leaderboard(
 ) -> None:
     """Write leaderboard.md, .csv and .html from stored runs alone."""
     from gridmend.leaderboard.board import read_board
-    from gridmend.terminal import warn
+    from gridmend.output.terminal import warn
     from gridmend_envs.errors import InputError
 
     if bool(folders) == bool(from_wandb):
@@ -38,7 +38,7 @@ def leaderboard(
 
 def publish(board: "Board", folder: Path) -> None:
     from gridmend.leaderboard.pages import as_text, write_pages
-    from gridmend.terminal import warn
+    from gridmend.output.terminal import warn
 
     paths = write_pages(board, folder)
     print(as_text(board))
@@ -52,8 +52,8 @@ def pack(
     out: Annotated[Path, Option(help="The pack to write.")] = Path("records.jsonl.xz"),
 ) -> None:
     """Put the records, without their policies, into one small file that can be published."""
-    from gridmend.record import Record
-    from gridmend.store import PACK_SUFFIX, Damaged, scan, write_pack
+    from gridmend.runs.record import Record
+    from gridmend.runs.store import PACK_SUFFIX, Damaged, scan, write_pack
     from gridmend_envs.errors import InputError
 
     def records() -> Iterator[Record]:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 if TYPE_CHECKING:
-    from gridmend.workers import Pool
+    from gridmend.pools.local import Pool
 
 
 class WandbChoice(StrEnum):
@@ -66,10 +66,10 @@ def feeder_options(ties: str, capacitors: str) -> dict[str, Any]:
 
 
 def open_pool(jobs: int | None, ray: str | None) -> "Pool":
-    from gridmend.workers import LocalPool, usable_cores
+    from gridmend.pools.local import LocalPool, usable_cores
 
     if ray is None:
         return LocalPool(jobs or usable_cores())
-    from gridmend.ray_pool import RayPool
+    from gridmend.pools.ray_cluster import RayPool
 
     return RayPool(ray, jobs)

@@ -40,11 +40,11 @@ def restore(
     """Show one scenario's plan."""
     from dataclasses import replace
 
-    from gridmend.policy import load_policy
-    from gridmend.restoration import Restoration
-    from gridmend.runner import problem_for
-    from gridmend.scoring import play
-    from gridmend.terminal import tell, warn
+    from gridmend.api.policy import load_policy
+    from gridmend.output.restoration import Restoration
+    from gridmend.output.terminal import tell, warn
+    from gridmend.runs.job import problem_for
+    from gridmend.tasks.scoring import play
     from gridmend_agents.registry import BUILT_IN, agent_class
     from gridmend_envs.errors import InputError, suggest
     from gridmend_envs.grid.feeder import Limits
@@ -82,7 +82,7 @@ def restore(
     (episode,) = play(simulator, player, [simulator.reset(failed)])
     restoration = Restoration(simulator, agent, episode, objective_mw)
     if plot:
-        from gridmend.restoration_plot import plot_restoration
+        from gridmend.output.restoration_plot import plot_restoration
 
         plot_restoration(restoration, plot)
         tell(f"Plot: {plot}")

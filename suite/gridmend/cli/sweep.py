@@ -24,13 +24,13 @@ def sweep(
     ] = False,
 ) -> None:
     """Train and score agents, log them to W&B, and write the leaderboard. Run again to resume."""
-    from gridmend.campaign import complete
     from gridmend.leaderboard.board import read_board
     from gridmend.leaderboard.cells import csv_rows
-    from gridmend.store import Damaged, Planned, Store
-    from gridmend.sweep import load_sweep
-    from gridmend.tables import printable
-    from gridmend.terminal import tell
+    from gridmend.output.tables import printable
+    from gridmend.output.terminal import tell
+    from gridmend.runs.store import Damaged, Planned, Store
+    from gridmend.sweeps.expand import load_sweep
+    from gridmend.sweeps.resume import complete
     from gridmend.tracking.tracker import Tracker
 
     loaded = load_sweep(name_or_file)
@@ -75,7 +75,7 @@ def sweep(
 
 @contextmanager
 def resumable(folder: Path) -> Iterator[None]:
-    from gridmend.terminal import tell
+    from gridmend.output.terminal import tell
 
     kept = f"finished runs are safe in {folder}, and the same command does the rest"
     try:

@@ -18,10 +18,10 @@ def sync(
     """Upload the stored runs that W&B does not have yet."""
     from gridmend.leaderboard.board import read_board
     from gridmend.leaderboard.cells import csv_rows
-    from gridmend.record import Record
-    from gridmend.store import Planned, scan
-    from gridmend.sweep_file import Wandb
-    from gridmend.terminal import warn
+    from gridmend.output.terminal import warn
+    from gridmend.runs.record import Record
+    from gridmend.runs.store import Planned, scan
+    from gridmend.sweeps.schema import Wandb
     from gridmend.tracking.tracker import Tracker
 
     board = read_board([folder])
@@ -59,7 +59,7 @@ def dashboard(
     dry_run: Annotated[bool, Option("--dry-run", help="List the panels; save nothing.")] = False,
 ) -> None:
     """Build the W&B workspace: each task's curves by agent, and the leaderboard."""
-    from gridmend.sweep import load_sweep
+    from gridmend.sweeps.expand import load_sweep
     from gridmend.tracking.dashboard import build_workspace
     from gridmend.tracking.download import service_errors
     from gridmend.tracking.schema import DEFAULT_PROJECT

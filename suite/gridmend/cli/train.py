@@ -36,12 +36,12 @@ def train(
     as_json: options.AsJson = False,
 ) -> None:
     """Do one run of a sweep. Any other --NAME=VALUE is a setting of the agent."""
-    from gridmend.campaign import complete
-    from gridmend.store import Store, read_record
-    from gridmend.sweep import expand
-    from gridmend.terminal import tell, warn
+    from gridmend.output.terminal import tell, warn
+    from gridmend.runs.store import Store, read_record
+    from gridmend.sweeps.expand import expand
+    from gridmend.sweeps.resume import complete
+    from gridmend.sweeps.yaml_file import Document
     from gridmend.tracking.tracker import Tracker
-    from gridmend.yaml_file import Document
 
     grid = given(
         agents=agent,
@@ -86,7 +86,7 @@ def train(
 
 def _agent_settings(arguments: list[str]) -> dict[str, Any]:
     """Read `--name=value`, as `wandb agent` writes it, or `--name value`."""
-    from gridmend.yaml_file import parse_yaml
+    from gridmend.sweeps.yaml_file import parse_yaml
     from gridmend_envs.errors import InputError
 
     settings, words = {}, iter(arguments)

@@ -17,21 +17,21 @@ def tune(
     ray: Ray = None,
 ) -> None:
     """Search each learner's settings on validation scenarios."""
-    from gridmend import tuning
-    from gridmend.plan_cache import PlanCache
-    from gridmend.schedule import run_jobs
-    from gridmend.sweep import load_sweep
-    from gridmend.task import Scenarios
-    from gridmend.terminal import progress_bars, tell, warn
-    from gridmend.tuned_file import Search, Tuned, read_tuned, write_tuned
+    from gridmend.output.terminal import progress_bars, tell, warn
+    from gridmend.sweeps.dispatch import run_jobs
+    from gridmend.sweeps.expand import load_sweep
+    from gridmend.tasks.plan_cache import PlanCache
+    from gridmend.tasks.task import Scenarios
+    from gridmend.tuning import search
+    from gridmend.tuning.winners import Search, Tuned, read_tuned, write_tuned
     from gridmend_envs.errors import InputError
 
     starts = load_sweep(sweep).jobs
     agents = [job.run.agent for job in starts]
     for job in starts:
-        if job.run.agent not in tuning.SPACES:
+        if job.run.agent not in search.SPACES:
             raise InputError(
-                f"{job.run.agent} cannot be tuned; only {', '.join(tuning.SPACES)} can"
+                f"{job.run.agent} cannot be tuned; only {', '.join(search.SPACES)} can"
             )
         if agents.count(job.run.agent) > 1:
             raise InputError(f"{sweep}: give {job.run.agent} one task and one seed to be tuned on")
@@ -45,7 +45,7 @@ def tune(
             run, earlier = job.run, tuned.searches.get(job.run.agent)
             if not earlier or (earlier.start, len(earlier.trials)) != (run.slug, trials):
                 tell(f"tuning {run.agent} on {run.task.name}: {trials} trials")
-                tried = tuning.tune(job, trials, lambda some: run_jobs(some, pool, cache, quiet))
+                tried = search.tune(job, trials, lambda some: run_jobs(some, pool, cache, quiet))
                 scored = [trial for trial in tried if trial.validation_ratio is not None]
                 for trial in tried:
                     if trial.failure:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from gridmend.leaderboard.rows import Row, build_row
-from gridmend.record import Record, Run, Summary
-from gridmend.store import Damaged, Planned, scan
-from gridmend.task import Task
+from gridmend.runs.record import Record, Run, Summary
+from gridmend.runs.store import Damaged, Planned, scan
+from gridmend.tasks.task import Task
 from gridmend_envs.errors import InputError
 
 _IN_THE_NAME = {"feeder", "feeder_digest", "k", "hybrid"}

@@ -4,11 +4,11 @@ from pathlib import Path
 
 from jinja2 import Environment, StrictUndefined
 
-from gridmend.atomic import write_file
 from gridmend.leaderboard import charts
 from gridmend.leaderboard.board import Board, Table
 from gridmend.leaderboard.cells import LEGEND, caption, csv_rows, notes, table_cells
-from gridmend.tables import csv_table, markdown_table, markdown_text, plain_table, printable
+from gridmend.output.atomic import write_file
+from gridmend.output.tables import csv_table, markdown_table, markdown_text, plain_table, printable
 
 TERMINAL_COLUMNS = 8
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.stats import bootstrap
 
-from gridmend.record import Point, Run, Summary, confident_episode, mean
+from gridmend.runs.record import Point, Run, Summary, confident_episode, mean
 
 
 @dataclass(frozen=True)

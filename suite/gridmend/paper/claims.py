@@ -8,7 +8,7 @@ import numpy as np
 from gridmend.bench import literal
 from gridmend.leaderboard.rows import Row
 from gridmend.paper.results import HBC, PaperResults, first_reaching, ratio_at
-from gridmend.runner import problem_for
+from gridmend.runs.job import problem_for
 from gridmend_envs.pickup.simulator import Simulator
 from gridmend_envs.readers import load_feeder
 

@@ -2,16 +2,16 @@
 
 from pathlib import Path
 
-from gridmend.atomic import write_file
 from gridmend.leaderboard.board import Board
+from gridmend.output.atomic import write_file
+from gridmend.output.restoration import Restoration
+from gridmend.output.restoration_plot import plot_restoration, save_figure
+from gridmend.output.tables import markdown_table
 from gridmend.paper.claims import WORKED_CASES, claims
 from gridmend.paper.figures import figures
 from gridmend.paper.results import PaperResults
-from gridmend.restoration import Restoration
-from gridmend.restoration_plot import plot_restoration, save_figure
-from gridmend.runner import problem_for
-from gridmend.scoring import play
-from gridmend.tables import markdown_table
+from gridmend.runs.job import problem_for
+from gridmend.tasks.scoring import play
 from gridmend_agents.rules.experts import Expert
 from gridmend_envs.pickup.report import listed
 from gridmend_envs.pickup.simulator import Simulator

@@ -6,7 +6,7 @@ from typing import Any
 import wandb_workspaces.reports.v2 as panels
 import wandb_workspaces.workspaces as workspaces
 
-from gridmend.task import Task
+from gridmend.tasks.task import Task
 from gridmend.tracking.schema import CURVES, LEADERBOARD, X_AXIS, task_key
 
 

@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from gridmend.leaderboard.board import Board, build_board
-from gridmend.record import RECORD_VERSION, Point, Summary
+from gridmend.runs.record import RECORD_VERSION, Point, Summary
 from gridmend.tracking.schema import CURVES, LEADERBOARD, POINTS_KEY, RECORD_KEY, X_AXIS
 from gridmend.tracking.upload import api
 from gridmend_envs.errors import InputError

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from gridmend.task import Task
+from gridmend.tasks.task import Task
 
 X_AXIS = "episodes"
 CURVES = ("ratio", "success_rate", "value")

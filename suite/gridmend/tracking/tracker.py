@@ -8,12 +8,12 @@ import threading
 from pathlib import Path
 from typing import Any
 
-from gridmend.record import Record
-from gridmend.store import read_record
-from gridmend.sweep_file import Wandb
-from gridmend.terminal import tell, warn
+from gridmend.output.terminal import tell, warn
+from gridmend.pools.local import Failure, Worker
+from gridmend.runs.record import Record
+from gridmend.runs.store import read_record
+from gridmend.sweeps.schema import Wandb
 from gridmend.tracking.schema import DEFAULT_PROJECT, Destination
-from gridmend.workers import Failure, Worker
 from gridmend_agents.registry import missing_extra
 from gridmend_envs.errors import InputError
 

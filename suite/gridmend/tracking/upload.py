@@ -10,10 +10,10 @@ from typing import Any
 import wandb
 from filelock import FileLock
 
-from gridmend.atomic import write_file
-from gridmend.record import Record, confident_episode
-from gridmend.store import FEEDER, POLICY, RECORD
-from gridmend.task import digest
+from gridmend.output.atomic import write_file
+from gridmend.runs.record import Record, confident_episode
+from gridmend.runs.store import FEEDER, POLICY, RECORD
+from gridmend.tasks.task import digest
 from gridmend.tracking.schema import (
     CURVES,
     LEADERBOARD,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridmend.record import Results
+from gridmend.runs.record import Results
 from gridmend_agents.protocol import Actions, Agent, Problem, View
 from gridmend_envs.base.actions import checked_shares, checked_tie
 from gridmend_envs.errors import InputError

@@ -14,9 +14,9 @@ import numpy as np
 import safetensors.numpy
 from pydantic import ValidationError
 
-from gridmend.atomic import PARTIAL, remove_stale_partials, write_file, write_folder
-from gridmend.record import RECORD_VERSION, Record, Run
-from gridmend.task import Frozen, digest
+from gridmend.output.atomic import PARTIAL, remove_stale_partials, write_file, write_folder
+from gridmend.runs.record import RECORD_VERSION, Record, Run
+from gridmend.tasks.task import Frozen, digest
 from gridmend_agents.protocol import Weights
 from gridmend_envs.errors import InputError
 from gridmend_envs.grid.feeder import Feeder

@@ -10,7 +10,7 @@ from typing import Any
 
 import ray
 
-from gridmend.workers import ONE_THREAD, RETRIES, Argument, Failure, Result, guarded
+from gridmend.pools.local import ONE_THREAD, RETRIES, Argument, Failure, Result, guarded
 from gridmend_envs.errors import InputError
 
 CONNECT_S = 10

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
-from gridmend.atomic import write_file
-from gridmend.restoration import Restoration
+from gridmend.output.atomic import write_file
+from gridmend.output.restoration import Restoration
 from gridmend_envs.errors import InputError
 from gridmend_envs.pickup.drawing import CUT_OFF, FAULT, HELD_BACK, SERVED, draw_state
 from gridmend_envs.pickup.report import listed

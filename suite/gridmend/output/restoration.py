@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from gridmend.scoring import Episode, ac_min_voltage_pu, value_mw
-from gridmend.tables import plain_table
+from gridmend.output.tables import plain_table
+from gridmend.tasks.scoring import Episode, ac_min_voltage_pu, value_mw
 from gridmend_envs.pickup.report import dark_loads, listed
 from gridmend_envs.pickup.simulator import Simulator
 

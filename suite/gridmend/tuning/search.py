@@ -7,10 +7,10 @@ from typing import Any
 import optuna
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution
 
-from gridmend.record import Run
-from gridmend.runner import Job, Outcome
-from gridmend.tuned_file import Trial
-from gridmend.workers import Failure
+from gridmend.pools.local import Failure
+from gridmend.runs.job import Job, Outcome
+from gridmend.runs.record import Run
+from gridmend.tuning.winners import Trial
 from gridmend_agents.registry import agent_class
 
 TRIALS_AT_ONCE = 2

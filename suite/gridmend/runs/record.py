@@ -8,7 +8,7 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import JsonValue, model_validator
 
-from gridmend.task import Frozen, Task, digest
+from gridmend.tasks.task import Frozen, Task, digest
 from gridmend_envs.grid.feeder import Label
 
 RECORD_VERSION = 1

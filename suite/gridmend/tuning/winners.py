@@ -6,10 +6,10 @@ from typing import Literal
 import yaml
 from pydantic import JsonValue
 
-from gridmend.atomic import write_file
-from gridmend.sweep_file import validated
-from gridmend.task import Frozen
-from gridmend.yaml_file import read_yaml
+from gridmend.output.atomic import write_file
+from gridmend.sweeps.schema import validated
+from gridmend.sweeps.yaml_file import read_yaml
+from gridmend.tasks.task import Frozen
 
 
 class Trial(Frozen):

@@ -8,10 +8,10 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from gridmend.record import Run
-from gridmend.runner import add_import_paths, build_agent, problem_for
-from gridmend.scoring import view_of
-from gridmend.store import FEEDER, POLICY, RECORD, read_record, read_weights
+from gridmend.runs.job import add_import_paths, build_agent, problem_for
+from gridmend.runs.record import Run
+from gridmend.runs.store import FEEDER, POLICY, RECORD, read_record, read_weights
+from gridmend.tasks.scoring import view_of
 from gridmend_agents.protocol import Actions, Agent, View, Weights
 from gridmend_envs.errors import InputError
 from gridmend_envs.grid.feeder import Feeder

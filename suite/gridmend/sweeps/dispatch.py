@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 from rich.progress import Progress
 
-from gridmend.plan_cache import PlanCache, rules_key
-from gridmend.runner import Job, Outcome, execute, plans_needed
-from gridmend.terminal import tell
-from gridmend.workers import Failure, Pool
+from gridmend.output.terminal import tell
+from gridmend.pools.local import Failure, Pool
+from gridmend.runs.job import Job, Outcome, execute, plans_needed
+from gridmend.tasks.plan_cache import PlanCache, rules_key
 from gridmend_envs.errors import SolveError
 from gridmend_envs.grid.feeder import Faults
 from gridmend_envs.pickup.plan import Plan, Planner, make_plan

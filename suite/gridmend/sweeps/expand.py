@@ -7,12 +7,12 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from gridmend.record import Run
-from gridmend.runner import Job, add_import_paths, build_agent, problem_for
-from gridmend.sweep_file import FeederEntry, Grid, Header, Wandb, blame, validated
-from gridmend.task import Task
-from gridmend.tuned_file import Tuned, read_tuned
-from gridmend.yaml_file import Document, KeyPath, read_yaml
+from gridmend.runs.job import Job, add_import_paths, build_agent, problem_for
+from gridmend.runs.record import Run
+from gridmend.sweeps.schema import FeederEntry, Grid, Header, Wandb, blame, validated
+from gridmend.sweeps.yaml_file import Document, KeyPath, read_yaml
+from gridmend.tasks.task import Task
+from gridmend.tuning.winners import Tuned, read_tuned
 from gridmend_agents.registry import agent_class, source_digest
 from gridmend_envs.errors import InputError, suggest
 from gridmend_envs.grid.feeder import Feeder

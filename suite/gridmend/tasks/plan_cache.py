@@ -10,7 +10,7 @@ from typing import TypeVar
 
 from platformdirs import user_cache_path
 
-from gridmend.task import Task, digest
+from gridmend.tasks.task import Task, digest
 from gridmend_envs.grid.feeder import Faults
 from gridmend_envs.pickup.plan import Plan, Planner
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from gridmend.evaluation import task_from
-from gridmend.runner import problem_for
-from gridmend.task import Scenarios
+from gridmend.api.evaluate import task_from
+from gridmend.runs.job import problem_for
+from gridmend.tasks.task import Scenarios
 from gridmend_agents.registry import missing_extra
 from gridmend_agents.training import Training
 from gridmend_envs.errors import InputError

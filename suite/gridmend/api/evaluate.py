@@ -9,16 +9,16 @@ from typing import Any, Literal
 
 import numpy as np
 
-from gridmend.plan_cache import PlanCache, rules_key
-from gridmend.policy import Policy
-from gridmend.record import Effort, Record, Run
-from gridmend.runner import library_versions, problem_for
-from gridmend.scoring import Exam
-from gridmend.store import Store, read_record
-from gridmend.sweep_file import Rules, validated
-from gridmend.task import Scenarios, Task
-from gridmend.terminal import warn
-from gridmend.yaml_file import Document
+from gridmend.api.policy import Policy
+from gridmend.output.terminal import warn
+from gridmend.runs.job import library_versions, problem_for
+from gridmend.runs.record import Effort, Record, Run
+from gridmend.runs.store import Store, read_record
+from gridmend.sweeps.schema import Rules, validated
+from gridmend.sweeps.yaml_file import Document
+from gridmend.tasks.plan_cache import PlanCache, rules_key
+from gridmend.tasks.scoring import Exam
+from gridmend.tasks.task import Scenarios, Task
 from gridmend_agents.protocol import Actions, Agent, Problem, View
 from gridmend_envs.errors import InputError
 from gridmend_envs.grid.feeder import Faults, Feeder

@@ -14,8 +14,8 @@ from pydantic import (
     ValidationError,
 )
 
-from gridmend.task import TEST_SIZE, Frozen, Protocol, Task
-from gridmend.yaml_file import Document
+from gridmend.sweeps.yaml_file import Document
+from gridmend.tasks.task import TEST_SIZE, Frozen, Protocol, Task
 from gridmend_envs.errors import InputError, suggest
 from gridmend_envs.grid.feeder import TIME_LIMIT_S, Feeder, Label, Limits
 

@@ -9,9 +9,9 @@ from functools import cache, lru_cache
 from importlib import metadata
 from typing import NamedTuple
 
-from gridmend.record import Effort, Point, Record, Run
-from gridmend.scoring import Exam
-from gridmend.task import Scenarios
+from gridmend.runs.record import Effort, Point, Record, Run
+from gridmend.tasks.scoring import Exam
+from gridmend.tasks.task import Scenarios
 from gridmend_agents.protocol import Agent, Problem, Weights
 from gridmend_agents.registry import agent_class, source_digest
 from gridmend_agents.training import Training

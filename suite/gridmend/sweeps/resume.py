@@ -3,16 +3,16 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from gridmend.plan_cache import PlanCache
-from gridmend.record import Run
-from gridmend.runner import Job
-from gridmend.schedule import run_jobs
-from gridmend.store import Damaged, Store
-from gridmend.sweep import Sweep
-from gridmend.tables import printable
-from gridmend.terminal import progress_bars, tell, warn
+from gridmend.output.tables import printable
+from gridmend.output.terminal import progress_bars, tell, warn
+from gridmend.pools.local import Failure, Pool
+from gridmend.runs.job import Job
+from gridmend.runs.record import Run
+from gridmend.runs.store import Damaged, Store
+from gridmend.sweeps.dispatch import run_jobs
+from gridmend.sweeps.expand import Sweep
+from gridmend.tasks.plan_cache import PlanCache
 from gridmend.tracking.tracker import Tracker
-from gridmend.workers import Failure, Pool
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""The functions that `gridmend` offers to Python programs."""

@@ -1,0 +1,1 @@
+"""Where calls run: local processes, or a Ray cluster."""

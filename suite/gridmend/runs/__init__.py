@@ -1,0 +1,1 @@
+"""One run: doing it, its record, and the folder that keeps it."""

@@ -1,0 +1,1 @@
+"""What agents are examined on, and how they are scored."""
