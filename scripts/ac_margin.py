@@ -8,21 +8,21 @@ from collections.abc import Sequence
 import numpy as np
 
 from gridmend.output.tables import markdown_table
-from gridmend.tasks.scoring import ac_min_voltage_pu
 from gridmend.tasks.task import Scenarios, Task
-from gridmend_envs.grid.feeder import Faults, Feeder, Limits
-from gridmend_envs.pickup.plan import make_plan
-from gridmend_envs.pickup.simulator import Simulator
+from gridmend_envs.base.problem import Scenario
+from gridmend_envs.grid.feeder import Feeder, Limits
+from gridmend_envs.pickup.problem import PlainProblem
 from gridmend_envs.readers import load_feeder
 
 
-def measure(feeder: Feeder, v_min: float, tasks: Sequence[Sequence[Faults]]) -> tuple[float, float]:
+def measure(
+    feeder: Feeder, v_min: float, tasks: Sequence[Sequence[Scenario]]
+) -> tuple[float, float]:
     """The worst task's share of final states that hold in AC, and the mean final kW."""
-    simulator, shares, served_kw = Simulator(feeder, Limits(v_min)), [], []
+    problem, shares, served_kw = PlainProblem(feeder, Limits(v_min)), [], []
     for scenarios in tasks:
-        plans = ((f, make_plan(simulator, f).actions) for f in scenarios)
-        finals = [simulator.play(simulator.reset(f), actions)[-1] for f, actions in plans]
-        shares.append(np.mean([ac_min_voltage_pu(simulator, state) >= 0.95 for state in finals]))
+        finals = [problem.replayed(problem.reset(s), problem.plan(s)).states[-1] for s in scenarios]
+        shares.append(np.mean([problem.simulator.ac_min_voltage_pu(s) >= 0.95 for s in finals]))
         served_kw.append(np.mean([state.served_kw for state in finals]))
     return float(min(shares)), float(np.mean(served_kw))
 
@@ -31,7 +31,8 @@ def main() -> None:
     rows = [["Feeder", "v_min", "Hold in AC, worst k", "Final load, kW", "Cost"]]
     for name, most_faults in (("bw33", 5), ("zh119", 3)):
         feeder = load_feeder(name)
-        tasks = [Scenarios(feeder, Task.on(feeder, k)) for k in range(1, most_faults + 1)]
+        problem = PlainProblem(feeder)
+        tasks = [Scenarios(problem, Task.on(feeder, k)) for k in range(1, most_faults + 1)]
         validation, test = [task.validation for task in tasks], [task.test for task in tasks]
         steps = (round(0.951 + i / 1000, 3) for i in range(50))
         tight = next(v_min for v_min in steps if measure(feeder, v_min, validation)[0] >= 0.99)

@@ -70,6 +70,13 @@ def agent_class(name: str) -> type[Agent]:
     raise InputError(f"{name} is neither a subclass of gridmend.Agent nor an SB3 algorithm")
 
 
+def check_suits(name: str, agent: type[Agent], problem: str) -> None:
+    if problem not in agent.problems:
+        raise InputError(
+            f"{name} is not made for the {problem} problem, only for {' and '.join(agent.problems)}"
+        )
+
+
 def source_digest(name: str) -> str | None:
     """A hash of a user's agent module, so that edited code never passes for an old result."""
     module = name.partition(":")[0]

@@ -1,18 +1,22 @@
-"""An agent's only way to training scenarios: environments and demonstrations, both counted."""
+"""An agent's only way to training scenarios, where all that it uses is counted."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import gymnasium
 import numpy as np
+from numpy.typing import ArrayLike
 
-from gridmend_agents.protocol import Problem
+from gridmend_envs.base.actions import Action
+from gridmend_envs.base.observer import Observation, Observer
+from gridmend_envs.base.plan import Plan, Planner
+from gridmend_envs.base.problem import Problem, Scenario
+from gridmend_envs.base.view import GridView, Tally
 from gridmend_envs.errors import InputError
-from gridmend_envs.grid.feeder import Faults
-from gridmend_envs.pickup.env import HybridRestoreEnv, RestoreEnv
-from gridmend_envs.pickup.observations import Observation, Observer
-from gridmend_envs.pickup.plan import Planner
+from gridmend_envs.grid.network import Bools, Floats
+
+Plans = Callable[[Scenario, Planner], Plan]
 
 
 @dataclass(frozen=True)
@@ -23,70 +27,122 @@ class Demonstration:
     actions: np.ndarray
     var: np.ndarray | None
     rewards: np.ndarray
+    action_masks: Bools  # before each action
+
+
+class Practice:
+    """One training episode, in which the agent drives and may ask the expert."""
+
+    def __init__(
+        self, problem: Problem, scenario: Scenario, parts: tuple[str, ...], tally: Tally
+    ) -> None:
+        self._problem, self._scenario, self._parts, self._tally = problem, scenario, parts, tally
+        self._state, self._step = problem.reset(scenario), 0
+
+    @property
+    def grid(self) -> GridView:
+        return self._problem.view(self._state, self._step, self._tally)
+
+    @property
+    def observation(self) -> Observation:
+        return self._problem.observer(self._parts)(self._state, self._step)
+
+    def step(self, action: Action) -> bool:
+        """Take an action, and tell whether it was accepted."""
+        self._steps_left()
+        self._state, denied = self._problem.step(self._state, self._problem.actions.checked(action))
+        self._step += 1
+        self._tally.env_steps += 1
+        return not denied
+
+    def expert_action(self) -> Action:
+        self._tally.expert_queries += 1
+        return self._problem.best_action(self._state, self._steps_left())
+
+    def action_values(self, actions: Iterable[Action]) -> Floats:
+        """For each action, the weighted kW of all steps left, if the expert then goes on."""
+        problem, left = self._problem, self._steps_left()
+        checked = [problem.actions.checked(action) for action in actions]
+        self._tally.expert_queries += len(checked)
+        return np.array([problem.action_value_w(self._state, a, left) / 1000 for a in checked])
+
+    def with_loads(self, scale: ArrayLike) -> "Practice":
+        """The same scenario from its start, with each bus's load multiplied."""
+        factors, buses = np.asarray(scale, float), len(self._problem.feeder.buses)
+        if factors.shape not in ((), (buses,)) or not (np.isfinite(factors) & (factors > 0)).all():
+            raise InputError(f"with_loads takes one positive number, or {buses}, not {scale!r}")
+        return Practice(
+            *self._problem.with_loads(self._scenario, factors), self._parts, self._tally
+        )
+
+    def _steps_left(self) -> int:
+        if self._step == self._problem.steps:
+            raise InputError(f"the episode ended after {self._step} steps; start another")
+        return self._problem.steps - self._step
 
 
 class Training:
     def __init__(
         self,
         problem: Problem,
+        plans: Plans,
         observe: Observer,
         episodes: int,
-        draw: Callable[[int | None], Faults],
+        draw: Callable[[int | None], Scenario],
+        tally: Tally,
         on_progress: Callable[[int], None] = lambda episodes: None,
     ) -> None:
         self.episodes = episodes
-        self._problem, self._observe = problem, observe
-        self._draw, self._on_progress = draw, on_progress
-        self._env_steps = self._expert_queries = 0
+        self._problem, self._plans, self._observe = problem, plans, observe
+        self._draw, self._tally, self._on_progress = draw, tally, on_progress
 
     def make_env(self, reward: Literal["energy", "event"] = "energy") -> gymnasium.Env[Any, Any]:
         """An environment whose every reset draws the next training scenario."""
-        simulator = self._problem.simulator
-        env = (HybridRestoreEnv if simulator.hybrid else RestoreEnv)(
-            simulator.feeder,
-            observation=self._observe.parts,
-            reward=reward,
-            time_limit_s=simulator.time_limit_s,
-            **vars(simulator.limits),
-        )
-        return _TrainingScenarios(env, self)
+        env = self._problem.make_env(self._observe.names, reward)
+        return _TrainingScenarios(env, self._next_options, self._tally)
 
     def demonstration(self, expert: Planner = "expert") -> Demonstration:
         """The expert's episode on the next training scenario."""
-        simulator, faults = self._problem.simulator, self._draw(None)
-        plan = self._problem.plan(faults, expert)
-        states = simulator.play(simulator.reset(faults), plan.actions, plan.var)
-        self._count(simulator.steps, 1)
+        scenario = self._draw(None)
+        plan = self._plans(scenario, expert)
+        states = self._problem.replayed(self._problem.reset(scenario), plan).states
+        self._tally.env_steps += self._problem.steps
+        self._tally.expert_queries += 1
         return Demonstration(
             np.array([self._observe(state, step) for step, state in enumerate(states)]),
             np.array(plan.actions),
             None if plan.var is None else np.array(plan.var, np.float32),
-            np.array([state.served_kw - states[0].served_kw for state in states[1:]]) / 1000,
+            np.array([state.weighted_kw - states[0].weighted_kw for state in states[1:]]) / 1000,
+            np.array([state.allowed for state in states[:-1]]),
         )
+
+    def practice(self, k: int | None = None) -> Practice:
+        """An episode on the next training scenario, of the task's k or of another."""
+        return Practice(self._problem, self._draw(k), self._observe.names, self._tally)
 
     def progress(self, episodes: int) -> None:
         """Say how many episodes the policy has learnt from, so that its curve can be drawn."""
         self._on_progress(episodes)
 
-    def _count(self, env_steps: int, expert_queries: int) -> None:
-        self._env_steps += env_steps
-        self._expert_queries += expert_queries
+    def _next_options(self) -> dict[str, Any]:
+        return self._problem.reset_options(self._draw(None))
 
 
 class _TrainingScenarios(gymnasium.Wrapper[Any, Any, Any, Any]):
-    def __init__(self, env: RestoreEnv, training: Training) -> None:
+    def __init__(
+        self, env: gymnasium.Env[Any, Any], next_options: Callable[[], dict[str, Any]], tally: Tally
+    ) -> None:
         super().__init__(env)
-        self._training, self._feeder = training, env.feeder
-        self.action_masks = env.action_masks
+        self._next_options, self._tally = next_options, tally
+        self.action_masks = env.get_wrapper_attr("action_masks")
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
         if options:
             raise InputError("a training environment draws its own scenarios, to keep tests unseen")
-        faults = self._feeder.line_names(self._training._draw(None))
-        return self.env.reset(seed=seed, options={"faults": faults})
+        return self.env.reset(seed=seed, options=self._next_options())
 
     def step(self, action: Any) -> Any:
-        self._training._env_steps += 1
+        self._tally.env_steps += 1
         return self.env.step(action)

@@ -18,3 +18,7 @@ def suggest(word: object, valid: Iterable[str]) -> str:
     if nearest := get_close_matches(str(word).lower(), names, n=1, cutoff=0.5):
         return f"did you mean {nearest[0]!r}?"
     return f"choose from {', '.join(names)}" if names else "there are none to choose from"
+
+
+def listed(names: Iterable[object]) -> str:
+    return ", ".join(map(str, names)) or "none"

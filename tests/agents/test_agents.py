@@ -4,9 +4,11 @@ import pytest
 import torch
 
 import gridmend
-from gridmend.runs.job import build_agent, problem_for
+from gridmend.runs.job import build_agent
 from gridmend.runs.store import Store
 from gridmend.tasks.scoring import play
+from gridmend.tasks.yardstick import Yardstick
+from gridmend_agents.protocol import learns
 from gridmend_agents.registry import BUILT_IN, agent_class
 from gridmend_envs import InputError, load_feeder
 from helpers import job, run
@@ -29,14 +31,14 @@ FEW = {"fault_lines": [7, 9, 12, 22], "episodes": 40}
 
 
 def test_every_built_in_learner_is_covered():
-    assert {name for name in BUILT_IN if agent_class(name)._learns()} <= set(BRIEF)
+    assert {name for name in BUILT_IN if learns(agent_class(name))} <= set(BRIEF)
 
 
 @pytest.mark.parametrize("name", BRIEF)
 def test_a_learner_changes_repeats_and_loads_again(name, tmp_path):
     settings, keys = BRIEF[name]
     spec = job(name, settings, **keys, **FEW)
-    fresh = build_agent(spec.run, problem_for(spec.run.task.simulator(spec.feeder))).weights()
+    fresh = build_agent(spec.run, spec.problem()).weights()
     first, again = (run(name, settings, **keys, **FEW) for _ in range(2))
     assert any((fresh[key] != first.weights[key]).any() for key in fresh)
     assert all((first.weights[key] == again.weights[key]).all() for key in fresh)
@@ -82,7 +84,7 @@ def test_starting_weights_do_not_depend_on_the_thread_count():
     spec, built = job("a2c"), []
     for threads in (2, 1):
         torch.set_num_threads(threads)
-        built.append(build_agent(spec.run, problem_for(spec.run.task.simulator(spec.feeder))))
+        built.append(build_agent(spec.run, spec.problem()))
         assert torch.get_num_threads() == threads
     two, one = (agent.weights() for agent in built)
     assert all((two[key] == one[key]).all() for key in one)
@@ -101,7 +103,7 @@ def test_a_long_rollout_cannot_pass_the_budget():
 def test_hbc_holds_the_dispatch_for_an_action_without_demonstrations():
     spec = job("hbc", {"updates": 5}, hybrid=True, fault_lines=[22], episodes=3)
     _, weights = run("hbc", {"updates": 5}, hybrid=True, fault_lines=[22], episodes=3)
-    agent = build_agent(spec.run, problem_for(spec.run.task.simulator(spec.feeder)))
+    agent = build_agent(spec.run, spec.problem())
     fresh = agent.weights()
     changed = {
         key.split(".")[2] for key in fresh if ".nets." in key and (fresh[key] != weights[key]).any()
@@ -110,18 +112,19 @@ def test_hbc_holds_the_dispatch_for_an_action_without_demonstrations():
 
     weights["tie.action_net.bias"][2] = 100
     agent.load_weights(weights)
-    simulator = agent._simulator
-    start = simulator.step(simulator.reset((11,)), 0, np.full(6, 0.25))
-    (episode,) = play(simulator, agent, [start])
-    assert episode.ties[0] == 2
-    assert episode.commands[0].tolist() == [0.25, 0.25, 0, 0.25, 0.25, 0.25]
+    problem = spec.problem()
+    start = problem.simulator.step(problem.reset((11,)), 0, np.full(6, 0.25))
+    (episode,) = play(Yardstick(problem), agent, [start])
+    assert episode.actions[0]["tie"] == 2
+    assert episode.actions[0]["var"].tolist() == [0.25, 0.25, 0, 0.25, 0.25, 0.25]
 
 
 def test_greedy_takes_the_best_single_step():
     spec = job("greedy", k=3)
-    simulator = spec.run.task.simulator(spec.feeder)
+    problem = spec.problem()
+    simulator = problem.simulator
     starts = [simulator.reset(faults) for faults in [(2, 6, 22), (4, 9, 27), (0, 5, 9)]]
-    for episode in play(simulator, build_agent(spec.run, problem_for(simulator)), starts):
+    for episode in play(Yardstick(problem), build_agent(spec.run, problem), starts):
         for before, after in zip(episode.states, episode.states[1:], strict=False):
             assert after.served_kw == max(
                 (simulator.step(before, a) or before).served_kw for a in range(6)
@@ -129,14 +132,9 @@ def test_greedy_takes_the_best_single_step():
 
 
 def test_the_shipped_graph_decides_without_solving_and_carries_over():
-    spec = job("graph-shipped", feeders="zh119", k=2)
-    simulator = spec.run.task.simulator(spec.feeder)
-    blind = spec.run.task.simulator(spec.feeder)
-    blind.step = blind.reset = blind._solve = None
-    agent = build_agent(spec.run, problem_for(blind))
-    (episode,) = play(simulator, agent, [simulator.reset((23, 40))])
-    assert episode.states[-1].served_kw > episode.states[0].served_kw
-    assert run("graph-shipped", feeders="zh119", k=2, test_size=100).record.metrics.ratio > 0.95
+    record = run("graph-shipped", feeders="zh119", k=2, test_size=100).record
+    assert record.metrics.ratio > 0.95
+    assert record.effort.trials_per_decision == 0
 
 
 def test_a_policy_refuses_what_it_cannot_read(tmp_path):

@@ -1,6 +1,7 @@
 """A policy that scores ties from the network's present state, trained on exact action values."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,11 +14,11 @@ from gridmend_agents.graph.network import NEVER, RouteNetwork, pad
 from gridmend_agents.graph.routes import Routes, describe
 from gridmend_agents.neural.examples import rounds
 from gridmend_agents.neural.networks import TorchAgent, prepare_to_learn
-from gridmend_agents.protocol import Actions, Agent, View
-from gridmend_agents.training import Training
+from gridmend_agents.protocol import Agent, View
+from gridmend_agents.training import Practice, Training
+from gridmend_envs.base.actions import Actions
 from gridmend_envs.grid.feeder import Faults
-from gridmend_envs.pickup.search import action_values_w
-from gridmend_envs.pickup.simulator import Simulator, State
+from gridmend_envs.grid.network import Network, build_network
 
 SHIPPED_WEIGHTS = Path(__file__).with_name("shipped.safetensors")
 SORTED_BATCHES = 8
@@ -42,14 +43,18 @@ class Graph(TorchAgent):
         train_k: tuple[PositiveInt, ...] = ()  # by default, the task's own
 
     problems = ("plain",)
+    any_feeder = True
 
     def setup(self) -> None:
         self.network = RouteNetwork(self.settings.width, self.settings.rounds)
 
+    @cached_property
+    def _grid_arrays(self) -> Network:
+        return build_network(self.feeder, self.briefing.limits)
+
     @torch.no_grad()
     def act(self, view: View) -> Actions:
-        net, left = self._simulator.network, self._simulator.steps - view.step
-        described = [describe(net, state, left) for state in view._states]
+        described = [describe(self._grid_arrays, grid) for grid in view.grids]
         with_choice = [i for i, routes in enumerate(described) if routes]
         actions = np.zeros(len(described), np.int64)
         if with_choice:
@@ -72,12 +77,12 @@ class Graph(TorchAgent):
         for episodes, updates, done in rounds(training.episodes, settings.updates):
             for _ in range(episodes):
                 k = int(self.rng.choice(settings.train_k)) if settings.train_k else None
-                faults = training._draw(k)
+                practice = training.practice(k)
+                faults = practice.grid.faults
                 # A scenario met before has nothing new to teach, unless its loads change.
                 varied = faults in met or self.rng.random() < settings.vary_loads
                 met.update(() if varied else [faults])
-                simulator = self._varied() if varied else self._simulator
-                examples += self._episode(simulator, simulator.reset(faults), training)
+                examples += self._episode(self._varied(practice) if varied else practice)
             spent = done / training.episodes
             shape = min(1, 30 * spent, 2 * (1 - spent) + 0.01)
             optimiser.param_groups[0]["lr"] = settings.learning_rate * shape
@@ -88,21 +93,17 @@ class Graph(TorchAgent):
                 optimiser.step()
             training.progress(done)
 
-    def _varied(self) -> Simulator:
-        net = self._simulator.network
-        scale = self.rng.uniform(0.7, 1.3) * self.rng.lognormal(0, 0.3, len(net.p_kw))
-        return self._simulator.with_loads(net.p_kw * scale, net.q_kvar * scale)
+    def _varied(self, practice: Practice) -> Practice:
+        level = self.rng.uniform(0.7, 1.3)
+        return practice.with_loads(level * self.rng.lognormal(0, 0.3, len(self.feeder.buses)))
 
-    def _episode(
-        self, simulator: Simulator, state: State, training: Training
-    ) -> Iterator[_Example]:
-        for left in range(simulator.steps, 0, -1):
-            if (routes := describe(simulator.network, state, left)) is None:
-                return
+    def _episode(self, practice: Practice) -> Iterator[_Example]:
+        while (grid := practice.grid).steps_left and (routes := describe(self._grid_arrays, grid)):
             choices = [0, *routes.actions.tolist()]
-            by_action = action_values_w(simulator, state, set(choices), left)
-            values_w = np.array([by_action[action] for action in choices])
-            training._count(1, 1)
+            closings, each_route = np.unique(routes.actions, return_inverse=True)
+            closing_w = np.round(1000 * practice.action_values(closings))
+            waiting_w = np.round(1000 * grid.load_kw) @ grid.served * grid.steps_left
+            values_w = np.array([waiting_w, *closing_w[each_route]])
             possible_w = values_w.max() - values_w[0]
             if not possible_w:  # closing does no harm here, but a plan should not ask for it
                 yield _Example(routes, np.array([0.0] + [0.01] * len(routes.actions)))
@@ -113,7 +114,7 @@ class Graph(TorchAgent):
             options = (
                 np.arange(1, len(choices)) if self.rng.random() < self.settings.detours else good
             )
-            state = simulator.step(state, choices[self.rng.choice(options)]) or state
+            practice.step(choices[self.rng.choice(options)])
 
     def _batches(self, examples: list[_Example]) -> Iterator[list[_Example]]:
         size = self.settings.batch_size
@@ -142,7 +143,9 @@ class ShippedGraph(Graph):
 
     Settings = Agent.Settings  # type: ignore[assignment]
     learn = Agent.learn
-    _remarks = ("trained beforehand, on bw33's training scenarios alone, outside this budget",)
+    leaderboard_notes = (
+        "trained beforehand, on bw33's training scenarios alone, outside this budget",
+    )
 
     def setup(self) -> None:
         weights = safetensors.numpy.load_file(SHIPPED_WEIGHTS)

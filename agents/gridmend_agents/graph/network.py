@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import nn
 
-from gridmend_agents.graph.routes import PAIR_FEATURES, ROUTE_FEATURES, Routes
+from gridmend_agents.graph.routes import PAIR_WIDTH, ROUTE_WIDTH, Routes
 from gridmend_agents.neural.networks import perceptron
 
 NEVER = -1e9
@@ -21,8 +21,8 @@ class Batch(NamedTuple):
 
 def pad(states: Sequence[Routes]) -> Batch:
     most = max(len(routes.actions) for routes in states)
-    features = np.zeros((len(states), most, ROUTE_FEATURES), np.float32)
-    pairs = np.zeros((len(states), most, most, PAIR_FEATURES), np.float32)
+    features = np.zeros((len(states), most, ROUTE_WIDTH), np.float32)
+    pairs = np.zeros((len(states), most, most, PAIR_WIDTH), np.float32)
     actions = np.zeros((len(states), most), np.int64)
     for i, routes in enumerate(states):
         n = len(routes.actions)
@@ -33,7 +33,7 @@ def pad(states: Sequence[Routes]) -> Batch:
 class RouteNetwork(nn.Module):
     def __init__(self, width: int, rounds: int, heads: int = 4) -> None:
         super().__init__()
-        self.embed = perceptron((ROUTE_FEATURES, 2 * width, width))
+        self.embed = perceptron((ROUTE_WIDTH, 2 * width, width))
         self.rounds = nn.ModuleList(_Round(width, heads) for _ in range(rounds))
         self.score = perceptron((width, width, 2))
 
@@ -55,8 +55,8 @@ class _Round(nn.Module):
         self._heads = heads
         self.norm = nn.LayerNorm(width)
         self.project = nn.Linear(width, 3 * width)
-        self.steer = nn.Linear(PAIR_FEATURES, heads)
-        self.update = perceptron((2 * width + heads * PAIR_FEATURES, 2 * width, width))
+        self.steer = nn.Linear(PAIR_WIDTH, heads)
+        self.update = perceptron((2 * width + heads * PAIR_WIDTH, 2 * width, width))
 
     def forward(
         self, routes: torch.Tensor, pairs: torch.Tensor, padding: torch.Tensor

@@ -20,9 +20,10 @@ from gridmend_agents.neural.networks import (
     from_intact,
     prepare_to_learn,
 )
-from gridmend_agents.protocol import Actions, Agent, Part, View
+from gridmend_agents.protocol import Agent, Part, View
 from gridmend_agents.training import Demonstration, Training
-from gridmend_envs.pickup.plan import Planner
+from gridmend_envs.base.actions import Actions
+from gridmend_envs.base.plan import Planner
 
 
 class CloningSettings(Agent.Settings):
@@ -41,7 +42,7 @@ class Cloning(TorchAgent):
         intact = self._tie_inputs(self._intact()[None])[0]
         self._policy = ActorCriticPolicy(
             Box(-2.0, 2.0, (len(intact),), np.float32),
-            Discrete(self._simulator.steps + 1),
+            Discrete(self.briefing.actions.choices),
             lambda _: 0.0,  # imitation brings its own optimiser
             net_arch={"pi": list(self.settings.layers), "vf": []},
             activation_fn=nn.ReLU,
@@ -118,7 +119,7 @@ class BehaviourCloning(Cloning):
     problems = ("plain",)
 
     @classmethod
-    def _plans_used(cls, settings: Any) -> Planner:
+    def demonstrator(cls, settings: Any) -> Planner:
         return settings.labels  # type: ignore[no-any-return]
 
     def setup(self) -> None:

@@ -10,8 +10,6 @@ from pydantic import Field
 
 from gridmend_agents.imitation.bc import Cloning, CloningSettings
 from gridmend_agents.training import Training
-from gridmend_envs.pickup.search import best_closings
-from gridmend_envs.pickup.simulator import State
 
 
 class Dagger(Cloning):
@@ -21,20 +19,15 @@ class Dagger(Cloning):
     problems = ("plain",)
 
     def _collect(self, training: Training, episodes: int, done: int) -> None:
-        simulator, observe = self._simulator, self._observer()
         schedule = LinearBetaSchedule(max(1, round(self.settings.handover * training.episodes)))
         expert_share = schedule(done - episodes)
-        states = [simulator.reset(training._draw(None)) for _ in range(episodes)]
-        labelled: list[State | None] = [None] * episodes
-        labels = np.zeros(episodes, np.int64)
-        for step in range(simulator.steps):
-            observations = np.array([observe(state, step) for state in states])
-            new = [i for i, state in enumerate(states) if state is not labelled[i]]
-            for i in new:
-                closings, _ = best_closings(simulator, states[i], simulator.steps - step)
-                labels[i], labelled[i] = closings[0] if closings else 0, states[i]
-            self._examples.add(observations[new], labels[new])
-            training._count(episodes, len(new))
+        batch = [training.practice() for _ in range(episodes)]
+        labels, changed = np.zeros(episodes, np.int64), np.ones(episodes, bool)
+        for _ in range(self.briefing.steps):
+            observations = np.array([practice.observation for practice in batch])
+            labels[changed] = [batch[i].expert_action() for i in np.flatnonzero(changed)]
+            self._examples.add(observations[changed], labels[changed])
             by_expert = self.rng.random(episodes) < expert_share
-            actions = np.where(by_expert, labels, self._ties(observations)).tolist()
-            states = [simulator.step(s, a) or s for s, a in zip(states, actions, strict=True)]
+            actions = np.where(by_expert, labels, self._ties(observations))
+            accepted = [practice.step(a) for practice, a in zip(batch, actions, strict=True)]
+            changed = (actions > 0) & accepted

@@ -10,9 +10,10 @@ from torch import nn
 from gridmend_agents.imitation.bc import Cloning, CloningSettings
 from gridmend_agents.neural.examples import Examples
 from gridmend_agents.neural.networks import perceptron
-from gridmend_agents.protocol import Actions, View
+from gridmend_agents.protocol import View
 from gridmend_agents.training import Demonstration, Training
-from gridmend_envs.pickup.plan import Planner
+from gridmend_envs.base.actions import Actions
+from gridmend_envs.base.plan import Planner
 
 
 class _ClonesHExp(Cloning):
@@ -26,7 +27,7 @@ class _ClonesHExp(Cloning):
     problems = ("hybrid",)
 
     @classmethod
-    def _plans_used(cls, settings: Any) -> Planner:
+    def demonstrator(cls, settings: Any) -> Planner:
         return "mip-expert"
 
     def _tie_inputs(self, observations: Any) -> Any:
@@ -76,7 +77,7 @@ class HybridCloning(_ClonesHExp):
     def setup(self) -> None:
         self.observation = ("lines", self.settings.features, "var")
         super().setup()
-        actions, self._capacitors = self._simulator.steps + 1, len(self.feeder.capacitors)
+        actions, self._capacitors = self.briefing.actions.choices, len(self.feeder.capacitors)
         self._features = slice(len(self.feeder.lines), -self._capacitors)
         intact = self._intact()[self._features]
         self._dispatchers = _Dispatchers(intact, actions, self._capacitors, self.settings)

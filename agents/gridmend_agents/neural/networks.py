@@ -41,7 +41,7 @@ class TorchAgent(Agent):
             raise InputError(f"the weights do not fit this agent: {error}") from None
 
     def _intact(self) -> torch.Tensor:
-        return torch.from_numpy(self._observer()(self._simulator.reset(()), 0))
+        return torch.from_numpy(self.briefing.intact(self.observation))
 
 
 class FromIntact(BaseFeaturesExtractor):

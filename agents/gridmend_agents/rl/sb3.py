@@ -2,6 +2,7 @@
 
 import inspect
 import warnings
+from collections.abc import Callable
 from functools import cache
 from itertools import repeat
 from typing import Any, ClassVar, Literal
@@ -23,10 +24,12 @@ from gridmend_agents.neural.networks import (
     from_intact,
     prepare_to_learn,
 )
-from gridmend_agents.protocol import Actions, Agent, Part, View
+from gridmend_agents.protocol import Agent, Part, View
 from gridmend_agents.training import Training
+from gridmend_envs import FlatHybridAction
+from gridmend_envs.base.actions import Actions
+from gridmend_envs.base.problem import Briefing
 from gridmend_envs.errors import InputError
-from gridmend_envs.pickup.wrappers import FlatHybridAction, unflatten
 
 Reward = Literal["energy", "event", "gain"]
 """`gain` is the step's change in the energy reward, which leaves out what earlier steps earned."""
@@ -48,25 +51,25 @@ class Sb3Agent(TorchAgent):
 
     def setup(self) -> None:
         self.observation = self.settings.observation
-        # SB3 builds its policy from an environment; this one is never reset.
-        idle = Training(self._problem, self._observer(), 0, lambda _: ())
+        idle = self._envs(lambda: _Spaces(self.briefing, self.observation))
         policies = self.algorithm.policy_aliases
         policy = "MlpPolicy" if "MlpPolicy" in policies else next(iter(policies))
         try:
             self._model = self.algorithm(
-                policy, self._envs(idle), seed=self.seed, device="cpu", **self._arguments()
+                policy, idle, seed=self.seed, device="cpu", **self._arguments()
             )
         except AssertionError as error:  # SB3's way to refuse an action space or a setting
             raise InputError(f"{self.algorithm.__name__} refuses this task: {error}") from None
         self._model.set_logger(Logger(None, []))  # or it leaves a folder behind
         self.network = self._model.policy
-        self._masked = "action_masks" in inspect.signature(self._model.predict).parameters
+        self.needs_masks = "action_masks" in inspect.signature(self._model.predict).parameters
         self._memory = None
 
     def learn(self, training: Training) -> None:
         prepare_to_learn(self.seed)
-        before, steps = self.weights(), self._simulator.steps
-        self._model.set_env(self._envs(training))
+        before, steps = self.weights(), self.briefing.steps
+        reward: Any = "event" if self.settings.reward == "event" else "energy"
+        self._model.set_env(self._envs(lambda: training.make_env(reward)))
         self._model.set_random_seed(self.seed)
         # One call, because each restarts the exploration schedule.
         self._model.learn(training.episodes * steps, _Progress(training, steps), log_interval=None)
@@ -74,15 +77,12 @@ class Sb3Agent(TorchAgent):
             warnings.warn("it made no update within the budget", stacklevel=1)
 
     def act(self, view: View) -> Actions:
-        masks = {"action_masks": view.action_masks} if self._masked else {}
+        masks = {"action_masks": view.action_masks} if self.needs_masks else {}
         memory = self._memory if view.step else None
         actions, self._memory = self._model.predict(
             view.observations, memory, deterministic=True, **masks
         )
-        return unflatten(actions, self._simulator.steps + 1) if self.hybrid else np.asarray(actions)
-
-    def _needs_masks(self) -> bool:
-        return self._masked
+        return self.briefing.actions.unflat(actions)
 
     def _arguments(self) -> dict[str, Any]:
         given = self.settings.model_dump(exclude=set(Sb3Settings.model_fields))
@@ -96,9 +96,9 @@ class Sb3Agent(TorchAgent):
             policy["activation_fn"] = ACTIVATIONS[policy["activation_fn"].lower()]
         return arguments
 
-    def _envs(self, training: Training) -> DummyVecEnv:
+    def _envs(self, make_env: Callable[[], gymnasium.Env[Any, Any]]) -> DummyVecEnv:
         def make() -> gymnasium.Env[Any, Any]:
-            env = training.make_env("event" if self.settings.reward == "event" else "energy")
+            env = make_env()
             env = env if isinstance(env.action_space, Discrete) else FlatHybridAction(env)
             return _ForLearning(env, self.settings)
 
@@ -145,6 +145,14 @@ def adapt(algorithm: type) -> type[Agent]:
     return type(algorithm.__name__, (Sb3Agent,), {"algorithm": algorithm, "Settings": settings})
 
 
+class _Spaces(gymnasium.Env[Any, Any]):
+    """SB3 builds its policy from an environment, but reads only its spaces."""
+
+    def __init__(self, briefing: Briefing, observation: tuple[str, ...]) -> None:
+        self.observation_space = briefing.observer(observation).space
+        self.action_space = briefing.actions.space()
+
+
 class _ForLearning(gymnasium.Wrapper[Any, Any, Any, Any]):
     """Shapes rewards, and drops the infos, which SB3 would copy deeply at every step."""
 
@@ -152,7 +160,9 @@ class _ForLearning(gymnasium.Wrapper[Any, Any, Any, Any]):
         super().__init__(env)
         self._scale, self._as_gain = settings.reward_scale, settings.reward == "gain"
         self._earned = 0.0
-        self.action_masks = env.get_wrapper_attr("action_masks")
+
+    def action_masks(self) -> Any:
+        return self.env.get_wrapper_attr("action_masks")()
 
     def step(self, action: Any) -> Any:
         observation, given, terminated, truncated, _ = self.env.step(action)

@@ -1,31 +1,25 @@
-"""The experts as agents: each plays its plan."""
+"""The yardsticks. They know the whole scenario, so they are given no view: their plan is played."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
-import numpy as np
-
-from gridmend_agents.protocol import Actions, Agent, View
-from gridmend_envs.pickup.plan import Planner
+from gridmend_agents.protocol import Agent, View
+from gridmend_envs.base.actions import Actions
+from gridmend_envs.base.plan import Planner
+from gridmend_envs.errors import InputError
 
 
 class Expert(Agent):
     """The best action sequence in the environment; with capacitors, hExp's plan."""
 
     planner: ClassVar[Planner] = "expert"
-
-    @classmethod
-    def _plans_used(cls, settings: Any) -> Planner:
-        return cls.planner
+    any_feeder = True
 
     def act(self, view: View) -> Actions:
-        plans = [self._problem.plan(state.faults, self.planner) for state in view._states]
-        ties = np.array([plan.actions[view.step] for plan in plans])
-        if not self.hybrid:
-            return ties
-        return {"tie": ties, "var": np.array([p.var[view.step] for p in plans if p.var])}
+        raise InputError("this policy reads the whole state of the grid: use policy.act(env)")
 
 
 class MipExpert(Expert):
     """The plan of the paper's multi-period MIP."""
 
     planner = "mip-expert"
+    problems = ("plain", "hybrid")

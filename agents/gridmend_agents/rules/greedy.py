@@ -1,30 +1,33 @@
-"""A one-step rule: try every tie, and close the one that serves the most at once."""
+"""A one-step rule: try every action, and take the one that earns the most at once."""
+
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
-from gridmend_agents.protocol import Actions, Agent, View
-from gridmend_envs.grid.network import Floats
-from gridmend_envs.pickup.simulator import State
+from gridmend_agents.protocol import Agent, View
+from gridmend_envs.base.actions import Action, Actions
 
 
 class Greedy(Agent):
     """It waits if nothing gains. With capacitors it tries each tie at zero and at full output."""
 
-    def act(self, view: View) -> Actions:
-        ties, commands = zip(*(self._choose(state) for state in view._states), strict=True)
-        return {"tie": np.array(ties), "var": np.array(commands)} if self.hybrid else np.array(ties)
+    any_feeder = True
 
-    def _choose(self, state: State) -> tuple[int, Floats | None]:
-        simulator = self._simulator
-        held: Floats | None = None
-        commands: list[Floats | None] = [None]
-        if self.hybrid:
-            held = (state.var_kvar[simulator.capacitors] / simulator.rating_kvar).clip(-1, 1)
-            commands = [np.zeros_like(held), np.ones_like(held)]
-        best, best_kw = (0, held), state.served_kw
-        for action in np.flatnonzero(state.allowed).tolist():
-            for command in commands:
-                after = simulator.step(state, action, command)
-                if after is not None and after.served_kw > best_kw:
-                    best, best_kw = (action, command), after.served_kw
+    def act(self, view: View) -> Actions:
+        return self.briefing.actions.joined([self._choose(grid) for grid in view.grids])
+
+    def _choose(self, grid: Any) -> Action:
+        best = {"tie": 0, "var": grid.var.clip(-1, 1)} if self.hybrid else 0
+        best_kw = grid.weighted_kw
+        for action in self._options(np.flatnonzero(grid.action_mask).tolist()):
+            after = grid.try_action(action)
+            if after is not None and after.weighted_kw > best_kw:
+                best, best_kw = action, after.weighted_kw
         return best
+
+    def _options(self, allowed: list[int]) -> Iterator[Action]:
+        if not self.hybrid:
+            return iter(allowed[1:])
+        commands = np.outer((0.0, 1.0), np.ones(len(self.feeder.capacitors)))
+        return ({"tie": tie, "var": command} for tie in allowed for command in commands)

@@ -1,9 +1,12 @@
 """The floor for any learner: uniform actions, denied ones included."""
 
-from gridmend_agents.protocol import Actions, Agent, View
+from gridmend_agents.protocol import Agent, View
+from gridmend_envs.base.actions import Actions
 
 
 class Random(Agent):
+    any_feeder = True
+
     def act(self, view: View) -> Actions:
         batch, actions = view.action_masks.shape
         ties = self.rng.integers(actions, size=(int(batch),))

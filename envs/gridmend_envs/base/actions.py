@@ -1,22 +1,110 @@
-"""Checks on the actions that agents give."""
+"""The forms of an action: for one episode, for a batch, and as one flat row."""
 
+from collections.abc import Mapping, Sequence
 from operator import index
 from typing import Any
 
 import numpy as np
+from gymnasium.spaces import Box, Dict, Discrete, Space
 
 from gridmend_envs.errors import InputError
 from gridmend_envs.grid.network import Floats
 
+Action = Any
+"""An integer; if hybrid, {"tie": an integer, "var": a share for each capacitor}."""
 
-def checked_tie(action: Any, ties: int) -> int:
-    try:
-        tie = index(action)
-    except TypeError:
-        raise InputError(f"the action must be one integer, 0 to {ties}, not {action!r}") from None
-    if not 0 <= tie <= ties:
-        raise InputError(f"action {tie} is out of range: 0 waits, and 1 to {ties} close a tie")
-    return tie
+Actions = np.ndarray | Mapping[str, np.ndarray]
+"""An action for each episode; if hybrid, {"tie": [batch], "var": [batch, capacitors]}."""
+
+
+class SwitchActions:
+    """0 waits, and `a` operates the a-th of `switches`."""
+
+    def __init__(self, switches: int, verb: str) -> None:
+        self.choices, self._verb = switches + 1, verb
+
+    def space(self) -> Space[Any]:
+        return Discrete(self.choices)
+
+    def checked(self, action: Any) -> Action:
+        try:
+            choice = index(action)
+        except TypeError:
+            raise InputError(
+                f"the action must be one integer, 0 to {self.choices - 1}, not {action!r}"
+            ) from None
+        if not 0 <= choice < self.choices:
+            raise InputError(
+                f"action {choice} is out of range: 0 waits, and 1 to {self.choices - 1} "
+                f"{self._verb}"
+            )
+        return choice
+
+    def split(self, actions: Actions, batch: int) -> list[Action]:
+        """Check a batch, and give each episode's action."""
+        if isinstance(actions, Mapping):
+            raise InputError("on this task a policy must return an array of integer actions")
+        choices = np.asarray(actions)
+        if choices.shape != (batch,):
+            raise InputError(
+                f"a policy must give one action for each of {batch}, not {choices.shape}"
+            )
+        return [SwitchActions.checked(self, choice) for choice in choices.tolist()]
+
+    def joined(self, actions: Sequence[Action]) -> Actions:
+        """The batch of these actions."""
+        return np.array(actions)
+
+    def flat(self, choices: np.ndarray, var: Any) -> np.ndarray:
+        """A batch as libraries take it, which is never as a dict."""
+        return choices
+
+    def unflat(self, actions: Any) -> Actions:
+        """A batch from a library, flat or not."""
+        return actions  # type: ignore[no-any-return]
+
+
+class HybridActions(SwitchActions):
+    """A tie action, and a command for every capacitor."""
+
+    def __init__(self, ties: int, capacitors: int) -> None:
+        super().__init__(ties, "close a tie")
+        self.capacitors = capacitors
+
+    def space(self) -> Space[Any]:
+        return Dict({"tie": super().space(), "var": Box(-1.0, 1.0, (self.capacitors,), np.float32)})
+
+    def checked(self, action: Any) -> Action:
+        if not isinstance(action, Mapping) or action.keys() != {"tie", "var"}:
+            raise InputError(f"a hybrid action is a dict of 'tie' and 'var', not {action!r}")
+        tie = super().checked(action["tie"])
+        return {"tie": tie, "var": checked_shares(action["var"], self.capacitors)}
+
+    def split(self, actions: Actions, batch: int) -> list[Action]:
+        if not isinstance(actions, Mapping) or not actions.keys() >= {"tie", "var"}:
+            raise InputError("on this task a policy must return a dict of 'tie' and 'var'")
+        if len(actions["var"]) != batch:
+            raise InputError(f"a policy must give one var command for each of {batch}")
+        pairs = zip(super().split(actions["tie"], batch), actions["var"], strict=True)
+        return [{"tie": tie, "var": checked_shares(var, self.capacitors)} for tie, var in pairs]
+
+    def joined(self, actions: Sequence[Action]) -> Actions:
+        if not isinstance(actions[0], Mapping):
+            return self.unflat(np.array(actions))
+        checked = [self.checked(action) for action in actions]
+        return {key: np.array([action[key] for action in checked]) for key in ("tie", "var")}
+
+    def flat(self, choices: np.ndarray, var: Any) -> np.ndarray:
+        return np.hstack([2 * np.eye(self.choices, dtype=np.float32)[choices] - 1, var])
+
+    def unflat(self, actions: Any) -> Actions:
+        is_flat = not isinstance(actions, Mapping) and np.ndim(actions) == 2
+        return unflatten(np.array(actions), self.choices) if is_flat else super().unflat(actions)
+
+
+def unflatten(flat: np.ndarray, scores: int) -> dict[str, Any]:
+    """Split one flat hybrid action, or a batch of them."""
+    return {"tie": flat[..., :scores].argmax(-1), "var": flat[..., scores:]}
 
 
 def checked_shares(shares: Any, length: int, name: str = "the var command") -> Floats:

@@ -1,9 +1,12 @@
-"""A state in the feeder's own names."""
+"""A state or an episode in the feeder's own names."""
 
-from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
+from gridmend_envs.base.plan import Plan
+from gridmend_envs.base.problem import Episode, Report
+from gridmend_envs.errors import listed
 from gridmend_envs.grid.feeder import Label
 from gridmend_envs.pickup.simulator import Simulator, State
 
@@ -19,10 +22,6 @@ def dark_loads(simulator: Simulator, state: State) -> dict[str, list[Label]]:
     }
     buses = simulator.feeder.buses
     return {cause: [buses[i].name for i in np.flatnonzero(at)] for cause, at in causes.items()}
-
-
-def listed(names: Iterable[object]) -> str:
-    return ", ".join(map(str, names)) or "none"
 
 
 def headline(simulator: Simulator, state: State, step: int) -> str:
@@ -42,3 +41,65 @@ def state_text(simulator: Simulator, state: State, step: int) -> str:
     ]
     lines += [f"{why}: {listed(at)}" for why, at in dark_loads(simulator, state).items() if at]
     return "\n".join(lines) + "\n"
+
+
+def tie_actions(simulator: Simulator, episode: Episode) -> list[int]:
+    return [action["tie"] if simulator.hybrid else action for action in episode.actions]
+
+
+def episode_report(simulator: Simulator, episode: Episode, plan: Plan | None) -> Report:
+    data, feeder = _episode_data(simulator, episode), simulator.feeder
+    lowest, limit = data["ac_min_voltage_pu"], simulator.limits.v_min
+    summary = [
+        f"Served at the end: {data['served_kw'][-1]:,.1f} of {feeder.load_kw:,.1f} kW",
+        *(f"Dark, {why}: {listed(at)}" for why, at in data["unserved_because"].items() if at),
+        f"Lowest voltage: {data['min_voltage_pu']:.3f} pu in the linear model, "
+        f"{lowest:.3f} pu in AC",
+    ]
+    if plan and plan.objective_mw is not None:
+        data["objective_mw"] = plan.objective_mw
+        summary.append(f"MIP objective: {plan.objective_mw:.5f} MW")
+    found = f"falls to {lowest:.4f} pu" if lowest else "collapses"
+    warning = f"in AC the voltage {found}, under the limit of {limit}; a higher --v-min adds margin"
+    return Report(data, _step_table(simulator, data), summary, warning if lowest < limit else None)
+
+
+def _episode_data(simulator: Simulator, episode: Episode) -> dict[str, Any]:
+    feeder, last, ties = simulator.feeder, episode.states[-1], tie_actions(simulator, episode)
+    dark = dark_loads(simulator, last)
+    unserved = {bus for buses in dark.values() for bus in buses}
+    data = {
+        "actions": ties,
+        "ties": [
+            feeder.ties[tie - 1].name if tie and not denied else 0
+            for tie, denied in zip(ties, episode.denied, strict=True)
+        ],
+        "denied": episode.denied,
+        "served_kw": [state.served_kw for state in episode.states],
+        "value": episode.value_mw,
+        "unserved_buses": [bus.name for bus in feeder.buses if bus.name in unserved],
+        "unserved_because": dark,
+        "min_voltage_pu": round(float(simulator.voltages_pu(last)[last.live].min()), 6),
+        "ac_min_voltage_pu": simulator.ac_min_voltage_pu(last),
+    }
+    if simulator.hybrid:
+        data["capacitor_buses"] = [bus.name for bus in feeder.capacitors]
+        outputs = (state.var_kvar[simulator.capacitors] for state in episode.states[1:])
+        data["var_kvar"] = [(output.round(3) + 0.0).tolist() for output in outputs]
+    return data
+
+
+def _step_table(simulator: Simulator, data: dict[str, Any]) -> list[list[str]]:
+    def text(action: int, denied: bool) -> str:
+        if not action:
+            return "wait"
+        tie = simulator.feeder.ties[action - 1]
+        return f"close tie {tie.name} ({'denied' if denied else f'{tie.from_bus}-{tie.to_bus}'})"
+
+    capacitors = data.get("capacitor_buses", [])
+    rows = [["Step", "Action", "Served, kW", *(f"kvar at {bus}" for bus in capacitors)]]
+    outputs = [[0.0] * len(capacitors), *data.get("var_kvar", [[]] * simulator.steps)]
+    actions = ["faults trip", *map(text, data["actions"], data["denied"])]
+    for step, (action, kw) in enumerate(zip(actions, data["served_kw"], strict=True)):
+        rows.append([str(step), action, f"{kw:,.1f}", *(f"{q:.1f}" for q in outputs[step])])
+    return rows

@@ -1,7 +1,7 @@
 """The yardstick: an exact search for the best action sequence in the environment itself."""
 
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -76,14 +76,8 @@ def _most_gain_w(
     return int(gain_w + (0 if net.monotone else dark_w[LIVE] * left))
 
 
-def action_values_w(
-    simulator: Simulator, state: State, actions: Iterable[int], steps: int
-) -> dict[int, int]:
-    """The most watt-steps in `steps` steps after each closing; for 0, after waiting to the end."""
-    values_w = {}
-    for action in actions:
-        after = simulator.step(state, action) or state
-        now_w = int(simulator.network.load_w @ after.served)
-        later_w = best_closings(simulator, after, steps - 1)[1] if action else now_w * (steps - 1)
-        values_w[action] = now_w + later_w
-    return values_w
+def action_value_w(simulator: Simulator, state: State, action: int, steps: int) -> int:
+    """The most watt-steps in `steps` steps that begin with this action."""
+    after = simulator.step(state, action) or state
+    now_w = int(simulator.network.load_w @ after.served)
+    return now_w + best_closings(simulator, after, steps - 1)[1]

@@ -2,11 +2,11 @@
 
 import copy
 import time
-from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
 
+from gridmend_envs.base.actions import Action, HybridActions, SwitchActions
 from gridmend_envs.errors import InputError, SolveError
 from gridmend_envs.grid.feeder import TIME_LIMIT_S, Faults, Feeder, Limits, Number
 from gridmend_envs.grid.flow import ac_voltages, linear_flow
@@ -35,6 +35,14 @@ class State(NamedTuple):
     island: Ints
     allowed: Bools  # for each action
     served_kw: float
+
+    @property
+    def scenario(self) -> Faults:
+        return self.faults
+
+    @property
+    def weighted_kw(self) -> float:
+        return self.served_kw
 
 
 class Simulator:
@@ -73,6 +81,12 @@ class Simulator:
         self.steps = len(feeder.ties)
         self.capacitors = np.flatnonzero(self.network.capacitor_kvar)
         self.rating_kvar = self.network.capacitor_kvar[self.capacitors]
+        self.ends, self.switches = self.network.ends, self.network.ties
+        self.actions = (
+            HybridActions(self.steps, len(self.capacitors))
+            if hybrid
+            else SwitchActions(self.steps, "close a tie")
+        )
         self._max_work = int(min(time_limit_s * WORK_PER_S, 2**62))
         self._intact = np.array([not line.tie for line in feeder.lines])
         self._nobody = np.zeros(len(feeder.buses), np.bool_)
@@ -81,7 +95,7 @@ class Simulator:
 
     def with_loads(self, p_kw: Floats, q_kvar: Floats) -> "Simulator":
         """The same rules for loads of other sizes, but the same signs. The compiled solver only."""
-        other = copy.copy(self)
+        other: Simulator = copy.copy(self)
         other.network, other._remembered = self.network.with_loads(p_kw, q_kvar), {}
         return other
 
@@ -92,6 +106,15 @@ class Simulator:
         state = self._solve(faults, closed, self._nobody, self._nobody, self._no_var, False)
         assert state is not None, "with no tie closed, serving nothing is always feasible"
         return state
+
+    def intact(self) -> State:
+        return self.reset(())
+
+    def after(self, state: State, action: Action) -> State | None:
+        """`step` for an action as environments take it."""
+        if self.hybrid:
+            return self.step(state, action["tie"], action["var"])
+        return self.step(state, action)
 
     def step(self, state: State, action: int, var: Floats | None = None) -> State | None:
         """The state after an action, or None if it is denied.
@@ -126,20 +149,13 @@ class Simulator:
         )
         return float(free.load_w @ (served if proven else live & (free.load_w > 0)))
 
-    def play(
-        self, start: State, actions: Sequence[int], var: Sequence[Sequence[float]] | None = None
-    ) -> list[State]:
-        """Every state that a list of actions passes through, `start` included."""
-        states = [start]
-        for step, action in enumerate(actions):
-            command = None if var is None else np.array(var[step])
-            states.append(self.step(states[-1], action, command) or states[-1])
-        return states
-
     def deviation_kvar(self, state: State, var: Floats) -> float:
         """How far the live capacitors are from the command that led to this state."""
         error_kvar = state.var_kvar[self.capacitors] - var * self.rating_kvar
         return float(np.abs(error_kvar) @ state.live[self.capacitors])
+
+    def var_shares(self, state: State) -> Floats:
+        return state.var_kvar[self.capacitors] / self.rating_kvar
 
     def line_flows(self, state: State) -> Floats:
         """Two rows, kW and kvar, positive from each line's `from_bus`."""
@@ -154,6 +170,11 @@ class Simulator:
         """Each bus's voltage in a full AC flow: 0 if it is dead, NaN if the flow collapses."""
         v_substation = float(self.limits.v_substation)
         return ac_voltages(self.network, state.closed, state.served, state.var_kvar, v_substation)
+
+    def ac_min_voltage_pu(self, state: State) -> float:
+        """The lowest live voltage in a full AC flow, or 0 if the flow collapses."""
+        lowest = float(self.ac_voltages_pu(state)[state.live].min())
+        return round(lowest, 6) if lowest > 0 else 0.0
 
     def load_warning(self) -> str | None:
         """Say so if the intact feeder sheds much of its load."""

@@ -6,7 +6,7 @@ import gymnasium
 import numpy as np
 from gymnasium.spaces import Box, Dict
 
-from gridmend_envs.base.actions import checked_shares
+from gridmend_envs.base.actions import checked_shares, unflatten
 from gridmend_envs.errors import InputError
 
 
@@ -27,8 +27,3 @@ class FlatHybridAction(
 
     def action(self, action: Any) -> dict[str, Any]:
         return unflatten(checked_shares(action, self._length, "the flat action"), self._scores)
-
-
-def unflatten(flat: np.ndarray, scores: int) -> dict[str, Any]:
-    """Split one flat action, or a batch of them."""
-    return {"tie": flat[..., :scores].argmax(-1), "var": flat[..., scores:]}

@@ -7,11 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-import numpy as np
-
 from gridmend.api.policy import Policy
 from gridmend.output.terminal import warn
-from gridmend.runs.job import library_versions, problem_for
+from gridmend.runs.job import library_versions
 from gridmend.runs.record import Effort, Record, Run
 from gridmend.runs.store import Store, read_record
 from gridmend.sweeps.schema import Rules, validated
@@ -19,11 +17,11 @@ from gridmend.sweeps.yaml_file import Document
 from gridmend.tasks.plan_cache import PlanCache, rules_key
 from gridmend.tasks.scoring import Exam
 from gridmend.tasks.task import Scenarios, Task
-from gridmend_agents.protocol import Actions, Agent, Problem, View
+from gridmend.tasks.yardstick import Yardstick
+from gridmend_agents.protocol import Agent, View
+from gridmend_envs.base.actions import Actions
+from gridmend_envs.base.problem import Problem, Scenario
 from gridmend_envs.errors import InputError
-from gridmend_envs.grid.feeder import Faults, Feeder
-from gridmend_envs.pickup.plan import make_plan, planner_for
-from gridmend_envs.pickup.wrappers import unflatten
 from gridmend_envs.readers import FeederSource, load_feeder
 
 
@@ -64,16 +62,15 @@ def evaluate(
         raise InputError(f"split must be 'test' or 'validation', not {split!r}")
     if out is not None and (not name or split != "test"):
         raise InputError("a record for the leaderboard needs a name, and the test split")
-    grid, task, time_limit_s = task_from(feeder, k, rules, "evaluate")
-    scenarios = Scenarios(grid, task)
+    task, problem = task_from(feeder, k, rules, "evaluate")
+    scenarios = Scenarios(problem, task)
     chosen = scenarios.test if split == "test" else scenarios.validation
-    problem = _with_cached_plans(grid, task, time_limit_s, chosen)
     if isinstance(policy, Policy):
-        agent = policy._agent_for(problem.simulator)
+        agent = policy.agent_for(problem)
     else:
-        agent = _Outsider(problem, policy, seed)
+        agent = _Outsider(problem.briefing(), policy, seed)
         agent.observation = (observation,) if isinstance(observation, str) else tuple(observation)
-    results = Exam(problem, chosen).score(agent)
+    results = Exam(_with_cached_plans(problem, task, chosen), chosen).score(agent)
     metrics, path = results.metrics(task), None
     if out is not None:
         run = Run(
@@ -97,7 +94,7 @@ def evaluate(
             libraries=library_versions(),
             test=results,
         )
-        path = Store(Path(out)).save(record, None, grid)
+        path = Store(Path(out)).save(record, None, problem.feeder)
         if read_record(path).test != results:
             raise InputError(f"{path}: holds other results; choose another name or seed")
     kept = metrics.model_dump(include={"ratio", "success_rate", "value", "ac_share", "scenarios"})
@@ -106,20 +103,18 @@ def evaluate(
 
 def task_from(
     feeder: FeederSource, k: int, rules: Mapping[str, Any], caller: str
-) -> tuple[Feeder, Task, float]:
+) -> tuple[Task, Problem]:
     checked, grid = validated(Rules, rules, Document(caller, None)), load_feeder(feeder)
-    return grid, checked.task(grid, k), checked.time_limit_s
+    task = checked.task(grid, k)
+    return task, task.build(grid, checked.time_limit_s)
 
 
-def _with_cached_plans(
-    feeder: Feeder, task: Task, time_limit_s: float, scenarios: Sequence[Faults]
-) -> Problem:
-    simulator, cache = task.simulator(feeder, time_limit_s), PlanCache(warn)
-    planner = planner_for(task.hybrid, "expert")
+def _with_cached_plans(problem: Problem, task: Task, scenarios: Sequence[Scenario]) -> Yardstick:
+    cache, planner = PlanCache(warn), problem.planner("expert")
     known = cache.get(rules_key(task, planner), scenarios)
-    new = {f: make_plan(simulator, f, planner) for f in scenarios if f not in known}
+    new = {one: problem.plan(one, planner) for one in scenarios if one not in known}
     cache.put(rules_key(task, planner), new)
-    return problem_for(simulator, {planner: known | new})
+    return Yardstick(problem, {planner: known | new})
 
 
 class _Outsider(Agent):
@@ -136,18 +131,12 @@ class _Outsider(Agent):
             actions, self._memory = policy.predict(
                 view.observations, deterministic=True, **masks, **memory
             )
-        elif callable(policy):
-            takes_mask = sum(p.default is p.empty for p in _parameters(policy)) == 2
-            pairs = zip(view.observations, view.action_masks, strict=True)
-            actions = [policy(*pair[: 1 + takes_mask]) for pair in pairs]
-        else:
+            return self.briefing.actions.unflat(actions)
+        if not callable(policy):
             raise InputError(f"a policy is a function or has a predict method, not {policy!r}")
-        if isinstance(actions, list) and isinstance(actions[0], Mapping):
-            if any(action.keys() != {"tie", "var"} for action in actions):
-                raise InputError("a hybrid action is a dict of 'tie' and 'var'")
-            return {key: np.array([action[key] for action in actions]) for key in ("tie", "var")}
-        flat = self.hybrid and not isinstance(actions, Mapping) and np.ndim(actions) == 2
-        return unflatten(np.array(actions), self._simulator.steps + 1) if flat else actions
+        takes_mask = sum(p.default is p.empty for p in _parameters(policy)) == 2
+        pairs = zip(view.observations, view.action_masks, strict=True)
+        return self.briefing.actions.joined([policy(*pair[: 1 + takes_mask]) for pair in pairs])
 
 
 def _parameters(function: Any) -> list[inspect.Parameter]:

@@ -1,85 +1,89 @@
 """A trained policy, loaded from its run's folder."""
 
 import os
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import gymnasium
 import numpy as np
 
-from gridmend.runs.job import add_import_paths, build_agent, problem_for
+from gridmend.runs.job import add_import_paths, build_agent
 from gridmend.runs.record import Run
 from gridmend.runs.store import FEEDER, POLICY, RECORD, read_record, read_weights
-from gridmend.tasks.scoring import view_of
-from gridmend_agents.protocol import Actions, Agent, View, Weights
+from gridmend.tasks.scoring import decide
+from gridmend.tasks.yardstick import Yardstick
+from gridmend_agents.protocol import Agent, View, Weights
+from gridmend_agents.registry import agent_class
+from gridmend_envs.base.actions import Action
+from gridmend_envs.base.env import present_moment
+from gridmend_envs.base.problem import Problem
+from gridmend_envs.base.view import Tally
 from gridmend_envs.errors import InputError
 from gridmend_envs.grid.feeder import Feeder
-from gridmend_envs.pickup.env import RestoreEnv
-from gridmend_envs.pickup.simulator import Simulator
 from gridmend_envs.readers import load_feeder
-
-_ANY_FEEDER = ("graph", "graph-shipped", "greedy", "random", "expert", "mip-expert")
 
 
 class Policy:
     """Call it with an observation, or let it `act` on an environment."""
 
     def __init__(self, run: Run, feeder: Feeder, weights: Weights) -> None:
-        self._run, self._weights = run, weights
-        self.feeder = feeder
-        self._agent = self._agent_for(run.task.simulator(feeder))
+        self.run, self.feeder, self._weights = run, feeder, weights
+        self._use(run.task.build(feeder))
         self.observation = tuple(self._agent.observation)
 
     def __call__(self, observation: np.ndarray, action_mask: np.ndarray | None = None) -> Any:
         """The action for one observation, or the actions for a batch of them."""
-        batch = np.array(observation, np.float32, ndmin=2)
-        width = self._agent._observer().space.shape[0]
+        problem, batch = self._yardstick.problem, np.array(observation, np.float32, ndmin=2)
+        width = problem.observer(self.observation).space.shape[0]
         if batch.ndim != 2 or batch.shape[1] != width:
             raise InputError(
                 f"this policy reads {width} numbers, not {np.shape(observation)}: make the "
                 f"environment on its feeder, with observation={self.observation}"
             )
-        if action_mask is None and self._agent._needs_masks():
+        if action_mask is None and self._agent.needs_masks:
             raise InputError('this policy needs info["action_mask"] as its second argument')
-        shape = (len(batch), len(self.feeder.ties) + 1)
+        shape = (len(batch), problem.actions.choices)
         masks = np.broadcast_to(True if action_mask is None else action_mask, shape)
-        actions = self._agent.act(View(batch, masks.copy(), 0, _NoStates()))  # type: ignore[arg-type]
-        return actions if np.ndim(observation) == 2 else _first(actions)
+        actions = self._agent.act(View(batch, masks.copy(), 0, _NoGrids()))  # type: ignore[arg-type]
+        return actions if np.ndim(observation) == 2 else _single(problem.actions.split(actions, 1))
 
     def act(self, env: gymnasium.Env[Any, Any]) -> Any:
         """The action for the environment's present state. This works for every agent."""
-        inner = env.unwrapped
-        if not isinstance(inner, RestoreEnv):
-            raise InputError(f"act takes a GridMend environment, not {env!r}")
-        if self._agent._simulator is not inner._simulator:
-            self._agent = self._agent_for(inner._simulator)
-        return _first(self._agent.act(view_of(self._agent, [inner._now()], inner._step)))
+        problem, state, step = present_moment(env)
+        if problem is not self._yardstick.problem:
+            self._use(problem)
+        return _single(decide(self._yardstick, self._agent, [state], step, Tally()))
 
-    def _agent_for(self, simulator: Simulator) -> Agent:
-        task = self._run.task
-        if simulator.hybrid != task.hybrid:
-            kind = "the hybrid problem" if task.hybrid else "the problem without capacitors"
-            raise InputError(f"this policy was trained on {kind}")
-        if simulator.feeder.digest != task.feeder_digest and self._run.agent not in _ANY_FEEDER:
+    def agent_for(self, problem: Problem) -> Agent:
+        task = self.run.task
+        if problem.name != task.problem:
+            raise InputError(
+                f"this policy was trained on the {task.problem} problem, not the {problem.name} one"
+            )
+        fits = problem.feeder.digest == task.feeder_digest
+        if not (fits or agent_class(self.run.agent).any_feeder):
             raise InputError(
                 f"this policy was trained on feeder {task.feeder}, and the content of "
-                f"{simulator.feeder.name} differs"
+                f"{problem.feeder.name} differs"
             )
-        agent = build_agent(self._run, problem_for(simulator))
+        agent = build_agent(self.run, problem)
         agent.load_weights(self._weights)
         return agent
 
+    def _use(self, problem: Problem) -> None:
+        self._agent, self._yardstick = self.agent_for(problem), Yardstick(problem)
 
-class _NoStates:
-    def __iter__(self) -> Iterator[Any]:
+
+class _NoGrids:
+    def __getitem__(self, _: object = None) -> NoReturn:
         raise InputError("this policy reads the whole state of the grid: use policy.act(env)")
 
+    __len__ = __getitem__
 
-def _first(actions: Actions) -> Any:
-    if isinstance(actions, np.ndarray | list):
-        return int(actions[0])
-    return {"tie": int(actions["tie"][0]), "var": np.asarray(actions["var"][0], np.float32)}
+
+def _single(actions: list[Action]) -> Action:
+    (action,) = actions
+    return action if isinstance(action, int) else action | {"var": np.float32(action["var"])}
 
 
 def load_policy(run: str | os.PathLike[str]) -> Policy:

@@ -7,8 +7,9 @@ from gridmend.bench import literal
 from gridmend.bench.measure import Figure, Results, Timing, distinct_scenarios, scaled, timed
 from gridmend.output.terminal import warn
 from gridmend.tasks.plan_cache import PlanCache
+from gridmend_envs.base.plan import Planner
 from gridmend_envs.grid.feeder import Faults
-from gridmend_envs.pickup.plan import Planner, make_plan
+from gridmend_envs.pickup.problem import HybridProblem, PlainProblem
 from gridmend_envs.pickup.simulator import Simulator
 from gridmend_envs.readers import load_feeder
 
@@ -16,10 +17,10 @@ LITERAL_LIMIT_S = 20
 
 
 def _plans(
-    name: str, simulator: Simulator, scenarios: list[Faults], planner: Planner
+    name: str, problem: PlainProblem, scenarios: list[Faults], planner: Planner
 ) -> tuple[Timing, list[float | None]]:
-    make_plan(simulator, (), planner)  # imports
-    plans, seconds = zip(*(timed(make_plan, simulator, f, planner) for f in scenarios), strict=True)
+    problem.plan((), planner)  # imports
+    plans, seconds = zip(*(timed(problem.plan, f, planner) for f in scenarios), strict=True)
     return Timing(name, seconds), [plan.objective_mw for plan in plans]
 
 
@@ -45,22 +46,22 @@ def experts(scale: float) -> Results:
         ("zh119", 3, False, 3),
         ("zh119", 5, False, 0),
     ):
-        simulator = Simulator(load_feeder(feeder), hybrid=hybrid)
+        problem = (HybridProblem if hybrid else PlainProblem)(load_feeder(feeder))
         label = f"{feeder} N-{k}" + " hybrid" * hybrid
-        scenarios = distinct_scenarios(simulator.feeder, k, max(scaled(500, scale), 2))
+        scenarios = distinct_scenarios(problem.feeder, k, max(scaled(500, scale), 2))
         few = scenarios[: scaled(compared, scale)]
         if not hybrid:
-            search, _ = _plans(f"{label} expert", simulator, scenarios, "expert")
+            search, _ = _plans(f"{label} expert", problem, scenarios, "expert")
             yield search
         if not compared:
             continue
-        slow, expected = _literal(f"{label} literal MIP", simulator, few)
+        slow, expected = _literal(f"{label} literal MIP", problem.simulator, few)
         yield slow
         if not hybrid:
             yield Figure(f"{label}: literal MIP / expert", slow.mean / search.mean, "at least", 200)
         if feeder == "bw33":
             name = "hExp" if hybrid else "mip-expert"
-            mip, objectives = _plans(f"{label} {name}", simulator, few, "mip-expert")
+            mip, objectives = _plans(f"{label} {name}", problem, few, "mip-expert")
             pairs = zip(objectives, expected, strict=True)
             gaps = [abs(ours - theirs) for ours, theirs in pairs if ours and theirs]
             yield mip
@@ -70,10 +71,10 @@ def experts(scale: float) -> Results:
 
 
 def _cached(scale: float) -> Timing:
-    simulator = Simulator(load_feeder("bw33"))
-    scenarios = distinct_scenarios(simulator.feeder, 5, scaled(500, scale))
+    problem = PlainProblem(load_feeder("bw33"))
+    scenarios = distinct_scenarios(problem.feeder, 5, scaled(500, scale))
     with tempfile.TemporaryDirectory() as folder:
         cache = PlanCache(warn, Path(folder))
-        cache.put("bench", {faults: make_plan(simulator, faults) for faults in scenarios})
+        cache.put("bench", {faults: problem.plan(faults) for faults in scenarios})
         seconds = [timed(cache.get, "bench", [faults])[1] for faults in scenarios]
     return Timing("a plan from the warm disk cache", seconds)

@@ -5,15 +5,16 @@ from collections.abc import Callable
 from typing import Any
 
 import gymnasium as gym
-import numpy as np
 
 from gridmend.bench.measure import Figure, Results, Timing, distinct_scenarios, scaled, timed
-from gridmend.runs.job import problem_for
-from gridmend.tasks.scoring import ac_min_voltage_pu, play, view_of
+from gridmend.tasks.scoring import decide, play
 from gridmend.tasks.task import Scenarios, Task
-from gridmend_agents.protocol import Agent, Problem
+from gridmend.tasks.yardstick import Yardstick
+from gridmend_agents.protocol import Agent
 from gridmend_agents.registry import agent_class
 from gridmend_agents.training import Training
+from gridmend_envs.base.problem import Problem
+from gridmend_envs.base.view import Tally
 from gridmend_envs.readers import load_feeder
 
 
@@ -37,20 +38,21 @@ class _TimedTraining(Training):
 
 def _built(name: str, problem: Problem, **settings: Any) -> Agent:
     cls = agent_class(name)
-    return cls(problem, cls.Settings(**settings), 0)
+    return cls(problem.briefing(), cls.Settings(**settings), 0)
 
 
 def learning(scale: float) -> Results:
     feeder = load_feeder("bw33")
     task = Task.on(feeder, 5)
-    problem, scenarios = problem_for(task.simulator(feeder)), Scenarios(feeder, task)
-    simulator = problem.simulator
-    starts = [simulator.reset(f) for f in distinct_scenarios(feeder, 5, scaled(1000, scale))]
+    problem = task.build(feeder)
+    yardstick, scenarios = Yardstick(problem), Scenarios(problem, task)
+    starts = [problem.reset(f) for f in distinct_scenarios(feeder, 5, scaled(1000, scale))]
 
     def trained(name: str, **settings: Any) -> tuple[Agent, float]:
         agent = _built(name, problem, **settings)
+        observe, draw = problem.observer(agent.observation), scenarios.training(0)
         episodes = scaled(2000, scale)
-        training = _TimedTraining(problem, agent._observer(), episodes, scenarios.training(0))
+        training = _TimedTraining(problem, yardstick.plan, observe, episodes, draw, Tally())
         _, seconds = timed(agent.learn, training)
         return agent, training.env_s / seconds
 
@@ -60,25 +62,20 @@ def learning(scale: float) -> Results:
 
     def one_by_one() -> None:
         for start in starts:
-            play(simulator, bc, [start])
+            play(yardstick, bc, [start])
 
     batched = Timing(
-        "scoring bc, batched", [timed(play, simulator, bc, starts)[1] for _ in range(3)]
+        "scoring bc, batched", [timed(play, yardstick, bc, starts)[1] for _ in range(3)]
     )
     single = Timing("scoring bc, one call a step", [timed(one_by_one)[1] for _ in range(3)])
     yield from (batched, single)
     yield Figure("scoring: one call a step / batched", single.mean / batched.mean, "at least", 5)
 
-    finals = [episode.states[-1] for episode in play(simulator, bc, starts)]
-    ac_min_voltage_pu(simulator, finals[0])
-    yield Timing(
-        "the AC check of one state", [timed(ac_min_voltage_pu, simulator, s)[1] for s in finals]
-    )
+    episodes = play(yardstick, bc, starts)
+    problem.measures(episodes[0])
+    yield Timing("the AC check of one state", [timed(problem.measures, e)[1] for e in episodes])
 
     for name, agent in (("bc", bc), ("graph", _built("graph-shipped", problem))):
-
-        def decide(state: Any, agent: Agent = agent) -> np.ndarray:
-            return np.asarray(agent.act(view_of(agent, [state], 0)))
-
-        decide(simulator.reset((2,)))
-        yield Timing(f"bw33 N-5 {name}, one decision", [timed(decide, s)[1] for s in starts])
+        decide(yardstick, agent, [problem.reset((2,))], 0, Tally())
+        seconds = [timed(decide, yardstick, agent, [start], 0, Tally())[1] for start in starts]
+        yield Timing(f"bw33 N-5 {name}, one decision", seconds)

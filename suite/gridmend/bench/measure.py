@@ -9,7 +9,7 @@ from typing import Any, Literal, TypeVar
 
 import numpy as np
 
-from gridmend.tasks.task import draw_faults
+from gridmend_envs.base.splits import draw_faults
 from gridmend_envs.grid.feeder import Faults, Feeder
 
 T = TypeVar("T")

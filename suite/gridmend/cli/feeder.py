@@ -21,9 +21,8 @@ def feeder(
 ) -> None:
     """Show what was read from a feeder, and all that was approximated or left out."""
     from gridmend.output.terminal import warn
-    from gridmend_envs.errors import SolveError
+    from gridmend_envs.errors import SolveError, listed
     from gridmend_envs.grid.feeder import Limits
-    from gridmend_envs.pickup.report import listed
     from gridmend_envs.pickup.simulator import Simulator
     from gridmend_envs.readers import load_feeder
 

@@ -1,6 +1,8 @@
 """`gridmend restore`."""
 
 import json
+import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -38,17 +40,16 @@ def restore(
     as_json: options.AsJson = False,
 ) -> None:
     """Show one scenario's plan."""
-    from dataclasses import replace
-
     from gridmend.api.policy import load_policy
-    from gridmend.output.restoration import Restoration
+    from gridmend.output.tables import plain_table
     from gridmend.output.terminal import tell, warn
-    from gridmend.runs.job import problem_for
     from gridmend.tasks.scoring import play
-    from gridmend_agents.registry import BUILT_IN, agent_class
-    from gridmend_envs.errors import InputError, suggest
+    from gridmend.tasks.yardstick import Yardstick
+    from gridmend_agents.registry import BUILT_IN, agent_class, check_suits
+    from gridmend_agents.rules.experts import Expert
+    from gridmend_envs.catalogue import PROBLEMS
+    from gridmend_envs.errors import InputError, listed, suggest
     from gridmend_envs.grid.feeder import Limits
-    from gridmend_envs.pickup.simulator import Simulator
     from gridmend_envs.readers import load_feeder
 
     if agent not in READY and not Path(agent).exists():
@@ -61,31 +62,45 @@ def restore(
     policy = None if agent in READY else load_policy(agent)
     source = feeder or (policy.feeder if policy else "bw33")
     grid = load_feeder(source, **feeder_options(ties, capacitors))
-    limits = policy._run.task.limits if policy else Limits()
+    limits = policy.run.task.limits if policy else Limits()
     limits = replace(limits, **given(v_min=v_min, v_max=v_max, v_substation=v_substation))
-    hybrid = hybrid or bool(policy and policy._run.task.hybrid)
-    simulator = Simulator(grid, limits, hybrid=hybrid, **given(time_limit_s=time_limit_s))
+    name = "hybrid" if hybrid else policy.run.task.problem if policy else "plain"
+    problem = PROBLEMS[name](grid, limits, time_limit_s or 60)
     failed = grid.fault_positions(split_list(faults))
-    if warning := simulator.load_warning():
+    if warning := problem.warning():
         warn(warning)
 
-    problem, objective_mw = problem_for(simulator), None
     if policy:
-        player, agent = policy._agent_for(simulator), policy._run.label
+        player, agent = policy.agent_for(problem), policy.run.label
     else:
         cls = agent_class(READY[agent])
-        if hybrid and "hybrid" not in cls.problems:
-            raise InputError(f"{agent} does not dispatch capacitors; leave out --hybrid")
-        player = cls(problem, cls.Settings(), 0)
-        if planner := cls._plans_used(None):
-            objective_mw = problem.plan(failed, planner).objective_mw
-    (episode,) = play(simulator, player, [simulator.reset(failed)])
-    restoration = Restoration(simulator, agent, episode, objective_mw)
+        check_suits(agent, cls, name)
+        player = cls(problem.briefing(), cls.Settings(), 0)
+    yardstick, scenario = Yardstick(problem), problem.scenario(failed, "restore")
+    (episode,) = play(yardstick, player, [problem.reset(scenario)])
+    plan = yardstick.plan(scenario, player.planner) if isinstance(player, Expert) else None
+    report = problem.report(episode, plan)
     if plot:
-        from gridmend.output.restoration_plot import plot_restoration
+        from gridmend.output.figures import save_figure
 
-        plot_restoration(restoration, plot)
+        save_figure(problem.figure(episode, agent), plot)
         tell(f"Plot: {plot}")
-    print(json.dumps(restoration.as_json()) if as_json else restoration.as_text(), flush=True)
-    if warning := restoration.ac_warning():
-        warn(warning)
+    names = grid.line_names(failed)
+    if as_json:
+        print(json.dumps({"feeder": grid.name, "faults": names, "agent": agent} | report.data))
+    else:
+        print(f"{grid.name}, faults {listed(names)}, planned by {agent}\n\n", end="")
+        print(plain_table(_without_repeats(report.table), left=2), "", *report.summary, sep="\n")
+    if report.warning:
+        sys.stdout.flush()
+        warn(report.warning)
+
+
+def _without_repeats(table: list[list[str]]) -> list[list[str]]:
+    """Fold the last steps into one row where they are all alike."""
+    rows = [list(row) for row in table]
+    while len(rows) > 3 and rows[-1][1:] == rows[-2][1:]:
+        rows.pop()
+    if len(rows) < len(table):
+        rows[-1][0] += f"-{table[-1][0]}"
+    return rows

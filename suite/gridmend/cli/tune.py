@@ -35,7 +35,7 @@ def tune(
             )
         if agents.count(job.run.agent) > 1:
             raise InputError(f"{sweep}: give {job.run.agent} one task and one seed to be tuned on")
-        if Scenarios(job.feeder, job.run.task).seen:
+        if Scenarios(job.problem(), job.run.task).seen:
             raise InputError(f"{job.run.task.name} has no split, so tuning would see its tests")
 
     tuned = read_tuned(out) if out.exists() else Tuned()

@@ -93,7 +93,7 @@ def build_board(
         for task in [rows[0].run.task]
         for episodes, at_budget in _by_budget(rows).items()
     ]
-    tables.sort(key=lambda t: (t.task.feeder, t.task.hybrid, t.conditions, t.task.k, t.episodes))
+    tables.sort(key=lambda t: (t.task.feeder, t.task.suffix, t.conditions, t.task.k, t.episodes))
     return Board(tables, sorted(noted))
 
 

@@ -59,9 +59,8 @@ def table_cells(table: Table) -> list[list[Cell]]:
             "AC": number(row.ac_share, ".2f"),
             "Seeds": Cell(f"{row.seeds}{missing}", row.seeds),
         }
-        if table.task.hybrid:
-            cells["Var frequency"] = number(row.var_frequency, ".3f")
-            cells["Deviation, kvar"] = number(row.deviation_kvar, ".1f")
+        for metric, (title, style) in table.task.problem_class.columns.items():
+            cells[title] = number(getattr(row, metric), style)
         cells["Steps"] = number(row.env_steps, ",.0f")
         cells["Queries"] = number(row.expert_queries, ",.0f")
         cells["Seconds"] = number(row.train_s, ".1f")

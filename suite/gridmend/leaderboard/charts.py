@@ -64,7 +64,7 @@ def learning_curves(table: Table, colour: dict[str, str]) -> Chart | None:
 def ratio_against_k(board: Board, colour: dict[str, str]) -> list[Chart]:
     families: defaultdict[str, list[Table]] = defaultdict(list)
     for table in board.tables:
-        name = table.task.feeder + " hybrid" * table.task.hybrid
+        name = table.task.feeder + table.task.suffix
         families[name + f" ({table.conditions})" * bool(table.conditions)].append(table)
     charts = []
     for title, tables in families.items():

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.stats import bootstrap
 
-from gridmend.runs.record import Point, Run, Summary, confident_episode, mean
+from gridmend.runs.record import Point, Run, Summary, confident_episode
+from gridmend.tasks.results import mean
 
 
 @dataclass(frozen=True)

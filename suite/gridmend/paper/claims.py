@@ -8,7 +8,7 @@ import numpy as np
 from gridmend.bench import literal
 from gridmend.leaderboard.rows import Row
 from gridmend.paper.results import HBC, PaperResults, first_reaching, ratio_at
-from gridmend.runs.job import problem_for
+from gridmend_envs.pickup.problem import PlainProblem
 from gridmend_envs.pickup.simulator import Simulator
 from gridmend_envs.readers import load_feeder
 
@@ -74,7 +74,7 @@ def _imitation_against_rl(results: PaperResults) -> Iterator[Claim]:
 def _hybrid(results: PaperResults) -> Iterator[Claim]:
     for k in (1, 2):
         learned, planned = (
-            (results.row(hybrid, k, True).value or 0) - (results.row(plain, k).value or 0)
+            (results.row(hybrid, k, "hybrid").value or 0) - (results.row(plain, k).value or 0)
             for hybrid, plain in (("hbc", "bc"), ("expert", "expert"))
         )
         yield Claim(
@@ -83,7 +83,7 @@ def _hybrid(results: PaperResults) -> Iterator[Claim]:
             "within 0.5",
             abs(learned - 2) <= 0.5,
         )
-        ratios = [_ratio(results.row(label, k, True)) for label in HBC]
+        ratios = [_ratio(results.row(label, k, "hybrid")) for label in HBC]
         yield Claim(
             f"N-{k}: loads and flows do alike as features",
             "loads {:.3f} (ReLU), {:.3f} (tanh); flows {:.3f}, {:.3f}".format(*ratios),
@@ -91,7 +91,7 @@ def _hybrid(results: PaperResults) -> Iterator[Claim]:
             max(ratios) - min(ratios) <= 0.02,
         )
     for label, name in (("hbc", "HBC"), ("expert", "hExp")):
-        shares = [results.row(label, k, True).var_frequency or 0.0 for k in range(1, 6)]
+        shares = [results.row(label, k, "hybrid").var_frequency or 0.0 for k in range(1, 6)]
         yield Claim(
             f"Var dispatch frequency rises from N-1, then falls by N-5 ({name})",
             ", ".join(f"{share:.3f}" for share in shares),
@@ -133,11 +133,11 @@ WORKED_CASES = ((3,), (5, 6, 10, 14, 18))
 
 def _worked_cases() -> Iterator[Claim]:
     feeder = load_feeder("bw33")
-    simulator, outcomes = Simulator(feeder), []
+    problem, outcomes = PlainProblem(feeder), []
     for names in WORKED_CASES:
         faults = feeder.fault_positions(names)
-        actions = problem_for(simulator).plan(faults, "expert").actions
-        served = simulator.play(simulator.reset(faults), actions)[-1].served
+        actions = problem.plan(faults).actions
+        served = problem.played(problem.reset(faults), actions).states[-1].served
         dark = [
             bus.name for bus, is_served in zip(feeder.buses, served, strict=True) if not is_served
         ]

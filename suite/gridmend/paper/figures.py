@@ -21,7 +21,9 @@ def figures(results: PaperResults) -> Iterator[tuple[str, str, Figure]]:
         rows = {label: results.row(label, k) for label in ("bc", *RL, "random", "expert")}
         yield f"bc-rl-n{k}", f"BC against DQN and A2C, 33 buses, N-{k}", _curves(rows, "value")
     for k in (1, 2):
-        rows = {"bc": results.row("bc", k)} | {label: results.row(label, k, True) for label in HBC}
+        rows = {"bc": results.row("bc", k)} | {
+            label: results.row(label, k, "hybrid") for label in HBC
+        }
         yield f"bc-hbc-n{k}", f"BC against HBC, 33 buses, N-{k}", _curves(rows, "value")
     yield "var-frequency", "Var dispatch frequency", _var_frequency(results)
     large = {"bc": results.row("bc", 1, feeder="zh119")}
@@ -47,7 +49,7 @@ def _var_frequency(results: PaperResults) -> Figure:
     figure = Figure((6, 3.4), dpi=100, layout="constrained")
     axes, ks = figure.add_subplot(), range(1, 6)
     for label, name, colour in (("hbc", "HBC", PALETTE[0]), ("expert", "hExp", "#1b1f24")):
-        shares = [results.row(label, k, True).var_frequency or 0.0 for k in ks]
+        shares = [results.row(label, k, "hybrid").var_frequency or 0.0 for k in ks]
         axes.plot(ks, shares, "o-", c=colour, label=name)
     axes.set(xlabel="k, the number of faults", ylabel="changes a capacitor and step", xticks=ks)
     axes.set_ylim(bottom=0)

@@ -4,17 +4,13 @@ from pathlib import Path
 
 from gridmend.leaderboard.board import Board
 from gridmend.output.atomic import write_file
-from gridmend.output.restoration import Restoration
-from gridmend.output.restoration_plot import plot_restoration, save_figure
+from gridmend.output.figures import save_figure
 from gridmend.output.tables import markdown_table
 from gridmend.paper.claims import WORKED_CASES, claims
 from gridmend.paper.figures import figures
 from gridmend.paper.results import PaperResults
-from gridmend.runs.job import problem_for
-from gridmend.tasks.scoring import play
-from gridmend_agents.rules.experts import Expert
-from gridmend_envs.pickup.report import listed
-from gridmend_envs.pickup.simulator import Simulator
+from gridmend_envs.errors import listed
+from gridmend_envs.pickup.problem import PlainProblem
 from gridmend_envs.readers import load_feeder
 
 INTRODUCTION = (
@@ -32,13 +28,12 @@ def write_report(board: Board, folder: Path) -> Path:
     for stem, title, figure in figures(results):
         save_figure(figure, folder / f"{stem}.png")
         blocks.append(f"## {title}\n\n![{title}]({stem}.png)")
-    simulator = Simulator(load_feeder("bw33"))
-    expert = Expert(problem_for(simulator), None, 0)
+    problem = PlainProblem(load_feeder("bw33"))
     for faults in WORKED_CASES:
-        start = simulator.reset(simulator.feeder.fault_positions(faults))
+        failed = problem.feeder.fault_positions(faults)
         name, title = f"case-n{len(faults)}.png", f"Worked case: faults {listed(faults)}"
-        (episode,) = play(simulator, expert, [start])
-        plot_restoration(Restoration(simulator, "expert", episode, None), folder / name)
+        episode = problem.replayed(problem.reset(failed), problem.plan(failed))
+        save_figure(problem.figure(episode, "expert"), folder / name)
         blocks.append(f"## {title}\n\n![{title}]({name})")
     write_file(folder / "claims.md", "\n\n".join(blocks) + "\n")
     return folder / "claims.md"

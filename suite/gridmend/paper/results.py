@@ -14,17 +14,17 @@ class PaperResults:
             r for t in board.tables if t.task.protocol == "paper" for r in t.rows if r.seeds
         ]
 
-    def row(self, label: str, k: int, hybrid: bool = False, feeder: str = "bw33") -> Row:
+    def row(self, label: str, k: int, problem: str = "plain", feeder: str = "bw33") -> Row:
         found = {
             row.run.variant: row
             for row in self._rows
             for task in [row.run.task]
-            if (row.run.label, task.k, task.hybrid, task.feeder) == (label, k, hybrid, feeder)
+            if (row.run.label, task.k, task.problem, task.feeder) == (label, k, problem, feeder)
         }
         if len(found) != 1:
             raise InputError(
-                f"the paper's report needs one row for {label} on {feeder} N-{k}"
-                f"{' hybrid' * hybrid}, and these results have {len(found)}; "
+                f"the paper's report needs one row for {label} on {feeder} N-{k} "
+                f"({problem}), and these results have {len(found)}; "
                 "run `gridmend sweep paper` in a folder of its own"
             )
         return found.popitem()[1]

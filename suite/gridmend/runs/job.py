@@ -5,22 +5,23 @@ import sys
 import time
 import warnings
 from dataclasses import dataclass, field
-from functools import cache, lru_cache
+from functools import cache
 from importlib import metadata
 from typing import NamedTuple
 
 from gridmend.runs.record import Effort, Point, Record, Run
 from gridmend.tasks.scoring import Exam
 from gridmend.tasks.task import Scenarios
-from gridmend_agents.protocol import Agent, Problem, Weights
+from gridmend.tasks.yardstick import KnownPlans, Yardstick
+from gridmend_agents.protocol import Agent, Weights, learns
 from gridmend_agents.registry import agent_class, source_digest
+from gridmend_agents.rules.experts import Expert
 from gridmend_agents.training import Training
+from gridmend_envs.base.plan import Planner
+from gridmend_envs.base.problem import Problem, Scenario
+from gridmend_envs.base.view import Tally
 from gridmend_envs.errors import InputError
-from gridmend_envs.grid.feeder import TIME_LIMIT_S, Faults, Feeder
-from gridmend_envs.pickup.plan import Plan, Planner, make_plan, planner_for
-from gridmend_envs.pickup.simulator import Simulator
-
-Plans = dict[Planner, dict[Faults, Plan]]
+from gridmend_envs.grid.feeder import TIME_LIMIT_S, Feeder
 
 LIBRARIES = (
     "gridmend numpy numba gymnasium pyomo highspy torch stable-baselines3 sb3-contrib imitation"
@@ -35,7 +36,10 @@ class Job:
     time_limit_s: float = TIME_LIMIT_S
     import_paths: tuple[str, ...] = ()  # where a user's agent may be
     tuning: bool = False  # score on the validation scenarios, and never load the test ones
-    plans: Plans = field(default_factory=dict)
+    plans: KnownPlans = field(default_factory=dict)
+
+    def problem(self) -> Problem:
+        return self.run.task.build(self.feeder, self.time_limit_s)
 
 
 class Outcome(NamedTuple):
@@ -43,35 +47,26 @@ class Outcome(NamedTuple):
     weights: Weights
 
 
-def problem_for(simulator: Simulator, plans: Plans | None = None) -> Problem:
-    """Plans that were not made beforehand are made on demand."""
-
-    @lru_cache(maxsize=20_000)
-    def plan(faults: Faults, planner: Planner) -> Plan:
-        known = (plans or {}).get(planner_for(simulator.hybrid, planner), {}).get(faults)
-        return known or make_plan(simulator, faults, planner)
-
-    return Problem(simulator, plan)
-
-
 def build_agent(run: Run, problem: Problem) -> Agent:
     cls = agent_class(run.agent)
-    return cls(problem, cls.Settings.model_validate(run.settings), run.seed)
+    return cls(problem.briefing(), cls.Settings.model_validate(run.settings), run.seed)
 
 
 def add_import_paths(paths: tuple[str, ...]) -> None:
     sys.path += [path for path in paths if path not in sys.path]
 
 
-def plans_needed(job: Job) -> dict[Planner, set[Faults]]:
-    run, scenarios = job.run, Scenarios(job.feeder, job.run.task)
+def plans_needed(job: Job) -> dict[Planner, set[Scenario]]:
+    run, problem = job.run, job.problem()
+    scenarios, cls = Scenarios(problem, run.task), agent_class(run.agent)
     scored = {*scenarios.validation, *(() if job.tuning else scenarios.test)}
-    needed: dict[Planner, set[Faults]] = {planner_for(run.task.hybrid, "expert"): scored}
-    cls = agent_class(run.agent)
-    if planner := cls._plans_used(cls.Settings.model_validate(run.settings)):
+    needed = {problem.planner("expert"): scored}
+    if issubclass(cls, Expert):
+        needed[problem.planner(cls.planner)] = scored
+    elif learns(cls) and (planner := cls.demonstrator(cls.Settings.model_validate(run.settings))):
         draw = scenarios.training(run.seed)
-        used = {draw(None) for _ in range(run.episodes)} if cls._learns() else scored
-        needed.setdefault(planner_for(run.task.hybrid, planner), set()).update(used)
+        shown = {draw(None) for _ in range(run.episodes)}
+        needed.setdefault(problem.planner(planner), set()).update(shown)
     return needed
 
 
@@ -82,20 +77,24 @@ def execute(job: Job) -> Outcome:
     if source_digest(run.agent) != run.agent_digest:
         raise InputError(f"the code of {run.agent} is not what it was when the sweep began")
     wall_started, started = time.perf_counter(), time.process_time()
-    problem = problem_for(run.task.simulator(job.feeder, job.time_limit_s), job.plans)
-    scenarios = Scenarios(job.feeder, run.task)
+    problem, learning, testing = job.problem(), Tally(), Tally()
+    yardstick, scenarios = Yardstick(problem, job.plans), Scenarios(problem, run.task)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("ignore")
         warnings.simplefilter("once", UserWarning)
         agent = build_agent(run, problem)
-        curve = _Curve(run, agent, Exam(problem, scenarios.validation))
-        draw = scenarios.training(run.seed)
-        training = Training(problem, agent._observer(), run.episodes, draw, curve.on_progress)
+        curve = _Curve(run, agent, Exam(yardstick, scenarios.validation))
+        draw, observe = scenarios.training(run.seed), problem.observer(agent.observation)
+        training = Training(
+            problem, yardstick.plan, observe, run.episodes, draw, learning, curve.on_progress
+        )
         train_started = time.process_time()
         agent.learn(training)
         train_s = time.process_time() - train_started - curve.seconds
     curve.add(run.episodes)
-    results = Exam(problem, scenarios.validation if job.tuning else scenarios.test).score(agent)
+    exam = Exam(yardstick, scenarios.validation if job.tuning else scenarios.test)
+    results = exam.score(agent, testing)
+    overspent = _overspent(learning.env_steps / problem.steps, run.episodes)
     record = Record(
         id=run.id,
         sweep=job.sweep,
@@ -104,14 +103,16 @@ def execute(job: Job) -> Outcome:
         metrics=results.metrics(run.task),
         curve=curve.points,
         effort=Effort(
-            env_steps=training._env_steps,
-            expert_queries=training._expert_queries,
+            env_steps=learning.env_steps,
+            expert_queries=learning.expert_queries,
+            trial_steps=learning.trial_steps,
+            trials_per_decision=round(testing.trial_steps / problem.steps / len(results.value), 3),
             train_s=round(train_s, 3),
             score_s=round(time.process_time() - started - train_s, 3),
             wall_s=round(time.perf_counter() - wall_started, 3),
         ),
         warnings=sorted(
-            {*(str(w.message) for w in caught), *agent._remarks, *_overspent(training)}
+            {*(str(w.message) for w in caught), *type(agent).leaderboard_notes, *overspent}
         ),
         libraries=library_versions(),
         test=results,
@@ -119,11 +120,10 @@ def execute(job: Job) -> Outcome:
     return Outcome(record, agent.weights())
 
 
-def _overspent(training: Training) -> list[str]:
-    episodes = training._env_steps / training._problem.simulator.steps
-    if episodes <= 1.05 * training.episodes + 16:  # parallel environments end a little late
+def _overspent(episodes: float, budget: int) -> list[str]:
+    if episodes <= 1.05 * budget + 16:  # parallel environments end a little late
         return []
-    return [f"it trained on {episodes:,.0f} episodes, past its budget of {training.episodes:,}"]
+    return [f"it trained on {episodes:,.0f} episodes, past its budget of {budget:,}"]
 
 
 class _Curve:

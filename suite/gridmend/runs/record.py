@@ -1,19 +1,16 @@
 """What a run is, and the record that it leaves."""
 
-import math
 import re
 from functools import cached_property
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-import numpy as np
 from pydantic import JsonValue, model_validator
 
-from gridmend.tasks.task import Frozen, Task, digest
-from gridmend_envs.grid.feeder import Label
+from gridmend.tasks.results import Metrics, Results
+from gridmend.tasks.task import Task, digest
+from gridmend_agents.stored import ADDED, Frozen
 
-RECORD_VERSION = 1
-ONE_WATT_MW = 1e-6
-HYBRID_SUCCESS = 0.999
+RECORD_VERSION = 2
 CONFIDENT = 0.8
 
 
@@ -56,57 +53,6 @@ class Point(Frozen):
     value: float
 
 
-class Metrics(Frozen):
-    ratio: float | None
-    success_rate: float | None
-    value: float
-    scenarios: int
-    no_gain: int  # scenarios where the expert gains nothing, left out of ratio and success rate
-    ac_share: float
-    var_frequency: float | None = None
-    deviation_kvar: float | None = None
-
-
-class Results(Frozen):
-    """One column for each measure, one row for each scenario. Values are in MW-steps."""
-
-    faults: list[list[Label]]
-    value: list[float]
-    waiting_value: list[float]
-    expert_value: list[float]
-    ac_min_voltage_pu: list[float]  # 0 where the AC flow collapses
-    var_frequency: list[float] | None = None
-    deviation_kvar: list[float] | None = None
-
-    @model_validator(mode="after")
-    def _is_a_table(self) -> Self:
-        if {len(column) for _, column in self if column is not None} != {max(len(self.faults), 1)}:
-            raise ValueError("its columns are empty or differ in length")
-        return self
-
-    def metrics(self, task: Task) -> Metrics:
-        value, waiting = np.array(self.value), np.array(self.waiting_value)
-        possible = np.array(self.expert_value) - waiting
-        counts = possible > ONE_WATT_MW / 2
-        gain, possible = (value - waiting)[counts], possible[counts]
-        needed = HYBRID_SUCCESS * possible if task.hybrid else possible - ONE_WATT_MW
-        return Metrics(
-            ratio=mean(gain / possible),
-            success_rate=mean(gain >= needed - 1e-12),
-            value=mean(value) or 0.0,
-            scenarios=len(value),
-            no_gain=int(np.sum(~counts)),
-            ac_share=mean(np.array(self.ac_min_voltage_pu) >= task.v_min) or 0.0,
-            var_frequency=mean(self.var_frequency or []),
-            deviation_kvar=mean(self.deviation_kvar or []),
-        )
-
-
-def mean(numbers: np.ndarray | list[float]) -> float | None:
-    """An exactly rounded mean, the same on every machine; None if there are no numbers."""
-    return math.fsum(np.asarray(numbers, float).tolist()) / len(numbers) if len(numbers) else None
-
-
 class Effort(Frozen):
     """What a run cost. All None for a policy that was trained elsewhere.
 
@@ -118,6 +64,8 @@ class Effort(Frozen):
     train_s: float | None = None  # without validation, and without plans made beforehand
     score_s: float | None = None
     wall_s: float | None = None
+    trial_steps: Annotated[int | None, ADDED] = None  # in training
+    trials_per_decision: Annotated[float | None, ADDED] = None  # on the test scenarios
 
 
 class Summary(Frozen):

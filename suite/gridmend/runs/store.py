@@ -16,8 +16,9 @@ from pydantic import ValidationError
 
 from gridmend.output.atomic import PARTIAL, remove_stale_partials, write_file, write_folder
 from gridmend.runs.record import RECORD_VERSION, Record, Run
-from gridmend.tasks.task import Frozen, digest
+from gridmend.tasks.task import digest
 from gridmend_agents.protocol import Weights
+from gridmend_agents.stored import Frozen
 from gridmend_envs.errors import InputError
 from gridmend_envs.grid.feeder import Feeder
 from gridmend_envs.readers.stored import feeder_json

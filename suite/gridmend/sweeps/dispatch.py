@@ -10,44 +10,47 @@ from gridmend.output.terminal import tell
 from gridmend.pools.local import Failure, Pool
 from gridmend.runs.job import Job, Outcome, execute, plans_needed
 from gridmend.tasks.plan_cache import PlanCache, rules_key
+from gridmend_envs.base.plan import Plan, Planner
+from gridmend_envs.base.problem import Scenario
 from gridmend_envs.errors import SolveError
-from gridmend_envs.grid.feeder import Faults
-from gridmend_envs.pickup.plan import Plan, Planner, make_plan
 
 CHUNK: dict[Planner, int] = {"expert": 500, "mip-expert": 25}
+
+Need = tuple[Job, dict[Planner, frozenset[Scenario]]]
 
 
 @dataclass(frozen=True)
 class _Chunk:
     job: Job  # any job with these rules
     planner: Planner
-    scenarios: Sequence[Faults]
+    scenarios: Sequence[Scenario]
 
 
-def _plan_chunk(chunk: _Chunk) -> dict[Faults, Plan | str]:
-    simulator = chunk.job.run.task.simulator(chunk.job.feeder, chunk.job.time_limit_s)
-    plans: dict[Faults, Plan | str] = {}
-    for faults in chunk.scenarios:
+def _plan_chunk(chunk: _Chunk) -> dict[Scenario, Plan | str]:
+    problem = chunk.job.problem()
+    plans: dict[Scenario, Plan | str] = {}
+    for scenario in chunk.scenarios:
         try:
-            plans[faults] = make_plan(simulator, faults, chunk.planner)
+            plans[scenario] = problem.plan(scenario, chunk.planner)
         except SolveError as error:
-            plans[faults] = str(error)
+            plans[scenario] = str(error)
     return plans
 
 
 def run_jobs(
     jobs: Sequence[Job], pool: Pool, cache: PlanCache, progress: Progress
 ) -> Iterator[tuple[Job, Outcome | Failure]]:
-    unsolved = _prepare_plans(jobs, pool, cache, progress)
+    # Long runs go first, so that none is left to finish alone.
+    needs = _needs(sorted(jobs, key=lambda job: -job.run.episodes * len(job.feeder.ties)))
+    unsolved = _prepare_plans(needs, pool, cache, progress)
     doomed: list[tuple[Job, Failure]] = []
 
     def ready_jobs() -> Iterator[Job]:
-        # Long runs go first, so that none is left to finish alone.
-        for job in sorted(jobs, key=lambda job: -job.run.episodes * len(job.feeder.ties)):
+        for job, needed in needs:
             plans, causes = {}, []
-            for planner, scenarios in plans_needed(job).items():
+            for planner, scenarios in needed.items():
                 key = rules_key(job.run.task, planner)
-                causes += [cause for faults, cause in unsolved[key].items() if faults in scenarios]
+                causes += [cause for one, cause in unsolved[key].items() if one in scenarios]
                 plans[planner] = cache.get(key, scenarios)
             if causes:
                 doomed.append((job, Failure(f"SolveError: {causes[0]}", "\n".join(causes) + "\n")))
@@ -62,23 +65,36 @@ def run_jobs(
     yield from doomed
 
 
-def _prepare_plans(
-    jobs: Sequence[Job], pool: Pool, cache: PlanCache, progress: Progress
-) -> defaultdict[str, dict[Faults, str]]:
-    """Fill the cache, and give the cause for each plan that could not be proven."""
-    wanted: dict[str, tuple[Job, Planner, set[Faults]]] = {}
+def _needs(jobs: Sequence[Job]) -> list[Need]:
+    """Jobs that need the same plans share one set of them, which keeps a huge sweep small."""
+    shared: dict[frozenset[Scenario], frozenset[Scenario]] = {}
+    needs = []
     for job in jobs:
-        for planner, scenarios in plans_needed(job).items():
+        needed = {planner: frozenset(some) for planner, some in plans_needed(job).items()}
+        needs.append((job, {key: shared.setdefault(some, some) for key, some in needed.items()}))
+    return needs
+
+
+def _prepare_plans(
+    needs: Sequence[Need], pool: Pool, cache: PlanCache, progress: Progress
+) -> defaultdict[str, dict[Scenario, str]]:
+    """Fill the cache, and give the cause for each plan that could not be proven."""
+    wanted: dict[str, tuple[Job, Planner, set[Scenario]]] = {}
+    for job, needed in needs:
+        for planner, scenarios in needed.items():
             key = rules_key(job.run.task, planner)
             wanted.setdefault(key, (job, planner, set()))[2].update(scenarios)
     chunks = []
-    for key, (job, planner, scenarios) in wanted.items():
-        missing, size = sorted(scenarios - cache.get(key, scenarios).keys()), CHUNK[planner]
+    for key, (job, planner, every) in wanted.items():
+        missing, size = (
+            sorted(every - cache.get(key, every).keys(), key=str),
+            CHUNK[planner],
+        )
         chunks += [
             _Chunk(job, planner, missing[i : i + size]) for i in range(0, len(missing), size)
         ]
 
-    unsolved: defaultdict[str, dict[Faults, str]] = defaultdict(dict)
+    unsolved: defaultdict[str, dict[Scenario, str]] = defaultdict(dict)
     total = sum(len(chunk.scenarios) for chunk in chunks)
     bar = progress.add_task("expert plans", total=total, visible=total > 0)
     if total and not progress.disable and not progress.console.is_terminal:

@@ -7,13 +7,14 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from gridmend.runs.job import Job, add_import_paths, build_agent, problem_for
+from gridmend.runs.job import Job, add_import_paths, build_agent
 from gridmend.runs.record import Run
 from gridmend.sweeps.schema import FeederEntry, Grid, Header, Wandb, blame, validated
 from gridmend.sweeps.yaml_file import Document, KeyPath, read_yaml
 from gridmend.tasks.task import Task
 from gridmend.tuning.winners import Tuned, read_tuned
-from gridmend_agents.registry import agent_class, source_digest
+from gridmend_agents.protocol import learns
+from gridmend_agents.registry import agent_class, check_suits, source_digest
 from gridmend_envs.errors import InputError, suggest
 from gridmend_envs.grid.feeder import Feeder
 from gridmend_envs.readers import BUILT_IN, load_feeder
@@ -116,9 +117,7 @@ class _Expander:
         name = str(settings.pop("agent", label))
         with blame(self._document, *self._key(at, "agents"), i):
             cls = agent_class(name)
-            if ("hybrid" if grid.hybrid else "plain") not in cls.problems:
-                hint = "; try hbc, bc-zero, bc-full or a2c" if grid.hybrid else ""
-                raise InputError(f"{name} needs hybrid: {str(not grid.hybrid).lower()}{hint}")
+            check_suits(name, cls, grid.problem)
         if grid.tuned:
             path = (
                 shipped_folder() / "tuned.yaml" if grid.tuned is True else self._folder / grid.tuned
@@ -133,20 +132,20 @@ class _Expander:
             "agent": name,
             "agent_digest": source_digest(name),
             "settings": checked.model_dump(mode="json"),
-            "episodes": grid.episodes if cls._learns() else 0,
-            "evaluations": grid.evaluations if cls._learns() else 0,
+            "episodes": grid.episodes if learns(cls) else 0,
+            "evaluations": grid.evaluations if learns(cls) else 0,
         }
 
     def _check_fit(
         self, grid: Grid, feeder: Feeder, task: Task, agents: list[dict[str, Any]]
     ) -> None:
-        simulator = task.simulator(feeder, grid.time_limit_s)
-        if warning := simulator.load_warning():
+        problem = task.build(feeder, grid.time_limit_s)
+        if warning := problem.warning():
             self.warnings.add(warning)
         for agent in agents:
             # A library's algorithm checks its keywords and action space only when it is built.
             if ":" in agent["agent"] and hasattr(agent_class(agent["agent"]), "algorithm"):
                 try:
-                    build_agent(Run(**agent, task=task, seed=0), problem_for(simulator))
+                    build_agent(Run(**agent, task=task, seed=0), problem)
                 except (TypeError, ValueError) as error:
                     raise InputError(f"agent {agent['label']}: {error}") from None

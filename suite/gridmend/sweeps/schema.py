@@ -15,7 +15,9 @@ from pydantic import (
 )
 
 from gridmend.sweeps.yaml_file import Document
-from gridmend.tasks.task import TEST_SIZE, Frozen, Protocol, Task
+from gridmend.tasks.task import Protocol, Task
+from gridmend_agents.stored import Frozen
+from gridmend_envs.base.splits import SIZES
 from gridmend_envs.errors import InputError, suggest
 from gridmend_envs.grid.feeder import TIME_LIMIT_S, Feeder, Label, Limits
 
@@ -41,12 +43,16 @@ class Rules(Frozen):
 
     hybrid: bool = False
     protocol: Protocol = "held-out"
-    test_size: int = Field(TEST_SIZE, ge=1, le=TEST_SIZE)
+    test_size: int = Field(SIZES["test"], ge=1, le=SIZES["test"])
     fault_lines: list[Label] | None = None
     v_min: float = Limits.v_min
     v_max: float = Limits.v_max
     v_substation: float = Limits.v_substation
     time_limit_s: PositiveFloat = TIME_LIMIT_S
+
+    @property
+    def problem(self) -> str:
+        return "hybrid" if self.hybrid else "plain"
 
     def task(self, feeder: Feeder, k: int) -> Task:
         options = self.model_dump(include=Rules.model_fields.keys() - {"time_limit_s"})

@@ -11,19 +11,19 @@ from typing import TypeVar
 from platformdirs import user_cache_path
 
 from gridmend.tasks.task import Task, digest
-from gridmend_envs.grid.feeder import Faults
-from gridmend_envs.pickup.plan import Plan, Planner
+from gridmend_envs.base.plan import Plan, Planner
+from gridmend_envs.base.problem import Scenario
 
 T = TypeVar("T")
 
 FILE_NAME = "plans-v1.sqlite"
 MAX_PLANS = 1_000_000
-_RULES = {"feeder_digest", "hybrid", "v_min", "v_max", "v_substation", "rules_version"}
+_NOT_RULES = {"feeder", "k", "fault_lines", "protocol", "test_size"}
 _SCHEMA = "CREATE TABLE IF NOT EXISTS plans (rules, faults, plan, UNIQUE (rules, faults))"
 
 
 def rules_key(task: Task, planner: Planner) -> str:
-    return digest([task.model_dump(include=_RULES), planner])
+    return digest([task.model_dump(exclude=_NOT_RULES), planner])
 
 
 class PlanCache:
@@ -35,16 +35,16 @@ class PlanCache:
         self._path = folder / FILE_NAME
         self._memory: sqlite3.Connection | None = None
 
-    def get(self, key: str, scenarios: Iterable[Faults]) -> dict[Faults, Plan]:
-        def read(database: sqlite3.Connection) -> dict[Faults, Plan]:
+    def get(self, key: str, scenarios: Iterable[Scenario]) -> dict[Scenario, Plan]:
+        def read(database: sqlite3.Connection) -> dict[Scenario, Plan]:
             query = "SELECT plan FROM plans WHERE rules = ? AND faults = ?"
             rows = ((f, database.execute(query, (key, str(f))).fetchone()) for f in wanted)
-            return {faults: _decoded(row[0]) for faults, row in rows if row}
+            return {scenario: _decoded(row[0]) for scenario, row in rows if row}
 
         wanted = list(scenarios)
         return self._use(read)
 
-    def put(self, key: str, plans: Mapping[Faults, Plan]) -> None:
+    def put(self, key: str, plans: Mapping[Scenario, Plan]) -> None:
         def write(database: sqlite3.Connection) -> None:
             rows = [(key, str(f), json.dumps(list(vars(p).values()))) for f, p in plans.items()]
             with database:

@@ -1,30 +1,21 @@
-"""A task, and the split of its scenarios into train, validation and test."""
+"""A task: a problem on a feeder with k faults, and its scenarios."""
 
 import hashlib
+import itertools
 import json
-import math
 import random
-from collections.abc import Callable, Iterable, Iterator
-from functools import cached_property, lru_cache
-from itertools import combinations
+from collections.abc import Callable, Iterable
+from functools import cached_property
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict
-
+from gridmend_agents.stored import Frozen
+from gridmend_envs.base.problem import Problem, Scenario
+from gridmend_envs.base.splits import SIZES, FaultSets, Split
+from gridmend_envs.catalogue import PROBLEMS
 from gridmend_envs.errors import InputError
-from gridmend_envs.grid.feeder import RULES_VERSION, TIME_LIMIT_S, Faults, Feeder, Label, Limits
-from gridmend_envs.pickup.simulator import Simulator
+from gridmend_envs.grid.feeder import RULES_VERSION, TIME_LIMIT_S, Feeder, Label, Limits
 
-Split = Literal["train", "validation", "test"]
 Protocol = Literal["held-out", "paper"]
-
-TEST_SIZE, VALIDATION_SIZE = 1000, 200
-FEWEST_TO_SPLIT = 100
-MOST_TO_LIST = 50_000
-
-
-class Frozen(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
 def digest(content: Any) -> str:
@@ -43,7 +34,7 @@ class Task(Frozen):
     v_substation: float = Limits.v_substation
     fault_lines: tuple[Label, ...] | None = None
     protocol: Protocol = "held-out"
-    test_size: int = TEST_SIZE
+    test_size: int = SIZES["test"]
     rules_version: int = RULES_VERSION
 
     @classmethod
@@ -60,7 +51,7 @@ class Task(Frozen):
         task = cls(
             feeder=feeder.name, feeder_digest=feeder.digest, k=k, fault_lines=names, **options
         )
-        task.simulator(feeder)  # refuses bad limits, and a hybrid task without capacitors
+        task.build(feeder)  # refuses bad limits, and a feeder that does not suit the problem
         return task
 
     @cached_property
@@ -69,77 +60,55 @@ class Task(Frozen):
 
     @property
     def name(self) -> str:
-        return f"{self.feeder} N-{self.k}" + " hybrid" * self.hybrid
+        return f"{self.feeder} N-{self.k}{self.suffix}"
+
+    @property
+    def problem(self) -> str:
+        return "hybrid" if self.hybrid else "plain"
+
+    @property
+    def suffix(self) -> str:
+        """What a title adds to name the problem."""
+        return f" {self.problem}".removesuffix(" plain")
+
+    @property
+    def problem_class(self) -> type[Problem]:
+        return PROBLEMS[self.problem]
 
     @property
     def limits(self) -> Limits:
         return Limits(self.v_min, self.v_max, self.v_substation)
 
-    def simulator(self, feeder: Feeder, time_limit_s: float = TIME_LIMIT_S) -> Simulator:
-        return Simulator(feeder, self.limits, hybrid=self.hybrid, time_limit_s=time_limit_s)
-
-
-def split_of(faults: Faults) -> Split:
-    """70% train, 10% validation, 20% test, by a hash of the fault set alone."""
-    tenth = _hash(faults) % 10
-    return "test" if tenth < 2 else "validation" if tenth == 2 else "train"
-
-
-def _hash(faults: Faults) -> int:
-    return int.from_bytes(hashlib.sha256(",".join(map(str, faults)).encode()).digest()[:8], "big")
+    def build(self, feeder: Feeder, time_limit_s: float = TIME_LIMIT_S) -> Problem:
+        return self.problem_class(feeder, self.limits, time_limit_s)
 
 
 class Scenarios:
-    """The fault sets of one task."""
+    """The scenarios of one task."""
 
-    def __init__(self, feeder: Feeder, task: Task) -> None:
-        self._task, self._pool = task, feeder.fault_positions(task.fault_lines)
-        self.seen = self._is_seen(task.k)
-
-    @property
-    def test(self) -> tuple[Faults, ...]:
-        return _frozen(self._pool, self._task.k, "test", self.seen, self._task.test_size)
+    def __init__(self, problem: Problem, task: Task) -> None:
+        self._problem, self._task = problem, task
+        pool = problem.feeder.fault_positions(task.fault_lines)
+        self._sets = FaultSets(pool, held_out=task.protocol != "paper")
+        self.seen = self._sets.seen(task.k)
 
     @property
-    def validation(self) -> tuple[Faults, ...]:
-        return _frozen(self._pool, self._task.k, "validation", self.seen, VALIDATION_SIZE)
+    def test(self) -> list[Scenario]:
+        return self._frozen("test", self._task.test_size)
 
-    def training(self, seed: int) -> Callable[[int | None], Faults]:
+    @property
+    def validation(self) -> list[Scenario]:
+        return self._frozen("validation", SIZES["validation"])
+
+    def training(self, seed: int) -> Callable[[int | None], Scenario]:
         """A function that draws the next training scenario, of the task's k or of another."""
-        rng = random.Random(f"train {seed}")
+        rng, count = random.Random(f"train {seed}"), itertools.count()
 
-        def draw(k: int | None) -> Faults:
-            k = min(k or self._task.k, len(self._pool))
-            seen = self._is_seen(k)
-            return next(
-                f for f in draw_faults(self._pool, k, rng) if seen or split_of(f) == "train"
-            )
+        def draw(k: int | None) -> Scenario:
+            faults = self._sets.drawn(min(k or self._task.k, len(self._sets.pool)), "train", rng)
+            return self._problem.scenario(faults, f"train {seed} {next(count)}")
 
         return draw
 
-    def _is_seen(self, k: int) -> bool:
-        too_few = k == 1 or math.comb(len(self._pool), k) < FEWEST_TO_SPLIT
-        return too_few or self._task.protocol == "paper"
-
-
-@lru_cache(maxsize=64)
-def _frozen(pool: Faults, k: int, split: Split, seen: bool, size: int) -> tuple[Faults, ...]:
-    if math.comb(len(pool), k) <= MOST_TO_LIST:
-        listed = sorted(combinations(pool, k), key=_hash, reverse=split == "validation")
-        return tuple(sorted([f for f in listed if seen or split_of(f) == split][:size]))
-    found: set[Faults] = set()
-    draws = draw_faults(pool, k, random.Random(split))
-    while len(found) < size:
-        faults = next(draws)
-        if seen or split_of(faults) == split:
-            found.add(faults)
-    return tuple(sorted(found))
-
-
-def draw_faults(pool: Faults, k: int, rng: random.Random) -> Iterator[Faults]:
-    """Uniform fault sets from `random()` alone, the one stream that Python keeps stable."""
-    while True:
-        chosen: set[int] = set()
-        while len(chosen) < k:
-            chosen.add(pool[int(rng.random() * len(pool))])
-        yield tuple(sorted(chosen))
+    def _frozen(self, split: Split, size: int) -> list[Scenario]:
+        return self._problem.frozen(self._sets.frozen(self._task.k, split, size), split, size)

@@ -9,7 +9,7 @@ from pydantic import JsonValue
 from gridmend.output.atomic import write_file
 from gridmend.sweeps.schema import validated
 from gridmend.sweeps.yaml_file import read_yaml
-from gridmend.tasks.task import Frozen
+from gridmend_agents.stored import Frozen
 
 
 class Trial(Frozen):

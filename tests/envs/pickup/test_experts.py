@@ -7,25 +7,24 @@ from hypothesis import strategies as st
 import oracle
 from gridmend.bench import literal
 from gridmend_envs import SolveError, load_feeder
-from gridmend_envs.pickup.plan import make_plan
-from gridmend_envs.pickup.simulator import Simulator
+from gridmend_envs.pickup.problem import HybridProblem, PlainProblem
 
 seeds = st.integers(0, 10**6)
 
 
-def kw_steps(simulator, faults, actions):
-    return sum(state.served_kw for state in simulator.play(simulator.reset(faults), actions))
+def kw_steps(problem, faults, actions):
+    return sum(state.served_kw for state in problem.played(problem.reset(faults), actions).states)
 
 
 def test_reference_experts():
     feeder = load_feeder("bw33")
-    plain, hybrid = Simulator(feeder), Simulator(feeder, hybrid=True)
+    plain, hybrid = PlainProblem(feeder), HybridProblem(feeder)
     for case in oracle.reference("experts"):
         faults = feeder.fault_positions(case["faults"])
-        assert kw_steps(plain, faults, make_plan(plain, faults).actions) == case["best_kw_steps"]
-        mip_mw = make_plan(plain, faults, "mip-expert").objective_mw
+        assert kw_steps(plain, faults, plain.plan(faults).actions) == case["best_kw_steps"]
+        mip_mw = plain.plan(faults, "mip-expert").objective_mw
         assert mip_mw * 1000 == pytest.approx(case["mip_kw_steps"], abs=1e-3)
-        hybrid_mw = make_plan(hybrid, faults).objective_mw
+        hybrid_mw = hybrid.plan(faults).objective_mw
         assert hybrid_mw == pytest.approx(case["hybrid_objective"], abs=1e-5)
 
 
@@ -33,23 +32,23 @@ def test_reference_experts():
 @settings(max_examples=120)
 def test_search_finds_the_first_best_of_all_action_sequences(seed):
     feeder, limits, faults, _ = oracle.random_case(seed)
-    simulator = Simulator(feeder, limits)
+    problem = PlainProblem(feeder, limits)
 
     def rank(actions):
         steps = [step for step, action in enumerate(actions) if action]
-        return -round(kw_steps(simulator, faults, actions), 3), len(steps), steps, actions
+        return -round(kw_steps(problem, faults, actions), 3), len(steps), steps, actions
 
-    every = itertools.product(range(simulator.steps + 1), repeat=simulator.steps)
-    assert make_plan(simulator, faults).actions == min(every, key=rank)
+    every = itertools.product(range(problem.steps + 1), repeat=problem.steps)
+    assert problem.plan(faults).actions == min(every, key=rank)
 
 
 @given(seeds, st.booleans())
 @settings(max_examples=40)
 def test_mip_expert_matches_the_literal_model(seed, hybrid):
     feeder, limits, faults, _ = oracle.random_case(seed, capacitors=hybrid, negative=False)
-    simulator = Simulator(feeder, limits, hybrid=hybrid)
-    expected = literal.expert_objective_mw(simulator, simulator.reset(faults))
-    plan = make_plan(simulator, faults, "mip-expert")
+    problem = (HybridProblem if hybrid else PlainProblem)(feeder, limits)
+    expected = literal.expert_objective_mw(problem.simulator, problem.reset(faults))
+    plan = problem.plan(faults, "mip-expert")
     assert plan.objective_mw == pytest.approx(expected, abs=1e-5)
 
 
@@ -57,22 +56,19 @@ def test_mip_expert_matches_the_literal_model(seed, hybrid):
 @settings(max_examples=30)
 def test_mip_expert_bounds_the_search_with_negative_loads(seed):
     feeder, limits, faults, _ = oracle.random_case(2 * seed + 1)
-    simulator = Simulator(feeder, limits)
-    best_kw = kw_steps(simulator, faults, make_plan(simulator, faults).actions)
-    assert make_plan(simulator, faults, "mip-expert").objective_mw * 1000 >= best_kw - 1e-3
+    problem = PlainProblem(feeder, limits)
+    best_kw = kw_steps(problem, faults, problem.plan(faults).actions)
+    assert problem.plan(faults, "mip-expert").objective_mw * 1000 >= best_kw - 1e-3
 
 
 def test_both_experts_break_ties_alike_where_no_limit_binds():
-    simulator = Simulator(load_feeder("bw33"))
+    problem = PlainProblem(load_feeder("bw33"))
     for faults in [(9,), (12,), (8, 15), (0,), (10, 13, 31)]:
-        assert (
-            make_plan(simulator, faults).actions
-            == make_plan(simulator, faults, "mip-expert").actions
-        )
+        assert problem.plan(faults).actions == problem.plan(faults, "mip-expert").actions
 
 
 @pytest.mark.parametrize("planner", ["expert", "mip-expert"])
 def test_a_plan_past_its_time_limit_names_the_scenario(planner):
-    simulator = Simulator(load_feeder("bw33"), time_limit_s=1e-9)
+    problem = PlainProblem(load_feeder("bw33"), time_limit_s=1e-9)
     with pytest.raises(SolveError, match=r"bw33, faults \[3, 7\].*time limit"):
-        make_plan(simulator, (2, 6), planner)
+        problem.plan((2, 6), planner)

@@ -7,7 +7,7 @@ import pandapower.networks as networks
 import pytest
 
 from gridmend_envs import InputError, load_feeder
-from gridmend_envs.pickup.plan import make_plan
+from gridmend_envs.pickup.problem import HybridProblem, PlainProblem
 from gridmend_envs.pickup.simulator import Simulator
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
@@ -107,9 +107,9 @@ def pandapower_voltages(feeder, state):
 )
 def test_the_ac_sweep_matches_pandapower(name, faults, hybrid):
     feeder = load_feeder(name)
-    simulator, failed = Simulator(feeder, hybrid=hybrid), feeder.fault_positions(faults)
-    plan = make_plan(simulator, failed)
-    state = simulator.play(simulator.reset(failed), plan.actions, plan.var)[-1]
-    assert simulator.ac_voltages_pu(state) == pytest.approx(
+    problem = (HybridProblem if hybrid else PlainProblem)(feeder)
+    failed = feeder.fault_positions(faults)
+    state = problem.replayed(problem.reset(failed), problem.plan(failed)).states[-1]
+    assert problem.simulator.ac_voltages_pu(state) == pytest.approx(
         pandapower_voltages(feeder, state), abs=1e-6
     )

@@ -1,11 +1,18 @@
 """What each format version stored must keep opening, and keep scoring as it did."""
 
+from typing import Annotated
+
 import pytest
 
 import gridmend as api
+from gridmend.runs.record import Run
 from gridmend.runs.store import read_record
+from gridmend.tasks.task import Task
+from gridmend_agents.registry import agent_class
+from gridmend_agents.rl.dqn import Dqn
+from gridmend_agents.stored import ADDED
 from gridmend_envs import load_feeder
-from helpers import ROOT, gridmend
+from helpers import ROOT, gridmend, job, records
 
 
 @pytest.mark.parametrize(
@@ -23,3 +30,30 @@ def test_a_stored_sweep_is_still_done(tmp_path):
     listed = gridmend("sweep", stored / "sweep.yaml", "--out", stored, "--dry-run").out
     assert listed.endswith("5 runs, 5 done\n")
     assert "missing" not in gridmend("leaderboard", stored, "--out", tmp_path).out
+
+
+@pytest.mark.parametrize("pack", ["docs/leaderboard", "docs/paper", "tests/stored"])
+def test_todays_settings_and_tasks_give_every_stored_run_its_id(pack):
+    """This fails when a new field is not marked ADDED."""
+    runs = [record.run for record in records(ROOT / pack).values()]
+    assert runs
+    for run in runs:
+        settings = agent_class(run.agent).Settings.model_validate(run.settings)
+        assert Run(**dict(run) | {"settings": settings.model_dump(mode="json")}).id == run.id
+
+
+def test_a_later_setting_and_a_later_field_leave_stored_runs_done(monkeypatch):
+    class Settings(Dqn.Settings):
+        later: Annotated[int, ADDED] = 7
+
+    class LaterTask(Task):
+        later: Annotated[int, ADDED] = 7
+
+    monkeypatch.setattr(Dqn, "Settings", Settings)
+    stored = ROOT / "tests/stored/v1"
+    listed = gridmend("sweep", stored / "sweep.yaml", "--out", stored, "--dry-run").out
+    assert listed.endswith("5 runs, 5 done\n")
+    assert job("dqn", {"later": 8}).run.id != job("dqn").run.id
+    for record in records(stored).values():
+        task = record.run.task
+        assert LaterTask(**dict(task)).id == task.id != LaterTask(**dict(task), later=8).id

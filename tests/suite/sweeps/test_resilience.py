@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 from gridmend.tasks import plan_cache
-from gridmend_envs.pickup.plan import Plan
+from gridmend_envs.base.plan import Plan
 from helpers import ROOT, finish, gridmend, records, scores, start, sweep_file, wait_for
 
 KEYS = {"agents": ["troubled_agents:Cued", "random"], "k": 2, "seeds": [0, 1, 2], "episodes": 1}
@@ -106,7 +106,7 @@ def test_a_damaged_record_is_named_kept_and_made_again(command, tmp_path, undist
     assert scores(tmp_path / "out") == undisturbed
     assert len(list(tmp_path.glob("out/damaged/*"))) == 3
 
-    cut.write_text(cut.read_text().replace('"version":1', '"version":2'))
+    cut.write_text(cut.read_text().replace('"version":2', '"version":3'))
     assert "upgrade GridMend" in gridmend(*command, expect=2).err
 
 

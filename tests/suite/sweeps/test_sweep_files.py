@@ -30,7 +30,7 @@ BOMB = "a0: &a0 [x, x, x, x, x, x, x, x, x]\n" + "".join(
         (GOOD + "wandb: {projekt: x}", "line 4, wandb.projekt: .* did you mean 'project'"),
         (GOOD + "k: 3", "line 4: key 'k' is given twice"),
         (GOOD + "version: 2", "reads version 1, not 2"),
-        (GOOD + "hybrid: true", "line 1, agents.1: dqn needs hybrid: false"),
+        (GOOD + "hybrid: true", "line 1, agents.1: dqn is not made for the hybrid problem"),
         (GOOD + "fault_lines: [33]", "line 4, fault_lines: line 33 of bw33 is a tie"),
         (GOOD.replace("random", "randon"), "line 1, agents.0: .* did you mean 'random'"),
         (GOOD.replace("random", '"os:system"'), "no class system"),

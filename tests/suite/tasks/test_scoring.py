@@ -10,16 +10,19 @@ from stable_baselines3 import A2C
 import gridmend
 import troubled_agents
 from gridmend.runs.job import plans_needed
-from gridmend.runs.record import Point, Results, confident_episode
-from gridmend.tasks.task import Scenarios, Task, digest, split_of
+from gridmend.runs.record import Point, confident_episode
+from gridmend.tasks.results import Results
+from gridmend.tasks.task import Scenarios, Task, digest
 from gridmend_envs import FlatHybridAction, InputError, load_feeder
+from gridmend_envs.base.splits import split_of
 from helpers import job, records, run
 
 BW33 = load_feeder("bw33")
 
 
 def scenarios(k, **options):
-    return Scenarios(BW33, Task.on(BW33, k, **options))
+    task = Task.on(BW33, k, **options)
+    return Scenarios(task.build(BW33), task)
 
 
 @pytest.mark.parametrize("k", [2, 3, 5])

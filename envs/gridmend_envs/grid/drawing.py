@@ -1,27 +1,38 @@
-"""Draw a feeder in one state."""
+"""Draw a feeder in one state, or through an episode."""
+
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
-from gridmend_envs.grid.network import Floats
+from gridmend_envs.grid.feeder import Faults, Feeder, Limits
+from gridmend_envs.grid.network import Bools, Floats, Network, build_network
 from gridmend_envs.grid.topology import grow_forest
-from gridmend_envs.pickup.report import headline
-from gridmend_envs.pickup.simulator import Simulator, State
 
 SERVED, HELD_BACK, CUT_OFF, FAULT, TIE = "#0072b2", "#e69f00", "#b8bec6", "#c1272d", "#009e73"
 MOST_LABELS = 150
 
 
-def bus_positions(simulator: Simulator) -> Floats:
+class Drawn(NamedTuple):
+    """What is drawn of a state."""
+
+    faults: Faults
+    closed: Bools
+    live: Bools
+    served: Bools
+
+
+def bus_positions(feeder: Feeder, net: Network) -> Floats:
     """The feeder's own coordinates; or else its tree, with each lateral in a lane of its own."""
-    given = np.array([[bus.x, bus.y] for bus in simulator.feeder.buses], float)
+    given = np.array([[bus.x, bus.y] for bus in feeder.buses], float)
     if np.isfinite(given).all() and np.ptp(given, axis=0).any():
         return given
-    intact = np.array([not line.tie for line in simulator.feeder.lines])
-    order, parent, _, _ = grow_forest(simulator.network, intact)
+    intact = np.array([not line.tie for line in feeder.lines])
+    order, parent, _, _ = grow_forest(net, intact)
     reach = np.zeros(len(order))
     children: list[list[int]] = [[] for _ in order]
     for bus in order[::-1]:
@@ -29,7 +40,7 @@ def bus_positions(simulator: Simulator) -> Floats:
             reach[parent[bus]] = max(reach[parent[bus]], reach[bus] + 1)
             children[parent[bus]].append(bus)
     positions, lane = np.zeros((len(order), 2)), 0
-    stack = list(simulator.network.substations[::-1])
+    stack = list(net.substations[::-1])
     while stack:
         bus = stack.pop()
         positions[bus] = positions[parent[bus], 0] + 1 if parent[bus] >= 0 else 0, -lane
@@ -38,9 +49,9 @@ def bus_positions(simulator: Simulator) -> Floats:
     return positions
 
 
-def draw_state(axes: Axes, simulator: Simulator, state: State) -> None:
-    feeder, net = simulator.feeder, simulator.network
-    at = bus_positions(simulator)
+def draw_state(axes: Axes, feeder: Feeder, state: Drawn) -> None:
+    net = build_network(feeder, Limits())
+    at = bus_positions(feeder, net)
     is_tie = np.array([line.tie for line in feeder.lines])
     failed = ~state.closed & ~is_tie
     segments = at[net.ends]
@@ -88,11 +99,60 @@ def _arcs(segments: Floats) -> Floats:
     return start + along * span + 0.3 * along * (1 - along) * downwards
 
 
-def state_image(simulator: Simulator, state: State, step: int) -> np.ndarray:
+def image(feeder: Feeder, state: Drawn, title: str) -> np.ndarray:
     figure = Figure((9.6, 5.6), dpi=100, layout="constrained")
     axes = figure.add_subplot()
-    draw_state(axes, simulator, state)
-    axes.set_title(headline(simulator, state, step), parse_math=False)
+    draw_state(axes, feeder, state)
+    axes.set_title(title, parse_math=False)
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
     return np.array(canvas.buffer_rgba())[..., :3].copy()
+
+
+def episode_panels(
+    feeder: Feeder, limits: Limits, states: list[Drawn], voltages_pu: dict[str, Floats], title: str
+) -> Figure:
+    """The last state's map, each load's status through the episode, and the last voltages."""
+    tall = len(feeder.buses) > 60
+    figure = Figure((11, 10 if tall else 6.6), dpi=110, layout="constrained")
+    ratios = (2.4 if tall else 1.15, 1)
+    axes = figure.subplot_mosaic([["map", "map"], ["loads", "volts"]], height_ratios=ratios)
+    draw_state(axes["map"], feeder, states[-1])
+    axes["map"].set_title(title, parse_math=False)
+    _draw_loads(axes["loads"], states)
+    _draw_voltages(axes["volts"], limits, states[-1].live, voltages_pu)
+    shown = np.unique(np.linspace(0, len(feeder.buses) - 1, 9).round().astype(int))
+    names = [str(feeder.buses[i].name) for i in shown]
+    for panel in (axes["loads"], axes["volts"]):
+        panel.set_xticks(
+            shown, names, parse_math=False, rotation=45 * (len(max(names, key=len)) > 4)
+        )
+        panel.set_xlabel("bus")
+    return figure
+
+
+def _draw_loads(axes: Axes, states: list[Drawn]) -> None:
+    status = np.array([state.live.astype(int) + state.served for state in states])
+    steps, buses = status.shape
+    axes.pcolormesh(
+        np.arange(buses),
+        np.arange(steps),
+        status,
+        cmap=ListedColormap([CUT_OFF, HELD_BACK, SERVED]),
+        vmin=0,
+        vmax=2,
+        edgecolors="white",
+        linewidth=0.6 if buses < 60 else 0,
+    )
+    axes.set(title="Load status", ylabel="step", yticks=range(0, steps, -(-steps // 8)))
+    axes.invert_yaxis()
+
+
+def _draw_voltages(axes: Axes, limits: Limits, live: Bools, voltages_pu: dict[str, Floats]) -> None:
+    styles = ((SERVED, "o"), ("#1b1f24", "x"))
+    for (label, voltages), (colour, marker) in zip(voltages_pu.items(), styles, strict=False):
+        axes.plot(np.where(live, voltages, np.nan), marker, c=colour, ms=4, label=label)
+    axes.axhline(limits.v_min, c=FAULT, ls="--", lw=1, label="limits")
+    axes.axhline(limits.v_max, c=FAULT, ls="--", lw=1)
+    axes.set(title="Final voltages", ylabel="pu")
+    axes.legend(fontsize=8)

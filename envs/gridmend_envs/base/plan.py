@@ -1,0 +1,25 @@
+"""An expert's plan for one scenario."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from gridmend_envs.base.actions import Action
+
+Planner = Literal["expert", "mip-expert"]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """An action for each step; if hybrid, a command too, as shares of the capacitors' ratings."""
+
+    actions: tuple[int, ...]
+    var: tuple[tuple[float, ...], ...] | None = None
+    objective_mw: float | None = None  # where a MIP planned it
+
+    def action(self, step: int) -> Action:
+        """What an environment takes at this step."""
+        if self.var is None:
+            return self.actions[step]
+        return {"tie": self.actions[step], "var": np.array(self.var[step])}

@@ -1,0 +1,196 @@
+"""A problem: the one object that the suite asks for everything that differs between them."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+import gymnasium
+
+from gridmend_envs.base.actions import Action, SwitchActions
+from gridmend_envs.base.observer import Observation, Observer, Part
+from gridmend_envs.base.plan import Plan, Planner
+from gridmend_envs.base.splits import Split
+from gridmend_envs.base.view import GridView, Tally
+from gridmend_envs.grid.feeder import Faults, Feeder, Limits
+from gridmend_envs.grid.network import Bools, Floats
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+ONE_WATT_MW = 1e-6
+
+Scenario = Hashable
+"""All that decides an episode but the actions. Its text names it in the plan cache."""
+
+State = Any
+"""One moment of an episode, with `scenario`, `faults`, `allowed`, `served_kw` and `weighted_kw`."""
+
+
+@dataclass(frozen=True)
+class Episode:
+    """The state after reset and after each step, with the action that led to each but the first."""
+
+    states: list[State]
+    actions: list[Action]
+    denied: list[bool]
+
+    @property
+    def value_mw(self) -> float:
+        return round(sum(state.weighted_kw for state in self.states) / 1000, 9)
+
+    def add(self, action: Action, state: State, denied: bool) -> None:
+        self.actions.append(action)
+        self.states.append(state)
+        self.denied.append(denied)
+
+
+class Report(NamedTuple):
+    """One episode, for programs and for people."""
+
+    data: dict[str, Any]
+    table: list[list[str]]  # a header, and a row for each step
+    summary: list[str]
+    warning: str | None = None
+
+
+@dataclass(frozen=True)
+class Briefing:
+    """All that an agent is told of its problem. Nothing in it leads to a scenario."""
+
+    problem: str
+    feeder: Feeder
+    limits: Limits
+    steps: int
+    actions: SwitchActions
+    default_observation: tuple[str, ...]
+    _parts: Mapping[str, Part]
+    _simulator: Any
+
+    def observer(self, parts: Sequence[str]) -> Observer:
+        return Observer(self._parts, parts)
+
+    def intact(self, parts: Sequence[str]) -> Observation:
+        """The observation of the feeder without a fault."""
+        return self.observer(parts)(self._simulator.intact(), 0)
+
+
+class Problem(ABC):
+    """One problem's rules on one feeder. It holds no episode, so batches can share it."""
+
+    name: ClassVar[str]
+    default_observation: ClassVar[tuple[str, ...]]
+    columns: ClassVar[Mapping[str, tuple[str, str]]] = {}
+    """The leaderboard's title and number format for each metric that only this problem has."""
+
+    simulator: Any
+    actions: SwitchActions
+    parts: Mapping[str, Part]
+
+    @abstractmethod
+    def __init__(self, feeder: Feeder, limits: Limits, time_limit_s: float) -> None:
+        self.feeder, self.limits, self.time_limit_s = feeder, limits, time_limit_s
+        self._observers: dict[tuple[str, ...], Observer] = {}
+
+    @property
+    def steps(self) -> int:
+        return int(self.simulator.steps)
+
+    def briefing(self) -> Briefing:
+        rules = self.name, self.feeder, self.limits, self.steps, self.actions
+        return Briefing(*rules, self.default_observation, self.parts, self.simulator)
+
+    def observer(self, parts: str | Sequence[str]) -> Observer:
+        names = (parts,) if isinstance(parts, str) else tuple(parts)
+        if names not in self._observers:
+            self._observers[names] = Observer(self.parts, names)
+        return self._observers[names]
+
+    def warning(self) -> str | None:
+        """What suggests a mistake in the feeder."""
+        return None
+
+    # Scenarios
+
+    @abstractmethod
+    def scenario(self, faults: Faults, draw: str) -> Scenario:
+        """The scenario with these faults. Whatever else is random follows from the name `draw`."""
+
+    def frozen(self, fault_sets: Sequence[Faults], split: Split, size: int) -> list[Scenario]:
+        """At most `size` scenarios on these fault sets, the same on every machine."""
+        return [self.scenario(faults, split) for faults in fault_sets]
+
+    @abstractmethod
+    def with_loads(self, scenario: Scenario, scale: Floats) -> "tuple[Problem, Scenario]":
+        """The same scenario with each bus's load multiplied."""
+
+    # Episodes
+
+    @abstractmethod
+    def reset(self, scenario: Scenario) -> State: ...
+
+    @abstractmethod
+    def step(self, state: State, action: Action) -> tuple[State, bool]:
+        """The next state, and whether the action, which must have been checked, was denied."""
+
+    def played(self, start: State, actions: Iterable[Action]) -> Episode:
+        episode = Episode([start], [], [])
+        for action in actions:
+            episode.add(action, *self.step(episode.states[-1], action))
+        return episode
+
+    def replayed(self, start: State, plan: Plan) -> Episode:
+        return self.played(start, map(plan.action, range(self.steps)))
+
+    @abstractmethod
+    def view(self, state: State, step: int, tally: Tally) -> GridView: ...
+
+    @abstractmethod
+    def make_env(self, observation: Sequence[str], reward: str) -> gymnasium.Env[Any, Any]: ...
+
+    @abstractmethod
+    def reset_options(self, scenario: Scenario) -> dict[str, Any]:
+        """What makes the environment start this scenario."""
+
+    # The expert
+
+    @classmethod
+    def planner(cls, asked: Planner) -> Planner:
+        """Who makes the plans that are asked of this planner."""
+        return asked
+
+    @abstractmethod
+    def plan(self, scenario: Scenario, planner: Planner = "expert") -> Plan: ...
+
+    @abstractmethod
+    def best_action(self, state: State, steps: int) -> Action:
+        """How the expert would go on, with `steps` steps left."""
+
+    @abstractmethod
+    def action_value_w(self, state: State, action: Action, steps: int) -> int:
+        """The weighted watts, summed over `steps` steps, of an action and then the expert's."""
+
+    # Metrics. A gain is a scenario's value less that of waiting; `possible` is the expert's gain.
+
+    @abstractmethod
+    def measures(self, episode: Episode) -> dict[str, float]:
+        """An episode's figures besides its value, by the name of their column in a record."""
+
+    @classmethod
+    @abstractmethod
+    def ratio_terms(cls, gain: Floats, possible: Floats) -> tuple[Floats, Floats]:
+        """Each scenario's part of the ratio's numerator, and of its denominator."""
+
+    @classmethod
+    @abstractmethod
+    def successes(cls, gain: Floats, possible: Floats) -> Bools:
+        """For each scenario that counts, whether the agent did as well as the expert."""
+
+    # Showing an episode
+
+    @abstractmethod
+    def report(self, episode: Episode, plan: Plan | None) -> Report:
+        """`plan` is the expert's, if that was played."""
+
+    @abstractmethod
+    def figure(self, episode: Episode, agent: str) -> "Figure": ...

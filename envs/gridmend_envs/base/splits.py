@@ -1,0 +1,70 @@
+"""The split of a feeder's fault sets into train, validation and test."""
+
+import hashlib
+import math
+import random
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import combinations
+from typing import Literal
+
+from gridmend_envs.grid.feeder import Faults
+
+Split = Literal["train", "validation", "test"]
+
+SIZES: dict[Split, int] = {"test": 1000, "validation": 200}
+FEWEST_TO_SPLIT = 100
+MOST_TO_LIST = 50_000
+
+
+def split_of(faults: Faults) -> Split:
+    """70% train, 10% validation, 20% test, by a hash of the fault set alone."""
+    tenth = _hash(faults) % 10
+    return "test" if tenth < 2 else "validation" if tenth == 2 else "train"
+
+
+def _hash(faults: Faults) -> int:
+    return int.from_bytes(hashlib.sha256(",".join(map(str, faults)).encode()).digest()[:8], "big")
+
+
+@dataclass(frozen=True)
+class FaultSets:
+    """The ways in which lines of a pool can fail."""
+
+    pool: Faults
+    held_out: bool = True  # false puts every set in every split
+
+    def seen(self, k: int) -> bool:
+        """Whether training and tests share their fault sets."""
+        return k == 1 or math.comb(len(self.pool), k) < FEWEST_TO_SPLIT or not self.held_out
+
+    def belongs(self, faults: Faults, split: Split) -> bool:
+        return self.seen(len(faults)) or split_of(faults) == split
+
+    def frozen(self, k: int, split: Split, size: int) -> tuple[Faults, ...]:
+        return _frozen(self, k, split, size)
+
+    def drawn(self, k: int, split: Split, rng: random.Random) -> Faults:
+        return next(f for f in draw_faults(self.pool, k, rng) if self.belongs(f, split))
+
+
+@lru_cache(maxsize=64)
+def _frozen(sets: FaultSets, k: int, split: Split, size: int) -> tuple[Faults, ...]:
+    if math.comb(len(sets.pool), k) <= MOST_TO_LIST:
+        listed = sorted(combinations(sets.pool, k), key=_hash, reverse=split == "validation")
+        return tuple(sorted([faults for faults in listed if sets.belongs(faults, split)][:size]))
+    found: set[Faults] = set()
+    rng = random.Random(split)
+    while len(found) < size:
+        found.add(sets.drawn(k, split, rng))
+    return tuple(sorted(found))
+
+
+def draw_faults(pool: Faults, k: int, rng: random.Random) -> Iterator[Faults]:
+    """Uniform fault sets from `random()` alone, the one stream that Python keeps stable."""
+    while True:
+        chosen: set[int] = set()
+        while len(chosen) < k:
+            chosen.add(pool[int(rng.random() * len(pool))])
+        yield tuple(sorted(chosen))

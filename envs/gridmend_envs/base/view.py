@@ -1,0 +1,109 @@
+"""What any agent may know of one episode's grid, and its way to try an action."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, Self, TypeVar
+
+import numpy as np
+
+from gridmend_envs.base.actions import Action
+from gridmend_envs.grid.feeder import Faults
+from gridmend_envs.grid.network import Bools, Floats, Ints
+
+Array = TypeVar("Array", bound=np.ndarray)
+
+
+@dataclass
+class Tally:
+    """What an agent has used."""
+
+    env_steps: int = 0
+    expert_queries: int = 0
+    trial_steps: int = 0
+
+
+def read_only(array: Array) -> Array:
+    shown = array.view()
+    shown.flags.writeable = False
+    return shown
+
+
+class GridView(ABC):
+    """One moment, read-only. Buses and lines go by their position in the feeder."""
+
+    __slots__ = ("_simulator", "_state", "_step", "_tally")
+
+    def __init__(self, simulator: Any, state: Any, step: int, tally: Tally) -> None:
+        self._simulator, self._state, self._step, self._tally = simulator, state, step, tally
+
+    @property
+    def steps_left(self) -> int:
+        return int(self._simulator.steps - self._step)
+
+    @property
+    def ends(self) -> Ints:
+        """Each line's two buses."""
+        ends: Ints = self._simulator.ends
+        return read_only(ends)
+
+    @property
+    def switches(self) -> Ints:
+        """Action `a` operates line `switches[a - 1]`."""
+        switches: Ints = self._simulator.switches
+        return read_only(switches)
+
+    @property
+    def faults(self) -> Faults:
+        return tuple(self._state.faults)
+
+    @property
+    def closed(self) -> Bools:
+        return self._shown("closed")
+
+    @property
+    def island(self) -> Ints:
+        """0 for each bus that a substation feeds. Dead islands count from 1."""
+        return self._shown("island")
+
+    @property
+    def live(self) -> Bools:
+        return self._shown("live")
+
+    @property
+    def served(self) -> Bools:
+        return self._shown("served")
+
+    @property
+    def action_mask(self) -> Bools:
+        return self._shown("allowed")
+
+    @property
+    def served_kw(self) -> float:
+        return float(self._state.served_kw)
+
+    @property
+    def weighted_kw(self) -> float:
+        """What this state earns: each served kW times its priority."""
+        return float(self._state.weighted_kw)
+
+    @property
+    @abstractmethod
+    def load_kw(self) -> Floats:
+        """Each bus's load before the faults."""
+
+    @property
+    @abstractmethod
+    def load_kvar(self) -> Floats: ...
+
+    @property
+    @abstractmethod
+    def voltages_pu(self) -> Floats:
+        """0 for a dead bus."""
+
+    @abstractmethod
+    def try_action(self, action: Action) -> Self | None:
+        """The grid after an action, or None if it would be denied. The episode does not move."""
+
+    def _shown(self, name: str) -> np.ndarray:
+        array: np.ndarray = getattr(self._state, name)
+        return read_only(array)

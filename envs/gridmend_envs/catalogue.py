@@ -1,0 +1,6 @@
+"""Every problem, by the name that sweeps and commands give it."""
+
+from gridmend_envs.base.problem import Problem
+from gridmend_envs.pickup.problem import HybridProblem, PlainProblem
+
+PROBLEMS: dict[str, type[Problem]] = {cls.name: cls for cls in (PlainProblem, HybridProblem)}

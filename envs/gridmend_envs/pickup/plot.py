@@ -1,0 +1,30 @@
+"""A state or an episode as a picture."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from gridmend_envs.base.problem import Episode
+from gridmend_envs.errors import listed
+from gridmend_envs.grid.drawing import Drawn, episode_panels, image
+from gridmend_envs.pickup.report import headline, tie_actions
+from gridmend_envs.pickup.simulator import Simulator, State
+
+
+def _drawn(state: State) -> Drawn:
+    return Drawn(state.faults, state.closed, state.live, state.served)
+
+
+def state_image(simulator: Simulator, state: State, step: int) -> np.ndarray:
+    return image(simulator.feeder, _drawn(state), headline(simulator, state, step))
+
+
+def episode_figure(simulator: Simulator, episode: Episode, agent: str) -> Figure:
+    feeder, last = simulator.feeder, episode.states[-1]
+    steps = zip(tie_actions(simulator, episode), episode.denied, strict=True)
+    closed = [feeder.ties[tie - 1].name for tie, denied in steps if tie and not denied]
+    title = (
+        f"{feeder.name}: faults {listed(feeder.line_names(last.faults))}; {agent} closes "
+        f"{listed(closed)} and serves {last.served_kw:,.0f} of {feeder.load_kw:,.0f} kW"
+    )
+    voltages = {"linear model": simulator.voltages_pu(last), "AC": simulator.ac_voltages_pu(last)}
+    return episode_panels(feeder, simulator.limits, [*map(_drawn, episode.states)], voltages, title)

@@ -1,0 +1,177 @@
+"""The paper's two problems. A scenario is its faults, and an exact solver picks up the loads."""
+
+import copy
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import gymnasium
+import numpy as np
+
+from gridmend_envs.base.actions import Action
+from gridmend_envs.base.plan import Plan, Planner
+from gridmend_envs.base.problem import ONE_WATT_MW, Episode, Problem, Report, Scenario
+from gridmend_envs.base.view import Tally
+from gridmend_envs.errors import InputError
+from gridmend_envs.grid.feeder import RULES_VERSION, TIME_LIMIT_S, Faults, Feeder, Limits
+from gridmend_envs.grid.network import Bools, Floats
+from gridmend_envs.pickup.report import episode_report
+from gridmend_envs.pickup.search import action_value_w, best_closings
+from gridmend_envs.pickup.seen import PickupParts, PickupView
+from gridmend_envs.pickup.simulator import Simulator, Solver, State
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+HYBRID_SUCCESS = 0.999
+CHANGE_KVAR = 1.0
+"""The least move of a capacitor that counts as a dispatch; a network's output always wavers."""
+
+
+class PlainProblem(Problem):
+    name = "plain"
+    default_observation = ("lines",)
+    simulator: Simulator
+    _env_name, _dispatches = "Restore", False
+
+    def __init__(
+        self,
+        feeder: Feeder,
+        limits: Limits | None = None,
+        time_limit_s: float = TIME_LIMIT_S,
+        solver: Solver = "fast",
+    ) -> None:
+        super().__init__(feeder, limits or Limits(), time_limit_s)
+        self._use(
+            Simulator(
+                feeder, limits, hybrid=self._dispatches, solver=solver, time_limit_s=time_limit_s
+            )
+        )
+
+    def _use(self, simulator: Simulator) -> None:
+        self.simulator, self.actions = simulator, simulator.actions
+        self.parts, self._observers = PickupParts(simulator).by_name(), {}
+
+    def warning(self) -> str | None:
+        return self.simulator.load_warning()
+
+    def scenario(self, faults: Faults, draw: str) -> Faults:
+        return faults
+
+    def with_loads(self, scenario: Scenario, scale: Floats) -> tuple[Problem, Scenario]:
+        other: PlainProblem = copy.copy(self)
+        net = self.simulator.network
+        other._use(self.simulator.with_loads(net.p_kw * scale, net.q_kvar * scale))
+        return other, scenario
+
+    def reset(self, scenario: Any) -> State:
+        return self.simulator.reset(scenario)
+
+    def step(self, state: State, action: Action) -> tuple[State, bool]:
+        after = self.simulator.after(state, action)
+        return after or state, after is None
+
+    def view(self, state: State, step: int, tally: Tally) -> PickupView:
+        return PickupView(self.simulator, state, step, tally)
+
+    def make_env(self, observation: Sequence[str], reward: str) -> gymnasium.Env[Any, Any]:
+        return gymnasium.make(
+            f"GridMend/{self._env_name}-v{RULES_VERSION}",
+            feeder=self.feeder,
+            observation=observation,
+            reward=reward,
+            time_limit_s=self.time_limit_s,
+            **vars(self.limits),
+        ).unwrapped
+
+    def reset_options(self, scenario: Any) -> dict[str, Any]:
+        return {"faults": self.feeder.line_names(scenario)}
+
+    def plan(self, scenario: Any, planner: Planner = "expert") -> Plan:
+        simulator = self.simulator
+        if self.planner(planner) == "expert":
+            closings, _ = best_closings(simulator, simulator.reset(scenario), simulator.steps)
+            return Plan(closings + (0,) * (simulator.steps - len(closings)))
+
+        from gridmend_envs.pickup.mip.expert import solve_expert  # Pyomo is slow to import
+
+        closings, var, objective_w = solve_expert(simulator, scenario)
+        var += var[-1:] * (simulator.steps - len(var))
+        return Plan(
+            closings + (0,) * (simulator.steps - len(closings)),
+            var or None,
+            round(objective_w / 1e6, 9) + 0.0,
+        )
+
+    def best_action(self, state: State, steps: int) -> Action:
+        closings, _ = best_closings(self.simulator, state, steps)
+        return closings[0] if closings else 0
+
+    def action_value_w(self, state: State, action: Action, steps: int) -> int:
+        return action_value_w(self.simulator, state, action, steps)
+
+    def measures(self, episode: Episode) -> dict[str, float]:
+        return {"ac_min_voltage_pu": self.simulator.ac_min_voltage_pu(episode.states[-1])}
+
+    @classmethod
+    def ratio_terms(cls, gain: Floats, possible: Floats) -> tuple[Floats, Floats]:
+        """The mean of each scenario's share. One where the expert gains nothing is left out."""
+        counts = possible > ONE_WATT_MW / 2
+        return np.divide(gain, possible, out=np.zeros(len(gain)), where=counts), counts.astype(
+            float
+        )
+
+    @classmethod
+    def successes(cls, gain: Floats, possible: Floats) -> Bools:
+        return (gain >= cls._enough(possible) - 1e-12)[possible > ONE_WATT_MW / 2]
+
+    @staticmethod
+    def _enough(possible: Floats) -> Floats:
+        return possible - ONE_WATT_MW
+
+    def report(self, episode: Episode, plan: Plan | None) -> Report:
+        return episode_report(self.simulator, episode, plan)
+
+    def figure(self, episode: Episode, agent: str) -> "Figure":
+        from gridmend_envs.pickup.plot import episode_figure  # Matplotlib is slow to import
+
+        return episode_figure(self.simulator, episode, agent)
+
+
+class HybridProblem(PlainProblem):
+    """The same with capacitors, where there is no exact search: hExp's plan is the yardstick."""
+
+    name = "hybrid"
+    columns = {
+        "var_frequency": ("Var frequency", ".3f"),
+        "deviation_kvar": ("Deviation, kvar", ".1f"),
+    }
+    _env_name, _dispatches = "HybridRestore", True
+
+    @classmethod
+    def planner(cls, asked: Planner) -> Planner:
+        return "mip-expert"
+
+    def best_action(self, state: State, steps: int) -> Action:
+        raise InputError("hExp plans whole episodes only; ask for a demonstration")
+
+    def action_value_w(self, state: State, action: Action, steps: int) -> int:
+        raise InputError("hExp values no single action; ask for a demonstration")
+
+    def measures(self, episode: Episode) -> dict[str, float]:
+        simulator = self.simulator
+        kvar = np.array([state.var_kvar[simulator.capacitors] for state in episode.states])
+        steps = zip(episode.states[1:], episode.actions, episode.denied, strict=True)
+        deviation = sum(
+            simulator.deviation_kvar(state, action["var"])
+            for state, action, denied in steps
+            if not denied
+        )
+        moves = np.abs(np.diff(kvar, axis=0)) >= CHANGE_KVAR
+        return super().measures(episode) | {
+            "var_frequency": round(float(np.mean(moves)), 6),
+            "deviation_kvar": round(deviation, 3),
+        }
+
+    @staticmethod
+    def _enough(possible: Floats) -> Floats:
+        return HYBRID_SUCCESS * possible

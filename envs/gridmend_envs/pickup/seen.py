@@ -1,0 +1,78 @@
+"""What agents see of the paper's problems: the parts of an observation, and the grid."""
+
+from typing import Self
+
+import numpy as np
+
+from gridmend_envs.base.actions import Action
+from gridmend_envs.base.observer import Part
+from gridmend_envs.base.view import GridView, read_only
+from gridmend_envs.grid.network import Bools, Floats
+from gridmend_envs.pickup.simulator import Simulator, State
+
+
+class PickupParts:
+    def __init__(self, simulator: Simulator) -> None:
+        self._simulator, net = simulator, simulator.network
+        all_kvar = np.abs(net.q_kvar).sum() + net.capacitor_kvar.sum()
+        self._flow_scale = np.array([[np.abs(net.p_kw).sum() or 1.0], [all_kvar or 1.0]])
+
+    def by_name(self) -> dict[str, Part]:
+        feeder = self._simulator.feeder
+        return {
+            "lines": Part(len(feeder.lines), 0.0, 1.0, self._lines),
+            "loads": Part(len(feeder.buses), 0.0, 1.0, self._loads),
+            "flows": Part(2 * len(feeder.lines), -1.0, 1.0, self._flows),
+            "voltages": Part(len(feeder.buses), 0.0, 2.0, self._voltages),
+            "step": Part(1, 0.0, 1.0, self._step),
+            "var": Part(len(feeder.capacitors), -1.0, 1.0, self._var),
+        }
+
+    def _lines(self, state: State, step: int) -> Bools:
+        return state.closed
+
+    def _loads(self, state: State, step: int) -> Bools:
+        return state.served
+
+    def _flows(self, state: State, step: int) -> Floats:
+        return np.ravel(self._simulator.line_flows(state) / self._flow_scale)
+
+    def _voltages(self, state: State, step: int) -> Floats:
+        return self._simulator.voltages_pu(state)
+
+    def _step(self, state: State, step: int) -> Floats:
+        return np.array([step / self._simulator.steps])
+
+    def _var(self, state: State, step: int) -> Floats:
+        return self._simulator.var_shares(state)
+
+
+class PickupView(GridView):
+    """Nothing is hidden in these problems, so a trial gives what the step would."""
+
+    __slots__ = ()
+    _simulator: Simulator
+    _state: State
+
+    @property
+    def load_kw(self) -> Floats:
+        return read_only(self._simulator.network.given_kw)
+
+    @property
+    def load_kvar(self) -> Floats:
+        return read_only(self._simulator.network.q_kvar)
+
+    @property
+    def voltages_pu(self) -> Floats:
+        return read_only(self._simulator.voltages_pu(self._state))
+
+    @property
+    def var(self) -> Floats:
+        """Each capacitor's output, as a share of its rating."""
+        return read_only(self._simulator.var_shares(self._state))
+
+    def try_action(self, action: Action) -> Self | None:
+        action = self._simulator.actions.checked(action)
+        self._tally.trial_steps += 1
+        after = self._simulator.after(self._state, action)
+        return after and type(self)(self._simulator, after, self._step + 1, self._tally)

@@ -1,0 +1,3 @@
+agents: ["look_ahead:LookAhead", greedy]
+feeders: [bw33]
+k: [2]

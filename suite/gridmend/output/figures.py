@@ -1,0 +1,20 @@
+"""Save a figure in the format that its file's name asks for."""
+
+import io
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from gridmend.output.atomic import write_file
+from gridmend_envs.errors import InputError
+
+FORMATS = ("png", "svg", "pdf", "jpg")
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    kind = path.suffix.lower().removeprefix(".")
+    if kind not in FORMATS:
+        raise InputError(f"{path}: a plot's name must end in one of .{', .'.join(FORMATS)}")
+    image = io.BytesIO()
+    figure.savefig(image, format=kind)
+    write_file(path, image.getvalue())

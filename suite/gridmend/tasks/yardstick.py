@@ -1,0 +1,21 @@
+"""A problem together with its experts' plans."""
+
+from collections.abc import Mapping
+from functools import lru_cache
+
+from gridmend_envs.base.plan import Plan, Planner
+from gridmend_envs.base.problem import Problem, Scenario
+
+KnownPlans = Mapping[Planner, Mapping[Scenario, Plan]]
+
+
+class Yardstick:
+    """Plans that were not made beforehand are made on demand, and remembered."""
+
+    def __init__(self, problem: Problem, known: KnownPlans | None = None) -> None:
+        self.problem, self._known = problem, known or {}
+        self._made = lru_cache(maxsize=20_000)(problem.plan)
+
+    def plan(self, scenario: Scenario, planner: Planner = "expert") -> Plan:
+        planner = self.problem.planner(planner)
+        return self._known.get(planner, {}).get(scenario) or self._made(scenario, planner)
