@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from gridmend.api.evaluate import task_from
+from gridmend.sweeps.schema import task_from
 from gridmend.tasks.task import Scenarios
 from gridmend.tasks.yardstick import Yardstick
 from gridmend_agents.registry import missing_extra

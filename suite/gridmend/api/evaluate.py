@@ -2,7 +2,7 @@
 
 import inspect
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -12,8 +12,7 @@ from gridmend.output.terminal import warn
 from gridmend.runs.job import library_versions
 from gridmend.runs.record import Effort, Record, Run
 from gridmend.runs.store import Store, read_record
-from gridmend.sweeps.schema import Rules, validated
-from gridmend.sweeps.yaml_file import Document
+from gridmend.sweeps.schema import task_from
 from gridmend.tasks.plan_cache import PlanCache, rules_key
 from gridmend.tasks.scoring import Exam
 from gridmend.tasks.task import Scenarios, Task
@@ -22,7 +21,7 @@ from gridmend_agents.protocol import Agent, View
 from gridmend_envs.base.actions import Actions
 from gridmend_envs.base.problem import Problem, Scenario
 from gridmend_envs.errors import InputError
-from gridmend_envs.readers import FeederSource, load_feeder
+from gridmend_envs.readers import FeederSource
 
 
 @dataclass(frozen=True)
@@ -99,14 +98,6 @@ def evaluate(
             raise InputError(f"{path}: holds other results; choose another name or seed")
     kept = metrics.model_dump(include={"ratio", "success_rate", "value", "ac_share", "scenarios"})
     return Scores(**kept, seen=scenarios.seen, path=path)
-
-
-def task_from(
-    feeder: FeederSource, k: int, rules: Mapping[str, Any], caller: str
-) -> tuple[Task, Problem]:
-    checked, grid = validated(Rules, rules, Document(caller, None)), load_feeder(feeder)
-    task = checked.task(grid, k)
-    return task, task.build(grid, checked.time_limit_s)
 
 
 def _with_cached_plans(problem: Problem, task: Task, scenarios: Sequence[Scenario]) -> Yardstick:

@@ -2,14 +2,19 @@
 
 import json
 import sys
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
 from gridmend.cli import options
-from gridmend.cli.options import FEEDER_HELP, feeder_options, given, split_list
+from gridmend.cli.options import (
+    FEEDER_HELP,
+    GridOptions,
+    given,
+    split_list,
+    with_groups,
+)
 
 READY = {
     "expert": "expert",
@@ -21,6 +26,7 @@ READY = {
 """The agents that need no training."""
 
 
+@with_groups
 def restore(
     faults: Annotated[str, Option(help="The failed lines, with commas.")],
     feeder: Annotated[
@@ -31,25 +37,20 @@ def restore(
     ] = "expert",
     hybrid: Annotated[bool, Option("--hybrid", help="Dispatch capacitors too.")] = False,
     plot: Annotated[Path | None, Option(help="Draw the plan in this .png, .svg or .pdf.")] = None,
-    ties: options.Ties = "",
-    capacitors: options.Capacitors = "",
-    v_min: options.VMin = None,
-    v_max: options.VMax = None,
-    v_substation: options.VSubstation = None,
-    time_limit_s: options.TimeLimit = None,
+    *,
+    grid: GridOptions,
     as_json: options.AsJson = False,
 ) -> None:
     """Show one scenario's plan."""
     from gridmend.api.policy import load_policy
     from gridmend.output.tables import plain_table
     from gridmend.output.terminal import tell, warn
+    from gridmend.sweeps.schema import checked_rules
     from gridmend.tasks.scoring import play
     from gridmend.tasks.yardstick import Yardstick
     from gridmend_agents.registry import BUILT_IN, agent_class, check_suits
     from gridmend_agents.rules.experts import Expert
-    from gridmend_envs.catalogue import PROBLEMS
     from gridmend_envs.errors import InputError, listed, suggest
-    from gridmend_envs.grid.feeder import Limits
     from gridmend_envs.readers import load_feeder
 
     if agent not in READY and not Path(agent).exists():
@@ -61,12 +62,12 @@ def restore(
         raise InputError(f"agent {agent!r} is neither ready to use nor a run's folder; {hint}")
     policy = None if agent in READY else load_policy(agent)
     source = feeder or (policy.feeder if policy else "bw33")
-    grid = load_feeder(source, **feeder_options(ties, capacitors))
-    limits = policy.run.task.limits if policy else Limits()
-    limits = replace(limits, **given(v_min=v_min, v_max=v_max, v_substation=v_substation))
-    name = "hybrid" if hybrid else policy.run.task.problem if policy else "plain"
-    problem = PROBLEMS[name](grid, limits, time_limit_s or 60)
-    failed = grid.fault_positions(split_list(faults))
+    loaded = load_feeder(source, **grid.additions())
+    rules = (
+        (policy.run.task.rules() if policy else {}) | grid.rules() | given(hybrid=hybrid or None)
+    )
+    problem = checked_rules(rules, "restore").build(loaded)
+    failed = loaded.fault_positions(split_list(faults))
     if warning := problem.warning():
         warn(warning)
 
@@ -74,7 +75,7 @@ def restore(
         player, agent = policy.agent_for(problem), policy.run.label
     else:
         cls = agent_class(READY[agent])
-        check_suits(agent, cls, name)
+        check_suits(agent, cls, problem.name)
         player = cls(problem.briefing(), cls.Settings(), 0)
     yardstick, scenario = Yardstick(problem), problem.scenario(failed, "restore")
     (episode,) = play(yardstick, player, [problem.reset(scenario)])
@@ -85,11 +86,11 @@ def restore(
 
         save_figure(problem.figure(episode, agent), plot)
         tell(f"Plot: {plot}")
-    names = grid.line_names(failed)
+    names = loaded.line_names(failed)
     if as_json:
-        print(json.dumps({"feeder": grid.name, "faults": names, "agent": agent} | report.data))
+        print(json.dumps({"feeder": loaded.name, "faults": names, "agent": agent} | report.data))
     else:
-        print(f"{grid.name}, faults {listed(names)}, planned by {agent}\n\n", end="")
+        print(f"{loaded.name}, faults {listed(names)}, planned by {agent}\n\n", end="")
         print(plain_table(_without_repeats(report.table), left=2), "", *report.summary, sep="\n")
     if report.warning:
         sys.stdout.flush()

@@ -8,17 +8,17 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from gridmend.cli.leaderboard import publish
-from gridmend.cli.options import Entity, Jobs, Project, Ray, Wandb, given, open_pool
+from gridmend.cli.options import Jobs, Ray, WandbOptions, open_pool, with_groups
 
 
+@with_groups
 def sweep(
     name_or_file: Annotated[str, Argument(help="quick, full, paper, or a YAML file.")],
     out: Annotated[Path | None, Option(help="Results.", show_default="results/NAME")] = None,
     jobs: Jobs = None,
     ray: Ray = None,
-    wandb: Wandb = None,
-    project: Project = None,
-    entity: Entity = None,
+    *,
+    logging: WandbOptions,
     dry_run: Annotated[
         bool, Option("--dry-run", help="List the runs, and which are done.")
     ] = False,
@@ -45,8 +45,7 @@ def sweep(
         print(f"{len(loaded.jobs)} runs, {done} done")
         return
 
-    flags = given(mode=wandb and wandb.value, project=project, entity=entity)
-    tracking = loaded.wandb.model_copy(update=flags)
+    tracking = loaded.wandb.model_copy(update=logging.keys())
     with (
         resumable(store.folder),
         closing(open_pool(jobs, ray)) as pool,

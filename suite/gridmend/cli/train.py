@@ -8,10 +8,18 @@ from typing import Annotated, Any
 from typer import Context, Exit, Option
 
 from gridmend.cli import options
-from gridmend.cli.options import FEEDER_HELP, feeder_options, given, split_list
+from gridmend.cli.options import (
+    FEEDER_HELP,
+    GridOptions,
+    WandbOptions,
+    given,
+    split_list,
+    with_groups,
+)
 from gridmend.cli.sweep import resumable
 
 
+@with_groups
 def train(
     context: Context,
     agent: Annotated[str, Option(help="A built-in agent, or module:Class.")] = "bc",
@@ -23,16 +31,10 @@ def train(
     tuned: Annotated[bool, Option("--tuned", help="Start from the tuned settings.")] = False,
     out: Annotated[Path, Option(help="The results folder.")] = Path("results/train"),
     fault_lines: Annotated[str, Option(help="The lines that can fail, with commas.")] = "",
-    ties: options.Ties = "",
-    capacitors: options.Capacitors = "",
-    v_min: options.VMin = None,
-    v_max: options.VMax = None,
-    v_substation: options.VSubstation = None,
-    time_limit_s: options.TimeLimit = None,
+    *,
+    grid: GridOptions,
     jobs: options.Jobs = None,
-    wandb: options.Wandb = None,
-    project: options.Project = None,
-    entity: options.Entity = None,
+    logging: WandbOptions,
     as_json: options.AsJson = False,
 ) -> None:
     """Do one run of a sweep. Any other --NAME=VALUE is a setting of the agent."""
@@ -43,23 +45,20 @@ def train(
     from gridmend.sweeps.yaml_file import Document
     from gridmend.tracking.tracker import Tracker
 
-    grid = given(
+    keys = given(
         agents=agent,
-        feeders={"path": feeder, **feeder_options(ties, capacitors)},
+        feeders={"path": feeder, **grid.additions()},
         k=k,
         seeds=seed,
         episodes=episodes,
         hybrid=hybrid or agent in ("hbc", "bc-zero", "bc-full"),
         tuned=tuned,
         fault_lines=split_list(fault_lines) or None,
-        v_min=v_min,
-        v_max=v_max,
-        v_substation=v_substation,
-        time_limit_s=time_limit_s,
+        **grid.rules(),
         settings={agent: _agent_settings(context.args)},
-        wandb=given(mode=wandb and wandb.value, project=project, entity=entity),
+        wandb=logging.keys(),
     )
-    loaded, store = expand(Document("train", grid), "train", Path()), Store(out)
+    loaded, store = expand(Document("train", keys), "train", Path()), Store(out)
     with (
         resumable(out),
         closing(options.open_pool(jobs, None)) as pool,

@@ -1,6 +1,6 @@
 """The sweep file's schema, and errors that say where a file departs from it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Annotated, Any, Literal, TypeVar
 
@@ -17,9 +17,12 @@ from pydantic import (
 from gridmend.sweeps.yaml_file import Document
 from gridmend.tasks.task import Protocol, Task
 from gridmend_agents.stored import Frozen
+from gridmend_envs.base.problem import Problem
 from gridmend_envs.base.splits import SIZES
+from gridmend_envs.catalogue import PROBLEMS
 from gridmend_envs.errors import InputError, suggest
 from gridmend_envs.grid.feeder import TIME_LIMIT_S, Feeder, Label, Limits
+from gridmend_envs.readers import FeederSource, load_feeder
 
 T = TypeVar("T")
 Model = TypeVar("Model", bound=BaseModel)
@@ -53,6 +56,10 @@ class Rules(Frozen):
     @property
     def problem(self) -> str:
         return "hybrid" if self.hybrid else "plain"
+
+    def build(self, feeder: Feeder) -> Problem:
+        limits = Limits(self.v_min, self.v_max, self.v_substation)
+        return PROBLEMS[self.problem](feeder, limits, self.time_limit_s)
 
     def task(self, feeder: Feeder, k: int) -> Task:
         options = self.model_dump(include=Rules.model_fields.keys() - {"time_limit_s"})
@@ -120,3 +127,14 @@ def blame(document: Document, *at: str | int) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{document.place(*at)}: {error}") from None
+
+
+def checked_rules(rules: Mapping[str, Any], caller: str) -> Rules:
+    return validated(Rules, rules, Document(caller, None))
+
+
+def task_from(
+    feeder: FeederSource, k: int, rules: Mapping[str, Any], caller: str
+) -> tuple[Task, Problem]:
+    checked, loaded = checked_rules(rules, caller), load_feeder(feeder)
+    return checked.task(loaded, k), checked.build(loaded)

@@ -79,6 +79,10 @@ class Task(Frozen):
     def limits(self) -> Limits:
         return Limits(self.v_min, self.v_max, self.v_substation)
 
+    def rules(self) -> dict[str, Any]:
+        """The keys that give this task in a sweep, beside the feeder and k."""
+        return self.model_dump(exclude={"feeder", "feeder_digest", "k", "rules_version"})
+
     def build(self, feeder: Feeder, time_limit_s: float = TIME_LIMIT_S) -> Problem:
         return self.problem_class(feeder, self.limits, time_limit_s)
 
