@@ -14,7 +14,8 @@ from gridmend_envs.base.actions import Action
 from gridmend_envs.base.observer import Observation, Observer
 from gridmend_envs.base.problem import Problem, State
 from gridmend_envs.errors import InputError, suggest
-from gridmend_envs.grid.feeder import Faults, Feeder, Label
+from gridmend_envs.grid.feeder import Faults, Feeder
+from gridmend_envs.grid.names import Label
 from gridmend_envs.grid.network import Bools
 from gridmend_envs.readers import FeederSource, load_feeder
 
@@ -126,12 +127,12 @@ class GridEnv(gymnasium.Env[Observation, Any], ABC):
         return tuple(sorted(self.np_random.permutation(self._fault_pool)[:k].tolist()))
 
 
-def present_moment(env: gymnasium.Env[Any, Any]) -> tuple[Problem, State, int]:
+def present_moment(env: gymnasium.Env[Any, Any]) -> tuple[Problem, State | None, int]:
     """The problem, state and step. Not a member, since a state may hold secrets from agents."""
     inner = getattr(env, "unwrapped", None)
     if not isinstance(inner, GridEnv):
         raise InputError(f"this takes a GridMend environment, not {env!r}")
-    return inner._problem, inner._now(), inner._step  # noqa: SLF001
+    return inner._problem, inner._state, inner._step  # noqa: SLF001
 
 
 def _checked_k(k: Any, lines: int) -> tuple[int, int]:

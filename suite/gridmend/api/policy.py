@@ -6,6 +6,7 @@ from typing import Any, NoReturn
 
 import gymnasium
 import numpy as np
+from gymnasium.error import ResetNeeded
 
 from gridmend.runs.job import add_import_paths, build_agent
 from gridmend.runs.record import Run
@@ -52,6 +53,8 @@ class Policy:
         problem, state, step = present_moment(env)
         if problem is not self._yardstick.problem:
             self._use(problem)
+        if state is None:
+            raise ResetNeeded("call reset() first")
         return _single(decide(self._yardstick, self._agent, [state], step, Tally()))
 
     def agent_for(self, problem: Problem) -> Agent:

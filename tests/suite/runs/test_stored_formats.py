@@ -39,7 +39,7 @@ def test_todays_settings_and_tasks_give_every_stored_run_its_id(pack):
     assert runs
     for run in runs:
         settings = agent_class(run.agent).Settings.model_validate(run.settings)
-        assert Run(**dict(run) | {"settings": settings.model_dump(mode="json")}).id == run.id
+        assert Run(**run.model_dump() | {"settings": settings.model_dump(mode="json")}).id == run.id
 
 
 def test_a_later_setting_and_a_later_field_leave_stored_runs_done(monkeypatch):
@@ -56,4 +56,8 @@ def test_a_later_setting_and_a_later_field_leave_stored_runs_done(monkeypatch):
     assert job("dqn", {"later": 8}).run.id != job("dqn").run.id
     for record in records(stored).values():
         task = record.run.task
-        assert LaterTask(**dict(task)).id == task.id != LaterTask(**dict(task), later=8).id
+        assert (
+            LaterTask(**task.model_dump()).id
+            == task.id
+            != LaterTask(**task.model_dump(), later=8).id
+        )
