@@ -7,6 +7,8 @@ from pathlib import Path
 
 from gridmend_envs.grid.feeder import Bus, Feeder, Limits, Line
 
+INPUTS = Path(__file__).parent / "inputs"
+
 
 def reference(name):
     lines = (Path(__file__).parent / "reference" / f"{name}.jsonl").read_text().splitlines()

@@ -8,6 +8,10 @@ class InputError(ValueError):
     """A mistake in what the user gave. The message names the place and the cause."""
 
 
+class NewerFormat(InputError):
+    """A file from a later GridMend. It is not damaged, so nothing may replace it."""
+
+
 class SolveError(RuntimeError):
     """A solve that could not prove its answer optimal, usually within the time limit."""
 
@@ -20,5 +24,5 @@ def suggest(word: object, valid: Iterable[str]) -> str:
     return f"choose from {', '.join(names)}" if names else "there are none to choose from"
 
 
-def listed(names: Iterable[object]) -> str:
-    return ", ".join(map(str, names)) or "none"
+def listed(names: Iterable[object], between: str = ", ") -> str:
+    return between.join(map(str, names)) or "none"

@@ -4,12 +4,13 @@ import hashlib
 import json
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from gridmend_envs.errors import InputError
+from gridmend_envs.grid.names import Label, Names, unpadded
 
 RULES_VERSION = 0
 """The -vN of every environment id. Raise it with any change that alters a result."""
@@ -20,8 +21,9 @@ Faults = tuple[int, ...]
 """The failed lines, by position in the file, ascending."""
 
 Number = int | float | np.integer | np.floating
-Label = int | str
-"""A bus or line, by the feeder's own number or name."""
+
+WARNING = "warning: "
+"""How a note starts that points to a likely mistake in the file."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,7 @@ class Line:
     p_max_kw: float | None = None
     q_max_kvar: float | None = None
     can_fail: bool = True  # false for transformers and switches, which fail only when named
+    parallel: tuple[Label, ...] = ()  # lines beside it, which its figures include
 
 
 @dataclass(frozen=True)
@@ -104,12 +107,13 @@ class Feeder:
     @cached_property
     def digest(self) -> str:
         """A hash of all that can change a result; the feeder's name and coordinates cannot."""
+        bus, line = _hashed_names(self.buses), _hashed_names(self.lines)
         buses = [
-            [str(b.name), *_exact(b.p_kw, b.q_kvar, b.base_kv, b.substation, b.capacitor_kvar)]
+            [bus[b.name], *_exact(b.p_kw, b.q_kvar, b.base_kv, b.substation, b.capacitor_kvar)]
             for b in self.buses
         ]
         lines = [
-            [str(x.name), str(x.from_bus), str(x.to_bus)]
+            [line[x.name], bus[x.from_bus], bus[x.to_bus]]
             + _exact(x.r_ohm, x.x_ohm, x.tie, x.p_max_kw, x.q_max_kvar)
             + ["cannot fail"] * (not x.can_fail)
             for x in self.lines
@@ -117,8 +121,28 @@ class Feeder:
         return hashlib.sha256(json.dumps([buses, lines]).encode()).hexdigest()[:16]
 
     @cached_property
-    def _line_positions(self) -> dict[str, int]:
-        return {str(line.name): position for position, line in enumerate(self.lines)}
+    def _bus_names(self) -> Names:
+        return Names.of(bus.name for bus in self.buses)
+
+    @cached_property
+    def _line_names(self) -> Names:
+        lines = enumerate(self.lines)
+        return Names((name, i) for i, line in lines for name in (line.name, *line.parallel))
+
+    def find_line(self, name: object) -> int | None:
+        """The position of the line with this name, or of the one between the buses `A-B`."""
+        if (position := self._line_names.find(name)) is not None:
+            return position
+        pairs = [{self.buses[i].name for i in pair} for pair in self._bus_names.pairs(name)]
+        between = [i for i, x in enumerate(self.lines) if pairs and {x.from_bus, x.to_bus} in pairs]
+        closed = [i for i in between if not self.lines[i].tie]
+        if len(closed) > 1:
+            raise InputError(f"{name} could mean any of the lines {self.line_names(closed)}")
+        return next(iter(closed or between), None)
+
+    def with_loads(self, p_kw: Iterable[float], q_kvar: Iterable[float]) -> "Feeder":
+        loads = zip(self.buses, p_kw, q_kvar, strict=True)
+        return replace(self, buses=tuple(replace(b, p_kw=p, q_kvar=q) for b, p, q in loads))
 
     def fault_positions(self, names: Iterable[Label] | None = None) -> Faults:
         """The positions of the named lines; by default, of all that faults are drawn from."""
@@ -128,21 +152,29 @@ class Feeder:
             raise InputError(f"faults must be a list of lines, such as [3, 5], not {names!r}")
         positions: set[int] = set()
         for name in names:
-            position = self._line_positions.get(str(name))
+            position = self.find_line(name)
             if position is None:
                 raise InputError(
                     f"unknown line {name} in feeder {self.name}; its lines run from "
                     f"{self.lines[0].name} to {self.lines[-1].name}"
+                    + ", and none joins those two buses"
+                    * bool(self._bus_names.pairs(name))
                 )
             if self.lines[position].tie:
                 raise InputError(f"line {name} of {self.name} is a tie, and a tie cannot fail")
-            if position in positions:
+            if position in positions and not self.lines[position].parallel:
                 raise InputError(f"line {name} is named twice as a fault")
             positions.add(position)
         return tuple(sorted(positions))
 
     def line_names(self, positions: Iterable[int]) -> list[Label]:
         return [self.lines[position].name for position in positions]
+
+
+def _hashed_names(rows: Iterable[Bus | Line]) -> dict[Label, str]:
+    """Leading zeros count only where they tell two names apart."""
+    short = {row.name: str(unpadded(row.name)) for row in rows}
+    return short if len(set(short.values())) == len(short) else {name: str(name) for name in short}
 
 
 def _exact(*numbers: float | None) -> list[float | None]:

@@ -7,9 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from gridmend_envs.errors import InputError, suggest
-from gridmend_envs.grid.feeder import Feeder, Label
-from gridmend_envs.readers import matpower, pandapower_net, stored, tables
+from gridmend_envs.grid.feeder import Feeder
+from gridmend_envs.grid.names import Label
+from gridmend_envs.readers import matpower, pandapower_net, stored
 from gridmend_envs.readers.draft import Draft, TieOption
+from gridmend_envs.readers.tables.csv_folder import read_folder
+from gridmend_envs.readers.tables.workbook import read_workbook
 from gridmend_envs.readers.text import read_json
 
 BUILT_IN = ("bw33", "zh119")
@@ -22,12 +25,14 @@ def load_feeder(
     *,
     ties: Iterable[TieOption] = (),
     capacitors: Mapping[Label, float] | None = None,
+    encoding: str | None = None,
 ) -> Feeder:
     """Read a built-in feeder, a folder of two CSV tables, an .xlsx, .m, .mat or .json file,
     or a pandapower net.
 
     Each of `ties` is a line to treat as a tie, or a new one as (from_bus, to_bus, r_ohm, x_ohm).
     `capacitors` gives a rating in kvar for each bus that it names.
+    `encoding` is the code page of CSV tables that are not Unicode.
     """
     ties = list(ties)
     if not ties and not capacitors:
@@ -35,7 +40,7 @@ def load_feeder(
             return source
         if isinstance(source, str) and source in BUILT_IN:
             return _built_in(source)
-    draft = _read(source)
+    draft = read_draft(source, encoding)
     draft.add_ties(ties)
     draft.add_capacitors(capacitors or {})
     return draft.finish()
@@ -43,10 +48,10 @@ def load_feeder(
 
 @cache
 def _built_in(name: str) -> Feeder:
-    return _read(name).finish()
+    return read_draft(name).finish()
 
 
-def _read(source: FeederSource) -> Draft:
+def read_draft(source: FeederSource, encoding: str | None = None) -> Draft:
     if isinstance(source, Feeder):
         return Draft.of(source)
     if isinstance(source, Mapping):
@@ -54,10 +59,10 @@ def _read(source: FeederSource) -> Draft:
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a feeder is a name, a path or a pandapower net, not {source!r}")
     if source in BUILT_IN:
-        return tables.read_folder(Path(__file__).parent.parent / "feeders" / str(source))
+        return read_folder(Path(__file__).parent.parent / "feeders" / str(source))
     path = Path(source).expanduser()
     if path.is_dir():
-        return tables.read_folder(path)
+        return read_folder(path, encoding)
     if not path.exists():
         raise InputError(
             f"feeder {str(source)!r} is neither a file, a folder nor a built-in name; "
@@ -65,9 +70,9 @@ def _read(source: FeederSource) -> Draft:
         )
     match path.suffix.lower():
         case ".csv" if path.stem.lower() in ("buses", "lines"):
-            return tables.read_folder(path.parent)
+            return read_folder(path.parent, encoding)
         case ".xlsx":
-            return tables.read_workbook(path)
+            return read_workbook(path)
         case ".m":
             return matpower.read_m(path)
         case ".mat":

@@ -5,12 +5,16 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, cast
 
-from gridmend_envs.errors import InputError
-from gridmend_envs.grid.feeder import Bus, Feeder, Label, Line, Number
+from gridmend_envs.errors import InputError, listed
+from gridmend_envs.grid.feeder import WARNING, Bus, Feeder, Line, Number
+from gridmend_envs.grid.names import Label, Names
+from gridmend_envs.readers import radial
 
 MAX_BUSES = 20_000
 MAX_LINES = 40_000
 MAX_NUMBER = 1e9
+MAX_KV = 1200
+MISTAKES_SHOWN = 60
 
 TieOption = Label | Sequence[Any]
 
@@ -20,11 +24,6 @@ def check_count(place: object, count: int, limit: int, what: str) -> None:
         raise InputError(f"{place}: has more than the limit of {limit:,} {what}")
 
 
-def tidy(number: float) -> float:
-    """Undo the rounding noise of a unit conversion, so that equal feeders hash alike."""
-    return float(f"{number:.12g}")
-
-
 @dataclass
 class Draft:
     name: str
@@ -32,6 +31,8 @@ class Draft:
     buses: list[tuple[str, Bus]] = field(default_factory=list)
     lines: list[tuple[str, Line]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    mistakes: list[str] = field(default_factory=list)
+    loops_are_open: str | None = None  # why a loop is known not to be one in the real grid
 
     @classmethod
     def of(cls, feeder: Feeder, source: str = "") -> "Draft":
@@ -44,6 +45,10 @@ class Draft:
         if count:
             self.notes.append(f"{what} ({count}): {fate}")
 
+    def warn(self, doubt: str) -> None:
+        """A note on what may well be a mistake in the file."""
+        self.notes.append(WARNING + doubt)
+
     def note_approximations(self, transformers: int) -> None:
         """What holds for every format that was made for AC power flow."""
         fate = "series impedances at nominal ratio, taps left out; they fail only when named"
@@ -52,105 +57,138 @@ class Draft:
         self.note(rated, "ratings", "each limits P and Q apart, not their apparent power")
         self.notes.append("voltage set points and limits: left out for GridMend's own settings")
 
+    def mistake(self, place: str, cause: str) -> None:
+        """Mistakes are gathered, so that one message can list them all."""
+        self.mistakes.append(f"{place}: {cause}")
+
+    def raise_mistakes(self) -> None:
+        found = list(dict.fromkeys(self.mistakes))
+        if len(found) > MISTAKES_SHOWN:
+            found[MISTAKES_SHOWN - 1 : -1] = [f"… and {len(found) - MISTAKES_SHOWN:,} more"]
+        if found:
+            raise InputError("\n  ".join(found))
+
+    def bus_names(self) -> Names:
+        return Names.of(bus.name for _, bus in self.buses)
+
+    def line_names(self) -> Names:
+        return Names.of(line.name for _, line in self.lines)
+
     def add_ties(self, ties: Iterable[TieOption]) -> None:
+        buses, lines = self.bus_names(), self.line_names()
         for tie in ties:
             place = f"{self.source}, ties option {tie!r}"
             if isinstance(tie, str) or not isinstance(tie, Sequence):
-                i = _find(self.lines, tie, place, "line")
-                self.lines[i] = self.lines[i][0], replace(self.lines[i][1], tie=True)
+                if (i := lines.find(tie)) is None:
+                    self.mistake(place, f"unknown line {tie}")
+                else:
+                    self.lines[i] = self.lines[i][0], replace(self.lines[i][1], tie=True)
             elif len(tie) == 4:
                 r_ohm, x_ohm = cast(Sequence[float], tie[2:])
-                a, b = (self.buses[_find(self.buses, end, place, "bus")][1].name for end in tie[:2])
+                a, b = (self._spelt(buses, end) for end in tie[:2])
                 self.lines.append((place, Line(f"{a}-{b}", a, b, r_ohm, x_ohm, tie=True)))
             else:
-                raise InputError(f"{place}: a new tie is (from_bus, to_bus, r_ohm, x_ohm)")
+                self.mistake(place, "a new tie is (from_bus, to_bus, r_ohm, x_ohm)")
 
     def add_capacitors(self, capacitors: Mapping[Label, float]) -> None:
+        buses = self.bus_names()
         for name, kvar in capacitors.items():
-            place = f"{self.source}, capacitors option"
-            i = _find(self.buses, name, place, "bus")
-            self.buses[i] = self.buses[i][0], replace(self.buses[i][1], capacitor_kvar=kvar)
+            if (i := buses.find(name)) is None:
+                self.mistake(f"{self.source}, capacitors option", f"unknown bus {name}")
+            else:
+                self.buses[i] = self.buses[i][0], replace(self.buses[i][1], capacitor_kvar=kvar)
 
     def finish(self) -> Feeder:
         check_count(self.source, len(self.buses), MAX_BUSES, "buses")
         check_count(self.source, len(self.lines), MAX_LINES, "lines")
-        _check_rows(self.buses, "bus")
-        _check_rows(self.lines, "line")
-        self._check_radial()
-        buses, lines = (tuple(row for _, row in rows) for rows in (self.buses, self.lines))
-        feeder = Feeder(self.name, buses, lines, tuple(self.notes))  # type: ignore[arg-type]
-        if not feeder.ties:
-            raise InputError(
-                f"{self.source}: the feeder has no ties, so nothing could be restored; mark "
-                "them in the file, or add some with the ties option (--ties FROM:TO:R_OHM:X_OHM)"
+        self._check_rows(self.buses, "bus")
+        self._check_rows(self.lines, "line")
+        self._link_ends()
+        self.raise_mistakes()
+        self._merge_parallel()
+        self._open_loops()
+        for place, cause in radial.mistakes(self.source, self.buses, self.lines):
+            self.mistake(place, cause)
+        if not self.mistakes and not any(line.tie for _, line in self.lines):
+            self.mistake(
+                self.source,
+                "the feeder has no ties, so nothing could be restored; mark them in the file, or "
+                "add some with the ties option (--ties FROM:TO:R_OHM:X_OHM)",
             )
-        return feeder
+        self.raise_mistakes()
+        if (highest := max(bus.base_kv for _, bus in self.buses)) > MAX_KV:
+            self.warn(
+                f"base_kv is {highest:g}, which is probably volts: as it stands no voltage drops; "
+                f"write {highest / 1000:g} for {highest / 1000:g} kV"
+            )
+        buses, lines = (tuple(row for _, row in rows) for rows in (self.buses, self.lines))
+        return Feeder(self.name, buses, lines, tuple(dict.fromkeys(self.notes)))  # type: ignore[arg-type]
 
-    def _check_radial(self) -> None:
-        supply = object()  # all substations count as one node
-        group: dict[object, object] = {supply: supply}
-        group |= {bus.name: supply if bus.substation else bus.name for _, bus in self.buses}
-        if not any(bus.substation for _, bus in self.buses):
-            raise InputError(f"{self.source}: no bus is a substation, so none has a supply")
+    def _spelt(self, buses: Names, name: Any) -> Any:
+        """A bus's name as the buses have it."""
+        i = buses.find(name)
+        return name if i is None else self.buses[i][1].name
 
-        def root(node: object) -> object:
-            while group[node] != node:
-                group[node] = group[group[node]]
-                node = group[node]
-            return node
-
-        for place, line in self.lines:
+    def _link_ends(self) -> None:
+        buses = self.bus_names()
+        for i, (place, line) in enumerate(self.lines):
             for end in (line.from_bus, line.to_bus):
-                if end not in group:
-                    raise InputError(f"{place}: line {line.name} ends at unknown bus {end}")
-            if line.from_bus == line.to_bus:
-                raise InputError(f"{place}: line {line.name} joins bus {line.to_bus} to itself")
-            if line.tie:
-                continue
-            if root(line.from_bus) == root(line.to_bus):
-                raise InputError(
-                    f"{place}: the grid is meshed: line {line.name} closes a loop, or a path "
-                    "between substations; mark one line of it as a tie, in the file or with "
-                    "the ties option (--ties)"
-                )
-            group[root(line.from_bus)] = root(line.to_bus)
-        for place, bus in self.buses:
-            if root(bus.name) != root(supply):
-                raise InputError(
-                    f"{place}: bus {bus.name} has no supply: with the ties open, "
-                    "it is not connected to any substation"
-                )
+                if buses.find(end) is None:
+                    self.mistake(place, f"line {line.name} ends at unknown bus {end}")
+            a, b = self._spelt(buses, line.from_bus), self._spelt(buses, line.to_bus)
+            if a == b:
+                self.mistake(place, f"line {line.name} joins bus {b} to itself")
+            self.lines[i] = place, replace(line, from_bus=a, to_bus=b)
 
+    def _merge_parallel(self) -> None:
+        before = {line.name: line for _, line in self.lines}
+        self.lines = radial.merged(self.buses, self.lines)
+        bundles = [line for _, line in self.lines if line.parallel != before[line.name].parallel]
+        self.note(
+            len(bundles),
+            "parallel lines or transformers",
+            listed(" and ".join(map(str, (x.name, *x.parallel))) for x in bundles[:10])
+            + " and more" * (len(bundles) > 10)
+            + " act as one, with their joint impedance and rating; a fault on one takes out all",
+        )
+        kept = {name for _, line in self.lines for name in (line.name, *line.parallel)}
+        spare = [name for name in before if name not in kept]
+        self.note(len(spare), "couplers in a ring of couplers", f"left out: {listed(spare)}")
 
-def _find(rows: Sequence[tuple[str, Bus | Line]], name: object, place: str, kind: str) -> int:
-    for i, (_, row) in enumerate(rows):
-        if str(row.name) == str(name):
-            return i
-    raise InputError(f"{place}: unknown {kind} {name}")
+    def _open_loops(self) -> None:
+        closing = radial.loop_closers(self.buses, self.lines) if self.loops_are_open else []
+        if names := [line.name for _, line in closing]:
+            self.lines = [(at, replace(x, tie=x.tie or x.name in names)) for at, x in self.lines]
+            self.warn(
+                f"lines {listed(names)} close loops, and are read as ties: {self.loops_are_open}; "
+                "to open others in their place, name them with the ties option (--ties)"
+            )
+
+    def _check_rows(self, rows: Sequence[tuple[str, Bus | Line]], kind: str) -> None:
+        first_place: dict[str, str] = {}
+        for place, row in rows:
+            if str(row.name) in first_place:
+                earlier = first_place[str(row.name)].rpartition(", ")[2]
+                self.mistake(place, f"duplicate {kind} {row.name}, first given at {earlier}")
+            first_place.setdefault(str(row.name), place)
+            for column, value in vars(row).items():
+                if cause := _wrong_number(column, value):
+                    self.mistake(place, f"{column} {cause}")
 
 
 _SIGNED = ("p_kw", "q_kvar", "x_ohm", "x", "y")
 _POSITIVE = ("base_kv", "p_max_kw", "q_max_kvar")
+_NUMBERS = {*_SIGNED, *_POSITIVE, "r_ohm", "capacitor_kvar"}
 _OPTIONAL = ("x", "y", "p_max_kw", "q_max_kvar")
 
 
-def _check_rows(rows: Sequence[tuple[str, Bus | Line]], kind: str) -> None:
-    first_place: dict[str, str] = {}
-    for place, row in rows:
-        if str(row.name) in first_place:
-            earlier = first_place[str(row.name)].rpartition(", ")[2]
-            raise InputError(f"{place}: duplicate {kind} {row.name}, first given at {earlier}")
-        first_place[str(row.name)] = place
-        for column, value in vars(row).items():
-            if column not in (*_SIGNED, *_POSITIVE, "r_ohm", "capacitor_kvar"):
-                continue
-            if value is None and column in _OPTIONAL:
-                continue
-            if not isinstance(value, Number) or not math.isfinite(value):
-                raise InputError(f"{place}: {column} is {value!r}, not a finite number")
-            if abs(float(value)) > MAX_NUMBER:
-                raise InputError(f"{place}: {column} is {value:g}, too large; check its unit")
-            if column in _POSITIVE and value < 1e-6:
-                raise InputError(f"{place}: {column} is {value:g}, but must be above zero")
-            if column not in _SIGNED and value < 0:
-                raise InputError(f"{place}: {column} is {value:g}, but cannot be negative")
+def _wrong_number(column: str, value: Any) -> str | None:
+    if column not in _NUMBERS or (value is None and column in _OPTIONAL):
+        return None
+    if not isinstance(value, Number) or not (isinstance(value, int) or math.isfinite(value)):
+        return f"is {value!r:.60}, not a finite number"
+    if abs(value) > MAX_NUMBER:  # type: ignore[operator]
+        return f"is {value!s:.30}, too large; check its unit"
+    if column in _POSITIVE and value < 1e-6:
+        return f"is {value:g}, but must be above zero"
+    return f"is {value:g}, but cannot be negative" if column not in _SIGNED and value < 0 else None

@@ -1,9 +1,6 @@
 """MATPOWER cases, from .m and .mat files."""
 
-import io
 import re
-import struct
-import zlib
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
@@ -12,15 +9,18 @@ import numpy as np
 from gridmend_envs.errors import InputError
 from gridmend_envs.grid.feeder import Bus, Line
 from gridmend_envs.grid.network import Floats
-from gridmend_envs.readers.draft import MAX_BUSES, MAX_LINES, Draft, check_count, tidy
+from gridmend_envs.readers.draft import MAX_BUSES, MAX_LINES, Draft, check_count
+from gridmend_envs.readers.matlab.mat_file import read_variables
 from gridmend_envs.readers.matlab.script import FIELDS, follow_script
-from gridmend_envs.readers.text import MAX_BYTES, check_size, read_bytes, read_text
+from gridmend_envs.readers.radial import tidy
+from gridmend_envs.readers.text import read_text
 
 BUS_I, BUS_TYPE, PD, QD, GS, BS, BASE_KV = 0, 1, 2, 3, 4, 5, 9
 F_BUS, T_BUS, BR_R, BR_X, BR_B, RATE_A, TAP, SHIFT, BR_STATUS = 0, 1, 2, 3, 4, 5, 8, 9, 10
 GEN_BUS, GEN_STATUS = 0, 7
 REFERENCE, ISOLATED = 3, 4
-COMPRESSED = 15
+PER_UNIT_KV = 10.0
+"""The base voltage of a bus that has none. Per-unit data gives the same flow on any."""
 
 
 def read_m(path: Path) -> Draft:
@@ -44,62 +44,48 @@ def read_m(path: Path) -> Draft:
 
 
 def read_mat(path: Path) -> Draft:
-    from scipy.io import loadmat  # slow to import
-
-    data = read_bytes(path)
+    variables = read_variables(path)
+    holders = [v for v in (variables, *variables.values()) if isinstance(v, dict) and "bus" in v]
+    case = variables.get("mpc", holders[0] if holders else {})
     try:
-        check_size(path, _unpacked_size(data))
-        contents = loadmat(io.BytesIO(data), simplify_cells=True)
-        holders = [v for v in (contents, *contents.values()) if isinstance(v, dict) and "bus" in v]
-        case = contents.get("mpc", holders[0] if holders else {})
         fields = {n: np.array(case[n], float, ndmin=2) if n in case else None for n in FIELDS}
-    except InputError:
-        raise
-    except NotImplementedError:
-        raise InputError(f"{path}: is a version 7.3 file; save it with -v7") from None
-    except Exception as error:  # SciPy has no single error type for a damaged file
-        raise InputError(f"{path}: is not a readable .mat file: {error}") from None
+    except (TypeError, ValueError, IndexError):
+        raise InputError(f"{path}: mpc is not one case whose tables hold numbers") from None
     return _convert(path, fields, lambda table, row: f"{path}, {table} row {row + 1}")
 
 
-def _unpacked_size(data: bytes) -> int:
-    """How far a .mat file expands, counted no further than the limit."""
-    layout = {b"IM": "<II", b"MI": ">II"}.get(data[126:128])
-    at, size = 128, 0
-    while layout and at + 8 <= len(data) and size <= MAX_BYTES:
-        kind, length = struct.unpack_from(layout, data, at)
-        element = data[at + 8 : at + 8 + length]
-        if kind == COMPRESSED:
-            element = zlib.decompressobj().decompress(element, MAX_BYTES + 1)
-        at, size = at + 8 + length, size + len(element)
-    return size
-
-
+@np.errstate(all="ignore")  # a number that overflows is refused later, by its place
 def _convert(
     path: Path, fields: Mapping[str, Floats | None], place: Callable[[str, int], str]
 ) -> Draft:
+    draft = Draft(path.stem, str(path))
+
     def table(name: str, columns: int) -> Floats:
         found = fields[name]
-        if found is None or found.ndim != 2 or found.shape[1] < columns:
-            raise InputError(
-                f"{path}: a MATPOWER case needs mpc.{name}, with {columns} or more columns"
-            )
+        if found is None or found.ndim != 2 or found.shape[1] < columns or not found.size:
+            needed = f"mpc.{name}" + f", with {columns} or more columns" * (columns > 1)
+            draft.mistake(str(path), f"a MATPOWER case needs {needed}")
+            return np.ones((1, columns))
+        check_count(
+            path, len(found), *((MAX_BUSES, "buses") if name == "bus" else (MAX_LINES, "lines"))
+        )
         for row, column in np.argwhere(~np.isfinite(found[:, :columns])):
             if not (name == "branch" and RATE_A <= column < TAP and found[row, column] == np.inf):
-                raise InputError(
-                    f"{place(name, row)}: column {column + 1} of mpc.{name} is "
-                    f"{found[row, column]}, not a finite number"
-                )
-        return found
+                cell = f"column {column + 1} of mpc.{name} is {found[row, column]}"
+                draft.mistake(place(name, row), f"{cell}, not a finite number")
+        return found.copy()
 
     base_mva = table("baseMVA", 1)[0, 0]
     buses, branches = table("bus", BASE_KV + 1), table("branch", BR_STATUS + 1)
-    check_count(path, len(buses), MAX_BUSES, "buses")
-    check_count(path, len(branches), MAX_LINES, "lines")
     if base_mva <= 0:
-        raise InputError(f"{path}: baseMVA is {base_mva:g}, but must be above zero")
+        draft.mistake(str(path), f"baseMVA is {base_mva:g}, but must be above zero")
+    draft.raise_mistakes()
 
-    draft = Draft(path.stem, str(path))
+    unset, levels = buses[:, BASE_KV] == 0, np.unique(buses[:, BASE_KV])
+    stand_in_kv = levels[1] if unset.any() and len(levels) == 2 else PER_UNIT_KV
+    buses[unset, BASE_KV] = stand_in_kv
+    fate = f"given {stand_in_kv:g} kV, which changes no flow, but is the base of any ohms you add"
+    draft.note(int(unset.sum()), "buses without a base voltage", fate)
     isolated = set(buses[buses[:, BUS_TYPE] == ISOLATED, BUS_I])
     base_kv = dict(zip(buses[:, BUS_I], buses[:, BASE_KV], strict=True))
     for i, row in enumerate(buses):

@@ -4,6 +4,7 @@ Files are read here as plain data, because pandapower's own loader imports and b
 classes a file names.
 """
 
+import cmath
 import json
 import math
 from collections.abc import Mapping
@@ -12,7 +13,8 @@ from typing import Any
 
 from gridmend_envs.errors import InputError
 from gridmend_envs.grid.feeder import Bus, Line
-from gridmend_envs.readers.draft import MAX_BUSES, Draft, check_count, tidy
+from gridmend_envs.readers.draft import MAX_BUSES, Draft, check_count
+from gridmend_envs.readers.radial import tidy
 
 Rows = dict[int, dict[str, Any]]
 
@@ -30,64 +32,142 @@ LEFT_OUT = {
     "ssc": "static synchronous compensators",
     "vsc": "converters",
     "dcline": "DC lines",
+    "load_dc": "DC loads",
+    "controller": "controllers",
 }
+NOT_MODELLED = (
+    (
+        "load",
+        [f"const_{kind}{part}_percent" for kind in "zi" for part in ("", "_p", "_q")],
+        "loads with a constant-impedance or constant-current share",
+        "read as constant power",
+    ),
+    ("line", ["c_nf_per_km", "g_us_per_km"], "lines with charging", "charging left out"),
+    ("trafo", ["pfe_kw", "i0_percent"], "transformers with no-load losses", "those left out"),
+    ("switch", ["in_ka"], "switches with a rating", "that rating left out"),
+)
 UNSUPPORTED = ("trafo3w", "impedance", "tcsc")
-TABLES = ("bus", "line", "load", "ext_grid", "switch", "trafo", "bus_geodata")
+TABLES = (
+    "bus",
+    "line",
+    "load",
+    "ext_grid",
+    "switch",
+    "trafo",
+    "bus_geodata",
+    *LEFT_OUT,
+    *UNSUPPORTED,
+)
 NO_LIMIT_KA = 100
+MAX_CELLS = 10_000_000
+SWITCH_R_OVER_X = 2
+"""What pandapower's flow assumes of a switch, unless the net's options say otherwise."""
+
+FROM_VERSION_1 = {
+    "p_kw": ("p_mw", 1e-3),
+    "q_kvar": ("q_mvar", 1e-3),
+    "sn_kva": ("sn_mva", 1e-3),
+    "vsc_percent": ("vk_percent", 1),
+    "vscr_percent": ("vkr_percent", 1),
+    "imax_ka": ("max_i_ka", 1),
+}
+"""Each column of pandapower 1.x that has another name now, and the factor between their units."""
 
 
 def read_net(net: Mapping[str, Any]) -> Draft:
     if not hasattr(net.get("bus"), "to_dict"):
         raise InputError("the feeder is a mapping, but not a pandapower net: it has no bus table")
-    names = [name for name in (*TABLES, *LEFT_OUT, *UNSUPPORTED) if name in net]
-    tables = {name: net[name].to_dict("split") for name in names}
-    return _Net(tables, str(net.get("name") or "pandapower"), "pandapower net").draft()
+    tables = {name: net[name].to_dict("split") for name in TABLES if name in net}
+    return _Net(tables, net, str(net.get("name") or "pandapower"), "pandapower net").draft()
 
 
 def read_document(document: Any, path: Path) -> Draft:
-    if not isinstance(document, dict) or document.get("_class") != "pandapowerNet":
+    is_net = isinstance(document, dict) and (
+        document.get("_class") == "pandapowerNet" or document.keys() >= {"bus", "line", "ext_grid"}
+    )
+    if not is_net:
         raise InputError(f"{path}: holds neither a pandapower net nor a GridMend feeder")
     try:
-        net = document["_object"]
-        net = json.loads(net) if isinstance(net, str) else net
-        names = [name for name in (*TABLES, *LEFT_OUT, *UNSUPPORTED) if name in net]
-        tables = {name: json.loads(net[name]["_object"]) for name in names}
-        return _Net(tables, path.stem, str(path)).draft()
+        net = _unwrapped(document)
+        tables = {name: _split(_unwrapped(net[name])) for name in TABLES if name in net}
+        return _Net(tables, net, path.stem, str(path)).draft()
     except InputError:
         raise
-    except (KeyError, TypeError, ValueError, RecursionError) as error:
-        raise InputError(f"{path}: is a damaged pandapower file: {error!r}") from None
+    except (
+        ArithmeticError,
+        AttributeError,
+        LookupError,
+        TypeError,
+        ValueError,
+        RecursionError,
+    ) as error:
+        raise InputError(f"{path}: is a damaged pandapower file: {error!r:.200}") from None
+
+
+def _unwrapped(value: Any) -> Any:
+    inner = value.get("_object", value) if isinstance(value, dict) else value
+    return json.loads(inner) if isinstance(inner, str) else inner
+
+
+def _split(table: dict[str, Any]) -> dict[str, Any]:
+    """Early versions wrote a table column by column."""
+    if "data" in table and "columns" in table:
+        return table
+    index = sorted({key for column in table.values() for key in column}, key=int)
+    data = ([column.get(key) for column in table.values()] for key in index)
+    return {"columns": list(table), "index": index, "data": data}
+
+
+def _in_todays_units(row: dict[str, Any]) -> dict[str, Any]:
+    for old, (new, factor) in FROM_VERSION_1.items():
+        if new not in row and isinstance(row.get(old), int | float):
+            row[new] = row[old] * factor
+    return row
 
 
 class _Net:
-    def __init__(self, tables: Mapping[str, Any], name: str, source: str) -> None:
+    def __init__(
+        self, tables: Mapping[str, Any], net: Mapping[str, Any], name: str, source: str
+    ) -> None:
         check_count(source, len(tables["bus"]["index"]), MAX_BUSES, "buses")
+        if not tables["bus"]["index"]:
+            raise InputError(f"{source}: has no buses")
         self._tables: dict[str, Rows] = {}
         for kind, table in tables.items():
             if len(set(table["index"])) < len(table["index"]):
                 raise InputError(f"{source}: table {kind} has a duplicate index")
-            rows = (dict(zip(table["columns"], row, strict=True)) for row in table["data"])
+            check_count(source, len(table["index"]) * len(table["columns"]), MAX_CELLS, "cells")
+            cells = (zip(table["columns"], row, strict=True) for row in table["data"])
+            rows = (_in_todays_units(dict(row)) for row in cells)
             self._tables[kind] = dict(zip(map(int, table["index"]), rows, strict=True))
         self._draft = Draft(name, source)
+        options = net.get("user_pf_options") or {}
+        self._switch_angle = math.atan2(1, options.get("switch_rx_ratio", SWITCH_R_OVER_X))
+        self._slack = {i for i, row in self._in_service("gen").items() if row.get("slack")}
         self._off = self._rows("bus").keys() - self._in_service("bus").keys()
 
     def draft(self) -> Draft:
         for kind in UNSUPPORTED:
             for index in self._in_service(kind):
-                raise InputError(
-                    f"{self._place(kind, index)}: {kind} elements are not supported; "
-                    "replace it with lines or two-winding transformers"
-                )
+                advice = "replace it with lines or two-winding transformers"
+                self._mistake(kind, index, f"{kind} elements are not supported; {advice}")
         self._add_buses()
         self._add_lines()
         self._add_transformers()
-        for index, row in self._rows("switch").items():
-            if row["et"] == "b":
-                z_ohm = self._number("switch", index, "z_ohm", 0.0)
-                ends = row["bus"], row["element"]
-                self._add("switch", index, ends, z_ohm, 0.0, not row["closed"], None)
+        self._add_bus_switches()
+        is_simbench = all(
+            "voltLvl" in row and "subnet" in row for row in self._rows("bus").values()
+        )
+        if is_simbench and not any(row["et"] == "b" for row in self._rows("switch").values()):
+            self._draft.loops_are_open = "SimBench's no_sw grids lose their open bus switches"
+        self._draft.raise_mistakes()
         for kind, what in LEFT_OUT.items():
-            self._draft.note(len(self._in_service(kind)), what, "left out")
+            count = len(self._in_service(kind)) - len(self._slack) * (kind == "gen")
+            self._draft.note(count, what, "left out")
+        for kind, columns, what, fate in NOT_MODELLED:
+            rows = self._in_service(kind)
+            count = sum(any(self._number(kind, i, c, 0) for c in columns) for i in rows)
+            self._draft.note(count, what, fate)
         self._draft.note(len(self._off), "buses out of service", "left out, with all on them")
         self._draft.note_approximations(len(self._rows("trafo")))
         return self._draft
@@ -101,20 +181,24 @@ class _Net:
     def _place(self, kind: str, index: int) -> str:
         return f"{self._draft.source}, {kind} row {index}"
 
+    def _mistake(self, kind: str, index: int, cause: str) -> None:
+        self._draft.mistake(self._place(kind, index), cause)
+
     def _number(self, kind: str, index: int, column: str, default: float | None = None) -> float:
         value = self._rows(kind)[index].get(column)
         if isinstance(value, int | float) and math.isfinite(value):
             return float(value)
         if default is None:
-            place = self._place(kind, index)
-            raise InputError(f"{place}: {column} is {value!r}, not a finite number")
-        return default
+            shown = "missing" if value is None else f"{value!r:.60}, not a finite number"
+            self._mistake(kind, index, f"{column} is {shown}")
+        return 1.0 if default is None else default
 
     def _bus(self, kind: str, index: int, column: str) -> int:
         bus = int(self._number(kind, index, column))
-        if bus not in self._rows("bus"):
-            raise InputError(f"{self._place(kind, index)}: {column} is unknown bus {bus}")
-        return bus
+        if bus in self._rows("bus"):
+            return bus
+        self._mistake(kind, index, f"{column} is unknown bus {bus}")
+        return next(iter(self._rows("bus")))  # any will do, to go on to the next mistake
 
     def _add_buses(self) -> None:
         load = dict.fromkeys(self._rows("bus"), 0j)
@@ -122,6 +206,7 @@ class _Net:
             mva = complex(self._number("load", i, "p_mw"), self._number("load", i, "q_mvar"))
             load[self._bus("load", i, "bus")] += 1000 * mva * self._number("load", i, "scaling", 1)
         grids = {self._bus("ext_grid", i, "bus") for i in self._in_service("ext_grid")}
+        grids |= {self._bus("gen", i, "bus") for i in self._slack}
         for i in self._in_service("bus"):
             p_kw, q_kvar = tidy(load[i].real), tidy(load[i].imag)
             kv = self._number("bus", i, "vn_kv")
@@ -145,7 +230,7 @@ class _Net:
         return opened | (self._rows(kind).keys() - self._in_service(kind).keys())
 
     def _add_lines(self) -> None:
-        opened, charged = self._opened("line"), 0
+        opened = self._opened("line")
         for i in self._rows("line"):
             ends = self._bus("line", i, "from_bus"), self._bus("line", i, "to_bus")
             parallel = self._number("line", i, "parallel", 1) or 1
@@ -155,8 +240,6 @@ class _Net:
             kva = 1000 * math.sqrt(3) * self._number("bus", ends[0], "vn_kv") * ka * parallel
             limit = kva if 0 < ka < NO_LIMIT_KA else None
             self._add("line", i, ends, r_ohm, x_ohm, i in opened, limit)
-            charged += self._number("line", i, "c_nf_per_km", 0) > 0
-        self._draft.note(charged, "lines with charging", "charging left out")
 
     def _add_transformers(self) -> None:
         opened = self._opened("trafo")
@@ -164,12 +247,20 @@ class _Net:
             ends = self._bus("trafo", i, "hv_bus"), self._bus("trafo", i, "lv_bus")
             mva = self._number("trafo", i, "sn_mva") * self._number("trafo", i, "parallel", 1)
             z, r = (self._number("trafo", i, c) / 100 for c in ("vk_percent", "vkr_percent"))
-            if mva <= 0 or z < r:
-                place = self._place("trafo", i)
-                raise InputError(f"{place}: needs sn_mva above 0, and vk_percent >= vkr_percent")
+            if mva <= 0 or z < abs(r):
+                self._mistake("trafo", i, "needs sn_mva above 0, and vk_percent >= vkr_percent")
+                continue
             ohms = self._number("bus", ends[0], "vn_kv") ** 2 / mva
             x = math.sqrt(z**2 - r**2)
-            self._add("trafo", i, ends, r * ohms, x * ohms, i in opened, 1000 * mva)
+            limit_kva = 1000 * mva * self._number("trafo", i, "df", 1)
+            self._add("trafo", i, ends, r * ohms, x * ohms, i in opened, limit_kva)
+
+    def _add_bus_switches(self) -> None:
+        for i, row in self._rows("switch").items():
+            if row["et"] == "b":
+                ohms = cmath.rect(self._number("switch", i, "z_ohm", 0), self._switch_angle)
+                ends = self._bus("switch", i, "bus"), self._bus("switch", i, "element")
+                self._add("switch", i, ends, ohms.real, ohms.imag, not row["closed"], None)
 
     def _add(
         self,

@@ -1,14 +1,16 @@
 """GridMend's own JSON form of a feeder, which travels with each trained policy."""
 
 import json
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from gridmend_envs.errors import InputError
 from gridmend_envs.grid.feeder import Bus, Feeder, Line
+from gridmend_envs.grid.names import Label
 from gridmend_envs.readers.draft import Draft
 
-FORMAT, VERSION = "gridmend-feeder", 1
+FORMAT, VERSION = "gridmend-feeder", 2
 
 
 def feeder_json(feeder: Feeder) -> str:
@@ -29,15 +31,19 @@ def _whole_names(row: dict[str, Any]) -> dict[str, Any]:
     return row | {k: int(v) for k, v in names if isinstance(v, float) and v.is_integer()}
 
 
+def _line(parallel: Iterable[Label] = (), **columns: Any) -> Line:
+    return Line(**columns, parallel=tuple(parallel))
+
+
 def read_stored(document: dict[str, Any], path: Path) -> Draft:
-    if document.get("version") != VERSION:
+    if document.get("version") not in range(1, VERSION + 1):
         raise InputError(
             f"{path}: has feeder format version {document.get('version')!r}, "
-            f"and this GridMend reads {VERSION}; upgrade GridMend"
+            f"and this GridMend reads up to {VERSION}; upgrade GridMend"
         )
     try:
         buses = tuple(Bus(**_whole_names(bus)) for bus in document["buses"])
-        lines = tuple(Line(**_whole_names(line)) for line in document["lines"])
+        lines = tuple(_line(**_whole_names(line)) for line in document["lines"])
         hash((buses, lines))  # refuses lists and objects where names belong
         feeder = Feeder(str(document["name"]), buses, lines, tuple(map(str, document["notes"])))
     except (AttributeError, KeyError, TypeError) as error:

@@ -3,6 +3,7 @@
 import codecs
 import json
 import unicodedata
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -35,24 +36,31 @@ def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
     return data
 
 
-def read_text(path: Path, notes: list[str] | None = None, limit: int = MAX_BYTES) -> str:
-    """Decode UTF-8, -16 or -32, or else Windows-1252, which adds a line to `notes`."""
-    data = read_bytes(path, limit)
+def read_text(
+    path: Path,
+    limit: int = MAX_BYTES,
+    encoding: str | None = None,
+    on_guess: Callable[[str], None] = lambda doubt: None,
+) -> str:
+    """Decode UTF-8, -16 or -32; without a mark, `encoding` if named. Windows-1252 is the guess."""
+    data, named = read_bytes(path, limit), encoding
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and b"\0" in data[:2]:
         encoding = "utf-16-le" if data[0] else "utf-16-be"
     try:
-        text = data.decode(encoding or "utf-8")
-    except UnicodeDecodeError as error:
-        if encoding:
-            raise InputError(f"{path}: is not valid {encoding}, at byte {error.start}") from None
+        text = data.decode(encoding or named or "utf-8")
+    except LookupError:
+        raise InputError(f"unknown encoding {named!r}; try cp1252, cp1251, gbk or cp932") from None
+    except UnicodeError as error:
+        if encoding or named:
+            at = getattr(error, "start", 0)
+            raise InputError(f"{path}: is not valid {encoding or named}, at byte {at}") from None
         # Latin-1 keeps the five bytes that Windows-1252 lacks apart, so names stay distinct.
         text = data.decode("latin-1").translate(_WINDOWS_1252)
-        if notes is not None:
-            notes.append(
-                f"{path.name} is not UTF-8 and was read as Windows-1252; "
-                "save it as UTF-8 if names look wrong"
-            )
+        on_guess(
+            f"{path.name} is not UTF-8 and was read as Windows-1252; if names look wrong, save it "
+            "as UTF-8, or name its code page with the encoding option (--encoding gbk)"
+        )
     if "\0" in text:
         raise InputError(f"{path}: is not a text file")
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n")
@@ -63,9 +71,12 @@ _WINDOWS_1252 = {b: bytes([b]).decode("cp1252", "ignore") or chr(b) for b in ran
 
 
 def read_json(path: Path) -> Any:
+    text = read_text(path)
     try:
-        return json.loads(read_text(path))
+        return json.loads(text)
     except json.JSONDecodeError as error:
         raise InputError(f"{path}, line {error.lineno}: not valid JSON: {error.msg}") from None
+    except ValueError:
+        raise InputError(f"{path}: holds a number with thousands of digits") from None
     except RecursionError:
         raise InputError(f"{path}: its JSON is nested too deeply") from None

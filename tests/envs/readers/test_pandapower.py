@@ -5,10 +5,12 @@ import numpy as np
 import pandapower as pp
 import pandapower.networks as networks
 import pytest
+import simbench
 
 from gridmend_envs import InputError, load_feeder
 from gridmend_envs.pickup.problem import HybridProblem, PlainProblem
 from gridmend_envs.pickup.simulator import Simulator
+from oracle import INPUTS
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
 
@@ -113,3 +115,87 @@ def test_the_ac_sweep_matches_pandapower(name, faults, hybrid):
     assert problem.simulator.ac_voltages_pu(state) == pytest.approx(
         pandapower_voltages(feeder, state), abs=1e-6
     )
+
+
+def two_busbars():
+    """Two unlike transformers that meet through a closed coupler, and a double line."""
+    net = pp.create_empty_network()
+    high, (left, right, far, other) = pp.create_bus(net, 110), pp.create_buses(net, 4, 20)
+    pp.create_ext_grid(net, high, vm_pu=1.05)
+    for low, mva, vk in ((left, 25, 12), (right, 40, 16)):
+        pp.create_transformer_from_parameters(net, high, low, mva, 110, 20, 0.3, vk, 0, 0)
+    pp.create_switch(net, left, right, "b")
+    for a, b, km in ((left, far, 2), (far, right, 3), (right, other, 1), (far, other, 1)):
+        pp.create_line_from_parameters(net, a, b, km, 0.2, 0.1 * km, 0, 0.3, in_service=a + b < 7)
+    pp.create_loads(net, [far, other], [6, 4], [2, 1])
+    return net
+
+
+def assert_flows_agree(net):
+    simulator = Simulator(load_feeder(net))
+    pp.runpp(net, numba=False)
+    voltages = simulator.ac_voltages_pu(simulator.intact())
+    assert voltages == pytest.approx(net.res_bus.vm_pu.to_numpy(), abs=1e-6)
+    return simulator.feeder
+
+
+def test_parallel_transformers_and_lines_act_as_one():
+    net = two_busbars()
+    feeder = assert_flows_agree(net)
+    assert (
+        feeder.fault_positions([0]) == feeder.fault_positions([1]) == feeder.fault_positions([0, 1])
+    )
+    assert "a fault on one takes out all" in feeder.notes[-1]
+    # The pair is full when its more loaded line is.
+    carried_ka = 6.32456 / net.res_bus.vm_pu[3] / 20 / 3**0.5
+    loading = carried_ka / (feeder.lines[0].p_max_kw / 1000 / 20 / 3**0.5)
+    assert loading == pytest.approx(net.res_line.loading_percent[:2].max() / 100, rel=1e-4)
+
+
+def test_a_slack_generator_a_switchs_impedance_and_derating():
+    net = two_busbars()
+    net.ext_grid["in_service"] = False
+    pp.create_gen(net, 0, 0, vm_pu=1.05, slack=True)
+    extra = pp.create_bus(net, 20)
+    pp.create_switch(net, 4, extra, "b", z_ohm=1.5)
+    pp.create_load(net, extra, 1, 1)
+    full = assert_flows_agree(net)
+    assert not any("generators" in note for note in full.notes)
+    net.trafo["df"] = 0.5
+    net.load.loc[0, "const_z_p_percent"] = 30
+    derated = load_feeder(net)
+    ratings = [next(x.p_max_kw for x in f.lines if x.name == "trafo0") for f in (full, derated)]
+    assert ratings[1] == pytest.approx(ratings[0] / 2)
+    assert any("constant-impedance" in note and "(1)" in note for note in derated.notes)
+
+
+def test_every_loop_is_listed_and_the_advice_loses_no_load():
+    net = networks.case33bw()
+    net.line["in_service"] = True
+    with pytest.raises(InputError, match="--ties '32,33,34,35,36'") as refusal:
+        load_feeder(net)
+    assert str(refusal.value).count("closes a loop") == 5
+    assert Simulator(load_feeder(net, ties=range(32, 37))).intact().served_kw == 3715
+
+
+def test_the_column_by_column_files_of_early_versions(tmp_path):
+    net = json.loads(json.loads((INPUTS / "pandapower_1x.json").read_text())["_object"])
+    tables = {name: json.loads(t["_object"]) for name, t in net.items() if name != "version"}
+    early = {
+        name: {
+            c: {i: row[j] for i, row in enumerate(t["data"])} for j, c in enumerate(t["columns"])
+        }
+        for name, t in tables.items()
+    }
+    (tmp_path / "early.json").write_text(json.dumps(early))
+    assert load_feeder(tmp_path / "early.json").load_kw == 700
+
+
+@pytest.mark.parametrize("code", ["rural--0-sw", "urban--0-no_sw", "comm--0-sw"])
+def test_simbench_grids_load_and_restore(code):
+    net = simbench.get_simbench_net(f"1-MV-{code}")
+    problem = PlainProblem(load_feeder(net))
+    assert problem.feeder.load_kw == pytest.approx(1000 * net.load.p_mw.sum())
+    faults = problem.feeder.fault_positions()[:1]
+    states = problem.replayed(problem.reset(faults), problem.plan(faults)).states
+    assert states[0].served_kw < states[-1].served_kw

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 import gridmend_envs
 import oracle
 from gridmend_envs import InputError, load_feeder
-from gridmend_envs.readers.cells import NumberStyle
 from gridmend_envs.readers.stored import feeder_json
+from gridmend_envs.readers.tables.cells import NumberStyle
 
 FEEDERS = Path(gridmend_envs.__file__).parent / "feeders"
 
@@ -132,7 +132,8 @@ def test_random_feeders_survive_tables_and_json(tmp_path_factory, seed, delimite
         return text.replace(".", ",") if delimiter == ";" else text
 
     for table, key, rows in (("buses", "bus", feeder.buses), ("lines", "line", feeder.lines)):
-        lines = [[key, *list(vars(rows[0]))[1:]], *(map(cell, vars(row).values()) for row in rows)]
+        columns = [name for name in vars(rows[0]) if name != "parallel"]
+        lines = [[key, *columns[1:]], *([cell(getattr(row, c)) for c in columns] for row in rows)]
         (folder / f"{table}.csv").write_text("\n".join(delimiter.join(line) for line in lines))
     (folder / "feeder.json").write_text(feeder_json(feeder))
     assert (
@@ -171,3 +172,44 @@ def test_an_ambiguous_number_is_settled_by_its_table_or_refused(others, expected
     else:
         with pytest.raises(ValueError, match="ambiguous"):
             style.parse("1,205")
+
+
+def test_one_message_lists_all_that_is_wrong(tmp_path):
+    def spoil(text):
+        return (
+            text.replace("\n4,120,", "\n4,a,").replace("\n9,60,", "\n9,b,").replace("0.3660", "c")
+        )
+
+    with pytest.raises(InputError) as refusal:
+        load_feeder(copy(tmp_path, spoil))
+    assert re.findall(r"'(\w)', not a", str(refusal.value)) == ["a", "b", "c"]
+
+
+def test_plain_synonyms_are_understood_and_noted(tmp_path):
+    def rename(text):
+        text = text.replace(
+            "bus,p_kw,q_kvar,base_kv", "Node,Load P (kW),Load Q (kVAr),Voltage [kV]"
+        )
+        return text.replace("line,from_bus,to_bus,r_ohm,x_ohm", "Branch,From,To,R (Ω),X (ohms)")
+
+    feeder = load_feeder(copy(tmp_path, rename))
+    assert feeder.digest == load_feeder("bw33").digest
+    assert "'Node' as bus" in feeder.notes[0]
+
+
+def test_names_that_differ_by_zeros_alone_stay_apart(tmp_path):
+    feeder = load_feeder(copy(tmp_path, lambda text: text.replace("\n3,3,4,", "\n02,03,4,")))
+    assert feeder.fault_positions(["02"]) == (2,)
+    assert feeder.fault_positions([2]) == (1,)
+    with pytest.raises(InputError, match="unknown line 002"):
+        feeder.fault_positions(["002"])
+
+
+def test_a_double_line_in_a_table(tmp_path):
+    double = "\n3,3,4,0.7320,0.3728,0\nspare,4,3,0.7320,0.3728,0"
+    feeder = load_feeder(
+        copy(tmp_path, lambda text: text.replace("\n3,3,4,0.3660,0.1864,0", double))
+    )
+    assert feeder.digest == load_feeder("bw33").digest
+    (tmp_path / "feeder.json").write_text(feeder_json(feeder))
+    assert load_feeder(tmp_path / "feeder.json").fault_positions(["spare"]) == (2,)

@@ -1,33 +1,38 @@
 """Names, flags and numbers, as people and spreadsheets write them."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from gridmend_envs.grid.feeder import Label
+from gridmend_envs.grid.names import Label
 
 _YES = {"1", "1.0", "1,0", "true", "yes", "y", "x", "t", "wahr", "ja", "vrai", "oui"}
 _NO = {"", "0", "0.0", "0,0", "false", "no", "n", "f", "falsch", "nein", "faux", "non"}
 
-_PLAIN = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
+_PLAIN = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?", re.ASCII)
 _SIGNS = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u2019": "'"})
 
 
+class Unreadable(str):
+    """In place of a cell's text: why it has none."""
+
+
 def parse_label(text: str) -> Label:
     if not text:
         raise ValueError("is missing")
-    if whole := re.fullmatch(r"(-?\d{1,18})(\.0+)?", text, re.ASCII):
+    if whole := re.fullmatch(r"(0|-?[1-9]\d{0,17})(\.0+)?", text, re.ASCII):
         return int(whole[1])
-    if not text.replace("\xa0", " ").isprintable():
-        raise ValueError(f"is {text!r}, which has a line break or a control character")
+    if any(unicodedata.category(char) in ("Cc", "Zl", "Zp") for char in text):
+        raise ValueError(f"is {text!r:.60}, which has a line break or a control character")
     return text
 
 
 def parse_flag(text: str) -> bool:
     if text.lower() not in _YES | _NO:
-        raise ValueError(f"is {text!r}; write 1 or 0, yes or no, true or false")
+        raise ValueError(f"is {text!r:.60}; write 1 or 0, yes or no, true or false")
     return text.lower() in _YES
 
 
@@ -69,5 +74,5 @@ class NumberStyle:
         elif grouped := _GROUPED.fullmatch(text):
             text = text.replace(grouped[1], "")
         if not _PLAIN.fullmatch(text):
-            raise ValueError(f"is {cell!r}, not a finite number")
+            raise ValueError(f"is {cell!r:.60}, not a finite number")
         return float(text.replace(",", "."))

@@ -1,0 +1,1 @@
+"""A feeder as two tables, in CSV files or the sheets of a workbook."""
