@@ -1,5 +1,7 @@
 """Gymnasium environments for restoring distribution grids. Importing this registers their ids."""
 
+from importlib import metadata
+
 import gymnasium
 
 from gridmend_envs.errors import InputError, SolveError
@@ -19,3 +21,9 @@ for _name, _class, _options in (
     gymnasium.register(
         f"GridMend/{_name}-v{RULES_VERSION}", f"gridmend_envs.pickup.env:{_class}", kwargs=_options
     )
+
+
+def __getattr__(name: str) -> str:
+    if name != "__version__":
+        raise AttributeError(f"module 'gridmend_envs' has no attribute {name!r}")
+    return metadata.version("gridmend")

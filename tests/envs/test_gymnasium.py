@@ -11,6 +11,7 @@ from gymnasium.error import ResetNeeded
 from gymnasium.utils.env_checker import check_env
 
 from gridmend_envs import FlatHybridAction, InputError
+from gridmend_envs.base.splits import split_of
 
 IDS = {
     "GridMend/Restore33-v0": {},
@@ -125,6 +126,7 @@ def test_observed_flows_and_voltages_follow_distflow():
         ({"k": 3, "fault_lines": [1, 2]}, "from 1 to 2"),
         ({"observation": ["line"]}, "did you mean 'lines'"),
         ({"reward": "events"}, "reward must be"),
+        ({"split": "tests"}, "split must be"),
         ({"solver": "cplex"}, "solver must be"),
         ({"v_min": 1.06}, "must lie between"),
         ({"v_min": float("nan")}, "v_min must be"),
@@ -228,3 +230,39 @@ def test_functions_compile_when_no_cache_can_be_written():
         [sys.executable, "-c", code], text=True, env=os.environ | nowhere
     )
     assert output.split() == ["3715.0", "None"]
+
+
+@every_id
+def test_a_space_samples_under_the_mask_that_info_gives(env_id):
+    env = make(env_id)
+    env.reset(seed=0)
+    mask = env.unwrapped.action_masks()
+    assert mask.dtype == bool
+    mask[1::2] = False
+    samples = [env.action_space.sample(mask=mask) for _ in range(600)]
+    if "Hybrid" in env_id:
+        flat = FlatHybridAction(env)
+        samples += [flat.action(flat.action_space.sample(mask=mask)) for _ in range(50)]
+        samples = [action["tie"] for action in samples]
+    assert set(map(int, samples)) == set(np.flatnonzero(mask))
+
+
+@every_id
+def test_time_aware_observation(env_id):
+    env = gym.wrappers.TimeAwareObservation(make(env_id))
+    env.reset(seed=0)
+    terminated, steps = False, 0
+    while not terminated:
+        observation, _, terminated, truncated, _ = env.step(env.action_space.sample())
+        steps += 1
+        assert (observation[-1], truncated) == (steps, False)
+        assert steps <= env.observation_space.high[-1]
+
+
+@pytest.mark.parametrize("split", ["train", "validation", "test"])
+def test_a_split_draws_its_own_fault_sets_alone(split):
+    env = make(k=(2, 3), split=split)
+    env.reset(seed=0)
+    drawn = {tuple(line - 1 for line in env.reset()[1]["faults"]) for _ in range(400)}
+    assert len(drawn) > 100
+    assert {split_of(faults) for faults in drawn} == {split}

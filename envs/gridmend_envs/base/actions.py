@@ -5,8 +5,9 @@ from operator import index
 from typing import Any
 
 import numpy as np
-from gymnasium.spaces import Box, Dict, Discrete, Space
+from gymnasium.spaces import Box, Space
 
+from gridmend_envs.base.spaces import MaskedDict, MaskedDiscrete
 from gridmend_envs.errors import InputError
 from gridmend_envs.grid.network import Floats
 
@@ -24,7 +25,7 @@ class SwitchActions:
         self.choices, self._verb = switches + 1, verb
 
     def space(self) -> Space[Any]:
-        return Discrete(self.choices)
+        return MaskedDiscrete(self.choices)
 
     def checked(self, action: Any) -> Action:
         try:
@@ -72,7 +73,9 @@ class HybridActions(SwitchActions):
         self.capacitors = capacitors
 
     def space(self) -> Space[Any]:
-        return Dict({"tie": super().space(), "var": Box(-1.0, 1.0, (self.capacitors,), np.float32)})
+        return MaskedDict(
+            {"tie": super().space(), "var": Box(-1.0, 1.0, (self.capacitors,), np.float32)}
+        )
 
     def checked(self, action: Any) -> Action:
         if not isinstance(action, Mapping) or action.keys() != {"tie", "var"}:

@@ -3,18 +3,21 @@
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from numbers import Integral
-from typing import Any, ClassVar
+from typing import Any, ClassVar, get_args
 
 import gymnasium
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 
 from gridmend_envs.base.actions import Action
 from gridmend_envs.base.observer import Observation, Observer
 from gridmend_envs.base.problem import Problem, State
+from gridmend_envs.base.splits import SIZES, FaultSets, Split
 from gridmend_envs.errors import InputError, suggest
-from gridmend_envs.grid.feeder import Faults, Feeder
+from gridmend_envs.grid.feeder import WARNING, Faults, Feeder
 from gridmend_envs.grid.names import Label
 from gridmend_envs.grid.network import Bools
 from gridmend_envs.readers import FeederSource, load_feeder
@@ -27,6 +30,7 @@ EVENT_ROSE, EVENT_NO_GAIN, EVENT_DENIED = 150.0, -10.0, -1000.0
 class GridEnv(gymnasium.Env[Observation, Any], ABC):
     metadata = {"render_modes": ["rgb_array", "ansi"], "render_fps": 1}
     _reset_options: ClassVar[tuple[str, ...]] = ("faults",)
+    _spec: EnvSpec | None = None
 
     def __init__(
         self,
@@ -36,13 +40,17 @@ class GridEnv(gymnasium.Env[Observation, Any], ABC):
         observation: str | Sequence[str],
         reward: str,
         render_mode: str | None,
+        split: Split | None,
     ) -> None:
+        if split not in (None, *get_args(Split)):
+            raise InputError(f"split must be 'train', 'validation' or 'test', not {split!r}")
         if reward not in ("energy", "event"):
             raise InputError(f"reward must be 'energy' or 'event', not {reward!r}")
         if render_mode not in (None, *self.metadata["render_modes"]):
             raise InputError(f"render_mode must be 'rgb_array' or 'ansi', not {render_mode!r}")
         self._problem, self.feeder, self._steps = problem, problem.feeder, problem.steps
         self._fault_pool = np.array(self.feeder.fault_positions(fault_lines))
+        self._split, self._sets = split, FaultSets(tuple(self._fault_pool.tolist()))
         self._k = _checked_k(k, len(self._fault_pool))
         self._observe = Observer(problem.parts, observation)
         self._event_reward = reward == "event"
@@ -51,8 +59,21 @@ class GridEnv(gymnasium.Env[Observation, Any], ABC):
         self.render_mode = render_mode
         self.observation_space = self._observe.space
         self.action_space = problem.actions.space()
-        if warning := problem.warning():
+        doubts = [n.removeprefix(WARNING) for n in self.feeder.notes if n.startswith(WARNING)]
+        for warning in filter(None, [*doubts, problem.warning()]):
             warnings.warn(warning, stacklevel=3)
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        # From 1.0, wrappers read the episode's length here. Registering it would add a TimeLimit,
+        # which would mark every last step as truncated.
+        if spec and not gymnasium.__version__.startswith("0."):
+            spec = replace(spec, max_episode_steps=self._steps)
+        self._spec = spec
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -123,8 +144,14 @@ class GridEnv(gymnasium.Env[Observation, Any], ABC):
 
     def _draw_faults(self) -> Faults:
         low, high = self._k
-        k = low if low == high else self.np_random.integers(low, high + 1)
-        return tuple(sorted(self.np_random.permutation(self._fault_pool)[:k].tolist()))
+        k = low if low == high else int(self.np_random.integers(low, high + 1))
+        if self._split in SIZES:
+            frozen = self._sets.frozen(k, self._split, SIZES[self._split])
+            return frozen[self.np_random.integers(len(frozen))]
+        while True:
+            faults = tuple(sorted(self.np_random.permutation(self._fault_pool)[:k].tolist()))
+            if not self._split or self._sets.belongs(faults, self._split):
+                return faults
 
 
 def present_moment(env: gymnasium.Env[Any, Any]) -> tuple[Problem, State | None, int]:

@@ -1,5 +1,6 @@
 """Draw a feeder in one state, or through an episode."""
 
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
 from gridmend_envs.grid.feeder import Faults, Feeder, Limits
+from gridmend_envs.grid.fonts import fitting_fonts
 from gridmend_envs.grid.network import Bools, Floats, Network, build_network
 from gridmend_envs.grid.topology import grow_forest
 
@@ -105,7 +107,10 @@ def image(feeder: Feeder, state: Drawn, title: str) -> np.ndarray:
     draw_state(axes, feeder, state)
     axes.set_title(title, parse_math=False)
     canvas = FigureCanvasAgg(figure)
-    canvas.draw()
+    with fitting_fonts(figure) as warning:
+        canvas.draw()
+    if warning:
+        warnings.warn(warning, stacklevel=1)
     return np.array(canvas.buffer_rgba())[..., :3].copy()
 
 

@@ -30,7 +30,8 @@ def inner(function: Function) -> Function:
 def compiled(function: Function) -> Function:
     # Numba renews a cache when the function's own file changes, but not when a callee's does.
     function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename).parent)}"
+    options = {"error_model": "numpy", "nogil": True}  # so that another thread can watch the clock
     try:
-        return cast(Function, numba.njit(cache=True, error_model="numpy")(function))
+        return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # neither the install nor the user's cache folder can be written
-        return cast(Function, numba.njit(error_model="numpy")(function))
+        return cast(Function, numba.njit(**options)(function))

@@ -7,7 +7,9 @@ import numpy as np
 
 from gridmend_envs.base.actions import Action
 from gridmend_envs.base.env import GridEnv, Info
-from gridmend_envs.grid.feeder import TIME_LIMIT_S, Faults, Label, Limits
+from gridmend_envs.base.splits import Split
+from gridmend_envs.grid.feeder import TIME_LIMIT_S, Faults, Limits
+from gridmend_envs.grid.names import Label
 from gridmend_envs.pickup.problem import HybridProblem, PlainProblem
 from gridmend_envs.pickup.report import state_text
 from gridmend_envs.pickup.simulator import Solver, State
@@ -33,11 +35,12 @@ class RestoreEnv(GridEnv):
         v_substation: float = Limits.v_substation,
         time_limit_s: float = TIME_LIMIT_S,
         render_mode: str | None = None,
+        split: Split | None = None,
     ) -> None:
         grid, limits = self._loaded(feeder), Limits(v_min, v_max, v_substation)
         problem = self._problem_class(grid, limits, time_limit_s, solver)
         self._simulator = problem.simulator
-        super().__init__(problem, k, fault_lines, observation, reward, render_mode)
+        super().__init__(problem, k, fault_lines, observation, reward, render_mode, split)
 
     def _start(self, faults: Faults, options: Mapping[str, Any]) -> State:
         return self._simulator.reset(faults)

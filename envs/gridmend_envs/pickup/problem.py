@@ -1,6 +1,5 @@
 """The paper's two problems. A scenario is its faults, and an exact solver picks up the loads."""
 
-import copy
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -41,15 +40,10 @@ class PlainProblem(Problem):
         solver: Solver = "fast",
     ) -> None:
         super().__init__(feeder, limits or Limits(), time_limit_s)
-        self._use(
-            Simulator(
-                feeder, limits, hybrid=self._dispatches, solver=solver, time_limit_s=time_limit_s
-            )
+        self.simulator = Simulator(
+            feeder, limits, hybrid=self._dispatches, solver=solver, time_limit_s=time_limit_s
         )
-
-    def _use(self, simulator: Simulator) -> None:
-        self.simulator, self.actions = simulator, simulator.actions
-        self.parts, self._observers = PickupParts(simulator).by_name(), {}
+        self.actions, self.parts = self.simulator.actions, PickupParts(self.simulator).by_name()
 
     def warning(self) -> str | None:
         return self.simulator.load_warning()
@@ -58,10 +52,9 @@ class PlainProblem(Problem):
         return faults
 
     def with_loads(self, scenario: Scenario, scale: Floats) -> tuple[Problem, Scenario]:
-        other: PlainProblem = copy.copy(self)
         net = self.simulator.network
-        other._use(self.simulator.with_loads(net.p_kw * scale, net.q_kvar * scale))
-        return other, scenario
+        feeder = self.feeder.with_loads(net.p_kw * scale, net.q_kvar * scale)
+        return type(self)(feeder, self.limits, self.time_limit_s), scenario
 
     def reset(self, scenario: Any) -> State:
         return self.simulator.reset(scenario)

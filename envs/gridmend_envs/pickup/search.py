@@ -1,10 +1,10 @@
 """The yardstick: an exact search for the best action sequence in the environment itself."""
 
-import time
 from collections.abc import Iterator
 
 import numpy as np
 
+from gridmend_envs.base.deadline import Deadline, OutOfTime
 from gridmend_envs.errors import SolveError
 from gridmend_envs.grid.network import Bools, Ints, Network
 from gridmend_envs.grid.topology import LIVE
@@ -26,7 +26,7 @@ def best_closings(simulator: Simulator, start: State, steps: int) -> tuple[Closi
     Of equal plans it takes the fewest closings, then the lowest ties.
     """
     net = simulator.network
-    deadline = time.monotonic() + simulator.time_limit_s
+    deadline = Deadline(simulator.time_limit_s)
     gainable_w = np.maximum(net.load_w, 0)
     best: tuple[int, int, Closings] = (1 << 62, 0, ())  # (-watt-steps, closings, which): least wins
     seen: dict[bytes, tuple[int, Closings]] = {}
@@ -46,20 +46,19 @@ def best_closings(simulator: Simulator, start: State, steps: int) -> tuple[Closi
         most_w = waiting_w + _most_gain_w(net, state, gainable_w, actions, left)
         if (-most_w, len(closings) + 1) > best[:2]:
             return
-        if time.monotonic() > deadline:
-            raise SolveError(
-                f"{simulator.describe(start.faults)}: the expert's search did not end within "
-                "the time limit; raise time_limit_s"
-            )
+        deadline.left_s()
         children = []
         for action in actions:
-            child = simulator.step(state, action)
+            child = simulator.step(state, action, deadline=deadline)
             assert child is not None
             children.append((-int(net.load_w @ child.served), action, child))
         for minus_w, action, child in sorted(children):
             visit(child, -minus_w, earned_w - minus_w, (*closings, action))
 
-    visit(start, int(net.load_w @ start.served), 0, ())
+    try:
+        visit(start, int(net.load_w @ start.served), 0, ())
+    except OutOfTime as error:
+        raise SolveError(f"{simulator.describe(start.faults)}: {error}") from None
     return best[2], -best[0]
 
 

@@ -1,12 +1,13 @@
 """The rules of an episode, as functions from one state to the next."""
 
-import copy
 import time
-from typing import Literal, NamedTuple
+from contextlib import suppress
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from gridmend_envs.base.actions import Action, HybridActions, SwitchActions
+from gridmend_envs.base.deadline import Deadline, OutOfTime
 from gridmend_envs.errors import InputError, SolveError
 from gridmend_envs.grid.feeder import TIME_LIMIT_S, Faults, Feeder, Limits, Number
 from gridmend_envs.grid.flow import ac_voltages, linear_flow
@@ -15,8 +16,11 @@ from gridmend_envs.grid.topology import LIVE, allowed_actions, grow_forest
 from gridmend_envs.pickup.fast.pickup import pick_up, served_kw
 
 WORK_PER_S = 6_000_000
-"""Nodes times rows for each second of the time limit. The compiled search spends them in under
-half of it, and then HiGHS has the rest."""
+"""Nodes times rows for each second of the time limit. The compiled search gets these, or half
+of the time if that ends first, and then HiGHS has the rest."""
+
+QUICK_WORK = 200_000
+"""What a first search gets, which is over too soon to need watching."""
 
 SLOW_S, MOST_REMEMBERED = 0.02, 512
 """Training meets the same states again and again, so the rare slow solve is remembered."""
@@ -87,17 +91,12 @@ class Simulator:
             if hybrid
             else SwitchActions(self.steps, "close a tie")
         )
-        self._max_work = int(min(time_limit_s * WORK_PER_S, 2**62))
+        self._max_work = int(min(time_limit_s * WORK_PER_S, 2**50))
+        self._quick_work = np.array([min(QUICK_WORK, self._max_work)])
         self._intact = np.array([not line.tie for line in feeder.lines])
         self._nobody = np.zeros(len(feeder.buses), np.bool_)
         self._no_var = np.zeros(len(feeder.buses))
         self._remembered: dict[tuple[object, ...], State | None] = {}
-
-    def with_loads(self, p_kw: Floats, q_kvar: Floats) -> "Simulator":
-        """The same rules for loads of other sizes, but the same signs. The compiled solver only."""
-        other: Simulator = copy.copy(self)
-        other.network, other._remembered = self.network.with_loads(p_kw, q_kvar), {}
-        return other
 
     def reset(self, faults: Faults) -> State:
         closed = self._intact.copy()
@@ -116,7 +115,9 @@ class Simulator:
             return self.step(state, action["tie"], action["var"])
         return self.step(state, action)
 
-    def step(self, state: State, action: int, var: Floats | None = None) -> State | None:
+    def step(
+        self, state: State, action: int, var: Floats | None = None, deadline: Deadline | None = None
+    ) -> State | None:
         """The state after an action, or None if it is denied.
 
         `var` commands the capacitors of a hybrid problem, as shares of their ratings.
@@ -138,15 +139,17 @@ class Simulator:
             command_kvar = command_kvar.copy()
             command_kvar[self.capacitors] = var * self.rating_kvar
         return self._solve(
-            state.faults, closed, state.served, state.live, command_kvar, self.hybrid
+            state.faults, closed, state.served, state.live, command_kvar, self.hybrid, deadline
         )
 
-    def most_w(self, start: State, closed: Bools) -> float:
+    def most_w(self, start: State, closed: Bools, deadline: Deadline) -> float:
         """A bound on what these switches can serve after `start`, were capacitors free to move."""
         free = self.network._replace(deviation_w_per_kvar=self._no_var)
-        proven, served, _, live, *_ = pick_up(
-            free, closed, start.served, start.live, self._no_var, self.hybrid, self._max_work
-        )
+        problem = free, closed, start.served, start.live, self._no_var, self.hybrid
+        answer = pick_up(*problem, self._quick_work)
+        if not answer[0]:
+            answer = self._searched_long(problem, deadline) or answer
+        proven, served, _, live, *_ = answer
         return float(free.load_w @ (served if proven else live & (free.load_w > 0)))
 
     def deviation_kvar(self, state: State, var: Floats) -> float:
@@ -206,6 +209,7 @@ class Simulator:
         settled: Bools,
         command_kvar: Floats,
         hybrid: bool,
+        deadline: Deadline | None = None,
     ) -> State | None:
         def key() -> tuple[object, ...]:
             return hybrid, closed.tobytes(), locked.tobytes(), command_kvar.tobytes()
@@ -213,32 +217,50 @@ class Simulator:
         if self._remembered and key() in self._remembered:
             return self._remembered[key()]
         started, state = time.perf_counter(), None
-        if self.solver == "fast":
-            net, max_work = self.network, self._max_work
-            answer = pick_up(net, closed, locked, settled, command_kvar, hybrid, max_work)
-            state = State(faults, closed, *answer[1:]) if answer[0] else None
-        if state is None:
-            left_s = self.time_limit_s - (time.perf_counter() - started)
-            state = self._by_highs(faults, closed, locked, command_kvar if hybrid else None, left_s)
+        problem = self.network, closed, locked, settled, command_kvar, hybrid
+        if self.solver == "fast" and (answer := pick_up(*problem, self._quick_work))[0]:
+            state = State(faults, closed, *answer[1:])
+        else:
+            try:
+                deadline = deadline or Deadline(self.time_limit_s)
+                if self.solver == "fast" and (found := self._searched_long(problem, deadline)):
+                    state = State(faults, closed, *found[1:])
+                else:
+                    command = command_kvar if hybrid else None
+                    state = self._by_highs(faults, closed, locked, command, deadline)
+            except SolveError as error:
+                raise SolveError(f"{self.describe(faults, closed)}: {error}") from None
         if self.solver == "fast" and time.perf_counter() - started > SLOW_S:
             if len(self._remembered) == MOST_REMEMBERED:
                 del self._remembered[next(iter(self._remembered))]
             self._remembered[key()] = state
         return state
 
+    def _searched_long(self, problem: tuple[Any, ...], deadline: Deadline) -> Any:
+        """The compiled search's answer, if half of the time is enough for it."""
+        half, work = Deadline(deadline.left_s() / 2), np.array([self._max_work])
+        half.stop = deadline.stop = lambda: work.fill(0)
+        arguments: Any = (*problem, work)
+        with suppress(OutOfTime):
+            if (answer := half.run(lambda: pick_up(*arguments)))[0]:
+                return answer
+        return None
+
     def _by_highs(
-        self, faults: Faults, closed: Bools, locked: Bools, command: Floats | None, limit_s: float
+        self,
+        faults: Faults,
+        closed: Bools,
+        locked: Bools,
+        command: Floats | None,
+        deadline: Deadline,
     ) -> State | None:
         from gridmend_envs.pickup.mip.step import StepProblem  # Pyomo is slow to import
 
         net = self.network
         island = grow_forest(net, closed).island
         live = island == LIVE
-        problem = StepProblem(self.feeder, self.limits, net, closed, locked, live, command, limit_s)
-        try:
-            solution = problem.solve()
-        except SolveError as error:
-            raise SolveError(f"{self.describe(faults, closed)}: {error}") from None
+        problem = self.feeder, self.limits, net, closed, locked, live, command, deadline
+        solution = deadline.run(lambda: StepProblem(*problem).solve())
         if solution is None:
             return None
         served, var_kvar, _ = solution

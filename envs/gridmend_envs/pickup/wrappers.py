@@ -4,9 +4,10 @@ from typing import Any
 
 import gymnasium
 import numpy as np
-from gymnasium.spaces import Box, Dict
+from gymnasium.spaces import Dict
 
 from gridmend_envs.base.actions import checked_shares, unflatten
+from gridmend_envs.base.spaces import MaskedScores
 from gridmend_envs.errors import InputError
 
 
@@ -23,7 +24,7 @@ class FlatHybridAction(
         spaces: Any = env.action_space
         self._scores = int(spaces["tie"].n)
         self._length = self._scores + spaces["var"].shape[0]
-        self.action_space = Box(-1.0, 1.0, (self._length,), np.float32)
+        self.action_space = MaskedScores(-1.0, 1.0, (self._length,), np.float32)
 
     def action(self, action: Any) -> dict[str, Any]:
         return unflatten(checked_shares(action, self._length, "the flat action"), self._scores)

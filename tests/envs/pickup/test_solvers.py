@@ -1,4 +1,5 @@
 import itertools
+import threading
 
 import gymnasium as gym
 import numpy as np
@@ -9,7 +10,9 @@ from hypothesis import strategies as st
 import oracle
 from gridmend.bench import literal
 from gridmend_envs import SolveError, load_feeder
+from gridmend_envs.base.deadline import THREAD_NAME
 from gridmend_envs.pickup import simulator as simulator_module
+from gridmend_envs.pickup.problem import PlainProblem
 from gridmend_envs.pickup.simulator import Simulator
 
 IDS = {"bw33": "GridMend/Restore33-v0", "zh119": "GridMend/Restore119-v0"}
@@ -124,3 +127,27 @@ def test_slow_solves_are_remembered_within_a_bound(monkeypatch):
     assert [remembering.step(remembering.reset(f), 1).served_kw for f in scenarios] == expected
     assert len(remembering._remembered) == 5
     assert remembering.reset((2,)) is remembering.reset((2,))
+
+
+def test_highs_is_given_the_loads_of_a_varied_problem():
+    varied, _ = PlainProblem(load_feeder("bw33")).with_loads((2,), np.full(33, 1.25))
+    simulator = varied.simulator
+    start = simulator.reset((2,))
+    expected = simulator.step(start, 1)
+    simulator.solver = "mip"
+    assert simulator.step(start, 1).served.tolist() == expected.served.tolist()
+    assert (
+        expected.served_kw
+        == 1.25 * np.array([b.p_kw for b in load_feeder("bw33").buses]) @ expected.served
+    )
+
+
+def test_the_compiled_search_is_stopped_when_its_time_is_up():
+    problem = PlainProblem(load_feeder(oracle.INPUTS / "mid1200"), time_limit_s=1)
+    problem.simulator._max_work = 2**50  # work alone would never stop it
+    with pytest.raises(SolveError, match="time limit"):
+        problem.plan(problem.feeder.fault_positions([2, 5, 12]))
+    for thread in threading.enumerate():
+        if thread.name == THREAD_NAME:
+            thread.join(120)
+            assert not thread.is_alive()

@@ -27,6 +27,9 @@ from gridmend_envs.pickup.fast.simplex import (
 )
 
 MAX_TABLE_CELLS = 200_000_000
+CELLS_PER_WORK = 20
+"""How large a knapsack is begun at all, so that little work means little time."""
+
 LEAST_PENALTY = 0.01
 """Where rounding seems free, as under a bare power limit, this makes the largest item go first."""
 
@@ -43,31 +46,36 @@ class Search(NamedTuple):
     beats: Bools
     best: Floats
     nodes_left: Ints  # one number, below zero once the search has given up
+    work: Ints
 
 
 @inner
 def maximise(
-    value_w: Floats, rows: Floats, room: Floats, whole: int, max_work: int, best: Floats
+    value_w: Floats, rows: Floats, room: Floats, whole: int, work: Ints, best: Floats
 ) -> bool:
     """Maximise value_w @ x under rows @ x <= room, for x in [0, 1] and whole in its first items.
 
     Totals count in whole watts, and of equal ones the lexicographically greatest wins.
-    Write it to `best` and return True; or return False if it was not proven within `max_work`.
+    Write it to `best` and return True; or return False if it was not proven within `work[0]`.
     """
+    if len(room) ** 2 * len(value_w) > CELLS_PER_WORK**2 * work[0]:
+        return False
     if len(room) > 8:
         rows, room = without_implied_rows(rows, room)
     height = len(room)
-    if (whole + 2) * (height + 1) * (len(value_w) + 1) > MAX_TABLE_CELLS:
+    if (whole + 2) * (height + 1) * (len(value_w) + 1) > min(
+        MAX_TABLE_CELLS, CELLS_PER_WORK * work[0]
+    ):
         return False
     nodes = root_node(value_w, rows, room, whole + 2)
     fix_obvious(nodes, value_w, rows, room, whole)
     if reoptimise(nodes, ROOT, -np.inf) != SOLVED:
         return False
-    max_nodes, step_w = max_work // (height + 1), least_gain_w(nodes, value_w, whole)
+    max_nodes, step_w = work[0] // (height + 1), least_gain_w(nodes, value_w, whole)
     nodes_left = np.empty(1, np.int64)
     nodes_left[0] = min(FIRST_DIVE, max_nodes)
     beats = dominance(value_w, rows, whole)
-    search = Search(value_w, rows, room, whole, step_w, beats, best, nodes_left)
+    search = Search(value_w, rows, room, whole, step_w, beats, best, nodes_left, work)
 
     copy_down(nodes, ROOT)
     best_w = _improve(search, nodes, -np.inf, np.inf)
@@ -109,10 +117,10 @@ def _prefer_earliest(search: Search, nodes: Nodes, best_w: float) -> None:
 @inner
 def _improve(search: Search, nodes: Nodes, needed_w: float, enough_w: float) -> float:
     """Search below the node at depth 1 for totals of `needed_w` or more, and give the best."""
-    value_w, rows, room, whole, step_w, beats, best, nodes_left = search
+    value_w, rows, room, whole, step_w, beats, best, nodes_left, work = search
     found_w, depth = -np.inf, ROOT + 1
     while depth > 0 and found_w < enough_w and nodes_left[0] >= 0:
-        nodes_left[0] -= 1
+        nodes_left[0] = nodes_left[0] - 1 if work[0] else -1
         status = reoptimise(nodes, depth, needed_w - 0.5)
         if status != SOLVED:
             depth -= 1

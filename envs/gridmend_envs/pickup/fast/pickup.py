@@ -6,8 +6,10 @@ from gridmend_envs.grid.flow import P, Q, sweep
 from gridmend_envs.grid.jit import compiled, inner
 from gridmend_envs.grid.network import Bools, Floats, Ints, Network
 from gridmend_envs.grid.topology import LIVE, Forest, allowed_actions, grow_forest
-from gridmend_envs.pickup.fast.branch_and_bound import maximise
+from gridmend_envs.pickup.fast.branch_and_bound import CELLS_PER_WORK, maximise
 from gridmend_envs.pickup.fast.knapsack import knapsack_rows
+
+MAX_ROW_CELLS = 25_000_000
 
 
 @compiled
@@ -18,12 +20,13 @@ def pick_up(
     settled: Bools,
     command_kvar: Floats,
     hybrid: bool,
-    max_work: int,
+    work: Ints,
 ) -> tuple[bool, Bools, Floats, Bools, Ints, Bools, float]:
     """Give (proven, served, kvar at each bus, live, island, allowed actions, kW served).
 
     `locked` loads stay served. `settled` buses were live at an earlier optimum, so a branch
-    made of them alone cannot improve.
+    made of them alone cannot improve. `work` holds one number, which bounds each branch's search;
+    another thread stops the search by setting it to zero.
     """
     forest = grow_forest(net, closed)
     order, parent = forest.order, forest.parent
@@ -48,9 +51,7 @@ def pick_up(
             for bus in branch:
                 served[bus] |= is_open[bus] and net.load_w[bus] >= 0
             if not sweep(net, forest, branch, served, var_kvar, flow):
-                proven = _shed(
-                    net, forest, branch, is_open, served, var_kvar, flow, hybrid, max_work
-                )
+                proven = _shed(net, forest, branch, is_open, served, var_kvar, flow, hybrid, work)
     allowed = allowed_actions(net, closed, forest.island)
     return proven, served, var_kvar, live, forest.island.copy(), allowed, served_kw(net, served)
 
@@ -73,7 +74,7 @@ def _shed(
     var_kvar: Floats,
     flow: Floats,
     hybrid: bool,
-    max_work: int,
+    work: Ints,
 ) -> bool:
     """Solve a branch where not all fits. The items are its open loads, in file order, and
     then each capacitor's moves from its command to either end of its range."""
@@ -90,6 +91,8 @@ def _shed(
             adds[P, items], adds[Q, items] = net.p_kw[bus], net.q_kvar[bus]
             items += 1
     loads = items
+    if len(branch) * loads > min(MAX_ROW_CELLS, CELLS_PER_WORK * work[0]):
+        return False
     for bus in branch:
         if hybrid and net.capacitor_kvar[bus] > 0:
             for end_kvar in (net.capacitor_kvar[bus], -net.capacitor_kvar[bus]):
@@ -100,7 +103,7 @@ def _shed(
     sweep(net, forest, branch, served, var_kvar, flow)
     rows, room = knapsack_rows(net, forest, branch, flow, at[:items], adds)
     x = np.empty(items)
-    if not maximise(value_w[:items], rows, room, loads, max_work, x):
+    if not maximise(value_w[:items], rows, room, loads, work, x):
         return False
     for item in range(loads):
         served[at[item]] = x[item] == 1.0

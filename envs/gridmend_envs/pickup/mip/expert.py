@@ -5,13 +5,13 @@ first, and HiGHS solves the model for each order of closings that could still be
 """
 
 import heapq
-import time
 from collections.abc import Iterator
 from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from gridmend_envs.base.deadline import Deadline
 from gridmend_envs.errors import SolveError
 from gridmend_envs.grid.feeder import Faults, Feeder, Limits
 from gridmend_envs.grid.network import Bools, Floats, build_network
@@ -24,6 +24,8 @@ from gridmend_envs.pickup.simulator import Simulator
 EQUAL_W = 0.5
 """Plans whose objectives are this close are equal."""
 
+Solved = tuple[Closings, tuple[tuple[float, ...], ...], float]
+
 
 class Topology(NamedTuple):
     closed: Bools
@@ -32,27 +34,29 @@ class Topology(NamedTuple):
     actions: list[int]
 
 
-def solve_expert(
-    simulator: Simulator, faults: Faults
-) -> tuple[Closings, tuple[tuple[float, ...], ...], float]:
+def solve_expert(simulator: Simulator, faults: Faults) -> Solved:
     """Give the closings, the capacitors' command in each period, and the objective in watts."""
     orders = _Orders(simulator, faults)
-    best: _Branch | None = None
-    best_w = -np.inf
     try:
-        for bound_w, closings in orders.best_first():
-            if bound_w < best_w - EQUAL_W:
-                break
-            wins_ties = best is None or _rank(closings) < _rank(best.closings)
-            needed_w = best_w - EQUAL_W if wins_ties else best_w + EQUAL_W
-            if bound_w >= needed_w:
-                branch = _Branch(simulator, closings, orders)
-                if (objective_w := branch.solve(needed_w)) >= needed_w and objective_w > -np.inf:
-                    best, best_w = branch, objective_w
-        assert best is not None, "waiting is always feasible"
-        return best.closings, best.commands(), best_w
+        return orders.deadline.run(lambda: _best_plan(simulator, orders))
     except SolveError as error:
         raise SolveError(f"{simulator.describe(faults)}: {error}") from None
+
+
+def _best_plan(simulator: Simulator, orders: "_Orders") -> Solved:
+    best: _Branch | None = None
+    best_w = -np.inf
+    for bound_w, closings in orders.best_first():
+        if bound_w < best_w - EQUAL_W:
+            break
+        wins_ties = best is None or _rank(closings) < _rank(best.closings)
+        needed_w = best_w - EQUAL_W if wins_ties else best_w + EQUAL_W
+        if bound_w >= needed_w:
+            branch = _Branch(simulator, closings, orders)
+            if (objective_w := branch.solve(needed_w)) >= needed_w and objective_w > -np.inf:
+                best, best_w = branch, objective_w
+    assert best is not None, "waiting is always feasible"
+    return best.closings, best.commands(), best_w
 
 
 def _rank(closings: Closings) -> tuple[int, Closings]:
@@ -65,19 +69,18 @@ class _Orders:
     def __init__(self, simulator: Simulator, faults: Faults) -> None:
         self._simulator = simulator
         self.start = simulator.reset(faults)
-        self.deadline = time.monotonic() + simulator.time_limit_s
+        self.deadline = Deadline(simulator.time_limit_s)
         self.topology = cache(self._topology)
         self._most_to_come_w = cache(self._to_come_w)
 
     def _topology(self, done: frozenset[int]) -> Topology:
-        if time.monotonic() > self.deadline:
-            raise SolveError("no optimum was proven within the time limit; raise time_limit_s")
+        self.deadline.left_s()
         net = self._simulator.network
         closed = self.start.closed.copy()
         closed[net.ties[[action - 1 for action in done]]] = True
         island = grow_forest(net, closed).island
         actions = list(joining_actions(net, island, allowed_actions(net, closed, island)))
-        most_w = self._simulator.most_w(self.start, closed)
+        most_w = self._simulator.most_w(self.start, closed, self.deadline)
         return Topology(closed, island == LIVE, most_w, actions)
 
     def _to_come_w(self, done: frozenset[int]) -> float:

@@ -1,6 +1,5 @@
 """Translate a Pyomo model for HiGHS once, then solve it under changing bounds."""
 
-import time
 from collections.abc import Iterable
 from typing import Any
 
@@ -10,12 +9,14 @@ import pyomo.environ as pyo
 from numpy.typing import ArrayLike
 from pyomo.repn import generate_standard_repn
 
+from gridmend_envs.base.deadline import Deadline, OutOfTime
 from gridmend_envs.errors import SolveError
 from gridmend_envs.grid.network import Floats, Ints
 from gridmend_envs.pickup.mip.model import Model
 
 OPTIONS: dict[str, bool | int | float] = {
     "output_flag": False,
+    "threads": 1,  # sweeps run a worker on every core
     # The default gap of 1e-4 loses kilowatts. Feasibility tolerances stay at their defaults:
     # tighter ones have made HiGHS call short answers optimal.
     "mip_rel_gap": 0.0,
@@ -70,7 +71,7 @@ class Matrices:
 class Problem:
     """One use of a model, with its own bounds and added rows, and one deadline for all solves."""
 
-    def __init__(self, matrices: Matrices, deadline: float) -> None:
+    def __init__(self, matrices: Matrices, deadline: Deadline) -> None:
         self._deadline = deadline
         self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
         for name, value in OPTIONS.items():
@@ -107,14 +108,12 @@ class Problem:
 
     def solve(self, above: float = -np.inf) -> Floats | None:
         """An optimum, or None if nothing is feasible. What is not `above` may be ignored."""
-        seconds_left = self._deadline - time.monotonic()
-        status = highspy.HighsModelStatus.kTimeLimit
-        if seconds_left > 0:
-            self._highs.clearSolver()
-            self._highs.setOptionValue("time_limit", seconds_left)
-            self._highs.setOptionValue("objective_bound", -above)
-            self._highs.run()
-            status = self._highs.getModelStatus()
+        self._deadline.stop = lambda: self._highs.setOptionValue("time_limit", 0.0)
+        self._highs.clearSolver()
+        self._highs.setOptionValue("time_limit", self._deadline.left_s())
+        self._highs.setOptionValue("objective_bound", -above)
+        self._highs.run()
+        status = self._highs.getModelStatus()
         if status == highspy.HighsModelStatus.kOptimal:
             return np.array(self._highs.getSolution().col_value)
         if status in (
@@ -123,5 +122,5 @@ class Problem:
         ):
             return None
         if status == highspy.HighsModelStatus.kTimeLimit:
-            raise SolveError("no optimum was proven within the time limit; raise time_limit_s")
+            raise OutOfTime
         raise SolveError(f"HiGHS stopped with status {self._highs.modelStatusToString(status)!r}")

@@ -1,11 +1,11 @@
 """Solve Reset and Step with HiGHS, and break ties between optima by file order."""
 
-import time
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from gridmend_envs.base.deadline import Deadline
 from gridmend_envs.grid.feeder import Feeder, Limits
 from gridmend_envs.grid.flow import linear_flow
 from gridmend_envs.grid.network import TOLERANCE, Bools, Floats, Network, build_network
@@ -36,7 +36,7 @@ class StepProblem:
         locked: Bools,
         live: Bools,
         command_kvar: Floats | None,
-        time_limit_s: float,
+        deadline: Deadline,
     ) -> None:
         matrices = _matrices(feeder, limits, command_kvar is not None)
         m, columns = matrices.model, matrices.columns
@@ -44,7 +44,7 @@ class StepProblem:
         self._lower, self._upper = locked.copy(), live.copy()
         self._served = columns(m.served.values())
         self._var, self._capacitors = columns(m.var_kvar.values()), list(m.var_kvar)
-        self._problem = Problem(matrices, time.monotonic() + time_limit_s)
+        self._problem = Problem(matrices, deadline)
         self._problem.fix(columns(m.closed.values()), closed)
         if command_kvar is not None:
             rating_kvar = (net.capacitor_kvar * live)[self._capacitors]
