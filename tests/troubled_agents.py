@@ -41,3 +41,18 @@ class Spy(gridmend.Agent):
 
     def act(self, view):
         return [0] * len(view.observations)
+
+
+class Nested(gridmend.Agent):
+    def act(self, view):
+        return [0] * len(view.observations)
+
+    def weights(self):
+        return {"layer": {"bias": [1.0]}}
+
+
+class InTurn(gridmend.Agent):
+    """Closes the ties in order, one a step."""
+
+    def act(self, view):
+        return [view.step + 1] * len(view.observations)

@@ -39,6 +39,7 @@ class Agent(ABC):
 
     problems: ClassVar[tuple[str, ...]] = tuple(PROBLEMS)
     any_feeder: ClassVar[bool] = False  # whether weights from one feeder suit another
+    one_episode_at_a_time: ClassVar[bool] = False  # if true, every batch holds one episode
     leaderboard_notes: ClassVar[tuple[str, ...]] = ()
     observation: tuple[str, ...] = ("lines",)
     needs_masks = False  # if true, a loaded policy refuses to act without them

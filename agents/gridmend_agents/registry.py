@@ -52,6 +52,12 @@ def agent_class(name: str) -> type[Agent]:
     try:
         module = importlib.import_module(module_name)
     except ModuleNotFoundError as error:
+        is_users = name not in BUILT_IN and module_name.partition(".")[0] not in _LIBRARIES
+        if is_users and f"{module_name}.".startswith(f"{error.name}."):
+            raise InputError(
+                f"agent {name!r}: its module was not found; put {module_name.replace('.', '/')}.py "
+                "in the current folder or beside the sweep file, or add its folder to PYTHONPATH"
+            ) from None
         raise missing_extra(error, f"agent {name!r}") from None
     except Exception as error:
         raise InputError(f"agent {name!r} cannot be imported: {error!r}") from error

@@ -1,5 +1,6 @@
 """An agent's only way to training scenarios, where all that it uses is counted."""
 
+import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -98,7 +99,8 @@ class Training:
 
     def make_env(self, reward: Literal["energy", "event"] = "energy") -> gymnasium.Env[Any, Any]:
         """An environment whose every reset draws the next training scenario."""
-        env = self._problem.make_env(self._observe.names, reward)
+        with warnings.catch_warnings(action="ignore"):  # the sweep has told of the feeder's faults
+            env = self._problem.make_env(self._observe.names, reward)
         return _TrainingScenarios(env, self._next_options, self._tally)
 
     def demonstration(self, expert: Planner = "expert") -> Demonstration:

@@ -32,8 +32,8 @@ class _Example(NamedTuple):
 
 class Graph(TorchAgent):
     class Settings(Agent.Settings):
-        width: int = Field(48, ge=4, multiple_of=4)
-        rounds: PositiveInt = 3
+        width: int = Field(48, ge=4, le=1024, multiple_of=4)
+        rounds: int = Field(3, ge=1, le=16)
         learning_rate: PositiveFloat = 0.003
         weight_decay: float = Field(0.05, ge=0)
         batch_size: PositiveInt = 128

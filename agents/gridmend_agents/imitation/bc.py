@@ -16,6 +16,7 @@ from torch import nn
 from gridmend_agents.neural.examples import Examples, rounds
 from gridmend_agents.neural.networks import (
     AUTHORS_LAYERS,
+    Layers,
     TorchAgent,
     from_intact,
     prepare_to_learn,
@@ -27,7 +28,7 @@ from gridmend_envs.base.plan import Planner
 
 
 class CloningSettings(Agent.Settings):
-    layers: tuple[PositiveInt, ...] = AUTHORS_LAYERS
+    layers: Layers = AUTHORS_LAYERS
     learning_rate: PositiveFloat = 0.001  # the authors'
     weight_decay: float = Field(1.0, ge=0)  # decoupled; without it, unseen faults fare far worse
     batch_size: PositiveInt = 128

@@ -9,7 +9,7 @@ from torch import nn
 
 from gridmend_agents.imitation.bc import Cloning, CloningSettings
 from gridmend_agents.neural.examples import Examples
-from gridmend_agents.neural.networks import perceptron
+from gridmend_agents.neural.networks import Layers, perceptron
 from gridmend_agents.protocol import View
 from gridmend_agents.training import Demonstration, Training
 from gridmend_envs.base.actions import Actions
@@ -71,7 +71,7 @@ class HybridCloning(_ClonesHExp):
     class Settings(_ClonesHExp.Settings):
         features: Literal["loads", "flows"] = "loads"
         activation: Literal["relu", "tanh"] = "relu"  # of the dispatch networks
-        dispatch_layers: tuple[PositiveInt, ...] = (64, 128, 128, 64)  # the authors'
+        dispatch_layers: Layers = (64, 128, 128, 64)  # the authors'
         dispatch_batch_size: PositiveInt = 32
 
     def setup(self) -> None:

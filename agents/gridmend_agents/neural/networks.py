@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any
+from typing import Annotated, Any
 
 import torch
 from gymnasium.spaces import Box
+from pydantic import AfterValidator, PositiveInt
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from torch import nn
 
@@ -14,6 +15,16 @@ from gridmend_envs.errors import InputError
 
 ACTIVATIONS: dict[str, type[nn.Module]] = {"relu": nn.ReLU, "tanh": nn.Tanh}
 AUTHORS_LAYERS = (64, 128, 64)
+MAX_WEIGHTS = 50_000_000
+
+
+def _within_memory(sizes: tuple[int, ...]) -> tuple[int, ...]:
+    if sum(a * b for a, b in pairwise((1000, *sizes, 1000))) + 1000 * len(sizes) > MAX_WEIGHTS:
+        raise ValueError(f"the layers may hold {MAX_WEIGHTS:,} weights at most")
+    return sizes
+
+
+Layers = Annotated[tuple[PositiveInt, ...], AfterValidator(_within_memory)]
 
 
 class TorchAgent(Agent):

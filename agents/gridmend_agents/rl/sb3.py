@@ -11,7 +11,7 @@ import gymnasium
 import numpy as np
 import torch
 from gymnasium.spaces import Discrete
-from pydantic import Field, JsonValue, PositiveFloat, PositiveInt, create_model
+from pydantic import Field, JsonValue, PositiveFloat, create_model
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
@@ -20,6 +20,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv
 from gridmend_agents.neural.networks import (
     ACTIVATIONS,
     AUTHORS_LAYERS,
+    Layers,
     TorchAgent,
     from_intact,
     prepare_to_learn,
@@ -78,7 +79,7 @@ class Sb3Agent(TorchAgent):
 
     def act(self, view: View) -> Actions:
         masks = {"action_masks": view.action_masks} if self.needs_masks else {}
-        memory = self._memory if view.step else None
+        memory = self._memory if self._memory is not None and view.step else None
         actions, self._memory = self._model.predict(
             view.observations, memory, deterministic=True, **masks
         )
@@ -87,6 +88,10 @@ class Sb3Agent(TorchAgent):
     def _arguments(self) -> dict[str, Any]:
         given = self.settings.model_dump(exclude=set(Sb3Settings.model_fields))
         arguments = {name: value for name, value in given.items() if value is not None}
+        for name, keyword in inspect.signature(self.algorithm.__init__).parameters.items():
+            value = arguments.get(name)  # 1e5 is read as a float
+            if type(keyword.default) is int and isinstance(value, float) and value.is_integer():
+                arguments[name] = int(value)
         if isinstance(arguments.get("train_freq"), list):
             arguments["train_freq"] = tuple(arguments["train_freq"])
         policy = arguments.get("policy_kwargs", {})
@@ -107,7 +112,7 @@ class Sb3Agent(TorchAgent):
 
 class BaselineSettings(Sb3Settings):
     reward: Reward = "gain"
-    layers: tuple[PositiveInt, ...] = AUTHORS_LAYERS
+    layers: Layers = AUTHORS_LAYERS
     learning_rate: PositiveFloat = 0.002
     anneal: bool = True  # lower the learning rate to zero over the last third
     weight_decay: float = Field(0.3, ge=0)
@@ -139,7 +144,9 @@ def adapt(algorithm: type) -> type[Agent]:
         raise InputError(f"{algorithm.__name__} is not an SB3 algorithm")
     names = inspect.signature(algorithm.__init__).parameters
     fields: dict[str, Any] = {
-        name: (JsonValue, None) for name in names if name not in _SET_BY_US and name[0] != "_"
+        name: (bool | None if isinstance(keyword.default, bool) else JsonValue, None)
+        for name, keyword in names.items()
+        if name not in _SET_BY_US and name[0] != "_"
     }
     settings = create_model("Settings", __base__=Sb3Settings, **fields)
     return type(algorithm.__name__, (Sb3Agent,), {"algorithm": algorithm, "Settings": settings})

@@ -1,12 +1,12 @@
-"""Score a policy that was made outside a sweep."""
+"""Score a policy on a task's frozen scenarios, outside a sweep."""
 
-import inspect
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
+from gridmend.api.outsider import outsider
 from gridmend.api.policy import Policy
 from gridmend.output.terminal import warn
 from gridmend.runs.job import library_versions
@@ -17,11 +17,11 @@ from gridmend.tasks.plan_cache import PlanCache, rules_key
 from gridmend.tasks.scoring import Exam
 from gridmend.tasks.task import Scenarios, Task
 from gridmend.tasks.yardstick import Yardstick
-from gridmend_agents.protocol import Agent, View
-from gridmend_envs.base.actions import Actions
 from gridmend_envs.base.problem import Problem, Scenario
 from gridmend_envs.errors import InputError
-from gridmend_envs.readers import FeederSource
+from gridmend_envs.readers import FeederSource, load_feeder
+
+TRAINED_ELSEWHERE = "trained outside GridMend, which cannot vouch that its tests were unseen"
 
 
 @dataclass(frozen=True)
@@ -39,65 +39,75 @@ class Scores:
 
 def evaluate(
     policy: Any,
-    feeder: FeederSource = "bw33",
-    k: int = 1,
+    feeder: FeederSource | None = None,
+    k: int | None = None,
     *,
-    observation: str | Sequence[str] = ("lines",),
+    observation: str | Sequence[str] | None = None,
     split: Literal["test", "validation"] = "test",
     out: str | os.PathLike[str] | None = None,
     name: str | None = None,
-    seed: int = 0,
-    episodes: int = 0,
+    seed: int | None = None,
+    episodes: int | None = None,
     **rules: Any,
 ) -> Scores:
     """Score a policy on a task's frozen scenarios.
 
-    `policy` is a function of an observation (and of the action mask, if it takes two arguments),
+    `policy` is a function of an observation (and of the action mask, if it has a place for one),
     a model with SB3's `predict`, or what `load_policy` gave. `rules` are a sweep's task keys,
-    such as `hybrid` or `v_min`. With `out` and `name`, a record is stored for the leaderboard,
+    such as `hybrid` or `v_min`. What is not given is as in a loaded policy's run; for any other
+    policy the task is bw33 N-1. With `out` and `name`, a record is stored for the leaderboard,
     where `seed` tells runs apart and `episodes` states the training budget.
     """
+    loaded = policy if isinstance(policy, Policy) else None
     if split not in ("test", "validation"):
         raise InputError(f"split must be 'test' or 'validation', not {split!r}")
-    if out is not None and (not name or split != "test"):
+    if out is not None and (not (name or loaded) or split != "test"):
         raise InputError("a record for the leaderboard needs a name, and the test split")
-    task, problem = task_from(feeder, k, rules, "evaluate")
+    grid = load_feeder(feeder if feeder is not None else loaded.feeder if loaded else "bw33")
+    if k is None:
+        k = loaded.run.task.k if loaded else 1
+    task, problem = task_from(grid, k, loaded.rules(grid, rules) if loaded else rules, "evaluate")
     scenarios = Scenarios(problem, task)
-    chosen = scenarios.test if split == "test" else scenarios.validation
-    if isinstance(policy, Policy):
-        agent = policy.agent_for(problem)
+    if loaded:
+        agent, run = loaded.agent_for(problem), loaded.run_on(task)
+        seen, effort, notes = loaded.has_seen(grid, k), loaded.training_effort, loaded.notes(task)
     else:
-        agent = _Outsider(problem.briefing(), policy, seed)
-        agent.observation = (observation,) if isinstance(observation, str) else tuple(observation)
-    results = Exam(_with_cached_plans(problem, task, chosen), chosen).score(agent)
-    metrics, path = results.metrics(task), None
-    if out is not None:
+        agent = outsider(policy)(problem.briefing(), policy, seed or 0)
+        agent.observation = problem.observer(observation or problem.default_observation).names
+        settings: dict[str, Any] = {"observation": list(agent.observation)}
         run = Run(
-            label=str(name),
+            label="",
             agent="external",
-            settings={"observation": list(agent.observation)},
+            settings=settings,
             task=task,
-            episodes=episodes,
+            episodes=0,
             evaluations=0,
-            seed=seed,
+            seed=0,
         )
+        seen, effort, notes = False, Effort(), [TRAINED_ELSEWHERE]
+    chosen = scenarios.test if split == "test" else scenarios.validation
+    results = Exam(_with_cached_plans(problem, task, chosen), chosen).score(agent)
+    metrics, seen, path = results.metrics(task), seen or scenarios.seen, None
+    if out is not None:
+        stated = {"label": name and str(name), "seed": seed, "episodes": episodes}
+        run = run.changed(**{key: v for key, v in stated.items() if v is not None})
         record = Record(
             id=run.id,
             sweep="external",
             run=run,
-            seen=scenarios.seen,
+            seen=seen,
             metrics=metrics,
             curve=[],
-            effort=Effort(),
-            warnings=["trained outside GridMend, which cannot vouch that its tests were unseen"],
+            effort=effort,
+            warnings=notes,
             libraries=library_versions(),
             test=results,
         )
-        path = Store(Path(out)).save(record, None, problem.feeder)
+        path = Store(Path(out)).save(record, None, grid)
         if read_record(path).test != results:
             raise InputError(f"{path}: holds other results; choose another name or seed")
     kept = metrics.model_dump(include={"ratio", "success_rate", "value", "ac_share", "scenarios"})
-    return Scores(**kept, seen=scenarios.seen, path=path)
+    return Scores(**kept, seen=seen, path=path)
 
 
 def _with_cached_plans(problem: Problem, task: Task, scenarios: Sequence[Scenario]) -> Yardstick:
@@ -106,30 +116,3 @@ def _with_cached_plans(problem: Problem, task: Task, scenarios: Sequence[Scenari
     new = {one: problem.plan(one, planner) for one in scenarios if one not in known}
     cache.put(rules_key(task, planner), new)
     return Yardstick(problem, {planner: known | new})
-
-
-class _Outsider(Agent):
-    """Here `settings` is the user's function or model."""
-
-    _memory: Any = None  # a recurrent model's state
-
-    def act(self, view: View) -> Actions:
-        policy = self.settings
-        if hasattr(policy, "predict"):
-            takes = inspect.signature(policy.predict).parameters
-            masks = {"action_masks": view.action_masks} if "action_masks" in takes else {}
-            memory = {"state": self._memory} if view.step and "state" in takes else {}
-            actions, self._memory = policy.predict(
-                view.observations, deterministic=True, **masks, **memory
-            )
-            return self.briefing.actions.unflat(actions)
-        if not callable(policy):
-            raise InputError(f"a policy is a function or has a predict method, not {policy!r}")
-        takes_mask = sum(p.default is p.empty for p in _parameters(policy)) == 2
-        pairs = zip(view.observations, view.action_masks, strict=True)
-        return self.briefing.actions.joined([policy(*pair[: 1 + takes_mask]) for pair in pairs])
-
-
-def _parameters(function: Any) -> list[inspect.Parameter]:
-    parameters = inspect.signature(function).parameters.values()
-    return [p for p in parameters if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]

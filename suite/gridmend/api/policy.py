@@ -1,39 +1,53 @@
 """A trained policy, loaded from its run's folder."""
 
 import os
+import warnings
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NoReturn
 
 import gymnasium
 import numpy as np
 from gymnasium.error import ResetNeeded
+from pydantic import ValidationError
 
 from gridmend.runs.job import add_import_paths, build_agent
-from gridmend.runs.record import Run
-from gridmend.runs.store import FEEDER, POLICY, RECORD, read_record, read_weights
+from gridmend.runs.record import Effort, Run, Summary
+from gridmend.runs.store import FEEDER, POLICY, RECORD, read_record
+from gridmend.runs.weights import read_weights
 from gridmend.tasks.scoring import decide
+from gridmend.tasks.task import Task
 from gridmend.tasks.yardstick import Yardstick
-from gridmend_agents.protocol import Agent, View, Weights
-from gridmend_agents.registry import agent_class
+from gridmend_agents.protocol import Agent, Weights
+from gridmend_agents.registry import agent_class, source_digest
 from gridmend_envs.base.actions import Action
 from gridmend_envs.base.env import present_moment
 from gridmend_envs.base.problem import Problem
 from gridmend_envs.base.view import Tally
-from gridmend_envs.errors import InputError
+from gridmend_envs.errors import InputError, listed
 from gridmend_envs.grid.feeder import Feeder
+from gridmend_envs.grid.names import unpadded
 from gridmend_envs.readers import load_feeder
 
 
 class Policy:
     """Call it with an observation, or let it `act` on an environment."""
 
-    def __init__(self, run: Run, feeder: Feeder, weights: Weights) -> None:
-        self.run, self.feeder, self._weights = run, feeder, weights
-        self._use(run.task.build(feeder))
+    def __init__(self, record: Summary, feeder: Feeder, weights: Weights) -> None:
+        self._record, self.run, self.feeder, self._weights = record, record.run, feeder, weights
+        self._use(self.run.task.build(feeder))
         self.observation = tuple(self._agent.observation)
 
-    def __call__(self, observation: np.ndarray, action_mask: np.ndarray | None = None) -> Any:
-        """The action for one observation, or the actions for a batch of them."""
+    def __call__(
+        self,
+        observation: np.ndarray,
+        action_mask: np.ndarray | None = None,
+        step: int | None = None,
+    ) -> Any:
+        """The action for one observation, or the actions for a batch of them.
+
+        `step` counts from 0, and is needed only by an agent that reads it.
+        """
         problem, batch = self._yardstick.problem, np.array(observation, np.float32, ndmin=2)
         width = problem.observer(self.observation).space.shape[0]
         if batch.ndim != 2 or batch.shape[1] != width:
@@ -45,7 +59,11 @@ class Policy:
             raise InputError('this policy needs info["action_mask"] as its second argument')
         shape = (len(batch), problem.actions.choices)
         masks = np.broadcast_to(True if action_mask is None else action_mask, shape)
-        actions = self._agent.act(View(batch, masks.copy(), 0, _NoGrids()))  # type: ignore[arg-type]
+        if step is None and "step" in self.observation:
+            before = self.observation[: self.observation.index("step")]
+            shares = batch[:, sum(problem.parts[name].size for name in before)]
+            step = round(shares[0] * problem.steps) if np.ptp(shares) == 0 else None
+        actions = self._agent.act(_PartialView(batch, masks.copy(), step))  # type: ignore[arg-type]
         return actions if np.ndim(observation) == 2 else _single(problem.actions.split(actions, 1))
 
     def act(self, env: gymnasium.Env[Any, Any]) -> Any:
@@ -73,15 +91,58 @@ class Policy:
         agent.load_weights(self._weights)
         return agent
 
+    def rules(self, feeder: Feeder, changes: Mapping[str, Any]) -> dict[str, Any]:
+        """The run's rules with these changes. Its fault lines mean nothing on other lines."""
+        rules = self.run.task.rules()
+        if _wiring(feeder) != _wiring(self.feeder):
+            del rules["fault_lines"]
+        return rules | dict(changes)
+
+    def has_seen(self, feeder: Feeder, k: int) -> bool:
+        """Whether training could meet the fault sets that test this k."""
+        task, others = self.run.task, self.run.settings.get("train_k")
+        trained_at = [task.k, *(others if isinstance(others, list) else ())]
+        same_sets = k in trained_at and _wiring(feeder) == _wiring(self.feeder)
+        return bool(self.run.episodes) and same_sets and task.fault_sets(self.feeder).seen(k)
+
+    def run_on(self, task: Task) -> Run:
+        """The run that scoring this policy on a task makes."""
+        return self.run.changed(task=task, trained_on=self.run.task)
+
+    @property
+    def training_effort(self) -> Effort:
+        spent = {"env_steps", "expert_queries", "trial_steps", "train_s"}
+        return Effort(**self._record.effort.model_dump(include=spent))
+
+    def notes(self, task: Task) -> list[str]:
+        home = self.run.task
+        moved = bool(self.run.episodes) and home.id != task.id
+        conditions = f" ({home.conditions})" * bool(home.conditions)
+        return [*self._record.warnings, *[f"trained on {home.name}{conditions}"] * moved]
+
     def _use(self, problem: Problem) -> None:
         self._agent, self._yardstick = self.agent_for(problem), Yardstick(problem)
 
 
-class _NoGrids:
-    def __getitem__(self, _: object = None) -> NoReturn:
+class _PartialView:
+    """A `View` made from observations alone, which refuses to make up the rest."""
+
+    def __init__(self, observations: np.ndarray, masks: np.ndarray, step: int | None) -> None:
+        self.observations, self.action_masks, self._step = observations, masks, step
+
+    @property
+    def step(self) -> int:
+        if self._step is None:
+            raise InputError("this policy reads the step: pass step=, or use policy.act(env)")
+        return self._step
+
+    @property
+    def grids(self) -> NoReturn:
         raise InputError("this policy reads the whole state of the grid: use policy.act(env)")
 
-    __len__ = __getitem__
+
+def _wiring(feeder: Feeder) -> list[tuple[object, ...]]:
+    return [(*map(unpadded, (x.name, x.from_bus, x.to_bus)), x.tie) for x in feeder.lines]
 
 
 def _single(actions: list[Action]) -> Action:
@@ -98,11 +159,21 @@ def load_policy(run: str | os.PathLike[str]) -> Policy:
             hint = f"; choose one of the {len(inside)} in {folder / 'runs'}" if inside else ""
             raise InputError(f"{folder}: is not a run's folder, since it has no {RECORD}{hint}")
         folder = inside[0].parent
-    spec = read_record(folder).run
+    record = read_record(folder).summary()
+    spec = record.run
     if not (folder / POLICY).is_file():
         raise InputError(f"{folder}: holds scores but no policy")
     weights = read_weights(folder / POLICY)
     if spec.episodes and not weights:
         raise InputError(f"{folder}: {spec.agent} stored no weights; give it a `weights` method")
     add_import_paths((str(Path.cwd()),))
-    return Policy(spec, load_feeder(folder / FEEDER), weights)
+    try:
+        policy = Policy(record, load_feeder(folder / FEEDER), weights)
+    except ValidationError as error:
+        cause = error.errors()[0]
+        raise InputError(
+            f"{folder}: its setting {listed(cause['loc'], '.')}: {cause['msg']}"
+        ) from None
+    if source_digest(spec.agent) != spec.agent_digest:
+        warnings.warn(f"the code of {spec.agent} has changed since {folder} ran", stacklevel=2)
+    return policy

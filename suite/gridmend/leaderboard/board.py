@@ -1,5 +1,6 @@
 """Group records into rows and tables. Unlike runs never share a row, nor unlike budgets a table."""
 
+import os
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -10,8 +11,6 @@ from gridmend.runs.record import Record, Run, Summary
 from gridmend.runs.store import Damaged, Planned, scan
 from gridmend.tasks.task import Task
 from gridmend_envs.errors import InputError
-
-_IN_THE_NAME = {"feeder", "feeder_digest", "k", "hybrid"}
 
 
 @dataclass(frozen=True)
@@ -55,7 +54,7 @@ def read_board(sources: Iterable[Path]) -> Board:
         elif isinstance(found, Damaged):
             # Pages get published, so they name a file from its results folder down.
             root = next(source for source in sources if path.is_relative_to(source))
-            problems.append(found.message.removeprefix(f"{root}/"))
+            problems.append(found.message.removeprefix(f"{root}{os.sep}"))
     if not (summaries or planned or problems):
         raise InputError(f"no run records in {', '.join(map(str, sources))}")
     return build_board(summaries, planned, problems)
@@ -106,18 +105,5 @@ def _by_budget(rows: list[Row]) -> dict[int, list[Row]]:
 
 
 def _conditions(task: Task, name_is_shared: bool) -> str:
-    parts = [f"feeder {task.feeder_digest[:6]}"] * name_is_shared
-    standard = {"rules_version": 0} | {
-        name: field.default for name, field in Task.model_fields.items() if name != "rules_version"
-    }
-    for name, value in task.model_dump(exclude=_IN_THE_NAME).items():
-        if value != standard[name]:
-            parts.append(f"{name} {_lines(value) if name == 'fault_lines' else value}")
-    return ", ".join(parts)
-
-
-def _lines(names: tuple[int | str, ...]) -> str:
-    first = names[0]
-    if len(names) > 2 and isinstance(first, int) and names == (*range(first, first + len(names)),):
-        return f"{first} to {names[-1]}"
-    return " ".join(map(str, names))
+    feeder = f"feeder {task.feeder_digest[:6]}" * name_is_shared
+    return ", ".join(filter(None, (feeder, task.conditions)))

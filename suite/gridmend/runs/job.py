@@ -9,7 +9,9 @@ from functools import cache
 from importlib import metadata
 from typing import NamedTuple
 
+from gridmend.output.tables import printable
 from gridmend.runs.record import Effort, Point, Record, Run
+from gridmend.runs.weights import checked_weights
 from gridmend.tasks.scoring import Exam
 from gridmend.tasks.task import Scenarios
 from gridmend.tasks.yardstick import KnownPlans, Yardstick
@@ -112,12 +114,16 @@ def execute(job: Job) -> Outcome:
             wall_s=round(time.perf_counter() - wall_started, 3),
         ),
         warnings=sorted(
-            {*(str(w.message) for w in caught), *type(agent).leaderboard_notes, *overspent}
+            {
+                *(printable(str(w.message)) for w in caught),
+                *type(agent).leaderboard_notes,
+                *overspent,
+            }
         ),
         libraries=library_versions(),
         test=results,
     )
-    return Outcome(record, agent.weights())
+    return Outcome(record, checked_weights(agent.weights()))
 
 
 def _overspent(episodes: float, budget: int) -> list[str]:

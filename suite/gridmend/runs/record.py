@@ -25,11 +25,16 @@ class Run(Frozen):
     episodes: int
     evaluations: int
     seed: int
+    trained_on: Annotated[Task | None, ADDED] = None  # if a stored policy was scored afterwards
+
+    def changed(self, **changes: object) -> "Run":
+        return Run.model_validate(self.model_dump() | changes)
 
     @cached_property
     def variant(self) -> str:
         """The same for runs that differ by seed alone, which are the ones that may be averaged."""
-        return digest([self.model_dump(exclude={"task", "seed"}), self.task.id])
+        tasks = [task.id for task in (self.task, self.trained_on) if task]
+        return digest([self.model_dump(exclude={"task", "trained_on", "seed"}), *tasks])
 
     @cached_property
     def id(self) -> str:

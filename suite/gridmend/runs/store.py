@@ -10,28 +10,25 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-import numpy as np
-import safetensors.numpy
 from pydantic import ValidationError
 
 from gridmend.output.atomic import PARTIAL, remove_stale_partials, write_file, write_folder
 from gridmend.runs.record import RECORD_VERSION, Record, Run
+from gridmend.runs.weights import read_weights, weights_file
 from gridmend.tasks.task import digest
 from gridmend_agents.protocol import Weights
 from gridmend_agents.stored import Frozen
-from gridmend_envs.errors import InputError
+from gridmend_envs.errors import InputError, NewerFormat
 from gridmend_envs.grid.feeder import Feeder
 from gridmend_envs.readers.stored import feeder_json
 from gridmend_envs.readers.text import MAX_BYTES, read_bytes
 
 RECORD, POLICY, FEEDER = "record.json", "policy.safetensors", "feeder.json"
 PACK_SUFFIX, PLANNED_SUFFIX = ".jsonl.xz", ".planned.json"
-_POLICY_VERSION = "gridmend_policy_version"
+MAX_RECORD_BYTES = 8_000_000
+MAX_EXPANSION = 500  # published packs expand about 30 times
+MAX_DAMAGED = 100
 _NOT_RESULTS = ("damaged", "failed", "wandb")
-
-
-class NewerFormat(InputError):
-    pass
 
 
 class Planned(Frozen):
@@ -62,24 +59,17 @@ def parse_record(text: str | bytes, place: object) -> Record:
     except ValidationError as error:
         first = error.errors()[0]
         cause = f"{'.'.join(map(str, first['loc']))} {first['msg']}".strip()
-    except (json.JSONDecodeError, UnicodeDecodeError, RecursionError) as error:
+    except NewerFormat:
+        raise
+    except ArithmeticError:
+        cause = "its numbers are too large"
+    except (ValueError, RecursionError) as error:
         cause = f"not valid JSON ({error})"
     raise InputError(f"{place}: is a damaged record: {cause}")
 
 
 def read_record(run_folder: Path) -> Record:
-    return parse_record(read_bytes(run_folder / RECORD), run_folder / RECORD)
-
-
-def read_weights(path: Path) -> Weights:
-    try:
-        with safetensors.safe_open(path, "numpy") as file:
-            version = (file.metadata() or {}).get(_POLICY_VERSION)
-        if version != "1":
-            raise NewerFormat(f"{path}: has policy version {version}, and this GridMend reads 1")
-        return safetensors.numpy.load_file(path)
-    except (OSError, safetensors.SafetensorError) as error:
-        raise InputError(f"{path}: is a missing or damaged policy: {error}") from None
+    return parse_record(read_bytes(run_folder / RECORD, MAX_RECORD_BYTES), run_folder / RECORD)
 
 
 class Store:
@@ -120,8 +110,7 @@ class Store:
     def save(self, record: Record, weights: Weights | None, feeder: Feeder) -> Path:
         files: dict[str, str | bytes] = {RECORD: record.model_dump_json() + "\n"}
         if weights is not None:
-            arrays = {name: np.asarray(array, order="C") for name, array in weights.items()}
-            files[POLICY] = safetensors.numpy.save(arrays, {_POLICY_VERSION: "1"})
+            files[POLICY] = weights_file(weights)
             files[FEEDER] = feeder_json(feeder)
         write_folder(self.path(record.run), files)
         self._log_path(record.run).unlink(missing_ok=True)
@@ -147,11 +136,14 @@ def scan(sources: Iterable[Path]) -> Iterator[tuple[Path, Record | Planned | Dam
                 elif path.name.endswith(PLANNED_SUFFIX):
                     yield path, Planned.model_validate_json(read_bytes(path, 10 * MAX_BYTES))
                 else:
-                    yield path.parent, parse_record(read_bytes(path), path)
+                    yield path.parent, parse_record(read_bytes(path, MAX_RECORD_BYTES), path)
             except InputError as error:
                 yield path, Damaged(str(error))
-            except (OSError, EOFError, lzma.LZMAError, ValidationError) as error:
-                yield path, Damaged(f"{path}: is damaged: {str(error).splitlines()[0]}")
+            except (OSError, EOFError, MemoryError, lzma.LZMAError, ValidationError) as error:
+                yield (
+                    path,
+                    Damaged(f"{path}: is damaged: {(str(error) or repr(error)).splitlines()[0]}"),
+                )
 
 
 def _result_files(source: Path) -> Iterator[Path]:
@@ -167,12 +159,21 @@ def _result_files(source: Path) -> Iterator[Path]:
 
 
 def _unpack(path: Path) -> Iterator[Record | Damaged]:
+    room, damaged, blank = MAX_BYTES + MAX_EXPANSION * path.stat().st_size, 0, 0
     with lzma.open(path) as file:
-        for number, line in enumerate(iter(lambda: file.readline(MAX_BYTES), b""), 1):
-            try:
-                yield parse_record(line, f"{path}, line {number}")
-            except InputError as error:
-                yield Damaged(str(error))
+        for number, line in enumerate(iter(lambda: file.readline(MAX_RECORD_BYTES), b""), 1):
+            room -= len(line)
+            if line.strip():
+                try:
+                    yield parse_record(line, f"{path}, line {number}")
+                except InputError as error:
+                    damaged += 1
+                    yield Damaged(str(error))
+            else:
+                blank += 1
+            if room < 0 or damaged >= MAX_DAMAGED or blank > 1000 + (number - blank):
+                cause = "expands too far" if room < 0 else "holds too many lines that are no record"
+                raise InputError(f"{path}: {cause}, and was read no further than line {number}")
 
 
 def write_pack(records: Iterable[Record], path: Path) -> int:

@@ -9,7 +9,7 @@ from pydantic import model_validator
 from gridmend.tasks.task import Task
 from gridmend_agents.stored import Frozen
 from gridmend_envs.base.problem import ONE_WATT_MW
-from gridmend_envs.grid.feeder import Label
+from gridmend_envs.grid.names import Label
 
 
 class Metrics(Frozen):
@@ -40,6 +40,7 @@ class Results(Frozen):
             raise ValueError("its columns are empty or differ in length")
         return self
 
+    @np.errstate(all="raise", under="ignore")
     def metrics(self, task: Task) -> Metrics:
         value, waiting = np.array(self.value), np.array(self.waiting_value)
         gain, possible = value - waiting, np.array(self.expert_value) - waiting

@@ -32,6 +32,8 @@ def decide(
 def play(
     yardstick: Yardstick, agent: Agent, starts: Sequence[State], tally: Tally | None = None
 ) -> list[Episode]:
+    if type(agent).one_episode_at_a_time and len(starts) > 1:
+        return [play(yardstick, agent, [start], tally)[0] for start in starts]
     problem, episodes = yardstick.problem, [Episode([start], [], []) for start in starts]
     for step in range(problem.steps):
         states = [episode.states[-1] for episode in episodes]

@@ -6,16 +6,21 @@ import json
 import random
 from collections.abc import Callable, Iterable
 from functools import cached_property
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
 
 from gridmend_agents.stored import Frozen
 from gridmend_envs.base.problem import Problem, Scenario
 from gridmend_envs.base.splits import SIZES, FaultSets, Split
 from gridmend_envs.catalogue import PROBLEMS
 from gridmend_envs.errors import InputError
-from gridmend_envs.grid.feeder import RULES_VERSION, TIME_LIMIT_S, Feeder, Label, Limits
+from gridmend_envs.grid.feeder import RULES_VERSION, TIME_LIMIT_S, Feeder, Limits
+from gridmend_envs.grid.names import Label, unpadded
 
 Protocol = Literal["held-out", "paper"]
+
+_IN_THE_NAME = {"feeder", "feeder_digest", "k", "hybrid"}
 
 
 def digest(content: Any) -> str:
@@ -32,7 +37,7 @@ class Task(Frozen):
     v_min: float = Limits.v_min
     v_max: float = Limits.v_max
     v_substation: float = Limits.v_substation
-    fault_lines: tuple[Label, ...] | None = None
+    fault_lines: Annotated[tuple[Label, ...], Field(min_length=1)] | None = None
     protocol: Protocol = "held-out"
     test_size: int = SIZES["test"]
     rules_version: int = RULES_VERSION
@@ -56,7 +61,8 @@ class Task(Frozen):
 
     @cached_property
     def id(self) -> str:
-        return digest(self.model_dump(exclude={"feeder"}))
+        lines = self.fault_lines and [unpadded(name) for name in self.fault_lines]
+        return digest(self.model_dump(exclude={"feeder"}) | {"fault_lines": lines})
 
     @property
     def name(self) -> str:
@@ -72,12 +78,26 @@ class Task(Frozen):
         return f" {self.problem}".removesuffix(" plain")
 
     @property
+    def conditions(self) -> str:
+        """What sets it apart from the standard task of its name."""
+        standard = {name: field.default for name, field in Task.model_fields.items()}
+        standard["rules_version"] = 0
+        return ", ".join(
+            f"{name} {_lines(value) if name == 'fault_lines' else value}"
+            for name, value in self.model_dump(exclude=_IN_THE_NAME).items()
+            if value != standard[name]
+        )
+
+    @property
     def problem_class(self) -> type[Problem]:
         return PROBLEMS[self.problem]
 
     @property
     def limits(self) -> Limits:
         return Limits(self.v_min, self.v_max, self.v_substation)
+
+    def fault_sets(self, feeder: Feeder) -> FaultSets:
+        return FaultSets(feeder.fault_positions(self.fault_lines), self.protocol != "paper")
 
     def rules(self) -> dict[str, Any]:
         """The keys that give this task in a sweep, beside the feeder and k."""
@@ -87,13 +107,19 @@ class Task(Frozen):
         return self.problem_class(feeder, self.limits, time_limit_s)
 
 
+def _lines(names: tuple[Label, ...]) -> str:
+    first = names[0]
+    if len(names) > 2 and isinstance(first, int) and names == (*range(first, first + len(names)),):
+        return f"{first} to {names[-1]}"
+    return " ".join(map(str, names))
+
+
 class Scenarios:
     """The scenarios of one task."""
 
     def __init__(self, problem: Problem, task: Task) -> None:
         self._problem, self._task = problem, task
-        pool = problem.feeder.fault_positions(task.fault_lines)
-        self._sets = FaultSets(pool, held_out=task.protocol != "paper")
+        self._sets = task.fault_sets(problem.feeder)
         self.seen = self._sets.seen(task.k)
 
     @property

@@ -1,0 +1,89 @@
+"""A user's function or model as an agent, called as it was written to be."""
+
+import inspect
+import re
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+from gridmend_agents.protocol import Agent, View
+from gridmend_envs.base.actions import Actions
+from gridmend_envs.errors import InputError
+
+_MASK_NAME = re.compile(r"mask|allowed|legal|valid|avail", re.IGNORECASE)
+
+
+def outsider(policy: Any) -> type[Agent]:
+    """The agent that takes this policy as its `settings`."""
+    if hasattr(policy, "predict"):
+        return _Model
+    if callable(policy):
+        return _Function
+    raise InputError(f"a policy is a function or has a predict method, not {policy!r}")
+
+
+class _Function(Agent):
+    one_episode_at_a_time = True  # it may count steps, or remember them
+
+    def setup(self) -> None:
+        self._call = _with_mask(self.settings)
+
+    def act(self, view: View) -> Actions:
+        pairs = zip(view.observations, view.action_masks, strict=True)
+        return self.briefing.actions.joined([self._call(*pair) for pair in pairs])
+
+
+class _Model(Agent):
+    """Anything with SB3's `predict`."""
+
+    def setup(self) -> None:
+        self._predict, self._memory = _with_mask(self.settings.predict), None
+        self._takes = _parameters(self.settings.predict)
+        self._normaliser = getattr(self.settings, "get_vec_normalize_env", lambda: None)()
+
+    def act(self, view: View) -> Actions:
+        seen = view.observations
+        if self._normaliser:
+            seen = self._normaliser.normalize_obs(seen)
+        options: dict[str, Any] = (
+            {"state": self._memory} if view.step and "state" in self._takes else {}
+        )
+        if "deterministic" in self._takes or any(
+            p.kind is p.VAR_KEYWORD for p in self._takes.values()
+        ):
+            options["deterministic"] = True
+        answer = self._predict(seen, view.action_masks, **options)
+        actions, self._memory = answer if isinstance(answer, tuple) else (answer, None)
+        return self.briefing.actions.unflat(actions)
+
+
+def _parameters(function: Any) -> dict[str, inspect.Parameter]:
+    try:  # a torch module's own signature says nothing
+        return dict(inspect.signature(getattr(function, "forward", function)).parameters)
+    except (TypeError, ValueError):
+        return {}
+
+
+def _with_mask(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A function of an observation and a mask, which passes the mask on where it has a place."""
+    parameters = [*_parameters(function).values()]
+    rest = [p for i, p in enumerate(parameters) if i or p.kind is p.VAR_POSITIONAL]
+    named = [p for p in rest if _MASK_NAME.search(p.name) and not isinstance(p.default, bool)]
+    required = [p for p in rest if p.default is p.empty and p.kind < p.VAR_POSITIONAL]
+    place = next(iter(required or named), None)
+    if place is None:
+        unclear = [
+            p for p in rest if p.default is None or p.kind in (p.VAR_POSITIONAL, p.VAR_KEYWORD)
+        ]
+        if any(p.name not in ("state", "episode_start") for p in unclear):
+            warnings.warn(
+                "the policy is scored without the action mask; if it reads one, give it a "
+                "parameter named action_mask",
+                stacklevel=5,
+            )
+        return lambda observation, mask, **options: function(observation, **options)
+    if place is rest[0] and place.kind < place.VAR_POSITIONAL:
+        return function
+    return lambda observation, mask, **options: function(
+        observation, **{place.name: mask}, **options
+    )
