@@ -29,6 +29,7 @@ constraints: .venv/.installed-dev
 	.venv/bin/python -m pip list --format freeze --exclude gridmend --exclude pip | sed 's/+.*//' > constraints.txt
 
 %/bin/python:
+	@$(PYTHON) -c 'import sys; sys.exit(None if (3, 11) <= sys.version_info < (3, 14) else "The baselines need Python 3.11 to 3.13; name one with make PYTHON=python3.13")'
 	$(PYTHON) -m venv $*
 
 .venv/.installed: pyproject.toml constraints.txt | .venv/bin/python

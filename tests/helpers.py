@@ -27,12 +27,11 @@ def gridmend(*arguments, expect=0):
     out, err = io.StringIO(), io.StringIO()
     with (
         patch.object(sys, "argv", ["gridmend", *map(str, arguments)]),
-        patch("signal.signal"),
         contextlib.redirect_stdout(out),
         contextlib.redirect_stderr(err),
     ):
         try:
-            cli.main()
+            cli.run(sys.argv[1:])
         except SystemExit as stop:
             assert stop.code == expect, err.getvalue()
     return SimpleNamespace(out=out.getvalue(), err=err.getvalue())

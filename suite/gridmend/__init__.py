@@ -9,6 +9,8 @@ if TYPE_CHECKING:
     from gridmend.api.policy import load_policy
     from gridmend_agents.protocol import Agent
 
+    __version__: str
+
 __all__ = ["Agent", "demonstrations", "evaluate", "load_policy"]
 
 # Loaded on first use, which keeps `gridmend --help` quick.
@@ -21,6 +23,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("gridmend")
     if name not in _HOMES:
         raise AttributeError(f"module 'gridmend' has no attribute {name!r}")
     return getattr(import_module(_HOMES[name]), name)

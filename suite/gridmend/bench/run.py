@@ -2,6 +2,7 @@
 
 import importlib.util
 import platform
+import sys
 from typing import Any
 
 from gridmend.bench import experts, footprint, learning, steps
@@ -40,6 +41,9 @@ def run_benchmarks(only: list[str], scale: float) -> dict[str, Any]:
             warn(
                 str(missing_extra(ModuleNotFoundError(name="imitation"), "the learning benchmark"))
             )
+            continue
+        if name == "memory" and sys.platform == "win32":
+            warn("the memory benchmark needs a POSIX system")
             continue
         tell(f"timing: {name}")
         for result in BENCHMARKS[name](scale):

@@ -1,18 +1,30 @@
 """The command line. Commands import what they need when they run, which keeps --help quick."""
 
-import signal
 import sys
+from typing import Annotated
 
-from typer import Context, Typer
+from typer import Context, Exit, Option, Typer
 
-from gridmend.cli import bench, feeder, leaderboard, paper, restore, sweep, tracking, train, tune
+from gridmend.cli import (
+    bench,
+    feeder,
+    leaderboard,
+    paper,
+    process,
+    restore,
+    sweep,
+    tracking,
+    train,
+    tune,
+)
 
 _SOLVING = ("sweep", "train", "restore", "feeder", "bench", "tune")
+_FLAGS = ("--hybrid", "--tuned", "--json", "--dry-run")
 
 app = Typer(
     help="A benchmark for learning to restore power in distribution grids.",
     no_args_is_help=True,
-    add_completion=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
@@ -31,18 +43,42 @@ app.command()(leaderboard.pack)
 app.command()(paper.paper)
 
 
+def _print_version(asked: bool) -> None:
+    if asked:
+        from gridmend import __version__
+
+        print(f"gridmend {__version__}")
+        raise Exit
+
+
 @app.callback()
-def _before(context: Context) -> None:
-    if context.invoked_subcommand in _SOLVING and "--help" not in sys.argv:
+def _before(
+    context: Context,
+    _: Annotated[
+        bool, Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    if context.invoked_subcommand in _SOLVING and not {"-h", "--help"} & {*sys.argv}:
         from gridmend.output.terminal import announce_compiling
 
         announce_compiling()
 
 
-def main() -> None:
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as for Ctrl-C
+def _with_bare_flags(words: list[str]) -> list[str]:
+    """Read --hybrid=True and --tuned=no, as `wandb agent` and people write them."""
+    from gridmend.sweeps.typed import flag
+
+    kept = []
+    for word in words:
+        name, _, value = word.partition("=")
+        said = flag({"1": "yes", "0": "no"}.get(value, value)) if name in _FLAGS else None
+        kept += [name] * said if isinstance(said, bool) else [word]
+    return kept
+
+
+def run(words: list[str]) -> None:
     try:
-        app()
+        app(_with_bare_flags(words), prog_name="gridmend")
     except Exception as error:
         from gridmend_agents.registry import missing_extra
         from gridmend_envs.errors import InputError, SolveError
@@ -52,4 +88,10 @@ def main() -> None:
         if not isinstance(error, InputError | SolveError | OSError):
             raise
         print(f"error: {error}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) else 1)
+        process.fail(2 if isinstance(error, InputError) else 1)
+
+
+def main() -> None:
+    process.write_any_text()
+    process.end_soon_after_ctrl_c()
+    run(sys.argv[1:])

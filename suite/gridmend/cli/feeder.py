@@ -17,12 +17,12 @@ def feeder(
     as_json: options.AsJson = False,
 ) -> None:
     """Show what was read from a feeder, and all that was approximated or left out."""
-    from gridmend.output.terminal import warn
+    from gridmend.output.terminal import tell_notes, warn
     from gridmend.sweeps.schema import checked_rules
     from gridmend_envs.errors import SolveError, listed
-    from gridmend_envs.readers import load_feeder
+    from gridmend_envs.grid.feeder import WARNING
 
-    loaded = load_feeder(source, **grid.additions())
+    loaded = grid.load(source)
     problem = checked_rules(grid.rules(), "feeder").build(loaded)
     simulator, limits = problem.simulator, problem.limits
     substations = [bus.name for bus in loaded.buses if bus.substation]
@@ -30,6 +30,8 @@ def feeder(
         intact_kw = simulator.reset(()).served_kw
     except SolveError:
         intact_kw = None
+    doubts = [note for note in loaded.notes if note.startswith(WARNING)]
+    tell_notes(loaded.name, doubts)
     if warning := simulator.load_warning():
         warn(warning)
     if as_json:
@@ -61,6 +63,6 @@ def feeder(
     ]
     if negative := sum(bus.p_kw < 0 for bus in loaded.buses):
         lines.append(f"Negative loads ({negative}): served only where they make room for more")
-    if loaded.notes:
-        lines += ["Approximated or left out:", *(f"  {note}" for note in loaded.notes)]
+    if notes := [note for note in loaded.notes if note not in doubts]:
+        lines += ["Approximated or left out:", *(f"  {note}" for note in notes)]
     print("\n".join(lines))

@@ -38,11 +38,11 @@ def leaderboard(
 
 def publish(board: "Board", folder: Path) -> None:
     from gridmend.leaderboard.pages import as_text, write_pages
-    from gridmend.output.terminal import warn
+    from gridmend.output.terminal import show, warn
 
     paths = write_pages(board, folder)
-    print(as_text(board))
-    print("Leaderboard:", *paths, sep="\n  ", flush=True)
+    show(as_text(board))
+    show("\n  ".join(["Leaderboard:", *map(str, paths)]))
     for problem in board.problems:
         warn(f"not counted: {problem}")
 

@@ -1,8 +1,9 @@
 """Options that several commands share."""
 
+import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, is_dataclass
-from enum import StrEnum
 from functools import wraps
 from inspect import Signature, signature
 from typing import TYPE_CHECKING, Annotated, Any
@@ -11,14 +12,12 @@ from typer import Option
 
 if TYPE_CHECKING:
     from gridmend.pools.local import Pool
+    from gridmend_envs.grid.feeder import Feeder
+    from gridmend_envs.grid.names import Names
 
 
-class WandbChoice(StrEnum):
-    auto = "auto"
-    online = "online"
-    offline = "offline"
-    off = "off"
-
+MOST_COMMAS = 8
+"""In one name."""
 
 FEEDER_HELP = "bw33, zh119, a folder of CSV tables, or an .xlsx, .m, .mat or .json file."
 
@@ -37,6 +36,9 @@ class GridOptions:
         str, Option(help="Lines to treat as ties, or new ties as FROM:TO:R_OHM:X_OHM, with commas.")
     ] = ""
     capacitors: Annotated[str, Option(help="Capacitors as BUS:KVAR, with commas.")] = ""
+    encoding: Annotated[
+        str | None, Option(help="Of CSV tables that are not Unicode: gbk, cp1251.")
+    ] = None
     v_min: Annotated[float | None, Option(help="Lowest voltage, pu.", show_default="0.95")] = None
     v_max: Annotated[float | None, Option(help="Highest voltage, pu.", show_default="1.05")] = None
     v_substation: Annotated[
@@ -46,15 +48,31 @@ class GridOptions:
         float | None, Option(help="Seconds for one solve.", show_default="60")
     ] = None
 
-    def additions(self) -> dict[str, Any]:
+    def additions(self, source: Any) -> dict[str, Any]:
         """As `load_feeder` and a sweep's feeder entry take them."""
-        new_tie = "--ties takes a line or FROM:TO:R_OHM:X_OHM"
-        return {
-            "ties": [_fields(t, 2, 2, new_tie) if ":" in t else t for t in split_list(self.ties)],
-            "capacitors": dict(
-                _fields(c, 1, 1, "--capacitors takes BUS:KVAR") for c in split_list(self.capacitors)
-            ),
-        }
+        from gridmend_envs.readers import read_draft
+
+        if not (self.ties or self.capacitors):
+            return given(encoding=self.encoding)
+        draft = read_draft(source, self.encoding)
+        buses, lines = draft.bus_names(), draft.line_names()
+
+        def tie(text: str) -> Any:
+            return text if lines.find(text) is not None else _fields(text, buses, 2, 2)
+
+        def capacitor(text: str) -> Any:
+            return _fields(text, buses, 1, 1)
+
+        form = "--ties takes a line or FROM:TO:R_OHM:X_OHM"
+        ties = [tie(t) or _unknown(t, 2, 2, form) if ":" in t else t for t in names(self.ties, tie)]
+        form = "--capacitors takes BUS:KVAR"
+        rated = [capacitor(c) or _unknown(c, 1, 1, form) for c in names(self.capacitors, capacitor)]
+        return given(ties=ties, capacitors=dict(rated), encoding=self.encoding)
+
+    def load(self, source: Any) -> "Feeder":
+        from gridmend_envs.readers import load_feeder
+
+        return load_feeder(source, **self.additions(source))
 
     def rules(self) -> dict[str, Any]:
         """Those that were given, as a sweep's keys."""
@@ -65,14 +83,19 @@ class GridOptions:
 @dataclass(frozen=True)
 class WandbOptions:
     wandb: Annotated[
-        WandbChoice | None, Option(help="auto: online if you are logged in.", show_default="auto")
+        str | None,
+        Option(
+            metavar="auto|online|offline|off",
+            help="auto: online if you are logged in.",
+            show_default="auto",
+        ),
     ] = None
     project: Project = None
     entity: Entity = None
 
     def keys(self) -> dict[str, Any]:
         """Those that were given, as a sweep's `wandb` has them."""
-        return given(mode=self.wandb and self.wandb.value, project=self.project, entity=self.entity)
+        return given(mode=self.wandb, project=self.project, entity=self.entity)
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
@@ -103,16 +126,46 @@ def given(**options: Any) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}
 
 
-def _fields(item: str, names: int, numbers: int, form: str) -> list[Any]:
+def names(text: str, is_known: Callable[[str], object]) -> list[str]:
+    """Split a list at its commas, except at those that are part of a name."""
+    pieces, found = re.split("([,;\N{FULLWIDTH COMMA}])", text), []
+    while pieces:
+        ends = range(min(len(pieces), 2 * MOST_COMMAS + 1), 0, -2)
+        end = next((end for end in ends if is_known("".join(pieces[:end]).strip())), 1)
+        item, pieces = "".join(pieces[:end]).strip(), pieces[end + 1 :]
+        words = item.split()
+        found += words if not is_known(item) and all(map(is_known, words)) else [item]
+    return found
+
+
+def line_names(text: str, feeder: "Feeder") -> list[str]:
+    return names(text, lambda name: feeder.find_line(name) is not None)
+
+
+def _fields(text: str, buses: "Names", named: int, numbers: int) -> list[Any] | None:
+    """One or two known buses and then numbers, parted by colons, which a name may hold too."""
+    head, *tail = text.rsplit(":", numbers)
+    cuts = (
+        [[head]]
+        if named == 1
+        else [[head[: c.start()], head[c.end() :]] for c in re.finditer(":", head)]
+    )
+    for ends in cuts:
+        if len(tail) == numbers and all(buses.find(end) is not None for end in ends):
+            with suppress(ValueError):
+                return [*ends, *map(float, tail)]
+    return None
+
+
+def _unknown(text: str, named: int, numbers: int, form: str) -> list[Any]:
+    """Fields of the right form, whose unknown bus the reader will name."""
     from gridmend_envs.errors import InputError
 
-    parts = item.split(":")
-    try:
-        if len(parts) == names + numbers:
-            return [*parts[:names], *map(float, parts[names:])]
-    except ValueError:
-        pass
-    raise InputError(f"{form}, not {item!r}")
+    parts = text.split(":")
+    with suppress(ValueError):
+        if len(parts) == named + numbers:
+            return [*parts[:named], *map(float, parts[named:])]
+    raise InputError(f"{form}, not {text!r}")
 
 
 def open_pool(jobs: int | None, ray: str | None) -> "Pool":

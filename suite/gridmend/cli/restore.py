@@ -12,7 +12,7 @@ from gridmend.cli.options import (
     FEEDER_HELP,
     GridOptions,
     given,
-    split_list,
+    line_names,
     with_groups,
 )
 
@@ -20,6 +20,7 @@ READY = {
     "expert": "expert",
     "mip-expert": "mip-expert",
     "greedy": "greedy",
+    "random": "random",
     "graph": "graph-shipped",
     "graph-shipped": "graph-shipped",
 }
@@ -28,12 +29,14 @@ READY = {
 
 @with_groups
 def restore(
-    faults: Annotated[str, Option(help="The failed lines, with commas.")],
+    faults: Annotated[
+        list[str], Option(help="The failed lines, by name or as BUS-BUS, with commas.")
+    ],
     feeder: Annotated[
         str | None, Option(help=FEEDER_HELP, show_default="the run's, or bw33")
     ] = None,
     agent: Annotated[
-        str, Option(help="expert, mip-expert, greedy, graph or a run's folder.")
+        str, Option(help="expert, mip-expert, greedy, random, graph or a run's folder.")
     ] = "expert",
     hybrid: Annotated[bool, Option("--hybrid", help="Dispatch capacitors too.")] = False,
     plot: Annotated[Path | None, Option(help="Draw the plan in this .png, .svg or .pdf.")] = None,
@@ -44,14 +47,13 @@ def restore(
     """Show one scenario's plan."""
     from gridmend.api.policy import load_policy
     from gridmend.output.tables import plain_table
-    from gridmend.output.terminal import tell, warn
+    from gridmend.output.terminal import tell, tell_notes, warn
     from gridmend.sweeps.schema import checked_rules
     from gridmend.tasks.scoring import play
     from gridmend.tasks.yardstick import Yardstick
     from gridmend_agents.registry import BUILT_IN, agent_class, check_suits
     from gridmend_agents.rules.experts import Expert
     from gridmend_envs.errors import InputError, listed, suggest
-    from gridmend_envs.readers import load_feeder
 
     if agent not in READY and not Path(agent).exists():
         hint = (
@@ -62,12 +64,13 @@ def restore(
         raise InputError(f"agent {agent!r} is neither ready to use nor a run's folder; {hint}")
     policy = None if agent in READY else load_policy(agent)
     source = feeder or (policy.feeder if policy else "bw33")
-    loaded = load_feeder(source, **grid.additions())
-    rules = (
-        (policy.run.task.rules() if policy else {}) | grid.rules() | given(hybrid=hybrid or None)
+    loaded = grid.load(source)
+    tell_notes(loaded.name, loaded.notes)
+    rules = grid.rules() | given(hybrid=hybrid or None)
+    problem = checked_rules(policy.rules(loaded, rules) if policy else rules, "restore").build(
+        loaded
     )
-    problem = checked_rules(rules, "restore").build(loaded)
-    failed = loaded.fault_positions(split_list(faults))
+    failed = loaded.fault_positions(line_names(",".join(faults), loaded))
     if warning := problem.warning():
         warn(warning)
 

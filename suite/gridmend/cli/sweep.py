@@ -27,13 +27,16 @@ def sweep(
     from gridmend.leaderboard.board import read_board
     from gridmend.leaderboard.cells import csv_rows
     from gridmend.output.tables import printable
-    from gridmend.output.terminal import tell
+    from gridmend.output.terminal import show, tell
     from gridmend.runs.store import Damaged, Planned, Store
     from gridmend.sweeps.expand import load_sweep
     from gridmend.sweeps.resume import complete
+    from gridmend.sweeps.schema import Wandb, validated
+    from gridmend.sweeps.yaml_file import Document
     from gridmend.tracking.tracker import Tracker
 
     loaded = load_sweep(name_or_file)
+    loaded.tell_doubts()
     store = Store(out or Path("results", Path(name_or_file).stem))
     if dry_run:
         done = 0
@@ -45,7 +48,9 @@ def sweep(
         print(f"{len(loaded.jobs)} runs, {done} done")
         return
 
-    tracking = loaded.wandb.model_copy(update=logging.keys())
+    tracking = validated(
+        Wandb, loaded.wandb.model_dump() | logging.keys(), Document("--wandb", None)
+    )
     with (
         resumable(store.folder),
         closing(open_pool(jobs, ray)) as pool,
@@ -63,7 +68,7 @@ def sweep(
         if name_or_file == "paper" and not failed:
             from gridmend.paper.report import write_report
 
-            print(f"The paper's claims and figures: {write_report(board, store.folder)}")
+            show(f"The paper's claims and figures: {write_report(board, store.folder)}")
         tracker.finish()
     for failure in failed:
         tell(str(failure))

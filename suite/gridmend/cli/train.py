@@ -13,7 +13,7 @@ from gridmend.cli.options import (
     GridOptions,
     WandbOptions,
     given,
-    split_list,
+    line_names,
     with_groups,
 )
 from gridmend.cli.sweep import resumable
@@ -24,9 +24,9 @@ def train(
     context: Context,
     agent: Annotated[str, Option(help="A built-in agent, or module:Class.")] = "bc",
     feeder: Annotated[str, Option(help=FEEDER_HELP)] = "bw33",
-    k: Annotated[int, Option("-k", "--k", help="How many lines fail.")] = 1,
-    seed: int = 0,
-    episodes: Annotated[int | None, Option(help="The budget.", show_default="2000")] = None,
+    k: Annotated[str, Option("-k", "--k", help="How many lines fail: 3, or 1..5.")] = "1",
+    seed: Annotated[str, Option(help="A seed, or several: 0..4.")] = "0",
+    episodes: Annotated[str | None, Option(help="The budget.", show_default="2000")] = None,
     hybrid: Annotated[bool, Option("--hybrid", help="Dispatch capacitors too.")] = False,
     tuned: Annotated[bool, Option("--tuned", help="Start from the tuned settings.")] = False,
     out: Annotated[Path, Option(help="The results folder.")] = Path("results/train"),
@@ -37,28 +37,30 @@ def train(
     logging: WandbOptions,
     as_json: options.AsJson = False,
 ) -> None:
-    """Do one run of a sweep. Any other --NAME=VALUE is a setting of the agent."""
-    from gridmend.output.terminal import tell, warn
-    from gridmend.runs.store import Store, read_record
+    """Do one agent's runs. Any other --NAME=VALUE is a setting of the agent."""
+    from gridmend.output.terminal import tell
+    from gridmend.runs.store import Store
     from gridmend.sweeps.expand import expand
     from gridmend.sweeps.resume import complete
+    from gridmend.sweeps.typed import items
     from gridmend.sweeps.yaml_file import Document
     from gridmend.tracking.tracker import Tracker
 
     keys = given(
         agents=agent,
-        feeders={"path": feeder, **grid.additions()},
+        feeders={"path": feeder, **grid.additions(feeder)},
         k=k,
-        seeds=seed,
+        seeds=items(seed),
         episodes=episodes,
         hybrid=hybrid or agent in ("hbc", "bc-zero", "bc-full"),
         tuned=tuned,
-        fault_lines=split_list(fault_lines) or None,
+        fault_lines=line_names(fault_lines, grid.load(feeder)) if fault_lines else None,
         **grid.rules(),
         settings={agent: _agent_settings(context.args)},
         wandb=logging.keys(),
     )
     loaded, store = expand(Document("train", keys), "train", Path()), Store(out)
+    loaded.tell_doubts()
     with (
         resumable(out),
         closing(options.open_pool(jobs, None)) as pool,
@@ -68,9 +70,16 @@ def train(
         tracker.finish()
     for failure in failed:
         tell(str(failure))
-        raise Exit(1)
+    for job in loaded.jobs:
+        if store.check(job.run) is True:
+            _print_run(store.path(job.run), as_json)
+    raise Exit(int(bool(failed)))
 
-    path = store.path(loaded.jobs[0].run)
+
+def _print_run(path: Path, as_json: bool) -> None:
+    from gridmend.output.terminal import warn
+    from gridmend.runs.store import read_record
+
     record = read_record(path)
     for warning in record.warnings:
         warn(warning)

@@ -26,7 +26,9 @@ def tune(
     from gridmend.tuning.winners import Search, Tuned, read_tuned, write_tuned
     from gridmend_envs.errors import InputError
 
-    starts = load_sweep(sweep).jobs
+    loaded = load_sweep(sweep)
+    loaded.tell_doubts()
+    starts = loaded.jobs
     agents = [job.run.agent for job in starts]
     for job in starts:
         if job.run.agent not in search.SPACES:

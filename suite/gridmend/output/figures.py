@@ -6,7 +6,9 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from gridmend.output.atomic import write_file
+from gridmend.output.terminal import warn
 from gridmend_envs.errors import InputError
+from gridmend_envs.grid.fonts import fitting_fonts
 
 FORMATS = ("png", "svg", "pdf", "jpg")
 
@@ -16,5 +18,8 @@ def save_figure(figure: Figure, path: Path) -> None:
     if kind not in FORMATS:
         raise InputError(f"{path}: a plot's name must end in one of .{', .'.join(FORMATS)}")
     image = io.BytesIO()
-    figure.savefig(image, format=kind)
+    with fitting_fonts(figure) as warning:
+        figure.savefig(image, format=kind)
+    if warning:
+        warn(warning)
     write_file(path, image.getvalue())

@@ -5,6 +5,8 @@ import io
 import re
 from collections.abc import Sequence
 
+from rich.cells import cell_len
+
 Rows = Sequence[Sequence[str]]
 """The first row is the header."""
 
@@ -16,10 +18,12 @@ def printable(text: str) -> str:
 def plain_table(rows: Rows, left: int = 1) -> str:
     """The first `left` columns are aligned left, and the rest right."""
     cells = [[printable(cell) for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
     return "\n".join(
         "  ".join(
-            cell.ljust(width) if i < left else cell.rjust(width)
+            cell + " " * (width - cell_len(cell))
+            if i < left
+            else " " * (width - cell_len(cell)) + cell
             for i, (cell, width) in enumerate(zip(row, widths, strict=True))
         ).rstrip()
         for row in cells

@@ -1,18 +1,39 @@
 """Progress and notices, which go to standard error. Users' text is never read as markup."""
 
+import os
 import sys
+from collections.abc import Iterable
+from contextlib import suppress
 from functools import cache
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 
+from gridmend.output.tables import printable
+
 
 def tell(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
+    with suppress(BrokenPipeError):
+        print(message, file=sys.stderr, flush=True)
+
+
+def show(text: str) -> None:
+    """Print a result. A reader that has left, as `head` does, must not stop the work after it."""
+    try:
+        print(text, flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def warn(message: str) -> None:
     tell(f"warning: {message}")
+
+
+def tell_notes(feeder: str, notes: Iterable[str]) -> None:
+    """What was approximated or left out of a feeder, which bears on every result."""
+    for note in notes:
+        kind, _, text = note.partition(": ") if note.startswith("warning: ") else ("note", "", note)
+        tell(printable(f"{kind}: {feeder}: {text}"))
 
 
 @cache

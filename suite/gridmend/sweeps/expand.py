@@ -7,8 +7,10 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
+from gridmend.output.terminal import tell_notes, warn
 from gridmend.runs.job import Job, add_import_paths, build_agent
 from gridmend.runs.record import Run
+from gridmend.sweeps import typed
 from gridmend.sweeps.schema import FeederEntry, Grid, Header, Wandb, blame, validated
 from gridmend.sweeps.yaml_file import Document, KeyPath, read_yaml
 from gridmend.tasks.task import Task
@@ -30,6 +32,12 @@ class Sweep:
     jobs: list[Job]
     wandb: Wandb
     warnings: list[str]
+
+    def tell_doubts(self) -> None:
+        for feeder in {(job.feeder.name, job.feeder): job.feeder for job in self.jobs}.values():
+            tell_notes(feeder.name, feeder.notes)
+        for warning in self.warnings:
+            warn(warning)
 
 
 def shipped_folder() -> Path:
@@ -72,6 +80,12 @@ def expand(document: Document, default_name: str, folder: Path) -> Sweep:
             raise InputError(
                 f"{place}: {label!r} is not among the agents; {suggest(label, labels)}"
             )
+    for (at, _), written in zip(grids, [top, *header.also], strict=True):
+        if isinstance(seed := typed.whole(written.get("seeds")), int) and seed > 1:
+            expander.warnings.add(
+                f"{document.place(*at, 'seeds')}: this runs one seed, number {seed}; for {seed} "
+                f"seeds write seeds: 0..{seed - 1}, and for this one seeds: [{seed}]"
+            )
     jobs = {job.run.id: job for at, grid in grids for job in expander.jobs(grid, at)}
     return Sweep(header.name, list(jobs.values()), header.wandb, sorted(expander.warnings))
 
@@ -91,7 +105,7 @@ class _Expander:
             with blame(self._document, *self._key(at, "feeders"), i):
                 feeder = self._feeder(entry)
             with blame(self._document, *self._key(at, "fault_lines")):
-                feeder.fault_positions(grid.fault_lines)
+                feeder.fault_positions(grid.fault_pool(feeder))
             with blame(self._document, *at):
                 tasks = [grid.task(feeder, k) for k in grid.k]
                 self._check_fit(grid, feeder, tasks[0], agents)
@@ -107,7 +121,9 @@ class _Expander:
         if (key := entry.model_dump_json()) not in self._feeders:
             beside = self._folder / Path(entry.path).expanduser()
             source = beside if entry.path not in BUILT_IN and beside.exists() else entry.path
-            feeder = load_feeder(source, ties=entry.ties, capacitors=entry.capacitors)
+            feeder = load_feeder(
+                source, ties=entry.ties, capacitors=entry.capacitors, encoding=entry.encoding
+            )
             self._feeders[key] = replace(feeder, name=entry.name or feeder.name)
         return self._feeders[key]
 

@@ -26,8 +26,6 @@ class FailedRun:
 
 
 def complete(sweep: Sweep, store: Store, pool: Pool, tracker: Tracker) -> list[FailedRun]:
-    for warning in sweep.warnings:
-        warn(warning)
     missing: list[Job] = []
     for job in sweep.jobs:
         status = store.check(job.run)

@@ -1,7 +1,9 @@
 """The sweep file's schema, and errors that say where a file departs from it."""
 
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from itertools import takewhile
 from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import (
@@ -13,7 +15,9 @@ from pydantic import (
     StrictInt,
     ValidationError,
 )
+from pydantic_core import ErrorDetails
 
+from gridmend.sweeps import typed
 from gridmend.sweeps.yaml_file import Document
 from gridmend.tasks.task import Protocol, Task
 from gridmend_agents.stored import Frozen
@@ -21,24 +25,58 @@ from gridmend_envs.base.problem import Problem
 from gridmend_envs.base.splits import SIZES
 from gridmend_envs.catalogue import PROBLEMS
 from gridmend_envs.errors import InputError, suggest
-from gridmend_envs.grid.feeder import TIME_LIMIT_S, Feeder, Label, Limits
+from gridmend_envs.grid.feeder import TIME_LIMIT_S, Feeder, Limits
+from gridmend_envs.grid.names import Label
 from gridmend_envs.readers import FeederSource, load_feeder
 
 T = TypeVar("T")
 Model = TypeVar("Model", bound=BaseModel)
 
-OneOrMore = Annotated[
-    list[T], BeforeValidator(lambda v: v if isinstance(v, list) else [v]), Field(min_length=1)
-]
-Episodes = Annotated[StrictInt, Field(ge=1, le=10_000_000)]
+_TYPE_NAME = re.compile(r"int|str|bool|float|[\w-]+\[.*\]")
+
+Whole = Annotated[StrictInt, BeforeValidator(typed.whole)]
+Episodes = Annotated[Whole, Field(ge=1, le=10_000_000)]
+Counts = Annotated[list[T], BeforeValidator(typed.wholes), Field(min_length=1)]
 WandbMode = Literal["auto", "online", "offline", "off"]
+
+
+def _tie(value: Any) -> Any:
+    parts = value.split(":") if isinstance(value, str) and value.count(":") == 3 else value
+    if not isinstance(parts, list | tuple):
+        return value
+    try:
+        from_bus, to_bus, r_ohm, x_ohm = parts
+        return from_bus, to_bus, float(r_ohm), float(x_ohm)
+    except (TypeError, ValueError):
+        raise ValueError(
+            "a tie is a line's name, or a new one as [from_bus, to_bus, r_ohm, x_ohm]"
+        ) from None
+
+
+def _one_or_more(value: Any) -> list[Any]:
+    """For names, which may hold commas."""
+    return [value] if isinstance(value, str | int | Mapping) else value
+
+
+def _with_key(key: str) -> Callable[[Any], Any]:
+    """A bare value stands for a mapping's main key."""
+    return lambda value: {key: value} if isinstance(value, str | bool) else value
+
+
+def _wandb_mode(value: Any) -> Any:
+    said = typed.flag(value)
+    return "auto" if said is True else "off" if said is False or said == "disabled" else value
 
 
 class FeederEntry(Frozen):
     path: str
     name: str | None = None
-    ties: list[Label | tuple[Label, Label, float, float]] = []
+    ties: Annotated[
+        list[Annotated[Label | tuple[Label, Label, float, float], BeforeValidator(_tie)]],
+        BeforeValidator(_one_or_more),
+    ] = []
     capacitors: dict[Label, float] = {}
+    encoding: str | None = None
 
 
 class Rules(Frozen):
@@ -46,8 +84,8 @@ class Rules(Frozen):
 
     hybrid: bool = False
     protocol: Protocol = "held-out"
-    test_size: int = Field(SIZES["test"], ge=1, le=SIZES["test"])
-    fault_lines: list[Label] | None = None
+    test_size: Whole = Field(SIZES["test"], ge=1, le=SIZES["test"])
+    fault_lines: Annotated[list[Label] | None, BeforeValidator(_one_or_more)] = None
     v_min: float = Limits.v_min
     v_max: float = Limits.v_max
     v_substation: float = Limits.v_substation
@@ -62,27 +100,48 @@ class Rules(Frozen):
         return PROBLEMS[self.problem](feeder, limits, self.time_limit_s)
 
     def task(self, feeder: Feeder, k: int) -> Task:
-        options = self.model_dump(include=Rules.model_fields.keys() - {"time_limit_s"})
-        return Task.on(feeder, k, **options)
+        options = self.model_dump(
+            include=Rules.model_fields.keys() - {"time_limit_s", "fault_lines"}
+        )
+        return Task.on(feeder, k, self.fault_pool(feeder), **options)
+
+    def fault_pool(self, feeder: Feeder) -> list[Label] | None:
+        """`fault_lines`, in which what names no line may be a range or a list of them."""
+
+        def spread(name: Label) -> Iterable[Label]:
+            if feeder.find_line(name) is not None:
+                return [name]
+            if len(parts := typed.items(name)) > 1:
+                return [line for part in parts for line in spread(part)]
+            try:
+                numbers = typed.span(name)
+            except ValueError:
+                numbers = None
+            return numbers if numbers and len(numbers) <= len(feeder.lines) else [name]
+
+        return self.fault_lines and [line for name in self.fault_lines for line in spread(name)]
 
 
 class Grid(Rules):
     """Agents × feeders × k × seeds."""
 
-    agents: OneOrMore[str]
-    feeders: OneOrMore[
-        Annotated[FeederEntry, BeforeValidator(lambda v: {"path": v} if isinstance(v, str) else v)]
+    agents: Annotated[list[str], BeforeValidator(typed.items), Field(min_length=1)]
+    feeders: Annotated[
+        list[Annotated[FeederEntry, BeforeValidator(_with_key("path"))]],
+        BeforeValidator(_one_or_more),
+        Field(min_length=1),
     ]
-    k: OneOrMore[Annotated[StrictInt, Field(ge=1)]]
-    seeds: OneOrMore[Annotated[StrictInt, Field(ge=0, lt=2**31)]] = [0]
+    k: Counts[Annotated[StrictInt, Field(ge=1)]]
+    seeds: Counts[Annotated[StrictInt, Field(ge=0, lt=2**31)]] = [0]
     episodes: Episodes = 2000
-    evaluations: int = Field(20, ge=1, le=10_000)
-    tuned: bool | str = False  # true for the shipped settings, or a file that `gridmend tune` wrote
+    evaluations: Whole = Field(20, ge=1, le=10_000)
+    # True for the shipped settings, or a file that `gridmend tune` wrote.
+    tuned: Annotated[bool | str, BeforeValidator(typed.flag)] = False
     settings: dict[str, dict[str, JsonValue]] = {}
 
 
 class Wandb(Frozen):
-    mode: WandbMode = "auto"
+    mode: Annotated[WandbMode, BeforeValidator(_wandb_mode)] = "auto"
     project: str | None = None
     entity: str | None = None
 
@@ -90,10 +149,10 @@ class Wandb(Frozen):
 class Header(Frozen):
     """The keys that stand once, beside the first grid's."""
 
-    version: Literal[1] = 1
+    version: Annotated[Literal[1], BeforeValidator(typed.whole)] = 1
     name: str = Field(min_length=1, max_length=100)
-    wandb: Wandb = Wandb()
-    also: list[dict[str, Any]] = []
+    wandb: Annotated[Wandb, BeforeValidator(_with_key("mode"))] = Wandb()
+    also: Annotated[list[dict[str, Any]], BeforeValidator(_one_or_more)] = []
 
 
 def validated(
@@ -103,21 +162,31 @@ def validated(
     try:
         return model.model_validate(data)
     except ValidationError as error:
+        problems = error.errors()
+    if any(problem["type"] == "extra_forbidden" for problem in problems):
         # A misspelt key also makes one go missing; the misspelling is the cause.
-        problem = min(error.errors(), key=lambda e: e["type"] != "extra_forbidden")
-    keys = problem["loc"]
+        problems = [problem for problem in problems if problem["type"] != "missing"]
+    found: dict[str, str] = {}
+    for problem in problems:
+        # Pydantic adds the name of each type that it tried.
+        keys = [*takewhile(lambda key: not _TYPE_NAME.fullmatch(str(key)), problem["loc"])]
+        found.setdefault(document.place(*at, *keys), _cause(model, problem, also))
+    raise InputError("\n  ".join([f"{place}: {cause}" for place, cause in found.items()][:30]))
+
+
+def _cause(model: type[BaseModel], problem: ErrorDetails, also: tuple[str, ...]) -> str:
+    keys, given = problem["loc"], problem["input"]
     if problem["type"] == "extra_forbidden":
         parts: dict[object, type[BaseModel]] = {"feeders": FeederEntry, "wandb": Wandb}
-        nested = parts.get(keys[0], model)
-        valid = [*nested.model_fields, *(also if len(keys) == 1 else ())]
-        cause = f"unknown key {keys[-1]!r}; {suggest(keys[-1], valid)}"
-    elif problem["type"] == "missing":
-        cause = "this key is missing"
-    elif keys == ("version",):
-        cause = f"this GridMend reads version 1, not {problem['input']!r}; upgrade GridMend"
-    else:
-        cause = f"{problem['msg'][0].lower()}{problem['msg'][1:]}, not {problem['input']!r:.80}"
-    raise InputError(f"{document.place(*at, *keys)}: {cause}")
+        valid = [*parts.get(keys[0], model).model_fields, *(also if len(keys) == 1 else ())]
+        return f"unknown key {keys[-1]!r}; {suggest(keys[-1], valid)}"
+    if problem["type"] == "missing":
+        return "this key is missing"
+    if keys == ("version",):
+        is_newer = isinstance(given, int) and given > 1
+        return f"this GridMend reads version 1, not {given!r}" + "; upgrade GridMend" * is_newer
+    message = problem["msg"].removeprefix("Value error, ")
+    return f"{message[0].lower()}{message[1:]}, not {given!r:.80}"
 
 
 @contextmanager

@@ -13,6 +13,8 @@ from gridmend_envs.readers.text import read_text
 MAX_BYTES = 1_000_000
 MAX_NODES = 200_000
 MAX_DEPTH = 30
+NAMES = {"name", "feeders", "fault_lines", "project", "entity"}
+"""Under these keys, 0102 and 1.10 are names, and stay as they were typed."""
 
 KeyPath = tuple[str | int, ...]
 
@@ -26,7 +28,7 @@ for _tag, _pattern in (
     ("null", r"~|null|Null|NULL|"),
     ("bool", r"true|True|TRUE|false|False|FALSE"),
     ("int", r"[-+]?\d[\d_]*"),
-    ("float", r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"),
+    ("float", r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?"),
     ("merge", r"<<"),
 ):
     _Loader.add_implicit_resolver(f"tag:yaml.org,2002:{_tag}", re.compile(f"(?:{_pattern})$"), None)
@@ -70,9 +72,14 @@ def parse_yaml(text: str, source: str) -> Document:
         raise InputError(f"{source}: is nested too deeply") from None
     except InputError:
         raise
-    except (yaml.YAMLError, ValueError) as error:
+    except (yaml.YAMLError, ValueError, LookupError, AttributeError, TypeError) as error:
         raise InputError(f"{source}: not valid YAML: {error}") from None
     return document
+
+
+def _as_text(node: yaml.Node) -> None:
+    if node.tag.rpartition(":")[2] in ("int", "float", "bool"):
+        node.tag = "tag:yaml.org,2002:str"
 
 
 def _survey(root: yaml.Node, document: Document) -> None:
@@ -88,6 +95,10 @@ def _survey(root: yaml.Node, document: Document) -> None:
             if not all(isinstance(key, yaml.ScalarNode) for key, _ in node.value):
                 raise InputError(f"{document.place(*path)}: a key must be a plain word or number")
             children = [(key.value, key, value) for key, value in node.value]
+        elif NAMES & set(path) and "settings" not in path:
+            _as_text(node)
+        for _, key, _ in children if path[-1:] == ("capacitors",) else ():
+            _as_text(key)
         count += len(children)
         if count > MAX_NODES or len(path) > MAX_DEPTH:
             raise InputError(

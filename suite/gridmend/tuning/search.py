@@ -9,7 +9,6 @@ from optuna.distributions import BaseDistribution, CategoricalDistribution, Floa
 
 from gridmend.pools.local import Failure
 from gridmend.runs.job import Job, Outcome
-from gridmend.runs.record import Run
 from gridmend.tuning.winners import Trial
 from gridmend_agents.registry import agent_class
 
@@ -93,7 +92,5 @@ def _rounded(value: Any) -> Any:
 
 def _with(job: Job, changes: dict[str, Any]) -> Job:
     settings = agent_class(job.run.agent).Settings.model_validate(job.run.settings | changes)
-    run = Run.model_validate(
-        job.run.model_dump() | {"settings": settings.model_dump(mode="json"), "evaluations": 1}
-    )
+    run = job.run.changed(settings=settings.model_dump(mode="json"), evaluations=1)
     return replace(job, run=run, tuning=True)

@@ -149,3 +149,11 @@ def test_the_plan_cache_is_bounded_and_survives_damage(tmp_path, monkeypatch):
     (tmp_path / plan_cache.FILE_NAME).write_bytes(b"junk" * 999)
     assert cache.get("rules", plans) == {}
     assert "safe to delete" in warnings[0]
+
+
+def test_weights_that_cannot_be_stored_fail_their_run_alone(tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", str(ROOT / "tests"))
+    path = sweep_file(tmp_path, agents=["troubled_agents:Nested", "random"])
+    failure = gridmend("sweep", path, "--out", tmp_path, "--jobs", 1, expect=1).err
+    assert "must give a flat dict from names to arrays of numbers, and 'layer' (a dict)" in failure
+    assert [record.run.agent for record in records(tmp_path).values()] == ["random"]

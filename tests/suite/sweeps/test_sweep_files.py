@@ -1,9 +1,11 @@
 import contextlib
+import re
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from gridmend.runs.job import build_agent
 from gridmend.sweeps.expand import SHIPPED, load_sweep
 from gridmend.sweeps.yaml_file import parse_yaml
 from gridmend_envs import InputError
@@ -98,3 +100,43 @@ def test_a_run_is_known_by_all_that_can_change_it(tmp_path):
 def test_shipped_sweeps_load_from_anywhere(name, tmp_path):
     with contextlib.chdir(tmp_path):
         assert gridmend("sweep", name, "--dry-run").out.endswith(" runs, 0 done\n")
+
+
+@pytest.mark.parametrize(
+    ("typed", "meant"),
+    [
+        ("tuned: no", "tuned: false"),
+        ("tuned: Yes", "tuned: true"),
+        ("episodes: 1e4", "episodes: 10000"),
+        ("episodes: 10,000", "episodes: 10000"),
+        ("seeds: 0-2", "seeds: [0, 1, 2]"),
+        ("seeds: [0..1, 7]", "seeds: [0, 1, 7]"),
+        ("seeds: 3, 4", "seeds: [3, 4]"),
+        ("version: '1'", "version: 1"),
+        ("wandb: off", "wandb: {mode: 'off'}"),
+        ("wandb: {mode: no}", "wandb: {mode: 'off'}"),
+        ("fault_lines: 3..6", "fault_lines: [3, 4, 5, 6]"),
+        ("fault_lines: [3-8]", "fault_lines: [3, 4, 5, 6, 7, 8]"),
+        ("fault_lines: [2-19, 03]", "fault_lines: [18, 3]"),
+    ],
+)
+def test_keys_as_typed(tmp_path, typed, meant):
+    found = []
+    for text in (typed, meant):
+        (tmp_path / "sweep.yaml").write_text(GOOD + text)
+        sweep = load_sweep(str(tmp_path / "sweep.yaml"))
+        found.append(([job.run.id for job in sweep.jobs], sweep.wandb, sweep.warnings))
+    assert found[0] == found[1]
+
+
+def test_a_librarys_keywords_as_typed():
+    spec = job("stable_baselines3:PPO", {"normalize_advantage": "no", "n_steps": 1.28e2})
+    model = build_agent(spec.run, spec.problem())._model
+    assert (model.normalize_advantage, repr(model.n_steps)) == (False, "128")
+
+
+def test_one_message_lists_every_mistake(tmp_path):
+    (tmp_path / "sweep.yaml").write_text(GOOD + "episodes: 1.5\nseeds: 9..1\nprotocol: mine")
+    with pytest.raises(InputError) as refusal:
+        load_sweep(str(tmp_path / "sweep.yaml"))
+    assert sorted(re.findall(r"line (\d)", str(refusal.value))) == ["4", "5", "6"]

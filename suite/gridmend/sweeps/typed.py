@@ -1,0 +1,53 @@
+"""Flags, counts and lists as people type them."""
+
+import re
+from typing import Any
+
+MAX_RANGE = 100_000
+_FLAGS = dict.fromkeys(("true", "yes", "y", "on"), True) | dict.fromkeys(
+    ("false", "no", "n", "off"), False
+)
+_RANGE = re.compile(r"(?:N-)?(\d{1,18})\s*(?:\.\.\.?|…|-|–|to)\s*(?:N-)?(\d{1,18})", re.ASCII)
+
+
+def flag(value: Any) -> Any:
+    """`yes`, `off` and the like as a bool. Like the others here, it passes all else through."""
+    return _FLAGS.get(value.strip().lower(), value) if isinstance(value, str) else value
+
+
+def whole(value: Any) -> Any:
+    """`1e4`, `10,000` and `"5"` as an int."""
+    number = value
+    if isinstance(value, str):
+        text = value.strip().removeprefix("N-")
+        if re.fullmatch(r"\d{1,3}([, _]\d{3})+", text):
+            text = re.sub(r"\D", "", text)
+        if re.fullmatch(r"\d{1,15}(\.\d*)?([eE]\+?\d{1,2})?", text, re.ASCII):
+            number = float(text)
+    return int(number) if isinstance(number, float) and number.is_integer() else value
+
+
+def items(value: Any) -> list[Any]:
+    """One value, a list, or `a, b` without its brackets."""
+    if isinstance(value, str):
+        return [item.strip() for item in value.split(",") if item.strip()]
+    return list(value) if isinstance(value, list | tuple | range) else [value]
+
+
+def span(value: Any) -> range | None:
+    """`1-5` or `1..5`, both ends included."""
+    found = _RANGE.fullmatch(value.strip()) if isinstance(value, str) else None
+    if found is None:
+        return None
+    if not 0 <= int(found[2]) - int(found[1]) < MAX_RANGE:
+        raise ValueError(f"a range runs upwards, over at most {MAX_RANGE:,} numbers")
+    return range(int(found[1]), int(found[2]) + 1)
+
+
+def wholes(value: Any) -> list[Any]:
+    numbers: list[Any] = []
+    for item in items(value):
+        numbers += span(item) or [whole(item)]
+        if len(numbers) > MAX_RANGE:
+            raise ValueError(f"a list holds at most {MAX_RANGE:,} numbers")
+    return numbers
