@@ -172,17 +172,20 @@ class Draft:
                 self.mistake(place, f"duplicate {kind} {row.name}, first given at {earlier}")
             first_place.setdefault(str(row.name), place)
             for column, value in vars(row).items():
-                if cause := _wrong_number(column, value):
+                if cause := _wrong_value(column, value):
                     self.mistake(place, f"{column} {cause}")
 
 
 _SIGNED = ("p_kw", "q_kvar", "x_ohm", "x", "y")
 _POSITIVE = ("base_kv", "p_max_kw", "q_max_kvar")
 _NUMBERS = {*_SIGNED, *_POSITIVE, "r_ohm", "capacitor_kvar"}
+_FLAGS = ("substation", "tie", "can_fail")
 _OPTIONAL = ("x", "y", "p_max_kw", "q_max_kvar")
 
 
-def _wrong_number(column: str, value: Any) -> str | None:
+def _wrong_value(column: str, value: Any) -> str | None:
+    if column in _FLAGS and value not in (True, False):
+        return f"is {value!r:.60}, not true or false"
     if column not in _NUMBERS or (value is None and column in _OPTIONAL):
         return None
     if not isinstance(value, Number) or not (isinstance(value, int) or math.isfinite(value)):

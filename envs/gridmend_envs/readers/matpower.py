@@ -43,14 +43,15 @@ def read_m(path: Path) -> Draft:
     return draft
 
 
+@np.errstate(all="ignore")
 def read_mat(path: Path) -> Draft:
     variables = read_variables(path)
     holders = [v for v in (variables, *variables.values()) if isinstance(v, dict) and "bus" in v]
     case = variables.get("mpc", holders[0] if holders else {})
-    try:
-        fields = {n: np.array(case[n], float, ndmin=2) if n in case else None for n in FIELDS}
-    except (TypeError, ValueError, IndexError):
-        raise InputError(f"{path}: mpc is not one case whose tables hold numbers") from None
+    if not isinstance(case, dict):
+        raise InputError(f"{path}: mpc is not one struct")
+    found = {name: case.get(name) for name in FIELDS}
+    fields = {n: v.astype(float) if isinstance(v, np.ndarray) else None for n, v in found.items()}
     return _convert(path, fields, lambda table, row: f"{path}, {table} row {row + 1}")
 
 

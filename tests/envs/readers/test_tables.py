@@ -213,3 +213,10 @@ def test_a_double_line_in_a_table(tmp_path):
     assert feeder.digest == load_feeder("bw33").digest
     (tmp_path / "feeder.json").write_text(feeder_json(feeder))
     assert load_feeder(tmp_path / "feeder.json").fault_positions(["spare"]) == (2,)
+
+
+def test_a_stored_feeders_flags_are_checked(tmp_path):
+    text = feeder_json(load_feeder("bw33")).replace('"can_fail":true', '"can_fail":null', 1)
+    (tmp_path / "feeder.json").write_text(text)
+    with pytest.raises(InputError, match="line 1: can_fail is None, not true or false"):
+        load_feeder(tmp_path / "feeder.json")

@@ -1,99 +1,118 @@
-"""A .mat file, checked before SciPy reads it: SciPy believes the sizes that a file claims."""
+"""The matrices and structs of a .mat file.
 
-import io
+SciPy's reader believes the sizes that a file claims, and a damaged one can crash the process.
+"""
+
 import math
 import struct
-import warnings
 import zlib
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from gridmend_envs.errors import InputError
-from gridmend_envs.readers.draft import check_count
+from gridmend_envs.readers.matlab.expressions import MAX_CELLS
 from gridmend_envs.readers.text import MAX_BYTES, check_size, read_bytes
 
 HEADER = 128
-MATRIX, COMPRESSED = 14, 15
-ELEMENT_TYPES = {*range(1, 8), 9, *range(12, 19)}
-CONTAINERS, SPARSE, OPAQUE = (1, 2, 3, 16), 5, 17
-MAX_ARRAYS, MAX_DEPTH = 300_000, 30
+COMPRESSED = 15
+STRUCT, NUMERIC = 2, range(6, 16)
+NUMBERS = {
+    1: "i1",
+    2: "u1",
+    3: "i2",
+    4: "u2",
+    5: "i4",
+    6: "u4",
+    7: "f4",
+    9: "f8",
+    12: "i8",
+    13: "u8",
+}
+VERSION_4_NUMBERS = ("f8", "f4", "i4", "i2", "u2", "u1")
+MOST_PARTS = 10_000
 
 
 def read_variables(path: Path) -> dict[str, Any]:
-    from scipy.io import loadmat  # slow to import
-
+    """Each variable as a matrix, as a dict of matrices for a struct, or else as None."""
     data = read_bytes(path)
+    if data[124:128] in (b"\0\2IM", b"\2\0MI"):
+        raise InputError(f"{path}: is a version 7.3 file; save it with -v7")
     try:
-        if 0 in data[:4]:
-            _check_version_4(data)
-        elif data[124:128] in (b"\0\2IM", b"\2\0MI"):
-            raise InputError(f"{path}: is a version 7.3 file; save it with -v7")
-        else:
-            _Survey(path, "<" if data[126:128] == b"IM" else ">").file(memoryview(data)[HEADER:])
-        with warnings.catch_warnings(action="ignore"):
-            return dict(loadmat(io.BytesIO(data), simplify_cells=True))
+        if order := {b"IM": "<", b"MI": ">"}.get(data[126:128]):
+            return dict(_variables(path, memoryview(data)[HEADER:], order))
+        return dict(islice(_version_4(data), MOST_PARTS))
     except InputError:
         raise
-    except Exception as error:  # SciPy has no single error type for a damaged file
-        raise InputError(f"{path}: is not a readable .mat file: {error!s:.200}") from None
+    except (ValueError, LookupError, struct.error, zlib.error) as error:
+        raise InputError(f"{path}: is not a readable .mat file: {error}") from None
 
 
-def _check_version_4(data: bytes) -> None:
+def _version_4(data: bytes) -> Iterator[tuple[str, Any]]:
     at = 0
     while at < len(data):
-        kind, rows, columns, imaginary, name = struct.unpack_from("<5I", data, at)
-        at += 20 + name + rows * columns * (1 + imaginary) * (8, 4, 4, 2, 2, 1)[kind // 10 % 10]
-        if at > len(data) or kind % 10 > 1 or max(rows, columns) > len(data):
-            raise ValueError("a matrix claims more than the file holds")
+        kind, rows, columns, is_complex, length = struct.unpack_from("<5I", data, at)
+        number, start = np.dtype("<" + VERSION_4_NUMBERS[kind // 10]), at + 20 + length
+        name, at = data[at + 20 : start], start + rows * columns * number.itemsize
+        matrix = _matrix(memoryview(data)[start:at], number, (rows, columns))
+        yield name.rstrip(b"\0").decode("latin-1"), None if kind % 10 or is_complex else matrix
+        at += (at - start) * bool(is_complex)
 
 
-class _Survey:
-    def __init__(self, path: Path, order: str) -> None:
-        self._path, self._order = path, order
-        self._bytes = self._arrays = 0
+def _variables(path: Path, data: memoryview, order: str) -> Iterator[tuple[str, Any]]:
+    size = 0
+    for kind, body in islice(_elements(data, order), MOST_PARTS):
+        if kind == COMPRESSED:
+            unpacked = zlib.decompressobj().decompress(body, MAX_BYTES + 1)
+            check_size(path, size := size + len(unpacked))
+            ((_, body),) = islice(_elements(memoryview(unpacked), order), 1)
+        yield _array(body, order, is_field=False)
 
-    def file(self, data: memoryview) -> None:
-        for kind, body in self._elements(data, padded=False):
-            if kind == COMPRESSED:
-                unpacked = zlib.decompressobj().decompress(body, MAX_BYTES + 1)
-                self._bytes += len(unpacked)
-                check_size(self._path, self._bytes)
-                kind, body = next(self._elements(memoryview(unpacked)))
-            if kind != MATRIX:
-                raise ValueError("it holds something other than variables")
-            self._array(body, 0)
 
-    def _elements(self, data: memoryview, padded: bool = True) -> Iterator[tuple[int, memoryview]]:
-        at = 0
-        while at + 8 <= len(data):
-            kind, length = struct.unpack_from(f"{self._order}II", data, at)
-            if small := kind >> 16:  # up to four bytes share their tag's eight
-                kind, body, at = kind & 0xFFFF, data[at + 4 : at + 4 + min(small, 4)], at + 8
-            else:
-                body, at = data[at + 8 : at + 8 + length], at + 8 + length + padded * (-length % 8)
-            if kind not in ELEMENT_TYPES or len(body) != (small or length):
-                raise ValueError("a part of it is cut short, or of no known type")
-            yield kind, body
+def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
+    at = 0
+    while at + 8 <= len(data):
+        kind, length = struct.unpack_from(f"{order}II", data, at)
+        if small := kind >> 16:  # up to four bytes share their tag's eight
+            kind, body, at = kind & 0xFFFF, data[at + 4 : at + 4 + min(small, 4)], at + 8
+        else:
+            body = data[at + 8 : at + 8 + length]
+            at += 8 + length + (0 if kind == COMPRESSED else -length % 8)
+        if len(body) != (small or length):
+            raise ValueError("a part of it is cut short")
+        yield kind, body
 
-    def _array(self, body: memoryview, depth: int) -> None:
-        self._arrays += 1
-        check_count(self._path, self._arrays, MAX_ARRAYS, "arrays")
-        check_count(self._path, depth, MAX_DEPTH, "levels")
-        if not body:
-            return
-        (_, flags), (_, shape), *parts = self._elements(body)
-        word = struct.unpack_from(f"{self._order}I", flags)[0]
-        kind, is_complex = word & 0xFF, bool(word & 0x800)
-        arrays = [part for part_kind, part in parts if part_kind == MATRIX]
-        if kind != OPAQUE:
-            sizes = struct.unpack(f"{self._order}{len(shape) // 4}I", shape)
-            claimed = max(sizes) // 1000 if kind == SPARSE else math.prod(max(n, 1) for n in sizes)
-            if claimed > max(len(body), 1000):
-                raise ValueError(f"an array claims the size {sizes}, more than the file holds")
-        if kind not in (*CONTAINERS, OPAQUE):
-            expected = (4 if kind == SPARSE else 2) + is_complex  # with the name
-            if arrays or len(parts) != expected:
-                raise ValueError("an array's parts do not fit its type")
-        for array in arrays:
-            self._array(array, depth + 1)
+
+def _array(body: memoryview, order: str, is_field: bool) -> tuple[str, Any]:
+    if not body:
+        return "", np.zeros((0, 0))
+    parts = _elements(body, order)
+    (_, flags), (_, sizes), (_, name) = islice(parts, 3)
+    word, title = struct.unpack_from(f"{order}I", flags)[0], bytes(name).decode("latin-1")
+    kind, is_complex = word & 0xFF, word & 0x800
+    if is_complex or not (kind in NUMERIC or (kind == STRUCT and not is_field)):
+        return title, None
+    shape = struct.unpack(f"{order}{min(len(sizes) // 4, 64)}I", sizes)
+    if kind in NUMERIC:
+        ((number, cells),) = islice(parts, 1)
+        return title, _matrix(cells, np.dtype(order + NUMBERS[number]), shape) if len(
+            shape
+        ) == 2 else None
+    if math.prod(shape) > len(body):
+        raise ValueError(f"a struct claims the size {shape}, more than the file holds")
+    (_, width), (_, names) = islice(parts, 2)
+    step = struct.unpack(f"{order}I", width)[0]
+    fields = (bytes(names[i : i + step]).partition(b"\0")[0] for i in range(0, len(names), step))
+    values = (_array(part, order, is_field=True)[1] for _, part in islice(parts, MOST_PARTS))
+    members = {key.decode("latin-1"): value for key, value in zip(fields, values, strict=False)}
+    return title, members if math.prod(shape) == 1 else None
+
+
+def _matrix(cells: memoryview, number: np.dtype[Any], shape: tuple[int, ...]) -> np.ndarray:
+    """A view of the file's bytes."""
+    if math.prod(shape) * number.itemsize != len(cells) or max(shape) > 25 * MAX_CELLS:
+        raise ValueError(f"a matrix claims the size {shape}, which is not what the file holds")
+    return np.frombuffer(cells, number).reshape(shape, order="F")
