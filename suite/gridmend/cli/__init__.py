@@ -88,10 +88,15 @@ def run(words: list[str]) -> None:
         if not isinstance(error, InputError | SolveError | OSError):
             raise
         print(f"error: {error}", file=sys.stderr)
-        process.fail(2 if isinstance(error, InputError) else 1)
+        sys.exit(2 if isinstance(error, InputError) else 1)
 
 
 def main() -> None:
     process.write_any_text()
     process.end_soon_after_ctrl_c()
-    run(sys.argv[1:])
+    try:
+        run(sys.argv[1:])
+    except SystemExit as ending:
+        process.end(ending.code)
+    except KeyboardInterrupt:
+        process.end(process.INTERRUPTED)

@@ -47,12 +47,11 @@ def end_soon_after_ctrl_c() -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def fail(status: int) -> NoReturn:
-    """Exit. A solver that is still running would crash Python's own shutdown."""
-    from gridmend_envs.base.deadline import THREAD_NAME
-
-    if any(thread.name == THREAD_NAME for thread in threading.enumerate()):
+def end(status: int | str | None) -> NoReturn:
+    """Python's own shutdown takes a second, and a solver that is still running would crash it."""
+    is_solving = any(thread.name.startswith("gridmend") for thread in threading.enumerate())
+    if status == INTERRUPTED or (is_solving and isinstance(status, int)):
         with suppress(OSError):
             sys.stdout.flush()
-        os._exit(status)
+        os._exit(int(status))
     sys.exit(status)
