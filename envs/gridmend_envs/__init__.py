@@ -12,14 +12,17 @@ from gridmend_envs.readers import load_feeder
 __all__ = ["Feeder", "FlatHybridAction", "InputError", "SolveError", "load_feeder"]
 
 for _name, _class, _options in (
-    ("Restore", "RestoreEnv", {}),
-    ("Restore33", "RestoreEnv", {"feeder": "bw33"}),
-    ("Restore119", "RestoreEnv", {"feeder": "zh119"}),
-    ("HybridRestore", "HybridRestoreEnv", {}),
-    ("HybridRestore33", "HybridRestoreEnv", {"feeder": "bw33"}),
+    ("Restore", "pickup.env:RestoreEnv", {}),
+    ("Restore33", "pickup.env:RestoreEnv", {"feeder": "bw33"}),
+    ("Restore119", "pickup.env:RestoreEnv", {"feeder": "zh119"}),
+    ("HybridRestore", "pickup.env:HybridRestoreEnv", {}),
+    ("HybridRestore33", "pickup.env:HybridRestoreEnv", {"feeder": "bw33"}),
+    ("Switch", "switching.env:SwitchEnv", {}),
+    ("Switch33", "switching.env:SwitchEnv", {"feeder": "bw33"}),
+    ("Switch119", "switching.env:SwitchEnv", {"feeder": "zh119"}),
 ):
     gymnasium.register(
-        f"GridMend/{_name}-v{RULES_VERSION}", f"gridmend_envs.pickup.env:{_class}", kwargs=_options
+        f"GridMend/{_name}-v{RULES_VERSION}", f"gridmend_envs.{_class}", kwargs=_options
     )
 
 

@@ -2,5 +2,8 @@
 
 from gridmend_envs.base.problem import Problem
 from gridmend_envs.pickup.problem import HybridProblem, PlainProblem
+from gridmend_envs.switching.problem import SwitchingProblem
 
-PROBLEMS: dict[str, type[Problem]] = {cls.name: cls for cls in (PlainProblem, HybridProblem)}
+PROBLEMS: dict[str, type[Problem]] = {
+    cls.name: cls for cls in (PlainProblem, HybridProblem, SwitchingProblem)
+}

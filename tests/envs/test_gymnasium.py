@@ -19,6 +19,9 @@ IDS = {
     "GridMend/Restore-v0": {"feeder": "bw33", "observation": ["lines", "loads", "step"]},
     "GridMend/HybridRestore33-v0": {},
     "GridMend/HybridRestore-v0": {"feeder": "bw33", "observation": ["flows", "voltages", "var"]},
+    "GridMend/Switch33-v0": {},
+    "GridMend/Switch119-v0": {},
+    "GridMend/Switch-v0": {"feeder": "bw33", "observation": ["drops", "dark_load", "dark_worth"]},
 }
 every_id = pytest.mark.parametrize("env_id", IDS)
 
@@ -239,7 +242,7 @@ def test_a_space_samples_under_the_mask_that_info_gives(env_id):
     mask = env.unwrapped.action_masks()
     assert mask.dtype == bool
     mask[1::2] = False
-    samples = [env.action_space.sample(mask=mask) for _ in range(600)]
+    samples = [env.action_space.sample(mask=mask) for _ in range(20 * len(mask))]
     if "Hybrid" in env_id:
         flat = FlatHybridAction(env)
         samples += [flat.action(flat.action_space.sample(mask=mask)) for _ in range(50)]

@@ -2,7 +2,7 @@
 
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Integral
 from typing import Any, ClassVar, get_args
@@ -85,11 +85,12 @@ class GridEnv(gymnasium.Env[Observation, Any], ABC):
                     f"unknown reset option {key!r}; {suggest(key, self._reset_options)}"
                 )
         named = options.get("faults") if options else None
-        faults = self._draw_faults() if named is None else self.feeder.fault_positions(named)
+        given = None if named is None else self.feeder.fault_positions(named)
+        faults = self._draw_faults if given is None else lambda: given
         state = self._state = self._start(faults, options or {})
         self._step, self._reset_kw = 0, state.weighted_kw
         info = self._info(state, None, False)
-        info["faults"] = self.feeder.line_names(faults)
+        info["faults"] = self.feeder.line_names(state.faults)
         return self._observe(state, 0), info
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, Info]:
@@ -125,7 +126,8 @@ class GridEnv(gymnasium.Env[Observation, Any], ABC):
         return load_feeder(feeder)
 
     @abstractmethod
-    def _start(self, faults: Faults, options: Mapping[str, Any]) -> State: ...
+    def _start(self, faults: Callable[[], Faults], options: Mapping[str, Any]) -> State:
+        """`faults` gives those that were named, or draws some."""
 
     @abstractmethod
     def _info(self, state: State, action: Action | None, denied: bool) -> Info:

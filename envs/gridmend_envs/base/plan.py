@@ -17,6 +17,8 @@ class Plan:
     actions: tuple[int, ...]
     var: tuple[tuple[float, ...], ...] | None = None
     objective_mw: float | None = None  # where a MIP planned it
+    proven: bool | None = None  # where a search may stop short of a proof
+    trials: int = 0  # the power flows that it took
 
     def action(self, step: int) -> Action:
         """What an environment takes at this step."""

@@ -80,6 +80,14 @@ class Problem(ABC):
 
     name: ClassVar[str]
     default_observation: ClassVar[tuple[str, ...]]
+    option_names: ClassVar[tuple[str, ...]] = ()
+    """The keywords that it takes beside those of every problem."""
+
+    plans_at_once: ClassVar[Mapping[Planner, int]]
+    """How many plans a worker is given in one call: a few seconds' worth."""
+
+    ratio_meaning: ClassVar[str]
+    seen_meaning: ClassVar[str] = "trained and tested on the same scenarios"
     columns: ClassVar[Mapping[str, tuple[str, str]]] = {}
     """The leaderboard's title and number format for each metric that only this problem has."""
 
@@ -88,13 +96,19 @@ class Problem(ABC):
     parts: Mapping[str, Part]
 
     @abstractmethod
-    def __init__(self, feeder: Feeder, limits: Limits, time_limit_s: float) -> None:
+    def __init__(self, feeder: Feeder, limits: Limits, time_limit_s: float, **options: Any) -> None:
         self.feeder, self.limits, self.time_limit_s = feeder, limits, time_limit_s
+        self.options: dict[str, Any] = {}  # those that differ from their defaults, as JSON
         self._observers: dict[tuple[str, ...], Observer] = {}
 
     @property
     def steps(self) -> int:
         return int(self.simulator.steps)
+
+    @classmethod
+    def feeder_digest(cls, feeder: Feeder) -> str:
+        """A hash of all in the feeder that can change a result."""
+        return feeder.digest
 
     def briefing(self) -> Briefing:
         rules = self.name, self.feeder, self.limits, self.steps, self.actions
@@ -115,6 +129,10 @@ class Problem(ABC):
     @abstractmethod
     def scenario(self, faults: Faults, draw: str) -> Scenario:
         """The scenario with these faults. Whatever else is random follows from the name `draw`."""
+
+    @abstractmethod
+    def stated(self, faults: Faults, parts: Mapping[str, Any]) -> Scenario:
+        """The scenario with these faults and other parts, in which nothing is drawn."""
 
     def frozen(self, fault_sets: Sequence[Faults], split: Split, size: int) -> list[Scenario]:
         """At most `size` scenarios on these fault sets, the same on every machine."""
@@ -163,8 +181,8 @@ class Problem(ABC):
     def plan(self, scenario: Scenario, planner: Planner = "expert") -> Plan: ...
 
     @abstractmethod
-    def best_action(self, state: State, steps: int) -> Action:
-        """How the expert would go on, with `steps` steps left."""
+    def best_actions(self, state: State, steps: int) -> Sequence[Action]:
+        """How the expert would go on with `steps` steps left: its next action, or more."""
 
     @abstractmethod
     def action_value_w(self, state: State, action: Action, steps: int) -> int:
@@ -175,6 +193,10 @@ class Problem(ABC):
     @abstractmethod
     def measures(self, episode: Episode) -> dict[str, float]:
         """An episode's figures besides its value, by the name of their column in a record."""
+
+    @classmethod
+    def holds_in_ac(cls, min_voltage_pu: Floats, v_min: float) -> Bools:
+        return min_voltage_pu >= v_min
 
     @classmethod
     @abstractmethod

@@ -26,6 +26,7 @@ class Drawn(NamedTuple):
     closed: Bools
     live: Bools
     served: Bools
+    critical: Bools | None = None
 
 
 def bus_positions(feeder: Feeder, net: Network) -> Floats:
@@ -55,11 +56,13 @@ def draw_state(axes: Axes, feeder: Feeder, state: Drawn) -> None:
     net = build_network(feeder, Limits())
     at = bus_positions(feeder, net)
     is_tie = np.array([line.tie for line in feeder.lines])
-    failed = ~state.closed & ~is_tie
+    failed = np.isin(np.arange(len(is_tie)), state.faults)
+    opened = ~state.closed & ~is_tie & ~failed
     segments = at[net.ends]
     for paths, colour, width, style, label in (
         (segments[state.closed & ~is_tie], "#5b6470", 1.2, "-", None),
         (segments[failed], FAULT, 1.2, ":", None),
+        (segments[opened], HELD_BACK, 1.2, ":", None),
         (_arcs(segments[~state.closed & is_tie]), CUT_OFF, 1.0, "--", "open tie"),
         (_arcs(segments[state.closed & is_tie]), TIE, 2.2, "-", "closed tie"),
     ):
@@ -74,9 +77,15 @@ def draw_state(axes: Axes, feeder: Feeder, state: Drawn) -> None:
         (at[state.live & ~state.served], HELD_BACK, "D", "held back"),
         (at[~state.live], CUT_OFF, "o", "cut off"),
         (segments[failed].mean(axis=1), FAULT, "X", "fault"),
+        (segments[opened].mean(axis=1), HELD_BACK, "s", "opened"),
     ):
+        if not len(points):
+            continue
         area = 70 if marker == "X" else size
         axes.scatter(points[:, 0], points[:, 1], area, colour, marker=marker, label=label, zorder=3)
+    if state.critical is not None and state.critical.any():
+        x, y = at[state.critical].T
+        axes.scatter(x, y, 2.4 * size, "none", edgecolors="#1b1f24", label="critical", zorder=2)
     if len(at) <= MOST_LABELS:
         for bus, (x, y) in zip(feeder.buses, at, strict=True):
             axes.annotate(
@@ -90,7 +99,7 @@ def draw_state(axes: Axes, feeder: Feeder, state: Drawn) -> None:
             )
     axes.margins(0.03, 0.08)
     axes.set_axis_off()
-    axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=7, frameon=False, fontsize=8)
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=9, frameon=False, fontsize=8)
 
 
 def _arcs(segments: Floats) -> Floats:

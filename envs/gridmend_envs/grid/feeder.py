@@ -36,6 +36,7 @@ class Bus:
     capacitor_kvar: float = 0.0
     x: float | None = None
     y: float | None = None
+    priority: float | None = None  # what a kW is worth in the switching problem
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,7 @@ class Line:
     q_max_kvar: float | None = None
     can_fail: bool = True  # false for transformers and switches, which fail only when named
     parallel: tuple[Label, ...] = ()  # lines beside it, which its figures include
+    switch: bool = True  # a tie is one in any case
 
 
 @dataclass(frozen=True)
@@ -106,7 +108,7 @@ class Feeder:
 
     @cached_property
     def digest(self) -> str:
-        """A hash of all that can change a result; the feeder's name and coordinates cannot."""
+        """A hash of all that the paper's problems read, which leaves out name and coordinates."""
         bus, line = _hashed_names(self.buses), _hashed_names(self.lines)
         buses = [
             [bus[b.name], *_exact(b.p_kw, b.q_kvar, b.base_kv, b.substation, b.capacitor_kvar)]
@@ -119,6 +121,21 @@ class Feeder:
             for x in self.lines
         ]
         return hashlib.sha256(json.dumps([buses, lines]).encode()).hexdigest()[:16]
+
+    @cached_property
+    def switches(self) -> tuple[Line, ...]:
+        return tuple(line for line in self.lines if line.switch or line.tie)
+
+    @cached_property
+    def switching_digest(self) -> str:
+        """`digest`, and what only the switching problem reads."""
+        fixed = [i for i, line in enumerate(self.lines) if not (line.switch or line.tie)]
+        priorities = _exact(*(bus.priority for bus in self.buses))
+        if not fixed and not any(priority is not None for priority in priorities):
+            return self.digest
+        return hashlib.sha256(json.dumps([self.digest, fixed, priorities]).encode()).hexdigest()[
+            :16
+        ]
 
     @cached_property
     def _bus_names(self) -> Names:

@@ -7,8 +7,13 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Numba builds a function again for each literal that it is called with, but not for these.
+NONE, ZERO, ONE = (cast(int, np.int64(number)) for number in (-1, 0, 1))
+YES, NO = cast(bool, np.True_), cast(bool, np.False_)
 
 _GRID = Path(__file__).parent
 
@@ -17,14 +22,24 @@ _GRID = Path(__file__).parent
 def _digest(folder: Path) -> str:
     """A hash of all that compiled code in this folder can call: its neighbours, and the grid's."""
     sources = (path.read_bytes() for home in (folder, _GRID) for path in sorted(home.glob("*.py")))
-    used = (source for source in sources if b"grid.jit" in source or b"NamedTuple" in source)
+    used = (source for source in sources if b"grid.jit" in source or b"(NamedTuple)" in source)
     return hashlib.sha256(b"".join(used)).hexdigest()[:8]
 
 
-def inner(function: Function) -> Function:
+def inner(function: Function, **more: bool) -> Function:
     """For a function that only compiled code calls. Having no Python wrapper halves the build."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": True} | more
     return cast(Function, numba.njit(error_model="numpy", **options)(function))
+
+
+def leaf(function: Function) -> Function:
+    """For an inner function that makes no array. It is spared counting references to the others."""
+    return inner(function, _nrt=False)
+
+
+def inlined(function: Function) -> Function:
+    """For a small leaf in a hot loop, where passing it the tables would cost more than it does."""
+    return inner(function, _nrt=False, forceinline=True)
 
 
 def compiled(function: Function) -> Function:

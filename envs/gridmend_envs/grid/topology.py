@@ -1,6 +1,6 @@
 """What is connected to what, and which ties may close."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,8 +19,9 @@ class Forest(NamedTuple):
 
 
 @compiled
-def grow_forest(net: Network, closed: Bools) -> Forest:
-    buses = len(net.p_kw)
+def grow_forest(net: Any, closed: Bools) -> Forest:
+    """`net` has a `Network`'s `first_link`, `links`, `ends` and `substations`."""
+    buses = len(net.first_link) - 1
     scratch = np.full((5, buses), -1, np.int64)
     order, parent, feed, island, stack = scratch[0], scratch[1], scratch[2], scratch[3], scratch[4]
     height = len(net.substations)

@@ -1,6 +1,6 @@
 """The Gymnasium environments of the paper's problems."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -42,8 +42,8 @@ class RestoreEnv(GridEnv):
         self._simulator = problem.simulator
         super().__init__(problem, k, fault_lines, observation, reward, render_mode, split)
 
-    def _start(self, faults: Faults, options: Mapping[str, Any]) -> State:
-        return self._simulator.reset(faults)
+    def _start(self, faults: Callable[[], Faults], options: Mapping[str, Any]) -> State:
+        return self._simulator.reset(faults())
 
     def _info(self, state: State, action: Action | None, denied: bool) -> Info:
         return {

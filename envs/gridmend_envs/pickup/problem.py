@@ -1,6 +1,6 @@
 """The paper's two problems. A scenario is its faults, and an exact solver picks up the loads."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import gymnasium
@@ -29,6 +29,10 @@ CHANGE_KVAR = 1.0
 class PlainProblem(Problem):
     name = "plain"
     default_observation = ("lines",)
+    plans_at_once = {"expert": 500, "mip-expert": 25}
+    ratio_meaning = (
+        "the mean, over scenarios, of the agent's gain over waiting as a share of the expert's"
+    )
     simulator: Simulator
     _env_name, _dispatches = "Restore", False
 
@@ -49,6 +53,11 @@ class PlainProblem(Problem):
         return self.simulator.load_warning()
 
     def scenario(self, faults: Faults, draw: str) -> Faults:
+        return faults
+
+    def stated(self, faults: Faults, parts: Mapping[str, Any]) -> Faults:
+        for name in parts:
+            raise InputError(f"a scenario of the {self.name} problem has faults alone, not {name}")
         return faults
 
     def with_loads(self, scenario: Scenario, scale: Floats) -> tuple[Problem, Scenario]:
@@ -95,9 +104,9 @@ class PlainProblem(Problem):
             round(objective_w / 1e6, 9) + 0.0,
         )
 
-    def best_action(self, state: State, steps: int) -> Action:
+    def best_actions(self, state: State, steps: int) -> Sequence[Action]:
         closings, _ = best_closings(self.simulator, state, steps)
-        return closings[0] if closings else 0
+        return closings[:1] or (0,)
 
     def action_value_w(self, state: State, action: Action, steps: int) -> int:
         return action_value_w(self.simulator, state, action, steps)
@@ -144,7 +153,7 @@ class HybridProblem(PlainProblem):
     def planner(cls, asked: Planner) -> Planner:
         return "mip-expert"
 
-    def best_action(self, state: State, steps: int) -> Action:
+    def best_actions(self, state: State, steps: int) -> Sequence[Action]:
         raise InputError("hExp plans whole episodes only; ask for a demonstration")
 
     def action_value_w(self, state: State, action: Action, steps: int) -> int:

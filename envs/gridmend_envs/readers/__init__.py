@@ -16,6 +16,8 @@ from gridmend_envs.readers.tables.workbook import read_workbook
 from gridmend_envs.readers.text import read_json
 
 BUILT_IN = ("bw33", "zh119")
+LARGE = {118: "zh119"}
+"""By their number of buses."""
 
 FeederSource = str | os.PathLike[str] | Feeder | Mapping[str, Any]
 
@@ -46,6 +48,12 @@ def load_feeder(
     return draft.finish()
 
 
+def is_large_built_in(feeder: Feeder) -> bool:
+    """By content, as tasks know their feeders."""
+    name = LARGE.get(len(feeder.buses))
+    return name is not None and feeder.switching_digest == _built_in(name).switching_digest
+
+
 @cache
 def _built_in(name: str) -> Feeder:
     return read_draft(name).finish()
@@ -61,13 +69,13 @@ def read_draft(source: FeederSource, encoding: str | None = None) -> Draft:
     if source in BUILT_IN:
         return read_folder(Path(__file__).parent.parent / "feeders" / str(source))
     path = Path(source).expanduser()
-    if path.is_dir():
-        return read_folder(path, encoding)
-    if not path.exists():
+    if not os.path.exists(path):  # noqa: PTH110 - Path.exists raises on a long name
         raise InputError(
-            f"feeder {str(source)!r} is neither a file, a folder nor a built-in name; "
+            f"feeder {str(source)!r:.300} is neither a file, a folder nor a built-in name; "
             f"{suggest(source, BUILT_IN)}"
         )
+    if path.is_dir():
+        return read_folder(path, encoding)
     match path.suffix.lower():
         case ".csv" if path.stem.lower() in ("buses", "lines"):
             return read_folder(path.parent, encoding)

@@ -54,7 +54,9 @@ class Draft:
         fate = "series impedances at nominal ratio, taps left out; they fail only when named"
         self.note(transformers, "transformers", fate)
         rated = sum(line.p_max_kw is not None for _, line in self.lines)
-        self.note(rated, "ratings", "each limits P and Q apart, not their apparent power")
+        self.note(
+            rated, "ratings", "in the paper's problems each limits P and Q apart, not the current"
+        )
         self.notes.append("voltage set points and limits: left out for GridMend's own settings")
 
     def mistake(self, place: str, cause: str) -> None:
@@ -178,9 +180,9 @@ class Draft:
 
 _SIGNED = ("p_kw", "q_kvar", "x_ohm", "x", "y")
 _POSITIVE = ("base_kv", "p_max_kw", "q_max_kvar")
-_NUMBERS = {*_SIGNED, *_POSITIVE, "r_ohm", "capacitor_kvar"}
-_FLAGS = ("substation", "tie", "can_fail")
-_OPTIONAL = ("x", "y", "p_max_kw", "q_max_kvar")
+_NUMBERS = {*_SIGNED, *_POSITIVE, "r_ohm", "capacitor_kvar", "priority"}
+_FLAGS = ("substation", "tie", "can_fail", "switch")
+_OPTIONAL = ("priority", "x", "y", "p_max_kw", "q_max_kvar")
 
 
 def _wrong_value(column: str, value: Any) -> str | None:

@@ -143,6 +143,7 @@ class _Net:
         self._draft = Draft(name, source)
         options = net.get("user_pf_options") or {}
         self._switch_angle = math.atan2(1, options.get("switch_rx_ratio", SWITCH_R_OVER_X))
+        self._switched = {(s["et"], int(s["element"])) for s in self._rows("switch").values()}
         self._slack = {i for i, row in self._in_service("gen").items() if row.get("slack")}
         self._off = self._rows("bus").keys() - self._in_service("bus").keys()
 
@@ -275,7 +276,18 @@ class _Net:
         if self._off.isdisjoint(ends):
             is_line = kind == "line"
             name = index if is_line else f"{kind}{index}"
+            is_switch = kind == "switch" or not self._switched or (kind[0], index) in self._switched
             limit = limit_kva and tidy(limit_kva)
             ohms = tidy(r_ohm), tidy(x_ohm)
-            line = Line(name, int(ends[0]), int(ends[1]), *ohms, tie, limit, limit, is_line)
+            line = Line(
+                name,
+                int(ends[0]),
+                int(ends[1]),
+                *ohms,
+                tie,
+                limit,
+                limit,
+                is_line,
+                switch=is_switch,
+            )
             self._draft.lines.append((self._place(kind, index), line))

@@ -86,6 +86,7 @@ def _in_parallel(bundle: list[Line], base_kv: Mapping[Label, float]) -> Line:
         p_max_kw=rating("p_max_kw"),
         q_max_kvar=rating("q_max_kvar"),
         can_fail=any(line.can_fail for line in bundle),
+        switch=all(line.switch for line in bundle),
         parallel=tuple(name for line in bundle for name in (line.name, *line.parallel))[1:],
     )
 

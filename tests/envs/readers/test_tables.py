@@ -132,7 +132,7 @@ def test_random_feeders_survive_tables_and_json(tmp_path_factory, seed, delimite
         return text.replace(".", ",") if delimiter == ";" else text
 
     for table, key, rows in (("buses", "bus", feeder.buses), ("lines", "line", feeder.lines)):
-        columns = [name for name in vars(rows[0]) if name != "parallel"]
+        columns = [name for name in vars(rows[0]) if name not in ("parallel", "priority")]
         lines = [[key, *columns[1:]], *([cell(getattr(row, c)) for c in columns] for row in rows)]
         (folder / f"{table}.csv").write_text("\n".join(delimiter.join(line) for line in lines))
     (folder / "feeder.json").write_text(feeder_json(feeder))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridmend_envs.grid.jit import inner
+from gridmend_envs.grid.jit import YES, inner
 from gridmend_envs.grid.network import TOLERANCE, Bools, Floats, Ints
 from gridmend_envs.pickup.fast.presolve import (
     dominance,
@@ -17,7 +17,6 @@ from gridmend_envs.pickup.fast.simplex import (
     ROOT,
     SOLVED,
     STALLED,
-    YES,
     Nodes,
     copy_down,
     drop_column,

@@ -6,17 +6,16 @@ column at zero. The last row is the objective. An item that sits at 1 is stored 
 past the items are the rows' slacks.
 """
 
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
-from gridmend_envs.grid.jit import inner
+from gridmend_envs.grid.jit import ZERO, inner
 from gridmend_envs.grid.network import Bools, Floats, Ints
 
 EPSILON = 1e-9
 SOLVED, CUT_OFF, STALLED = 0, 1, 2
-# Numba builds a function again for each literal that it is called with, but not for these.
-ROOT, YES = cast(int, np.int64(0)), cast(bool, np.True_)
+ROOT = ZERO
 
 
 class Nodes(NamedTuple):

@@ -8,7 +8,9 @@ from gridmend_envs.grid.feeder import Bus, Line
 from gridmend_envs.readers.draft import MAX_BUSES, MAX_LINES
 
 LABELS = ("bus", "line", "from_bus", "to_bus")
-FLAGS = ("substation", "tie", "can_fail")
+FLAGS = ("substation", "tie", "can_fail", "switch")
+LENIENT = ("switch", "priority")
+"""Tables may hold something else under these names, which only the switching problem reads."""
 
 # Only required columns have synonyms, and each for a quantity states its unit.
 _SYNONYMS = {
@@ -52,8 +54,9 @@ class Table:
     def mistakes(self, header: list[str]) -> list[str]:
         names = self.columns(header)
         unknown = [name for name in names if name and name not in self.known]
-        found = [f"column {name} is given twice" for name in self.known if names.count(name) > 1]
-        for name in (name for name in self.known if name not in names):
+        strict = [name for name in self.known if name not in LENIENT]
+        found = [f"column {name} is given twice" for name in strict if names.count(name) > 1]
+        for name in (name for name in strict if name not in names):
             cutoff = 0.6 if name in self.required else 0.8
             near = get_close_matches(name, unknown, n=1, cutoff=cutoff)
             near = near or [
@@ -76,14 +79,14 @@ TABLES = (
         "buses",
         Bus,
         ("bus", "p_kw", "q_kvar", "base_kv", "substation"),
-        ("capacitor_kvar", "x", "y"),
+        ("capacitor_kvar", "x", "y", "priority"),
         MAX_BUSES,
     ),
     Table(
         "lines",
         Line,
         ("line", "from_bus", "to_bus", "r_ohm", "x_ohm"),
-        ("tie", "p_max_kw", "q_max_kvar", "can_fail"),
+        ("tie", "p_max_kw", "q_max_kvar", "can_fail", "switch"),
         MAX_LINES,
     ),
 )

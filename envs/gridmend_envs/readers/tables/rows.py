@@ -5,9 +5,9 @@ from itertools import islice
 from typing import Any
 
 from gridmend_envs.errors import listed
-from gridmend_envs.readers.draft import Draft, check_count
+from gridmend_envs.readers.draft import MAX_NUMBER, Draft, check_count
 from gridmend_envs.readers.tables.cells import NumberStyle, Unreadable, parse_flag, parse_label
-from gridmend_envs.readers.tables.columns import FLAGS, LABELS, Table, spelling
+from gridmend_envs.readers.tables.columns import FLAGS, LABELS, LENIENT, Table, spelling
 
 Row = tuple[int, list[str]]
 """A row's number, as an editor shows it, and its cells."""
@@ -45,9 +45,10 @@ def add_rows(draft: Draft, table: Table, source: str, rows: Iterable[Row], decim
         draft.mistake(source, "has a header but no rows")
     known = {name: i for i, name in enumerate(names) if name in table.known}
     records = [{name: c[i] if i < len(c) else "" for name, i in known.items()} for _, c in body]
-    numeric = [name for name in known if name not in LABELS + FLAGS]
+    numeric = [name for name in known if name not in LABELS + FLAGS + LENIENT]
     style = NumberStyle.of((record[name] for record in records for name in numeric), decimal)
     _read_blanks(draft, records)
+    _read_lenient(draft, records, style)
 
     for (number, cells), record in zip(body, records, strict=True) if names else ():
         place = f"{source}, row {number}"
@@ -96,6 +97,20 @@ def _read_blanks(draft: Draft, records: list[dict[str, str]]) -> None:
             f"can_fail is blank for {marks.count('')} lines, and blank means yes in this column; "
             "write no where a line cannot fail"
         )
+
+
+def _read_lenient(draft: Draft, records: list[dict[str, str]], style: NumberStyle) -> None:
+    for name, blank in zip(LENIENT, ("no", "1"), strict=True):
+        cells = [record.pop(name) for record in records if name in record]
+        try:
+            for cell in filter(None, cells):
+                if not 0 <= (parse_flag if name in FLAGS else style.parse)(cell) <= MAX_NUMBER:
+                    raise ValueError(f"is {cell}, which is out of range")
+        except ValueError as error:
+            draft.notes.append(f"column {name}: left out, since a cell {error}")
+            continue
+        for record, cell in zip(records, cells if any(cells) else (), strict=False):
+            record[name] = cell or blank
 
 
 def _is_yes(cell: str) -> bool:

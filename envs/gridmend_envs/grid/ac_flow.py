@@ -1,0 +1,176 @@
+"""The full AC flow of a forest with constant-power loads.
+
+It iterates the exact DistFlow equations (Baran and Wu, 1989), which need no angles: powers and
+losses are summed towards the substations, and then voltages away from them.
+"""
+
+import numpy as np
+
+from gridmend_envs.grid.ac import AcNetwork, Table, record
+from gridmend_envs.grid.jit import NO, NONE, YES, ZERO, compiled, inlined, leaf
+from gridmend_envs.grid.network import Bools, Floats, Ints
+
+ROW = record(
+    "bus line up stop next_link is_cut",
+    "p_kw q_kvar r x max_i2 in_kw in_kvar i2 v2",
+)
+"""A live bus with the line that feeds it. Rows are depth first: `up` is the parent's, and the
+subtree ends before `stop`. `in_kw` reaches the bus. A row that `is_cut` drops its subtree."""
+
+HOLDS, TOO_LOW, TOO_HIGH, OVERLOADED, COLLAPSES = range(5)
+SETTLED_V2 = 1e-11
+MOST_SWEEPS = 300
+
+
+@inlined
+def _begin_row(net: AcNetwork, scale: Floats, row: Table, bus: int, up: int) -> None:
+    at = net.buses[bus]
+    row.bus, row.up, row.next_link, row.is_cut = bus, up, at.first_link, 0
+    row.p_kw, row.q_kvar = at.p_kw * scale[bus], at.q_kvar * scale[bus]
+    row.line, row.v2 = NONE, at.source_v2
+
+
+@leaf
+def grow_tree(
+    net: AcNetwork, closed: Bools, scale: Floats, tree: Table, start: int, root: int, branch: int
+) -> int:
+    """Write the buses that `root` reaches from row `start` on, and give the row after them.
+
+    `branch` is the one line out of the root to follow, or NONE for all of them.
+    """
+    _begin_row(net, scale, tree[start], root, NONE)
+    here, end = start, start + 1
+    while here != NONE:
+        row = tree[here]
+        if row.next_link == net.buses[row.bus].last_link:
+            row.stop, here = end, row.up
+            continue
+        link = net.links[row.next_link]
+        row.next_link += 1
+        is_wanted = here != start or branch == NONE or branch == link.line
+        if closed[link.line] and link.line != row.line and is_wanted:
+            new = tree[end]
+            _begin_row(net, scale, new, link.other, here)
+            new.line, new.r, new.x, new.max_i2 = link.line, link.r, link.x, link.max_i2
+            here, end = end, end + 1
+    return end
+
+
+@leaf
+def grow_live(net: AcNetwork, closed: Bools, scale: Floats, tree: Table, sources: Ints) -> int:
+    end = ZERO
+    for source in sources:
+        end = grow_tree(net, closed, scale, tree, end, source, NONE)
+    return end
+
+
+@inlined
+def _sum_powers(tree: Table, rows: int) -> None:
+    for i in range(rows):
+        tree[i].in_kw, tree[i].in_kvar = tree[i].p_kw, tree[i].q_kvar
+    for i in range(rows - 1, 0, -1):
+        row = tree[i]
+        if row.up != NONE and not row.is_cut:
+            row.i2 = (row.in_kw**2 + row.in_kvar**2) * (1 / row.v2)
+            tree[row.up].in_kw += row.in_kw + row.r * row.i2
+            tree[row.up].in_kvar += row.in_kvar + row.x * row.i2
+
+
+@leaf
+def solve(net: AcNetwork, tree: Table, rows: int, exactly: bool) -> tuple[int, int, int]:
+    """Give the verdict, the row that is furthest past its limit, and the sweeps that it took.
+
+    Unless `exactly`, it stops once the verdict is beyond doubt.
+    """
+    for i in range(rows):
+        if tree[i].up != NONE:
+            tree[i].v2 = tree[tree[i].up].v2
+    before = np.inf
+    for sweeps in range(1, MOST_SWEEPS + 1):
+        _sum_powers(tree, rows)
+        change, low, high, loading = 0.0, np.inf, 0.0, 0.0
+        lowest = highest = fullest = i = 0
+        while i < rows:
+            row = tree[i]
+            if row.is_cut:
+                i = row.stop
+                continue
+            if row.up != NONE:
+                fall = (
+                    2 * (row.r * row.in_kw + row.x * row.in_kvar) + (row.r**2 + row.x**2) * row.i2
+                )
+                v2 = tree[row.up].v2 - fall
+                change, row.v2 = max(change, abs(v2 - row.v2)), v2
+                if v2 < low:
+                    low, lowest = v2, i
+                if v2 > high:
+                    high, highest = v2, i
+                if row.i2 > loading * row.max_i2:
+                    loading, fullest = row.i2 / row.max_i2, i
+            i += 1
+        if not low > 0.01:
+            return COLLAPSES, lowest, sweeps
+        # While each change is under half of the last, those to come add up to less than this one.
+        is_closing_in = not exactly and sweeps > 1 and change < before / 2
+        doubt = 0.0 if change < SETTLED_V2 else 2 * change if is_closing_in else np.inf
+        # With loads alone, each sweep only lowers the voltages and raises the currents.
+        excuse = 0.0 if net.monotone and not exactly else doubt
+        if low + excuse < net.min_v2:
+            return TOO_LOW, lowest, sweeps
+        if high - excuse > net.max_v2:
+            return TOO_HIGH, highest, sweeps
+        if loading > 1 + 4 * excuse / low:
+            return OVERLOADED, fullest, sweeps
+        is_inside = low - doubt >= net.min_v2 and (net.monotone or high + doubt <= net.max_v2)
+        if doubt == 0 or (is_inside and loading * (1 + 4 * doubt / low) <= 1):
+            return HOLDS, lowest, sweeps
+        before = change
+    return COLLAPSES, lowest, MOST_SWEEPS
+
+
+@compiled
+def ac_flow(
+    net: AcNetwork, ends: Ints, closed: Bools, scale: Floats, sources: Ints
+) -> tuple[int, int, float, Floats]:
+    """Give the verdict, its bus or line, its voltage or loading, and the measurements.
+
+    Those are each bus's pu, each line's kW and then its kvar at its `from_bus`, and each bus's kW.
+    """
+    buses, lines = len(net.buses), len(closed)
+    tree, measured = np.empty(buses, ROW), np.zeros(2 * buses + 2 * lines)
+    rows = grow_live(net, closed, scale, tree, sources)
+    verdict, worst, _ = solve(net, tree, rows, YES)
+    for i in range(rows):
+        row = tree[i]
+        measured[row.bus] = np.sqrt(max(row.v2, 0.0))
+        measured[buses + 2 * lines + row.bus] = row.p_kw
+        if row.up != NONE:
+            kw, kvar = -row.in_kw, -row.in_kvar
+            if ends[row.line, 1] == row.bus:
+                kw, kvar = row.in_kw + row.r * row.i2, row.in_kvar + row.x * row.i2
+            measured[buses + row.line], measured[buses + lines + row.line] = kw, kvar
+        if verdict == HOLDS and row.v2 < tree[worst].v2:  # a substation may be the lowest
+            worst = i
+    if verdict == OVERLOADED:
+        return verdict, tree[worst].line, np.sqrt(tree[worst].i2 / tree[worst].max_i2), measured
+    bus = tree[worst].bus if rows else 0
+    return verdict, bus, measured[bus], measured
+
+
+@compiled
+def most_load(net: AcNetwork, closed: Bools, scale: Floats, sources: Ints) -> float:
+    """The largest multiple of these loads, up to 100, that keeps the limits; to 0.1% or better."""
+    tree = np.empty(len(net.buses), ROW)
+    rows = grow_live(net, closed, scale, tree, sources)
+    low, high, now = 0.001, 100.0, 1.0
+    for _ in range(14):
+        middle = np.sqrt(low * high)
+        for i in range(rows):
+            tree[i].p_kw *= middle / now
+            tree[i].q_kvar *= middle / now
+        now = middle
+        if solve(net, tree, rows, NO)[0] == HOLDS:
+            low = middle
+        else:
+            high = middle
+    return low

@@ -1,0 +1,212 @@
+"""The switching problem."""
+
+import itertools
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import gymnasium
+import numpy as np
+
+from gridmend_envs.base.actions import Action
+from gridmend_envs.base.deadline import Deadline
+from gridmend_envs.base.plan import Plan, Planner
+from gridmend_envs.base.problem import ONE_WATT_MW, Episode, Problem, Report
+from gridmend_envs.base.splits import Split
+from gridmend_envs.base.view import Tally
+from gridmend_envs.errors import InputError, suggest
+from gridmend_envs.grid.ac_flow import HOLDS
+from gridmend_envs.grid.feeder import RULES_VERSION, TIME_LIMIT_S, Faults, Feeder, Limits
+from gridmend_envs.grid.network import Bools, Floats
+from gridmend_envs.readers import is_large_built_in
+from gridmend_envs.switching.report import breach_text, episode_report
+from gridmend_envs.switching.scenario import (
+    BUS_OPTIONS,
+    Drawn,
+    Scenario,
+    checked_parts,
+    drawn_scenario,
+)
+from gridmend_envs.switching.search.plan import Found, Search
+from gridmend_envs.switching.seen import SwitchingParts, SwitchingView
+from gridmend_envs.switching.simulator import Simulator, State
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+STEPS, LARGE_FEEDER_STEPS, MOST_STEPS = 8, 12, 200
+MOST_DRAWS = 100
+
+
+class SwitchingProblem(Problem):
+    name = "switching"
+    default_observation = (
+        *("lines", "locked", "denied", "loads", "cold"),
+        *("load_scale", "priority", "voltages", "flows", "step"),
+    )
+    option_names = ("steps", *BUS_OPTIONS)
+    plans_at_once = {"expert": 100}
+    ratio_meaning = "the agent's gains over waiting, summed, over the sum of the expert's"
+    seen_meaning = "the faults are seen in training, the loads are not"
+    columns = {
+        "trials_per_decision": ("Trial flows", ",.1f"),
+        "decision_ms": ("Decision, ms", ".2f"),
+    }
+    simulator: Simulator
+    _fixed: dict[str, Floats]
+    _priority: Floats
+
+    def __init__(
+        self,
+        feeder: Feeder,
+        limits: Limits | None = None,
+        time_limit_s: float = TIME_LIMIT_S,
+        steps: int | None = None,
+        **fixed: Any,
+    ) -> None:
+        """`fixed` are the parts of every scenario that are not drawn."""
+        super().__init__(feeder, limits or Limits(), time_limit_s)
+        usual_steps = LARGE_FEEDER_STEPS if is_large_built_in(feeder) else STEPS
+        steps = usual_steps if steps is None else steps
+        if (
+            isinstance(steps, bool)
+            or not isinstance(steps, Integral)
+            or not 1 <= steps <= MOST_STEPS
+        ):
+            raise InputError(f"steps must be a whole number from 1 to {MOST_STEPS}, not {steps!r}")
+        self.simulator = Simulator(feeder, self.limits, int(steps))
+        self.actions, self.parts = self.simulator.actions, SwitchingParts(self.simulator).by_name()
+        self._fixed = checked_parts(fixed, feeder)
+        self.options = {"steps": int(steps)} if steps != usual_steps else {}
+        for name, numbers in self._fixed.items():
+            self.options[name] = numbers.tolist() if np.ptp(numbers) else float(numbers[0])
+        self._priority = np.array([1.0 if b.priority is None else b.priority for b in feeder.buses])
+        if any(bus.priority is not None for bus in feeder.buses):
+            self._fixed.setdefault("priority", self._priority)
+
+    @classmethod
+    def feeder_digest(cls, feeder: Feeder) -> str:
+        return feeder.switching_digest
+
+    def warning(self) -> str | None:
+        share = self.simulator.most_load(np.ones(len(self.feeder.buses)))
+        if share >= 0.5:
+            return None
+        return (
+            f"with no fault, feeder {self.feeder.name} carries only {share:.1%} of its load within "
+            "the limits; check its units (kW, kvar, kV, ohms)"
+        )
+
+    def scenario(self, faults: Faults, draw: str) -> Drawn:
+        return Drawn(faults, draw)
+
+    def stated(self, faults: Faults, parts: Mapping[str, Any]) -> Scenario:
+        for name in parts.keys() - {*BUS_OPTIONS}:
+            raise InputError(f"unknown key {name!r}; {suggest(name, ('faults', *BUS_OPTIONS))}")
+        ones = np.ones(len(self.feeder.buses))
+        usual = {"load_scale": ones, "priority": self._priority, "cold_load": ones}
+        return Scenario(faults, **usual | self._fixed | checked_parts(parts, self.feeder))
+
+    def frozen(self, fault_sets: Sequence[Faults], split: Split, size: int) -> list[Any]:
+        """Fault sets come round again with other loads, until there are `size` scenarios."""
+        rounds = 1 if len(self._fixed) == len(BUS_OPTIONS) else size
+        drawn = (Drawn(faults, f"{split} {i}") for i in range(rounds) for faults in fault_sets)
+        return list(itertools.islice(drawn, size))
+
+    def with_loads(self, scenario: Any, scale: Floats) -> tuple[Problem, Scenario]:
+        loads = self._in_full(scenario)
+        return self, replace(loads, load_scale=loads.load_scale * scale)
+
+    def reset(self, scenario: Any) -> State:
+        if isinstance(scenario, Drawn):
+            state = self.draw(lambda: scenario.faults, {}, scenario.generator())
+            return state._replace(scenario=scenario)
+        return self._checked(self.simulator.reset(scenario))
+
+    def draw(
+        self, faults: Callable[[], Faults], given: Mapping[str, Floats], rng: np.random.Generator
+    ) -> State:
+        """The first state of a scenario that is drawn again for as long as it breaks a limit."""
+        fixed, buses = self._fixed | dict(given), len(self.feeder.buses)
+        for _ in range(MOST_DRAWS):
+            scenario = drawn_scenario(faults(), fixed, buses, self.simulator.most_load, rng)
+            if (state := self.simulator.reset(scenario)).flow.verdict == HOLDS:
+                break
+        return self._checked(state)
+
+    def _checked(self, state: State) -> State:
+        if state.flow.verdict != HOLDS:
+            raise InputError(
+                f"feeder {self.feeder.name}, faults {self.feeder.line_names(state.faults)}: the "
+                f"first state breaks a limit: {breach_text(self.simulator, state.flow)}; lower "
+                "load_scale, or widen the limits"
+            )
+        return state
+
+    def _in_full(self, scenario: Any) -> Scenario:
+        if isinstance(scenario, Drawn):
+            scenario = self.draw(lambda: scenario.faults, {}, scenario.generator()).scenario
+        return scenario  # type: ignore[no-any-return]
+
+    def step(self, state: State, action: Action) -> tuple[State, bool]:
+        return self.simulator.step(state, action)
+
+    def view(self, state: State, step: int, tally: Tally) -> SwitchingView:
+        return SwitchingView(self.simulator, SwitchingView.without_secrets(state), step, tally)
+
+    def make_env(self, observation: Sequence[str], reward: str) -> gymnasium.Env[Any, Any]:
+        options = {"observation": observation, "reward": reward, "steps": self.steps}
+        env_id = f"GridMend/Switch-v{RULES_VERSION}"
+        return gymnasium.make(env_id, feeder=self.feeder, **options, **vars(self.limits)).unwrapped  # type: ignore[arg-type]
+
+    def reset_options(self, scenario: Any) -> dict[str, Any]:
+        return vars(self._in_full(scenario)) | {"faults": self.feeder.line_names(scenario.faults)}
+
+    @classmethod
+    def planner(cls, asked: Planner) -> Planner:
+        if asked != "expert":
+            raise InputError(f"the switching problem has no {asked}; use expert")
+        return asked
+
+    def plan(self, scenario: Any, planner: Planner = "expert") -> Plan:
+        self.planner(planner)
+        found = self._best(self.reset(scenario), self.steps)
+        actions = found.actions + (0,) * (self.steps - len(found.actions))
+        return Plan(actions, proven=found.proven, trials=found.flows)
+
+    def best_actions(self, state: State, steps: int) -> Sequence[Action]:
+        actions = self._best(state, steps).actions
+        return actions + (0,) * (steps - len(actions))
+
+    def action_value_w(self, state: State, action: Action, steps: int) -> int:
+        return round(1000 * self._best(self.step(state, action)[0], steps - 1).weighted_kw)
+
+    def _best(self, state: State, steps: int) -> Found:
+        """Work bounds the search, and the clock does not. The thread is there for Ctrl-C."""
+        return Deadline(np.inf).run(lambda: Search(self.simulator).best(state, steps))
+
+    def measures(self, episode: Episode) -> dict[str, float]:
+        return {"ac_min_voltage_pu": round(self.simulator.min_voltage_pu(episode.states[-1]), 6)}
+
+    @classmethod
+    def holds_in_ac(cls, min_voltage_pu: Floats, v_min: float) -> Bools:
+        """The rules accept no other state. With no bus live, the lowest voltage is 0."""
+        return np.where(min_voltage_pu > 0, min_voltage_pu >= v_min - 1e-6, True)
+
+    @classmethod
+    def ratio_terms(cls, gain: Floats, possible: Floats) -> tuple[Floats, Floats]:
+        """Pooled, since an agent can do harm: tiny denominators would rule a mean of shares."""
+        return gain, possible
+
+    @classmethod
+    def successes(cls, gain: Floats, possible: Floats) -> Bools:
+        return gain >= possible - ONE_WATT_MW
+
+    def report(self, episode: Episode, plan: Plan | None) -> Report:
+        return episode_report(self.simulator, episode, plan)
+
+    def figure(self, episode: Episode, agent: str) -> "Figure":
+        from gridmend_envs.switching.plot import episode_figure  # Matplotlib is slow to import
+
+        return episode_figure(self.simulator, episode, agent)

@@ -1,0 +1,94 @@
+"""A scenario's four parts: checking those that are given, and drawing the rest."""
+
+import hashlib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gridmend_envs.errors import InputError
+from gridmend_envs.grid.feeder import Faults, Feeder
+from gridmend_envs.grid.network import Floats
+
+BUS_OPTIONS = ("load_scale", "priority", "cold_load")
+LARGEST = {"load_scale": 1e3, "priority": 1e9, "cold_load": 1e3}
+
+SIGMA = 0.3
+LEAST_LOADING = 0.6
+CRITICAL_CHANCE, CRITICAL = 0.15, 10.0
+MOST_COLD_EXCESS = 1.5
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    faults: Faults
+    load_scale: Floats
+    priority: Floats
+    cold_load: Floats
+
+
+class Drawn(NamedTuple):
+    """A scenario whose loads follow from its faults and a name, on every machine alike."""
+
+    faults: Faults
+    name: str
+
+    def generator(self) -> np.random.Generator:
+        seed = int.from_bytes(hashlib.sha256(f"{self.faults} {self.name}".encode()).digest()[:16])
+        return np.random.Generator(np.random.PCG64(seed))
+
+
+def per_bus(name: str, given: Any, feeder: Feeder) -> Floats:
+    """One number for each bus, from as many or from one."""
+    buses = len(feeder.buses)
+    try:
+        numbers = np.array(given)
+    except ValueError:
+        numbers = np.array(None)
+    if numbers.dtype.kind not in "iuf" or numbers.shape not in ((), (buses,)):
+        found = (
+            f"{len(numbers)} numbers" if numbers.dtype.kind in "iuf" and numbers.ndim == 1 else None
+        )
+        raise InputError(
+            f"{name} must be one number, or one for each of the {buses} buses in file order, "
+            f"not {found or f'{given!r:.80}'}"
+        )
+    numbers = np.full(buses, numbers, np.float64)
+    if not (is_sound := (numbers >= 0) & (numbers <= LARGEST[name])).all():
+        i = int(is_sound.argmin())
+        raise InputError(
+            f"{name} is {numbers[i]:g} at bus {feeder.buses[i].name}, but must lie between 0 "
+            f"and {LARGEST[name]:g}"
+        )
+    return numbers
+
+
+def checked_parts(options: Mapping[str, Any], feeder: Feeder) -> dict[str, Floats]:
+    given = ((name, options.get(name)) for name in BUS_OPTIONS)
+    return {name: per_bus(name, value, feeder) for name, value in given if value is not None}
+
+
+def drawn_scenario(
+    faults: Faults,
+    fixed: Mapping[str, Floats],
+    buses: int,
+    most_load: Callable[[Floats], float],
+    rng: np.random.Generator,
+) -> Scenario:
+    """It reads `random()` alone, whose stream NumPy keeps stable, and rounds what it draws."""
+    (loading, coldness), (radius, angle, critical) = rng.random(2), rng.random((3, buses))
+    # Box and Muller: two independent normal numbers for each bus.
+    spread, turn = SIGMA * np.sqrt(-2 * np.log1p(-radius)), 2 * np.pi * angle
+    load_scale = fixed.get("load_scale")
+    if load_scale is None:
+        shape = np.exp(spread * np.cos(turn)).round(4)
+        level = most_load(shape) * (LEAST_LOADING + (1 - LEAST_LOADING) * loading)
+        load_scale = np.floor(shape * level * 1e4) / 1e4
+    cold_load = (1 + MOST_COLD_EXCESS * coldness * np.exp(spread * np.sin(turn))).round(4)
+    return Scenario(
+        faults,
+        load_scale,
+        fixed.get("priority", np.where(critical < CRITICAL_CHANCE, CRITICAL, 1.0)),
+        fixed.get("cold_load", cold_load),
+    )

@@ -1,0 +1,149 @@
+"""The rules of an episode, as functions from one state to the next. An engine does the physics."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gridmend_envs.base.actions import SwitchActions
+from gridmend_envs.grid.ac_flow import HOLDS
+from gridmend_envs.grid.feeder import Faults, Feeder, Limits
+from gridmend_envs.grid.network import Bools, Floats, Ints, build_network
+from gridmend_envs.grid.topology import grow_forest
+from gridmend_envs.switching.engine import BalancedEngine, Flow
+from gridmend_envs.switching.scenario import Scenario
+from gridmend_envs.switching.topology import Wiring, survey
+
+
+class Outage(NamedTuple):
+    """What every agent knows of a scenario."""
+
+    faults: Faults
+    wiring: Wiring
+    locked: Bools  # for each line: it is faulted, or bounds a faulted section
+    load_scale: Floats
+    load_kw: Floats
+    priority: Floats
+    cold: Bools  # for each bus: it was dark after reset
+
+
+class State(NamedTuple):
+    """One moment of an episode. States share their arrays, so never write to them."""
+
+    outage: Outage
+    closed: Bools
+    flow: Flow
+    island: Ints
+    live: Bools
+    allowed: Bools
+    served_kw: float
+    weighted_kw: float
+    refused: Bools  # for each action: a flow has denied it since the last accepted operation
+    breach: Flow | None  # the flow that denied the last action
+    # Hidden from agents
+    scale: Floats  # what each bus draws when live, as a multiple of the feeder's load
+    scenario: Any
+
+    @property
+    def faults(self) -> Faults:
+        return self.outage.faults
+
+    @property
+    def served(self) -> Bools:
+        return self.live
+
+
+class Simulator:
+    """It holds no episode, so searches, batches and agents' trials can share it."""
+
+    def __init__(self, feeder: Feeder, limits: Limits, steps: int) -> None:
+        self.feeder, self.limits, self.steps = feeder, limits, steps
+        net = build_network(feeder, limits)
+        self.is_switch = np.array([line.switch or line.tie for line in feeder.lines])
+        self.ends, self.switches = net.ends, np.flatnonzero(self.is_switch)
+        self.actions = SwitchActions(len(self.switches), "operate a switch")
+        self.engine = BalancedEngine(feeder, limits, net.ends)
+        self.p_kw, self.q_kvar = net.given_kw, net.q_kvar
+        self._wiring = Wiring(net.first_link, net.links, net.ends, net.substations, self.switches)
+        self._intact = np.array([not line.tie for line in feeder.lines])
+        self._none_refused = np.zeros(self.actions.choices, np.bool_)
+        # Each section is an island once every switch is open.
+        unfed = self._wiring._replace(substations=net.substations[:0])
+        self._section = grow_forest(unfed, ~self.is_switch).island
+
+    def most_load(self, scale: Floats) -> float:
+        """The largest multiple of these loads that the intact feeder carries."""
+        return self.engine.most_load(self._intact, scale, self._wiring.substations)
+
+    def intact(self) -> State:
+        """The feeder without a fault, at a middling load."""
+        ones = np.ones(len(self.p_kw))
+        return self.reset(Scenario((), 0.8 * self.most_load(ones) * ones, ones, ones))
+
+    def reset(self, scenario: Scenario) -> State:
+        """The first state, whether or not it keeps the limits."""
+        wiring, locked = self._isolated(scenario.faults)
+        closed, load_kw = self._intact & ~locked, self.p_kw * scenario.load_scale
+        found = survey(wiring, closed, locked, load_kw, scenario.priority)
+        outage = Outage(
+            scenario.faults,
+            wiring,
+            locked,
+            scenario.load_scale,
+            load_kw,
+            scenario.priority,
+            ~found[1],
+        )
+        scale = drawn_scale(outage, scenario.cold_load)
+        flow = self.engine.flow(closed, scale, wiring.substations)
+        return State(outage, closed, flow, *found, self._none_refused, None, scale, scenario)
+
+    def step(self, state: State, action: int) -> tuple[State, bool]:
+        """The next state, and whether the action was denied."""
+        if not action or not state.allowed[action]:
+            return state if state.breach is None else state._replace(breach=None), action > 0
+        line, outage = self.switches[action - 1], state.outage
+        closed = state.closed.copy()
+        closed[line] = not closed[line]
+        flow = state.flow
+        if self.needs_flow(state, action):
+            flow = self.engine.flow(closed, state.scale, outage.wiring.substations)
+            if flow.verdict != HOLDS:
+                allowed, refused = state.allowed.copy(), state.refused.copy()
+                allowed[action], refused[action] = False, True
+                return state._replace(allowed=allowed, refused=refused, breach=flow), True
+        found = survey(outage.wiring, closed, outage.locked, outage.load_kw, outage.priority)
+        hidden = state.scale, state.scenario
+        return State(outage, closed, flow, *found, self._none_refused, None, *hidden), False
+
+    def needs_flow(self, state: State, action: int) -> bool:
+        """An operation between dead buses changes no flow."""
+        one, other = self.ends[self.switches[action - 1]].tolist()
+        return bool(state.live[one] or state.live[other])
+
+    def voltages_pu(self, state: State) -> Floats:
+        return state.flow.measured[: len(self.p_kw)]
+
+    def min_voltage_pu(self, state: State) -> float:
+        """Of the live buses, or 0 if there is none."""
+        return state.flow.level
+
+    def metered_kw(self, state: State) -> Floats:
+        return state.flow.measured[-len(self.p_kw) :]
+
+    def line_flows(self, state: State) -> Floats:
+        """Two rows, kW and kvar, as they enter each line at its `from_bus`."""
+        return state.flow.measured[len(self.p_kw) : -len(self.p_kw)].reshape(2, -1)
+
+    def _isolated(self, faults: Faults) -> tuple[Wiring, Bools]:
+        locked = np.zeros(len(self.ends), np.bool_)
+        locked[list(faults)] = True
+        if not (inside := [line for line in faults if not self.is_switch[line]]):
+            return self._wiring, locked
+        is_out = np.isin(self._section, self._section[self.ends[inside, 0]])
+        locked |= self.is_switch & is_out[self.ends].any(axis=1)
+        sources = self._wiring.substations
+        return self._wiring._replace(substations=sources[~is_out[sources]]), locked
+
+
+def drawn_scale(outage: Outage, cold_load: Floats) -> Floats:
+    return outage.load_scale * np.where(outage.cold, cold_load, 1.0)

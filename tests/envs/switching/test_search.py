@@ -1,0 +1,79 @@
+import pytest
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+
+import oracle
+import switching_oracle
+from gridmend_envs import InputError, load_feeder
+from gridmend_envs.grid.feeder import Bus, Feeder, Line
+from gridmend_envs.switching.problem import SwitchingProblem
+from gridmend_envs.switching.search.plan import Search
+
+
+def stated(problem, options):
+    parts = {name: options[name] for name in ("load_scale", "priority", "cold_load")}
+    return problem.stated(problem.feeder.fault_positions(options["faults"]), parts)
+
+
+def played_kw(problem, scenario, plan):
+    episode = problem.replayed(problem.reset(scenario), plan)
+    assert not any(episode.denied)
+    return 1000 * episode.value_mw
+
+
+def test_reference_experts():
+    for case in oracle.reference("switch_experts"):
+        problem = SwitchingProblem(load_feeder(case["feeder"]), steps=case["steps"])
+        scenario = stated(problem, case)
+        plan = problem.plan(scenario)
+        assert plan.proven
+        expected = pytest.approx(case["best_weighted_kw_steps"], abs=0.02)
+        assert played_kw(problem, scenario, plan) == expected
+
+
+def random_start(seed):
+    feeder, rng = switching_oracle.random_feeder(seed)
+    problem = SwitchingProblem(feeder, steps=rng.randint(2, 8))
+    options = switching_oracle.random_options(feeder, rng, problem.simulator.most_load)
+    try:
+        return problem, problem.reset(stated(problem, options))
+    except InputError:
+        return problem, None
+
+
+@given(st.integers(0, 10**6))
+@settings(max_examples=200)
+def test_plans_match_exhaustive_search_and_less_work_claims_no_false_proof(seed):
+    problem, start = random_start(seed)
+    assume(start)
+    best = pytest.approx(switching_oracle.most_weighted_kw_steps(problem, start), abs=1e-3)
+    plan = problem.plan(start.scenario)
+    assert (played_kw(problem, start.scenario, plan), plan.proven) == (best, True)
+    hurried = Search(problem.simulator, work=85_000).best(start, problem.steps)
+    assert hurried.weighted_kw == best or not hurried.proven
+
+
+def test_joining_dead_islands_before_a_transfer():
+    """No order of "open some, then close one that energises" is the best here."""
+    loads = {"S": 0, "A": 100, "X": 100, "B": 1, "C": 150, "D": 150}
+    buses = tuple(Bus(name, kw, 0, 10, name == "S") for name, kw in loads.items())
+    wires = [("S", "A", 0, 210), ("A", "X", 0, None), ("S", "B", 0, None), ("S", "C", 0, None)]
+    wires += [("S", "D", 0, None), ("S", "X", 1, 410), ("X", "B", 1, None), ("B", "C", 1, None)]
+    wires += [("C", "D", 1, None)]
+    lines = (Line(i, a, b, 0.01, 0.01, bool(tie), kva) for i, (a, b, tie, kva) in enumerate(wires))
+    problem = SwitchingProblem(Feeder("dip", buses, tuple(lines)), steps=8)
+    scenario = problem.stated((2, 3, 4), {})
+    best = switching_oracle.most_weighted_kw_steps(problem, problem.reset(scenario))
+    plan = problem.plan(scenario)
+    assert (played_kw(problem, scenario, plan), plan.proven) == (pytest.approx(best), True)
+
+
+def test_without_a_proof_it_gives_the_same_sound_plan_every_time():
+    problem = SwitchingProblem(load_feeder("zh119"))
+    start = problem.reset(problem.scenario((2, 62, 99), "test"))
+    first, again = (Search(problem.simulator, work=3_000_000).best(start, 12) for _ in range(2))
+    assert (first, first.proven) == (again, False)
+    episode = problem.played(start, (*first.actions, *[0] * 12)[:12])
+    assert not any(episode.denied)
+    assert 1000 * episode.value_mw == pytest.approx(first.weighted_kw)
+    assert first.weighted_kw > 13 * start.weighted_kw
