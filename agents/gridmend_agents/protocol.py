@@ -1,13 +1,13 @@
 """What an agent is given, and what it must offer."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 
-from gridmend_agents.stored import Frozen
+from gridmend_agents.stored import ADDED, Frozen
 from gridmend_agents.training import Training
 from gridmend_envs.base.actions import Actions
 from gridmend_envs.base.observer import Observation
@@ -18,7 +18,14 @@ from gridmend_envs.catalogue import PROBLEMS
 from gridmend_envs.grid.network import Bools
 
 Weights = dict[str, np.ndarray]
-Part = Literal["lines", "loads", "flows", "voltages", "step", "var"]
+Part = Literal[
+    "lines", "loads", "flows", "voltages", "step", "var", "locked", "denied", "cold",
+    "load_scale", "priority", "dark_load", "dark_worth", "drops",
+]  # fmt: skip
+Mask = Annotated[bool, ADDED]
+"""Whether an agent is kept from the actions that the mask hides, in training and in acting."""
+
+_UNSET = tuple(["lines"])  # noqa: C409 - an object of its own, unlike an agent's ("lines",)
 
 
 @dataclass(frozen=True)
@@ -41,13 +48,16 @@ class Agent(ABC):
     any_feeder: ClassVar[bool] = False  # whether weights from one feeder suit another
     one_episode_at_a_time: ClassVar[bool] = False  # if true, every batch holds one episode
     leaderboard_notes: ClassVar[tuple[str, ...]] = ()
-    observation: tuple[str, ...] = ("lines",)
+    problem_defaults: ClassVar[Mapping[str, Mapping[str, Any]]] = {}  # settings, by problem
+    observation: tuple[str, ...] = _UNSET  # by default, the problem's own
     needs_masks = False  # if true, a loaded policy refuses to act without them
 
     def __init__(self, briefing: Briefing, settings: Any, seed: int) -> None:
         self.briefing, self.settings, self.seed = briefing, settings, seed
         self.feeder, self.hybrid = briefing.feeder, briefing.problem == "hybrid"
         self.rng = np.random.default_rng(seed)
+        if self.observation is _UNSET:
+            self.observation = briefing.default_observation
         self.setup()
 
     def setup(self) -> None:  # noqa: B027

@@ -15,6 +15,8 @@ BUILT_IN = {
     "mip-expert": "rules.experts:MipExpert",
     "random": "rules.random:Random",
     "greedy": "rules.greedy:Greedy",
+    "open-close": "rules.assuming:OpenClose",
+    "replan": "rules.assuming:Replan",
     "bc": "imitation.bc:BehaviourCloning",
     "dagger": "imitation.dagger:Dagger",
     "hbc": "imitation.hbc:HybridCloning",

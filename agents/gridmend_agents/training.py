@@ -1,7 +1,7 @@
 """An agent's only way to training scenarios, where all that it uses is counted."""
 
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -39,6 +39,7 @@ class Practice:
     ) -> None:
         self._problem, self._scenario, self._parts, self._tally = problem, scenario, parts, tally
         self._state, self._step = problem.reset(scenario), 0
+        self._advice: Sequence[Action] = ()  # the expert's, for as long as it is followed
 
     @property
     def grid(self) -> GridView:
@@ -51,14 +52,17 @@ class Practice:
     def step(self, action: Action) -> bool:
         """Take an action, and tell whether it was accepted."""
         self._steps_left()
-        self._state, denied = self._problem.step(self._state, self._problem.actions.checked(action))
+        action = self._problem.actions.checked(action)
+        self._state, denied = self._problem.step(self._state, action)
+        self._advice = self._advice[1:] if self._advice and self._advice[0] == action else ()
         self._step += 1
         self._tally.env_steps += 1
         return not denied
 
     def expert_action(self) -> Action:
         self._tally.expert_queries += 1
-        return self._problem.best_action(self._state, self._steps_left())
+        self._advice = self._advice or self._problem.best_actions(self._state, self._steps_left())
+        return self._advice[0]
 
     def action_values(self, actions: Iterable[Action]) -> Floats:
         """For each action, the weighted kW of all steps left, if the expert then goes on."""

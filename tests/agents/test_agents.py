@@ -34,9 +34,15 @@ def test_every_built_in_learner_is_covered():
     assert {name for name in BUILT_IN if learns(agent_class(name))} <= set(BRIEF)
 
 
-@pytest.mark.parametrize("name", BRIEF)
-def test_a_learner_changes_repeats_and_loads_again(name, tmp_path):
-    settings, keys = BRIEF[name]
+SWITCHING = {"problem": "switching", "steps": 5, "load_scale": 1, "priority": 1, "cold_load": 1.2}
+MASKED = [("a2c", {"mask": True}, {"hybrid": True}), ("ppo", BRIEF["ppo"][0] | {"mask": False}, {})]
+MASKED += [(name, BRIEF[name][0], SWITCHING) for name in ("bc", "dagger", "dqn", "a2c", "ppo")]
+
+
+@pytest.mark.parametrize(
+    ("name", "settings", "keys"), [*((name, *brief) for name, brief in BRIEF.items()), *MASKED]
+)
+def test_a_learner_changes_repeats_and_loads_again(name, settings, keys, tmp_path):
     spec = job(name, settings, **keys, **FEW)
     fresh = build_agent(spec.run, spec.problem()).weights()
     first, again = (run(name, settings, **keys, **FEW) for _ in range(2))
@@ -48,6 +54,8 @@ def test_a_learner_changes_repeats_and_loads_again(name, tmp_path):
 
     policy = gridmend.load_policy(Store(tmp_path).save(*first, spec.feeder))
     env = gym.make(f"GridMend/{'Hybrid' * bool(keys)}Restore33-v0")
+    if "problem" in keys:
+        env = gym.make("GridMend/Switch33-v0", **{k: v for k, v in keys.items() if k != "problem"})
     for faults, value in zip(first.record.test.faults, first.record.test.value, strict=True):
         served_kw = [env.reset(options={"faults": faults})[1]["served_kw"]]
         served_kw += [env.step(policy.act(env))[4]["served_kw"] for _ in range(5)]

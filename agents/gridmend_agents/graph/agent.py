@@ -10,11 +10,11 @@ import safetensors.numpy
 import torch
 from pydantic import Field, PositiveFloat, PositiveInt
 
-from gridmend_agents.graph.network import NEVER, RouteNetwork, pad
+from gridmend_agents.graph.network import RouteNetwork, pad
 from gridmend_agents.graph.routes import Routes, describe
 from gridmend_agents.neural.examples import rounds
-from gridmend_agents.neural.networks import TorchAgent, prepare_to_learn
-from gridmend_agents.protocol import Agent, View
+from gridmend_agents.neural.networks import NEVER, TorchAgent, prepare_to_learn
+from gridmend_agents.protocol import Agent, Mask, View
 from gridmend_agents.training import Practice, Training
 from gridmend_envs.base.actions import Actions
 from gridmend_envs.grid.feeder import Faults
@@ -40,6 +40,7 @@ class Graph(TorchAgent):
         updates: PositiveInt = 3000
         detours: float = Field(0.15, ge=0, le=1)  # how often training leaves the best plan
         vary_loads: float = Field(0.0, ge=0, le=1)  # the share of new scenarios with other loads
+        mask: Mask = True  # it scores allowed closings alone, so this changes nothing
         train_k: tuple[PositiveInt, ...] = ()  # by default, the task's own
 
     problems = ("plain",)

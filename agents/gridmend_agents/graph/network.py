@@ -8,9 +8,7 @@ import torch
 from torch import nn
 
 from gridmend_agents.graph.routes import PAIR_WIDTH, ROUTE_WIDTH, Routes
-from gridmend_agents.neural.networks import perceptron
-
-NEVER = -1e9
+from gridmend_agents.neural.networks import NEVER, perceptron
 
 
 class Batch(NamedTuple):

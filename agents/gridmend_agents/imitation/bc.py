@@ -14,14 +14,16 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from torch import nn
 
 from gridmend_agents.neural.examples import Examples, rounds
+from gridmend_agents.neural.masked import MaskedActorCritic, masked, with_masks
 from gridmend_agents.neural.networks import (
     AUTHORS_LAYERS,
+    SWITCHING_INPUTS,
     Layers,
     TorchAgent,
     from_intact,
     prepare_to_learn,
 )
-from gridmend_agents.protocol import Agent, Part, View
+from gridmend_agents.protocol import Agent, Mask, Part, View
 from gridmend_agents.training import Demonstration, Training
 from gridmend_envs.base.actions import Actions
 from gridmend_envs.base.plan import Planner
@@ -34,16 +36,26 @@ class CloningSettings(Agent.Settings):
     batch_size: PositiveInt = 128
     updates: PositiveInt = 5000  # gradient steps, spread evenly over the episodes
     anneal: bool = True  # lower the learning rate to zero over the last third
+    mask: Mask = False
+
+
+SWITCHING_DEFAULTS = {
+    "observation": SWITCHING_INPUTS,
+    "mask": True,
+    "layers": (256, 256),
+    "learning_rate": 0.003,
+}
 
 
 class Cloning(TorchAgent):
-    """A classifier from observation to tie action. Subclasses say where its examples come from."""
+    """A classifier from observation to action. Subclasses say where its examples come from."""
 
     def setup(self) -> None:
         intact = self._tie_inputs(self._intact()[None])[0]
-        self._policy = ActorCriticPolicy(
-            Box(-2.0, 2.0, (len(intact),), np.float32),
-            Discrete(self.briefing.actions.choices),
+        self.needs_masks, choices = self.settings.mask, self.briefing.actions.choices
+        self._policy = (MaskedActorCritic if self.needs_masks else ActorCriticPolicy)(
+            Box(-2.0, 2.0, (len(intact) + choices * self.needs_masks,), np.float32),
+            Discrete(choices),
             lambda _: 0.0,  # imitation brings its own optimiser
             net_arch={"pi": list(self.settings.layers), "vf": []},
             activation_fn=nn.ReLU,
@@ -87,13 +99,17 @@ class Cloning(TorchAgent):
             training.progress(done)
 
     def act(self, view: View) -> Actions:
-        return self._ties(view.observations)
+        return self._choices(view.observations, view.action_masks)
 
     @torch.no_grad()
-    def _ties(self, observations: np.ndarray) -> np.ndarray:
-        inputs = self._policy.extract_features(torch.from_numpy(self._tie_inputs(observations)))
+    def _choices(self, observations: np.ndarray, masks: np.ndarray) -> np.ndarray:
+        inputs = self._policy.extract_features(torch.from_numpy(self._inputs(observations, masks)))
         logits = self._policy.action_net(self._policy.mlp_extractor.policy_net(inputs))
-        return np.asarray(logits.argmax(1))
+        return np.asarray(masked(logits, self._policy.features_extractor).argmax(1))
+
+    def _inputs(self, observations: np.ndarray, masks: np.ndarray) -> np.ndarray:
+        inputs: np.ndarray = self._tie_inputs(observations)
+        return with_masks(inputs, masks) if self.needs_masks else inputs
 
     def _tie_inputs(self, observations: Any) -> Any:
         return observations
@@ -103,9 +119,11 @@ class Cloning(TorchAgent):
             self._remember(training.demonstration(self.settings.labels))
 
     def _remember(self, demonstration: Demonstration) -> None:
-        # Closings come first. One example of the waiting that follows is as good as many.
+        # Operations come first. One example of the waiting that follows is as good as many.
         steps = min(np.count_nonzero(demonstration.actions) + 1, len(demonstration.actions))
-        inputs = self._tie_inputs(demonstration.observations[:steps])
+        inputs = self._inputs(
+            demonstration.observations[:steps], demonstration.action_masks[:steps]
+        )
         self._examples.add(inputs, demonstration.actions[:steps])
 
     def _after_updates(self, updates: int, learning_rate: float) -> None:
@@ -117,7 +135,8 @@ class BehaviourCloning(Cloning):
         labels: Planner = "expert"
         observation: tuple[Part, ...] = Field(("lines",), min_length=1)
 
-    problems = ("plain",)
+    problems = ("plain", "switching")
+    problem_defaults = {"switching": SWITCHING_DEFAULTS}
 
     @classmethod
     def demonstrator(cls, settings: Any) -> Planner:

@@ -4,19 +4,29 @@ It uses imitation's BC and mixing schedule. The examples are gathered here, in m
 imitation's own collector writes each episode to disk and shows its expert the observation alone.
 """
 
+from typing import Annotated
+
 import numpy as np
 from imitation.algorithms.dagger import LinearBetaSchedule
 from pydantic import Field
 
-from gridmend_agents.imitation.bc import Cloning, CloningSettings
+from gridmend_agents.imitation.bc import SWITCHING_DEFAULTS, Cloning, CloningSettings
+from gridmend_agents.protocol import Part
+from gridmend_agents.stored import ADDED
 from gridmend_agents.training import Training
 
 
 class Dagger(Cloning):
     class Settings(CloningSettings):
         handover: float = Field(0.3, gt=0, le=1)  # the share of training until the expert lets go
+        observation: Annotated[tuple[Part, ...], Field(min_length=1), ADDED] = ("lines",)
 
-    problems = ("plain",)
+    problems = ("plain", "switching")
+    problem_defaults = {"switching": SWITCHING_DEFAULTS}
+
+    def setup(self) -> None:
+        self.observation = self.settings.observation
+        super().setup()
 
     def _collect(self, training: Training, episodes: int, done: int) -> None:
         schedule = LinearBetaSchedule(max(1, round(self.settings.handover * training.episodes)))
@@ -25,9 +35,11 @@ class Dagger(Cloning):
         labels, changed = np.zeros(episodes, np.int64), np.ones(episodes, bool)
         for _ in range(self.briefing.steps):
             observations = np.array([practice.observation for practice in batch])
+            masks = np.array([practice.grid.action_mask for practice in batch])
             labels[changed] = [batch[i].expert_action() for i in np.flatnonzero(changed)]
-            self._examples.add(observations[changed], labels[changed])
+            self._examples.add(self._inputs(observations, masks)[changed], labels[changed])
             by_expert = self.rng.random(episodes) < expert_share
-            actions = np.where(by_expert, labels, self._ties(observations))
-            accepted = [practice.step(a) for practice, a in zip(batch, actions, strict=True)]
-            changed = (actions > 0) & accepted
+            actions = np.where(by_expert, labels, self._choices(observations, masks))
+            for practice, action in zip(batch, actions, strict=True):
+                practice.step(action)
+            changed = (actions > 0) & masks[np.arange(episodes), actions]

@@ -42,7 +42,7 @@ class ZeroCommand(_ClonesHExp):
     share: ClassVar[float] = 0.0
 
     def act(self, view: View) -> Actions:
-        ties = self._ties(view.observations)
+        ties = self._choices(view.observations, view.action_masks)
         return {"tie": ties, "var": np.full((len(ties), len(self.feeder.capacitors)), self.share)}
 
 
@@ -89,7 +89,7 @@ class HybridCloning(_ClonesHExp):
 
     @torch.no_grad()
     def act(self, view: View) -> Actions:
-        ties = self._ties(view.observations)
+        ties = self._choices(view.observations, view.action_masks)
         var = view.observations[:, -self._capacitors :].clip(-1, 1)  # hold, unless trained
         features = torch.from_numpy(view.observations[:, self._features])
         for action in np.unique(ties).tolist():

@@ -15,6 +15,10 @@ from gridmend_envs.errors import InputError
 
 ACTIVATIONS: dict[str, type[nn.Module]] = {"relu": nn.ReLU, "tanh": nn.Tanh}
 AUTHORS_LAYERS = (64, 128, 64)
+NEVER = -1e9
+"""The score of an action that must not be taken."""
+
+SWITCHING_INPUTS = ("lines", "locked", "loads", "dark_load", "dark_worth", "drops", "step")
 MAX_WEIGHTS = 50_000_000
 
 
@@ -68,7 +72,9 @@ class FromIntact(BaseFeaturesExtractor):
         self.register_buffer("intact", intact.clone())
 
     def forward(self, observations: torch.Tensor) -> torch.Tensor:
-        return observations - self.intact
+        # Masks are not inputs. The last layer reads them from here.
+        self.last_masks = observations[:, len(self.intact) :]
+        return observations[:, : len(self.intact)] - self.intact
 
 
 def from_intact(intact: torch.Tensor) -> dict[str, Any]:

@@ -3,12 +3,13 @@
 from pydantic import Field, NonNegativeInt, PositiveInt
 from stable_baselines3 import DQN
 
-from gridmend_agents.rl.sb3 import Baseline, BaselineSettings
+from gridmend_agents.neural.masked import MaskedDQN, MaskedQPolicy
+from gridmend_agents.rl.baseline import SWITCHING_DEFAULTS, Baseline, BaselineSettings
 
 
 class Dqn(Baseline):
     class Settings(BaselineSettings):
-        # SB3's own defaults wait 50,000 steps to start, longer than the paper's budgets.
+        # SB3's own default waits 50,000 steps to start, which is longer than these budgets.
         learning_starts: NonNegativeInt = 100
         target_update_interval: PositiveInt = 250
         n_envs: int = Field(4, ge=1, le=1024)
@@ -20,4 +21,6 @@ class Dqn(Baseline):
         exploration_final_eps: float = Field(0.05, ge=0, le=1)
 
     algorithm = DQN
-    problems = ("plain",)
+    masked_classes = MaskedDQN, MaskedQPolicy
+    problems = ("plain", "switching")
+    problem_defaults = {"switching": SWITCHING_DEFAULTS}

@@ -3,7 +3,8 @@
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 from sb3_contrib import MaskablePPO
 
-from gridmend_agents.rl.sb3 import Baseline, BaselineSettings
+from gridmend_agents.protocol import Mask
+from gridmend_agents.rl.baseline import SWITCHING_DEFAULTS, Baseline, BaselineSettings
 
 
 class Ppo(Baseline):
@@ -15,6 +16,8 @@ class Ppo(Baseline):
         gae_lambda: float = Field(0.9, ge=0, le=1)
         ent_coef: NonNegativeFloat = 0.01
         clip_range: PositiveFloat = 0.2
+        mask: Mask = True
 
     algorithm = MaskablePPO
-    problems = ("plain",)
+    problems = ("plain", "switching")
+    problem_defaults = {"switching": SWITCHING_DEFAULTS}

@@ -9,7 +9,6 @@ from typing import Any, ClassVar, Literal
 
 import gymnasium
 import numpy as np
-import torch
 from gymnasium.spaces import Discrete
 from pydantic import Field, JsonValue, PositiveFloat, create_model
 from stable_baselines3.common.base_class import BaseAlgorithm
@@ -17,19 +16,18 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import DummyVecEnv
 
+from gridmend_agents.neural.masked import with_masks
 from gridmend_agents.neural.networks import (
     ACTIVATIONS,
-    AUTHORS_LAYERS,
-    Layers,
+    SWITCHING_INPUTS,
     TorchAgent,
-    from_intact,
     prepare_to_learn,
 )
 from gridmend_agents.protocol import Agent, Part, View
+from gridmend_agents.rl.wrappers import ForLearning, LeveledAction, SpacesOnly, leveled
 from gridmend_agents.training import Training
 from gridmend_envs import FlatHybridAction
 from gridmend_envs.base.actions import Actions
-from gridmend_envs.base.problem import Briefing
 from gridmend_envs.errors import InputError
 
 Reward = Literal["energy", "event", "gain"]
@@ -52,18 +50,16 @@ class Sb3Agent(TorchAgent):
 
     def setup(self) -> None:
         self.observation = self.settings.observation
-        idle = self._envs(lambda: _Spaces(self.briefing, self.observation))
-        policies = self.algorithm.policy_aliases
-        policy = "MlpPolicy" if "MlpPolicy" in policies else next(iter(policies))
+        idle = self._envs(lambda: SpacesOnly(self.briefing, self.observation))
+        algorithm, policy = self._classes()
         try:
-            self._model = self.algorithm(
-                policy, idle, seed=self.seed, device="cpu", **self._arguments()
-            )
+            self._model = algorithm(policy, idle, seed=self.seed, device="cpu", **self._arguments())
         except AssertionError as error:  # SB3's way to refuse an action space or a setting
             raise InputError(f"{self.algorithm.__name__} refuses this task: {error}") from None
         self._model.set_logger(Logger(None, []))  # or it leaves a folder behind
         self.network = self._model.policy
-        self.needs_masks = "action_masks" in inspect.signature(self._model.predict).parameters
+        self._takes_masks = "action_masks" in inspect.signature(self._model.predict).parameters
+        self.needs_masks = self._masks_shown() and (self._takes_masks or self._appends_masks())
         self._memory = None
 
     def learn(self, training: Training) -> None:
@@ -78,12 +74,33 @@ class Sb3Agent(TorchAgent):
             warnings.warn("it made no update within the budget", stacklevel=1)
 
     def act(self, view: View) -> Actions:
-        masks = {"action_masks": view.action_masks} if self.needs_masks else {}
-        memory = self._memory if self._memory is not None and view.step else None
-        actions, self._memory = self._model.predict(
-            view.observations, memory, deterministic=True, **masks
+        masks = (
+            {"action_masks": view.action_masks} if self._takes_masks and self.needs_masks else {}
         )
+        memory = self._memory if self._memory is not None and view.step else None
+        seen = view.observations
+        if self._appends_masks():
+            seen = with_masks(seen, view.action_masks)
+        actions, self._memory = self._model.predict(seen, memory, deterministic=True, **masks)
+        if levels := self._var_levels():
+            return leveled(actions, levels)
         return self.briefing.actions.unflat(actions)
+
+    def _classes(self) -> tuple[Any, Any]:
+        """The algorithm and its policy."""
+        policies = self.algorithm.policy_aliases
+        return self.algorithm, "MlpPolicy" if "MlpPolicy" in policies else next(iter(policies))
+
+    def _masks_shown(self) -> bool:
+        return True
+
+    def _appends_masks(self) -> bool:
+        """Whether the policy finds the mask at the end of its observation."""
+        return False
+
+    def _var_levels(self) -> int:
+        """Among how many outputs it chooses for each capacitor; 0 for the flat action."""
+        return 0
 
     def _arguments(self) -> dict[str, Any]:
         given = self.settings.model_dump(exclude=set(Sb3Settings.model_fields))
@@ -103,38 +120,13 @@ class Sb3Agent(TorchAgent):
 
     def _envs(self, make_env: Callable[[], gymnasium.Env[Any, Any]]) -> DummyVecEnv:
         def make() -> gymnasium.Env[Any, Any]:
-            env = make_env()
-            env = env if isinstance(env.action_space, Discrete) else FlatHybridAction(env)
-            return _ForLearning(env, self.settings)
+            env, levels = make_env(), self._var_levels()
+            if not isinstance(env.action_space, Discrete):
+                env = LeveledAction(env, levels) if levels else FlatHybridAction(env)
+            shaping = self.settings.reward == "gain", self.settings.reward_scale
+            return ForLearning(env, *shaping, self._masks_shown(), self._appends_masks())
 
         return DummyVecEnv(list(repeat(make, self.settings.n_envs)))
-
-
-class BaselineSettings(Sb3Settings):
-    reward: Reward = "gain"
-    layers: Layers = AUTHORS_LAYERS
-    learning_rate: PositiveFloat = 0.002
-    anneal: bool = True  # lower the learning rate to zero over the last third
-    weight_decay: float = Field(0.3, ge=0)
-    gamma: float = Field(0.3, ge=0, le=1)
-
-
-class Baseline(Sb3Agent):
-    """A built-in RL agent: it gets the same network, inputs and schedule as BC."""
-
-    def _arguments(self) -> dict[str, Any]:
-        arguments = super()._arguments()
-        rate = arguments["learning_rate"]
-        if arguments.pop("anneal"):
-            arguments["learning_rate"] = lambda left: rate * min(1.0, max(3 * left, 0.0))
-        arguments["policy_kwargs"] = {
-            "net_arch": list(arguments.pop("layers")),
-            "activation_fn": ACTIVATIONS["relu"],
-            "optimizer_class": torch.optim.AdamW,
-            "optimizer_kwargs": {"fused": True, "weight_decay": arguments.pop("weight_decay")},
-            **from_intact(self._intact()),
-        }
-        return arguments
 
 
 @cache
@@ -149,33 +141,9 @@ def adapt(algorithm: type) -> type[Agent]:
         if name not in _SET_BY_US and name[0] != "_"
     }
     settings = create_model("Settings", __base__=Sb3Settings, **fields)
-    return type(algorithm.__name__, (Sb3Agent,), {"algorithm": algorithm, "Settings": settings})
-
-
-class _Spaces(gymnasium.Env[Any, Any]):
-    """SB3 builds its policy from an environment, but reads only its spaces."""
-
-    def __init__(self, briefing: Briefing, observation: tuple[str, ...]) -> None:
-        self.observation_space = briefing.observer(observation).space
-        self.action_space = briefing.actions.space()
-
-
-class _ForLearning(gymnasium.Wrapper[Any, Any, Any, Any]):
-    """Shapes rewards, and drops the infos, which SB3 would copy deeply at every step."""
-
-    def __init__(self, env: gymnasium.Env[Any, Any], settings: Sb3Settings) -> None:
-        super().__init__(env)
-        self._scale, self._as_gain = settings.reward_scale, settings.reward == "gain"
-        self._earned = 0.0
-
-    def action_masks(self) -> Any:
-        return self.env.get_wrapper_attr("action_masks")()
-
-    def step(self, action: Any) -> Any:
-        observation, given, terminated, truncated, _ = self.env.step(action)
-        reward = float(given) - self._earned
-        self._earned = float(given) if self._as_gain and not terminated else 0.0
-        return observation, reward * self._scale, terminated, truncated, {}
+    defaults = {"switching": {"observation": SWITCHING_INPUTS}}
+    members = {"algorithm": algorithm, "Settings": settings, "problem_defaults": defaults}
+    return type(algorithm.__name__, (Sb3Agent,), members)
 
 
 class _Progress(BaseCallback):

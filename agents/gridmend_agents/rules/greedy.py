@@ -6,16 +6,22 @@ from typing import Any
 import numpy as np
 
 from gridmend_agents.protocol import Agent, View
+from gridmend_agents.rules.assuming import Assuming
 from gridmend_envs.base.actions import Action, Actions
 
 
-class Greedy(Agent):
+class Greedy(Assuming):
     """It waits if nothing gains. With capacitors it tries each tie at zero and at full output."""
 
-    any_feeder = True
+    problems = Agent.problems
 
     def act(self, view: View) -> Actions:
+        if self.briefing.problem in Assuming.problems:
+            return super().act(view)
         return self.briefing.actions.joined([self._choose(grid) for grid in view.grids])
+
+    def _plan(self, grid: Any) -> tuple[int, ...]:
+        return tuple(grid.search(1, most_opens=0).actions)
 
     def _choose(self, grid: Any) -> Action:
         best = {"tie": 0, "var": grid.var.clip(-1, 1)} if self.hybrid else 0

@@ -1,15 +1,30 @@
-"""The floor for any learner: uniform actions, denied ones included."""
+"""The floor for any learner: uniform actions."""
 
-from gridmend_agents.protocol import Agent, View
+import numpy as np
+
+from gridmend_agents.protocol import Agent, Mask, View
 from gridmend_envs.base.actions import Actions
 
 
 class Random(Agent):
+    class Settings(Agent.Settings):
+        mask: Mask = False
+
     any_feeder = True
+    problem_defaults = {"switching": {"mask": True}}
+
+    def setup(self) -> None:
+        self.needs_masks = self.settings.mask
 
     def act(self, view: View) -> Actions:
         batch, actions = view.action_masks.shape
-        ties = self.rng.integers(actions, size=(int(batch),))
+        if self.settings.mask:
+            choices = (self.rng.random((batch, actions)) * view.action_masks).argmax(1)
+        else:
+            choices = self.rng.integers(actions, size=(int(batch),))
         if not self.hybrid:
-            return ties
-        return {"tie": ties, "var": self.rng.uniform(-1, 1, (batch, len(self.feeder.capacitors)))}
+            return np.asarray(choices)
+        return {
+            "tie": choices,
+            "var": self.rng.uniform(-1, 1, (batch, len(self.feeder.capacitors))),
+        }

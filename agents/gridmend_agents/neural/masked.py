@@ -1,0 +1,59 @@
+"""stable-baselines3's networks, kept from denied actions by a mask at the end of their input."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3 import DQN
+from stable_baselines3.common.distributions import Distribution
+from stable_baselines3.common.policies import ActorCriticPolicy
+from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
+
+from gridmend_agents.neural.networks import NEVER
+
+
+def with_masks(observations: np.ndarray, masks: np.ndarray) -> np.ndarray:
+    return np.concatenate([observations, masks], axis=-1, dtype=np.float32)
+
+
+def masked(scores: torch.Tensor, features_extractor: Any) -> torch.Tensor:
+    """The mask covers the first scores; a hybrid action's commands follow them."""
+    denied = features_extractor.last_masks == 0
+    padded = torch.nn.functional.pad(denied, (0, scores.shape[1] - denied.shape[1]))
+    return scores.masked_fill(padded, NEVER)
+
+
+class MaskedActorCritic(ActorCriticPolicy):
+    def _get_action_dist_from_latent(self, latent_pi: torch.Tensor) -> Distribution:
+        logits = masked(self.action_net(latent_pi), self.features_extractor)
+        return self.action_dist.proba_distribution(action_logits=logits)
+
+
+class _MaskedQNetwork(QNetwork):
+    def forward(self, obs: Any) -> torch.Tensor:
+        return masked(super().forward(obs), self.features_extractor)
+
+
+class MaskedQPolicy(DQNPolicy):
+    """The target network is masked too, so no denied action's value is ever backed up."""
+
+    def make_q_net(self) -> QNetwork:
+        arguments = self._update_features_extractor(self.net_args, features_extractor=None)
+        return _MaskedQNetwork(**arguments).to(self.device)
+
+
+class MaskedDQN(DQN):
+    """SB3's DQN, whose random actions are drawn from those that are allowed."""
+
+    def _sample_action(
+        self, learning_starts: int, action_noise: Any = None, n_envs: int = 1
+    ) -> tuple[np.ndarray, np.ndarray]:
+        observations: Any = self._last_obs
+        masks = observations[:, -self.action_space.n :]  # type: ignore[attr-defined]
+        actions = (np.random.random(masks.shape) * masks).argmax(1)
+        rate = 1.0 if self.num_timesteps < learning_starts else self.exploration_rate
+        if (is_greedy := np.random.random(n_envs) >= rate).any():
+            actions = np.where(
+                is_greedy, self.predict(observations, deterministic=True)[0], actions
+            )
+        return actions, actions

@@ -1,0 +1,70 @@
+"""What the built-in RL agents share."""
+
+from typing import Any, ClassVar
+
+import torch
+from pydantic import Field, PositiveFloat
+
+from gridmend_agents.neural.networks import (
+    ACTIVATIONS,
+    AUTHORS_LAYERS,
+    SWITCHING_INPUTS,
+    Layers,
+    from_intact,
+)
+from gridmend_agents.protocol import Mask
+from gridmend_agents.rl.sb3 import Reward, Sb3Agent, Sb3Settings
+
+SWITCHING_DEFAULTS = {
+    "observation": SWITCHING_INPUTS,
+    "mask": True,
+    "layers": (256, 256),
+    "reward_scale": 0.3,
+    "gamma": 0.7,
+    "learning_rate": 0.001,
+}
+
+
+class BaselineSettings(Sb3Settings):
+    reward: Reward = "gain"
+    layers: Layers = AUTHORS_LAYERS
+    learning_rate: PositiveFloat = 0.002
+    anneal: bool = True  # lower the learning rate to zero over the last third
+    weight_decay: float = Field(0.3, ge=0)
+    gamma: float = Field(0.3, ge=0, le=1)
+    mask: Mask = False
+
+
+class Baseline(Sb3Agent):
+    """A built-in RL agent: it gets the same network, inputs and schedule as BC."""
+
+    masked_classes: ClassVar[tuple[Any, Any] | None] = None
+    """The algorithm and the policy to use with masks, unless `algorithm` takes them itself."""
+
+    def _masks_shown(self) -> bool:
+        return bool(self.settings.mask)
+
+    def _appends_masks(self) -> bool:
+        return bool(self.settings.mask and self.masked_classes)
+
+    def _classes(self) -> tuple[Any, Any]:
+        return (
+            self.masked_classes
+            if self.settings.mask and self.masked_classes
+            else super()._classes()
+        )
+
+    def _arguments(self) -> dict[str, Any]:
+        arguments = super()._arguments()
+        arguments.pop("mask", None)
+        rate = arguments["learning_rate"]
+        if arguments.pop("anneal"):
+            arguments["learning_rate"] = lambda left: rate * min(1.0, max(3 * left, 0.0))
+        arguments["policy_kwargs"] = {
+            "net_arch": list(arguments.pop("layers")),
+            "activation_fn": ACTIVATIONS["relu"],
+            "optimizer_class": torch.optim.AdamW,
+            "optimizer_kwargs": {"fused": True, "weight_decay": arguments.pop("weight_decay")},
+            **from_intact(self._intact()),
+        }
+        return arguments

@@ -1,0 +1,115 @@
+"""Rules for the switching problem: plan on an assumed cold load, and revise it as they go."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from gridmend_agents.protocol import Agent, View
+from gridmend_agents.stored import ADDED
+from gridmend_envs.base.actions import Actions
+
+MOST_REVISIONS = 12
+GUESS_WEIGHT = 0.3
+"""In measured buses."""
+
+
+@dataclass
+class _Belief:
+    """Of one episode. An excess is a cold load less 1."""
+
+    measured: np.ndarray  # each bus's excess, NaN until it has been live
+    least: np.ndarray  # for each bus, the excess that would explain a denial
+    guess: float  # of the usual excess, apart from what has been measured
+    plan: tuple[int, ...] = ()
+    tried: int = 0  # the last action
+    is_settled: bool = False  # it found nothing to do, and waiting shows nothing new
+
+
+class Assuming(Agent):
+    class Settings(Agent.Settings):
+        # These were chosen on validation scenarios, and only the switching problem reads them.
+        guess: Annotated[float, Field(ge=1, le=100), ADDED] = 1.9  # before anything is measured
+        margin: Annotated[float, Field(gt=0, le=10), ADDED] = 1.1  # times the excess measured
+        caution: Annotated[float, Field(ge=1, le=10), ADDED] = 1.1  # times what explains a denial
+
+    problems: ClassVar[tuple[str, ...]] = ("switching",)
+    any_feeder = True
+
+    def setup(self) -> None:
+        self._beliefs: list[_Belief] = []
+
+    @abstractmethod
+    def _plan(self, grid: Any) -> tuple[int, ...]:
+        """The actions to take on a grid whose trials assume the present belief."""
+
+    def act(self, view: View) -> Actions:
+        if view.step == 0 or len(self._beliefs) != len(view.grids):
+            buses, guess = len(self.feeder.buses), self.settings.guess - 1
+            self._beliefs = [
+                _Belief(np.full(buses, np.nan), np.zeros(buses), guess) for _ in view.grids
+            ]
+        return np.array([*map(self._next, view.grids, self._beliefs)])
+
+    def _next(self, grid: Any, belief: _Belief) -> int:
+        was_denied = bool(belief.tried and grid.denied[belief.tried])
+        if self._measure(grid, belief) or was_denied:
+            belief.plan, belief.is_settled = (), False
+        if was_denied:
+            self._explain_denial(grid, belief)
+        if not belief.plan and not belief.is_settled:
+            belief.plan = self._plan(self._assuming(grid, belief))
+            belief.is_settled = not belief.plan
+        belief.tried, belief.plan = (*belief.plan, 0)[0], belief.plan[1:]
+        return belief.tried
+
+    def _measure(self, grid: Any, belief: _Belief) -> bool:
+        """Note the cold loads that have come to light, and tell whether there were any."""
+        new = grid.live & grid.cold & (grid.load_kw != 0) & np.isnan(belief.measured)
+        belief.measured[new] = grid.measured_kw[new] / grid.load_kw[new] - 1
+        return bool(new.any())
+
+    def _excess(self, belief: _Belief) -> np.ndarray:
+        """The guess still counts for a little, since a few buses may be unlike the rest."""
+        is_unknown = np.isnan(belief.measured)
+        known = self.settings.margin * belief.measured[~is_unknown]
+        usual = (GUESS_WEIGHT * belief.guess + known.sum()) / (GUESS_WEIGHT + len(known))
+        return np.where(is_unknown, np.maximum(usual, belief.least), belief.measured)
+
+    def _assuming(self, grid: Any, belief: _Belief) -> Any:
+        return grid.assuming((1 + self._excess(belief)).clip(0, 100))
+
+    def _explain_denial(self, grid: Any, belief: _Belief) -> None:
+        """Raise the excess of the buses that it was to energise, until a trial is denied too."""
+        islands = grid.island[grid.ends[grid.switches[belief.tried - 1]]]
+        suspects = np.isin(grid.island, islands) & ~grid.live & np.isnan(belief.measured)
+        if not suspects.any():
+            return
+        for _ in range(MOST_REVISIONS):
+            belief.least[suspects] = 1.1 * self._excess(belief)[suspects] + 0.02
+            if self._assuming(grid, belief).try_action(belief.tried) is None:
+                break
+        belief.guess = max(belief.guess, self.settings.caution * belief.least[suspects].min())
+
+
+class OpenClose(Assuming):
+    """As an engineer would: the best "open at most one, close one", and then look again."""
+
+    class Settings(Assuming.Settings):
+        horizon: int = Field(8, ge=2)  # the steps over which it weighs a move
+
+    def _plan(self, grid: Any) -> tuple[int, ...]:
+        steps = min(grid.steps_left, self.settings.horizon)
+        return tuple(grid.search(steps, most_opens=1).actions)
+
+
+class Replan(Assuming):
+    """The expert's search on the assumed loads, again whenever something has been learnt."""
+
+    class Settings(Assuming.Settings):
+        work: int = Field(10_000_000, ge=1, le=10**10)  # for each search
+
+    def _plan(self, grid: Any) -> tuple[int, ...]:
+        return tuple(grid.search(work=self.settings.work).actions)

@@ -1,0 +1,58 @@
+"""Choose the assumptions of the switching problem's rules, on bw33's validation scenarios.
+
+Each setting in turn takes the value with the best mean ratio over N-1 to N-5, until none changes.
+"""
+
+import sys
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from gridmend.sweeps.schema import task_from
+from gridmend.tasks.scoring import Exam
+from gridmend.tasks.task import Scenarios
+from gridmend.tasks.yardstick import Yardstick
+from gridmend_agents.registry import agent_class
+
+CHOICES: dict[str, tuple[float, ...]] = {
+    "guess": (1.0, 1.4, 1.6, 1.8, 2.0, 2.2, 2.4),
+    "margin": (0.9, 1.0, 1.1, 1.2, 1.4),
+    "caution": (1.0, 1.15, 1.3, 1.6),
+    "horizon": (2, 3, 4, 6, 8),
+}
+
+
+def scorer(k: int) -> Callable[[str, dict[str, Any]], float]:
+    task, problem = task_from("bw33", k, {"problem": "switching"}, "tune_rules")
+    exam = Exam(Yardstick(problem), Scenarios(problem, task).validation)
+
+    def ratio(name: str, settings: dict[str, Any]) -> float:
+        rule = agent_class(name)
+        agent = rule(problem.briefing(), rule.Settings(**settings), 0)
+        return exam.score(agent).metrics(task).ratio or 0.0
+
+    return ratio
+
+
+def main() -> None:
+    scorers = [scorer(k) for k in range(1, 6)]
+
+    @cache
+    def mean_ratio(name: str, **settings: float) -> float:
+        return float(np.mean([ratio(name, settings) for ratio in scorers]))
+
+    for name in sys.argv[1:] or ("greedy", "open-close", "replan"):
+        start = agent_class(name).Settings()
+        best, before = {key: getattr(start, key) for key in CHOICES if hasattr(start, key)}, {}
+        while best != before:
+            before = best
+            for key in before:
+                tried = [best | {key: value} for value in (best[key], *CHOICES[key])]
+                best = tried[int(np.argmax([mean_ratio(name, **one) for one in tried]))]
+        print(f"{name}: {mean_ratio(name, **best):.4f} with {best}", flush=True)
+
+
+if __name__ == "__main__":
+    main()

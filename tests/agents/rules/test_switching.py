@@ -1,0 +1,100 @@
+import gc
+import itertools
+import types
+
+import numpy as np
+import pytest
+
+from gridmend.runs.job import build_agent
+from gridmend.tasks.scoring import decide, play
+from gridmend.tasks.yardstick import Yardstick
+from gridmend_agents.protocol import Agent
+from gridmend_envs import load_feeder
+from gridmend_envs.base.view import Tally
+from gridmend_envs.switching.problem import SwitchingProblem
+from gridmend_envs.switching.scenario import Drawn, Scenario
+from helpers import job, run
+
+SECRET = 1.7654321
+
+
+class Keeps(Agent):
+    def act(self, view):
+        self.view = view
+        return [0] * len(view.grids)
+
+
+def reachable(root):
+    """Every object that attributes lead to, private ones too, short of code."""
+    seen, stack = {}, [root]
+    while stack:
+        one = stack.pop()
+        if id(one) not in seen and not isinstance(
+            one, type | types.ModuleType | types.FunctionType
+        ):
+            seen[id(one)] = one
+            stack += [one.base] if isinstance(one, np.ndarray) else gc.get_referents(one)
+    return list(seen.values())
+
+
+def holds_the_secret(root):
+    def numbers(one):
+        is_plain = isinstance(one, float) or (isinstance(one, np.ndarray) and one.dtype == float)
+        return np.ravel(one) if is_plain else []
+
+    return any(
+        isinstance(one, Scenario | Drawn) or np.isclose(numbers(one), SECRET).any()
+        for one in reachable(root)
+    )
+
+
+def test_the_cold_load_cannot_be_reached_from_an_agent_or_its_view():
+    problem = SwitchingProblem(load_feeder("bw33"), cold_load=SECRET, load_scale=1)
+    agent, state = Keeps(problem.briefing(), None, 0), problem.reset(problem.scenario((2,), "x"))
+    assert holds_the_secret(state)
+    for action in (0, 33, 25):  # 33 is denied
+        state, _ = problem.step(state, action)
+        decide(Yardstick(problem), agent, [state], 0, Tally())
+        assert len(reachable(agent)) > 100
+        assert not holds_the_secret(agent)
+
+
+def test_trials_run_on_what_is_assumed_and_each_flow_counts():
+    problem, tally = SwitchingProblem(load_feeder("bw33")), Tally()
+    start = problem.reset(problem.stated((8,), {"cold_load": 9}))
+    assert problem.step(start, 35)[1]
+    grid = problem.view(start, 0, tally)
+    assert grid.try_action(35).served_kw == 3715
+    assert grid.assuming(9).try_action(35) is None
+    assert grid.try_action(12).try_action(9) is None  # a dead switch, then the fault: no flows
+    assert tally.trial_steps == 2
+    assert grid.assuming(9).search(work=10**8).actions == tuple(
+        filter(None, problem.plan(start.scenario).actions)
+    )
+    assert tally.trial_steps > 10
+
+
+@pytest.mark.parametrize(("name", "opens"), [("greedy", 0), ("open-close", 1)])
+def test_a_rule_that_guesses_right_takes_the_best_move_of_its_kind(name, opens):
+    spec = job(name, {"guess": 1.6}, problem="switching", cold_load=1.6, steps=2)
+    problem = spec.problem()
+    for faults in itertools.islice(itertools.combinations(range(2, 32, 3), 2), 0, None, 3):
+        start = problem.reset(problem.scenario(faults, "test"))
+        (episode,) = play(Yardstick(problem), build_agent(spec.run, problem), [start])
+        firsts = [a for a in range(1, 38) if start.closed[a - 1]] * opens
+        moves = [(a, 0) for a in range(38)] + [(a, b) for a in firsts for b in range(33, 38)]
+        best = max(problem.played(start, move).value_mw for move in moves)
+        taken = episode.actions if start.closed[episode.actions[0] - 1] else (episode.actions[0], 0)
+        assert problem.played(start, taken).value_mw == pytest.approx(best)
+
+
+def test_the_rules_rank_as_their_effort_does():
+    names = ("random", "greedy", "open-close", "replan", "expert")
+    records = [run(name, problem="switching", k=3, test_size=60).record for name in names]
+    ratios = [record.metrics.ratio for record in records]
+    assert ratios == sorted(ratios)
+    assert (ratios[0] < 0 < 0.8 < ratios[3] < ratios[4] == 1) is True
+    flows = [record.effort.trials_per_decision for record in records]
+    assert flows[0] == 0 < flows[1] < flows[2] < flows[3]
+    assert all(record.effort.decision_ms > 0 for record in records)
+    assert {(r.metrics.proven_share, r.metrics.beats_expert) for r in records} == {(1, 0)}
