@@ -32,7 +32,7 @@ def main() -> None:
     for name, most_faults in (("bw33", 5), ("zh119", 3)):
         feeder = load_feeder(name)
         problem = PlainProblem(feeder)
-        tasks = [Scenarios(problem, Task.on(feeder, k)) for k in range(1, most_faults + 1)]
+        tasks = [Scenarios(problem, Task.on(problem, k)) for k in range(1, most_faults + 1)]
         validation, test = [task.validation for task in tasks], [task.test for task in tasks]
         steps = (round(0.951 + i / 1000, 3) for i in range(50))
         tight = next(v_min for v_min in steps if measure(feeder, v_min, validation)[0] >= 0.99)

@@ -21,7 +21,7 @@ def demonstrations(
     episodes: int = 100,
     seed: int = 0,
     expert: Planner = "expert",
-    observation: str | Sequence[str] = ("lines",),
+    observation: str | Sequence[str] | None = None,
     **rules: Any,
 ) -> list[Any]:
     """A `TrajectoryWithRew` for each of `episodes` training scenarios.
@@ -35,7 +35,10 @@ def demonstrations(
     if expert not in ("expert", "mip-expert"):
         raise InputError(f"expert must be 'expert' or 'mip-expert', not {expert!r}")
     task, problem = task_from(feeder, k, rules, "demonstrations")
-    draw, observe = Scenarios(problem, task).training(seed), problem.observer(observation)
+    draw, observe = (
+        Scenarios(problem, task).training(seed),
+        problem.observer(observation or problem.default_observation),
+    )
     training = Training(problem, Yardstick(problem).plan, observe, episodes, draw, Tally())
     trajectories = []
     for _ in range(episodes):

@@ -15,6 +15,7 @@ from gridmend.runs.job import add_import_paths, build_agent
 from gridmend.runs.record import Effort, Run, Summary
 from gridmend.runs.store import FEEDER, POLICY, RECORD, read_record
 from gridmend.runs.weights import read_weights
+from gridmend.sweeps.schema import overridden
 from gridmend.tasks.scoring import decide
 from gridmend.tasks.task import Task
 from gridmend.tasks.yardstick import Yardstick
@@ -81,7 +82,7 @@ class Policy:
             raise InputError(
                 f"this policy was trained on the {task.problem} problem, not the {problem.name} one"
             )
-        fits = problem.feeder.digest == task.feeder_digest
+        fits = problem.feeder_digest(problem.feeder) == task.feeder_digest
         if not (fits or agent_class(self.run.agent).any_feeder):
             raise InputError(
                 f"this policy was trained on feeder {task.feeder}, and the content of "
@@ -92,11 +93,11 @@ class Policy:
         return agent
 
     def rules(self, feeder: Feeder, changes: Mapping[str, Any]) -> dict[str, Any]:
-        """The run's rules with these changes. Its fault lines mean nothing on other lines."""
+        """The run's rules with these changes. Those by line or by bus mean nothing elsewhere."""
         rules = self.run.task.rules()
         if _wiring(feeder) != _wiring(self.feeder):
-            del rules["fault_lines"]
-        return rules | dict(changes)
+            rules = {k: v for k, v in rules.items() if not isinstance(v, list | tuple)}
+        return overridden(rules, changes)
 
     def has_seen(self, feeder: Feeder, k: int) -> bool:
         """Whether training could meet the fault sets that test this k."""

@@ -15,6 +15,7 @@ from gridmend_agents.registry import agent_class
 from gridmend_agents.training import Training
 from gridmend_envs.base.problem import Problem
 from gridmend_envs.base.view import Tally
+from gridmend_envs.pickup.problem import PlainProblem
 from gridmend_envs.readers import load_feeder
 
 
@@ -43,8 +44,8 @@ def _built(name: str, problem: Problem, **settings: Any) -> Agent:
 
 def learning(scale: float) -> Results:
     feeder = load_feeder("bw33")
-    task = Task.on(feeder, 5)
-    problem = task.build(feeder)
+    problem = PlainProblem(feeder)
+    task = Task.on(problem, 5)
     yardstick, scenarios = Yardstick(problem), Scenarios(problem, task)
     starts = [problem.reset(f) for f in distinct_scenarios(feeder, 5, scaled(1000, scale))]
 

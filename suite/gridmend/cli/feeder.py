@@ -40,6 +40,7 @@ def feeder(
             "buses": len(loaded.buses),
             "lines": len(loaded.lines),
             "ties": len(loaded.ties),
+            "switches": len(loaded.switches),
             "substations": len(substations),
             "capacitors": len(loaded.capacitors),
             "load_kw": loaded.load_kw,
@@ -58,6 +59,7 @@ def feeder(
         f"Served with no fault: {'not proven' if intact_kw is None else f'{intact_kw:,.1f} kW'}",
         f"Substations ({len(substations)}): {listed(substations)}",
         f"Ties ({len(loaded.ties)}): {listed(tie.name for tie in loaded.ties)}",
+        f"Switches: {len(loaded.switches)} of the lines, ties included",
         f"Capacitors ({len(loaded.capacitors)}): {listed(bus.name for bus in loaded.capacitors)}",
         f"Voltages: {limits.v_min} to {limits.v_max} pu, substations at {limits.v_substation}",
     ]

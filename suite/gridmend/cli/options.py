@@ -81,6 +81,26 @@ class GridOptions:
 
 
 @dataclass(frozen=True)
+class ProblemOptions:
+    problem: Annotated[
+        str | None, Option(help="plain, hybrid or switching.", show_default="plain")
+    ] = None
+    hybrid: Annotated[bool, Option("--hybrid", help="The same as --problem hybrid.")] = False
+    steps: Annotated[int | None, Option(help="If switching: operations.", show_default="8")] = None
+    cold_load: Annotated[
+        float | None, Option(help="If switching: what a dark bus draws once live, as a multiple.")
+    ] = None
+    load_scale: Annotated[
+        float | None, Option(help="If switching: the loads, as a multiple of the feeder's.")
+    ] = None
+    priority: Annotated[float | None, Option(help="If switching: what every kW is worth.")] = None
+
+    def rules(self) -> dict[str, Any]:
+        """Those that were given, as a sweep's keys."""
+        return given(**vars(self) | {"hybrid": self.hybrid or None})
+
+
+@dataclass(frozen=True)
 class WandbOptions:
     wandb: Annotated[
         str | None,

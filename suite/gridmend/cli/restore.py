@@ -3,7 +3,7 @@
 import json
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
@@ -11,16 +11,22 @@ from gridmend.cli import options
 from gridmend.cli.options import (
     FEEDER_HELP,
     GridOptions,
-    given,
+    ProblemOptions,
     line_names,
     with_groups,
 )
+
+if TYPE_CHECKING:
+    from gridmend_envs.base.problem import Problem, Scenario
+    from gridmend_envs.grid.feeder import Faults
 
 READY = {
     "expert": "expert",
     "mip-expert": "mip-expert",
     "greedy": "greedy",
     "random": "random",
+    "open-close": "open-close",
+    "replan": "replan",
     "graph": "graph-shipped",
     "graph-shipped": "graph-shipped",
 }
@@ -30,17 +36,24 @@ READY = {
 @with_groups
 def restore(
     faults: Annotated[
-        list[str], Option(help="The failed lines, by name or as BUS-BUS, with commas.")
-    ],
+        list[str] | None, Option(help="The failed lines, by name or as BUS-BUS, with commas.")
+    ] = None,
     feeder: Annotated[
         str | None, Option(help=FEEDER_HELP, show_default="the run's, or bw33")
     ] = None,
     agent: Annotated[
-        str, Option(help="expert, mip-expert, greedy, random, graph or a run's folder.")
+        str,
+        Option(
+            help="expert, mip-expert, greedy, open-close, replan, random, graph, or a run's folder."
+        ),
     ] = "expert",
-    hybrid: Annotated[bool, Option("--hybrid", help="Dispatch capacitors too.")] = False,
+    scenario_file: Annotated[
+        Path | None,
+        Option("--scenario", help="JSON with faults and, if switching, the other reset options."),
+    ] = None,
     plot: Annotated[Path | None, Option(help="Draw the plan in this .png, .svg or .pdf.")] = None,
     *,
+    kind: ProblemOptions,
     grid: GridOptions,
     as_json: options.AsJson = False,
 ) -> None:
@@ -66,11 +79,11 @@ def restore(
     source = feeder or (policy.feeder if policy else "bw33")
     loaded = grid.load(source)
     tell_notes(loaded.name, loaded.notes)
-    rules = grid.rules() | given(hybrid=hybrid or None)
+    rules = grid.rules() | kind.rules()
     problem = checked_rules(policy.rules(loaded, rules) if policy else rules, "restore").build(
         loaded
     )
-    failed = loaded.fault_positions(line_names(",".join(faults), loaded))
+    failed, scenario = _scenario(problem, faults, scenario_file, kind.rules())
     if warning := problem.warning():
         warn(warning)
 
@@ -79,8 +92,10 @@ def restore(
     else:
         cls = agent_class(READY[agent])
         check_suits(agent, cls, problem.name)
-        player = cls(problem.briefing(), cls.Settings(), 0)
-    yardstick, scenario = Yardstick(problem), problem.scenario(failed, "restore")
+        player = cls(
+            problem.briefing(), cls.Settings(**cls.problem_defaults.get(problem.name, {})), 0
+        )
+    yardstick = Yardstick(problem)
     (episode,) = play(yardstick, player, [problem.reset(scenario)])
     plan = yardstick.plan(scenario, player.planner) if isinstance(player, Expert) else None
     report = problem.report(episode, plan)
@@ -98,6 +113,27 @@ def restore(
     if report.warning:
         sys.stdout.flush()
         warn(report.warning)
+
+
+def _scenario(
+    problem: "Problem", faults: list[str] | None, file: Path | None, flags: dict[str, Any]
+) -> "tuple[Faults, Scenario]":
+    """Flags win over the file."""
+    from gridmend_envs.errors import InputError
+    from gridmend_envs.readers.text import read_json
+
+    parts = read_json(file) if file else {}
+    if not isinstance(parts, dict):
+        raise InputError(f"{file}: a scenario is a JSON object, with keys such as faults")
+    named = line_names(",".join(faults), problem.feeder) if faults else parts.get("faults")
+    if named is None:
+        raise InputError("name the failed lines with --faults, or in a --scenario file")
+    try:
+        failed = problem.feeder.fault_positions(named)
+        rest = {key: value for key, value in parts.items() if key not in ("faults", *flags)}
+        return failed, problem.stated(failed, rest)
+    except InputError as error:
+        raise InputError(f"{file}: {error}") if file else error from None
 
 
 def _without_repeats(table: list[list[str]]) -> list[list[str]]:

@@ -11,6 +11,7 @@ from gridmend.cli import options
 from gridmend.cli.options import (
     FEEDER_HELP,
     GridOptions,
+    ProblemOptions,
     WandbOptions,
     given,
     line_names,
@@ -27,11 +28,11 @@ def train(
     k: Annotated[str, Option("-k", "--k", help="How many lines fail: 3, or 1..5.")] = "1",
     seed: Annotated[str, Option(help="A seed, or several: 0..4.")] = "0",
     episodes: Annotated[str | None, Option(help="The budget.", show_default="2000")] = None,
-    hybrid: Annotated[bool, Option("--hybrid", help="Dispatch capacitors too.")] = False,
     tuned: Annotated[bool, Option("--tuned", help="Start from the tuned settings.")] = False,
     out: Annotated[Path, Option(help="The results folder.")] = Path("results/train"),
     fault_lines: Annotated[str, Option(help="The lines that can fail, with commas.")] = "",
     *,
+    kind: ProblemOptions,
     grid: GridOptions,
     jobs: options.Jobs = None,
     logging: WandbOptions,
@@ -45,6 +46,7 @@ def train(
     from gridmend.sweeps.typed import items
     from gridmend.sweeps.yaml_file import Document
     from gridmend.tracking.tracker import Tracker
+    from gridmend_agents.registry import BUILT_IN, agent_class
 
     keys = given(
         agents=agent,
@@ -52,13 +54,17 @@ def train(
         k=k,
         seeds=items(seed),
         episodes=episodes,
-        hybrid=hybrid or agent in ("hbc", "bc-zero", "bc-full"),
+        **kind.rules(),
         tuned=tuned,
         fault_lines=line_names(fault_lines, grid.load(feeder)) if fault_lines else None,
         **grid.rules(),
         settings={agent: _agent_settings(context.args)},
         wandb=logging.keys(),
     )
+    if (
+        not (kind.problem or kind.hybrid) and agent in BUILT_IN
+    ):  # such as hbc, which has one problem
+        keys["problem"] = agent_class(agent).problems[0]
     loaded, store = expand(Document("train", keys), "train", Path()), Store(out)
     loaded.tell_doubts()
     with (

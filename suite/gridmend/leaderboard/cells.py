@@ -18,6 +18,7 @@ CSV_MEANS = (
     "ratio ratio_low ratio_high success_rate value ac_share var_frequency deviation_kvar "
     "confident_episode env_steps expert_queries train_s"
 )
+CSV_SEARCH = ("trials_per_decision", "decision_ms", "proven_share", "beats_expert")
 
 
 class Cell(NamedTuple):
@@ -35,6 +36,9 @@ def caption(table: Table) -> str:
         return "No run has finished."
     parts = [f"{row.scenarios:,} {'seen' if table.seen else 'held-out'} scenarios"]
     parts += [f"{row.no_gain:,} with nothing to restore"] * bool(row.no_gain)
+    parts += [table.task.problem_class.seen_meaning] * table.seen
+    if row.proven_share is not None:
+        parts.append(f"{row.proven_share:.1%} of the expert's plans are proven optimal")
     parts += [f"{table.episodes:,} training episodes"] * bool(table.episodes)
     return "; ".join(parts) + "."
 
@@ -75,14 +79,22 @@ def _overlap(above: Row, row: Row) -> bool:
 
 
 def notes(table: Table) -> list[str]:
-    named = zip(table.names(), table.rows, strict=True)
-    return [f"{name}: {warning}" for name, row in named for warning in row.warnings]
+    found = []
+    for name, row in zip(table.names(), table.rows, strict=True):
+        beats = f"beats an unproven plan of the expert's in {row.beats_expert or 0:g} scenarios"
+        found += [f"{name}: {note}" for note in [*row.warnings, *[beats] * bool(row.beats_expert)]]
+    return found
+
+
+def _rounded(value: float | None) -> float | None:
+    return None if value is None else round(value, 6)
 
 
 def csv_rows(board: Board) -> list[list[object]]:
     """Each row once, though agents that need no training stand in the table of every budget."""
     header = ["feeder", "hybrid", "k", "agent", "seeds", *CSV_MEANS.split()]
     header += ["episodes", "seen", "scenarios", "no_gain", "missing_seeds", "conditions", "variant"]
+    header += ["problem", *CSV_SEARCH]
     rows: dict[str, list[object]] = {}
     for table in board.tables:
         for row in table.rows:
@@ -90,8 +102,9 @@ def csv_rows(board: Board) -> list[list[object]]:
             means = (getattr(row, name) for name in CSV_MEANS.split())
             rows[run.variant] = [
                 *(task.feeder, task.hybrid, task.k, run.label, row.seeds),
-                *(None if value is None else round(value, 6) for value in means),
+                *map(_rounded, means),
                 *(run.episodes, table.seen, row.scenarios, row.no_gain),
                 *(" ".join(map(str, row.missing_seeds)), table.conditions, run.variant),
+                *(task.problem, *(_rounded(getattr(row, name)) for name in CSV_SEARCH)),
             ]
     return [list(header), *rows.values()]

@@ -26,9 +26,12 @@ def _texts(table: Table) -> list[list[str]]:
 
 
 def as_text(board: Board) -> str:
+    def narrowed(table: Table) -> list[list[str]]:
+        width = TERMINAL_COLUMNS + len(table.task.problem_class.columns)
+        return [row[:width] for row in _texts(table)]
+
     return "\n".join(
-        f"{printable(table.title)}: {caption(table)}\n"
-        f"{plain_table([row[:TERMINAL_COLUMNS] for row in _texts(table)], left=2)}\n"
+        f"{printable(table.title)}: {caption(table)}\n{plain_table(narrowed(table), left=2)}\n"
         + "".join(f"note: {printable(note)}\n" for note in notes(table))
         for table in board.tables
     )

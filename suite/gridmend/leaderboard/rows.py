@@ -28,6 +28,10 @@ class Row:
     env_steps: float | None
     expert_queries: float | None
     train_s: float | None
+    trials_per_decision: float | None
+    decision_ms: float | None
+    proven_share: float | None
+    beats_expert: float | None
     scenarios: int
     no_gain: int
     curve: list[Point]
@@ -58,6 +62,10 @@ def build_row(summaries: Sequence[Summary], missing: Sequence[Run]) -> Row:
         env_steps=_mean_of(efforts, "env_steps"),
         expert_queries=_mean_of(efforts, "expert_queries"),
         train_s=_mean_of(efforts, "train_s"),
+        trials_per_decision=_mean_of(efforts, "trials_per_decision"),
+        decision_ms=_mean_of(efforts, "decision_ms"),
+        proven_share=_mean_of(metrics, "proven_share"),
+        beats_expert=_mean_of(metrics, "beats_expert"),
         scenarios=metrics[0].scenarios if metrics else 0,
         no_gain=metrics[0].no_gain if metrics else 0,
         curve=_mean_curve(summaries),

@@ -109,6 +109,7 @@ def execute(job: Job) -> Outcome:
             expert_queries=learning.expert_queries,
             trial_steps=learning.trial_steps,
             trials_per_decision=round(testing.trial_steps / problem.steps / len(results.value), 3),
+            decision_ms=exam.decision_ms(agent) if "decision_ms" in problem.columns else None,
             train_s=round(train_s, 3),
             score_s=round(time.process_time() - started - train_s, 3),
             wall_s=round(time.perf_counter() - wall_started, 3),

@@ -4,7 +4,7 @@ import re
 from functools import cached_property
 from typing import Annotated, Literal, Self
 
-from pydantic import JsonValue, model_validator
+from pydantic import AfterValidator, JsonValue, model_validator
 
 from gridmend.tasks.results import Metrics, Results
 from gridmend.tasks.task import Task, digest
@@ -71,13 +71,15 @@ class Effort(Frozen):
     wall_s: float | None = None
     trial_steps: Annotated[int | None, ADDED] = None  # in training
     trials_per_decision: Annotated[float | None, ADDED] = None  # on the test scenarios
+    decision_ms: Annotated[float | None, ADDED] = None
 
 
 class Summary(Frozen):
     """A record less its per-scenario table: all that the leaderboard reads."""
 
     format: Literal["gridmend-record"] = "gridmend-record"
-    version: int = RECORD_VERSION
+    # Every field that a later version added has a default, which is all the migration there is.
+    version: Annotated[int, AfterValidator(lambda read: max(read, RECORD_VERSION))] = RECORD_VERSION
     id: str
     sweep: str
     run: Run

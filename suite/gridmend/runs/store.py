@@ -35,7 +35,7 @@ class Planned(Frozen):
     """The runs that a sweep asked for, from which the leaderboard tells what is missing."""
 
     format: Literal["gridmend-planned"] = "gridmend-planned"
-    version: Literal[1] = 1
+    version: Literal[1, 2] = 2
     runs: list[Run]
     project: str | None = None  # where the sweep meant to log, for `gridmend sync`
     entity: str | None = None

@@ -14,8 +14,6 @@ from gridmend_envs.base.plan import Plan, Planner
 from gridmend_envs.base.problem import Scenario
 from gridmend_envs.errors import SolveError
 
-CHUNK: dict[Planner, int] = {"expert": 500, "mip-expert": 25}
-
 Need = tuple[Job, dict[Planner, frozenset[Scenario]]]
 
 
@@ -88,7 +86,7 @@ def _prepare_plans(
     for key, (job, planner, every) in wanted.items():
         missing, size = (
             sorted(every - cache.get(key, every).keys(), key=str),
-            CHUNK[planner],
+            job.run.task.problem_class.plans_at_once[planner],
         )
         chunks += [
             _Chunk(job, planner, missing[i : i + size]) for i in range(0, len(missing), size)

@@ -1,6 +1,7 @@
 """Turn a sweep file into the jobs that it asks for, refusing any mistake before they start."""
 
 import importlib.util
+import os
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import product
@@ -11,12 +12,14 @@ from gridmend.output.terminal import tell_notes, warn
 from gridmend.runs.job import Job, add_import_paths, build_agent
 from gridmend.runs.record import Run
 from gridmend.sweeps import typed
-from gridmend.sweeps.schema import FeederEntry, Grid, Header, Wandb, blame, validated
+from gridmend.sweeps.schema import FeederEntry, Grid, Header, Wandb, blame, overridden, validated
 from gridmend.sweeps.yaml_file import Document, KeyPath, read_yaml
 from gridmend.tasks.task import Task
 from gridmend.tuning.winners import Tuned, read_tuned
 from gridmend_agents.protocol import learns
+from gridmend_agents.registry import BUILT_IN as AGENTS
 from gridmend_agents.registry import agent_class, check_suits, source_digest
+from gridmend_envs.base.problem import Problem
 from gridmend_envs.errors import InputError, suggest
 from gridmend_envs.grid.feeder import Feeder
 from gridmend_envs.readers import BUILT_IN, load_feeder
@@ -67,7 +70,7 @@ def expand(document: Document, default_name: str, folder: Path) -> Sweep:
     header = validated(Header, {"name": default_name, **given}, document)
     grids: list[tuple[KeyPath, Grid]] = [((), validated(Grid, top, document, also=keys))]
     for i, changes in enumerate(header.also):
-        grids.append((("also", i), validated(Grid, top | changes, document, "also", i)))
+        grids.append((("also", i), validated(Grid, overridden(top, changes), document, "also", i)))
     count = sum(len(g.agents) * len(g.feeders) * len(g.k) * len(g.seeds) for _, g in grids)
     if count > MAX_RUNS:
         raise InputError(f"{document.source}: has {count:,} runs, past the limit of {MAX_RUNS:,}")
@@ -100,15 +103,18 @@ class _Expander:
         add_import_paths(self._import_paths)
 
     def jobs(self, grid: Grid, at: KeyPath) -> Iterator[Job]:
-        agents = [self._agent(grid, i, at) for i in range(len(grid.agents))]
+        with blame(self._document, *self._key(at, "problem")):
+            name = grid.problem_name
+        agents = [self._agent(grid, name, i, at) for i in range(len(grid.agents))]
         for i, entry in enumerate(grid.feeders):
             with blame(self._document, *self._key(at, "feeders"), i):
                 feeder = self._feeder(entry)
             with blame(self._document, *self._key(at, "fault_lines")):
                 feeder.fault_positions(grid.fault_pool(feeder))
             with blame(self._document, *at):
-                tasks = [grid.task(feeder, k) for k in grid.k]
-                self._check_fit(grid, feeder, tasks[0], agents)
+                problem = grid.build(feeder)
+                tasks = [grid.task(problem, k) for k in grid.k]
+                self._check_fit(problem, tasks[0], agents)
             for task, agent, seed in product(tasks, agents, grid.seeds):
                 run = Run(**agent, task=task, seed=seed)
                 yield Job(run, feeder, self._name, grid.time_limit_s, self._import_paths)
@@ -120,27 +126,31 @@ class _Expander:
     def _feeder(self, entry: FeederEntry) -> Feeder:
         if (key := entry.model_dump_json()) not in self._feeders:
             beside = self._folder / Path(entry.path).expanduser()
-            source = beside if entry.path not in BUILT_IN and beside.exists() else entry.path
+            is_there = os.path.exists(beside)  # noqa: PTH110 - Path.exists raises on a long name
+            source = beside if is_there and entry.path not in BUILT_IN else entry.path
             feeder = load_feeder(
                 source, ties=entry.ties, capacitors=entry.capacitors, encoding=entry.encoding
             )
             self._feeders[key] = replace(feeder, name=entry.name or feeder.name)
         return self._feeders[key]
 
-    def _agent(self, grid: Grid, i: int, at: KeyPath) -> dict[str, Any]:
+    def _agent(self, grid: Grid, problem: str, i: int, at: KeyPath) -> dict[str, Any]:
         label = grid.agents[i]
         settings = self._first.settings.get(label, {}) | grid.settings.get(label, {})
         name = str(settings.pop("agent", label))
         with blame(self._document, *self._key(at, "agents"), i):
             cls = agent_class(name)
-            check_suits(name, cls, grid.problem)
-        if grid.tuned:
+            check_suits(name, cls, problem)
+        if grid.tuned and problem != "switching":
             path = (
                 shipped_folder() / "tuned.yaml" if grid.tuned is True else self._folder / grid.tuned
             )
             if path not in self._tuned:
                 self._tuned[path] = read_tuned(path)
             settings = self._tuned[path].settings.get(_TUNED_AS.get(name, name), {}) | settings
+        if grid.mask is not None and "mask" in cls.Settings.model_fields:
+            settings = {"mask": grid.mask} | settings
+        settings = {**cls.problem_defaults.get(problem, {}), **settings}
         where = self._key(at, "settings", label)
         checked = validated(cls.Settings, settings, self._document, *where, also=("agent",))
         return {
@@ -152,13 +162,15 @@ class _Expander:
             "evaluations": grid.evaluations if learns(cls) else 0,
         }
 
-    def _check_fit(
-        self, grid: Grid, feeder: Feeder, task: Task, agents: list[dict[str, Any]]
-    ) -> None:
-        problem = task.build(feeder, grid.time_limit_s)
+    def _check_fit(self, problem: Problem, task: Task, agents: list[dict[str, Any]]) -> None:
         if warning := problem.warning():
             self.warnings.add(warning)
         for agent in agents:
+            if (
+                isinstance(parts := agent["settings"].get("observation"), list)
+                and agent["agent"] in AGENTS
+            ):
+                problem.observer(parts)
             # A library's algorithm checks its keywords and action space only when it is built.
             if ":" in agent["agent"] and hasattr(agent_class(agent["agent"]), "algorithm"):
                 try:

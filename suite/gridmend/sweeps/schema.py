@@ -24,7 +24,7 @@ from gridmend_agents.stored import Frozen
 from gridmend_envs.base.problem import Problem
 from gridmend_envs.base.splits import SIZES
 from gridmend_envs.catalogue import PROBLEMS
-from gridmend_envs.errors import InputError, suggest
+from gridmend_envs.errors import InputError, listed, suggest
 from gridmend_envs.grid.feeder import TIME_LIMIT_S, Feeder, Limits
 from gridmend_envs.grid.names import Label
 from gridmend_envs.readers import FeederSource, load_feeder
@@ -37,6 +37,8 @@ _TYPE_NAME = re.compile(r"int|str|bool|float|[\w-]+\[.*\]")
 Whole = Annotated[StrictInt, BeforeValidator(typed.whole)]
 Episodes = Annotated[Whole, Field(ge=1, le=10_000_000)]
 Counts = Annotated[list[T], BeforeValidator(typed.wholes), Field(min_length=1)]
+PerBus = float | list[float] | None
+PROBLEM_OPTIONS = {name for problem in PROBLEMS.values() for name in problem.option_names}
 WandbMode = Literal["auto", "online", "offline", "off"]
 
 
@@ -82,7 +84,8 @@ class FeederEntry(Frozen):
 class Rules(Frozen):
     """With a feeder and a k, these make a task."""
 
-    hybrid: bool = False
+    problem: str | None = None
+    hybrid: bool | None = None
     protocol: Protocol = "held-out"
     test_size: Whole = Field(SIZES["test"], ge=1, le=SIZES["test"])
     fault_lines: Annotated[list[Label] | None, BeforeValidator(_one_or_more)] = None
@@ -90,20 +93,34 @@ class Rules(Frozen):
     v_max: float = Limits.v_max
     v_substation: float = Limits.v_substation
     time_limit_s: PositiveFloat = TIME_LIMIT_S
+    # The switching problem's own
+    steps: Whole | None = None
+    load_scale: PerBus = None
+    priority: PerBus = None
+    cold_load: PerBus = None
 
     @property
-    def problem(self) -> str:
-        return "hybrid" if self.hybrid else "plain"
+    def problem_name(self) -> str:
+        if self.problem and self.hybrid not in (None, self.problem == "hybrid"):
+            raise InputError(
+                f"problem: {self.problem} and hybrid: {self.hybrid} contradict each other"
+            )
+        name = self.problem or ("hybrid" if self.hybrid else "plain")
+        if name not in PROBLEMS:
+            raise InputError(f"unknown problem {name!r}; {suggest(name, PROBLEMS)}")
+        return name
 
     def build(self, feeder: Feeder) -> Problem:
-        limits = Limits(self.v_min, self.v_max, self.v_substation)
-        return PROBLEMS[self.problem](feeder, limits, self.time_limit_s)
+        cls, limits = PROBLEMS[self.problem_name], Limits(self.v_min, self.v_max, self.v_substation)
+        options = self.model_dump(include=PROBLEM_OPTIONS, exclude_none=True)
+        for name in sorted(options.keys() - cls.option_names):
+            owners = listed(key for key, other in PROBLEMS.items() if name in other.option_names)
+            raise InputError(f"{name} is for the {owners} problem, and this is the {cls.name} one")
+        return cls(feeder, limits, self.time_limit_s, **options)
 
-    def task(self, feeder: Feeder, k: int) -> Task:
-        options = self.model_dump(
-            include=Rules.model_fields.keys() - {"time_limit_s", "fault_lines"}
-        )
-        return Task.on(feeder, k, self.fault_pool(feeder), **options)
+    def task(self, problem: Problem, k: int) -> Task:
+        pool = self.fault_pool(problem.feeder)
+        return Task.on(problem, k, pool, protocol=self.protocol, test_size=self.test_size)
 
     def fault_pool(self, feeder: Feeder) -> list[Label] | None:
         """`fault_lines`, in which what names no line may be a range or a list of them."""
@@ -137,6 +154,7 @@ class Grid(Rules):
     evaluations: Whole = Field(20, ge=1, le=10_000)
     # True for the shipped settings, or a file that `gridmend tune` wrote.
     tuned: Annotated[bool | str, BeforeValidator(typed.flag)] = False
+    mask: bool | None = None  # that setting, for every agent that has it
     settings: dict[str, dict[str, JsonValue]] = {}
 
 
@@ -198,6 +216,18 @@ def blame(document: Document, *at: str | int) -> Iterator[None]:
         raise InputError(f"{document.place(*at)}: {error}") from None
 
 
+def overridden(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A change of problem leaves behind what belonged to the first one."""
+    before = keys.get("problem") or ("hybrid" if typed.flag(keys.get("hybrid")) else "plain")
+    after = changes.get("problem") or before
+    if "problem" not in changes and changes.get("hybrid") is not None:
+        after = (
+            "hybrid" if typed.flag(changes["hybrid"]) else "plain" if before == "hybrid" else before
+        )
+    dropped = {"problem", "hybrid", *PROBLEM_OPTIONS} if after != before else set()
+    return {key: value for key, value in keys.items() if key not in dropped} | dict(changes)
+
+
 def checked_rules(rules: Mapping[str, Any], caller: str) -> Rules:
     return validated(Rules, rules, Document(caller, None))
 
@@ -205,5 +235,6 @@ def checked_rules(rules: Mapping[str, Any], caller: str) -> Rules:
 def task_from(
     feeder: FeederSource, k: int, rules: Mapping[str, Any], caller: str
 ) -> tuple[Task, Problem]:
-    checked, loaded = checked_rules(rules, caller), load_feeder(feeder)
-    return checked.task(loaded, k), checked.build(loaded)
+    checked = checked_rules(rules, caller)
+    problem = checked.build(load_feeder(feeder))
+    return checked.task(problem, k), problem

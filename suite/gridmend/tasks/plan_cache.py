@@ -72,5 +72,5 @@ class PlanCache:
 
 
 def _decoded(text: str) -> Plan:
-    actions, var, objective_mw = json.loads(text)
-    return Plan(tuple(actions), var and tuple(map(tuple, var)), objective_mw)
+    actions, var, *rest = json.loads(text)
+    return Plan(tuple(actions), var and tuple(map(tuple, var)), *rest)

@@ -1,13 +1,13 @@
 """An agent's results on each scenario, and the metrics that sum them up."""
 
 import math
-from typing import Self
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import model_validator
 
 from gridmend.tasks.task import Task
-from gridmend_agents.stored import Frozen
+from gridmend_agents.stored import ADDED, Frozen
 from gridmend_envs.base.problem import ONE_WATT_MW
 from gridmend_envs.grid.names import Label
 
@@ -21,6 +21,8 @@ class Metrics(Frozen):
     ac_share: float
     var_frequency: float | None = None
     deviation_kvar: float | None = None
+    proven_share: Annotated[float | None, ADDED] = None  # of the expert's plans
+    beats_expert: Annotated[int | None, ADDED] = None  # scenarios, where plans may be unproven
 
 
 class Results(Frozen):
@@ -33,6 +35,7 @@ class Results(Frozen):
     ac_min_voltage_pu: list[float]  # 0 where the AC flow collapses
     var_frequency: list[float] | None = None
     deviation_kvar: list[float] | None = None
+    expert_proven: Annotated[list[bool] | None, ADDED] = None
 
     @model_validator(mode="after")
     def _is_a_table(self) -> Self:
@@ -51,9 +54,14 @@ class Results(Frozen):
             value=mean(value) or 0.0,
             scenarios=len(value),
             no_gain=int(np.sum(possible <= ONE_WATT_MW / 2)),
-            ac_share=mean(np.array(self.ac_min_voltage_pu) >= task.v_min) or 0.0,
+            ac_share=mean(
+                task.problem_class.holds_in_ac(np.array(self.ac_min_voltage_pu), task.v_min)
+            )
+            or 0.0,
             var_frequency=mean(self.var_frequency or []),
             deviation_kvar=mean(self.deviation_kvar or []),
+            proven_share=mean(np.array(self.expert_proven or [])),
+            beats_expert=int(np.sum(gain > possible + ONE_WATT_MW)) if self.expert_proven else None,
         )
 
 

@@ -1,5 +1,6 @@
 """Play an agent on a set of scenarios, all at once, and measure it against the expert."""
 
+import time
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,6 +13,8 @@ from gridmend_envs.base.actions import Action
 from gridmend_envs.base.problem import Episode, Scenario, State
 from gridmend_envs.base.view import Tally
 
+MOST_TIMED, TIMING_S = 100, 0.5
+
 
 def decide(
     yardstick: Yardstick, agent: Agent, states: Sequence[State], step: int, tally: Tally
@@ -19,7 +22,9 @@ def decide(
     """The agent's action in each state, checked."""
     problem = yardstick.problem
     if isinstance(agent, Expert):
-        return [yardstick.plan(state.scenario, agent.planner).action(step) for state in states]
+        plans = [yardstick.plan(state.scenario, agent.planner) for state in states]
+        tally.trial_steps += 0 if step else sum(plan.trials for plan in plans)
+        return [plan.action(step) for plan in plans]
     view = View(
         problem.observer(agent.observation).batch(states, step),
         np.array([state.allowed for state in states]),
@@ -50,9 +55,11 @@ class Exam:
         self._yardstick, problem = yardstick, yardstick.problem
         self._starts = [problem.reset(scenario) for scenario in scenarios]
         self._faults = [problem.feeder.line_names(start.faults) for start in self._starts]
+        plans = [yardstick.plan(scenario) for scenario in scenarios]
+        self._proven = [plan.proven for plan in plans if plan.proven is not None] or None
         self._waiting, self._expert = [], []
-        for start, scenario in zip(self._starts, scenarios, strict=True):
-            self._expert.append(problem.replayed(start, yardstick.plan(scenario)).value_mw)
+        for start, plan in zip(self._starts, plans, strict=True):
+            self._expert.append(problem.replayed(start, plan).value_mw)
             self._waiting.append(Episode([start] * (problem.steps + 1), [], []).value_mw)
 
     def score(self, agent: Agent, tally: Tally | None = None, full: bool = True) -> Results:
@@ -67,5 +74,22 @@ class Exam:
             value=[episode.value_mw for episode in episodes],
             waiting_value=self._waiting,
             expert_value=self._expert,
+            expert_proven=self._proven,
             **{name: [row[name] for row in measures] for name in measures[0]},
         )
+
+    def decision_ms(self, agent: Agent) -> float:
+        """The processor time of one decision in a lone episode. An expert plans it afresh."""
+        problem = self._yardstick.problem
+        afresh, seconds = Yardstick(problem), list[float]()
+        order = np.random.default_rng(0).permutation(len(self._starts))[: MOST_TIMED + 1]
+        for state in (self._starts[i] for i in order):
+            for step in range(problem.steps):
+                started = time.process_time()
+                (action,) = decide(afresh, agent, [state], step, Tally())
+                seconds.append(time.process_time() - started)
+                state, _ = problem.step(state, action)
+            if sum(seconds[problem.steps :]) > TIMING_S:
+                break
+        # The first episode may have loaded compiled code.
+        return round(1000 * float(np.mean(seconds[problem.steps :] or seconds)), 4)

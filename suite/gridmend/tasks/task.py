@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from gridmend_agents.stored import Frozen
+from gridmend_agents.stored import ADDED, Frozen
 from gridmend_envs.base.problem import Problem, Scenario
 from gridmend_envs.base.splits import SIZES, FaultSets, Split
 from gridmend_envs.catalogue import PROBLEMS
@@ -20,7 +20,9 @@ from gridmend_envs.grid.names import Label, unpadded
 
 Protocol = Literal["held-out", "paper"]
 
-_IN_THE_NAME = {"feeder", "feeder_digest", "k", "hybrid"}
+_IN_THE_NAME = {"feeder", "feeder_digest", "k", "hybrid", "problem"}
+_SAID_BY_HYBRID = ("plain", "hybrid")
+_NOT_KEYS = {"feeder", "feeder_digest", "k", "hybrid", "rules_version", "options"}
 
 
 def digest(content: Any) -> str:
@@ -41,11 +43,25 @@ class Task(Frozen):
     protocol: Protocol = "held-out"
     test_size: int = SIZES["test"]
     rules_version: int = RULES_VERSION
+    problem: str = "plain"
+    options: Annotated[dict[str, float | list[float] | int], ADDED] = {}  # the problem's own
+
+    @model_validator(mode="before")
+    @classmethod
+    def _named_both_ways(cls, given: Any) -> Any:
+        """Records have always said whether they are `hybrid`, and the first said nothing more."""
+        if not isinstance(given, dict):
+            return given
+        problem = given.get("problem") or ("hybrid" if given.get("hybrid") else "plain")
+        if problem not in list(PROBLEMS):
+            raise ValueError(f"the problem {problem!r} is not known; upgrade GridMend")
+        return given | {"problem": problem, "hybrid": problem == "hybrid"}
 
     @classmethod
     def on(
-        cls, feeder: Feeder, k: int, fault_lines: Iterable[Label] | None = None, **options: Any
+        cls, problem: Problem, k: int, fault_lines: Iterable[Label] | None = None, **splitting: Any
     ) -> "Task":
+        feeder = problem.feeder
         pool = feeder.fault_positions(fault_lines)
         if isinstance(k, bool) or not isinstance(k, int) or not 1 <= k <= len(pool):
             raise InputError(
@@ -53,24 +69,26 @@ class Task(Frozen):
                 f"fail in {feeder.name}, not {k!r}"
             )
         names = None if pool == feeder.fault_positions() else tuple(feeder.line_names(pool))
-        task = cls(
-            feeder=feeder.name, feeder_digest=feeder.digest, k=k, fault_lines=names, **options
+        return cls(
+            feeder=feeder.name,
+            feeder_digest=problem.feeder_digest(feeder),
+            k=k,
+            problem=problem.name,
+            options=problem.options,
+            fault_lines=names,
+            **vars(problem.limits),
+            **splitting,
         )
-        task.build(feeder)  # refuses bad limits, and a feeder that does not suit the problem
-        return task
 
     @cached_property
     def id(self) -> str:
+        left_out = {"feeder", "problem"} if self.problem in _SAID_BY_HYBRID else {"feeder"}
         lines = self.fault_lines and [unpadded(name) for name in self.fault_lines]
-        return digest(self.model_dump(exclude={"feeder"}) | {"fault_lines": lines})
+        return digest(self.model_dump(exclude=left_out) | {"fault_lines": lines})
 
     @property
     def name(self) -> str:
         return f"{self.feeder} N-{self.k}{self.suffix}"
-
-    @property
-    def problem(self) -> str:
-        return "hybrid" if self.hybrid else "plain"
 
     @property
     def suffix(self) -> str:
@@ -82,11 +100,9 @@ class Task(Frozen):
         """What sets it apart from the standard task of its name."""
         standard = {name: field.default for name, field in Task.model_fields.items()}
         standard["rules_version"] = 0
-        return ", ".join(
-            f"{name} {_lines(value) if name == 'fault_lines' else value}"
-            for name, value in self.model_dump(exclude=_IN_THE_NAME).items()
-            if value != standard[name]
-        )
+        found = self.model_dump(exclude={*_IN_THE_NAME, "options"}) | self.options
+        unusual = {name: value for name, value in found.items() if value != standard.get(name)}
+        return ", ".join(f"{name} {_shown(value)}" for name, value in unusual.items())
 
     @property
     def problem_class(self) -> type[Problem]:
@@ -101,14 +117,18 @@ class Task(Frozen):
 
     def rules(self) -> dict[str, Any]:
         """The keys that give this task in a sweep, beside the feeder and k."""
-        return self.model_dump(exclude={"feeder", "feeder_digest", "k", "rules_version"})
+        return self.model_dump(exclude=_NOT_KEYS) | self.options
 
     def build(self, feeder: Feeder, time_limit_s: float = TIME_LIMIT_S) -> Problem:
-        return self.problem_class(feeder, self.limits, time_limit_s)
+        return self.problem_class(feeder, self.limits, time_limit_s, **self.options)
 
 
-def _lines(names: tuple[Label, ...]) -> str:
-    first = names[0]
+def _shown(value: Any) -> str:
+    if isinstance(value, list):
+        return f"by bus ({digest(value)[:6]})"
+    if not isinstance(value, tuple):
+        return str(value)
+    names, first = value, value[0]
     if len(names) > 2 and isinstance(first, int) and names == (*range(first, first + len(names)),):
         return f"{first} to {names[-1]}"
     return " ".join(map(str, names))

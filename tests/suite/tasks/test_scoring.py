@@ -11,8 +11,9 @@ import gridmend
 import troubled_agents
 from gridmend.runs.job import plans_needed
 from gridmend.runs.record import Point, confident_episode
+from gridmend.sweeps.schema import task_from
 from gridmend.tasks.results import Results
-from gridmend.tasks.task import Scenarios, Task, digest
+from gridmend.tasks.task import Scenarios, digest
 from gridmend_envs import FlatHybridAction, InputError, load_feeder
 from gridmend_envs.base.splits import split_of
 from helpers import job, records, run
@@ -21,8 +22,8 @@ BW33 = load_feeder("bw33")
 
 
 def scenarios(k, **options):
-    task = Task.on(BW33, k, **options)
-    return Scenarios(task.build(BW33), task)
+    task, problem = task_from(BW33, k, options, "test")
+    return Scenarios(problem, task)
 
 
 @pytest.mark.parametrize("k", [2, 3, 5])
@@ -42,7 +43,7 @@ def test_the_test_sets_are_frozen():
 def test_small_tasks_and_the_papers_protocol_are_seen():
     assert scenarios(1).seen
     assert len(scenarios(1).test) == 32
-    paper = scenarios(2, protocol="paper", fault_lines=range(3, 33))
+    paper = scenarios(2, protocol="paper", fault_lines=list(range(3, 33)))
     assert paper.seen
     assert len(paper.test) == math.comb(30, 2)
 
@@ -68,7 +69,9 @@ def test_metrics_by_hand():
         expert_value=[14, 10, 14, 12],
         ac_min_voltage_pu=[0.96, 0.95, 0.949, 0],
     )
-    plain, hybrid = (results.metrics(Task.on(BW33, 1, hybrid=h)) for h in (False, True))
+    plain, hybrid = (
+        results.metrics(task_from(BW33, 1, {"hybrid": h}, "test")[0]) for h in (False, True)
+    )
     assert plain.ratio == pytest.approx((0.5 + 1.025 + 0.9995) / 3)
     assert (plain.success_rate, hybrid.success_rate) == pytest.approx((1 / 3, 2 / 3))
     assert (plain.no_gain, plain.ac_share, plain.value) == (1, 0.5, pytest.approx(12.02475))
@@ -140,3 +143,42 @@ def test_demonstrations_train_imitations_bc(tmp_path):
         rng=np.random.default_rng(0),
         custom_logger=configure(tmp_path, []),
     ).train(n_epochs=1, progress_bar=False)
+
+
+def test_the_switching_ratio_is_pooled_and_counts_every_scenario():
+    results = Results(
+        faults=[[1], [2], [3]],
+        value=[13, 9, 10.5],
+        waiting_value=[10, 10, 10],
+        expert_value=[14, 10, 10.4],
+        ac_min_voltage_pu=[0.96, 0.95, 0],
+        expert_proven=[True, True, False],
+    )
+    metrics = results.metrics(task_from(BW33, 1, {"problem": "switching"}, "test")[0])
+    assert (metrics.ratio, metrics.success_rate) == pytest.approx((2.5 / 4.4, 1 / 3))
+    assert (metrics.proven_share, metrics.beats_expert) == (pytest.approx(2 / 3), 1)
+
+
+def test_switching_scenarios_are_frozen_loads_included_and_split_as_the_others():
+    task, problem = task_from(BW33, 2, {"problem": "switching"}, "test")
+    found = Scenarios(problem, task)
+    assert {scenario.faults for scenario in found.test} == set(scenarios(2).test)
+    assert len(set(found.test)) == 1000
+    options = [problem.reset_options(scenario) for scenario in found.test[::50]]
+    assert (
+        digest([[np.asarray(v).tolist() for v in o.values()] for o in options])
+        == "b7c7ecc0286c2302"
+    )
+    draw = scenarios(1, problem="switching").training(0)
+    assert not {draw(None) for _ in range(2000)} & set(scenarios(1, problem="switching").test)
+
+
+def test_switching_through_evaluate_and_demonstrations():
+    rules = {"problem": "switching", "steps": 3, "test_size": 20, "cold_load": 1.2}
+    assert gridmend.evaluate(lambda observation: 0, k=2, **rules).ratio == 0
+    env = gym.make("GridMend/Switch33-v0", steps=3)
+    for shown in gridmend.demonstrations(k=2, episodes=5, **rules):
+        locked, scale, priority = shown.obs[0][37:74], shown.obs[0][177:210], shown.obs[0][210:243]
+        options = {"load_scale": scale, "priority": 10 * priority, "cold_load": 1.2}
+        env.reset(options=options | {"faults": np.flatnonzero(locked) + 1})
+        assert [env.step(action)[1] for action in shown.acts] == pytest.approx(shown.rews, abs=1e-4)
