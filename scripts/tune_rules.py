@@ -19,7 +19,7 @@ from gridmend_agents.registry import agent_class
 CHOICES: dict[str, tuple[float, ...]] = {
     "guess": (1.0, 1.4, 1.6, 1.8, 2.0, 2.2, 2.4),
     "margin": (0.9, 1.0, 1.1, 1.2, 1.4),
-    "caution": (1.0, 1.15, 1.3, 1.6),
+    "caution": (1.0, 1.15, 1.3, 1.6, 2.0),
     "horizon": (2, 3, 4, 6, 8),
 }
 
@@ -45,7 +45,8 @@ def main() -> None:
 
     for name in sys.argv[1:] or ("greedy", "open-close", "replan"):
         start = agent_class(name).Settings()
-        best, before = {key: getattr(start, key) for key in CHOICES if hasattr(start, key)}, {}
+        best = {key: getattr(start, key) for key in CHOICES if hasattr(start, key)}
+        before: dict[str, float] = {}
         while best != before:
             before = best
             for key in before:

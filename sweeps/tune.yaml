@@ -1,8 +1,14 @@
-# Where `gridmend tune` searches each learner's settings.
+# Where `gridmend tune` searches each learner's settings: one task of each family, with masks.
+#   gridmend tune --out sweeps/tuned-masked.yaml
 version: 1
-agents: [a2c, dqn, bc, ppo, dagger, graph]
+mask: true
+agents: [bc, dqn, a2c, ppo, bc-ppo, dagger, graph]
 feeders: [bw33]
 k: [5]
 episodes: 10000
+settings:
+  graph: {updates: 2000}
 also:
-  - {agents: [hbc], hybrid: true, k: [2], episodes: 2000}
+  - {problem: switching, agents: [bc, dqn, a2c, ppo, bc-ppo, dagger], k: [3], episodes: 4000}
+  - {problem: hybrid, agents: [hbc, a2c], k: [2], episodes: 2000}
+  - {feeders: [zh119], k: [3], episodes: 2000}

@@ -76,6 +76,10 @@ class Agent(ABC):
     def load_weights(self, weights: Weights) -> None:  # noqa: B027
         """Take back what `weights` gave."""
 
+    def start_from(self, weights: Weights) -> None:
+        """Take another run's weights before learning. By default they must be of the same shape."""
+        self.load_weights(weights)
+
     @classmethod
     def demonstrator(cls, settings: Any) -> Planner | None:
         """The expert whose demonstrations it asks for. A sweep then plans them once, ahead."""

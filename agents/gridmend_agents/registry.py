@@ -25,6 +25,7 @@ BUILT_IN = {
     "dqn": "rl.dqn:Dqn",
     "a2c": "rl.a2c:A2c",
     "ppo": "rl.ppo:Ppo",
+    "bc-ppo": "rl.bc_ppo:BcPpo",
     "graph": "graph.agent:Graph",
     "graph-shipped": "graph.agent:ShippedGraph",
 }

@@ -126,6 +126,17 @@ class Training:
         """An episode on the next training scenario, of the task's k or of another."""
         return Practice(self._problem, self._draw(k), self._observe.names, self._tally)
 
+    def split(self, episodes: int) -> tuple["Training", "Training"]:
+        """The first episodes of the budget, and the rest, for an agent with two stages."""
+        shared = self._problem, self._plans, self._observe
+
+        def stage(start: int, count: int) -> Training:
+            return Training(
+                *shared, count, self._draw, self._tally, lambda n: self.progress(start + n)
+            )
+
+        return stage(0, episodes), stage(episodes, self.episodes - episodes)
+
     def progress(self, episodes: int) -> None:
         """Say how many episodes the policy has learnt from, so that its curve can be drawn."""
         self._on_progress(episodes)

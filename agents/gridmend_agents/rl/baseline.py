@@ -12,7 +12,7 @@ from gridmend_agents.neural.networks import (
     Layers,
     from_intact,
 )
-from gridmend_agents.protocol import Mask
+from gridmend_agents.protocol import Mask, Weights
 from gridmend_agents.rl.sb3 import Reward, Sb3Agent, Sb3Settings
 
 SWITCHING_DEFAULTS = {
@@ -40,6 +40,14 @@ class Baseline(Sb3Agent):
 
     masked_classes: ClassVar[tuple[Any, Any] | None] = None
     """The algorithm and the policy to use with masks, unless `algorithm` takes them itself."""
+
+    def start_from(self, weights: Weights) -> None:
+        """A cloned policy becomes the actor, and the critic starts afresh."""
+        cloned = {
+            key.removeprefix("tie."): array for key, array in weights.items() if "tie." in key
+        }
+        actor = {key: array for key, array in cloned.items() if not key.startswith("value_net")}
+        self.load_weights(self.weights() | actor if actor else weights)
 
     def _masks_shown(self) -> bool:
         return bool(self.settings.mask)

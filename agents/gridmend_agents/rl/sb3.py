@@ -70,7 +70,9 @@ class Sb3Agent(TorchAgent):
         self._model.set_random_seed(self.seed)
         # One call, because each restarts the exploration schedule.
         self._model.learn(training.episodes * steps, _Progress(training, steps), log_interval=None)
-        if all(np.array_equal(before[name], after) for name, after in self.weights().items()):
+        if training.episodes and all(
+            np.array_equal(before[name], after) for name, after in self.weights().items()
+        ):
             warnings.warn("it made no update within the budget", stacklevel=1)
 
     def act(self, view: View) -> Actions:

@@ -35,7 +35,7 @@ class Policy:
     """Call it with an observation, or let it `act` on an environment."""
 
     def __init__(self, record: Summary, feeder: Feeder, weights: Weights) -> None:
-        self._record, self.run, self.feeder, self._weights = record, record.run, feeder, weights
+        self._record, self.run, self.feeder, self.weights = record, record.run, feeder, weights
         self._use(self.run.task.build(feeder))
         self.observation = tuple(self._agent.observation)
 
@@ -89,7 +89,7 @@ class Policy:
                 f"{problem.feeder.name} differs"
             )
         agent = build_agent(self.run, problem)
-        agent.load_weights(self._weights)
+        agent.load_weights(self.weights)
         return agent
 
     def rules(self, feeder: Feeder, changes: Mapping[str, Any]) -> dict[str, Any]:

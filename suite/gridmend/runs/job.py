@@ -4,10 +4,10 @@ import platform
 import sys
 import time
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cache
 from importlib import metadata
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from gridmend.output.tables import printable
 from gridmend.runs.record import Effort, Point, Record, Run
@@ -30,6 +30,14 @@ LIBRARIES = (
 )
 
 
+class Stage(NamedTuple):
+    """A trained policy that a run starts from, and what it cost."""
+
+    weights: Weights
+    effort: Effort
+    episodes: int
+
+
 @dataclass(frozen=True)
 class Job:
     run: Run
@@ -37,6 +45,7 @@ class Job:
     sweep: str
     time_limit_s: float = TIME_LIMIT_S
     import_paths: tuple[str, ...] = ()  # where a user's agent may be
+    start: Run | Stage | None = None  # a run is trained first, so that no job waits for another
     tuning: bool = False  # score on the validation scenarios, and never load the test ones
     plans: KnownPlans = field(default_factory=dict)
 
@@ -65,10 +74,14 @@ def plans_needed(job: Job) -> dict[Planner, set[Scenario]]:
     needed = {problem.planner("expert"): scored}
     if issubclass(cls, Expert):
         needed[problem.planner(cls.planner)] = scored
-    elif learns(cls) and (planner := cls.demonstrator(cls.Settings.model_validate(run.settings))):
-        draw = scenarios.training(run.seed)
-        shown = {draw(None) for _ in range(run.episodes)}
-        needed.setdefault(problem.planner(planner), set()).update(shown)
+    for stage in (stage for stage in (job.start, run) if isinstance(stage, Run)):
+        cls = agent_class(stage.agent)
+        if learns(cls) and (
+            planner := cls.demonstrator(cls.Settings.model_validate(stage.settings))
+        ):
+            draw = scenarios.training(run.seed)
+            shown = {draw(None) for _ in range(stage.episodes)}
+            needed.setdefault(problem.planner(planner), set()).update(shown)
     return needed
 
 
@@ -78,13 +91,16 @@ def execute(job: Job) -> Outcome:
     agent_class(run.agent)  # importing torch is the worker's cost, not the run's
     if source_digest(run.agent) != run.agent_digest:
         raise InputError(f"the code of {run.agent} is not what it was when the sweep began")
-    wall_started, started = time.perf_counter(), time.process_time()
+    wall_started, first = time.perf_counter(), _first_stage(job)
+    started = time.process_time()
     problem, learning, testing = job.problem(), Tally(), Tally()
     yardstick, scenarios = Yardstick(problem, job.plans), Scenarios(problem, run.task)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("ignore")
         warnings.simplefilter("once", UserWarning)
         agent = build_agent(run, problem)
+        if first:
+            agent.start_from(first.weights)
         curve = _Curve(run, agent, Exam(yardstick, scenarios.validation))
         draw, observe = scenarios.training(run.seed), problem.observer(agent.observation)
         training = Training(
@@ -96,7 +112,14 @@ def execute(job: Job) -> Outcome:
     curve.add(run.episodes)
     exam = Exam(yardstick, scenarios.validation if job.tuning else scenarios.test)
     results = exam.score(agent, testing)
-    overspent = _overspent(learning.env_steps / problem.steps, run.episodes)
+    remarks = _overspent(learning.env_steps / problem.steps, run.episodes)
+    spent: dict[str, Any] = asdict(learning) | {"train_s": train_s}
+    if first:
+        spent = {name: cost + (getattr(first.effort, name) or 0) for name, cost in spent.items()}
+        source = str(run.init).rpartition(" ")[0]
+        remarks.append(
+            f"it started from {source}, whose {first.episodes:,} episodes are in its cost"
+        )
     record = Record(
         id=run.id,
         sweep=job.sweep,
@@ -105,12 +128,9 @@ def execute(job: Job) -> Outcome:
         metrics=results.metrics(run.task),
         curve=curve.points,
         effort=Effort(
-            env_steps=learning.env_steps,
-            expert_queries=learning.expert_queries,
-            trial_steps=learning.trial_steps,
+            **spent | {"train_s": round(spent["train_s"], 3)},
             trials_per_decision=round(testing.trial_steps / problem.steps / len(results.value), 3),
             decision_ms=exam.decision_ms(agent) if "decision_ms" in problem.columns else None,
-            train_s=round(train_s, 3),
             score_s=round(time.process_time() - started - train_s, 3),
             wall_s=round(time.perf_counter() - wall_started, 3),
         ),
@@ -118,7 +138,7 @@ def execute(job: Job) -> Outcome:
             {
                 *(printable(str(w.message)) for w in caught),
                 *type(agent).leaderboard_notes,
-                *overspent,
+                *remarks,
             }
         ),
         libraries=library_versions(),
@@ -131,6 +151,13 @@ def _overspent(episodes: float, budget: int) -> list[str]:
     if episodes <= 1.05 * budget + 16:  # parallel environments end a little late
         return []
     return [f"it trained on {episodes:,.0f} episodes, past its budget of {budget:,}"]
+
+
+def _first_stage(job: Job) -> Stage | None:
+    if not isinstance(job.start, Run):
+        return job.start
+    record, weights = execute(replace(job, run=job.start, start=None, tuning=True))
+    return Stage(weights, record.effort, job.start.episodes)
 
 
 class _Curve:

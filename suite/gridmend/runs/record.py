@@ -26,6 +26,7 @@ class Run(Frozen):
     evaluations: int
     seed: int
     trained_on: Annotated[Task | None, ADDED] = None  # if a stored policy was scored afterwards
+    init: Annotated[str | None, ADDED] = None  # the label and hash of the run that it started from
 
     def changed(self, **changes: object) -> "Run":
         return Run.model_validate(self.model_dump() | changes)

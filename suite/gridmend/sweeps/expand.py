@@ -8,13 +8,14 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
+from gridmend.api.policy import Policy, load_policy
 from gridmend.output.terminal import tell_notes, warn
-from gridmend.runs.job import Job, add_import_paths, build_agent
+from gridmend.runs.job import Job, Stage, add_import_paths, build_agent
 from gridmend.runs.record import Run
 from gridmend.sweeps import typed
 from gridmend.sweeps.schema import FeederEntry, Grid, Header, Wandb, blame, overridden, validated
 from gridmend.sweeps.yaml_file import Document, KeyPath, read_yaml
-from gridmend.tasks.task import Task
+from gridmend.tasks.task import Task, digest
 from gridmend.tuning.winners import Tuned, read_tuned
 from gridmend_agents.protocol import learns
 from gridmend_agents.registry import BUILT_IN as AGENTS
@@ -27,6 +28,9 @@ from gridmend_envs.readers import BUILT_IN, load_feeder
 MAX_RUNS = 100_000
 SHIPPED = ("quick", "full", "paper", "tune")
 _TUNED_AS = {"bc-zero": "hbc", "bc-full": "hbc"}  # the controls share its classifier
+_SHAPE = ("layers", "observation")  # the settings that a run takes over with `init`
+
+Fields = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -77,8 +81,9 @@ def expand(document: Document, default_name: str, folder: Path) -> Sweep:
 
     expander = _Expander(document, header.name, folder, grids[0][1])
     labels = sorted({label for _, grid in grids for label in grid.agents})
+    firsts = {str(one.get("init")) for _, grid in grids for one in grid.settings.values()}
     for at, grid in grids:
-        for label in grid.settings.keys() - labels:
+        for label in grid.settings.keys() - {*labels, *firsts}:
             place = document.place(*at, "settings", label)
             raise InputError(
                 f"{place}: {label!r} is not among the agents; {suggest(label, labels)}"
@@ -105,19 +110,22 @@ class _Expander:
     def jobs(self, grid: Grid, at: KeyPath) -> Iterator[Job]:
         with blame(self._document, *self._key(at, "problem")):
             name = grid.problem_name
-        agents = [self._agent(grid, name, i, at) for i in range(len(grid.agents))]
         for i, entry in enumerate(grid.feeders):
             with blame(self._document, *self._key(at, "feeders"), i):
                 feeder = self._feeder(entry)
+            agents = [self._agent(grid, name, feeder, label, at) for label in grid.agents]
             with blame(self._document, *self._key(at, "fault_lines")):
                 feeder.fault_positions(grid.fault_pool(feeder))
             with blame(self._document, *at):
                 problem = grid.build(feeder)
                 tasks = [grid.task(problem, k) for k in grid.k]
-                self._check_fit(problem, tasks[0], agents)
-            for task, agent, seed in product(tasks, agents, grid.seeds):
-                run = Run(**agent, task=task, seed=seed)
-                yield Job(run, feeder, self._name, grid.time_limit_s, self._import_paths)
+                self._check_fit(problem, tasks[0], [agent for agent, _ in agents])
+                for _, first in agents:
+                    if isinstance(first, Policy):
+                        first.agent_for(problem)  # refuses another problem or feeder
+            for task, (agent, first), seed in product(tasks, agents, grid.seeds):
+                run, start = Run(**agent, task=task, seed=seed), _start(first, task, seed)
+                yield Job(run, feeder, self._name, grid.time_limit_s, self._import_paths, start)
 
     def _key(self, at: KeyPath, *keys: str) -> KeyPath:
         """Where a key stands: in this grid, or in the first one, which the others build on."""
@@ -134,25 +142,39 @@ class _Expander:
             self._feeders[key] = replace(feeder, name=entry.name or feeder.name)
         return self._feeders[key]
 
-    def _agent(self, grid: Grid, problem: str, i: int, at: KeyPath) -> dict[str, Any]:
-        label = grid.agents[i]
+    def _agent(
+        self,
+        grid: Grid,
+        problem: str,
+        feeder: Feeder,
+        label: str,
+        at: KeyPath,
+        is_init: bool = False,
+    ) -> tuple[Fields, Fields | Policy | None]:
+        """A run's fields but for its task and seed, and what it starts from."""
         settings = self._first.settings.get(label, {}) | grid.settings.get(label, {})
-        name = str(settings.pop("agent", label))
-        with blame(self._document, *self._key(at, "agents"), i):
+        name, init = str(settings.pop("agent", label)), settings.get("init")
+        position = [grid.agents.index(label)] if label in grid.agents else []
+        with blame(self._document, *self._key(at, "agents"), *position):
             cls = agent_class(name)
             check_suits(name, cls, problem)
-        if grid.tuned and problem != "switching":
-            path = (
-                shipped_folder() / "tuned.yaml" if grid.tuned is True else self._folder / grid.tuned
-            )
-            if path not in self._tuned:
-                self._tuned[path] = read_tuned(path)
-            settings = self._tuned[path].settings.get(_TUNED_AS.get(name, name), {}) | settings
-        if grid.mask is not None and "mask" in cls.Settings.model_fields:
+        where, known = self._key(at, "settings", label), cls.Settings.model_fields
+        if grid.mask is not None and "mask" in known:
             settings = {"mask": grid.mask} | settings
+        first, fields = None, {}
+        if init is not None and "init" not in known:  # a user's agent may have its own
+            del settings["init"]
+            with blame(self._document, *where, "init"):
+                if is_init or not learns(cls):
+                    raise InputError("only a learner can start from another, which itself cannot")
+                first, source = self._init(str(init), grid, problem, feeder, at)
+            fields = {"init": source.pop("init")}
+            settings = {
+                key: source[key] for key in _SHAPE if key in source and key in known
+            } | settings
+        settings = self._tuned_for(grid, name, problem, feeder, settings) | settings
         settings = {**cls.problem_defaults.get(problem, {}), **settings}
-        where = self._key(at, "settings", label)
-        checked = validated(cls.Settings, settings, self._document, *where, also=("agent",))
+        checked = validated(cls.Settings, settings, self._document, *where, also=("agent", "init"))
         return {
             "label": label,
             "agent": name,
@@ -160,7 +182,34 @@ class _Expander:
             "settings": checked.model_dump(mode="json"),
             "episodes": grid.episodes if learns(cls) else 0,
             "evaluations": grid.evaluations if learns(cls) else 0,
-        }
+            **fields,
+        }, first
+
+    def _init(
+        self, init: str, grid: Grid, problem: str, feeder: Feeder, at: KeyPath
+    ) -> tuple[Fields | Policy, Fields]:
+        """An agent to train first, or a stored run; and its settings, with its name as `init`."""
+        if init in (*AGENTS, *grid.agents, *grid.settings, *self._first.settings):
+            fields, _ = self._agent(grid, problem, feeder, init, at, is_init=True)
+            if not fields["episodes"]:
+                raise InputError(f"{init} learns nothing, so there is nothing to start from")
+            return fields, fields["settings"] | {"init": f"{init} {digest(fields)}"}
+        policy = load_policy(self._folder / Path(init).expanduser())
+        return policy, policy.run.settings | {"init": f"{policy.run.label} {policy.run.id}"}
+
+    def _tuned_for(
+        self, grid: Grid, name: str, problem: str, feeder: Feeder, settings: Fields
+    ) -> Fields:
+        if not grid.tuned:
+            return {}
+        path = self._folder / str(grid.tuned)
+        if grid.tuned is True:  # the settings that were found under the same masks
+            usual = agent_class(name).problem_defaults.get(problem, {}).get("mask")
+            is_masked = usual or typed.flag(settings.get("mask")) is True
+            path = shipped_folder() / ("tuned-masked.yaml" if is_masked else "tuned.yaml")
+        if path not in self._tuned:
+            self._tuned[path] = read_tuned(path)
+        return self._tuned[path].of(_TUNED_AS.get(name, name), problem, feeder)
 
     def _check_fit(self, problem: Problem, task: Task, agents: list[dict[str, Any]]) -> None:
         if warning := problem.warning():
@@ -177,3 +226,9 @@ class _Expander:
                     build_agent(Run(**agent, task=task, seed=0), problem)
                 except (TypeError, ValueError) as error:
                     raise InputError(f"agent {agent['label']}: {error}") from None
+
+
+def _start(first: Fields | Policy | None, task: Task, seed: int) -> Run | Stage | None:
+    if isinstance(first, Policy):
+        return Stage(first.weights, first.training_effort, first.run.episodes)
+    return first and Run(**first, task=task, seed=seed)  # type: ignore[return-value]

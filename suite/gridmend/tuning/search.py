@@ -9,8 +9,10 @@ from optuna.distributions import BaseDistribution, CategoricalDistribution, Floa
 
 from gridmend.pools.local import Failure
 from gridmend.runs.job import Job, Outcome
-from gridmend.tuning.winners import Trial
+from gridmend.tasks.task import Scenarios
+from gridmend.tuning.winners import Search, Trial, key
 from gridmend_agents.registry import agent_class
+from gridmend_envs.errors import InputError
 
 TRIALS_AT_ONCE = 2
 """Fixed, so that the search does not depend on the number of workers."""
@@ -54,16 +56,60 @@ SPACES: dict[str, dict[str, BaseDistribution]] = {
     },
     "a2c": {**_POLICY_GRADIENT, "normalize_advantage": _one_of(False, True)},
     "ppo": {**_POLICY_GRADIENT, "n_epochs": _one_of(4, 8)},
+    "bc-ppo": {
+        **_POLICY_GRADIENT,
+        "learning_rate": _log(5e-5, 1e-3),
+        "ent_coef": _log(1e-3, 0.03),
+        "cloning_share": _one_of(0.3, 0.5, 0.8),
+    },
 }
 
 RunJobs = Callable[[Sequence[Job]], Iterator[tuple[Job, Outcome | Failure]]]
 
 
-def tune(job: Job, trials: int, run_jobs: RunJobs) -> list[Trial]:
+def starts_by_key(jobs: Sequence[Job], sweep: str) -> dict[str, Job]:
+    """Each search's first run, under the key that its winner gets."""
+    starts: dict[str, Job] = {}
+    families = set()
+    for job in jobs:
+        agent, task = job.run.agent, job.run.task
+        if agent not in SPACES:
+            raise InputError(f"{agent} cannot be tuned; only {', '.join(SPACES)} can")
+        if (family := key(agent, task.problem, job.feeder)) in families:
+            raise InputError(f"{sweep}: give {family} one task and one seed to be tuned on")
+        if Scenarios(job.problem(), task).seen:
+            raise InputError(f"{task.name} has no split, so tuning would see its tests")
+        families.add(family)
+        starts[family if agent in starts else agent] = job
+    return starts
+
+
+def search(job: Job, trials: int, run_jobs: RunJobs) -> Search:
+    run = job.run
+    settings = {"mask": True} if run.settings.get("mask") else {}
+    chance = run.changed(label="random", agent="random", settings=settings, episodes=0)
+    ((_, floor),) = run_jobs([replace(job, run=chance, tuning=True)])
+    return Search(
+        start=run.slug,
+        task=run.task.name,
+        episodes=run.episodes,
+        trials=_tried(job, trials, run_jobs),
+        random_ratio=None if isinstance(floor, Failure) else _ratio(floor),
+    )
+
+
+def _ratio(outcome: Outcome) -> float:
+    return round(outcome.record.metrics.ratio or 0.0, 5)
+
+
+def _tried(job: Job, trials: int, run_jobs: RunJobs) -> list[Trial]:
     """Try `trials` settings for the job's agent, starting with those that it has."""
-    space = dict(SPACES[job.run.agent])
-    if isinstance(scale := job.run.settings.get("reward_scale"), float):
-        space["reward_scale"] = _one_of(scale, 3 * scale)
+    space, start = dict(SPACES[job.run.agent]), job.run.settings
+    if isinstance(scale := start.get("reward_scale"), float):
+        space["reward_scale"] = _one_of(scale, _rounded(3 * scale))
+    for name, options in space.items():
+        if isinstance(options, CategoricalDistribution) and start[name] not in options.choices:
+            space[name] = _one_of(*options.choices, start[name])
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     sampler = optuna.samplers.TPESampler(seed=job.run.seed, n_startup_trials=max(trials // 2, 1))
     study = optuna.create_study(direction="maximize", sampler=sampler)
@@ -80,7 +126,7 @@ def tune(job: Job, trials: int, run_jobs: RunJobs) -> list[Trial]:
                 study.tell(trial, state=optuna.trial.TrialState.FAIL)
                 done.append(Trial(settings=settings, failure=outcome.cause))
             else:
-                ratio = round(outcome.record.metrics.ratio or 0.0, 5)
+                ratio = _ratio(outcome)
                 study.tell(trial, ratio)
                 done.append(Trial(settings=settings, validation_ratio=ratio))
     return done

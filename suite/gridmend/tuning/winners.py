@@ -10,6 +10,10 @@ from gridmend.output.atomic import write_file
 from gridmend.sweeps.schema import validated
 from gridmend.sweeps.yaml_file import read_yaml
 from gridmend_agents.stored import Frozen
+from gridmend_envs.grid.feeder import Feeder
+
+LARGE = 75
+"""With more buses than this, a plain task is of `zh119`'s family."""
 
 
 class Trial(Frozen):
@@ -23,12 +27,26 @@ class Search(Frozen):
     task: str
     episodes: int
     trials: list[Trial]
+    random_ratio: float | None = None  # on the same scenarios, with the same masks
+
+    @property
+    def best(self) -> Trial:
+        return max(self.trials, key=lambda t: (t.validation_ratio is not None, t.validation_ratio))
 
 
 class Tuned(Frozen):
     version: Literal[1] = 1
     settings: dict[str, dict[str, JsonValue]] = {}
     searches: dict[str, Search] = {}
+
+    def of(self, agent: str, problem: str, feeder: Feeder) -> dict[str, JsonValue]:
+        return self.settings.get(key(agent, problem, feeder)) or self.settings.get(agent, {})
+
+
+def key(agent: str, problem: str, feeder: Feeder) -> str:
+    """An agent in one family of tasks. Its bare name stands for any family without a key."""
+    by_size = "zh119" if len(feeder.buses) > LARGE else "bw33"
+    return f"{agent}@{by_size if problem == 'plain' else problem}"
 
 
 def read_tuned(path: Path) -> Tuned:
