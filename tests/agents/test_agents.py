@@ -20,6 +20,7 @@ BRIEF = {
     "dqn": ({}, {}),
     "a2c": ({}, {}),
     "ppo": ({"n_steps": 5, "batch_size": 40}, {}),
+    "bc-ppo": ({"cloning_updates": 20, "n_steps": 5, "batch_size": 40}, {}),
     "hbc": ({"updates": 20, "features": "flows", "activation": "tanh"}, {"hybrid": True}),
     "bc-zero": ({"updates": 20}, {"hybrid": True}),
     "bc-full": ({"updates": 20}, {"hybrid": True}),

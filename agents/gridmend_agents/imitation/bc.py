@@ -14,7 +14,7 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from torch import nn
 
 from gridmend_agents.neural.examples import Examples, rounds
-from gridmend_agents.neural.masked import MaskedActorCritic, masked, with_masks
+from gridmend_agents.neural.masked import MaskedActorCritic, masked, unmasked_copy, with_masks
 from gridmend_agents.neural.networks import (
     AUTHORS_LAYERS,
     SWITCHING_INPUTS,
@@ -44,6 +44,7 @@ SWITCHING_DEFAULTS = {
     "mask": True,
     "layers": (256, 256),
     "learning_rate": 0.003,
+    "weight_decay": 0.3,
 }
 
 
@@ -130,18 +131,26 @@ class Cloning(TorchAgent):
         """A chance to train other networks at the same pace."""
 
 
-class BehaviourCloning(Cloning):
-    class Settings(CloningSettings):
-        labels: Planner = "expert"
-        observation: tuple[Part, ...] = Field(("lines",), min_length=1)
+class ObservationCloning(Cloning):
+    """One network, from the observation that the settings name to the whole action."""
 
     problems = ("plain", "switching")
     problem_defaults = {"switching": SWITCHING_DEFAULTS}
 
-    @classmethod
-    def demonstrator(cls, settings: Any) -> Planner:
-        return settings.labels  # type: ignore[no-any-return]
-
     def setup(self) -> None:
         self.observation = self.settings.observation
         super().setup()
+
+    def sb3_policy(self) -> Any:
+        space = self.briefing.observer(self.observation).space
+        return unmasked_copy(self._policy, space, self.needs_masks)
+
+
+class BehaviourCloning(ObservationCloning):
+    class Settings(CloningSettings):
+        labels: Planner = "expert"
+        observation: tuple[Part, ...] = Field(("lines",), min_length=1)
+
+    @classmethod
+    def demonstrator(cls, settings: Any) -> Planner:
+        return settings.labels  # type: ignore[no-any-return]

@@ -10,23 +10,16 @@ import numpy as np
 from imitation.algorithms.dagger import LinearBetaSchedule
 from pydantic import Field
 
-from gridmend_agents.imitation.bc import SWITCHING_DEFAULTS, Cloning, CloningSettings
+from gridmend_agents.imitation.bc import CloningSettings, ObservationCloning
 from gridmend_agents.protocol import Part
 from gridmend_agents.stored import ADDED
 from gridmend_agents.training import Training
 
 
-class Dagger(Cloning):
+class Dagger(ObservationCloning):
     class Settings(CloningSettings):
         handover: float = Field(0.3, gt=0, le=1)  # the share of training until the expert lets go
         observation: Annotated[tuple[Part, ...], Field(min_length=1), ADDED] = ("lines",)
-
-    problems = ("plain", "switching")
-    problem_defaults = {"switching": SWITCHING_DEFAULTS}
-
-    def setup(self) -> None:
-        self.observation = self.settings.observation
-        super().setup()
 
     def _collect(self, training: Training, episodes: int, done: int) -> None:
         schedule = LinearBetaSchedule(max(1, round(self.settings.handover * training.episodes)))

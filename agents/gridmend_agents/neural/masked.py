@@ -1,12 +1,16 @@
 """stable-baselines3's networks, kept from denied actions by a mask at the end of their input."""
 
+import warnings
+from inspect import signature
 from typing import Any
 
 import numpy as np
 import torch
+from gymnasium.spaces import Space
+from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3 import DQN
 from stable_baselines3.common.distributions import Distribution
-from stable_baselines3.common.policies import ActorCriticPolicy
+from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy
 from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
 
 from gridmend_agents.neural.networks import NEVER
@@ -57,3 +61,25 @@ class MaskedDQN(DQN):
                 is_greedy, self.predict(observations, deterministic=True)[0], actions
             )
         return actions, actions
+
+
+def unmasked_copy(policy: Any, observation_space: Space[Any], is_masked: bool) -> BasePolicy:
+    """The same weights in a policy of SB3's own, which reads the environment's observation.
+
+    An actor that learnt under masks takes them as `predict(observation, action_masks=...)`.
+    """
+    arguments = policy._get_constructor_parameters()  # noqa: SLF001 - how SB3 itself copies one
+    arguments |= {"observation_space": observation_space}
+    kind: Any = DQNPolicy if isinstance(policy, MaskedQPolicy) else type(policy)
+    if isinstance(policy, MaskedQPolicy):
+        warnings.warn(
+            "SB3's DQNPolicy takes no masks, and this one learnt under them", stacklevel=4
+        )
+    elif is_masked and isinstance(policy, ActorCriticPolicy):
+        kind = MaskableActorCriticPolicy
+        arguments = {
+            key: value for key, value in arguments.items() if key in signature(kind).parameters
+        }
+    copy: BasePolicy = kind(**arguments)
+    copy.load_state_dict(policy.state_dict())
+    return copy

@@ -16,7 +16,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import DummyVecEnv
 
-from gridmend_agents.neural.masked import with_masks
+from gridmend_agents.neural.masked import unmasked_copy, with_masks
 from gridmend_agents.neural.networks import (
     ACTIVATIONS,
     SWITCHING_INPUTS,
@@ -87,6 +87,10 @@ class Sb3Agent(TorchAgent):
         if levels := self._var_levels():
             return leveled(actions, levels)
         return self.briefing.actions.unflat(actions)
+
+    def sb3_policy(self) -> Any:
+        space = self.briefing.observer(self.observation).space
+        return unmasked_copy(self._model.policy, space, self.needs_masks)
 
     def _classes(self) -> tuple[Any, Any]:
         """The algorithm and its policy."""

@@ -8,12 +8,14 @@ import numpy as np
 from pydantic import Field
 
 from gridmend_agents.protocol import Agent, View
-from gridmend_agents.stored import ADDED
 from gridmend_envs.base.actions import Actions
 
 MOST_REVISIONS = 12
 GUESS_WEIGHT = 0.3
 """In measured buses."""
+
+Guess = Annotated[float, Field(ge=1, le=100)]
+Factor = Annotated[float, Field(gt=0, le=10)]
 
 
 @dataclass
@@ -30,10 +32,11 @@ class _Belief:
 
 class Assuming(Agent):
     class Settings(Agent.Settings):
-        # These were chosen on validation scenarios, and only the switching problem reads them.
-        guess: Annotated[float, Field(ge=1, le=100), ADDED] = 1.9  # before anything is measured
-        margin: Annotated[float, Field(gt=0, le=10), ADDED] = 1.1  # times the excess measured
-        caution: Annotated[float, Field(ge=1, le=10), ADDED] = 1.1  # times what explains a denial
+        """The defaults are what `scripts/tune_rules.py` finds on validation scenarios."""
+
+        guess: Guess = 2.0  # the cold load, before anything is measured
+        margin: Factor = 1.1  # times the excess that has been measured
+        caution: Factor = 1.6  # times the excess that explains a denial
 
     problems: ClassVar[tuple[str, ...]] = ("switching",)
     any_feeder = True
@@ -98,7 +101,8 @@ class OpenClose(Assuming):
     """As an engineer would: the best "open at most one, close one", and then look again."""
 
     class Settings(Assuming.Settings):
-        horizon: int = Field(8, ge=2)  # the steps over which it weighs a move
+        margin: Factor = 1.0
+        horizon: int = Field(3, ge=2)  # the steps over which it weighs a move
 
     def _plan(self, grid: Any) -> tuple[int, ...]:
         steps = min(grid.steps_left, self.settings.horizon)

@@ -1,17 +1,25 @@
 """A one-step rule: try every action, and take the one that earns the most at once."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
 from gridmend_agents.protocol import Agent, View
-from gridmend_agents.rules.assuming import Assuming
+from gridmend_agents.rules.assuming import Assuming, Factor, Guess
+from gridmend_agents.stored import ADDED
 from gridmend_envs.base.actions import Action, Actions
 
 
 class Greedy(Assuming):
     """It waits if nothing gains. With capacitors it tries each tie at zero and at full output."""
+
+    class Settings(Assuming.Settings):
+        """Only the switching problem reads these. With nothing else to do, it pays to just try."""
+
+        guess: Annotated[Guess, ADDED] = 1.0
+        margin: Annotated[Factor, ADDED] = 0.9
+        caution: Annotated[Factor, ADDED] = 1.1
 
     problems = Agent.problems
 

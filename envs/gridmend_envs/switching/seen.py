@@ -68,7 +68,7 @@ class SwitchingParts:
         return self._simulator.voltages_pu(state)
 
     def _flows(self, state: State, step: int) -> Floats:
-        return self._simulator.line_flows(state).ravel() * self._per_flow
+        return np.asarray(self._simulator.line_flows(state).ravel() * self._per_flow)
 
     def _dark_load(self, state: State, step: int) -> Floats:
         return np.asarray(state.outage.load_kw * ~state.live / self._mean_kw)

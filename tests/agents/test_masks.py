@@ -1,0 +1,63 @@
+import pytest
+
+from gridmend.runs.job import execute
+from gridmend.sweeps.expand import load_sweep
+from gridmend.tuning.search import SPACES
+from gridmend.tuning.winners import read_tuned
+from gridmend_agents.protocol import learns
+from gridmend_agents.registry import BUILT_IN, agent_class
+from gridmend_envs.pickup.problem import PlainProblem
+from helpers import ROOT, job
+
+LEARNERS = [name for name in BUILT_IN if learns(agent_class(name))]
+
+
+@pytest.mark.parametrize("name", [*LEARNERS, "random"])
+def test_with_masks_no_action_is_denied_in_training_or_in_acting(name, monkeypatch):
+    denials, step = [], PlainProblem.step
+
+    def watched(self, state, action):
+        after, denied = step(self, state, action)
+        denials.append(denied)
+        return after, denied
+
+    monkeypatch.setattr(PlainProblem, "step", watched)
+    known = agent_class(name).Settings.model_fields
+    brief = {key: 5 for key in ("updates", "cloning_updates") if key in known}
+    keys = {"problem": agent_class(name).problems[0], "fault_lines": [7, 9, 22], "episodes": 30}
+    for mask in (True, False):
+        denials.clear()
+        execute(job(name, brief, mask=mask, **keys))
+        assert len(denials) > 30
+        if mask or name in ("dqn", "a2c", "ppo", "random"):  # these explore, so they meet denials
+            assert any(denials) != mask
+
+
+def test_the_leaderboards_have_masks_and_the_papers_sweep_has_none():
+    for sweep, expected in (("quick", True), ("full", True), ("paper", False)):
+        runs = [one.run for one in load_sweep(sweep).jobs]
+        settings = [agent_class(run.agent).Settings(**run.settings) for run in runs]
+        assert {one.mask for one in settings if hasattr(one, "mask")} == {expected}
+
+
+def test_each_family_had_the_same_trials_and_every_winner_beats_random():
+    tuned = read_tuned(ROOT / "sweeps/tuned-masked.yaml")
+    starts = {one.run.slug for one in load_sweep("tune").jobs}
+    assert {search.start for search in tuned.searches.values()} == starts
+    assert {key.partition("@")[0] for key in tuned.searches} == set(SPACES)
+    for key, search in tuned.searches.items():
+        assert len(search.trials) == 10
+        assert tuned.settings[key] == search.best.settings
+        assert search.best.validation_ratio > search.random_ratio
+
+
+def test_tuned_settings_follow_the_family_and_the_masks():
+    masked, unmasked = (read_tuned(ROOT / f"sweeps/{n}.yaml") for n in ("tuned-masked", "tuned"))
+    for keys, expected in (
+        ({}, unmasked.settings["a2c"]),
+        ({"mask": True}, masked.settings["a2c"]),
+        ({"mask": True, "feeders": "zh119"}, masked.settings["a2c@zh119"]),
+        ({"mask": True, "hybrid": True}, masked.settings["a2c@hybrid"]),
+        ({"problem": "switching"}, masked.settings["a2c@switching"]),
+    ):
+        assert expected.items() <= job("a2c", tuned=True, **keys).run.settings.items()
