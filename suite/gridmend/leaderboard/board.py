@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from gridmend.leaderboard.rows import Row, build_row
-from gridmend.runs.record import Record, Run, Summary
+from gridmend.leaderboard.rows import Entry, Row, build_row
+from gridmend.runs.record import Record, Run
 from gridmend.runs.store import Damaged, Planned, scan
 from gridmend.tasks.task import Task
 from gridmend_envs.errors import InputError
@@ -43,38 +43,38 @@ class Board:
     problems: list[str]
 
 
-def read_board(sources: Iterable[Path]) -> Board:
+def read_board(sources: Iterable[Path], beside: Iterable[Entry] = ()) -> Board:
     sources = list(sources)
-    summaries, planned, problems = [], [], []
+    entries, planned, problems = list(beside), [], []
     for path, found in scan(sources):
         if isinstance(found, Record):
-            summaries.append(found.summary())
+            entries.append(Entry.of(found.summary(), found.test))
         elif isinstance(found, Planned):
             planned += found.runs
         elif isinstance(found, Damaged):
             # Pages get published, so they name a file from its results folder down.
             root = next(source for source in sources if path.is_relative_to(source))
             problems.append(found.message.removeprefix(f"{root}{os.sep}"))
-    if not (summaries or planned or problems):
+    if not (entries or planned or problems):
         raise InputError(f"no run records in {', '.join(map(str, sources))}")
-    return build_board(summaries, planned, problems)
+    return build_board(entries, planned, problems)
 
 
 def build_board(
-    summaries: Iterable[Summary], planned: Iterable[Run] = (), problems: Iterable[str] = ()
+    entries: Iterable[Entry], planned: Iterable[Run] = (), problems: Iterable[str] = ()
 ) -> Board:
-    by_id: dict[str, Summary] = {}
+    by_id: dict[str, Entry] = {}
     noted = set(problems)
-    for summary in summaries:
-        other = by_id.setdefault(summary.id, summary)
-        if other is not summary:
-            if other.metrics != summary.metrics:
+    for entry in entries:
+        summary, other = entry.summary, by_id.setdefault(entry.summary.id, entry)
+        if other is not entry:
+            if other.summary.metrics != summary.metrics:
                 noted.add(f"{summary.run.slug}: two records of it differ, and only one is counted")
-            by_id[summary.id] = min(other, summary, key=Summary.model_dump_json)
+            by_id[summary.id] = min(other, entry, key=lambda one: one.summary.model_dump_json())
 
-    variants: defaultdict[str, tuple[list[Summary], list[Run]]] = defaultdict(lambda: ([], []))
-    for summary in by_id.values():
-        variants[summary.run.variant][0].append(summary)
+    variants: defaultdict[str, tuple[list[Entry], list[Run]]] = defaultdict(lambda: ([], []))
+    for entry in by_id.values():
+        variants[entry.summary.run.variant][0].append(entry)
     for run in {run.id: run for run in planned if run.id not in by_id}.values():
         variants[run.variant][1].append(run)
     by_task: defaultdict[str, list[Row]] = defaultdict(list)

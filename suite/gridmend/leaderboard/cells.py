@@ -3,15 +3,18 @@
 from typing import NamedTuple
 
 from gridmend.leaderboard.board import Board, Table
+from gridmend.leaderboard.intervals import Interval, difference
 from gridmend.leaderboard.rows import Row
 
 LEGEND = (
-    "Ratio is the load restored, as a share of what the expert restores; its interval is a 95% "
-    "bootstrap over seeds. ≈ marks a row whose interval overlaps the one above, so that their "
-    "order is not established. Success is the share of scenarios that reach the expert's value. "
-    "Value is MW served, summed over the states of an episode. AC is the share of final states "
-    "that keep the lower voltage limit in a full AC flow. Steps, queries and seconds are what one "
-    "run's training cost. A task marked seen was trained and tested on the same scenarios."
+    "A gain is an episode's value less that of waiting, and value is MW served, times priority if "
+    "there is one, summed over the episode's states. Intervals are 95%, over seeds and scenarios. "
+    "* marks one from a single seed: it holds for that run, and says nothing of another seed's "
+    "unless the agent draws nothing at random. ≈ marks a row whose difference from the one above, "
+    "paired by scenario, is not established. Success is the share of scenarios that reach the "
+    "expert's value. AC is the share of final states that keep the lower voltage limit in a full "
+    "AC flow. Trial flows and time are for one decision; steps, queries and seconds are what one "
+    "run's training cost."
 )
 
 CSV_MEANS = (
@@ -28,6 +31,12 @@ class Cell(NamedTuple):
 
 def number(value: float | None, style: str) -> Cell:
     return Cell("–") if value is None else Cell(format(value, style), round(value, 6))
+
+
+def interval_cell(found: Interval | None, seeds: int) -> Cell:
+    if found is None:
+        return Cell("–")
+    return Cell(f"{found.low:z.3f} to {found.high:z.3f}{'*' * (seeds == 1)}", round(found.low, 6))
 
 
 def caption(table: Table) -> str:
@@ -47,17 +56,13 @@ def table_cells(table: Table) -> list[list[Cell]]:
     """The header, then the rows."""
     rows = []
     for i, (name, row) in enumerate(zip(table.names(), table.rows, strict=True)):
-        undecided = i > 0 and _overlap(table.rows[i - 1], row)
-        has_interval = row.seeds > 1 and row.ratio is not None
+        undecided = i > 0 and _is_tied(table.rows[i - 1], row)
         missing = f" (missing {', '.join(map(str, row.missing_seeds))})" * bool(row.missing_seeds)
         cells = {
             "Rank": Cell("–" if row.ratio is None else f"{i + 1}{' ≈' * undecided}", i + 1),
             "Agent": Cell(name),
             "Ratio": number(row.ratio, ".3f"),
-            "95% interval": Cell(
-                f"{row.ratio_low:.3f} to {row.ratio_high:.3f}" if has_interval else "–",
-                row.ratio_low and round(row.ratio_low, 6),
-            ),
+            "95% interval": interval_cell(row.interval, row.seeds),
             "Success": number(row.success_rate, ".3f"),
             "Value": number(row.value, ".3f"),
             "AC": number(row.ac_share, ".2f"),
@@ -72,10 +77,10 @@ def table_cells(table: Table) -> list[list[Cell]]:
     return [[Cell(name) for name in cells], *rows]
 
 
-def _overlap(above: Row, row: Row) -> bool:
-    if above.ratio_low is None or row.ratio_high is None:
-        return False
-    return min(above.seeds, row.seeds) < 2 or row.ratio_high >= above.ratio_low
+def _is_tied(above: Row, row: Row) -> bool:
+    return bool(
+        above.estimate and row.estimate and difference([(above.estimate, row.estimate)]).has_zero
+    )
 
 
 def notes(table: Table) -> list[str]:

@@ -6,13 +6,18 @@ from dataclasses import dataclass
 from itertools import cycle
 from typing import NamedTuple
 
+import numpy as np
+
 from gridmend.leaderboard.board import Board, Table
+from gridmend.leaderboard.overview import Overview
+from gridmend.leaderboard.rows import PROFILE_LEVELS
 
 WIDTH, HEIGHT = 520, 270
 LEFT, RIGHT, TOP, BOTTOM = 46, 500, 10, 228
 PALETTE = (
     *("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"),
     *("#7b3fbf", "#e7298a", "#b2182b", "#8c564b", "#9aa511", "#00a5a5"),
+    *("#1a237e", "#ff6f91", "#33691e", "#b8860b"),
 )
 FIXED_COLOURS = {"expert": "#1b1f24", "greedy": "#6b7480", "random": "#b0b7c0"}
 
@@ -25,6 +30,7 @@ class Sample(NamedTuple):
 
 class Series(NamedTuple):
     name: str
+    label: str  # the agent's, by which the reader hides it
     colour: str
     dashed: bool
     samples: list[Sample]
@@ -42,9 +48,12 @@ class Chart:
     series: list[Series]
 
 
+def labels(board: Board) -> set[str]:
+    return {row.run.label for table in board.tables for row in table.rows}
+
+
 def colours(board: Board) -> dict[str, str]:
-    labels = {row.run.label for table in board.tables for row in table.rows}
-    return dict(zip(sorted(labels - FIXED_COLOURS.keys()), cycle(PALETTE))) | FIXED_COLOURS
+    return dict(zip(sorted(labels(board) - FIXED_COLOURS.keys()), cycle(PALETTE))) | FIXED_COLOURS
 
 
 def learning_curves(table: Table, colour: dict[str, str]) -> Chart | None:
@@ -54,28 +63,30 @@ def learning_curves(table: Table, colour: dict[str, str]) -> Chart | None:
         if samples and not row.run.episodes:
             samples.append(Sample(table.episodes, samples[0].y))
         if samples:
-            series.append(Series(name, colour[row.run.label], not row.run.episodes, samples))
+            series.append(
+                Series(name, row.run.label, colour[row.run.label], not row.run.episodes, samples)
+            )
     if not (series and table.episodes):
         return None
     x_ticks = {x: f"{x:,.0f}" for x in _round_ticks(0, table.episodes, 1)}
     return _chart("Ratio on validation scenarios", "training episodes", False, x_ticks, series)
 
 
-def ratio_against_k(board: Board, colour: dict[str, str]) -> list[Chart]:
+def ratio_against_k(board: Board, problem: str, colour: dict[str, str]) -> list[Chart]:
     families: defaultdict[str, list[Table]] = defaultdict(list)
-    for table in board.tables:
-        name = table.task.feeder + table.task.suffix
+    for table in (table for table in board.tables if table.task.problem == problem):
+        name = f"Ratio against k on {table.task.feeder}"
         families[name + f" ({table.conditions})" * bool(table.conditions)].append(table)
     charts = []
     for title, tables in families.items():
         ks = sorted({table.task.k for table in tables})
-        lines: defaultdict[tuple[str, str, bool], dict[int, Sample]] = defaultdict(dict)
+        lines: defaultdict[tuple[str, str, str, bool], dict[int, Sample]] = defaultdict(dict)
         for table in tables:
             for name, row in zip(table.names(), table.rows, strict=True):
                 if row.run.episodes and len(tables) > len(ks):
                     name += f", {row.run.episodes:,} episodes"
                 if row.ratio is not None:
-                    key = name, colour[row.run.label], not row.run.episodes
+                    key = name, row.run.label, colour[row.run.label], not row.run.episodes
                     lines[key][table.task.k] = Sample(table.task.k, row.ratio, table.seen)
         if lines:
             series = [Series(*key, list(line.values())) for key, line in sorted(lines.items())]
@@ -85,6 +96,23 @@ def ratio_against_k(board: Board, colour: dict[str, str]) -> list[Chart]:
             x_label = "k" + " (training episodes)" * one_budget_each
             charts.append(_chart(title, x_label, True, ticks, series))
     return charts
+
+
+def profile(overview: Overview, colour: dict[str, str]) -> Chart | None:
+    """The share of episodes that reach each share of the expert's gain. Tasks weigh alike."""
+    series = []
+    for entrant in (entrant for entrant in overview.entrants if entrant.overall):
+        rows = [entrant.rows[task] for task in overview.shared]
+        if len(shares := [row.profile for row in rows if row.profile is not None]) == len(rows):
+            samples = list(map(Sample, PROFILE_LEVELS.tolist(), np.mean(shares, axis=0).tolist()))
+            line = entrant.name, entrant.label, colour[entrant.label], not rows[0].run.episodes
+            series.append(Series(*line, samples))
+    ticks = {x: f"{x:.1f}" for x in _round_ticks(0, 1, 0.2)}
+    title, x_label = (
+        "Performance profile: share of episodes",
+        "that reach this share of the expert's gain",
+    )
+    return _chart(title, x_label, False, ticks, series) if series else None
 
 
 def _round_ticks(low: float, high: float, finest: float) -> list[float]:

@@ -6,7 +6,9 @@ from jinja2 import Environment, StrictUndefined
 
 from gridmend.leaderboard import charts
 from gridmend.leaderboard.board import Board, Table
-from gridmend.leaderboard.cells import LEGEND, caption, csv_rows, notes, table_cells
+from gridmend.leaderboard.cells import LEGEND, Cell, caption, csv_rows, notes, table_cells
+from gridmend.leaderboard.latex import as_latex
+from gridmend.leaderboard.overview import overviews
 from gridmend.output.atomic import write_file
 from gridmend.output.tables import csv_table, markdown_table, markdown_text, plain_table, printable
 
@@ -14,23 +16,29 @@ TERMINAL_COLUMNS = 8
 
 
 def write_pages(board: Board, folder: Path) -> list[Path]:
-    pages = {"md": as_markdown(board), "csv": csv_table(csv_rows(board)), "html": as_html(board)}
+    pages = {
+        "md": as_markdown(board),
+        "csv": csv_table(csv_rows(board)),
+        "html": as_html(board),
+        "tex": as_latex(board),
+    }
     paths = [folder / f"leaderboard.{suffix}" for suffix in pages]
     for path, page in zip(paths, pages.values(), strict=True):
         write_file(path, page)
     return paths
 
 
-def _texts(table: Table) -> list[list[str]]:
-    return [[cell.text for cell in row] for row in table_cells(table)]
+def texts(cells: list[list[Cell]]) -> list[list[str]]:
+    return [[cell.text for cell in row] for row in cells]
 
 
 def as_text(board: Board) -> str:
     def narrowed(table: Table) -> list[list[str]]:
         width = TERMINAL_COLUMNS + len(table.task.problem_class.columns)
-        return [row[:width] for row in _texts(table)]
+        return [row[:width] for row in texts(table_cells(table))]
 
-    return "\n".join(
+    summaries = "".join(f"{o.title}\n{plain_table(texts(o.cells()))}\n\n" for o in overviews(board))
+    return summaries + "\n".join(
         f"{printable(table.title)}: {caption(table)}\n{plain_table(narrowed(table), left=2)}\n"
         + "".join(f"note: {printable(note)}\n" for note in notes(table))
         for table in board.tables
@@ -41,12 +49,23 @@ def as_markdown(board: Board) -> str:
     def bullets(lines: list[str]) -> str:
         return "\n".join(f"- Note: {markdown_text(line)}" for line in lines)
 
-    blocks = ["# GridMend leaderboard", LEGEND]
+    blocks = ["# GridMend leaderboard"]
+    for overview in overviews(board):
+        blocks += [
+            f"## {overview.title}",
+            overview.caption,
+            markdown_table(texts(overview.cells())),
+        ]
+    blocks += ["## Reading the tables", LEGEND.replace("*", "\\*")]
     if board.problems:
         blocks += ["## Not counted", bullets(board.problems)]
     for table in board.tables:
         blocks.append(f"## {markdown_text(table.title)}{', seen' * table.seen}")
-        blocks += [caption(table), markdown_table(_texts(table), left=2), bullets(notes(table))]
+        blocks += [
+            caption(table),
+            markdown_table(texts(table_cells(table)), left=2),
+            bullets(notes(table)),
+        ]
     return "\n\n".join(filter(None, blocks)) + "\n"
 
 
@@ -64,7 +83,11 @@ def as_html(board: Board) -> str:
         legend=LEGEND,
         problems=board.problems,
         frame=charts,
-        overview=charts.ratio_against_k(board, colour),
+        agents={label: colour[label] for label in sorted(charts.labels(board))},
+        overviews=[
+            (o, [charts.profile(o, colour), *charts.ratio_against_k(board, o.problem, colour)])
+            for o in overviews(board)
+        ],
         sections=[
             (t, caption(t), table_cells(t), notes(t), charts.learning_curves(t, colour))
             for t in board.tables

@@ -2,24 +2,57 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.stats import bootstrap
 
+from gridmend.leaderboard.intervals import Estimate, Interval, interval
 from gridmend.runs.record import Point, Run, Summary, confident_episode
-from gridmend.tasks.results import mean
+from gridmend.tasks.results import Results, mean
+from gridmend_envs.base.problem import ONE_WATT_MW
+from gridmend_envs.grid.names import Label
+from gridmend_envs.grid.network import Floats
+
+PROFILE_LEVELS = np.linspace(0, 1, 51)
 
 
-@dataclass(frozen=True)
+class Gains(NamedTuple):
+    """Over waiting, for each test scenario: the agent's, and the expert's."""
+
+    faults: tuple[tuple[Label, ...], ...]
+    gain_mw: Floats
+    possible_mw: Floats
+
+
+class Entry(NamedTuple):
+    """As much of a record as the leaderboard keeps."""
+
+    summary: Summary
+    gains: Gains | None
+
+    @classmethod
+    def of(cls, summary: Summary, test: Results | None) -> "Entry":
+        if test is None:
+            return cls(summary, None)
+        gain, possible = np.array([test.value, test.expert_value]) - test.waiting_value
+        return cls(summary, Gains(_shared(tuple(map(tuple, test.faults))), gain, possible))
+
+
+@lru_cache(maxsize=256)
+def _shared(faults: tuple[tuple[Label, ...], ...]) -> tuple[tuple[Label, ...], ...]:
+    """One copy for all the runs of a task."""
+    return faults
+
+
+@dataclass(frozen=True, eq=False)
 class Row:
     run: Run  # of any of its seeds
     seen: bool
     seeds: int
     missing_seeds: tuple[int, ...]
     ratio: float | None
-    ratio_low: float | None
-    ratio_high: float | None
     success_rate: float | None
     value: float | None
     ac_share: float | None
@@ -36,24 +69,38 @@ class Row:
     no_gain: int
     curve: list[Point]
     warnings: list[str]
+    estimate: Estimate | None
+    faults: tuple[tuple[Label, ...], ...] = ()
+    gains_mw: Floats = field(default_factory=lambda: np.zeros(0))  # the mean over seeds
+    profile: Floats | None = None  # the share of episodes that reach each of PROFILE_LEVELS
+
+    @cached_property
+    def interval(self) -> Interval | None:
+        return interval([self.estimate]) if self.estimate else None
+
+    @property
+    def ratio_low(self) -> float | None:
+        return self.interval.low if self.interval else None
+
+    @property
+    def ratio_high(self) -> float | None:
+        return self.interval.high if self.interval else None
 
     @property
     def confident_episode(self) -> int | None:
         return confident_episode(self.curve) if self.run.episodes else None
 
 
-def build_row(summaries: Sequence[Summary], missing: Sequence[Run]) -> Row:
-    summaries = sorted(summaries, key=lambda summary: summary.run.seed)
+def build_row(entries: Sequence[Entry], missing: Sequence[Run]) -> Row:
+    entries = sorted(entries, key=lambda entry: entry.summary.run.seed)
+    summaries = [entry.summary for entry in entries]
     metrics, efforts = [s.metrics for s in summaries], [s.effort for s in summaries]
-    low, high = interval([m.ratio for m in metrics if m.ratio is not None])
     return Row(
         run=summaries[0].run if summaries else missing[0],
         seen=any(summary.seen for summary in summaries),
         seeds=len(summaries),
         missing_seeds=tuple(sorted(run.seed for run in missing)),
         ratio=_mean_of(metrics, "ratio"),
-        ratio_low=low,
-        ratio_high=high,
         success_rate=_mean_of(metrics, "success_rate"),
         value=_mean_of(metrics, "value"),
         ac_share=_mean_of(metrics, "ac_share"),
@@ -70,22 +117,34 @@ def build_row(summaries: Sequence[Summary], missing: Sequence[Run]) -> Row:
         no_gain=metrics[0].no_gain if metrics else 0,
         curve=_mean_curve(summaries),
         warnings=sorted({warning for summary in summaries for warning in summary.warnings}),
+        **_on_scenarios(entries),
     )
 
 
-def interval(per_seed: Sequence[float]) -> tuple[float | None, float | None]:
-    """A 95% percentile bootstrap interval for the mean."""
-    if len(set(per_seed)) < 2:
-        return (per_seed[0], per_seed[0]) if per_seed else (None, None)
-    found = bootstrap(
-        (per_seed,),
-        np.mean,
-        n_resamples=5000,
-        batch=max(1, 1_000_000 // len(per_seed)),
-        method="percentile",
-        rng=np.random.default_rng(0),
-    ).confidence_interval
-    return float(found.low), float(found.high)
+def _on_scenarios(entries: Sequence[Entry]) -> dict[str, Any]:
+    """A row's fields that need each scenario's result. Without those, seeds alone are weighed."""
+    ratios = np.array(
+        [e.summary.metrics.ratio for e in entries if e.summary.metrics.ratio is not None]
+    )
+    first = entries[0].gains if entries else None
+    gains = [
+        e.gains.gain_mw for e in entries if first and e.gains and e.gains.faults == first.faults
+    ]
+    if first is None or len(gains) < len(entries) or not len(ratios):
+        return {"estimate": Estimate(ratios, np.zeros(0)) if len(ratios) else None}
+    problem, possible = entries[0].summary.run.task.problem_class, first.possible_mw
+    above, below = zip(*(problem.ratio_terms(gain, possible) for gain in gains), strict=True)
+    numbers: dict[object, int] = {}
+    draws = np.array([numbers.setdefault(faults, len(numbers)) for faults in first.faults])
+    shares = np.sort(
+        (np.array(gains) / possible.clip(ONE_WATT_MW / 2))[:, possible > ONE_WATT_MW / 2], None
+    )
+    return {
+        "estimate": Estimate.of(np.array(above), below[0], draws) if below[0].sum() else None,
+        "faults": first.faults,
+        "gains_mw": np.mean(gains, axis=0),
+        "profile": 1 - np.searchsorted(shares, PROFILE_LEVELS - 1e-6) / max(len(shares), 1),
+    }
 
 
 def _mean_of(items: Iterable[object], name: str) -> float | None:

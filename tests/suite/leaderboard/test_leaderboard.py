@@ -7,13 +7,13 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 import gridmend as api
-from gridmend.leaderboard.rows import interval
+from gridmend.leaderboard.latex import latex_text
 from gridmend.runs.store import Store
 from gridmend_envs import load_feeder
 from helpers import ROOT, gridmend, run
 
 NASTY = '=cmd|"<script>alert(1)</script>" *b* [x](http://127.0.0.1:9/)\n# y'
-PAGES = ("leaderboard.md", "leaderboard.csv", "leaderboard.html")
+PAGES = ("leaderboard.md", "leaderboard.csv", "leaderboard.html", "leaderboard.tex")
 
 
 def store(folder, *outcomes):
@@ -38,21 +38,7 @@ def test_merged_folders_and_packs_give_the_same_bytes(tmp_path):
         assert len({(tmp_path / name / page).read_bytes() for name in ("all", "b", "packed")}) == 1
     (row,), ratios = rows(tmp_path / "all"), [o.record.metrics.ratio for o in outcomes]
     assert (row["seeds"], float(row["ratio"])) == ("4", pytest.approx(np.mean(ratios), abs=1e-6))
-    assert (
-        min(ratios)
-        < float(row["ratio_low"])
-        < float(row["ratio"])
-        < float(row["ratio_high"])
-        < max(ratios)
-    )
-
-
-def test_the_interval_is_near_the_normal_one_for_many_seeds():
-    sample = np.random.default_rng(1).normal(0.5, 0.1, 400)
-    half = 1.96 * sample.std() / 20
-    assert interval(sample.tolist()) == pytest.approx(
-        (sample.mean() - half, sample.mean() + half), abs=5e-4
-    )
+    assert float(row["ratio_low"]) < min(ratios) < max(ratios) < float(row["ratio_high"])
 
 
 def test_unlike_runs_are_kept_apart(tmp_path):
@@ -68,7 +54,7 @@ def test_unlike_runs_are_kept_apart(tmp_path):
     assert [row["seeds"] for row in rows(tmp_path)] == ["1"] * 5
     text = (tmp_path / "leaderboard.md").read_text()
     assert text.count("## bw33 N-1, seen") == 2
-    assert text.count("| a2c (") == 2
+    assert text.partition("## Reading")[2].count("| a2c (") == 2
     assert "## bw33 N-1 (v\\_min 0.96), seen" in text
 
 
@@ -76,9 +62,8 @@ def test_only_undecided_ranks_are_marked(tmp_path):
     store(
         tmp_path, *(run(agent, seeds=s) for agent in ("expert", "greedy", "random") for s in (0, 1))
     )
-    ranks = [
-        line.split("  ")[0] for line in gridmend("leaderboard", tmp_path).out.splitlines()[2:5]
-    ]
+    lines = gridmend("leaderboard", tmp_path).out.partition("Rank")[2].splitlines()
+    ranks = [line.split("  ")[0] for line in lines[1:4]]
     assert ranks == ["1", "2 ≈", "3"]  # at N-1, greedy is optimal
 
 
@@ -90,6 +75,21 @@ def test_users_text_stays_text(tmp_path):
     assert "cmd\\|" in markdown
     assert not any(live in markdown for live in ("<script>", "*b*", "[x](", "\n# y"))
     assert "<script>alert" not in (tmp_path / "leaderboard.html").read_text()
+    assert latex_text(r"\input{x} 5% _&#$~^ 東") == (
+        r"\textbackslash{}input\{x\} 5\% \_\&\#\$\textasciitilde{}\textasciicircum{} {[}U+6771]"
+    )
+    assert r"{*}b{*} {[}x](http://127.0.0.1:9/) \# y" in (tmp_path / "leaderboard.tex").read_text()
+
+
+def test_the_overview_averages_the_tasks_that_agents_share(tmp_path):
+    outcomes = {(a, k): run(a, k=k) for a in ("greedy", "random", "expert") for k in (1, 2)}
+    del outcomes["expert", 2]
+    store(tmp_path, *outcomes.values(), run("greedy", v_min=0.96))
+    header, *lines = gridmend("leaderboard", tmp_path).out.splitlines()[1:5]
+    assert "bw33 N-1 (v_min 0.96) †" in header
+    overall = dict(line.split()[:2] for line in lines)
+    mean = np.mean([outcomes["random", k].record.metrics.ratio for k in (1, 2)])
+    assert (overall["random"], overall["expert"]) == (f"{mean:.3f}", "–")
 
 
 @pytest.mark.parametrize("name", ["leaderboard", "paper"])
@@ -119,13 +119,17 @@ def test_the_page_in_a_browser(tmp_path):
         for event in ("console", "pageerror", "dialog"):
             page.on(event, lambda complaint: complaints.append(complaint))
         page.goto(url)
-        table = page.locator("table").nth(2)
+        table = page.locator("table.task").nth(2)
         for descending in (False, True):
             table.get_by_role("button", name="Value").click()
             values = [float(text) for text in table.locator("td:nth-child(6)").all_inner_texts()]
             assert len(set(values)) > 3
             assert values == sorted(values, reverse=descending)
         assert page.locator("svg polyline").count() > 50
+        bc = page.locator('[data-agent="bc"]')
+        page.get_by_label("bc", exact=True).uncheck()
+        assert (bc.count() > 20, bc.filter(visible=True).count()) == (True, 0)
+        assert page.locator('tr[data-agent="bc-full"]').first.is_visible()
         for width in (400, 1400):
             page.set_viewport_size({"width": width, "height": 800})
             assert page.evaluate("document.documentElement.scrollWidth") <= width

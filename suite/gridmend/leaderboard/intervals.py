@@ -1,0 +1,96 @@
+"""95% intervals that account for both seeds and scenarios.
+
+A mean over seeds and scenarios errs for two reasons, and each has a variance and degrees of freedom
+of its own. Each gets its own Student's t, and they add in squares (Banerjee, 1961), which errs on
+the wide side. Scenarios that share their faults count as one draw.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from gridmend_envs.grid.network import Floats, Ints
+
+
+class Interval(NamedTuple):
+    mean: float
+    low: float
+    high: float
+
+    @property
+    def has_zero(self) -> bool:
+        return self.low <= 1e-12 and self.high >= -1e-12
+
+
+class _Error(NamedTuple):
+    variance: float
+    freedom: float
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """One agent's ratio on one task."""
+
+    per_seed: Floats
+    residuals: Floats  # how far each draw of faults pulls the mean; none if that is not known
+
+    @classmethod
+    def of(cls, above: Floats, below: Floats, draws: Ints) -> "Estimate":
+        """From the ratio's terms. `above` has a row for each seed, a column for each scenario."""
+        total = math.fsum(below)
+        per_seed = np.array([math.fsum(row) / total for row in above])
+        return cls(per_seed, np.bincount(draws, above.mean(0) - per_seed.mean() * below) / total)
+
+    @property
+    def mean(self) -> float:
+        return math.fsum(self.per_seed) / len(self.per_seed)
+
+    @property
+    def seed_error(self) -> _Error:
+        """One seed shows nothing of it."""
+        seeds = len(self.per_seed)
+        return _Error(float(np.var(self.per_seed, ddof=1)) / seeds if seeds > 1 else 0.0, seeds - 1)
+
+
+def interval(tasks: Sequence[Estimate]) -> Interval:
+    """For the mean over these tasks."""
+    errors = [
+        _pooled(e.seed_error for e in tasks),
+        _pooled(_draw_error(e.residuals) for e in tasks),
+    ]
+    return _around([estimate.mean for estimate in tasks], errors)
+
+
+def difference(pairs: Sequence[tuple[Estimate, Estimate]]) -> Interval:
+    """For the mean, over tasks, of the first less the second, paired by scenario."""
+    errors = [
+        _pooled(estimate.seed_error for estimate in side) for side in zip(*pairs, strict=True)
+    ]
+    paired = ((a.residuals, b.residuals) for a, b in pairs)
+    errors.append(_pooled(_draw_error(a - b) for a, b in paired if len(a) == len(b)))
+    return _around([one.mean - other.mean for one, other in pairs], errors)
+
+
+def _draw_error(residuals: Floats) -> _Error:
+    draws = len(residuals)
+    return _Error(math.fsum(residuals**2) * draws / (draws - 1) if draws > 1 else 0.0, draws - 1)
+
+
+def _pooled(errors: Iterable[_Error]) -> _Error:
+    """A sum of like errors, with Satterthwaite's degrees of freedom."""
+    some = [error for error in errors if error.variance > 1e-24]
+    variance = math.fsum(error.variance for error in some)
+    return _Error(
+        variance, 1 / sum((e.variance / variance) ** 2 / e.freedom for e in some) if some else 1
+    )
+
+
+def _around(means: list[float], errors: list[_Error]) -> Interval:
+    mean = math.fsum(means) / len(means)
+    squares = (stdtrit(error.freedom, 0.975) ** 2 * error.variance for error in errors)
+    half = math.sqrt(sum(squares)) / len(means)
+    return Interval(mean, mean - half, mean + half)

@@ -1,0 +1,100 @@
+"""One summary for each problem: agents against tasks, with an overall score."""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+
+from gridmend.leaderboard.board import Board
+from gridmend.leaderboard.cells import Cell, interval_cell, number
+from gridmend.leaderboard.intervals import Interval, interval
+from gridmend.leaderboard.rows import Row
+from gridmend_envs.catalogue import PROBLEMS
+
+
+@dataclass(frozen=True)
+class Entrant:
+    name: str
+    rows: dict[str, Row]  # by the task's title
+    overall: Interval | None  # if it has all the shared tasks
+
+    @property
+    def label(self) -> str:
+        return next(iter(self.rows.values())).run.label
+
+
+@dataclass(frozen=True)
+class Overview:
+    problem: str
+    tasks: list[str]
+    shared: list[str]  # those that half of the agents or more have, which make the overall score
+    entrants: list[Entrant]
+
+    @property
+    def title(self) -> str:
+        return f"The {self.problem} problem"
+
+    @property
+    def caption(self) -> str:
+        which = "all tasks" if self.shared == self.tasks else "the tasks without †"
+        return (
+            f"Ratio is {PROBLEMS[self.problem].ratio_meaning}. Overall is its mean over {which}, "
+            "for agents that have them all."
+        )
+
+    def cells(self) -> list[list[Cell]]:
+        marked = [task + " †" * (task not in self.shared) for task in self.tasks]
+        table = [[Cell(text) for text in ("Agent", "Overall", "95% interval", *marked, "Episodes")]]
+        for entrant in self.entrants:
+            rows, overall = entrant.rows, entrant.overall
+            budgets = sorted({row.run.episodes for row in rows.values()})
+            episodes = " to ".join(f"{n:,}" for n in dict.fromkeys((budgets[0], budgets[-1])))
+            table.append(
+                [
+                    Cell(entrant.name),
+                    number(overall.mean if overall else None, ".3f"),
+                    interval_cell(overall, min(row.seeds for row in rows.values())),
+                    *(number(rows[t].ratio if t in rows else None, ".3f") for t in self.tasks),
+                    Cell(episodes, budgets[-1]),
+                ]
+            )
+        return table
+
+
+def overviews(board: Board) -> list[Overview]:
+    found = [_overview(board, problem) for problem in PROBLEMS]
+    return [overview for overview in found if overview.entrants]
+
+
+def _overview(board: Board, problem: str) -> Overview:
+    by_task: defaultdict[str, dict[str, Row]] = defaultdict(dict)
+    for table in (table for table in board.tables if table.task.problem == problem):
+        title = table.task.name.removesuffix(table.task.suffix) + f" ({table.conditions})" * bool(
+            table.conditions
+        )
+        by_task[title] |= {row.run.variant: row for row in table.rows if row.estimate}
+    by_name: defaultdict[str, dict[str, Row]] = defaultdict(dict)
+    for title, rows in by_task.items():
+        for name, row in zip(_names(list(rows.values())), rows.values(), strict=True):
+            by_name[name][title] = row
+    tasks = [title for title, rows in by_task.items() if rows]
+    most = max(map(len, by_task.values()), default=0)
+    shared = [task for task in tasks if 2 * len(by_task[task]) >= min(len(by_name), 2 * most)]
+    entrants = []
+    for name, rows in by_name.items():
+        estimates = [e for task in shared if task in rows and (e := rows[task].estimate)]
+        entrants.append(
+            Entrant(name, rows, interval(estimates) if len(estimates) == len(shared) else None)
+        )
+    entrants.sort(key=lambda e: (e.overall is None, -e.overall.mean if e.overall else 0, e.name))
+    return Overview(problem, tasks, shared, entrants)
+
+
+def _names(rows: list[Row]) -> list[str]:
+    """Labels, with the budget or else a hash of the settings where two share one."""
+    labels = Counter(row.run.label for row in rows)
+    budgets = Counter((row.run.label, row.run.episodes) for row in rows)
+    return [
+        run.label
+        + (f" ({run.episodes:,} episodes)" if labels[run.label] > 1 and run.episodes else "")
+        + f" ({run.variant[:6]})" * (budgets[run.label, run.episodes] > 1)
+        for run in (row.run for row in rows)
+    ]
