@@ -1,12 +1,13 @@
 # The published leaderboard.
 version: 1
-agents: [bc, dagger, dqn, a2c, ppo, graph, graph-shipped, random, greedy, expert]
+agents: [bc, dagger, dqn, a2c, ppo, bc-ppo, graph, graph-shipped, random, greedy, expert]
 feeders: [bw33]
 k: [3, 4, 5]
 seeds: [0, 1, 2, 3, 4]
 episodes: 10000
 evaluations: 10
 tuned: true
+mask: true
 settings:
   graph: {updates: 2000}
 also:

@@ -5,6 +5,7 @@ feeders: [bw33]
 fault_lines: [3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 18, 19, 20, 21, 22, 23, 24, 25, 26, 27, 28, 29, 30, 31, 32]
 seeds: [0, 1, 2, 3, 4]
 tuned: true
+mask: false
 
 # Imitation against reinforcement learning, at N-1.
 agents: [bc, dqn-default, a2c-default, random, expert]
@@ -13,8 +14,17 @@ episodes: 200
 evaluations: 40
 settings:
   bc: {labels: mip-expert}
-  dqn-default: {agent: "stable_baselines3:DQN", reward: event}
-  a2c-default: {agent: "stable_baselines3:A2C", reward: event}
+  # The paper used stable-baselines. These are its defaults (2.10), where they differ from SB3's.
+  dqn-default:
+    agent: "stable_baselines3:DQN"
+    reward: event
+    learning_rate: 0.0005
+    learning_starts: 1000
+    train_freq: 1
+    buffer_size: 50000
+    target_update_interval: 500
+    exploration_final_eps: 0.02
+  a2c-default: {agent: "stable_baselines3:A2C", reward: event, ent_coef: 0.01, vf_coef: 0.25}
   dqn-tuned: {agent: dqn, reward: event}
   a2c-tuned: {agent: a2c, reward: event}
   hbc: {features: loads, activation: relu, updates: 1500}

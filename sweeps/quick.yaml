@@ -1,14 +1,25 @@
 # A first leaderboard in a few minutes.
 version: 1
-agents: [bc, dqn, a2c, random, greedy, expert]
+agents: [bc, dqn, a2c, random]
 feeders: [bw33]
-k: [1, 2, 3, 4, 5]
+k: 1..5
 seeds: [0, 1]
 episodes: 2000
 evaluations: 10
 tuned: true
+mask: true
 settings:
   bc: {updates: 3000}
 also:
-  - {hybrid: true, agents: [hbc, expert], k: [1], episodes: 200}
-  - {hybrid: true, agents: [hbc, expert], k: [2]}
+  - {agents: [greedy, expert], seeds: [0]}
+  - {problem: hybrid, agents: [hbc, expert], k: [1], episodes: 200}
+  - {problem: hybrid, agents: [hbc, expert], k: [2]}
+  - &switching
+    problem: switching
+    agents: [bc, dqn, a2c, ppo, random]
+    k: [3]
+    episodes: 1000
+    evaluations: 5
+    test_size: 400
+    settings: {bc: {updates: 1000}}
+  - {<<: *switching, agents: [greedy, open-close, replan, expert], seeds: [0]}

@@ -64,7 +64,8 @@ def sweep_file(folder, **keys):
     return path
 
 
-def job(agent, settings=None, **keys):
+def job(agent, settings=None, keys=None, **more):
+    keys = (keys or {}) | more
     data = {"agents": agent, "feeders": "bw33", "k": 1, "settings": {agent: settings or {}}} | keys
     return expand(Document("test", {"evaluations": 2} | data), "test", ROOT / "tests").jobs[0]
 

@@ -18,6 +18,7 @@ from gridmend.tasks.scoring import Exam
 from gridmend.tasks.task import Scenarios, Task
 from gridmend.tasks.yardstick import Yardstick
 from gridmend_envs.base.problem import Problem, Scenario
+from gridmend_envs.base.view import Tally
 from gridmend_envs.errors import InputError
 from gridmend_envs.readers import FeederSource, load_feeder
 
@@ -86,7 +87,8 @@ def evaluate(
         )
         seen, effort, notes = False, Effort(), [TRAINED_ELSEWHERE]
     chosen = scenarios.test if split == "test" else scenarios.validation
-    results = Exam(_with_cached_plans(problem, task, chosen), chosen).score(agent)
+    exam, tally = Exam(_with_cached_plans(problem, task, chosen), chosen), Tally()
+    results = exam.score(agent, tally)
     metrics, seen, path = results.metrics(task), seen or scenarios.seen, None
     if out is not None:
         stated = {"label": name and str(name), "seed": seed, "episodes": episodes}
@@ -98,12 +100,12 @@ def evaluate(
             seen=seen,
             metrics=metrics,
             curve=[],
-            effort=effort,
+            effort=effort.model_copy(update=exam.decision_costs(agent, tally)),
             warnings=notes,
             libraries=library_versions(),
             test=results,
         )
-        path = Store(Path(out)).save(record, None, grid)
+        path = Store(Path(out)).save(record, None if run.trained_on or not loaded else {}, grid)
         if read_record(path).test != results:
             raise InputError(f"{path}: holds other results; choose another name or seed")
     kept = metrics.model_dump(include={"ratio", "success_rate", "value", "ac_share", "scenarios"})

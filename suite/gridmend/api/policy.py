@@ -19,8 +19,8 @@ from gridmend.sweeps.schema import overridden
 from gridmend.tasks.scoring import decide
 from gridmend.tasks.task import Task
 from gridmend.tasks.yardstick import Yardstick
-from gridmend_agents.protocol import Agent, Weights
-from gridmend_agents.registry import agent_class, source_digest
+from gridmend_agents.protocol import Agent, Weights, learns
+from gridmend_agents.registry import agent_class, check_suits, source_digest
 from gridmend_envs.base.actions import Action
 from gridmend_envs.base.env import present_moment
 from gridmend_envs.base.problem import Problem
@@ -34,8 +34,10 @@ from gridmend_envs.readers import load_feeder
 class Policy:
     """Call it with an observation, or let it `act` on an environment."""
 
-    def __init__(self, record: Summary, feeder: Feeder, weights: Weights) -> None:
-        self._record, self.run, self.feeder, self.weights = record, record.run, feeder, weights
+    def __init__(
+        self, run: Run, feeder: Feeder, weights: Weights, record: Summary | None = None
+    ) -> None:
+        self.run, self.feeder, self.weights, self._record = run, feeder, weights, record
         self._use(self.run.task.build(feeder))
         self.observation = tuple(self._agent.observation)
 
@@ -76,6 +78,12 @@ class Policy:
             raise ResetNeeded("call reset() first")
         return _single(decide(self._yardstick, self._agent, [state], step, Tally()))
 
+    def sb3_policy(self) -> Any:
+        """A copy of the network as a stable-baselines3 policy, to `predict` or train further."""
+        if not hasattr(self._agent, "sb3_policy"):
+            raise InputError(f"{self.run.agent} is not made of one stable-baselines3 policy")
+        return self._agent.sb3_policy()
+
     def agent_for(self, problem: Problem) -> Agent:
         task = self.run.task
         if problem.name != task.problem:
@@ -89,7 +97,8 @@ class Policy:
                 f"{problem.feeder.name} differs"
             )
         agent = build_agent(self.run, problem)
-        agent.load_weights(self.weights)
+        if self._record:
+            agent.load_weights(self.weights)
         return agent
 
     def rules(self, feeder: Feeder, changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -108,18 +117,21 @@ class Policy:
 
     def run_on(self, task: Task) -> Run:
         """The run that scoring this policy on a task makes."""
-        return self.run.changed(task=task, trained_on=self.run.task)
+        return self.run.changed(task=task, trained_on=self.run.task if self._record else None)
 
     @property
     def training_effort(self) -> Effort:
         spent = {"env_steps", "expert_queries", "trial_steps", "train_s"}
-        return Effort(**self._record.effort.model_dump(include=spent))
+        return Effort(**self._record.effort.model_dump(include=spent)) if self._record else Effort()
 
     def notes(self, task: Task) -> list[str]:
         home = self.run.task
         moved = bool(self.run.episodes) and home.id != task.id
         conditions = f" ({home.conditions})" * bool(home.conditions)
-        return [*self._record.warnings, *[f"trained on {home.name}{conditions}"] * moved]
+        return [
+            *(self._record.warnings if self._record else type(self._agent).leaderboard_notes),
+            *[f"trained on {home.name}{conditions}"] * moved,
+        ]
 
     def _use(self, problem: Problem) -> None:
         self._agent, self._yardstick = self.agent_for(problem), Yardstick(problem)
@@ -151,6 +163,23 @@ def _single(actions: list[Action]) -> Action:
     return action if isinstance(action, int) else action | {"var": np.float32(action["var"])}
 
 
+def rule_policy(name: str, problem: Problem) -> Policy:
+    """An agent that needs no training, at its default settings."""
+    add_import_paths((str(Path.cwd()),))
+    rule = agent_class(name)
+    check_suits(name, rule, problem.name)
+    if learns(rule):
+        raise InputError(f"{name} learns; train it first, and name its run's folder")
+    settings = rule.Settings(**rule.problem_defaults.get(problem.name, {})).model_dump(mode="json")
+    task = Task.of(problem, 1)
+    fields: dict[str, Any] = {"agent_digest": source_digest(name), "episodes": 0, "evaluations": 0}
+    return Policy(
+        Run(label=name, agent=name, settings=settings, task=task, seed=0, **fields),
+        problem.feeder,
+        {},
+    )
+
+
 def load_policy(run: str | os.PathLike[str]) -> Policy:
     """Load the policy of a run's folder. It reads tensors and JSON, never a pickle."""
     folder = Path(run).parent if Path(run).name == RECORD else Path(run)
@@ -169,7 +198,7 @@ def load_policy(run: str | os.PathLike[str]) -> Policy:
         raise InputError(f"{folder}: {spec.agent} stored no weights; give it a `weights` method")
     add_import_paths((str(Path.cwd()),))
     try:
-        policy = Policy(record, load_feeder(folder / FEEDER), weights)
+        policy = Policy(spec, load_feeder(folder / FEEDER), weights, record)
     except ValidationError as error:
         cause = error.errors()[0]
         raise InputError(

@@ -7,6 +7,8 @@ from typer import Context, Exit, Option, Typer
 
 from gridmend.cli import (
     bench,
+    compare,
+    evaluate,
     feeder,
     leaderboard,
     paper,
@@ -18,7 +20,7 @@ from gridmend.cli import (
     tune,
 )
 
-_SOLVING = ("sweep", "train", "restore", "feeder", "bench", "tune")
+_SOLVING = ("sweep", "train", "restore", "feeder", "bench", "tune", "evaluate")
 _FLAGS = ("--hybrid", "--tuned", "--json", "--dry-run")
 
 app = Typer(
@@ -33,6 +35,8 @@ app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options"
     train.train
 )
 app.command()(leaderboard.leaderboard)
+app.command()(compare.compare)
+app.command()(evaluate.evaluate)
 app.command()(restore.restore)
 app.command()(feeder.feeder)
 app.command()(bench.bench)

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
+from gridmend.cli.options import With, sources
+
 if TYPE_CHECKING:
     from gridmend.leaderboard.board import Board
 
@@ -13,11 +15,12 @@ if TYPE_CHECKING:
 def leaderboard(
     folders: Annotated[list[Path] | None, Argument(help="Results folders or packs.")] = None,
     out: Annotated[Path | None, Option(help="For the pages.", show_default="first folder")] = None,
+    beside: With = None,
     from_wandb: Annotated[
         str | None, Option(metavar="ENTITY/PROJECT", help="Read the runs from W&B.")
     ] = None,
 ) -> None:
-    """Write leaderboard.md, .csv and .html from stored runs alone."""
+    """Write leaderboard.md, .csv, .html and .tex from stored runs alone."""
     from gridmend.leaderboard.board import read_board
     from gridmend.output.terminal import warn
     from gridmend_envs.errors import InputError
@@ -25,11 +28,15 @@ def leaderboard(
     if bool(folders) == bool(from_wandb):
         raise InputError("give either results folders or --from-wandb ENTITY/PROJECT")
     if folders:
-        board, home = read_board(folders), folders[0] if folders[0].is_dir() else folders[0].parent
+        board = read_board(sources([*folders, *(beside or ())]))
+        home = folders[0] if folders[0].is_dir() else folders[0].parent
     else:
         from gridmend.tracking.download import download_board
 
-        (board, left_out), home = download_board(str(from_wandb)), Path("results/wandb")
+        (board, left_out), home = (
+            download_board(str(from_wandb), sources(beside or ())),
+            Path("results/wandb"),
+        )
         for line in left_out:
             warn(line)
     publish(board, out or home)
@@ -58,7 +65,7 @@ def pack(
 
     def records() -> Iterator[Record]:
         packed = set()
-        for _, found in scan(folders):
+        for _, found in scan(sources(folders)):
             if isinstance(found, Damaged):
                 raise InputError(found.message)
             if isinstance(found, Record) and found.id not in packed:

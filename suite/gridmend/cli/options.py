@@ -1,11 +1,12 @@
 """Options that several commands share."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, is_dataclass
 from functools import wraps
 from inspect import Signature, signature
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
@@ -24,6 +25,9 @@ FEEDER_HELP = "bw33, zh119, a folder of CSV tables, or an .xlsx, .m, .mat or .js
 AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
 Jobs = Annotated[int | None, Option(min=1, help="Runs at once.", show_default="all cores")]
 Ray = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Ray cluster.")]
+With = Annotated[
+    list[Path] | None, Option("--with", help="More results: a folder, a pack, or published.")
+]
 Project = Annotated[str | None, Option(help="W&B project.", show_default="gridmend")]
 Entity = Annotated[str | None, Option(help="W&B user or team.")]
 
@@ -186,6 +190,14 @@ def _unknown(text: str, named: int, numbers: int, form: str) -> list[Any]:
         if len(parts) == named + numbers:
             return [*parts[:named], *map(float, parts[named:])]
     raise InputError(f"{form}, not {text!r}")
+
+
+def sources(paths: Iterable[Path]) -> list[Path]:
+    """`published` is the pack that comes with GridMend, unless something here has that name."""
+    from gridmend.sweeps.expand import shipped_folder
+
+    published = shipped_folder() / "published.jsonl.xz"
+    return [published if p == Path("published") and not p.exists() else p for p in paths]
 
 
 def open_pool(jobs: int | None, ray: str | None) -> "Pool":

@@ -15,22 +15,11 @@ from gridmend.cli.options import (
     line_names,
     with_groups,
 )
+from gridmend.cli.ready import READY, chosen_policy
 
 if TYPE_CHECKING:
     from gridmend_envs.base.problem import Problem, Scenario
     from gridmend_envs.grid.feeder import Faults
-
-READY = {
-    "expert": "expert",
-    "mip-expert": "mip-expert",
-    "greedy": "greedy",
-    "random": "random",
-    "open-close": "open-close",
-    "replan": "replan",
-    "graph": "graph-shipped",
-    "graph-shipped": "graph-shipped",
-}
-"""The agents that need no training."""
 
 
 @with_groups
@@ -58,43 +47,21 @@ def restore(
     as_json: options.AsJson = False,
 ) -> None:
     """Show one scenario's plan."""
-    from gridmend.api.policy import load_policy
     from gridmend.output.tables import plain_table
-    from gridmend.output.terminal import tell, tell_notes, warn
+    from gridmend.output.terminal import tell, warn
     from gridmend.sweeps.schema import checked_rules
     from gridmend.tasks.scoring import play
     from gridmend.tasks.yardstick import Yardstick
-    from gridmend_agents.registry import BUILT_IN, agent_class, check_suits
     from gridmend_agents.rules.experts import Expert
-    from gridmend_envs.errors import InputError, listed, suggest
+    from gridmend_envs.errors import listed
 
-    if agent not in READY and not Path(agent).exists():
-        hint = (
-            "train it first, and name its run's folder"
-            if agent in BUILT_IN
-            else suggest(agent, READY)
-        )
-        raise InputError(f"agent {agent!r} is neither ready to use nor a run's folder; {hint}")
-    policy = None if agent in READY else load_policy(agent)
-    source = feeder or (policy.feeder if policy else "bw33")
-    loaded = grid.load(source)
-    tell_notes(loaded.name, loaded.notes)
-    rules = grid.rules() | kind.rules()
-    problem = checked_rules(policy.rules(loaded, rules) if policy else rules, "restore").build(
-        loaded
-    )
+    policy, loaded, rules = chosen_policy(agent, feeder, kind, grid)
+    problem = checked_rules(policy.rules(loaded, rules), "restore").build(loaded)
     failed, scenario = _scenario(problem, faults, scenario_file, kind.rules())
     if warning := problem.warning():
         warn(warning)
 
-    if policy:
-        player, agent = policy.agent_for(problem), policy.run.label
-    else:
-        cls = agent_class(READY[agent])
-        check_suits(agent, cls, problem.name)
-        player = cls(
-            problem.briefing(), cls.Settings(**cls.problem_defaults.get(problem.name, {})), 0
-        )
+    player, agent = policy.agent_for(problem), agent if agent in READY else policy.run.label
     yardstick = Yardstick(problem)
     (episode,) = play(yardstick, player, [problem.reset(scenario)])
     plan = yardstick.plan(scenario, player.planner) if isinstance(player, Expert) else None

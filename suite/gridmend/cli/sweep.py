@@ -8,13 +8,16 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from gridmend.cli.leaderboard import publish
-from gridmend.cli.options import Jobs, Ray, WandbOptions, open_pool, with_groups
+from gridmend.cli.options import Jobs, Ray, WandbOptions, open_pool, sources, with_groups
 
 
 @with_groups
 def sweep(
     name_or_file: Annotated[str, Argument(help="quick, full, paper, or a YAML file.")],
     out: Annotated[Path | None, Option(help="Results.", show_default="results/NAME")] = None,
+    reuse: Annotated[
+        list[Path] | None, Option(help="Skip the runs that this pack, or published, holds.")
+    ] = None,
     jobs: Jobs = None,
     ray: Ray = None,
     *,
@@ -31,6 +34,7 @@ def sweep(
     from gridmend.runs.store import Damaged, Planned, Store
     from gridmend.sweeps.expand import load_sweep
     from gridmend.sweeps.resume import complete
+    from gridmend.sweeps.reuse import reusable
     from gridmend.sweeps.schema import Wandb, validated
     from gridmend.sweeps.yaml_file import Document
     from gridmend.tracking.tracker import Tracker
@@ -38,12 +42,14 @@ def sweep(
     loaded = load_sweep(name_or_file)
     loaded.tell_doubts()
     store = Store(out or Path("results", Path(name_or_file).stem))
+    reused = reusable(loaded.jobs, store, sources(reuse or ()))
     if dry_run:
         done = 0
         for job in loaded.jobs:
             status = store.check(job.run)
             word = "damaged" if isinstance(status, Damaged) else "done" if status else "to run"
-            done += status is True
+            word = "reused" if word == "to run" and job.run.id in reused else word
+            done += word in ("done", "reused")
             print(f"{word:8} {printable(job.run.name)}  {job.run.id}")
         print(f"{len(loaded.jobs)} runs, {done} done")
         return
@@ -60,7 +66,7 @@ def sweep(
         store.plan(
             loaded.name, Planned(runs=runs, project=tracking.project, entity=tracking.entity)
         )
-        failed = complete(loaded, store, pool, tracker)
+        failed = complete(loaded, store, pool, tracker, reused)
         pool.close()
         board = read_board([store.folder])
         tracker.log_leaderboard(loaded.name, csv_rows(board))

@@ -72,17 +72,17 @@ def train(
         closing(options.open_pool(jobs, None)) as pool,
         closing(Tracker(loaded.wandb, out)) as tracker,
     ):
-        failed = complete(loaded, store, pool, tracker)
+        failed = complete(loaded, store, pool, tracker, reused={})
         tracker.finish()
     for failure in failed:
         tell(str(failure))
     for job in loaded.jobs:
         if store.check(job.run) is True:
-            _print_run(store.path(job.run), as_json)
+            print_run(store.path(job.run), as_json)
     raise Exit(int(bool(failed)))
 
 
-def _print_run(path: Path, as_json: bool) -> None:
+def print_run(path: Path, as_json: bool) -> None:
     from gridmend.output.terminal import warn
     from gridmend.runs.store import read_record
 

@@ -47,7 +47,7 @@ def _imitation_against_rl(results: PaperResults) -> Iterator[Claim]:
     )
     bc5 = _ratio(results.row("bc", 5))
     yield Claim("N-5: BC is above 0.90", f"{bc5:.3f}", "above 0.90", bc5 > 0.9)
-    for kind, wording in (("default", "at library defaults"), ("tuned", "tuned")):
+    for kind, wording in (("default", "at the paper's defaults"), ("tuned", "tuned")):
         for name in ("dqn", "a2c"):
             curve = [p.ratio or 0.0 for p in results.row(f"{name}-{kind}", 1).curve]
             yield Claim(

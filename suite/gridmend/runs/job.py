@@ -129,8 +129,7 @@ def execute(job: Job) -> Outcome:
         curve=curve.points,
         effort=Effort(
             **spent | {"train_s": round(spent["train_s"], 3)},
-            trials_per_decision=round(testing.trial_steps / problem.steps / len(results.value), 3),
-            decision_ms=exam.decision_ms(agent) if "decision_ms" in problem.columns else None,
+            **exam.decision_costs(agent, testing),
             score_s=round(time.process_time() - started - train_s, 3),
             wall_s=round(time.perf_counter() - wall_started, 3),
         ),

@@ -5,7 +5,7 @@ import lzma
 import os
 import re
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -115,6 +115,16 @@ class Store:
         write_folder(self.path(record.run), files)
         self._log_path(record.run).unlink(missing_ok=True)
         return self.path(record.run)
+
+    def reused_packs(self) -> list[Path]:
+        return sorted(self.folder.glob(f"reused/*{PACK_SUFFIX}"))
+
+    def save_reused(self, records: Mapping[str, Record]) -> None:
+        """Records that came from elsewhere, without their policies."""
+        held = {found.id for _, found in scan(self.reused_packs()) if isinstance(found, Record)}
+        if new := sorted(records.keys() - held):
+            path = self.folder / "reused" / f"{digest(new)}{PACK_SUFFIX}"
+            write_pack((records[key] for key in new), path)
 
     def save_log(self, run: Run, log: str) -> Path:
         write_file(self._log_path(run), log.encode(errors="replace"))

@@ -1,5 +1,6 @@
 """Carry a sweep through: do what is missing, store each run as it ends, and log it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -7,7 +8,7 @@ from gridmend.output.tables import printable
 from gridmend.output.terminal import progress_bars, tell, warn
 from gridmend.pools.local import Failure, Pool
 from gridmend.runs.job import Job
-from gridmend.runs.record import Run
+from gridmend.runs.record import Record, Run
 from gridmend.runs.store import Damaged, Store
 from gridmend.sweeps.dispatch import run_jobs
 from gridmend.sweeps.expand import Sweep
@@ -25,17 +26,26 @@ class FailedRun:
         return f"failed: {printable(self.run.name)}: {self.cause}\n  log: {self.log}"
 
 
-def complete(sweep: Sweep, store: Store, pool: Pool, tracker: Tracker) -> list[FailedRun]:
+def complete(
+    sweep: Sweep, store: Store, pool: Pool, tracker: Tracker, reused: Mapping[str, Record]
+) -> list[FailedRun]:
+    store.save_reused(reused)
     missing: list[Job] = []
     for job in sweep.jobs:
         status = store.check(job.run)
         if status is True:
             tracker.log_run(store.path(job.run))
             continue
+        if status is False and job.run.id in reused:
+            tracker.log_run(store.path(job.run), reused[job.run.id])
+            continue
         if isinstance(status, Damaged):
             warn(f"{status.message}; it was moved to {store.set_aside(job.run)} and is run again")
         missing.append(job)
-    tell(f"{printable(sweep.name)}: {len(missing)} to run, {len(sweep.jobs) - len(missing)} done")
+    done = f"{len(sweep.jobs) - len(missing)} done" + f", {len(reused)} of them reused" * bool(
+        reused
+    )
+    tell(f"{printable(sweep.name)}: {len(missing)} to run, {done}")
 
     failed = []
     with progress_bars(shown=bool(missing)) as progress:

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -78,7 +79,17 @@ class Exam:
             **{name: [row[name] for row in measures] for name in measures[0]},
         )
 
-    def decision_ms(self, agent: Agent) -> float:
+    def decision_costs(self, agent: Agent, scored: Tally) -> dict[str, Any]:
+        """A record's figures for one decision. `scored` has counted the trials of `score`."""
+        problem = self._yardstick.problem
+        trials = round(scored.trial_steps / problem.steps / len(self._starts), 3)
+        is_shown = "decision_ms" in problem.columns
+        return {
+            "trials_per_decision": trials,
+            "decision_ms": self._decision_ms(agent) if is_shown else None,
+        }
+
+    def _decision_ms(self, agent: Agent) -> float:
         """The processor time of one decision in a lone episode. An expert plans it afresh."""
         problem = self._yardstick.problem
         afresh, seconds = Yardstick(problem), list[float]()

@@ -69,13 +69,17 @@ class Task(Frozen):
                 f"fail in {feeder.name}, not {k!r}"
             )
         names = None if pool == feeder.fault_positions() else tuple(feeder.line_names(pool))
+        return cls.of(problem, k, fault_lines=names, **splitting)
+
+    @classmethod
+    def of(cls, problem: Problem, k: int, **splitting: Any) -> "Task":
+        """`on`, without its checks."""
         return cls(
-            feeder=feeder.name,
-            feeder_digest=problem.feeder_digest(feeder),
+            feeder=problem.feeder.name,
+            feeder_digest=problem.feeder_digest(problem.feeder),
             k=k,
             problem=problem.name,
             options=problem.options,
-            fault_lines=names,
             **vars(problem.limits),
             **splitting,
         )

@@ -3,11 +3,13 @@
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
-from gridmend.leaderboard.board import Board, build_board
+from gridmend.leaderboard.board import Board, read_board
+from gridmend.leaderboard.rows import Entry
 from gridmend.runs.record import RECORD_VERSION, Point, Summary
 from gridmend.tracking.schema import CURVES, LEADERBOARD, POINTS_KEY, RECORD_KEY, X_AXIS
 from gridmend.tracking.upload import api
@@ -24,7 +26,7 @@ def service_errors(doing: str) -> Iterator[None]:
         raise InputError(f"W&B: could not {doing}: {error}") from None
 
 
-def download_board(path: str) -> tuple[Board, list[str]]:
+def download_board(path: str, beside: list[Path]) -> tuple[Board, list[str]]:
     """Give the board, and a line for each run of the project that it leaves out."""
     if len(parts := path.split("/")) != 2 or not all(parts):
         raise InputError(f"--from-wandb takes ENTITY/PROJECT, not {path!r}")
@@ -34,12 +36,12 @@ def download_board(path: str) -> tuple[Board, list[str]]:
             if run.job_type != LEADERBOARD:
                 found = _summary(run)
                 if isinstance(found, Summary):
-                    summaries.append(found)
+                    summaries.append(Entry.of(found, None))
                 else:
                     left_out.append(f"left out W&B run {run.name} ({run.id}): {found}")
     if not summaries:
         raise InputError("\n".join([f"{path} has no finished GridMend run", *left_out]))
-    return build_board(summaries), left_out
+    return read_board(beside, summaries), left_out
 
 
 def _summary(run: Any) -> Summary | str:

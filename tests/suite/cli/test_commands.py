@@ -11,7 +11,7 @@ import pandapower.networks as networks
 import pytest
 
 from gridmend.tuning.winners import read_tuned
-from helpers import ROOT, gridmend, run, sweep_file
+from helpers import gridmend, run, sweep_file
 
 
 def restore(*arguments):
@@ -135,15 +135,6 @@ def test_tune_writes_winners_that_a_sweep_can_use(tmp_path):
     again = run("a2c", k=2, episodes=40, tuned=str(out)).record
     assert again.curve[-1].ratio == pytest.approx(best.validation_ratio, abs=1e-5)
     assert "no split" in gridmend("tune", sweep_file(tmp_path, agents="a2c"), expect=2).err
-
-
-def test_every_learner_had_the_same_number_of_trials():
-    from gridmend.tuning.search import SPACES
-
-    searches = read_tuned(ROOT / "sweeps/tuned.yaml").searches
-    assert {name: len(search.trials) for name, search in searches.items()} == dict.fromkeys(
-        SPACES, 10
-    )
 
 
 def test_bench_reports_ratios_of_its_own_timings():

@@ -1,0 +1,47 @@
+"""The policy that a command names: a run's, or a rule's."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from gridmend.cli.options import GridOptions, ProblemOptions
+
+if TYPE_CHECKING:
+    from gridmend.api.policy import Policy
+    from gridmend_envs.grid.feeder import Feeder
+
+SHIPPED_AS = {"graph": "graph-shipped"}
+READY = (
+    "expert",
+    "mip-expert",
+    "greedy",
+    "open-close",
+    "replan",
+    "random",
+    "graph",
+    "graph-shipped",
+)
+"""The built-in agents that need no training."""
+
+
+def chosen_policy(
+    agent: str, feeder: str | None, kind: ProblemOptions, grid: GridOptions
+) -> "tuple[Policy, Feeder, dict[str, Any]]":
+    """The policy, the feeder to use it on, and the rules that the flags change."""
+    from gridmend.api.policy import load_policy, rule_policy
+    from gridmend.output.terminal import tell_notes
+    from gridmend.sweeps.schema import checked_rules
+    from gridmend_agents.registry import BUILT_IN
+    from gridmend_envs.errors import InputError, suggest
+
+    is_rule = agent in READY or (":" in agent and not Path(agent).exists())
+    if not is_rule and not Path(agent).exists():
+        is_learner = agent in BUILT_IN
+        hint = "train it first, and name its run's folder" if is_learner else suggest(agent, READY)
+        raise InputError(f"agent {agent!r} is neither ready to use nor a run's folder; {hint}")
+    stored, rules = None if is_rule else load_policy(agent), grid.rules() | kind.rules()
+    loaded = grid.load(feeder or (stored.feeder if stored else "bw33"))
+    tell_notes(loaded.name, loaded.notes)
+    if stored:
+        return stored, loaded, rules
+    problem = checked_rules(rules, "the options").build(loaded)
+    return rule_policy(SHIPPED_AS.get(agent, agent), problem), loaded, rules
