@@ -7,12 +7,15 @@ import os
 import signal
 import sys
 import threading
+import time
 import traceback
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import redirect_stderr, redirect_stdout, suppress
 from dataclasses import dataclass
 from multiprocessing.connection import Connection, wait
 from typing import Any, Protocol, TypeVar
+
+from gridmend.pools.events import Listener, sent_to
 
 Argument = TypeVar("Argument")
 Result = TypeVar("Result")
@@ -30,11 +33,22 @@ class Failure:
     log: str
 
 
+@dataclass(frozen=True)
+class _Emitted:
+    event: object
+
+
 class Pool(Protocol):
     def map(
-        self, function: Callable[[Argument], Result], arguments: Iterable[Argument]
+        self,
+        function: Callable[[Argument], Result],
+        arguments: Iterable[Argument],
+        on_event: Listener | None = None,
     ) -> Iterator[tuple[Argument, Result | Failure]]:
-        """Yield each argument with its result as it ends. Arguments are drawn only when due."""
+        """Yield each argument with its result as it ends. Arguments are drawn only when due.
+
+        `on_event` is given what the calls `emit`.
+        """
 
     def close(self) -> None: ...
 
@@ -89,7 +103,10 @@ class LocalPool:
         self._workers: list[Worker] = []
 
     def map(
-        self, function: Callable[[Argument], Result], arguments: Iterable[Argument]
+        self,
+        function: Callable[[Argument], Result],
+        arguments: Iterable[Argument],
+        on_event: Listener | None = None,
     ) -> Iterator[tuple[Argument, Result | Failure]]:
         waiting = iter(arguments)
         busy: dict[Worker, tuple[Argument, int]] = {}
@@ -111,7 +128,11 @@ class LocalPool:
             worker = next(worker for worker in busy if worker.pipe is ready)
             argument, deaths = busy.pop(worker)
             try:
-                result = worker.pipe.recv()
+                if isinstance(result := worker.pipe.recv(), _Emitted):
+                    busy[worker] = argument, deaths
+                    if on_event:
+                        on_event(result.event)
+                    continue
             except (EOFError, OSError):
                 self._workers.remove(worker)
                 cause = f"its worker died {deaths + 1} times, last with exit code {worker.kill()}"
@@ -125,8 +146,9 @@ class LocalPool:
     def close(self) -> None:
         for worker in self._workers:
             worker.pipe.close()  # an idle worker then frees its libraries' semaphores
+        deadline = time.monotonic() + 0.15
         while self._workers:
-            self._workers.pop().kill(after_s=0.2)
+            self._workers.pop().kill(after_s=max(deadline - time.monotonic(), 0))
 
 
 def _serve(pipe: Connection) -> None:
@@ -134,7 +156,7 @@ def _serve(pipe: Connection) -> None:
     if sys.platform == "linux":  # works even while compiled code holds the interpreter
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    with suppress(EOFError, OSError):
+    with suppress(EOFError, OSError), sent_to(lambda event: pipe.send(_Emitted(event))):
         while True:
             pipe.send(guarded(*pipe.recv()))
 

@@ -1,0 +1,23 @@
+"""How a call tells its caller of progress while it runs, on any pool."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+Listener = Callable[[object], None]
+
+_listeners: list[Listener] = []
+
+
+def emit(event: object) -> None:
+    """It never waits for the caller, and does nothing outside a pool."""
+    for listener in _listeners:
+        listener(event)
+
+
+@contextmanager
+def sent_to(listener: Listener) -> Iterator[None]:
+    _listeners.append(listener)
+    try:
+        yield
+    finally:
+        _listeners.remove(listener)
