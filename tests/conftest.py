@@ -3,6 +3,8 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
+from wandb_standin import StandIn
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -28,3 +30,15 @@ def _sealed_environment(tmp_path_factory):
         WANDB_CACHE_DIR=str(home / "wandb-cache"),
         RAY_USAGE_STATS_ENABLED="0",
     )
+
+
+@pytest.fixture
+def service(monkeypatch):
+    """A stand-in for W&B, which the commands of this test log in to."""
+    standin = StandIn()
+    for name, value in standin.env.items():
+        monkeypatch.setenv(name, value)
+    monkeypatch.setenv("WANDB_X_FILE_STREAM_TRANSMIT_INTERVAL", "0.1")
+    yield standin
+    standin.close()
+    assert [operation for operation, *_ in standin.unknown] == []

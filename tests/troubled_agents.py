@@ -11,6 +11,9 @@ import gridmend
 class Cued(gridmend.Agent):
     def learn(self, training):
         self.tie = int(training.demonstration().actions[0])
+        self.obey()
+
+    def obey(self):
         cue = Path(os.getenv("GRIDMEND_TEST_CUES", "/nowhere")) / str(self.seed)
         order = cue.read_text() if cue.exists() else ""
         if order == "die once":
@@ -26,6 +29,17 @@ class Cued(gridmend.Agent):
 
     def act(self, view):
         return [self.tie] * len(view.observations)
+
+
+class Halting(Cued):
+    """Obeys halfway through a curve."""
+
+    def learn(self, training):
+        for episode in range(training.episodes):
+            self.tie = episode % 3
+            if episode == 2:
+                self.obey()
+            training.progress(episode, loss=1 / (episode + 1))
 
 
 class Spy(gridmend.Agent):

@@ -1,4 +1,8 @@
-"""A small stand-in for the W&B service, on loopback, that the real client can talk to."""
+"""A small stand-in for the W&B service, on loopback, that the real client can talk to.
+
+As in the service, ids are a project's own, a deleted one is refused for good, and lists come in
+pages. `runs` is keyed by project and id.
+"""
 
 import gzip
 import json
@@ -10,12 +14,18 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 ENTITY = "tester"
 
 
+class Conflict(Exception):
+    pass
+
+
 class StandIn:
     def __init__(self):
         self.runs, self.artifacts, self.files, self.views = {}, {}, {}, []
         self.sweeps, self.commands = [], []
         self.unknown = []
         self.outage = None  # "error" or "hang"
+        self.hiccups = []  # statuses, such as 429, that answer the next requests
+        self.deleted, self.pages = set(), 0
         self.lock = threading.Lock()
         self._server = ThreadingHTTPServer(("127.0.0.1", 0), _Handler)
         self._server.standin = self
@@ -29,19 +39,33 @@ class StandIn:
         self._server.server_close()
 
     def add_run(self, name, project, **fields):
-        blank = {"history": [], "summary": {}, "config": "{}", "state": "running", "jobType": None}
-        run = self.runs.setdefault(name, {"name": name, "project": project, **blank})
+        blank = {
+            "history": [],
+            "summary": {},
+            "config": "{}",
+            "state": "running",
+            "jobType": None,
+            "tags": [],
+        }
+        run = self.runs.setdefault((project, name), {"name": name, "project": project, **blank})
         run.update(fields)
         return run
 
-    def stream(self, name, body):
-        run, files = self.runs[name], body.get("files", {})
+    def delete(self, project, name):
+        del self.runs[project, name]
+        self.deleted.add((project, name))
+
+    def stream(self, project, name, body):
+        if (project, name) in self.deleted:
+            raise Conflict(name)
+        run, files = self.runs[project, name], body.get("files", {})
+        run["state"] = "running"
         if chunk := files.get("wandb-history.jsonl"):
             run["history"][chunk["offset"] :] = map(json.loads, chunk["content"])
         if chunk := files.get("wandb-summary.json"):
             run["summary"] = json.loads(chunk["content"][-1])
         if body.get("complete"):
-            run["state"] = "failed" if body.get("exitcode") else "finished"
+            run["state"] = {0: "finished", 255: "killed"}.get(body.get("exitcode") or 0, "failed")
         return {"exitcode": None, "limits": {}}
 
     def answer(self, query, variables):
@@ -53,7 +77,7 @@ class StandIn:
 
     def _node(self, run):
         return {
-            "id": run["name"],
+            "id": f"{run['project']}:{run['name']}",
             "name": run["name"],
             "displayName": run.get("displayName", run["name"]),
             "state": run["state"],
@@ -64,7 +88,9 @@ class StandIn:
             "systemMetrics": "{}",
             "historyLineCount": len(run["history"]),
             "historyKeys": {"lastStep": max([-1] + [row["_step"] for row in run["history"]])},
-            "tags": [],
+            "tags": run["tags"],
+            "description": None,
+            "notes": None,
             "sweepName": None,
             "projectId": 1,
             "user": {"name": ENTITY, "username": ENTITY},
@@ -84,9 +110,14 @@ class StandIn:
         fields = {
             k: v
             for k, v in given.items()
-            if v and k in ("displayName", "groupName", "jobType", "config", "sweep")
+            if v and k in ("displayName", "groupName", "jobType", "config", "sweep", "tags")
         }
-        run = self.add_run(given.get("name") or given["id"], given.get("project"), **fields)
+        project, name = (
+            given["id"].split(":") if given.get("id") else (given["project"], given["name"])
+        )
+        if (project, name) in self.deleted:
+            raise Conflict(name)
+        run = self.add_run(name, project, **fields)
         return {
             "upsertBucket": {
                 "bucket": self._node(run),
@@ -96,7 +127,7 @@ class StandIn:
         }
 
     def _RunResumeStatus(self, given):
-        run = self.runs.get(given["name"])
+        run = self.runs.get((given["project"], given["name"]))
         tail = run and json.dumps([json.dumps(row) for row in run["history"][-1:]])
         counts = {"historyTail": tail, "eventsTail": "[]", "logLineCount": 0, "eventsLineCount": 0}
         bucket = run and self._node(run) | counts | {"wandbConfig": '{"t": 1}'}
@@ -113,13 +144,14 @@ class StandIn:
         return {"project": {"run": {"stopped": False}}}
 
     def _Run(self, given):
-        run = self.runs.get(given["name"])
+        run = self.runs.get((given["project"], given["name"]))
         return {"project": {"internalId": "1", "run": run and self._node(run)}}
 
     _RunHistoryKeys = _Run
 
     def _Runs(self, given):
         runs = [run for run in self.runs.values() if run["project"] == given["project"]]
+        self.pages += 1
         start = int(given.get("cursor") or 0)
         stop = start + min(given["perPage"], 50)
         edges = [{"node": self._node(run), "cursor": str(i + 1)} for i, run in enumerate(runs)]
@@ -129,11 +161,14 @@ class StandIn:
         }
 
     def _RunParquetHistory(self, given):
-        steps = [{"_step": row["_step"]} for row in self.runs[given["runName"]]["history"]]
+        steps = [
+            {"_step": row["_step"]}
+            for row in self.runs[given["project"], given["runName"]]["history"]
+        ]
         return {"project": {"run": {"parquetHistory": {"parquetUrls": [], "liveData": steps}}}}
 
     def _HistoryPage(self, given):
-        history = self.runs[given["run"]]["history"]
+        history = self.runs[given["project"], given["run"]]["history"]
         rows = [row for row in history if given["minStep"] <= row["_step"] < given["maxStep"]]
         return {"project": {"run": {"history": [json.dumps(row) for row in rows]}}}
 
@@ -242,14 +277,20 @@ class _Handler(BaseHTTPRequestHandler):
         if standin.outage:
             return self._reply(503, {})
         with standin.lock:
+            if standin.hiccups:
+                return self._reply(standin.hiccups.pop(0), {})
             if self.command == "PUT":
                 standin.files[self.path] = data
                 return self._reply(200, {})
             zipped = self.headers.get("Content-Encoding") == "gzip"
             body = json.loads(gzip.decompress(data) if zipped else data)
-            if self.path.endswith("/file_stream"):
-                return self._reply(200, standin.stream(self.path.split("/")[-2], body))
-            return self._reply(200, standin.answer(body["query"], body.get("variables") or {}))
+            try:
+                if self.path.endswith("/file_stream"):
+                    return self._reply(200, standin.stream(*self.path.split("/")[-3:-1], body))
+                return self._reply(200, standin.answer(body["query"], body.get("variables") or {}))
+            except Conflict as name:
+                message = f"run {name} was previously created and deleted; try a new run id"
+                return self._reply(409, {"errors": [{"message": message}]})
 
     do_PUT = do_POST
 

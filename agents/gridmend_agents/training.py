@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, SupportsFloat
 
 import gymnasium
 import numpy as np
@@ -95,7 +95,7 @@ class Training:
         episodes: int,
         draw: Callable[[int | None], Scenario],
         tally: Tally,
-        on_progress: Callable[[int], None] = lambda episodes: None,
+        on_progress: Callable[[int, dict[str, float]], None] = lambda episodes, figures: None,
     ) -> None:
         self.episodes = episodes
         self._problem, self._plans, self._observe = problem, plans, observe
@@ -132,14 +132,27 @@ class Training:
 
         def stage(start: int, count: int) -> Training:
             return Training(
-                *shared, count, self._draw, self._tally, lambda n: self.progress(start + n)
+                *shared,
+                count,
+                self._draw,
+                self._tally,
+                lambda n, figures: self.progress(start + n, **figures),
             )
 
         return stage(0, episodes), stage(episodes, self.episodes - episodes)
 
-    def progress(self, episodes: int) -> None:
-        """Say how many episodes the policy has learnt from, so that its curve can be drawn."""
-        self._on_progress(episodes)
+    def progress(self, episodes: int, **figures: SupportsFloat) -> None:
+        """Say how many episodes the policy has learnt from, so that its curve can be drawn.
+
+        `figures`, such as `loss=0.3`, are shown beside that curve wherever the run is watched.
+        """
+        try:
+            numbers = {name: float(value) for name, value in figures.items()}
+        except (TypeError, ValueError):
+            raise InputError(
+                f"each figure of progress must be one number: {figures!r:.200}"
+            ) from None
+        self._on_progress(episodes, numbers)
 
     def _next_options(self) -> dict[str, Any]:
         return self._problem.reset_options(self._draw(None))

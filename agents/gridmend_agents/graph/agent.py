@@ -72,6 +72,7 @@ class Graph(TorchAgent):
             self.network.parameters(), weight_decay=settings.weight_decay, fused=True
         )
         examples: list[_Example] = []
+        figures: dict[str, float] = {}
         met: set[Faults] = set()
         batches = self._batches(examples)
         training.progress(0)
@@ -89,10 +90,12 @@ class Graph(TorchAgent):
             optimiser.param_groups[0]["lr"] = settings.learning_rate * shape
             for _ in range(updates if examples else 0):
                 optimiser.zero_grad()
-                self._loss(next(batches)).backward()
+                loss = self._loss(next(batches))
+                loss.backward()
+                figures["loss"] = loss.item()
                 torch.nn.utils.clip_grad_norm_(self.network.parameters(), 1.0, foreach=True)
                 optimiser.step()
-            training.progress(done)
+            training.progress(done, **figures)
 
     def _varied(self, practice: Practice) -> Practice:
         level = self.rng.uniform(0.7, 1.3)

@@ -9,7 +9,7 @@ from gymnasium.spaces import Box, Discrete
 from imitation.algorithms import bc
 from imitation.util.logger import HierarchicalLogger
 from pydantic import Field, PositiveFloat, PositiveInt
-from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.logger import KVWriter, Logger
 from stable_baselines3.common.policies import ActorCriticPolicy
 from torch import nn
 
@@ -48,6 +48,15 @@ SWITCHING_DEFAULTS = {
 }
 
 
+class _Figures(KVWriter):
+    """Keeps what imitation last logged."""
+
+    latest: dict[str, float] = {}
+
+    def write(self, key_values: dict[str, Any], key_excluded: Any, step: int = 0) -> None:
+        self.latest = {name: key_values[f"bc/{name}"] for name in ("loss", "entropy")}
+
+
 class Cloning(TorchAgent):
     """A classifier from observation to action. Subclasses say where its examples come from."""
 
@@ -72,7 +81,7 @@ class Cloning(TorchAgent):
         warnings.filterwarnings(
             "ignore", "Converting a tensor with requires_grad", module="imitation"
         )
-        settings = self.settings
+        settings, figures = self.settings, _Figures()
         trainer = bc.BC(
             observation_space=self._policy.observation_space,
             action_space=self._policy.action_space,
@@ -83,7 +92,7 @@ class Cloning(TorchAgent):
             optimizer_kwargs={"fused": True},
             ent_weight=0.0,
             device="cpu",
-            custom_logger=HierarchicalLogger(Logger(None, []), []),
+            custom_logger=HierarchicalLogger(Logger(None, [figures]), []),
         )
         training.progress(0)
         for episodes, updates, done in rounds(training.episodes, settings.updates):
@@ -97,7 +106,7 @@ class Cloning(TorchAgent):
                 trainer.set_demonstrations(batches)
                 trainer.train(n_epochs=1, progress_bar=False)
                 self._after_updates(updates, rate)
-            training.progress(done)
+            training.progress(done, **figures.latest)
 
     def act(self, view: View) -> Actions:
         return self._choices(view.observations, view.action_masks)

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable
 from functools import cache
 from itertools import repeat
+from numbers import Real
 from typing import Any, ClassVar, Literal
 
 import gymnasium
@@ -158,8 +159,20 @@ class _Progress(BaseCallback):
     def __init__(self, training: Training, steps: int) -> None:
         super().__init__()
         self._training, self._steps = training, steps
+        self._told = -1
 
     def _on_step(self) -> bool:
         before = self.num_timesteps - self.model.n_envs
-        self._training.progress(before // self._steps)
+        if (episodes := before // self._steps) != self._told:
+            self._training.progress(episodes, **self._figures())
+            self._told = episodes
         return before < self._training.episodes * self._steps
+
+    def _figures(self) -> dict[str, Any]:
+        logged = self.logger.name_to_value.items()
+        figures = {key.partition("/")[2]: value for key, value in logged if isinstance(value, Real)}
+        if "entropy_loss" in figures:
+            figures["entropy"] = -figures.pop("entropy_loss")
+        if "policy_loss" in figures:
+            figures.setdefault("loss", figures["policy_loss"])
+        return figures

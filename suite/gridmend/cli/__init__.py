@@ -22,6 +22,15 @@ from gridmend.cli import (
 
 _SOLVING = ("sweep", "train", "restore", "feeder", "bench", "tune", "evaluate")
 _FLAGS = ("--hybrid", "--tuned", "--json", "--dry-run")
+_DASHED = (
+    "--v-min",
+    "--v-max",
+    "--v-substation",
+    "--time-limit-s",
+    "--fault-lines",
+    "--cold-load",
+    "--load-scale",
+)
 
 app = Typer(
     help="A benchmark for learning to restore power in distribution grids.",
@@ -68,13 +77,16 @@ def _before(
         announce_compiling()
 
 
-def _with_bare_flags(words: list[str]) -> list[str]:
-    """Read --hybrid=True and --tuned=no, as `wandb agent` and people write them."""
+def _as_declared(words: list[str]) -> list[str]:
+    """Read --hybrid=True, --tuned=no and --v_min=0.9, as `wandb agent` and people write them."""
     from gridmend.sweeps.typed import flag
 
     kept = []
     for word in words:
-        name, _, value = word.partition("=")
+        name, equals, value = word.partition("=")
+        if name.replace("_", "-") in _DASHED:
+            name = name.replace("_", "-")
+            word = name + equals + value
         said = flag({"1": "yes", "0": "no"}.get(value, value)) if name in _FLAGS else None
         kept += [name] * said if isinstance(said, bool) else [word]
     return kept
@@ -82,7 +94,7 @@ def _with_bare_flags(words: list[str]) -> list[str]:
 
 def run(words: list[str]) -> None:
     try:
-        app(_with_bare_flags(words), prog_name="gridmend")
+        app(_as_declared(words), prog_name="gridmend")
     except Exception as error:
         from gridmend_agents.registry import missing_extra
         from gridmend_envs.errors import InputError, SolveError

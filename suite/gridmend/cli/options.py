@@ -163,6 +163,8 @@ def names(text: str, is_known: Callable[[str], object]) -> list[str]:
 
 
 def line_names(text: str, feeder: "Feeder") -> list[str]:
+    is_list = text.startswith("[") and text.endswith("]") and feeder.find_line(text) is None
+    text = re.sub(r"""['"]""", "", text[1:-1]) if is_list else text  # as `wandb agent` writes one
     return names(text, lambda name: feeder.find_line(name) is not None)
 
 

@@ -28,7 +28,6 @@ def sweep(
 ) -> None:
     """Train and score agents, log them to W&B, and write the leaderboard. Run again to resume."""
     from gridmend.leaderboard.board import read_board
-    from gridmend.leaderboard.cells import csv_rows
     from gridmend.output.tables import printable
     from gridmend.output.terminal import show, tell
     from gridmend.runs.store import Damaged, Planned, Store
@@ -69,7 +68,7 @@ def sweep(
         failed = complete(loaded, store, pool, tracker, reused)
         pool.close()
         board = read_board([store.folder])
-        tracker.log_leaderboard(loaded.name, csv_rows(board))
+        tracker.log_leaderboard(loaded.name, board)
         publish(board, store.folder)
         if name_or_file == "paper" and not failed:
             from gridmend.paper.report import write_report

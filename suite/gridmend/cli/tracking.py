@@ -1,6 +1,5 @@
 """`gridmend sync` and `gridmend dashboard`."""
 
-import os
 from contextlib import closing
 from pathlib import Path
 from typing import Annotated
@@ -17,39 +16,40 @@ def sync(
 ) -> None:
     """Upload the stored runs that W&B does not have yet."""
     from gridmend.leaderboard.board import read_board
-    from gridmend.leaderboard.cells import csv_rows
     from gridmend.output.terminal import warn
     from gridmend.runs.record import Record
     from gridmend.runs.store import Planned, scan
     from gridmend.sweeps.schema import Wandb
     from gridmend.tracking.tracker import Tracker
 
-    board = read_board([folder])
-    asked = [
-        found for _, found in scan([folder / "sweeps"] if (folder / "sweeps").is_dir() else [])
+    board, flags = read_board([folder]), given(project=project, entity=entity)
+    plans = [found for _, found in scan(folder.glob("sweeps")) if isinstance(found, Planned)]
+    places = [
+        Wandb(mode="online", **given(project=p.project, entity=p.entity) | flags) for p in plans
     ]
-    stored = next((found for found in asked if isinstance(found, Planned)), Planned(runs=[]))
-    place = given(project=stored.project, entity=stored.entity) | given(
-        project=project, entity=entity
-    )
-    sweeps, count = set(), 0
-    home = folder if folder.is_dir() else folder.parent
-    with closing(Tracker(Wandb(mode="online", **place), home)) as tracker:
-        for path, found in scan([folder]):
-            if isinstance(found, Record):
-                tracker.log_run(path, None if path.is_dir() else found)
-                sweeps.add(found.sweep)
-                count += 1
-        for sweep in sorted(sweeps):
-            tracker.log_leaderboard(sweep, csv_rows(board))
-        tracker.finish()
+    meant = {run.id: to for plan, to in zip(plans, places, strict=True) for run in plan.runs}
+    default = Wandb(mode="online", **flags)
+    usual = places[0] if places else default
+    home, count, uploaded, failure = folder if folder.is_dir() else folder.parent, 0, 0, None
+    for to in dict.fromkeys([*places, default]):  # each run goes where it was meant to
+        with closing(Tracker(to, home)) as tracker:
+            sweeps = set()
+            for path, found in scan([folder]):
+                if not isinstance(found, Record):
+                    continue
+                if meant.get(found.id, default if found.sweep == "train" else usual) == to:
+                    tracker.log_run(found.sweep, found.run, path if path.is_dir() else found)
+                    sweeps.add(found.sweep)
+                    count += 1
+            for sweep in sorted(sweeps):
+                tracker.log_leaderboard(sweep, board)
+            tracker.finish()
+            uploaded, failure = uploaded + tracker.uploaded, failure or tracker.failure
     for problem in board.problems:
         warn(f"not uploaded: {problem}")
-    rest = (
-        "the rest were not" if tracker.failure else f"{count - tracker.uploaded} were there already"
-    )
-    print(f"{tracker.uploaded} runs uploaded; {rest}")
-    raise Exit(int(bool(tracker.failure or board.problems)))
+    rest = "the rest were not" if failure else f"{count - uploaded} were there already"
+    print(f"{uploaded} runs uploaded; {rest}")
+    raise Exit(int(bool(failure or board.problems)))
 
 
 def dashboard(
@@ -58,21 +58,19 @@ def dashboard(
     entity: Entity = None,
     dry_run: Annotated[bool, Option("--dry-run", help="List the panels; save nothing.")] = False,
 ) -> None:
-    """Build the W&B workspace: each task's curves by agent, and the leaderboard."""
+    """Build the W&B workspace: the summary, each task's curves, and ratio against cost."""
     from gridmend.sweeps.expand import load_sweep
     from gridmend.tracking.dashboard import build_workspace
-    from gridmend.tracking.download import service_errors
-    from gridmend.tracking.schema import DEFAULT_PROJECT
-    from gridmend.tracking.upload import api
+    from gridmend.tracking.project import api, service_errors
+    from gridmend.tracking.tracker import place
 
     loaded = load_sweep(sweep)
-    project = project or loaded.wandb.project or os.getenv("WANDB_PROJECT") or DEFAULT_PROJECT
-    entity = entity or loaded.wandb.entity or os.getenv("WANDB_ENTITY")
-    tasks = [job.run.task for job in loaded.jobs]
+    project, entity = place(loaded.wandb.model_copy(update=given(project=project, entity=entity)))
+    runs = [job.run for job in loaded.jobs]
     if dry_run:
-        for section in build_workspace(entity or "", project, tasks).sections:
+        for section in build_workspace(entity or "", project, loaded.name, runs).sections:
             print(section.name, *(getattr(p, "title", "table") for p in section.panels), sep="\n  ")
         return
     with service_errors("save the workspace"):
-        workspace = build_workspace(entity or str(api().default_entity), project, tasks)
+        workspace = build_workspace(entity or str(api().default_entity), project, loaded.name, runs)
         print(workspace.save().url)

@@ -40,7 +40,7 @@ def train(
 ) -> None:
     """Do one agent's runs. Any other --NAME=VALUE is a setting of the agent."""
     from gridmend.output.terminal import tell
-    from gridmend.runs.store import Store
+    from gridmend.runs.store import Planned, Store
     from gridmend.sweeps.expand import expand
     from gridmend.sweeps.resume import complete
     from gridmend.sweeps.typed import items
@@ -74,6 +74,9 @@ def train(
     ):
         failed = complete(loaded, store, pool, tracker, reused={})
         tracker.finish()
+    if (loaded.wandb.project or loaded.wandb.entity) and not failed:  # for `gridmend sync`
+        runs, place = [job.run for job in loaded.jobs], loaded.wandb.model_dump(exclude={"mode"})
+        store.plan(f"train {[run.id for run in runs]}", Planned(runs=runs, **place))
     for failure in failed:
         tell(str(failure))
     for job in loaded.jobs:

@@ -10,7 +10,9 @@ from importlib import metadata
 from typing import Any, NamedTuple
 
 from gridmend.output.tables import printable
-from gridmend.runs.record import Effort, Point, Record, Run
+from gridmend.pools.events import emit
+from gridmend.runs.progress import Progress, Started
+from gridmend.runs.record import Effort, Record, Run
 from gridmend.runs.weights import checked_weights
 from gridmend.tasks.scoring import Exam
 from gridmend.tasks.task import Scenarios
@@ -46,6 +48,7 @@ class Job:
     time_limit_s: float = TIME_LIMIT_S
     import_paths: tuple[str, ...] = ()  # where a user's agent may be
     start: Run | Stage | None = None  # a run is trained first, so that no job waits for another
+    live: bool = False  # emit its progress
     tuning: bool = False  # score on the validation scenarios, and never load the test ones
     plans: KnownPlans = field(default_factory=dict)
 
@@ -91,25 +94,27 @@ def execute(job: Job) -> Outcome:
     agent_class(run.agent)  # importing torch is the worker's cost, not the run's
     if source_digest(run.agent) != run.agent_digest:
         raise InputError(f"the code of {run.agent} is not what it was when the sweep began")
-    wall_started, first = time.perf_counter(), _first_stage(job)
-    started = time.process_time()
+    wall_started, started = time.perf_counter(), time.process_time()
     problem, learning, testing = job.problem(), Tally(), Tally()
     yardstick, scenarios = Yardstick(problem, job.plans), Scenarios(problem, run.task)
+    if job.live:
+        emit(Started(run, job.sweep, scenarios.seen))
+    first_started = time.process_time()
+    first = _first_stage(job)
+    started += time.process_time() - first_started
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("ignore")
         warnings.simplefilter("once", UserWarning)
         agent = build_agent(run, problem)
         if first:
             agent.start_from(first.weights)
-        curve = _Curve(run, agent, Exam(yardstick, scenarios.validation))
+        curve = Progress(run, agent, Exam(yardstick, scenarios.validation), learning, job.live)
         draw, observe = scenarios.training(run.seed), problem.observer(agent.observation)
-        training = Training(
-            problem, yardstick.plan, observe, run.episodes, draw, learning, curve.on_progress
-        )
+        training = Training(problem, yardstick.plan, observe, run.episodes, draw, learning, curve)
         train_started = time.process_time()
         agent.learn(training)
         train_s = time.process_time() - train_started - curve.seconds
-    curve.add(run.episodes)
+    curve.mark(run.episodes)
     exam = Exam(yardstick, scenarios.validation if job.tuning else scenarios.test)
     results = exam.score(agent, testing)
     remarks = _overspent(learning.env_steps / problem.steps, run.episodes)
@@ -155,31 +160,8 @@ def _overspent(episodes: float, budget: int) -> list[str]:
 def _first_stage(job: Job) -> Stage | None:
     if not isinstance(job.start, Run):
         return job.start
-    record, weights = execute(replace(job, run=job.start, start=None, tuning=True))
+    record, weights = execute(replace(job, run=job.start, start=None, live=False, tuning=True))
     return Stage(weights, record.effort, job.start.episodes)
-
-
-class _Curve:
-    """Scores the agent on validation scenarios at evenly spaced points of its training."""
-
-    def __init__(self, run: Run, agent: Agent, exam: Exam) -> None:
-        self._run, self._agent, self._exam = run, agent, exam
-        self._due = 0
-        self.points: list[Point] = []
-        self.seconds = 0.0
-
-    def on_progress(self, episodes: int) -> None:
-        total, count = self._run.episodes, self._run.evaluations
-        if self._due <= episodes < total:
-            self.add(episodes)
-            self._due = -(-total * (episodes * count // total + 1) // count)
-
-    def add(self, episodes: int) -> None:
-        started = time.process_time()
-        scores = self._exam.score(self._agent, full=False).metrics(self._run.task)
-        kept = scores.model_dump(include={"ratio", "success_rate", "value"})
-        self.points.append(Point(episodes=episodes, **kept))
-        self.seconds += time.process_time() - started
 
 
 @cache

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from rich.progress import Progress
 
 from gridmend.output.terminal import tell
+from gridmend.pools.events import Listener
 from gridmend.pools.local import Failure, Pool
 from gridmend.runs.job import Job, Outcome, execute, plans_needed
 from gridmend.tasks.plan_cache import PlanCache, rules_key
@@ -36,7 +37,11 @@ def _plan_chunk(chunk: _Chunk) -> dict[Scenario, Plan | str]:
 
 
 def run_jobs(
-    jobs: Sequence[Job], pool: Pool, cache: PlanCache, progress: Progress
+    jobs: Sequence[Job],
+    pool: Pool,
+    cache: PlanCache,
+    progress: Progress,
+    on_event: Listener | None = None,
 ) -> Iterator[tuple[Job, Outcome | Failure]]:
     # Long runs go first, so that none is left to finish alone.
     needs = _needs(sorted(jobs, key=lambda job: -job.run.episodes * len(job.feeder.ties)))
@@ -53,10 +58,10 @@ def run_jobs(
             if causes:
                 doomed.append((job, Failure(f"SolveError: {causes[0]}", "\n".join(causes) + "\n")))
             else:
-                yield replace(job, plans=plans)
+                yield replace(job, plans=plans, live=on_event is not None)
 
     bar = progress.add_task("runs", total=len(jobs))
-    for job, outcome in pool.map(execute, ready_jobs()):
+    for job, outcome in pool.map(execute, ready_jobs(), on_event):
         progress.advance(bar)
         yield replace(job, plans={}), outcome
     progress.advance(bar, len(doomed))

@@ -34,10 +34,10 @@ def complete(
     for job in sweep.jobs:
         status = store.check(job.run)
         if status is True:
-            tracker.log_run(store.path(job.run))
+            tracker.log_run(sweep.name, job.run, store.path(job.run))
             continue
         if status is False and job.run.id in reused:
-            tracker.log_run(store.path(job.run), reused[job.run.id])
+            tracker.log_run(sweep.name, job.run, reused[job.run.id])
             continue
         if isinstance(status, Damaged):
             warn(f"{status.message}; it was moved to {store.set_aside(job.run)} and is run again")
@@ -49,13 +49,16 @@ def complete(
 
     failed = []
     with progress_bars(shown=bool(missing)) as progress:
-        outcomes = run_jobs(missing, pool, PlanCache(warn), progress)
+        outcomes = run_jobs(
+            missing, pool, PlanCache(warn), progress, tracker.on_event if tracker.is_on else None
+        )
         for count, (job, outcome) in enumerate(outcomes, 1):
             if isinstance(outcome, Failure):
                 log = store.save_log(job.run, outcome.log)
+                tracker.log_failure(sweep.name, job.run, outcome.cause)
                 failed.append(FailedRun(job.run, outcome.cause, log))
             else:
-                tracker.log_run(store.save(*outcome, job.feeder))
+                tracker.log_run(sweep.name, job.run, store.save(*outcome, job.feeder))
             if not progress.console.is_terminal:  # a log file shows no bar until the end
                 ending = "failed" if isinstance(outcome, Failure) else "done"
                 tell(f"[{count}/{len(missing)}] {printable(job.run.name)}: {ending}")

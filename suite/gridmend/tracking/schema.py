@@ -1,19 +1,32 @@
 """The names under which runs are logged, which the dashboard and the download rely on."""
 
+import base64
+import json
 import re
+import zlib
 from dataclasses import dataclass
 from pathlib import Path
 
-from gridmend.tasks.task import Task
+from gridmend.runs.record import Record, Run
+from gridmend.runs.store import MAX_RECORD_BYTES
+from gridmend.tasks.task import Task, digest
 
 X_AXIS = "episodes"
 CURVES = ("ratio", "success_rate", "value")
 RECORD_KEY = "gridmend_record"
 """In a run's summary: the record as JSON text, less its curve and per-scenario table."""
 
+TABLES_KEY = "gridmend_tables"
+"""In a run's summary: those two, compressed."""
+
 POINTS_KEY = "gridmend_points"
+"""In place of those, the first release logged the length of the curve in its history."""
+
 STAMP_KEY = "gridmend_stamp"
 """In a run's summary: what the run holds. Logged last, so it shows that the upload is whole."""
+
+ID_KEY, SERIES_KEY = "gridmend_id", "series"
+"""In a run's config: its record's id; and a name that its row of the leaderboard alone has."""
 
 LEADERBOARD = "leaderboard"
 DEFAULT_PROJECT = "gridmend"
@@ -27,6 +40,41 @@ class Destination:
     entity: str | None
 
 
-def task_key(task: Task) -> str:
-    """Panels cannot filter runs, so curves are logged under their task's name too."""
-    return re.sub(r"\W+", "_", task.name, flags=re.ASCII)
+def word(text: str) -> str:
+    return re.sub(r"\W+", "_", text, flags=re.ASCII).strip("_")[:60]
+
+
+def table_key(task: Task, episodes: int) -> str:
+    """Panels cannot filter runs, so figures are also logged under their table's own name."""
+    return f"{word(task.name)}_{task.id[:8]}_{episodes}"
+
+
+def table_title(task: Task, episodes: int) -> str:
+    return (
+        task.name
+        + f" ({task.conditions})" * bool(task.conditions)
+        + f", {episodes:,} episodes" * bool(episodes)
+    )
+
+
+def series(run: Run) -> str:
+    return f"{run.label} {run.variant[:6]}"
+
+
+def board_key(sweep: str, table: str) -> str:
+    return f"{word(sweep)}_{digest(sweep)[:4]}/{table}"
+
+
+def stamp(record: Record) -> str:
+    return digest([record.id, record.metrics.model_dump(), record.test.value])
+
+
+def packed_tables(record: Record) -> str:
+    text = record.model_dump_json(include={"curve", "test"})
+    return base64.b64encode(zlib.compress(text.encode(), 9)).decode()
+
+
+def unpacked_tables(text: str) -> dict[str, object]:
+    return dict(
+        json.loads(zlib.decompressobj().decompress(base64.b64decode(text), MAX_RECORD_BYTES))
+    )

@@ -4,26 +4,41 @@ import importlib
 import importlib.util
 import os
 import queue
+import shlex
 import threading
 from pathlib import Path
 from typing import Any
 
+from gridmend.leaderboard.board import Board
+from gridmend.leaderboard.cells import csv_rows
+from gridmend.leaderboard.overview import overviews
 from gridmend.output.terminal import tell, warn
 from gridmend.pools.local import Failure, Worker
-from gridmend.runs.record import Record
+from gridmend.runs.progress import Mark, Started
+from gridmend.runs.record import Record, Run
 from gridmend.runs.store import read_record
 from gridmend.sweeps.schema import Wandb
-from gridmend.tracking.schema import DEFAULT_PROJECT, Destination
+from gridmend.tracking.schema import DEFAULT_PROJECT, LEADERBOARD, Destination
 from gridmend_agents.registry import missing_extra
 from gridmend_envs.errors import InputError
 
 TIMEOUT_S = 60.0
+FAREWELL_S = 0.35
+"""After Ctrl-C, to mark the open runs as killed. If it is too short, W&B calls them crashed."""
+
+Request = tuple[str, tuple[Any, ...]]
 
 
-def _call(request: tuple[str, tuple[Any, ...]]) -> Any:
+def _call(request: Request) -> Any:
     os.environ.setdefault("WANDB_ERROR_REPORTING", "false")  # offline must mean offline
     name, arguments = request
     return getattr(importlib.import_module("gridmend.tracking.upload"), name)(*arguments)
+
+
+def place(settings: Wandb) -> tuple[str, str | None]:
+    """The project and the entity."""
+    project = settings.project or os.getenv("WANDB_PROJECT") or DEFAULT_PROJECT
+    return project, settings.entity or os.getenv("WANDB_ENTITY")
 
 
 class Tracker:
@@ -32,19 +47,26 @@ class Tracker:
     def __init__(self, settings: Wandb, folder: Path) -> None:
         self.uploaded = 0
         self.failure: str | None = None
-        self._folder = folder
+        self._to = Destination(folder, False, *place(settings))
         self._worker: Worker | None = None
-        self._queue: queue.Queue[tuple[str, tuple[Any, ...]] | None] = queue.Queue()
+        self._ended: set[str] = set()
+        self._queue: queue.Queue[Request | None] = queue.Queue()
         self._thread = threading.Thread(target=self._drain, daemon=True)
-        self._timeout_s = TIMEOUT_S
         try:
-            self._connect(settings)
+            self._timeout_s = float(os.getenv("GRIDMEND_WANDB_TIMEOUT") or TIMEOUT_S)
+        except ValueError:
+            raise InputError("GRIDMEND_WANDB_TIMEOUT must be a number of seconds") from None
+        try:
+            self._connect(settings.mode)
         except BaseException:
             self.close()
             raise
 
-    def _connect(self, settings: Wandb) -> None:
-        mode: str = settings.mode
+    @property
+    def is_on(self) -> bool:
+        return self._worker is not None
+
+    def _connect(self, mode: str) -> None:
         if mode == "auto":
             from_wandb = {"offline": "offline", "dryrun": "offline", "disabled": "off"}
             mode = from_wandb.get(os.getenv("WANDB_MODE", ""), mode)
@@ -56,33 +78,34 @@ class Tracker:
                 raise error
             tell(f"W&B: off; {error}")
             return
-        self._worker = Worker()
-        online = mode != "offline" and self._ask("is_logged_in") is True
-        try:
-            self._timeout_s = float(os.getenv("GRIDMEND_WANDB_TIMEOUT") or TIMEOUT_S)
-        except ValueError:
-            raise InputError("GRIDMEND_WANDB_TIMEOUT must be a number of seconds") from None
-        if mode == "online" and not online:
+        self._worker, self._mode = Worker(), mode
+        if mode == "online" and not self._is_logged_in():
             raise InputError(
                 "you are not logged in to W&B: run `wandb login`, or set WANDB_API_KEY"
             )
-        project = settings.project or os.getenv("WANDB_PROJECT") or DEFAULT_PROJECT
-        entity = settings.entity or os.getenv("WANDB_ENTITY")
-        self._to = Destination(self._folder, online, project, entity)
-        if online:
-            tell(f"W&B: online, to project {'/'.join(filter(None, (entity, project)))}")
-        else:
-            tell(f"W&B: offline; to upload, run `wandb login` and `gridmend sync {self._folder}`")
         self._thread.start()
 
-    def log_run(self, folder: Path, record: Record | None = None) -> None:
-        """`record` is for a run that has no folder of its own; others are read when due."""
-        if self._worker:
-            self._queue.put(("log_run", (record, folder)))
+    def on_event(self, event: object) -> None:
+        """From a run that is under way. On a cluster, its last words may come after its end."""
+        if isinstance(event, Started) and event.run.id not in self._ended:
+            self._put("start_run", event)
+        elif isinstance(event, Mark):
+            self._put("log_mark", event)
 
-    def log_leaderboard(self, sweep: str, rows: list[list[object]]) -> None:
-        if self._worker:
-            self._queue.put(("log_leaderboard", (sweep, rows)))
+    def log_run(self, sweep: str, run: Run, source: Path | Record) -> None:
+        """`source` is its folder, which is read when due, or a record that has none."""
+        self._ended.add(run.id)
+        self._put("log_run", source, sweep)
+
+    def log_failure(self, sweep: str, run: Run, cause: str) -> None:
+        self._ended.add(run.id)
+        self._put("fail_run", run, sweep, cause)
+
+    def log_leaderboard(self, sweep: str, board: Board) -> None:
+        tables: dict[str, Any] = {LEADERBOARD: csv_rows(board)}
+        for overview in overviews(board) if self.is_on else ():
+            tables[overview.problem] = [[cell.text for cell in row] for row in overview.cells()]
+        self._put("log_leaderboard", sweep, tables)
 
     def finish(self) -> None:
         if self._worker:
@@ -90,36 +113,70 @@ class Tracker:
             self._thread.join()
             if self.failure is None:
                 self._ask("shut_down")
+            self._worker.kill()
+            self._worker = None
 
     def close(self) -> None:
         if self._worker:
-            self.failure = self.failure or ""  # so that the thread does not report the kill
+            was_sound, self.failure = self.failure is None, self.failure or ""
+            if was_sound and self._thread.is_alive():
+                self._queue.put(None)
+                self._thread.join(FAREWELL_S)
             self._worker.kill()
 
-    def _drain(self) -> None:
-        while (request := self._queue.get()) is not None:
-            name, (first, second) = request
-            try:
-                first = first or read_record(second)
-                answer = self._ask(name, self._to, first, second)
-            except InputError as error:
-                answer = Failure(str(error), "")
-            if isinstance(answer, Failure):
-                if self.failure is None:
-                    self.failure = answer.cause
-                    warn(
-                        f"W&B logging stopped ({answer.cause}). No run is lost: "
-                        f"upload them later with `gridmend sync {self._folder}`"
-                    )
-                return
-            self.uploaded += name == "log_run" and answer
+    def _put(self, name: str, *arguments: Any) -> None:
+        if self._worker and self.failure is None:
+            self._queue.put((name, arguments))
 
-    def _ask(self, name: str, *arguments: Any) -> Any:
+    def _is_logged_in(self) -> bool:
+        return self._ask("is_logged_in", timeout_s=TIMEOUT_S) is True
+
+    def _drain(self) -> None:
+        online = self._mode == "online" or (self._mode == "auto" and self._is_logged_in())
+        to = self._to = Destination(self._to.folder, online, self._to.project, self._to.entity)
+        answer: Any = online and "WANDB_SWEEP_ID" not in os.environ
+        if online:
+            tell(f"W&B: online, to project {'/'.join(filter(None, (to.entity, to.project)))}")
+        elif self.failure is None:
+            tell(f"W&B: offline; to upload, run `wandb login` and `{self._sync_command()}`")
+            self._is_logged_in()  # loads the client, for which a short timeout would not do
+        while answer is True:
+            answer = self._ask("read_page", to)
+        while not isinstance(answer, Failure) and (request := self._queue.get()):
+            answer = self._carry_out(*request) if self.failure is None else None
+        if self.failure is not None:  # the command is being interrupted
+            self._ask("mark_killed")
+        elif isinstance(answer, Failure):
+            self.failure = answer.cause
+            warn(
+                f"W&B logging stopped ({answer.cause}). No run is lost: "
+                f"upload them later with `{self._sync_command()}`"
+            )
+
+    def _carry_out(self, name: str, arguments: tuple[Any, ...]) -> Any:
+        if name != "log_run":
+            return self._ask(name, self._to, *arguments)
+        source, sweep = arguments
+        try:
+            found = (read_record(source), source) if isinstance(source, Path) else (source, None)
+        except InputError as error:
+            return Failure(str(error), "")
+        answer = self._ask(name, self._to, *found, sweep)
+        self.uploaded += answer is True
+        return answer
+
+    def _sync_command(self) -> str:
+        to, words = self._to, ["gridmend", "sync", str(self._to.folder)]
+        words += ["--project", to.project] * (to.project != DEFAULT_PROJECT)
+        return shlex.join(words + (["--entity", to.entity] if to.entity else []))
+
+    def _ask(self, name: str, *arguments: Any, timeout_s: float | None = None) -> Any:
         assert self._worker is not None
+        pipe, timeout_s = self._worker.pipe, timeout_s or self._timeout_s
         self._worker.send(_call, (name, arguments))
         try:
-            if self._worker.pipe.poll(self._timeout_s):
-                return self._worker.pipe.recv()
+            if pipe.poll(timeout_s):
+                return pipe.recv()
         except (EOFError, OSError):
             return Failure("the uploader died", "")
-        return Failure(f"no answer in {self._timeout_s:g} s", "")
+        return Failure(f"no answer in {timeout_s:g} s", "")

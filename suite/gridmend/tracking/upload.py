@@ -1,53 +1,66 @@
-"""Log stored runs through the wandb client. This runs in a process of its own."""
+"""Log runs through the wandb client, live and from their records. This has a process of its own."""
 
 import os
 import shutil
-from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import wandb
-from filelock import FileLock
 
 from gridmend.output.atomic import write_file
-from gridmend.runs.record import Record, confident_episode
+from gridmend.runs.progress import Mark, Started
+from gridmend.runs.record import Point, Record, Run, confident_episode
 from gridmend.runs.store import FEEDER, POLICY, RECORD
 from gridmend.tasks.task import digest
-from gridmend.tracking.schema import (
-    CURVES,
-    LEADERBOARD,
-    POINTS_KEY,
-    RECORD_KEY,
-    STAMP_KEY,
-    X_AXIS,
-    Destination,
-    task_key,
-)
+from gridmend.tracking import schema
+from gridmend.tracking.project import NETWORK_TIMEOUT_S, Project
+from gridmend.tracking.schema import CURVES, LEADERBOARD, X_AXIS, Destination
 
-NETWORK_TIMEOUT_S = 20
+FAILED, KILLED = 1, 255
+"""The exit codes from which W&B takes a run's state."""
+
+FAILURE_KEY = "failure"
+
+project = cache(Project)
 
 
-def is_logged_in() -> bool:
-    os.environ.pop("WANDB_MODE", None)  # the caller has weighed it; here it would hide the key
-    return wandb.login(prompt=False, verify=False)
+class _Open:
+    """A run that is being logged. A row's step is its episodes, so no row is ever logged twice."""
 
+    def __init__(self, to: Destination, started: Started) -> None:
+        spec, sweep, seen = started
+        self._table = schema.table_key(spec.task, spec.episodes)
+        config = spec.model_dump(mode="json", exclude={"task"}) | spec.task.model_dump(mode="json")
+        config |= {"sweep": sweep, "task": spec.task.name, "seen": seen}
+        title = schema.table_title(spec.task, spec.episodes)
+        self.run = _init(
+            to,
+            spec.id,
+            name=spec.name,
+            group=f"{title[:80]}/{spec.label[:40]} {spec.variant[:6]}",
+            job_type="run",
+            tags=[tag[:64] for tag in (sweep, spec.task.name, spec.label)],
+            config=config | {schema.SERIES_KEY: schema.series(spec)},
+        )
+        self._next_step = self.run.starting_step
+        self.run.define_metric(X_AXIS)
+        for prefix in ("validation", "train", self._table):
+            self.run.define_metric(f"{prefix}/*", step_metric=X_AXIS)
 
-def log_run(to: Destination, record: Record, folder: Path) -> bool:
-    """Log a run unless it is there already, and tell whether it was new."""
-    spec, task = record.run, record.run.task
+    def add(self, episodes: int, figures: dict[str, float], point: Point | None) -> None:
+        row = {X_AXIS: episodes} | {f"train/{name}": value for name, value in figures.items()}
+        for name in CURVES if point else ():
+            if (value := getattr(point, name)) is not None:
+                row[f"validation/{name}"] = row[f"{self._table}/{name}"] = value
+        if episodes >= self._next_step:  # an attempt that was cut short has the earlier ones
+            self.run.log(row, step=episodes, commit=True)
+            self._next_step = episodes + 1
 
-    def fill(run: wandb.Run) -> None:
-        run.define_metric(X_AXIS)
-        for prefix in ("validation", task_key(task)):
-            run.define_metric(f"{prefix}/*", step_metric=X_AXIS)
-        for step, point in enumerate(record.curve):
-            row = {X_AXIS: point.episodes}
-            for name in CURVES:
-                if (value := getattr(point, name)) is not None:
-                    row[f"validation/{name}"] = row[f"{task_key(task)}/{name}"] = value
-            if step >= run.starting_step:  # an upload that was cut short has the earlier ones
-                run.log(row, step=step, commit=True)
+    def complete(self, record: Record, folder: Path | None, wait: bool) -> None:
+        run = self.run
+        for point in record.curve:
+            self.add(point.episodes, {}, point)
         columns = record.test.model_dump(exclude_none=True)
         columns["faults"] = [" ".join(map(str, faults)) for faults in record.test.faults]
         table = wandb.Table(list(columns), [list(r) for r in zip(*columns.values(), strict=True)])
@@ -55,7 +68,7 @@ def log_run(to: Destination, record: Record, folder: Path) -> bool:
         artifact = wandb.Artifact(f"gridmend-{record.id}", type="gridmend-run")
         with artifact.new_file(RECORD, encoding="utf-8") as file:
             file.write(record.model_dump_json() + "\n")
-        for path in (folder / POLICY, folder / FEEDER):
+        for path in (folder / POLICY, folder / FEEDER) if folder else ():
             if path.is_file():
                 artifact.add_file(str(path), skip_cache=True)
         run.log_artifact(artifact)
@@ -63,82 +76,110 @@ def log_run(to: Destination, record: Record, folder: Path) -> bool:
             {f"test/{name}": value for name, value in record.metrics if value is not None}
             | record.effort.model_dump(exclude_none=True)
             | {
+                f"{self._table}/test_ratio": record.metrics.ratio,
                 "confident_episode": confident_episode(record.curve),
-                RECORD_KEY: record.model_dump_json(exclude={"curve", "test"}),
-                POINTS_KEY: len(record.curve),
+                FAILURE_KEY: None,
+                schema.RECORD_KEY: record.model_dump_json(exclude={"curve", "test"}),
+                schema.TABLES_KEY: schema.packed_tables(record),
             }
         )
-        if to.online:
+        if wait:
             artifact.wait()  # raises if it did not arrive
 
-    config = spec.model_dump(mode="json", exclude={"task"}) | task.model_dump(mode="json")
-    return _log_once(
-        to,
-        record.id,
-        record.id,
-        fill,
-        name=spec.name,
-        group=f"{record.sweep}/{task.name}/{spec.label}"[:128],
-        job_type="run",
-        tags=[tag[:64] for tag in (record.sweep, task.name, spec.label)],
-        config=config | {"sweep": record.sweep, "task": task.name, "seen": record.seen},
-    )
+
+_open: dict[str, _Open] = {}
 
 
-def log_leaderboard(to: Destination, sweep: str, rows: list[list[Any]]) -> bool:
-    def fill(run: wandb.Run) -> None:
-        run.log({LEADERBOARD: wandb.Table(rows[0], rows[1:])})
-
-    return _log_once(
-        to,
-        f"{LEADERBOARD}-{digest(sweep)}",
-        digest(rows),
-        fill,
-        name=f"{sweep} {LEADERBOARD}",
-        group=sweep,
-        job_type=LEADERBOARD,
-        config={"sweep": sweep, "label": LEADERBOARD},
-    )
+def is_logged_in() -> bool:
+    os.environ.pop("WANDB_MODE", None)  # the caller has weighed it; here it would hide the key
+    return wandb.login(prompt=False, verify=False)
 
 
-def _log_once(
-    to: Destination, run_id: str, stamp: str, fill: Callable[[wandb.Run], None], **details: Any
-) -> bool:
-    home = to.folder.resolve() / "wandb"
-    marker = home / "logged" / digest([run_id, to.project, to.entity])
-    marker.parent.mkdir(parents=True, exist_ok=True)
-    os.environ.setdefault("WANDB_DATA_DIR", str(home / "staging"))
-    # `wandb agent` has made a run for us, and waits for it whatever was logged before.
-    for_agent = "WANDB_SWEEP_ID" in os.environ
-    with FileLock(home / "lock"):
-        if not for_agent:
-            if _stamp_online(to, run_id) == stamp if to.online else _reads(marker, stamp):
-                return False
-            for unfinished in () if to.online else home.glob(f"offline-run-*-{run_id}"):
-                shutil.rmtree(unfinished)
-        run = wandb.init(
-            dir=home.parent,
-            mode="online" if to.online else "offline",
-            settings=_settings(),
-            **({} if for_agent else {"id": run_id, "project": to.project, "entity": to.entity}),  # type: ignore[arg-type]
-            resume="allow" if to.online and not for_agent else None,
-            **details,
-        )
-        with run:
-            fill(run)
-            run.summary[STAMP_KEY] = stamp
-        if not to.online:
-            write_file(marker, stamp)
+def read_page(to: Destination) -> bool:
+    return project(to).read_page()
+
+
+def start_run(to: Destination, started: Started) -> None:
+    if started.run.id not in _open:  # it is, if its worker died and it is tried again
+        _open[started.run.id] = _Open(to, started)
+
+
+def log_mark(to: Destination, mark: Mark) -> None:
+    if mark.run_id in _open:
+        _open[mark.run_id].add(*mark[1:])
+
+
+def fail_run(to: Destination, run: Run, sweep: str, cause: str) -> None:
+    start_run(to, Started(run, sweep, seen=False))
+    logged = _open.pop(run.id).run
+    logged.summary[FAILURE_KEY] = cause[:2000]
+    logged.finish(FAILED)
+
+
+def log_run(to: Destination, record: Record, folder: Path | None, sweep: str) -> bool:
+    """Complete a run unless it is there already, and tell whether it was new."""
+    stamp = schema.stamp(record)
+    if record.id not in _open and (there := _is_there(to, record.id, stamp, record)):
+        if to.online and sweep[:64] not in there.tags:  # sweeps share runs
+            there.tags = [*there.tags, sweep[:64]]
+            there.update()
+        return False
+    start_run(to, Started(record.run, sweep, record.seen))
+    logged = _open.pop(record.id)
+    logged.complete(record, folder, wait=to.online)
+    _finish(to, logged.run, record.id, stamp)
     return True
 
 
-def _reads(marker: Path, stamp: str) -> bool:
-    return marker.is_file() and marker.read_text() == stamp
+def log_leaderboard(to: Destination, sweep: str, tables: dict[str, list[list[Any]]]) -> None:
+    key, stamp = f"{LEADERBOARD}-{digest(sweep)}", digest(tables)
+    if not _is_there(to, key, stamp):
+        config = {"sweep": sweep, "label": LEADERBOARD}
+        details = {"name": f"{sweep} {LEADERBOARD}", "group": sweep, "job_type": LEADERBOARD}
+        run = _init(to, key, config=config, **details)
+        logged = {name: wandb.Table(rows[0], rows[1:]) for name, rows in tables.items()}
+        run.log({schema.board_key(sweep, name): table for name, table in logged.items()})
+        _finish(to, run, key, stamp)
 
 
-def _settings() -> wandb.Settings:
-    """The process that uploads did not train, so its machine and console would only mislead."""
-    return wandb.Settings(
+def mark_killed() -> None:
+    while _open:
+        _open.popitem()[1].run.finish(KILLED)
+
+
+def shut_down() -> None:
+    wandb.teardown()
+
+
+def _is_for_agent() -> bool:
+    """`wandb agent` has made a run for us, and waits for it whatever was logged before."""
+    return "WANDB_SWEEP_ID" in os.environ
+
+
+def _marker(to: Destination, key: str) -> Path:
+    return to.folder.resolve() / "wandb" / "logged" / digest([key, to.project, to.entity])
+
+
+def _is_there(to: Destination, key: str, stamp: str, record: Record | None = None) -> Any:
+    if _is_for_agent():
+        return None
+    if to.online:
+        return project(to).holding(key, stamp, record)
+    return _marker(to, key).is_file() and _marker(to, key).read_text("ascii") == stamp
+
+
+def _init(to: Destination, key: str, config: dict[str, Any], **details: Any) -> wandb.Run:
+    home = to.folder.resolve() / "wandb"
+    home.mkdir(parents=True, exist_ok=True)
+    os.environ.setdefault("WANDB_DATA_DIR", str(home / "staging"))
+    if not _is_for_agent():
+        run_id = project(to).id_for(key) if to.online else key
+        details |= {"id": run_id, "project": to.project, "entity": to.entity}
+        details["resume"] = "allow" if to.online else None
+        for earlier in () if to.online else home.glob(f"offline-run-*-{key}"):
+            shutil.rmtree(earlier, ignore_errors=True)
+    # This process does not train, so its machine and its console would only mislead.
+    settings = wandb.Settings(
         silent=True,
         console="off",
         disable_git=True,
@@ -147,22 +188,18 @@ def _settings() -> wandb.Settings:
         x_save_requirements=False,
         init_timeout=float(os.getenv("WANDB_INIT_TIMEOUT", NETWORK_TIMEOUT_S)),
     )
+    return wandb.init(
+        dir=home.parent,
+        mode="online" if to.online else "offline",
+        reinit="create_new",
+        settings=settings,
+        config=config | {schema.ID_KEY: key},
+        **details,
+    )
 
 
-@cache
-def api() -> wandb.Api:
-    return wandb.Api(timeout=NETWORK_TIMEOUT_S)
-
-
-def _stamp_online(to: Destination, run_id: str) -> object:
-    client = api()
-    client.flush()  # it caches runs
-    try:
-        run = client.run(f"{to.entity or client.default_entity}/{to.project}/{run_id}")
-    except wandb.errors.CommError:  # no such run; in an outage, what follows fails too
-        return None
-    return run.summary_metrics.get(STAMP_KEY) if run.state == "finished" else None
-
-
-def shut_down() -> None:
-    wandb.teardown()
+def _finish(to: Destination, run: wandb.Run, key: str, stamp: str) -> None:
+    run.summary[schema.STAMP_KEY] = stamp
+    run.finish()
+    if not to.online:
+        write_file(_marker(to, key), stamp)

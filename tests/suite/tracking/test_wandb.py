@@ -1,8 +1,12 @@
 """The real client, offline and against a stand-in on loopback."""
 
+import itertools
 import json
 import os
+import re
+import shlex
 import shutil
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -10,22 +14,14 @@ from pathlib import Path
 import pytest
 import yaml
 
+import gridmend as api
+from gridmend.leaderboard.board import read_board
 from gridmend.runs.store import Store
 from gridmend_envs import load_feeder
-from helpers import ROOT, finish, gridmend, records, run, start, sweep_file
-from wandb_standin import ENTITY, StandIn
+from helpers import ROOT, finish, gridmend, records, run, start, sweep_file, wait_for
+from wandb_standin import ENTITY
 
 KEYS = {"agents": ["troubled_agents:Cued", "random"], "episodes": 4, "wandb": {"project": "grid"}}
-
-
-@pytest.fixture
-def service(monkeypatch):
-    standin = StandIn()
-    for name, value in standin.env.items():
-        monkeypatch.setenv(name, value)
-    yield standin
-    standin.close()
-    assert [operation for operation, *_ in standin.unknown] == []
 
 
 def wandb(*arguments, **options):
@@ -50,7 +46,9 @@ def test_an_offline_run_holds_its_record(tmp_path):
     updates = [event["summary"]["update"] for event in events if "summary" in event]
     summary = {key: value for update in updates for key, value in update.items()}
     history = [event["history"]["item"] for event in events if "history" in event]
-    history = [row for row in history if "episodes" in row]
+    figures = {key for row in history for key in row}
+    assert {f"train/{n}" for n in ("loss", "exploration_rate", "steps_per_s")} <= figures
+    history = [row for row in history if "validation/ratio" in row]
     assert config["settings"] == record.run.settings
     assert (config["agent"], config["k"], config["seed"]) == ("dqn", 1, 0)
     assert [(r["episodes"], r["validation/ratio"]) for r in history] == [
@@ -64,15 +62,19 @@ def test_an_offline_run_holds_its_record(tmp_path):
 
 def test_an_online_sweep_logs_everything_once(service, tmp_path):
     command = "sweep", sweep_file(tmp_path, **KEYS), "--out", tmp_path / "out"
+    service.hiccups = [429, 503]
     assert "W&B: online, to project grid" in gridmend(*command).err
-    logged = json.dumps(service.runs)
+    logged = repr(service.runs)
     gridmend(*command)
-    assert json.dumps(service.runs) == logged
+    assert repr(service.runs) == logged
     assert len(service.runs) == 3
     for key, record in records(tmp_path / "out").items():
-        stored = service.runs[key]
+        stored = service.runs["grid", key]
         assert (stored["project"], stored["state"]) == ("grid", "finished")
-        assert stored["groupName"] == f"sweep/bw33 N-1/{record.run.label}"
+        budget = ", 4 episodes" * bool(record.run.episodes)
+        assert (
+            stored["groupName"] == f"bw33 N-1{budget}/{record.run.label} {record.run.variant[:6]}"
+        )
         assert json.loads(
             service.files[f"/artifact/gridmend-{key}/record.json"]
         ) == record.model_dump(mode="json")
@@ -100,7 +102,7 @@ def test_an_outage_loses_nothing_and_a_copy_syncs_later(service, tmp_path, monke
     monkeypatch.delenv("GRIDMEND_WANDB_TIMEOUT")
     shutil.move(tmp_path / "out", tmp_path / "copy")
     assert gridmend("sync", tmp_path / "copy").out.startswith("2 runs uploaded")
-    assert {service.runs[key]["project"] for key in records(tmp_path / "copy")} == {"grid"}
+    assert {("grid", key) for key in records(tmp_path / "copy")} <= set(service.runs)
 
 
 def test_online_without_a_key_is_refused_at_once(tmp_path):
@@ -112,16 +114,19 @@ def test_online_without_a_key_is_refused_at_once(tmp_path):
 
 def test_the_leaderboard_from_wandb_is_the_local_one(service, tmp_path):
     outcomes = [run("random", seeds=seed, test_size=5) for seed in range(52)]
-    outcomes.append(
-        run("a2c", {"n_envs": 1, "n_steps": 500}, episodes=1100, evaluations=1100, fault_lines=[3])
-    )
-    assert len(outcomes[-1].record.curve) > 1000  # more than one page of history
+    outcomes.append(run("a2c", episodes=20, fault_lines=[3]))
     for outcome in outcomes:
         Store(tmp_path / "local").save(*outcome, load_feeder("bw33"))
     gridmend("sync", tmp_path / "local", "--project", "grid")
+    service.pages = 0
+    again = gridmend("sync", tmp_path / "local", "--project", "grid").out
+    assert (again, service.pages) == ("0 runs uploaded; 53 were there already\n", 2)
     service.add_run("stranger", "grid", state="finished")
     service.add_run(
-        "crashed", "grid", state="crashed", config=service.runs[outcomes[0].record.id]["config"]
+        "crashed",
+        "grid",
+        state="crashed",
+        config=service.runs["grid", outcomes[0].record.id]["config"],
     )
 
     gridmend("leaderboard", tmp_path / "local")
@@ -134,16 +139,37 @@ def test_the_leaderboard_from_wandb_is_the_local_one(service, tmp_path):
         assert page.read_bytes() == (tmp_path / "local" / page.name).read_bytes()
 
 
-def test_the_dashboard_plots_keys_that_runs_log(service, tmp_path):
-    path = sweep_file(tmp_path, **KEYS | {"agents": "random", "k": [1, 2]})
+def test_a_panel_holds_what_one_table_of_the_leaderboard_does(service, tmp_path):
+    unlike = [{"episodes": 5}, {"protocol": "paper"}, {"problem": "switching", "steps": 1}]
+    path = sweep_file(tmp_path, **KEYS, also=unlike, test_size=3, fault_lines=[9, 12])
     gridmend("sweep", path, "--out", tmp_path)
-    assert f"{ENTITY}/grid" in finish(start("dashboard", path)).out
+    assert f"{ENTITY}/grid" in finish(start("dashboard", path, cwd=ROOT / "tests")).out
     sections = json.loads(service.views[0]["spec"])["section"]["panelBankConfig"]["sections"]
-    assert [section["name"] for section in sections] == ["Leaderboard", "bw33 N-1", "bw33 N-2"]
-    logged = {key for stored in service.runs.values() for row in stored["history"] for key in row}
-    plots = [panel["config"] for section in sections[1:] for panel in section["panels"]]
-    assert len(plots) == 6
-    assert all({plot["xAxis"], *plot["metrics"]} <= logged for plot in plots)
+
+    def logging(keys):
+        found = (
+            r
+            for r in service.runs.values()
+            if {*keys} & {*r["summary"], *itertools.chain(*r["history"])}
+        )
+        return {logged["name"] for logged in found}
+
+    drawn = [
+        {frozenset(logging(p["config"]["metrics"])) for p in s["panels"][:3]}
+        for s in sections[1:-1]
+    ]
+    tables = [{frozenset(row.run.id for row in t.rows)} for t in read_board([tmp_path]).tables]
+    assert (len(tables), sorted(map(str, map(sorted, itertools.chain(*drawn))))) == (
+        4,
+        sorted(map(str, map(sorted, itertools.chain(*tables)))),
+    )
+    costs = [p["config"] for s in sections for p in s["panels"] if "yAxis" in p["config"]]
+    axes = [[cost[axis].partition(":")[2] for axis in ("xAxis", "yAxis")] for cost in costs]
+    assert {x for x, _ in axes} == {"train_s", "decision_ms", "trials_per_decision"}
+    assert all(logging([x]) >= logging([y]) > set() for x, y in axes)
+    shown = re.findall(r"sweep_\w+/\w+", json.dumps(sections[0]))
+    assert [key.partition("/")[2] for key in shown] == ["plain", "switching", "leaderboard"]
+    assert all(logging([key]) for key in shown)
 
 
 @pytest.mark.parametrize("name", ["wandb-grid", "wandb-dqn"])
@@ -153,7 +179,7 @@ def test_wandb_sweep_and_agent_drive_gridmend_train(service, tmp_path, name):
     chosen = {
         key: options.get("value") or options.get("values", [options.get("min")])[-1]
         for key, options in config["parameters"].items()
-    } | {"k": 1, "episodes": 30}
+    } | {"k": 1, "episodes": 30, "hybrid": False, "v_min": 0.96}
     arguments = {key: {"value": value} for key, value in chosen.items()}
     service.commands = [
         {"type": "run", "run_id": "given", "program": config["program"], "args": arguments}
@@ -169,9 +195,96 @@ def test_wandb_sweep_and_agent_drive_gridmend_train(service, tmp_path, name):
             record.run.settings | dict(record.run) | dict(record.run.task) | {"feeder": "bw33"}
         ).items()
     )
-    assert list(service.runs) == ["given"]
-    assert (service.runs["given"]["sweep"], service.runs["given"]["state"]) == (
+    assert list(service.runs) == [("grid", "given")]
+    assert (service.runs["grid", "given"]["sweep"], service.runs["grid", "given"]["state"]) == (
         "search",
         "finished",
     )
-    assert service.runs["given"]["summary"][config["metric"]["name"]] == record.curve[-1].ratio
+    assert (
+        service.runs["grid", "given"]["summary"][config["metric"]["name"]] == record.curve[-1].ratio
+    )
+    assert gridmend("sync", tmp_path / "results/train", "--project", "grid").out.startswith(
+        "0 runs"
+    )
+
+
+def test_deleted_runs_and_new_results_are_uploaded_again(service, tmp_path):
+    def synced(tie):
+        shutil.rmtree(tmp_path / "out", ignore_errors=True)
+        api.evaluate(lambda _: tie, out=tmp_path / "out", name="mine")
+        return gridmend("sync", tmp_path / "out", "--project", "grid").out
+
+    synced(1)
+    ((key, first),) = records(tmp_path / "out").items()
+    for project, name in list(service.runs):
+        service.delete(project, name)
+    assert synced(1).startswith("1 runs uploaded")
+    assert synced(5).startswith("1 runs uploaded")
+    ratio = service.runs["grid", f"{key}-2"]["summary"]["test/ratio"]
+    assert ratio == records(tmp_path / "out")[key].metrics.ratio != first.metrics.ratio
+    assert len(service.runs) == 2
+
+
+def test_the_printed_sync_command_goes_to_the_runs_project(service, tmp_path):
+    flags = "--agent=random", "--project", "mine", "--wandb=offline", "--out", tmp_path / "a b"
+    command = re.search(r"`gridmend (sync .*)`", gridmend("train", *flags).err)[1]
+    assert shlex.split(command) == ["sync", str(tmp_path / "a b"), "--project", "mine"]
+    gridmend("sync", tmp_path / "a b")  # the folder remembers it too
+    assert {project for project, _ in service.runs} == {"mine"}
+
+
+def curve(logged):
+    return [
+        (r["episodes"], r["validation/ratio"]) for r in logged["history"] if "validation/ratio" in r
+    ]
+
+
+def test_a_run_is_live_then_killed_then_failed_and_at_last_whole(service, tmp_path, monkeypatch):
+    monkeypatch.setenv("GRIDMEND_TEST_CUES", str(tmp_path))
+    monkeypatch.setenv("PYTHONPATH", str(ROOT / "tests"))
+    path = sweep_file(tmp_path, **KEYS | {"agents": "troubled_agents:Halting", "evaluations": 4})
+    command = "sweep", path, "--out", tmp_path / "out"
+    (tmp_path / "0").write_text("hang")
+    process = start(*command, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
+    (logged,) = wait_for(lambda: [r for r in list(service.runs.values()) if len(curve(r)) == 2])
+    assert (logged["state"], logged["history"][1]["train/loss"]) == ("running", 0.5)
+    process.send_signal(signal.SIGINT)
+    finish(process, expect=130)
+    assert logged["state"] != "finished"  # killed; or, if time ran out, left to be called crashed
+
+    (tmp_path / "0").write_text("raise")
+    gridmend(*command, expect=1)
+    assert (logged["state"], logged["summary"]["failure"]) == ("failed", "RuntimeError: as ordered")
+
+    (tmp_path / "0").unlink()
+    gridmend(*command)
+    (record,) = records(tmp_path / "out").values()
+    assert curve(logged) == [(point.episodes, point.ratio) for point in record.curve]
+    assert (logged["state"], logged["summary"].get("failure"), len(service.runs)) == (
+        "finished",
+        None,
+        2,
+    )
+
+
+def test_a_run_that_the_first_release_logged_still_counts(service, tmp_path):
+    (folder,) = ROOT.glob("tests/stored/v1/runs/*dqn*")
+    fields = json.loads((folder / "record.json").read_text())
+    points, _ = fields.pop("curve"), fields.pop("test")
+    summary = {
+        "gridmend_record": json.dumps(fields),
+        "gridmend_stamp": fields["id"],
+        "gridmend_points": 3,
+    }
+    history = [
+        {"_step": i, "episodes": point.pop("episodes")}
+        | {f"validation/{k}": v for k, v in point.items()}
+        for i, point in enumerate(points)
+    ]
+    service.add_run(fields["id"], "grid", state="finished", summary=summary, history=history)
+    shutil.copytree(folder, tmp_path / folder.name)
+    assert gridmend("sync", tmp_path, "--project", "grid").out.startswith("0 runs uploaded")
+    assert service.runs["grid", fields["id"]]["tags"] == ["sweep"]
+    shown = finish(start("leaderboard", "--from-wandb", f"{ENTITY}/grid", "--out", tmp_path)).out
+    assert f"{fields['metrics']['ratio']:.3f}" in shown
+    assert "over seeds alone" in shown

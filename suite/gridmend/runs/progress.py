@@ -1,0 +1,76 @@
+"""A run's learning curve, and the marks by which others can watch it grow."""
+
+import time
+from typing import NamedTuple
+
+from gridmend.pools.events import emit
+from gridmend.runs.record import Point, Run
+from gridmend.tasks.scoring import Exam
+from gridmend_agents.protocol import Agent
+from gridmend_envs.base.view import Tally
+
+MARKS = 20
+"""Evenly spaced through the budget, beside the curve's own points."""
+
+
+class Started(NamedTuple):
+    run: Run
+    sweep: str
+    seen: bool
+
+
+class Mark(NamedTuple):
+    run_id: str
+    episodes: int
+    figures: dict[str, float]  # the learner's own
+    point: Point | None
+
+
+class Progress:
+    """Scores the agent on validation scenarios at evenly spaced points of its training."""
+
+    def __init__(self, run: Run, agent: Agent, exam: Exam, tally: Tally, is_live: bool) -> None:
+        self._run, self._agent, self._exam, self._tally, self._is_live = (
+            run,
+            agent,
+            exam,
+            tally,
+            is_live,
+        )
+        self._point_due = self._mark_due = 0
+        self._since = time.perf_counter(), 0
+        self._figures: dict[str, float] = {}
+        self.points: list[Point] = []
+        self.seconds = 0.0
+
+    def __call__(self, episodes: int, figures: dict[str, float]) -> None:
+        self._figures |= figures
+        if min(self._point_due, self._mark_due) <= episodes < self._run.episodes:
+            self.mark(episodes, is_point=self._point_due <= episodes)
+
+    def mark(self, episodes: int, is_point: bool = True) -> None:
+        (then, steps), started = self._since, time.process_time()
+        if self._tally.env_steps > steps:
+            seconds = max(time.perf_counter() - then, 1e-9)
+            self._figures["steps_per_s"] = (self._tally.env_steps - steps) / seconds
+        if is_point:
+            scores = self._exam.score(self._agent, full=False).metrics(self._run.task)
+            kept = scores.model_dump(include={"ratio", "success_rate", "value"})
+            self.points.append(Point(episodes=episodes, **kept))
+            self._point_due = self._next(episodes, self._run.evaluations)
+        self._mark_due = self._next(episodes, MARKS)
+        if self._is_live:
+            emit(
+                Mark(
+                    self._run.id,
+                    int(episodes),
+                    self._figures,
+                    self.points[-1] if is_point else None,
+                )
+            )
+        self._figures, self._since = {}, (time.perf_counter(), self._tally.env_steps)
+        self.seconds += time.process_time() - started
+
+    def _next(self, episodes: int, count: int) -> int:
+        total = self._run.episodes
+        return total and -(-total * (episodes * count // total + 1) // count)
