@@ -3,6 +3,7 @@
 import logging
 import os
 import re
+import signal
 import socket
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
@@ -58,6 +59,7 @@ class _Mailbox:
 class RayPool:
     def __init__(self, address: str, most_at_once: int | None) -> None:
         os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
+        on_termination = signal.getsignal(signal.SIGTERM)
         try:
             if direct := re.fullmatch(r"(?:ray://)?([^:]+):(\d+)", address):
                 # Ray itself would keep trying for minutes.
@@ -67,6 +69,8 @@ class RayPool:
             raise InputError(f"no Ray cluster answers at {address}: {error}") from None
         except (RuntimeError, ray.exceptions.RayError) as error:  # another Ray or Python; no token
             raise InputError(f"the Ray cluster at {address} cannot be used: {error}") from None
+        if signal.getsignal(signal.SIGTERM) is not on_termination:
+            signal.signal(signal.SIGTERM, on_termination)  # Ray's would exit without cleaning up
         self._most_at_once, self._checked = most_at_once, set[str]()
         # Ray would retry a call that was killed for memory without end, so we count retries.
         self._remote: Any = ray.remote(num_cpus=1, max_retries=0)(_on_worker)
