@@ -94,7 +94,7 @@ class GridEnv(gymnasium.Env[Observation, Any], ABC):
         return self._observe(state, 0), info
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, Info]:
-        action, before = self._problem.actions.checked(action), self._now()
+        action, before = self._problem.actions.checked(action), self._state or self._now()
         if self._step == self._steps:
             raise ResetNeeded(f"the episode ended after {self._steps} steps; call reset() first")
         state, denied = self._problem.step(before, action)
