@@ -26,7 +26,7 @@ SWITCH = record("key is_free one other row", "loss early")
 `early` bounds the level at which it could have been operated, had that come sooner."""
 
 SHED = record("is_kept", "worth relief per_kw per_kvar")
-"""For each row of a trial tree: what cutting it loses, and what it gives back of the broken limit."""
+"""For each row of a trial tree: what cutting it loses, and what it gives back of the limit."""
 
 STATUS = record(
     "node steps left nodes ops edges work flows is_short best_node best_ops",
