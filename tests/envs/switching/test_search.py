@@ -54,16 +54,16 @@ def test_plans_match_exhaustive_search_and_less_work_claims_no_false_proof(seed)
 
 
 def test_joining_dead_islands_before_a_transfer():
-    """No order of "open some, then close one that energises" is the best here."""
-    loads = {"S": 0, "A": 100, "X": 100, "B": 1, "C": 150, "D": 150}
+    """X must make room for the worthless B, so the way to D is best laid while X is served."""
+    loads = {"S": 0, "A": 100, "X": 100, "B": 100, "C": 1, "D": 5}
     buses = tuple(Bus(name, kw, 0, 10, name == "S") for name, kw in loads.items())
     wires = [("S", "A", 0, 210), ("A", "X", 0, None), ("S", "B", 0, None), ("S", "C", 0, None)]
-    wires += [("S", "D", 0, None), ("S", "X", 1, 410), ("X", "B", 1, None), ("B", "C", 1, None)]
-    wires += [("C", "D", 1, None)]
+    wires += [("S", "D", 0, None), ("A", "B", 1, None), ("B", "C", 1, None), ("C", "D", 1, None)]
     lines = (Line(i, a, b, 0.01, 0.01, bool(tie), kva) for i, (a, b, tie, kva) in enumerate(wires))
     problem = SwitchingProblem(Feeder("dip", buses, tuple(lines)), steps=8)
-    scenario = problem.stated((2, 3, 4), {})
+    scenario = problem.stated((2, 3, 4), {"priority": [1, 1, 1, 0, 1, 100]})
     best = switching_oracle.most_weighted_kw_steps(problem, problem.reset(scenario))
+    assert best == pytest.approx(3 * 200 + 100 + 5 * 601)
     plan = problem.plan(scenario)
     assert (played_kw(problem, scenario, plan), plan.proven) == (pytest.approx(best), True)
 
