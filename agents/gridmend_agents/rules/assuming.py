@@ -16,6 +16,7 @@ GUESS_WEIGHT = 0.3
 
 Guess = Annotated[float, Field(ge=1, le=100)]
 Factor = Annotated[float, Field(gt=0, le=10)]
+Hopes = Annotated[int, Field(ge=0, le=10)]
 
 
 @dataclass
@@ -25,9 +26,19 @@ class _Belief:
     measured: np.ndarray  # each bus's excess, NaN until it has been live
     least: np.ndarray  # for each bus, the excess that would explain a denial
     guess: float  # of the usual excess, apart from what has been measured
+    share: float = 1.0  # of the usual excess, that the plan in hand assumes
     plan: tuple[int, ...] = ()
     tried: int = 0  # the last action
     is_settled: bool = False  # it found nothing to do, and waiting shows nothing new
+
+
+def _sheds_nothing(grid: Any, plan: tuple[int, ...]) -> bool:
+    now_kw = grid.weighted_kw
+    for action in plan:
+        grid = grid.try_action(action)
+        if grid is None or grid.weighted_kw < now_kw:
+            return False
+    return True
 
 
 class Assuming(Agent):
@@ -37,6 +48,7 @@ class Assuming(Agent):
         guess: Guess = 2.0  # the cold load, before anything is measured
         margin: Factor = 1.1  # times the excess that has been measured
         caution: Factor = 1.6  # times the excess that explains a denial
+        hopes: Hopes = 2  # ever lighter assumptions, tried when it finds nothing
 
     problems: ClassVar[tuple[str, ...]] = ("switching",)
     any_feeder = True
@@ -63,10 +75,20 @@ class Assuming(Agent):
         if was_denied:
             self._explain_denial(grid, belief)
         if not belief.plan and not belief.is_settled:
-            belief.plan = self._plan(self._assuming(grid, belief))
+            self._make_plan(grid, belief)
             belief.is_settled = not belief.plan
         belief.tried, belief.plan = (*belief.plan, 0)[0], belief.plan[1:]
         return belief.tried
+
+    def _make_plan(self, grid: Any, belief: _Belief) -> None:
+        """Sooner than wait it hopes for lighter loads, since a denial costs only the step."""
+        can_hope = (grid.cold & ~grid.live & np.isnan(belief.measured)).any()
+        for belief.share in np.linspace(1, 0, 1 + self.settings.hopes * can_hope):
+            assumed = self._assuming(grid, belief)
+            plan = self._plan(assumed)
+            if plan and (belief.share == 1 or _sheds_nothing(assumed, plan)):
+                belief.plan = plan
+                return
 
     def _measure(self, grid: Any, belief: _Belief) -> bool:
         """Note the cold loads that have come to light, and tell whether there were any."""
@@ -79,7 +101,7 @@ class Assuming(Agent):
         is_unknown = np.isnan(belief.measured)
         known = self.settings.margin * belief.measured[~is_unknown]
         usual = (GUESS_WEIGHT * belief.guess + known.sum()) / (GUESS_WEIGHT + len(known))
-        return np.where(is_unknown, np.maximum(usual, belief.least), belief.measured)
+        return np.where(is_unknown, np.maximum(belief.share * usual, belief.least), belief.measured)
 
     def _assuming(self, grid: Any, belief: _Belief) -> Any:
         return grid.assuming((1 + self._excess(belief)).clip(0, 100))
@@ -102,6 +124,7 @@ class OpenClose(Assuming):
 
     class Settings(Assuming.Settings):
         margin: Factor = 1.0
+        caution: Factor = 1.3
         horizon: int = Field(3, ge=2)  # the steps over which it weighs a move
 
     def _plan(self, grid: Any) -> tuple[int, ...]:

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from gridmend_agents.protocol import Agent, View
-from gridmend_agents.rules.assuming import Assuming, Factor, Guess
+from gridmend_agents.rules.assuming import Assuming, Factor, Guess, Hopes
 from gridmend_agents.stored import ADDED
 from gridmend_envs.base.actions import Action, Actions
 
@@ -15,11 +15,12 @@ class Greedy(Assuming):
     """It waits if nothing gains. With capacitors it tries each tie at zero and at full output."""
 
     class Settings(Assuming.Settings):
-        """Only the switching problem reads these. With nothing else to do, it pays to just try."""
+        """Only the switching problem reads these."""
 
-        guess: Annotated[Guess, ADDED] = 1.0
-        margin: Annotated[Factor, ADDED] = 0.9
+        guess: Annotated[Guess, ADDED] = 1.8
+        margin: Annotated[Factor, ADDED] = 1.0
         caution: Annotated[Factor, ADDED] = 1.1
+        hopes: Annotated[Hopes, ADDED] = 2
 
     problems = Agent.problems
 

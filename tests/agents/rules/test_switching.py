@@ -76,7 +76,7 @@ def test_trials_run_on_what_is_assumed_and_each_flow_counts():
 
 @pytest.mark.parametrize(("name", "opens"), [("greedy", 0), ("open-close", 1)])
 def test_a_rule_that_guesses_right_takes_the_best_move_of_its_kind(name, opens):
-    spec = job(name, {"guess": 1.6}, problem="switching", cold_load=1.6, steps=2)
+    spec = job(name, {"guess": 1.6, "hopes": 0}, problem="switching", cold_load=1.6, steps=2)
     problem = spec.problem()
     for faults in itertools.islice(itertools.combinations(range(2, 32, 3), 2), 0, None, 3):
         start = problem.reset(problem.scenario(faults, "test"))
@@ -86,6 +86,19 @@ def test_a_rule_that_guesses_right_takes_the_best_move_of_its_kind(name, opens):
         best = max(problem.played(start, move).value_mw for move in moves)
         taken = episode.actions if start.closed[episode.actions[0] - 1] else (episode.actions[0], 0)
         assert problem.played(start, taken).value_mw == pytest.approx(best)
+
+
+@pytest.mark.parametrize("name", ["greedy", "open-close", "replan"])
+def test_a_rule_whose_guess_leaves_nothing_to_do_tries_for_less(name):
+    def gain(hopes):
+        spec = job(name, {"guess": 100, "hopes": hopes}, problem="switching", cold_load=1)
+        problem = spec.problem()
+        start = problem.reset(problem.stated((8,), {}))
+        (episode,) = play(Yardstick(problem), build_agent(spec.run, problem), [start])
+        return episode.value_mw - problem.played(start, [0] * 8).value_mw
+
+    assert gain(0) == 0
+    assert gain(2) > 1
 
 
 def test_the_rules_rank_as_their_effort_does():
