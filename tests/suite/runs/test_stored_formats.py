@@ -20,15 +20,19 @@ from helpers import ROOT, gridmend, job, records
 )
 def test_a_stored_policy_scores_as_its_record_says(folder):
     record, policy = read_record(folder), api.load_policy(folder)
-    assert load_feeder(folder / "feeder.json").digest == record.run.task.feeder_digest
-    scores = api.evaluate(policy, policy.feeder, hybrid=record.run.task.hybrid)
+    task = record.run.task
+    assert (
+        task.problem_class.feeder_digest(load_feeder(folder / "feeder.json")) == task.feeder_digest
+    )
+    scores = api.evaluate(policy, policy.feeder, hybrid=task.hybrid)
     assert scores.value == pytest.approx(record.metrics.value)
 
 
-def test_a_stored_sweep_is_still_done(tmp_path):
-    stored = ROOT / "tests/stored/v1"
+@pytest.mark.parametrize(("version", "runs"), [("v1", 5), ("v2", 6)])
+def test_a_stored_sweep_is_still_done(version, runs, tmp_path):
+    stored = ROOT / "tests/stored" / version
     listed = gridmend("sweep", stored / "sweep.yaml", "--out", stored, "--dry-run").out
-    assert listed.endswith("5 runs, 5 done\n")
+    assert listed.endswith(f"{runs} runs, {runs} done\n")
     assert "missing" not in gridmend("leaderboard", stored, "--out", tmp_path).out
 
 
