@@ -24,5 +24,10 @@ def suggest(word: object, valid: Iterable[str]) -> str:
     return f"choose from {', '.join(names)}" if names else "there are none to choose from"
 
 
+def first_of(names: Iterable[object], most: int) -> str:
+    found = list(names)
+    return listed(found[:most]) + f" and {len(found) - most:,} more" * (len(found) > most)
+
+
 def listed(names: Iterable[object], between: str = ", ") -> str:
     return between.join(map(str, names)) or "none"

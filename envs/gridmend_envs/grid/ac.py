@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridmend_envs.grid.feeder import Feeder, Limits, Line
+from gridmend_envs.grid.feeder import Feeder, Limits, Line, TwoPort
 
 Table = Any
 """A NumPy array of records. Compiled code reads their fields as attributes."""
@@ -18,17 +18,25 @@ def record(ints: str, floats: str) -> np.dtype[Any]:
     return np.dtype(fields)
 
 
-BUS = record("first_link last_link", "p_kw q_kvar source_v2")
+BUS = record("first_link last_link", "p_kw q_kvar source_v2 gen_kw gen_kvar g b")
+"""A bus draws `g` kW and `b` kvar at 1 pu."""
+
 LINK = record("line other", "r x max_i2")
 """A line as seen from one of its ends. A current is in kVA at 1 pu, and `r` in pu for each kVA."""
+
+PORT = record("", "gain near_g near_b far_g far_b near_idle_g near_idle_b far_idle_g far_idle_b")
+"""The rest of each link. `gain` multiplies the near voltage ahead of the impedance. Both ends draw
+power. What the line draws while open, when it is `idle`, is part of its bus's `g` and `b`."""
 
 
 class AcNetwork(NamedTuple):
     buses: Table
     links: Table
+    ports: Table
     min_v2: float
     max_v2: float
     monotone: bool  # dropping a load never breaks a limit
+    is_bare: bool  # it has only loads and series impedances
 
 
 def rating_kva(line: Line) -> float:
@@ -39,23 +47,43 @@ def rating_kva(line: Line) -> float:
 def build_ac_network(feeder: Feeder, limits: Limits) -> AcNetwork:
     position = {bus.name: i for i, bus in enumerate(feeder.buses)}
     leaving: list[list[tuple[Any, ...]]] = [[] for _ in feeder.buses]
+    shunts = [complex(bus.shunt_kw, bus.shunt_kvar) for bus in feeder.buses]
     for number, line in enumerate(feeder.lines):
         a, b = position[line.from_bus], position[line.to_bus]
-        per_ohm = 1 / (1000 * feeder.buses[a].base_kv ** 2)
-        figures = (
-            line.r_ohm * per_ohm,
-            line.x_ohm * per_ohm,
-            (rating_kva(line) * (1 + TOLERANCE)) ** 2,
-        )
-        leaving[a].append((number, b, *figures))
-        leaving[b].append((number, a, *figures))
-    links = np.array([link for some in leaving for link in some], LINK)
-    ends = np.cumsum([len(some) for some in leaving])
-    rows = [
-        (end - len(some), end, bus.p_kw, bus.q_kvar, bus.substation * limits.v_substation**2)
-        for bus, some, end in zip(feeder.buses, leaving, ends, strict=True)
-    ]
-    buses = np.array(rows, BUS)
+        full, base_kv = line.two_port, feeder.buses[a].base_kv
+        per_ohm, squared = 1 / (1000 * base_kv**2), full.ratio**2
+        r, x = full.r_ohm * per_ohm, full.x_ohm * per_ohm
+        max_i2 = (rating_kva(line) * (1 + TOLERANCE)) ** 2
+        draws = (full.from_kw, full.from_kvar), (full.to_kw, full.to_kvar)
+        idle_a, idle_b = _idle_kva(full, base_kv)
+        shunts[a] += idle_a
+        shunts[b] += idle_b
+        idles = (idle_a.real, idle_a.imag), (idle_b.real, idle_b.imag)
+        onward = 1 / squared, *draws[0], *draws[1], *idles[0], *idles[1]
+        back = squared, *draws[1], *draws[0], *idles[1], *idles[0]
+        leaving[a].append(((number, b, r, x, max_i2), onward))
+        leaving[b].append(((number, a, r * squared, x * squared, max_i2), back))
+    links = np.array([link for some in leaving for link, _ in some], LINK)
+    ports = np.array([port for some in leaving for _, port in some], PORT)
+    buses = np.zeros(len(leaving), BUS)
+    buses["last_link"] = np.cumsum([len(some) for some in leaving])
+    buses["first_link"][1:] = buses["last_link"][:-1]
+    for name in ("p_kw", "q_kvar", "gen_kw", "gen_kvar"):
+        buses[name] = [getattr(bus, name) for bus in feeder.buses]
+    buses["g"], buses["b"] = np.real(shunts), np.imag(shunts)
+    source_pu = limits.v_substation * np.array(feeder.source_shares)
+    buses["source_v2"][[bus.substation for bus in feeder.buses]] = source_pu**2
     least = min(buses["p_kw"].min(), buses["q_kvar"].min(), links["x"].min())
     bounds = (limits.v_min - TOLERANCE) ** 2, (limits.v_max + TOLERANCE) ** 2
-    return AcNetwork(buses, links, *bounds, monotone=bool(least >= 0))
+    monotone = bool(least >= 0) and feeder.is_bare
+    return AcNetwork(buses, links, ports, *bounds, monotone, feeder.is_bare)
+
+
+def _idle_kva(full: TwoPort, base_kv: float) -> tuple[complex, complex]:
+    """What an open line draws at each end, at 1 pu."""
+    if not full.hangs_from or not (full.r_ohm or full.x_ohm):
+        return 0j, 0j
+    y11, y12, y22 = full.admittances(base_kv)
+    if full.hangs_from == "from":
+        return (y11 - y12**2 / y22).conjugate(), 0j
+    return 0j, (y22 - y12**2 / y11).conjugate()

@@ -1,4 +1,4 @@
-"""The full AC flow of a forest with constant-power loads.
+"""The full AC flow of a forest with constant-power loads and generators.
 
 It iterates the exact DistFlow equations (Baran and Wu, 1989), which need no angles: powers and
 losses are summed towards the substations, and then voltages away from them.
@@ -11,11 +11,12 @@ from gridmend_envs.grid.jit import NO, NONE, YES, ZERO, compiled, inlined, leaf
 from gridmend_envs.grid.network import Bools, Floats, Ints
 
 ROW = record(
-    "bus line up stop next_link is_cut",
+    "bus line link up stop next_link is_cut",
     "p_kw q_kvar r x max_i2 in_kw in_kvar i2 v2",
 )
 """A live bus with the line that feeds it. Rows are depth first: `up` is the parent's, and the
-subtree ends before `stop`. `in_kw` reaches the bus. A row that `is_cut` drops its subtree."""
+subtree ends before `stop`. `in_kw` leaves the line's impedance. A row that `is_cut` drops its
+subtree."""
 
 HOLDS, TOO_LOW, TOO_HIGH, OVERLOADED, COLLAPSES = range(5)
 SETTLED_V2 = 1e-11
@@ -52,7 +53,7 @@ def grow_tree(
             new = tree[end]
             _begin_row(net, scale, new, link.other, here)
             new.line, new.r, new.x, new.max_i2 = link.line, link.r, link.x, link.max_i2
-            here, end = end, end + 1
+            new.link, here, end = row.next_link - 1, end, end + 1
     return end
 
 
@@ -77,6 +78,43 @@ def _sum_powers(tree: Table, rows: int) -> None:
 
 
 @leaf
+def _sum_powers_in_full(net: AcNetwork, tree: Table, rows: int) -> None:
+    for i in range(rows):
+        row, at = tree[i], net.buses[tree[i].bus]
+        row.in_kw = row.p_kw - at.gen_kw + at.g * row.v2
+        row.in_kvar = row.q_kvar - at.gen_kvar + at.b * row.v2
+    for i in range(rows - 1, 0, -1):
+        row = tree[i]
+        if row.up != NONE and not row.is_cut:
+            up, port = tree[row.up], net.ports[row.link]
+            row.in_kw += (port.far_g - port.far_idle_g) * row.v2
+            row.in_kvar += (port.far_b - port.far_idle_b) * row.v2
+            row.i2 = (row.in_kw**2 + row.in_kvar**2) / row.v2
+            up.in_kw += row.in_kw + row.r * row.i2 + (port.near_g - port.near_idle_g) * up.v2
+            up.in_kvar += row.in_kvar + row.x * row.i2 + (port.near_b - port.near_idle_b) * up.v2
+
+
+@inlined
+def _entering(net: AcNetwork, tree: Table, i: int, is_near: bool) -> tuple[float, float]:
+    """The kW and kvar that enter a row's line at one end."""
+    row, port = tree[i], net.ports[tree[i].link]
+    if not is_near:
+        return port.far_g * row.v2 - row.in_kw, port.far_b * row.v2 - row.in_kvar
+    v2 = tree[row.up].v2
+    kw, kvar = row.in_kw + row.r * row.i2, row.in_kvar + row.x * row.i2
+    return kw + port.near_g * v2, kvar + port.near_b * v2
+
+
+@leaf
+def _end_i2(net: AcNetwork, tree: Table, i: int) -> float:
+    """At the end of a row's line that carries more."""
+    near_kw, near_kvar = _entering(net, tree, i, YES)
+    far_kw, far_kvar = _entering(net, tree, i, NO)
+    near = (near_kw**2 + near_kvar**2) / tree[tree[i].up].v2
+    return max(near, (far_kw**2 + far_kvar**2) / tree[i].v2)  # type: ignore[no-any-return]
+
+
+@leaf
 def solve(net: AcNetwork, tree: Table, rows: int, exactly: bool) -> tuple[int, int, int]:
     """Give the verdict, the row that is furthest past its limit, and the sweeps that it took.
 
@@ -87,7 +125,10 @@ def solve(net: AcNetwork, tree: Table, rows: int, exactly: bool) -> tuple[int, i
             tree[i].v2 = tree[tree[i].up].v2
     before = np.inf
     for sweeps in range(1, MOST_SWEEPS + 1):
-        _sum_powers(tree, rows)
+        if net.is_bare:
+            _sum_powers(tree, rows)
+        else:
+            _sum_powers_in_full(net, tree, rows)
         change, low, high, loading = 0.0, np.inf, 0.0, 0.0
         lowest = highest = fullest = i = 0
         while i < rows:
@@ -99,14 +140,17 @@ def solve(net: AcNetwork, tree: Table, rows: int, exactly: bool) -> tuple[int, i
                 fall = (
                     2 * (row.r * row.in_kw + row.x * row.in_kvar) + (row.r**2 + row.x**2) * row.i2
                 )
-                v2 = tree[row.up].v2 - fall
+                v2, i2 = tree[row.up].v2 - fall, row.i2
+                if not net.is_bare:
+                    v2 = net.ports[row.link].gain * tree[row.up].v2 - fall
+                    i2 = _end_i2(net, tree, i)
                 change, row.v2 = max(change, abs(v2 - row.v2)), v2
                 if v2 < low:
                     low, lowest = v2, i
                 if v2 > high:
                     high, highest = v2, i
-                if row.i2 > loading * row.max_i2:
-                    loading, fullest = row.i2 / row.max_i2, i
+                if i2 > loading * row.max_i2:
+                    loading, fullest = i2 / row.max_i2, i
             i += 1
         if not low > 0.01:
             return COLLAPSES, lowest, sweeps
@@ -145,21 +189,20 @@ def ac_flow(
         measured[row.bus] = np.sqrt(max(row.v2, 0.0))
         measured[buses + 2 * lines + row.bus] = row.p_kw
         if row.up != NONE:
-            kw, kvar = -row.in_kw, -row.in_kvar
-            if ends[row.line, 1] == row.bus:
-                kw, kvar = row.in_kw + row.r * row.i2, row.in_kvar + row.x * row.i2
+            kw, kvar = _entering(net, tree, i, ends[row.line, 1] == row.bus)
             measured[buses + row.line], measured[buses + lines + row.line] = kw, kvar
         if verdict == HOLDS and row.v2 < tree[worst].v2:  # a substation may be the lowest
             worst = i
     if verdict == OVERLOADED:
-        return verdict, tree[worst].line, np.sqrt(tree[worst].i2 / tree[worst].max_i2), measured
+        loading = np.sqrt(_end_i2(net, tree, worst) / tree[worst].max_i2)
+        return verdict, tree[worst].line, loading, measured
     bus = tree[worst].bus if rows else 0
     return verdict, bus, measured[bus], measured
 
 
 @compiled
 def most_load(net: AcNetwork, closed: Bools, scale: Floats, sources: Ints) -> float:
-    """The largest multiple of these loads, up to 100, that keeps the limits; to 0.1% or better."""
+    """The largest multiple of a bare network's loads, up to 100, that holds; to 0.1% or better."""
     tree = np.empty(len(net.buses), ROW)
     rows = grow_live(net, closed, scale, tree, sources)
     low, high, now = 0.001, 100.0, 1.0

@@ -4,8 +4,9 @@ import hashlib
 import json
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import astuple, dataclass, field, replace
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
@@ -36,7 +37,36 @@ class Bus:
     capacitor_kvar: float = 0.0
     x: float | None = None
     y: float | None = None
-    priority: float | None = None  # what a kW is worth in the switching problem
+    # Only the switching problem reads the rest.
+    priority: float | None = None  # what a kW is worth
+    gen_kw: float = 0.0
+    gen_kvar: float = 0.0
+    shunt_kw: float = 0.0  # drawn at 1 pu
+    shunt_kvar: float = 0.0
+    v_set_pu: float | None = None  # of a substation
+
+
+@dataclass(frozen=True)
+class TwoPort:
+    """A line or transformer in full: from `from_bus`, an ideal transformer and then an impedance.
+
+    Its ohms are on the base of `from_bus`. Each end also draws kW and kvar, given at 1 pu.
+    """
+
+    r_ohm: float
+    x_ohm: float
+    ratio: float = 1.0  # the pu before the ideal transformer, over that behind it
+    from_kw: float = 0.0
+    from_kvar: float = 0.0
+    to_kw: float = 0.0
+    to_kvar: float = 0.0
+    hangs_from: Literal["from", "to"] | None = None  # the end that stays closed on an open tie
+
+    def admittances(self, base_kv: float) -> tuple[complex, complex, complex]:
+        """Y11, Y12 and Y22, in kVA at 1 pu. The impedance must not be zero."""
+        series = 1000 * base_kv**2 / complex(self.r_ohm, self.x_ohm)
+        near, far = complex(self.from_kw, -self.from_kvar), complex(self.to_kw, -self.to_kvar)
+        return series / self.ratio**2 + near, -series / self.ratio, series + far
 
 
 @dataclass(frozen=True)
@@ -54,6 +84,11 @@ class Line:
     can_fail: bool = True  # false for transformers and switches, which fail only when named
     parallel: tuple[Label, ...] = ()  # lines beside it, which its figures include
     switch: bool = True  # a tie is one in any case
+    in_full: TwoPort | None = None  # for the switching problem, if it is more than its ohms
+
+    @property
+    def two_port(self) -> TwoPort:
+        return self.in_full or TwoPort(self.r_ohm, self.x_ohm)
 
 
 @dataclass(frozen=True)
@@ -83,6 +118,7 @@ class Feeder:
     buses: tuple[Bus, ...]
     lines: tuple[Line, ...]
     notes: tuple[str, ...] = field(default=(), compare=False)
+    script: str | None = None  # of an OpenDSS feeder: all that defines its circuit
 
     def __repr__(self) -> str:
         return f"<Feeder {self.name}: {len(self.buses)} buses, {len(self.ties)} ties>"
@@ -108,7 +144,7 @@ class Feeder:
 
     @cached_property
     def digest(self) -> str:
-        """A hash of all that the paper's problems read, which leaves out name and coordinates."""
+        """A hash of the script and all that the paper's problems read: no name, no coordinates."""
         bus, line = _hashed_names(self.buses), _hashed_names(self.lines)
         buses = [
             [bus[b.name], *_exact(b.p_kw, b.q_kvar, b.base_kv, b.substation, b.capacitor_kvar)]
@@ -120,7 +156,7 @@ class Feeder:
             + ["cannot fail"] * (not x.can_fail)
             for x in self.lines
         ]
-        return hashlib.sha256(json.dumps([buses, lines]).encode()).hexdigest()[:16]
+        return _hash([buses, lines, *[self.script] * bool(self.script)])
 
     @cached_property
     def switches(self) -> tuple[Line, ...]:
@@ -131,11 +167,31 @@ class Feeder:
         """`digest`, and what only the switching problem reads."""
         fixed = [i for i, line in enumerate(self.lines) if not (line.switch or line.tie)]
         priorities = _exact(*(bus.priority for bus in self.buses))
-        if not fixed and not any(priority is not None for priority in priorities):
+        more: list[object] = []
+        if not self.is_bare or set(self.source_shares) != {1}:
+            more += [_exact(b.gen_kw, b.gen_kvar, b.shunt_kw, b.shunt_kvar) for b in self.buses]
+            more += [line.in_full and astuple(line.in_full) for line in self.lines]
+            more += self.source_shares
+        if not fixed and not more and not any(priority is not None for priority in priorities):
             return self.digest
-        return hashlib.sha256(json.dumps([self.digest, fixed, priorities]).encode()).hexdigest()[
-            :16
-        ]
+        return _hash([self.digest, fixed, priorities, *more])
+
+    @cached_property
+    def is_bare(self) -> bool:
+        """Whether it has only loads and series impedances."""
+        has_more = (b.gen_kw or b.gen_kvar or b.shunt_kw or b.shunt_kvar for b in self.buses)
+        return not any(has_more) and not any(line.in_full for line in self.lines)
+
+    @cached_property
+    def v_set_pu(self) -> float | None:
+        """The voltage that the file gives its first substation."""
+        return next((bus.v_set_pu for bus in self.buses if bus.substation and bus.v_set_pu), None)
+
+    @cached_property
+    def source_shares(self) -> tuple[float, ...]:
+        """Each substation's voltage as a multiple of the first one's."""
+        first = self.v_set_pu or 1.0
+        return tuple((bus.v_set_pu or first) / first for bus in self.buses if bus.substation)
 
     @cached_property
     def _bus_names(self) -> Names:
@@ -186,6 +242,10 @@ class Feeder:
 
     def line_names(self, positions: Iterable[int]) -> list[Label]:
         return [self.lines[position].name for position in positions]
+
+
+def _hash(content: object) -> str:
+    return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:16]
 
 
 def _hashed_names(rows: Iterable[Bus | Line]) -> dict[Label, str]:

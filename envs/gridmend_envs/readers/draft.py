@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, cast
 
-from gridmend_envs.errors import InputError, listed
+from gridmend_envs.errors import InputError, first_of, listed
 from gridmend_envs.grid.feeder import WARNING, Bus, Feeder, Line, Number
 from gridmend_envs.grid.names import Label, Names
 from gridmend_envs.readers import radial
@@ -33,13 +33,14 @@ class Draft:
     notes: list[str] = field(default_factory=list)
     mistakes: list[str] = field(default_factory=list)
     loops_are_open: str | None = None  # why a loop is known not to be one in the real grid
+    script: str | None = None
 
     @classmethod
     def of(cls, feeder: Feeder, source: str = "") -> "Draft":
         source = source or f"feeder {feeder.name}"
         buses = [(f"{source}, bus {bus.name}", bus) for bus in feeder.buses]
         lines = [(f"{source}, line {line.name}", line) for line in feeder.lines]
-        return cls(feeder.name, source, buses, lines, list(feeder.notes))
+        return cls(feeder.name, source, buses, lines, list(feeder.notes), script=feeder.script)
 
     def note(self, count: int, what: str, fate: str) -> None:
         if count:
@@ -51,13 +52,23 @@ class Draft:
 
     def note_approximations(self, transformers: int) -> None:
         """What holds for every format that was made for AC power flow."""
-        fate = "series impedances at nominal ratio, taps left out; they fail only when named"
+        fate = "they fail only when named; the paper's problems leave out their taps"
         self.note(transformers, "transformers", fate)
         rated = sum(line.p_max_kw is not None for _, line in self.lines)
         self.note(
             rated, "ratings", "in the paper's problems each limits P and Q apart, not the current"
         )
-        self.notes.append("voltage set points and limits: left out for GridMend's own settings")
+        buses, lines = [bus for _, bus in self.buses], [line for _, line in self.lines]
+        fate = "fixed injections in the switching problem; the paper's problems leave them out"
+        self.note(sum(bool(b.gen_kw or b.gen_kvar) for b in buses), "buses with generation", fate)
+        fate = "the paper's problems leave them out"
+        self.note(sum(bool(b.shunt_kw or b.shunt_kvar) for b in buses), "shunts", fate)
+        drawing = sum(bool(x.two_port.to_kw or x.two_port.to_kvar) for x in lines)
+        self.note(drawing, "lines and transformers with charging or no-load losses", fate)
+        self.notes.append(
+            "voltage limits: left out for GridMend's own settings, as is the substations' voltage "
+            "in the paper's problems"
+        )
 
     def mistake(self, place: str, cause: str) -> None:
         """Mistakes are gathered, so that one message can list them all."""
@@ -92,6 +103,9 @@ class Draft:
             else:
                 self.mistake(place, "a new tie is (from_bus, to_bus, r_ohm, x_ohm)")
 
+    def make_all_switches(self) -> None:
+        self.lines = [(at, replace(x, switch=x.switch or x.can_fail)) for at, x in self.lines]
+
     def add_capacitors(self, capacitors: Mapping[Label, float]) -> None:
         buses = self.bus_names()
         for name, kvar in capacitors.items():
@@ -124,7 +138,8 @@ class Draft:
                 f"write {highest / 1000:g} for {highest / 1000:g} kV"
             )
         buses, lines = (tuple(row for _, row in rows) for rows in (self.buses, self.lines))
-        return Feeder(self.name, buses, lines, tuple(dict.fromkeys(self.notes)))  # type: ignore[arg-type]
+        notes = tuple(dict.fromkeys(self.notes))
+        return Feeder(self.name, buses, lines, notes, self.script)  # type: ignore[arg-type]
 
     def _spelt(self, buses: Names, name: Any) -> Any:
         """A bus's name as the buses have it."""
@@ -149,8 +164,7 @@ class Draft:
         self.note(
             len(bundles),
             "parallel lines or transformers",
-            listed(" and ".join(map(str, (x.name, *x.parallel))) for x in bundles[:10])
-            + " and more" * (len(bundles) > 10)
+            first_of((" and ".join(map(str, (x.name, *x.parallel))) for x in bundles), 10)
             + " act as one, with their joint impedance and rating; a fault on one takes out all",
         )
         kept = {name for _, line in self.lines for name in (line.name, *line.parallel)}
@@ -173,16 +187,18 @@ class Draft:
                 earlier = first_place[str(row.name)].rpartition(", ")[2]
                 self.mistake(place, f"duplicate {kind} {row.name}, first given at {earlier}")
             first_place.setdefault(str(row.name), place)
-            for column, value in vars(row).items():
+            in_full = vars(row).get("in_full")
+            for column, value in (*vars(row).items(), *(vars(in_full).items() if in_full else ())):
                 if cause := _wrong_value(column, value):
                     self.mistake(place, f"{column} {cause}")
 
 
-_SIGNED = ("p_kw", "q_kvar", "x_ohm", "x", "y")
-_POSITIVE = ("base_kv", "p_max_kw", "q_max_kvar")
+_POWERS = (f"{of}_{unit}" for of in ("gen", "shunt", "from", "to") for unit in ("kw", "kvar"))
+_SIGNED = ("p_kw", "q_kvar", "x_ohm", "x", "y", *_POWERS)
+_POSITIVE = ("base_kv", "p_max_kw", "q_max_kvar", "v_set_pu", "ratio")
 _NUMBERS = {*_SIGNED, *_POSITIVE, "r_ohm", "capacitor_kvar", "priority"}
 _FLAGS = ("substation", "tie", "can_fail", "switch")
-_OPTIONAL = ("priority", "x", "y", "p_max_kw", "q_max_kvar")
+_OPTIONAL = ("priority", "x", "y", "p_max_kw", "q_max_kvar", "v_set_pu")
 
 
 def _wrong_value(column: str, value: Any) -> str | None:

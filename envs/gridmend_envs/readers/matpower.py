@@ -1,7 +1,9 @@
 """MATPOWER cases, from .m and .mat files."""
 
 import re
+from collections import defaultdict
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,13 +14,13 @@ from gridmend_envs.grid.network import Floats
 from gridmend_envs.readers.draft import MAX_BUSES, MAX_LINES, Draft, check_count
 from gridmend_envs.readers.matlab.mat_file import read_variables
 from gridmend_envs.readers.matlab.script import FIELDS, follow_script
-from gridmend_envs.readers.radial import tidy
+from gridmend_envs.readers.radial import tidy, two_port, with_two_port
 from gridmend_envs.readers.text import read_text
 
-BUS_I, BUS_TYPE, PD, QD, GS, BS, BASE_KV = 0, 1, 2, 3, 4, 5, 9
+BUS_I, BUS_TYPE, PD, QD, GS, BS, VM, BASE_KV = 0, 1, 2, 3, 4, 5, 7, 9
 F_BUS, T_BUS, BR_R, BR_X, BR_B, RATE_A, TAP, SHIFT, BR_STATUS = 0, 1, 2, 3, 4, 5, 8, 9, 10
-GEN_BUS, GEN_STATUS = 0, 7
-REFERENCE, ISOLATED = 3, 4
+GEN_BUS, PG, QG, VG, GEN_STATUS = 0, 1, 2, 5, 7
+REGULATED, REFERENCE, ISOLATED = 2, 3, 4
 PER_UNIT_KV = 10.0
 """The base voltage of a bus that has none. Per-unit data gives the same flow on any."""
 
@@ -89,11 +91,10 @@ def _convert(
     draft.note(int(unset.sum()), "buses without a base voltage", fate)
     isolated = set(buses[buses[:, BUS_TYPE] == ISOLATED, BUS_I])
     base_kv = dict(zip(buses[:, BUS_I], buses[:, BASE_KV], strict=True))
+    running = _running_generators(fields["gen"])
     for i, row in enumerate(buses):
         if row[BUS_I] not in isolated:
-            p_kw, q_kvar, kv = tidy(row[PD] * 1000), tidy(row[QD] * 1000), tidy(row[BASE_KV])
-            bus = Bus(_label(row[BUS_I]), p_kw, q_kvar, kv, bool(row[BUS_TYPE] == REFERENCE))
-            draft.buses.append((place("bus", i), bus))
+            draft.buses.append((place("bus", i), _bus(row, running[row[BUS_I]])))
     transformers = 0
     for i, row in enumerate(branches):
         if row[F_BUS] in isolated or row[T_BUS] in isolated:
@@ -107,18 +108,36 @@ def _convert(
         line = Line(
             i + 1, *ends, r_ohm, x_ohm, bool(row[BR_STATUS] == 0), limit, limit, bool(is_line)
         )
-        draft.lines.append((place("branch", i), line))
+        ratio, half_kva = row[TAP] or 1.0, -500j * row[BR_B] * base_mva
+        full = two_port(complex(r_ohm, x_ohm), ratio, half_kva / ratio**2, half_kva)
+        draft.lines.append((place("branch", i), with_two_port(line, full)))
 
-    generators = fields["gen"]
-    if generators is not None and generators.ndim == 2 and generators.shape[1] > GEN_STATUS:
-        away = ~np.isin(generators[:, GEN_BUS], buses[buses[:, BUS_TYPE] == REFERENCE, BUS_I])
-        running = generators[:, GEN_STATUS] > 0
-        draft.note(int(np.sum(away & running)), "generators away from substations", "left out")
+    regulated = sum(bool(running[bus]) for bus in buses[buses[:, BUS_TYPE] == REGULATED, BUS_I])
+    draft.note(regulated, "buses whose generators hold a voltage", "they give their Qg instead")
     draft.note(len(isolated), "isolated buses", "left out, with their branches")
-    draft.note(int(buses[:, [GS, BS]].any(axis=1).sum()), "shunts", "left out")
-    draft.note(int(np.count_nonzero(branches[:, BR_B])), "lines with charging", "charging left out")
     draft.note_approximations(transformers)
     return draft
+
+
+def _running_generators(table: Floats | None) -> defaultdict[float, list[Floats]]:
+    by_bus = defaultdict(list)
+    if table is not None and table.ndim == 2 and table.shape[1] > GEN_STATUS:
+        for row in table[table[:, GEN_STATUS] > 0]:
+            by_bus[row[GEN_BUS]].append(row)
+    return by_bus
+
+
+def _bus(row: Floats, generators: list[Floats]) -> Bus:
+    p_kw, q_kvar, kv = tidy(row[PD] * 1000), tidy(row[QD] * 1000), tidy(row[BASE_KV])
+    shunt_kw, shunt_kvar = tidy(row[GS] * 1000), tidy(0 - row[BS] * 1000)
+    bus = Bus(_label(row[BUS_I]), p_kw, q_kvar, kv, shunt_kw=shunt_kw, shunt_kvar=shunt_kvar)
+    if row[BUS_TYPE] == REFERENCE:
+        v_set_pu = float(generators[0][VG] if generators else row[VM])
+        return replace(bus, substation=True, v_set_pu=v_set_pu if 0 < v_set_pu < 2 else None)
+    # The paper's problems never read these, and so must not refuse a file for them.
+    made = (np.nan_to_num(sum(g[c] for g in generators), posinf=0, neginf=0) for c in (PG, QG))
+    gen_kw, gen_kvar = (tidy(1000 * mw) for mw in made)
+    return replace(bus, gen_kw=gen_kw, gen_kvar=gen_kvar)
 
 
 def _label(number: float) -> int | str:

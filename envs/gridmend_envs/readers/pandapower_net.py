@@ -8,21 +8,21 @@ import cmath
 import json
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from gridmend_envs.errors import InputError
-from gridmend_envs.grid.feeder import Bus, Line
+from gridmend_envs.grid.feeder import Bus, Line, TwoPort
 from gridmend_envs.readers.draft import MAX_BUSES, Draft, check_count
-from gridmend_envs.readers.radial import tidy
+from gridmend_envs.readers.radial import tidy, two_port, with_two_port
 
 Rows = dict[int, dict[str, Any]]
 
+INJECTING = {"sgen": 1, "gen": 1, "storage": -1}
+"""With the sign of what each gives to the grid."""
+
 LEFT_OUT = {
-    "sgen": "static generators",
-    "gen": "generators",
-    "storage": "storage units",
-    "shunt": "shunts",
     "motor": "motors",
     "ward": "ward equivalents",
     "xward": "extended ward equivalents",
@@ -42,8 +42,8 @@ NOT_MODELLED = (
         "loads with a constant-impedance or constant-current share",
         "read as constant power",
     ),
-    ("line", ["c_nf_per_km", "g_us_per_km"], "lines with charging", "charging left out"),
-    ("trafo", ["pfe_kw", "i0_percent"], "transformers with no-load losses", "those left out"),
+    ("trafo", ["tap_dependency_table"], "transformers with a tap table", "read by their tap steps"),
+    ("shunt", ["step_dependency_table"], "shunts with a step table", "read by their steps"),
     ("switch", ["in_ka"], "switches with a rating", "that rating left out"),
 )
 UNSUPPORTED = ("trafo3w", "impedance", "tcsc")
@@ -55,6 +55,8 @@ TABLES = (
     "switch",
     "trafo",
     "bus_geodata",
+    "shunt",
+    *INJECTING,
     *LEFT_OUT,
     *UNSUPPORTED,
 )
@@ -70,6 +72,10 @@ FROM_VERSION_1 = {
     "vsc_percent": ("vk_percent", 1),
     "vscr_percent": ("vkr_percent", 1),
     "imax_ka": ("max_i_ka", 1),
+    "tp_pos": ("tap_pos", 1),
+    "tp_mid": ("tap_neutral", 1),
+    "tp_st_percent": ("tap_step_percent", 1),
+    "tp_st_degree": ("tap_step_degree", 1),
 }
 """Each column of pandapower 1.x that has another name now, and the factor between their units."""
 
@@ -143,6 +149,11 @@ class _Net:
         self._draft = Draft(name, source)
         options = net.get("user_pf_options") or {}
         self._switch_angle = math.atan2(1, options.get("switch_rx_ratio", SWITCH_R_OVER_X))
+        self._hertz = float(net.get("f_hz") or 50)
+        self._closed_ends = {
+            (s["et"], int(s["element"]), s.get("bus")): bool(s["closed"])
+            for s in self._rows("switch").values()
+        }
         self._switched = {(s["et"], int(s["element"])) for s in self._rows("switch").values()}
         self._slack = {i for i, row in self._in_service("gen").items() if row.get("slack")}
         self._off = self._rows("bus").keys() - self._in_service("bus").keys()
@@ -163,8 +174,9 @@ class _Net:
             self._draft.loops_are_open = "SimBench's no_sw grids lose their open bus switches"
         self._draft.raise_mistakes()
         for kind, what in LEFT_OUT.items():
-            count = len(self._in_service(kind)) - len(self._slack) * (kind == "gen")
-            self._draft.note(count, what, "left out")
+            self._draft.note(len(self._in_service(kind)), what, "left out")
+        regulating = len(self._in_service("gen")) - len(self._slack)
+        self._draft.note(regulating, "generators that hold a voltage", "they give no kvar instead")
         for kind, columns, what, fate in NOT_MODELLED:
             rows = self._in_service(kind)
             count = sum(any(self._number(kind, i, c, 0) for c in columns) for i in rows)
@@ -202,17 +214,40 @@ class _Net:
         return next(iter(self._rows("bus")))  # any will do, to go on to the next mistake
 
     def _add_buses(self) -> None:
-        load = dict.fromkeys(self._rows("bus"), 0j)
+        load, made, shunt = (dict.fromkeys(self._rows("bus"), 0j) for _ in range(3))
         for i in self._in_service("load"):
             mva = complex(self._number("load", i, "p_mw"), self._number("load", i, "q_mvar"))
             load[self._bus("load", i, "bus")] += 1000 * mva * self._number("load", i, "scaling", 1)
-        grids = {self._bus("ext_grid", i, "bus") for i in self._in_service("ext_grid")}
-        grids |= {self._bus("gen", i, "bus") for i in self._slack}
+        for kind, sign in INJECTING.items():
+            for i, row in self._in_service(kind).items():
+                if not row.get("slack") and row.get("bus") in made:
+                    is_drawn = "p_kw" in row  # in 1.x every power is one that is drawn
+                    kva = self._kva(kind, i) * self._number(kind, i, "scaling", 1)
+                    made[row["bus"]] += kva * (-1 if is_drawn else sign)
+        for i, row in self._in_service("shunt").items():
+            if row.get("bus") in shunt:
+                kv = self._number("bus", row["bus"], "vn_kv")
+                share = (kv / (self._number("shunt", i, "vn_kv", kv) or kv or 1)) ** 2
+                steps = self._number("shunt", i, "step", 1)
+                shunt[row["bus"]] += self._kva("shunt", i) * steps * share
+        sources = [("ext_grid", i) for i in self._in_service("ext_grid")]
+        sources += [("gen", i) for i in self._slack]
+        set_pu = {self._bus(*at, "bus"): self._number(*at, "vm_pu", 0) for at in sources}
         for i in self._in_service("bus"):
             p_kw, q_kvar = tidy(load[i].real), tidy(load[i].imag)
             kv = self._number("bus", i, "vn_kv")
-            bus = Bus(i, p_kw, q_kvar, kv, i in grids, 0.0, *self._coordinates(i))
+            bus = replace(
+                Bus(i, p_kw, q_kvar, kv, i in set_pu, 0.0, *self._coordinates(i)),
+                gen_kw=tidy(made[i].real),
+                gen_kvar=tidy(made[i].imag),
+                shunt_kw=tidy(shunt[i].real),
+                shunt_kvar=tidy(shunt[i].imag),
+                v_set_pu=set_pu.get(i) or None,
+            )
             self._draft.buses.append((self._place("bus", i), bus))
+
+    def _kva(self, kind: str, index: int) -> complex:
+        return 1000 * complex(*(self._number(kind, index, c, 0) for c in ("p_mw", "q_mvar")))
 
     def _coordinates(self, bus: int) -> tuple[float | None, float | None]:
         try:
@@ -240,7 +275,11 @@ class _Net:
             ka = self._number("line", i, "max_i_ka", 0) * self._number("line", i, "df", 1)
             kva = 1000 * math.sqrt(3) * self._number("bus", ends[0], "vn_kv") * ka * parallel
             limit = kva if 0 < ka < NO_LIMIT_KA else None
-            self._add("line", i, ends, r_ohm, x_ohm, i in opened, limit)
+            g_us, c_nf = (self._number("line", i, f"{c}_per_km", 0) for c in ("g_us", "c_nf"))
+            siemens = complex(g_us * 1e-6, -math.tau * self._hertz * c_nf * 1e-9) * km * parallel**2
+            half_kva = 500 * siemens * self._number("bus", ends[0], "vn_kv") ** 2
+            full = two_port(complex(r_ohm, x_ohm), 1, half_kva, half_kva)
+            self._add("line", i, ends, r_ohm, x_ohm, i in opened, limit, full)
 
     def _add_transformers(self) -> None:
         opened = self._opened("trafo")
@@ -254,7 +293,48 @@ class _Net:
             ohms = self._number("bus", ends[0], "vn_kv") ** 2 / mva
             x = math.sqrt(z**2 - r**2)
             limit_kva = 1000 * mva * self._number("trafo", i, "df", 1)
-            self._add("trafo", i, ends, r * ohms, x * ohms, i in opened, limit_kva)
+            full = self._transformer_in_full(i, ends, complex(r, x) * ohms)
+            self._add("trafo", i, ends, r * ohms, x * ohms, i in opened, limit_kva, full)
+
+    def _transformer_in_full(self, i: int, ends: tuple[int, int], ohms: complex) -> TwoPort:
+        """pandapower's T model, as a pi. `ohms` are at the nominal ratio."""
+
+        def number(column: str, default: float = 0.0) -> float:
+            return self._number("trafo", i, column, default)
+
+        kv = [self._number("bus", end, "vn_kv") or 1 for end in ends]
+        high, low = (
+            self._tapped(i, side) * (number(f"vn_{side}_kv") or base) / base or 1
+            for side, base in zip(("hv", "lv"), kv, strict=True)
+        )
+        idle_kw, idle_kva = number("pfe_kw"), 10 * number("i0_percent") * number("sn_mva")
+        idle = complex(idle_kw, -math.sqrt(max(idle_kva**2 - idle_kw**2, 0)))
+        magnetising, ohms = idle * (number("parallel") or 1) / low**2, ohms * low**2
+        r_share, x_share = (
+            number(f"leakage_{part}_ratio_hv", 0.5) for part in ("resistance", "reactance")
+        )
+        near = complex(ohms.real * r_share, ohms.imag * x_share)
+        far, ratio = ohms - near, high / low
+        series = ohms + near * far * magnetising / (1000 * kv[0] ** 2)
+        from_y, to_y = (magnetising * (z / series if series else 0.5) for z in (far, near))
+        return two_port(series, ratio, from_y.conjugate() / ratio**2, to_y.conjugate())
+
+    def _tapped(self, i: int, side: str) -> float:
+        """What the tap changers multiply one side's rated voltage by."""
+        row, factor = self._rows("trafo")[i], 1.0
+        for tap in ("tap", "tap2"):
+            is_shifter = row.get(f"{tap}_phase_shifter") or row.get("tp_phase_shifter")
+            kind = row.get(f"{tap}_changer_type", None if is_shifter is True else "Ratio")
+            its_side = row.get(f"{tap}_side", row.get("tp_side"))
+            if str(kind) in ("Ratio", "Symmetrical") and str(its_side) == side:
+                neutral = self._number("trafo", i, f"{tap}_neutral", 0)
+                steps = self._number("trafo", i, f"{tap}_pos", neutral) - neutral
+                size, angle = (
+                    self._number("trafo", i, f"{tap}_step_{unit}", 0)
+                    for unit in ("percent", "degree")
+                )
+                factor *= abs(1 + cmath.rect(steps * size / 100, math.radians(angle)))
+        return factor
 
     def _add_bus_switches(self) -> None:
         for i, row in self._rows("switch").items():
@@ -272,6 +352,7 @@ class _Net:
         x_ohm: float,
         tie: bool,
         limit_kva: float | None,
+        full: TwoPort | None = None,
     ) -> None:
         if self._off.isdisjoint(ends):
             is_line = kind == "line"
@@ -290,4 +371,9 @@ class _Net:
                 is_line,
                 switch=is_switch,
             )
+            if full:
+                is_closed = [self._closed_ends.get((kind[0], index, end), True) for end in ends]
+                if tie and self._rows(kind)[index].get("in_service", True) and any(is_closed):
+                    full = replace(full, hangs_from="from" if is_closed[0] else "to")
+                line = with_two_port(line, full)
             self._draft.lines.append((self._place(kind, index), line))

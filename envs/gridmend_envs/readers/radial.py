@@ -6,7 +6,7 @@ from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from gridmend_envs.errors import listed
-from gridmend_envs.grid.feeder import Bus, Line
+from gridmend_envs.grid.feeder import Bus, Line, TwoPort
 from gridmend_envs.grid.names import Label
 
 Buses = Sequence[tuple[str, Bus]]
@@ -14,6 +14,8 @@ Lines = Sequence[tuple[str, Line]]
 """Rows, each with its place in the file."""
 
 _SUPPLY = ("supply",)
+SWITCHGEAR_OHM = 0.01
+"""OpenDSS models a switch as a line with less than this. It is the likeliest to be open."""
 
 
 class _Groups:
@@ -55,10 +57,43 @@ def merged(buses: Buses, lines: Lines) -> list[tuple[str, Line]]:
             ends = frozenset((groups.root(line.from_bus), groups.root(line.to_bus)))
             bundles[i if line.tie or len(ends) == 1 else ends].append(i)
     base_kv = {bus.name: bus.base_kv for _, bus in buses}
-    return [
-        (lines[first][0], _in_parallel([lines[i][1] for i in (first, *others)], base_kv))
-        for first, *others in bundles.values()
-    ]
+    found = []
+    for members in bundles.values():
+        (place, first), bundle = lines[members[0]], [lines[i][1] for i in members]
+        groups = busbars if first.can_fail else stations
+        is_turned = [groups.root(x.from_bus) != groups.root(first.from_bus) for x in bundle]
+        joint = replace(_in_parallel(bundle, base_kv), in_full=_joint(bundle, is_turned, base_kv))
+        found.append((place, joint))
+    return found
+
+
+def _joint(
+    bundle: list[Line], is_turned: list[bool], base_kv: Mapping[Label, float]
+) -> TwoPort | None:
+    """Admittances add up, whatever the ratios. The first one's ratio serves for all."""
+    first = bundle[0]
+    if len(bundle) == 1:
+        return first.in_full
+    if not any(x.in_full for x in bundle) or not all(x.r_ohm or x.x_ohm for x in bundle):
+        return None
+    each = (line.two_port.admittances(base_kv[line.from_bus]) for line in bundle)
+    aligned = (ys[::-1] if turned else ys for ys, turned in zip(each, is_turned, strict=True))
+    y11, y12, y22 = map(sum, zip(*aligned, strict=True))
+    ratio = first.two_port.ratio
+    series = -y12 * ratio or 1e-9
+    ohms = 1000 * base_kv[first.from_bus] ** 2 / series
+    return two_port(ohms, ratio, (y11 - series / ratio**2).conjugate(), (y22 - series).conjugate())
+
+
+def two_port(ohms: complex, ratio: float, from_kva: complex, to_kva: complex) -> TwoPort:
+    ends = (round(part, 9) + 0.0 for kva in (from_kva, to_kva) for part in (kva.real, kva.imag))
+    return TwoPort(tidy(ohms.real), tidy(ohms.imag), tidy(ratio), *ends)  # type: ignore[arg-type]
+
+
+def with_two_port(line: Line, full: TwoPort) -> Line:
+    """A line keeps it only if it says more than the line's own ohms."""
+    is_news = replace(full, hangs_from=None) != line.two_port
+    return replace(line, in_full=full) if is_news else line
 
 
 def _in_parallel(bundle: list[Line], base_kv: Mapping[Label, float]) -> Line:
@@ -106,9 +141,27 @@ def _supplied(buses: Buses) -> _Groups:
 
 def loop_closers(buses: Buses, lines: Lines) -> list[tuple[str, Line]]:
     """A line of each loop. It is a transformer or a coupler only if the loop has nothing else."""
+
+    def readiness(row: tuple[str, Line]) -> tuple[bool, bool]:
+        line = row[1]
+        is_switchgear = line.switch and 0 < math.hypot(line.r_ohm, line.x_ohm) < SWITCHGEAR_OHM
+        return is_switchgear and not line.can_fail, line.can_fail
+
     groups = _supplied(buses)
-    closed = sorted((row for row in lines if not row[1].tie), key=lambda row: row[1].can_fail)
+    closed = sorted((row for row in lines if not row[1].tie), key=readiness)
     return [(place, line) for place, line in closed if not groups.join(line.from_bus, line.to_bus)]
+
+
+def unsupplied_islands(buses: Buses, lines: Lines) -> list[list[tuple[str, Bus]]]:
+    groups = _supplied(buses)
+    for _, line in lines:
+        if not line.tie:
+            groups.join(line.from_bus, line.to_bus)
+    cut_off: defaultdict[Hashable, list[tuple[str, Bus]]] = defaultdict(list)
+    for place, bus in buses:
+        if groups.root(bus.name) != groups.root(_SUPPLY):
+            cut_off[groups.root(bus.name)].append((place, bus))
+    return list(cut_off.values())
 
 
 def mistakes(source: str, buses: Buses, lines: Lines) -> Iterator[tuple[str, str]]:
@@ -130,15 +183,7 @@ def mistakes(source: str, buses: Buses, lines: Lines) -> Iterator[tuple[str, str
     if not any(bus.substation for _, bus in buses):
         yield source, "no bus is a substation, so none has a supply"
         return
-    groups = _supplied(buses)
-    for _, line in lines:
-        if not line.tie:
-            groups.join(line.from_bus, line.to_bus)
-    cut_off: defaultdict[Hashable, list[tuple[str, Bus]]] = defaultdict(list)
-    for place, bus in buses:
-        if groups.root(bus.name) != groups.root(_SUPPLY):
-            cut_off[groups.root(bus.name)].append((place, bus))
-    for (place, bus), *others in cut_off.values():
+    for (place, bus), *others in unsupplied_islands(buses, lines):
         yield (
             place,
             (

@@ -69,7 +69,7 @@ def test_a_power_factor_after_the_tables_is_applied():
 
 def test_what_is_left_out_is_listed():
     notes = " ".join(load_feeder(DATA / "case18.m", ties=[(1, 3, 1, 1)]).notes)
-    assert re.search(r"shunts \(10\).*charging.*transformers \(1\)", notes)
+    assert re.search(r"transformers \(1\).*shunts \(10\).*charging", notes)
     assert "per phase" in " ".join(load_feeder(DATA / "case533mt_hi.m").notes)
 
 

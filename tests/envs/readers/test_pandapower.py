@@ -160,7 +160,7 @@ def test_a_slack_generator_a_switchs_impedance_and_derating():
     pp.create_switch(net, 4, extra, "b", z_ohm=1.5)
     pp.create_load(net, extra, 1, 1)
     full = assert_flows_agree(net)
-    assert not any("generators" in note for note in full.notes)
+    assert not any("generat" in note for note in full.notes)
     net.trafo["df"] = 0.5
     net.load.loc[0, "const_z_p_percent"] = 30
     derated = load_feeder(net)

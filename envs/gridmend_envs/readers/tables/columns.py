@@ -79,7 +79,7 @@ TABLES = (
         "buses",
         Bus,
         ("bus", "p_kw", "q_kvar", "base_kv", "substation"),
-        ("capacitor_kvar", "x", "y", "priority"),
+        ("capacitor_kvar", "x", "y", "priority", "v_set_pu"),
         MAX_BUSES,
     ),
     Table(

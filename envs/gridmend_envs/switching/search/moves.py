@@ -16,11 +16,15 @@ from gridmend_envs.switching.search.space import GAIN_KW, Case, Effort, Space, h
 SHARE_FOR_ONE_CLOSING = 500
 """The ways to shed load for one closing may take one part in this many of the work."""
 
+SHARE_OF_BREACH = 0.7
+
 
 @leaf
 def offer_moves(case: Case, space: Space, effort: Effort) -> None:
     for line in range(len(space.closed)):
         switch = space.switches[line]
+        if switch.is_free and switch.loss < -GAIN_KW:
+            _offer_operation(case, space, line)  # it drops a net negative load, which gains
         if space.closed[line] or not switch.is_free:
             continue
         for side in range(2):
@@ -132,7 +136,8 @@ def _keep_path(space: Space, row: int) -> None:
 def _weigh_relief(case: Case, space: Space, rows: int, verdict: int, worst: int) -> float:
     """What each cut gives back of the broken limit, losses aside, and how much is needed.
 
-    Losses only add to a breach, so cuts that give back too little need no power flow.
+    Losses only add to a breach, so cuts that give back too little need no power flow. Where taps
+    and generators spoil that argument, the need is a share of the breach that was found.
     """
     trial, sheds, at = space.trial, space.sheds, space.trial[worst]
     kva = np.sqrt(at.in_kw**2 + at.in_kvar**2)
@@ -145,9 +150,15 @@ def _weigh_relief(case: Case, space: Space, rows: int, verdict: int, worst: int)
         elif verdict != OVERLOADED and i <= worst < row.stop:
             shed.per_kw += 2 * row.r
             shed.per_kvar += 2 * row.x
-        shed.relief = shed.per_kw * row.p_kw + shed.per_kvar * row.q_kvar
+        bus = case.net.buses[row.bus]
+        shed.relief = shed.per_kw * (row.p_kw - bus.gen_kw)
+        shed.relief += shed.per_kvar * (row.q_kvar - bus.gen_kvar)
     for i in range(rows - 1, 0, -1):
         sheds[trial[i].up].relief += sheds[i].relief
+    if not case.net.is_bare and verdict == OVERLOADED:
+        return SHARE_OF_BREACH * (kva - np.sqrt(at.max_i2 * at.v2))  # type: ignore[no-any-return]
+    if not case.net.is_bare and verdict != TOO_HIGH:
+        return SHARE_OF_BREACH * min(case.net.min_v2 - at.v2, sheds[0].relief)  # type: ignore[no-any-return]
     room = (
         np.sqrt(at.max_i2 * trial[0].v2) if verdict == OVERLOADED else trial[0].v2 - case.net.min_v2
     )
@@ -308,20 +319,26 @@ def _level_if_it_holds(case: Case, space: Space) -> float:
 @leaf
 def offer_operations(case: Case, space: Space) -> None:
     """Every single operation that would be accepted."""
-    status = space.status[0]
-    start = space.nodes[status.node].level
     for line in range(len(space.closed)):
         switch = space.switches[line]
-        if not switch.is_free or (status.node == 0 and case.is_barred[line]):
-            continue
-        if not space.closed[line] and _makes_loop(case, space, switch.one, switch.other):
-            continue
-        _toggle(space, line, NONE)
-        level = _level_if_it_holds(case, space)
-        _toggle(space, line, NONE)
-        if level > -np.inf and hope_kw(space, ONE, start, level) > status.best_kw + GAIN_KW:
-            space.move[0] = line
-            offer(space, ONE, start, start, level)
+        if switch.is_free and (
+            space.closed[line] or not _makes_loop(case, space, switch.one, switch.other)
+        ):
+            _offer_operation(case, space, line)
+
+
+@leaf
+def _offer_operation(case: Case, space: Space, line: int) -> None:
+    status = space.status[0]
+    if status.node == 0 and case.is_barred[line]:
+        return
+    start = space.nodes[status.node].level
+    _toggle(space, line, NONE)
+    level = _level_if_it_holds(case, space)
+    _toggle(space, line, NONE)
+    if level > -np.inf and hope_kw(space, ONE, start, level) > status.best_kw + GAIN_KW:
+        space.move[0] = line
+        offer(space, ONE, start, start, level)
 
 
 @leaf
