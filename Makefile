@@ -20,7 +20,7 @@ lint: .venv/.installed-dev
 test-gymnasium1: .venv-gymnasium1/bin/python
 	sed 's/^gymnasium==.*/gymnasium==$(GYMNASIUM_1)/I' constraints.txt > .venv-gymnasium1/constraints.txt
 	rm -rf build
-	$< $(PIP) --constraint .venv-gymnasium1/constraints.txt ".[test]"
+	$< $(PIP) --constraint .venv-gymnasium1/constraints.txt ".[opendss,test]"
 	$< -c "import importlib.util as u, gymnasium as g; assert g.__version__ > '1' and not u.find_spec('torch')"
 	$< -m pytest --numprocesses 2 tests/envs --ignore-glob '*_matpower.py' --ignore-glob '*_pandapower.py'
 
@@ -38,5 +38,5 @@ constraints: .venv/.installed-dev
 	touch $@
 
 .venv/.installed-dev: .venv/.installed
-	.venv/bin/python $(PIP) --constraint constraints.txt --editable ".[baselines,ray,test,dev]"
+	.venv/bin/python $(PIP) --constraint constraints.txt --editable ".[baselines,opendss,ray,test,dev]"
 	touch $@

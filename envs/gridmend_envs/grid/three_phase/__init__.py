@@ -1,0 +1,1 @@
+"""Three-phase feeders, solved by OpenDSS. `flow.py` is the way in."""

@@ -1,0 +1,100 @@
+"""Solve a circuit with its controls on, each time from where its script left them."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from gridmend_envs.grid.network import Bools
+from gridmend_envs.grid.three_phase import opendss
+from gridmend_envs.grid.three_phase.opendss import Context, elements, quoted
+
+MOST_RENEWALS = 500
+HOLDS_VOLTAGE = "3"
+REUSE_FACTORS = 2
+"""A tap's move then changes the admittance matrix in place, and keeps its ordering."""
+
+
+@dataclass
+class _Regulator:
+    control: str
+    transformer: str
+    bus: int  # its position, or -1 if the feeder has left it out
+    winding: int
+    most_steps: str  # in one control iteration
+    is_reversible: bool
+    is_live: bool = True
+
+
+class Controls:
+    """Of a circuit that has just been built. Once they `are_spoilt`, it must be built again."""
+
+    def __init__(self, dss: Context, positions: Mapping[str, int]) -> None:
+        self._dss, self.are_spoilt, self._renewals = dss, False, 0
+        self._remembers = bool(opendss.remembering(dss))
+        self._regulators: list[_Regulator] = []
+        value, starts = dss.Properties.Value, {}
+        for control in elements(dss, "RegControl"):
+            name, winding, most_steps = map(value, ("transformer", "winding", "maxtapchange"))
+            turns = "y" in (value("reversible") + value("cogen")).lower()
+            if dss.Circuit.SetActiveElement(whole := f"Transformer.{name}") < 0:
+                dss.Circuit.SetActiveElement(whole := f"AutoTrans.{name}")
+            starts[whole] = f"taps={value('taps')}"
+            bus = positions.get(dss.CktElement.BusNames()[0].partition(".")[0].lower(), -1)
+            if control.is_enabled:
+                found = _Regulator(control.name, whole, bus, int(winding), most_steps, turns)
+                self._regulators.append(found)
+        for _ in elements(dss, "CapControl"):
+            dss.Circuit.SetActiveElement(whole := f"Capacitor.{value('capacitor')}")
+            starts[whole] = f"states={value('states')}"
+        self._reset = [f"edit {quoted(name)} {setting}" for name, setting in starts.items()]
+        generators = elements(dss, "Generator")
+        self._holding = [each.name for each in generators if value("model") == HOLDS_VOLTAGE]
+        dss.YMatrix.SolverOptions(REUSE_FACTORS)
+
+    def solve(self, changes: list[str], is_reached: Bools) -> bool:
+        """Tell whether the flow and the controls have settled."""
+        dss, self.are_spoilt = self._dss, True
+        resting = list(self._rest_dead_regulators(is_reached))
+        opendss.run(dss, [*changes, *resting, *self._reset, "reset controls", "init"])
+        for name in self._holding:
+            self._restart_generator(name)
+        dss.YMatrix.SystemYChanged(True)  # so that only this solve's own factors are reused
+        try:
+            dss.Solution.Solve()
+            has_converged = bool(dss.Solution.Converged())
+        except opendss.failure():
+            has_converged = False
+            dss.CtrlQueue.ClearQueue()
+        reversible = [each for each in self._regulators if each.is_reversible]
+        if not has_converged or any(map(self._is_backfed, reversible)):
+            self._renew(reversible)
+        self.are_spoilt = self._remembers or self._renewals > MOST_RENEWALS
+        return has_converged
+
+    def _rest_dead_regulators(self, is_reached: Bools) -> Iterator[str]:
+        """They would spend control iterations on running to their last tap."""
+        for each in self._regulators:
+            if each.is_live != (is_live := each.bus >= 0 and bool(is_reached[each.bus])):
+                each.is_live, steps = is_live, each.most_steps if is_live else 0
+                yield f"edit {quoted(each.control)} maxtapchange={steps}"
+
+    def _restart_generator(self, name: str) -> None:
+        """It keeps its last kvar unless its model changes. Once tripped, it must not hunt."""
+        self._dss.Text.Command(f"edit {quoted(name)} model=1")
+        if not self._dss.CktElement.IsOpen(1, 0):
+            self._dss.Text.Command(f"edit {quoted(name)} model={HOLDS_VOLTAGE}")
+
+    def _renew(self, reversible: list[_Regulator]) -> None:
+        """No reset takes a regulator out of reverse mode, so a copy takes its control's place.
+
+        Controls act in the order of their making, so all are copied if one is.
+        """
+        for each in reversible:
+            self._renewals += 1
+            old, each.control = each.control, f"RegControl.renewed_{self._renewals}"
+            copy = f"new {each.control} like={quoted(old.partition('.')[2])}"
+            opendss.run(self._dss, [copy, f"disable {quoted(old)}"])
+
+    def _is_backfed(self, regulator: _Regulator) -> bool:
+        self._dss.Circuit.SetActiveElement(regulator.transformer)
+        entering_kw = self._dss.CktElement.TotalPowers()[2 * regulator.winding - 2]
+        return bool(not entering_kw < 1e-6)

@@ -1,0 +1,220 @@
+"""A three-phase feeder's flow, by OpenDSS. No flow depends on those before it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridmend_envs.errors import InputError
+from gridmend_envs.grid.ac import rating_kva
+from gridmend_envs.grid.feeder import Feeder, Limits, Line
+from gridmend_envs.grid.network import Bools, Floats, Ints, build_network
+from gridmend_envs.grid.three_phase import opendss
+from gridmend_envs.grid.three_phase.controls import Controls
+from gridmend_envs.grid.three_phase.opendss import ALL_PHASES, Element, elements, quoted
+from gridmend_envs.grid.three_phase.phases import are_fed, line_flows, live_phases, voltage_ranges
+from gridmend_envs.grid.topology import LIVE, grow_forest
+
+MAKERS = ("Generator", "PVSystem", "Storage")
+
+
+@dataclass(frozen=True)
+class Solved:
+    lowest_pu: Floats  # of each bus's live phases, or 0 if it has none
+    highest_pu: Floats
+    flows: Floats  # each line's kW at its `from_bus`, and then each line's kvar
+    loading: Floats  # of each line's fullest phase
+    fed: Floats  # the share of each bus's load that has all its phases
+
+
+@dataclass(frozen=True)
+class _Users:
+    """Loads, or generators."""
+
+    names: list[str]
+    bus: Ints
+    bits: Ints
+
+
+class Circuit:
+    _is_closed: np.ndarray  # as OpenDSS has each line and each generator
+    _load_scale: Floats
+
+    def __init__(self, feeder: Feeder, v_substation: float) -> None:
+        self._feeder, self._net = feeder, build_network(feeder, Limits())
+        self._at = {str(bus.name).lower(): i for i, bus in enumerate(feeder.buses)}
+        self._dss = dss = opendss.new_context()
+        self._script = [feeder.script or ""]
+        try:
+            opendss.run(dss, self._script)
+            self._find_sources(v_substation)
+            self._find_branches()
+            self._find_users()
+            self._build()
+            self._find_nodes()
+            self._find_meters()
+        except (opendss.failure(), KeyError) as error:
+            raise InputError(
+                f"feeder {feeder.name}: its script does not fit its buses and lines: {error!s:.300}"
+            ) from None
+
+    def __del__(self) -> None:
+        if hasattr(self, "_dss"):
+            self._dss.Text.Command("clear")
+
+    def solve(self, closed: Bools, scale: Floats, sources: Ints) -> Solved | None:
+        """None if the flow or the controls do not settle."""
+        dss, loads, makers, net = self._dss, self._loads, self._makers, self._net
+        if self._controls.are_spoilt:
+            self._build()
+        forest = grow_forest(net._replace(substations=sources), closed)
+        live_bits = live_phases(forest, net.ends, self._passed, self._source_bits)
+        is_reached, is_fed = forest.island == LIVE, are_fed(live_bits, loads.bus, loads.bits)
+        # A load that lacks a phase would draw through its others, so it is taken off.
+        load_scale = scale[loads.bus] * (is_fed | ~is_reached[loads.bus])
+        is_closed = np.concatenate([closed, are_fed(live_bits, makers.bus, makers.bits)])
+        if not self._controls.solve(self._changes(is_closed, load_scale), is_reached):
+            return None
+        is_flowing = closed & is_reached[net.ends[:, 0]]
+        loading = np.zeros(len(closed))
+        if len(self._amps):
+            carried = dss.PDElements.AllMaxCurrents()[self._amps_at]
+            np.maximum.at(loading, self._amps_line, carried / self._amps)
+        lost_kw = np.bincount(loads.bus, self._load_kw * ~is_fed, len(live_bits))
+        return Solved(
+            *voltage_ranges(dss.Circuit.AllBusMagPu(), self._node_of, live_bits),
+            line_flows(dss.PDElements.AllPowers(), self._meters, is_flowing),
+            loading * is_flowing,
+            (live_bits > 0) * (1 - lost_kw / self._bus_kw),
+        )
+
+    def _changes(self, is_closed: Bools, load_scale: Floats) -> list[str]:
+        """The commands that take OpenDSS from its last state to this one."""
+        moved = (is_closed != self._is_closed).nonzero()[0].tolist()
+        commands = [self._operations[i][int(is_closed[i])] for i in moved]
+        for i in (load_scale != self._load_scale).nonzero()[0].tolist():
+            kva = complex(self._load_kva[i] * load_scale[i])
+            commands.append(f"edit {self._loads.names[i]} kw={kva.real!r} kvar={kva.imag!r}")
+        self._is_closed, self._load_scale = is_closed, load_scale
+        return commands
+
+    def _build(self) -> None:
+        opendss.run(self._dss, ["clear", *self._script, "makebuslist"])
+        self._controls = Controls(self._dss, self._at)
+        self._is_closed = np.full(len(self._operations), -1)
+        self._load_scale = np.full(len(self._load_kva), np.nan)
+
+    def _find_sources(self, v_substation: float) -> None:
+        self._source_bits = np.zeros(len(self._at), np.int64)
+        factor = v_substation / (self._feeder.v_set_pu or v_substation)
+        for source in (found for found in elements(self._dss, "Vsource") if found.is_enabled):
+            self._source_bits[self._at[source.buses[0]]] |= source.phase_bits()
+            if factor != 1:
+                pu = factor * float(self._dss.Properties.Value("pu"))
+                self._script.append(f"edit {quoted(source.name)} pu={pu!r}")
+
+    def _find_branches(self) -> None:
+        found = list(opendss.branches(self._dss))
+        by_name = {
+            opendss.branch_name(element, far).lower(): element
+            for element in found
+            for far in opendss.far_buses(element)
+        }
+        self._members: list[list[Element]] = []
+        passed = []
+        self._operations: list[tuple[str, str]] = []  # to open it, and to close it
+        for line in self._feeder.lines:
+            names = [str(name).lower() for name in (line.name, *line.parallel)]
+            ends = str(line.from_bus).lower(), str(line.to_bus).lower()
+            is_added = line.tie and names[0] not in by_name
+            members = [self._added(line, ends, found)] if is_added else [by_name[n] for n in names]
+            self._members.append(members)
+            for near, far in (ends, ends[::-1]):
+                tables = [opendss.passed_phases(self._dss, e, near, far) for e in members]
+                passed.append(np.bitwise_or.reduce(tables))
+            self._operations.append(_operations(members, ends))
+        self._passed = np.array(passed, np.int64).reshape(len(self._members), 2, -1)
+
+    def _added(self, line: Line, ends: tuple[str, str], found: list[Element]) -> Element:
+        """A tie from the ties option, on the phases that both its buses have."""
+        common = ALL_PHASES
+        for bus in ends:
+            at = (e.phase_bits(i) for e in found for i, its in enumerate(e.buses) if its == bus)
+            common &= int(np.bitwise_or.reduce([0, *at]))
+        kv = [self._feeder.buses[self._at[bus]].base_kv for bus in ends]
+        if not common or not np.isclose(kv[0], kv[1], rtol=0.05):
+            raise InputError(f"tie {line.name}: its buses share no phase, or no voltage level")
+        nodes = tuple(node for node in (1, 2, 3) if common >> node - 1 & 1)
+        one, other = (quoted(".".join(map(str, (bus, *nodes)))) for bus in ends)
+        name = f"Line.added_tie_{len(self._members)}"
+        r_ohm, x_ohm = max(line.r_ohm, 1e-6), line.x_ohm
+        self._script.append(
+            f"new {name} phases={len(nodes)} bus1={one} bus2={other} length=1 "
+            f"r1={r_ohm} r0={r_ohm} x1={x_ohm} x0={x_ohm} c1=0 c0=0"
+        )
+        return Element(name, ends, (nodes, nodes), len(nodes), is_enabled=True)
+
+    def _find_users(self) -> None:
+        def users(*kinds: str) -> tuple[list[Element], _Users]:
+            found = [
+                element
+                for element in elements(self._dss, *kinds)
+                if element.is_enabled
+                and element.buses[0] in self._at
+                and not self._dss.CktElement.IsOpen(1, 0)
+            ]
+            bus = np.array([self._at[element.buses[0]] for element in found], np.int64)
+            bits = np.array([element.phase_bits() for element in found], np.int64)
+            return found, _Users([quoted(element.name) for element in found], bus, bits)
+
+        (loads, self._loads), (makers, self._makers) = users("Load"), users(*MAKERS)
+        self._operations += [_operations([maker], maker.buses) for maker in makers]
+        own = [opendss.load_kva(self._dss, load) for load in loads]
+        self._load_kva = np.array([kva for kva, _ in own], complex)
+        self._load_kw = np.array([kva.real * multiple for kva, multiple in own])
+        total_kw = np.bincount(self._loads.bus, self._load_kw, len(self._at))
+        self._bus_kw = np.where(total_kw != 0, total_kw, np.inf)
+        # Loads that `Feeder.with_loads` has changed keep their shares of their bus.
+        wanted_kw = np.array([bus.p_kw for bus in self._feeder.buses])
+        is_changed = ~np.isclose(wanted_kw, total_kw, rtol=1e-9) & (total_kw != 0)
+        self._load_kva *= np.where(is_changed, wanted_kw / self._bus_kw, 1)[self._loads.bus]
+
+    def _find_nodes(self) -> None:
+        self._node_of = np.full((len(self._at), 3), -1)
+        for i, name in enumerate(self._dss.Circuit.AllNodeNames()):
+            bus, _, node = name.rpartition(".")
+            if bus in self._at and node in ("1", "2", "3"):
+                self._node_of[self._at[bus], int(node) - 1] = i
+
+    def _find_meters(self) -> None:
+        """Where each line's powers and currents stand in OpenDSS's lists of all elements."""
+        pd = self._dss.PDElements
+        position = {name.lower(): i for i, name in enumerate(pd.AllNames())}
+        conductors = np.asarray(pd.AllNumConductors())
+        starts = np.cumsum([0, *conductors * pd.AllNumTerminals()])
+        powers, rated = [], []
+        for number, (line, members) in enumerate(
+            zip(self._feeder.lines, self._members, strict=True)
+        ):
+            near = str(line.from_bus).lower()
+            amps = rating_kva(line) / self._feeder.buses[self._at[near]].base_kv / np.sqrt(3)
+            for element in members:
+                i = position[element.name.lower()]
+                terminal = element.buses.index(near) if near in element.buses else 0
+                first = starts[i] + terminal * conductors[i]
+                powers += [(number, at) for at in range(first, first + conductors[i])]
+                rated += [(number, i, amps)] * bool(amps < np.inf)
+        self._meters = np.array(powers, np.int64)
+        lines, at, self._amps = np.array(rated).reshape(-1, 3).T
+        self._amps_line, self._amps_at = lines.astype(int), at.astype(int)
+
+
+def _operations(members: list[Element], buses: tuple[str, ...]) -> tuple[str, str]:
+    """A transformer with a third bus keeps the winding that feeds that one."""
+    terminals = [
+        f"{quoted(element.name)} {terminal}"
+        for element in members
+        for terminal, bus in enumerate(element.buses, 1)
+        if len(set(element.buses)) <= 2 or bus == buses[-1]
+    ]
+    opening, closing = ("\n".join(f"{verb} {t}" for t in terminals) for verb in ("open", "close"))
+    return opening, closing

@@ -1,0 +1,141 @@
+"""An OpenDSS engine of our own, and the elements of its circuit."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from gridmend_envs.errors import InputError
+
+Context = Any
+"""An instance of OpenDSSDirect.py."""
+
+ALL_PHASES = 0b111
+"""Nodes 1 to 3 of a bus are its phases, one bit each. Any other is a neutral."""
+
+
+def new_context() -> Context:
+    try:
+        from opendssdirect import dss
+    except ImportError:
+        raise InputError(
+            "OpenDSS feeders need OpenDSSDirect.py: install GridMend with its opendss extra, "
+            'as in pip install ".[opendss]"'
+        ) from None
+    dss.Basic.AllowChangeDir(False)
+    context = type(dss)(dss.NewContext()._api_util, prefer_lists=False)  # noqa: SLF001
+    for allow in ("AllowChangeDir", "AllowEditor", "AllowDOScmd", "AllowForms"):
+        getattr(context.Basic, allow)(False)
+    return context
+
+
+def run(dss: Context, commands: Iterable[str]) -> None:
+    dss.Text.Commands("\n".join(commands))
+
+
+def failure() -> type[Exception]:
+    """What OpenDSS raises."""
+    from opendssdirect import DSSException
+
+    return DSSException  # type: ignore[no-any-return]
+
+
+@dataclass(frozen=True)
+class Element:
+    name: str  # as Class.name
+    buses: tuple[str, ...]  # for each terminal
+    nodes: tuple[tuple[int, ...], ...]  # for each terminal, the node of each conductor
+    phases: int
+    is_enabled: bool
+
+    @property
+    def kind(self) -> str:
+        return self.name.partition(".")[0]
+
+    def phase_bits(self, terminal: int = 0) -> int:
+        return phase_bits(self.nodes[terminal])
+
+
+def phase_bits(nodes: tuple[int, ...]) -> int:
+    return sum(1 << node - 1 for node in set(nodes) if 1 <= node <= 3)
+
+
+def quoted(name: str) -> str:
+    return f"'{name}'" if '"' in name else f'"{name}"'
+
+
+def elements(dss: Context, *kinds: str) -> Iterator[Element]:
+    """Each is OpenDSS's active element when it is given."""
+    for kind in kinds:
+        dss.Basic.SetActiveClass(kind)
+        for name in dss.ActiveClass.AllNames() if dss.ActiveClass.Count() else ():
+            dss.Circuit.SetActiveElement(f"{kind}.{name}")
+            phases, conductors = dss.CktElement.NumPhases(), dss.CktElement.NumConductors()
+            terminals = [text.lower().split(".") for text in dss.CktElement.BusNames()]
+            usual = [*range(1, phases + 1), *[0] * (conductors - phases)]
+            nodes = (
+                tuple([*map(_node, given), *usual[len(given) :]][:conductors])
+                for _, *given in terminals
+            )
+            buses = tuple(bus for bus, *_ in terminals)
+            yield Element(f"{kind}.{name}", buses, tuple(nodes), phases, dss.CktElement.Enabled())
+
+
+def _node(text: str) -> int:
+    return int(text) if text.isdecimal() else 0
+
+
+def branches(dss: Context) -> Iterator[Element]:
+    """All that joins two buses."""
+    found = elements(dss, "Line", "Transformer", "AutoTrans", "Reactor", "Capacitor")
+    return (element for element in found if len(set(element.buses)) > 1)
+
+
+def branch_name(element: Element, far_bus: str) -> str:
+    """A line goes by its own name. A transformer to two more buses makes a branch to each."""
+    name = element.name.removeprefix("Line.")
+    return name if far_bus == next(iter(far_buses(element))) else f"{name}/{far_bus}"
+
+
+def far_buses(element: Element) -> list[str]:
+    return list(dict.fromkeys(bus for bus in element.buses if bus != element.buses[0]))
+
+
+def passed_phases(dss: Context, element: Element, near: str, far: str) -> list[int]:
+    """For each set of live phases at `near`, those that the element makes live at `far`."""
+    is_coupled = element.phases == 1 and element.kind in ("Transformer", "AutoTrans")
+    if element.kind == "Transformer" and not is_coupled:
+        dss.Circuit.SetActiveElement(element.name)
+        is_coupled = "delta" in dss.Properties.Value("conns").lower()
+    conductors = len(element.nodes[0])
+    coils = [slice(None)] if is_coupled else [slice(i, i + 1) for i in range(conductors)]
+    table = [0] * (ALL_PHASES + 1)
+    for coil in coils:
+        needed, given = (
+            phase_bits(
+                tuple(
+                    node
+                    for at, nodes in zip(element.buses, element.nodes, strict=True)
+                    for node in nodes[coil]
+                    if at == bus
+                )
+            )
+            for bus in (near, far)
+        )
+        for live in range(ALL_PHASES + 1):
+            table[live] |= given if needed and live & needed == needed else 0
+    return table
+
+
+KEEP_STATE = ("InvControl", "ExpControl", "StorageController", "GenDispatcher", "UPFCControl")
+
+
+def remembering(dss: Context) -> list[str]:
+    """The elements that carry something from one solve to the next, which cannot be reset."""
+    return [element.name for element in elements(dss, *KEEP_STATE) if element.is_enabled]
+
+
+def load_kva(dss: Context, load: Element) -> tuple[complex, float]:
+    """Its own kW and kvar, and what the script multiplies them by."""
+    dss.Loads.Name(load.name.partition(".")[2])
+    is_variable = int(dss.Loads.Status()) == 0
+    return complex(dss.Loads.kW(), dss.Loads.kvar()), dss.Solution.LoadMult() if is_variable else 1
