@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from gridmend_envs.errors import InputError
-from gridmend_envs.grid.feeder import Bus, Feeder, Line
+from gridmend_envs.grid.feeder import Bus, Feeder, Line, TwoPort
 from gridmend_envs.grid.names import Label
 from gridmend_envs.readers.draft import Draft
+from gridmend_envs.readers.opendss.script import checked_script
 
 FORMAT, VERSION = "gridmend-feeder", 2
 
@@ -18,11 +19,11 @@ def feeder_json(feeder: Feeder) -> str:
         "format": FORMAT,
         "version": VERSION,
         "name": feeder.name,
-        "buses": [vars(bus) for bus in feeder.buses],
-        "lines": [vars(line) for line in feeder.lines],
+        "buses": feeder.buses,
+        "lines": feeder.lines,
         "notes": feeder.notes,
-    }
-    return json.dumps(document, separators=(",", ":"))
+    } | ({"script": feeder.script} if feeder.script else {})
+    return json.dumps(document, separators=(",", ":"), default=vars)
 
 
 def _whole_names(row: dict[str, Any]) -> dict[str, Any]:
@@ -31,8 +32,9 @@ def _whole_names(row: dict[str, Any]) -> dict[str, Any]:
     return row | {k: int(v) for k, v in names if isinstance(v, float) and v.is_integer()}
 
 
-def _line(parallel: Iterable[Label] = (), **columns: Any) -> Line:
-    return Line(**columns, parallel=tuple(parallel))
+def _line(parallel: Iterable[Label] = (), in_full: Any = None, **columns: Any) -> Line:
+    full = None if in_full is None else TwoPort(**in_full)
+    return Line(**columns, parallel=tuple(parallel), in_full=full)
 
 
 def read_stored(document: dict[str, Any], path: Path) -> Draft:
@@ -48,4 +50,7 @@ def read_stored(document: dict[str, Any], path: Path) -> Draft:
         feeder = Feeder(str(document["name"]), buses, lines, tuple(map(str, document["notes"])))
     except (AttributeError, KeyError, TypeError) as error:
         raise InputError(f"{path}: is a damaged feeder file: {error!r}") from None
-    return Draft.of(feeder, str(path))
+    draft = Draft.of(feeder, str(path))
+    if script := document.get("script"):
+        draft.script = checked_script(str(script), f"{path}, in its script")
+    return draft

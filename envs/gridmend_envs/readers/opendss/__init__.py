@@ -1,0 +1,1 @@
+"""OpenDSS scripts. `circuit.py` is the way in."""

@@ -1,0 +1,306 @@
+"""Follow a script and all that it includes, and keep the commands that define its circuit.
+
+OpenDSS never sees the user's own text. It is given each kept command, written out again with full
+names, so that none can start a program, load a library, or open a file.
+"""
+
+import os
+import re
+from collections import Counter
+from contextlib import suppress
+from pathlib import Path
+
+from gridmend_envs.errors import InputError
+from gridmend_envs.grid.three_phase.opendss import failure, new_context, quoted
+from gridmend_envs.readers.opendss.words import (
+    Word,
+    command_names,
+    commands,
+    option_names,
+    property_names,
+)
+from gridmend_envs.readers.text import MAX_BYTES, check_size, read_text
+
+MOST_COMMANDS, MOST_DEPTH = 500_000, 30
+
+KEPT = ("enable", "disable", "open", "close", "calcvoltagebases", "setkvbase", "makebuslist")
+RESHAPING = (
+    *("allocateloads", "estimate", "makeposseq", "reduce", "remove", "reconductor", "rephase"),
+    *("distribute", "setloadandgenkv", "obfuscate"),
+)
+KEPT_OPTIONS = (
+    *("voltagebases", "loadmult", "genmult", "loadmodel", "allocationfactors", "cfactors"),
+    *("frequency", "basefrequency", "defaultbasefrequency", "earthmodel", "longlinecorrection"),
+    *("tolerance", "maxiterations", "miniterations", "maxcontroliter", "algorithm"),
+    *("neglectloady", "%normal"),
+)
+WATCHERS = ("monitor", "energymeter", "sensor")
+SHAPES = ("loadshape", "tshape", "priceshape", "growthshape", "spectrum")
+LIBRARIES = ("usermodel", "shaftmodel", "dynadll")
+FILES = ("csvfile", "sngfile", "dblfile")
+LOGS = ("debugtrace", "eventlog")
+LARGEST = {
+    **dict.fromkeys(("phases", "nphases", "nconds", "windings", "seasons"), 24),
+    **dict.fromkeys(("npts", "numsteps", "maxiterations", "miniterations"), 1000),
+    **dict.fromkeys(("maxcontroliter", "avgwindowlen", "dynreacavgwindowlen"), 1000),
+}
+ITERATIONS = ("maxiterations", "maxcontroliter")
+
+
+class Script:
+    """`dss` has run all that is `kept`."""
+
+    def __init__(self, encoding: str | None = None) -> None:
+        self.dss, self._encoding = new_context(), encoding
+        self.kept: list[str] = []
+        self.places: dict[str, str] = {}  # where each element was made, by its name in lower case
+        self.spelling: dict[str, str] = {}  # of those names, and of buses
+        self.rated: set[str] = set()  # the elements that state a normamps
+        self.coordinates: dict[str, tuple[float, float]] = {}
+        self.skipped: Counter[str] = Counter()
+        self.doubts: list[str] = []
+        self._variables: dict[str, Word] = {}
+        self._kind = self._name = self._place = ""  # the active element, and the line in hand
+        self._folder: Path | None = None
+        self._open_files: list[Path] = []
+        self._commands = self._bytes = 0
+
+    def run(self, command: str) -> None:
+        try:
+            self.dss.Text.Command(command)
+        except failure() as error:
+            raise InputError(
+                f"OpenDSS says: {' '.join(str(error.args[-1]).split()):.400}"
+            ) from None
+        self.kept.append(command)
+
+    def follow_file(self, path: Path) -> None:
+        if path.resolve() in self._open_files or len(self._open_files) > MOST_DEPTH:
+            raise InputError(f"{path.name} includes itself, or files nest too deeply")
+        self._open_files.append(path.resolve())
+        self._folder = path.parent
+        self.follow(self._read(path), str(path))
+        self._open_files.pop()
+
+    def follow(self, text: str, source: str) -> None:
+        for number, words in commands(text):
+            self._place = place = f"{source}, line {number}"
+            try:
+                self._commands += 1
+                if self._commands > MOST_COMMANDS:
+                    raise InputError(f"the script has more than {MOST_COMMANDS:,} commands")
+                self._command(words)
+            except _Placed:
+                raise
+            except InputError as error:
+                raise _Placed(f"{place}: {error}") from None
+
+    def _command(self, words: list[Word]) -> None:
+        if words[0].key:  # Class.name.property=value, of which the class and the name may go
+            target, _, key = words[0].key.rpartition(".")
+            if target:
+                self._select(target)
+            return self._define("edit", [words[0]._replace(key=key), *words[1:]])
+        verb, rest = command_names().full(words[0].value), words[1:]
+        if verb == "var":
+            return self._variables.update((word.key.lower(), self._filled(word)) for word in rest)
+        needs_target = verb in ("new", "edit", "select", "batchedit", "redirect", "compile", "cd")
+        if not rest and (needs_target or verb in ("buscoords", "latlongcoords")):
+            raise InputError(f"{verb} must be followed by a name")
+        target = self._filled(rest[0]).value if rest else ""
+        match verb:
+            case "new" | "edit" | "select" | "batchedit":
+                self._select(target)
+                if verb != "select":
+                    self._define(verb, rest[1:])
+            case "more" | "m" | "~":
+                self._define("edit", rest)
+            case "redirect" | "compile":
+                folder = self._folder
+                self.follow_file(self._found(target))
+                self._folder = folder if verb == "redirect" else self._folder
+            case "cd":
+                self._change_folder(target)
+            case "set" | "solve":
+                self._set(rest)
+            case "clear" | "clearall":
+                self._clear()
+            case "buscoords" | "latlongcoords":
+                self._read_coordinates(target, is_swapped=verb == "latlongcoords")
+            case "setbusxy":
+                self._place_bus([word.value for word in rest], is_swapped=False)
+            case _ if verb in KEPT:
+                if target.partition(".")[0].lower() not in WATCHERS:
+                    self.run(" ".join([verb, *(_as_given(self._filled(word)) for word in rest)]))
+            case _ if verb in RESHAPING:
+                raise InputError(
+                    f"{verb} changes the circuit in a way that GridMend does not follow; run the "
+                    "script in OpenDSS, end it with Save Circuit, and read what that writes"
+                )
+            case _:
+                self.skipped[verb] += 1
+        return None
+
+    def _select(self, target: str) -> None:
+        kind, dot, name = target.partition(".")
+        self._kind, self._name = (kind.lower(), name) if dot else (self._kind, target)
+
+    def _define(self, verb: str, words: list[Word]) -> None:
+        kind, name = self._kind, self._name
+        if not kind:
+            raise InputError("there is no element yet to which this could apply")
+        if kind == "circuit":
+            if verb == "new":
+                self.run(f"new {quoted(f'circuit.{name}')}")
+                self.places["vsource.source"] = self._place
+            self._kind, self._name = kind, name = "vsource", "source"
+            verb = "edit"
+        named = list(property_names(kind).named(map(self._filled, words)))
+        whole = f"{kind}.{name}"
+        if kind in WATCHERS or kind in SHAPES:
+            return self._stand_in(verb, whole, named)
+        if verb == "new":
+            self.places[whole.lower()], self.spelling[whole.lower()] = self._place, name
+        for word in named:
+            if word.key == "normamps":
+                self.rated.add(whole.lower())
+            if word.key in ("bus", "bus1", "bus2", "buses"):
+                for bus in re.findall(r"(?:^|[\s,])([^\s,.]+)", word.value):
+                    self.spelling.setdefault(bus.lower(), bus)
+        given = (f"{word.key}={self._checked(word)}" for word in named if word.key not in LOGS)
+        command = " ".join([verb, quoted(whole), *given])
+        return self.run(command) if named or verb != "edit" else None
+
+    def _stand_in(self, verb: str, whole: str, named: list[Word]) -> None:
+        """A snapshot reads no shape and no meter, but loads name their shapes."""
+        if verb == "new":
+            self.skipped[self._kind] += 1
+            if self._kind in SHAPES:
+                self.run(f"new {quoted(whole)}")
+        if any(word.key == "useactual" and word.value[:1] in "yYtT" for word in named):
+            self.doubts.append(
+                "some load shapes are in actual kW, which OpenDSS would put in place of their "
+                "loads' own; the loads' own kW are used"
+            )
+
+    def _filled(self, word: Word) -> Word:
+        if not word.value.startswith("@"):
+            return word
+        name, rest = re.fullmatch(r"([^.^]*)\^?(.*)", word.value).groups()  # type: ignore[union-attr]
+        if (known := self._variables.get(name.lower())) is None:
+            raise InputError(f"the variable {name!r:.60} has no value")
+        return Word(word.key, (known.value + rest)[:100_000], known.quote or word.quote)
+
+    def _checked(self, word: Word) -> str:
+        if word.key in LIBRARIES:
+            raise InputError(f"{word.key} would load a library, which GridMend never does")
+        if word.key in FILES:
+            raise InputError(f"{word.key} is not followed; give the numbers in the script")
+        if word.key in LARGEST:
+            size = _number(word.value.rstrip("smh") if "window" in word.key else word.value)
+            if size is not None and word.key in ITERATIONS:
+                return str(round(min(max(size, 1), LARGEST[word.key])))
+            if size is None or not 0 < size <= LARGEST[word.key]:
+                raise InputError(
+                    f"{word.key} must be a number from 1 to {LARGEST[word.key]:,}, "
+                    f"not {word.value!r:.40}"
+                )
+        if "=" not in word.value:
+            return _as_given(word._replace(key=""))
+        ((_, (file, *more)),) = commands(word.value)
+        if file.key.lower() != "file" or more:
+            raise InputError(f"{word.key} may be a list of values, or (file=NAME)")
+        rows = commands(self._read(self._found(file.value)))
+        return "[" + re.sub(r"[\]=@]", "", " ".join(row[0].value for _, row in rows)) + "]"
+
+    def _set(self, words: list[Word]) -> None:
+        for word in option_names().named(map(self._filled, words)):
+            if word.key in KEPT_OPTIONS:
+                self.run(f"set {word.key}={self._checked(word)}")
+            elif word.key == "datapath":
+                self._change_folder(word.value)
+            else:
+                self.skipped[f"set {word.key}"] += 1
+
+    def _clear(self) -> None:
+        self.dss.Text.Command("clear")
+        self.kept = [line for line in self.kept if line.startswith("set defaultbasefrequency")]
+        self.rated.clear()
+        self._kind = ""
+
+    def _change_folder(self, name: str) -> None:
+        """A folder of another machine is passed over, as the files usually lie by the script."""
+        with suppress(InputError):
+            self._folder = self._found(name)
+
+    def _found(self, name: str) -> Path:
+        """As Windows would find it; or else by the end of its path, beside the script."""
+        if self._folder is None:
+            raise InputError("a stored script cannot name a file")
+        parts = [part for part in re.split(r"[\\/]", name.strip()) if part]
+        tries = [(Path(os.sep) if name.startswith("/") else self._folder, parts)]
+        if re.match(r"[\\/]|[A-Za-z]:", name):
+            tries += [(self._folder, parts[start:]) for start in range(1, len(parts))]
+        for folder, way in tries:
+            for ending in ("", ".dss") if way else ():
+                if found := _in_any_case(folder, [*way[:-1], way[-1] + ending]):
+                    return found
+        raise InputError(f"{name!r:.200} is not found in {self._folder}")
+
+    def _read(self, path: Path) -> str:
+        if not path.is_file():
+            raise InputError(f"{path} is not a file")
+        text = read_text(path, encoding=self._encoding, on_guess=self.doubts.append)
+        self._bytes += len(text) + 1000
+        check_size(path, self._bytes, 2 * MAX_BYTES)
+        return text
+
+    def _read_coordinates(self, name: str, is_swapped: bool) -> None:
+        try:
+            path = self._found(name)
+        except InputError as error:
+            return self.doubts.append(f"{self._place}: {error}, so its coordinates are left out")
+        for _, words in commands(self._read(path)):
+            self._place_bus([word.value for word in words], is_swapped)
+        return None
+
+    def _place_bus(self, cells: list[str], is_swapped: bool) -> None:
+        x, y = [*map(_number, cells[1:3]), None, None][:2]
+        if x is not None and y is not None:
+            self.coordinates[cells[0].lower()] = (y, x) if is_swapped else (x, y)
+
+
+class _Placed(InputError):
+    """Its message has the file and the line."""
+
+
+def _as_given(word: Word) -> str:
+    if re.match(r"\s*@", word.value) or "=" in word.value or not re.fullmatch(r"\w*", word.key):
+        raise InputError(f"{word.written!r:.60} is not understood")
+    return f"{word.key}=" * bool(word.key) + word.written
+
+
+def _number(text: str) -> float | None:
+    try:
+        return float(text) if abs(float(text)) < 1e9 else None
+    except ValueError:
+        return None
+
+
+def _in_any_case(folder: Path, parts: list[str]) -> Path | None:
+    try:
+        for part in parts:
+            if not (folder / part).exists():
+                part = min(p.name for p in folder.iterdir() if p.name.lower() == part.lower())
+            folder /= part
+    except (OSError, ValueError):
+        return None
+    return folder
+
+
+def checked_script(text: str, source: str) -> str:
+    """A script from a stored feeder is held to all that one from a file is."""
+    script = Script()
+    script.follow(text, source)
+    script.dss.Text.Command("clear")
+    return "\n".join(script.kept)
