@@ -11,12 +11,13 @@ from gridmend_envs.grid.feeder import Feeder
 from gridmend_envs.grid.names import Label
 from gridmend_envs.readers import matpower, pandapower_net, stored
 from gridmend_envs.readers.draft import Draft, TieOption
+from gridmend_envs.readers.opendss.circuit import read_dss
 from gridmend_envs.readers.tables.csv_folder import read_folder
 from gridmend_envs.readers.tables.workbook import read_workbook
 from gridmend_envs.readers.text import read_json
 
-BUILT_IN = ("bw33", "zh119")
-LARGE = {118: "zh119"}
+BUILT_IN = ("bw33", "zh119", "se533", "ieee123")
+LARGE = {118: "zh119", 533: "se533", 130: "ieee123"}
 """By their number of buses."""
 
 FeederSource = str | os.PathLike[str] | Feeder | Mapping[str, Any]
@@ -28,16 +29,18 @@ def load_feeder(
     ties: Iterable[TieOption] = (),
     capacitors: Mapping[Label, float] | None = None,
     encoding: str | None = None,
+    all_switches: bool = False,
 ) -> Feeder:
-    """Read a built-in feeder, a folder of two CSV tables, an .xlsx, .m, .mat or .json file,
+    """Read a built-in feeder, a folder of two CSV tables, an .xlsx, .m, .mat, .json or .dss file,
     or a pandapower net.
 
     Each of `ties` is a line to treat as a tie, or a new one as (from_bus, to_bus, r_ohm, x_ohm).
     `capacitors` gives a rating in kvar for each bus that it names.
-    `encoding` is the code page of CSV tables that are not Unicode.
+    `encoding` is the code page of CSV tables or scripts that are not Unicode.
+    `all_switches` makes every line a switch, whatever the file says.
     """
     ties = list(ties)
-    if not ties and not capacitors:
+    if not ties and not capacitors and not all_switches:
         if isinstance(source, Feeder):
             return source
         if isinstance(source, str) and source in BUILT_IN:
@@ -45,13 +48,22 @@ def load_feeder(
     draft = read_draft(source, encoding)
     draft.add_ties(ties)
     draft.add_capacitors(capacitors or {})
+    if all_switches:
+        draft.make_all_switches()
     return draft.finish()
 
 
 def is_large_built_in(feeder: Feeder) -> bool:
     """By content, as tasks know their feeders."""
     name = LARGE.get(len(feeder.buses))
-    return name is not None and feeder.switching_digest == _built_in(name).switching_digest
+    if name is None or _built_in_path(name).is_file() != bool(feeder.script):
+        return False
+    return feeder.switching_digest == _built_in(name).switching_digest
+
+
+def _built_in_path(name: str) -> Path:
+    folder = Path(__file__).parent.parent / "feeders" / name
+    return folder if folder.is_dir() else folder.with_suffix(".dss")
 
 
 @cache
@@ -66,9 +78,7 @@ def read_draft(source: FeederSource, encoding: str | None = None) -> Draft:
         return pandapower_net.read_net(source)
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a feeder is a name, a path or a pandapower net, not {source!r}")
-    if source in BUILT_IN:
-        return read_folder(Path(__file__).parent.parent / "feeders" / str(source))
-    path = Path(source).expanduser()
+    path = _built_in_path(str(source)) if source in BUILT_IN else Path(source).expanduser()
     if not os.path.exists(path):  # noqa: PTH110 - Path.exists raises on a long name
         raise InputError(
             f"feeder {str(source)!r:.300} is neither a file, a folder nor a built-in name; "
@@ -81,6 +91,8 @@ def read_draft(source: FeederSource, encoding: str | None = None) -> Draft:
             return read_folder(path.parent, encoding)
         case ".xlsx":
             return read_workbook(path)
+        case ".dss":
+            return read_dss(path, encoding)
         case ".m":
             return matpower.read_m(path)
         case ".mat":
@@ -92,5 +104,5 @@ def read_draft(source: FeederSource, encoding: str | None = None) -> Draft:
             return pandapower_net.read_document(document, path)
     raise InputError(
         f"{path}: not a feeder format that GridMend reads; give a folder with buses.csv and "
-        "lines.csv, or an .xlsx, .m, .mat or .json file"
+        "lines.csv, or an .xlsx, .m, .mat, .json or .dss file"
     )
