@@ -92,7 +92,7 @@ class Assuming(Agent):
 
     def _measure(self, grid: Any, belief: _Belief) -> bool:
         """Note the cold loads that have come to light, and tell whether there were any."""
-        new = grid.live & grid.cold & (grid.load_kw != 0) & np.isnan(belief.measured)
+        new = grid.served & grid.cold & (grid.load_kw != 0) & np.isnan(belief.measured)
         belief.measured[new] = grid.measured_kw[new] / grid.load_kw[new] - 1
         return bool(new.any())
 

@@ -110,6 +110,18 @@ class Problem(ABC):
         """A hash of all in the feeder that can change a result."""
         return feeder.digest
 
+    @classmethod
+    def usual_v_substation(cls, feeder: Feeder) -> float:
+        return Limits.v_substation
+
+    @classmethod
+    def limits_on(
+        cls, feeder: Feeder, v_min: float, v_max: float, v_substation: float | None
+    ) -> Limits:
+        if v_substation is None:
+            v_substation = cls.usual_v_substation(feeder)
+        return Limits(v_min, v_max, v_substation)
+
     def briefing(self) -> Briefing:
         rules = self.name, self.feeder, self.limits, self.steps, self.actions
         return Briefing(*rules, self.default_observation, self.parts, self.simulator)

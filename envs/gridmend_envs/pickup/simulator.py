@@ -79,6 +79,12 @@ class Simulator:
                 f"feeder {feeder.name} has no capacitors, and the hybrid problem needs some: "
                 "fill its capacitor_kvar column, or name them with the capacitors option"
             )
+        if feeder.script:
+            raise InputError(
+                f"feeder {feeder.name} is a three-phase OpenDSS circuit, and the paper's problems "
+                "need a balanced feeder for their linear model; use the switching problem "
+                "(--problem switching, or GridMend/Switch-v0)"
+            )
         self.feeder, self.limits = feeder, limits or Limits()
         self.hybrid, self.solver, self.time_limit_s = hybrid, solver, time_limit_s
         self.network = build_network(feeder, self.limits)

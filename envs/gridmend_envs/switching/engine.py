@@ -1,11 +1,28 @@
 """The physics that the rules ask: what flows with these switches, and whether the limits hold."""
 
+import threading
+from functools import lru_cache
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from gridmend_envs.grid.ac import build_ac_network
-from gridmend_envs.grid.ac_flow import ac_flow, most_load
+from gridmend_envs.grid.ac_flow import (
+    COLLAPSES,
+    HOLDS,
+    OVERLOADED,
+    TOO_HIGH,
+    TOO_LOW,
+    ac_flow,
+    most_load,
+)
 from gridmend_envs.grid.feeder import Feeder, Limits
 from gridmend_envs.grid.network import Bools, Floats, Ints
+from gridmend_envs.grid.three_phase.flow import Circuit
+
+LOAD_STEP, MOST_LOAD_STEPS = 1.25, 20
+SOURCE_ERROR_PU = 1e-6
+"""A source that is set to a limit has a little impedance, and so may just pass it."""
 
 
 class Flow(NamedTuple):
@@ -13,6 +30,9 @@ class Flow(NamedTuple):
     place: int  # the overloaded line; or else the bus whose voltage is out, or lowest
     level: float  # that line's loading, or that bus's pu
     measured: Floats  # each bus's pu, then each line's kW, each line's kvar, and each bus's kW
+    # With three phases, a bus's pu is that of its lowest live phase.
+    fed: Floats | None = None  # the share of each bus's load that has all its phases
+    highest_pu: float | None = None
 
 
 class Engine(Protocol):
@@ -32,4 +52,57 @@ class BalancedEngine:
         return Flow(*ac_flow(self.network, self._ends, closed, scale, sources))
 
     def most_load(self, closed: Bools, scale: Floats, sources: Ints) -> float:
-        return most_load(self.network, closed, scale, sources)
+        if self.network.is_bare:
+            return most_load(self.network, closed, scale, sources)
+        return most_load_by_trial(self, closed, scale, sources)
+
+
+class OpenDssEngine:
+    """It holds no circuit, so it can be pickled. Those in one process share theirs."""
+
+    def __init__(self, feeder: Feeder, limits: Limits) -> None:
+        self._feeder, self._limits = feeder, limits
+        self._p_kw = np.array([bus.p_kw for bus in feeder.buses])
+        _circuit(feeder, limits.v_substation)  # to refuse a feeder at once
+
+    def flow(self, closed: Bools, scale: Floats, sources: Ints) -> Flow:
+        with _ONE_AT_A_TIME:
+            solved = _circuit(self._feeder, self._limits.v_substation).solve(closed, scale, sources)
+        if solved is None:
+            nothing = np.zeros(2 * len(scale) + 2 * len(closed))
+            return Flow(COLLAPSES, 0, 0.0, nothing, np.zeros(len(scale)))
+        pu, highest_pu, loading = solved.lowest_pu, solved.highest_pu, solved.loading
+        low, high = np.where(highest_pu > 0, pu, np.inf).argmin(), highest_pu.argmax()
+        verdict, place, level = HOLDS, low, pu[low]
+        if len(sources) and not pu[low] >= self._limits.v_min - SOURCE_ERROR_PU:
+            verdict = TOO_LOW
+        elif highest_pu[high] > self._limits.v_max + SOURCE_ERROR_PU:
+            verdict, place, level = TOO_HIGH, high, highest_pu[high]
+        elif loading.max() > 1:
+            verdict, place, level = OVERLOADED, loading.argmax(), loading.max()
+        measured = np.concatenate([pu, solved.flows, self._p_kw * scale * solved.fed])
+        return Flow(verdict, int(place), float(level), measured, solved.fed, highest_pu[high])
+
+    def most_load(self, closed: Bools, scale: Floats, sources: Ints) -> float:
+        return most_load_by_trial(self, closed, scale, sources)
+
+
+_circuit = lru_cache(maxsize=4)(Circuit)
+_ONE_AT_A_TIME = threading.Lock()
+
+
+def most_load_by_trial(engine: Engine, closed: Bools, scale: Floats, sources: Ints) -> float:
+    """To 1.5%, for grids on which a light load can break a limit too. 0 if none holds."""
+
+    def holds(power: float) -> bool:
+        return engine.flow(closed, scale * LOAD_STEP**power, sources).verdict == HOLDS
+
+    outwards = sorted(range(-MOST_LOAD_STEPS, MOST_LOAD_STEPS), key=abs)
+    power: float | None = next(filter(holds, outwards), None)
+    if power is None:
+        return 0.0
+    while 0 <= power < MOST_LOAD_STEPS and holds(power + 1):
+        power += 1
+    for more in (1 / 2, 1 / 4, 1 / 8, 1 / 16):
+        power += more * holds(power + more)
+    return float(LOAD_STEP**power)

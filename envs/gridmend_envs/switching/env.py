@@ -38,7 +38,7 @@ class SwitchEnv(GridEnv):
         reward: Literal["energy", "event"] = "energy",
         v_min: float = Limits.v_min,
         v_max: float = Limits.v_max,
-        v_substation: float = Limits.v_substation,
+        v_substation: float | None = None,
         render_mode: str | None = None,
         split: Split | None = None,
     ) -> None:
@@ -47,8 +47,9 @@ class SwitchEnv(GridEnv):
             "priority": priority,
             "cold_load": cold_load,
         }
-        limits = Limits(v_min, v_max, v_substation)
-        problem = SwitchingProblem(self._loaded(feeder), limits, steps=steps, **fixed)
+        grid = self._loaded(feeder)
+        limits = SwitchingProblem.limits_on(grid, v_min, v_max, v_substation)
+        problem = SwitchingProblem(grid, limits, steps=steps, **fixed)
         self._simulator = problem.simulator
         super().__init__(problem, k, fault_lines, observation, reward, render_mode, split)
 
@@ -63,7 +64,7 @@ class SwitchEnv(GridEnv):
             "served_kw": state.served_kw,
             "weighted_kw": state.weighted_kw,
             "min_voltage_pu": self._simulator.min_voltage_pu(state),
-            "served": state.live.copy(),
+            "served": state.served.copy(),
             "denied": denied,
             "action_mask": state.allowed.copy(),
         }

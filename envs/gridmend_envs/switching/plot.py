@@ -11,7 +11,7 @@ from gridmend_envs.switching.simulator import Simulator, State
 
 
 def _drawn(state: State) -> Drawn:
-    return Drawn(state.faults, state.closed, state.live, state.live, state.outage.priority > 1)
+    return Drawn(state.faults, state.closed, state.live, state.served, state.outage.priority > 1)
 
 
 def state_image(simulator: Simulator, state: State, step: int) -> np.ndarray:

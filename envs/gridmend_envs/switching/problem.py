@@ -20,7 +20,7 @@ from gridmend_envs.grid.ac_flow import HOLDS
 from gridmend_envs.grid.feeder import RULES_VERSION, TIME_LIMIT_S, Faults, Feeder, Limits
 from gridmend_envs.grid.network import Bools, Floats
 from gridmend_envs.readers import is_large_built_in
-from gridmend_envs.switching.report import breach_text, episode_report
+from gridmend_envs.switching.report import breach_text, episode_report, needed_range
 from gridmend_envs.switching.scenario import (
     BUS_OPTIONS,
     Drawn,
@@ -28,7 +28,8 @@ from gridmend_envs.switching.scenario import (
     checked_parts,
     drawn_scenario,
 )
-from gridmend_envs.switching.search.plan import Found, Search
+from gridmend_envs.switching.search.judged import search_on
+from gridmend_envs.switching.search.plan import Found
 from gridmend_envs.switching.seen import SwitchingParts, SwitchingView
 from gridmend_envs.switching.simulator import Simulator, State
 
@@ -66,7 +67,8 @@ class SwitchingProblem(Problem):
         **fixed: Any,
     ) -> None:
         """`fixed` are the parts of every scenario that are not drawn."""
-        super().__init__(feeder, limits or Limits(), time_limit_s)
+        limits = limits or self.limits_on(feeder, Limits.v_min, Limits.v_max, None)
+        super().__init__(feeder, limits, time_limit_s)
         usual_steps = LARGE_FEEDER_STEPS if is_large_built_in(feeder) else STEPS
         steps = usual_steps if steps is None else steps
         if (
@@ -89,7 +91,13 @@ class SwitchingProblem(Problem):
     def feeder_digest(cls, feeder: Feeder) -> str:
         return feeder.switching_digest
 
+    @classmethod
+    def usual_v_substation(cls, feeder: Feeder) -> float:
+        return feeder.v_set_pu or Limits.v_substation
+
     def warning(self) -> str | None:
+        if self.feeder.script or not self.feeder.is_bare:
+            return needed_range(self.simulator)
         share = self.simulator.most_load(np.ones(len(self.feeder.buses)))
         if share >= 0.5:
             return None
@@ -141,6 +149,7 @@ class SwitchingProblem(Problem):
                 f"feeder {self.feeder.name}, faults {self.feeder.line_names(state.faults)}: the "
                 f"first state breaks a limit: {breach_text(self.simulator, state.flow)}; lower "
                 "load_scale, or widen the limits"
+                + (f"; {needed}" if (needed := needed_range(self.simulator)) else "")
             )
         return state
 
@@ -184,7 +193,7 @@ class SwitchingProblem(Problem):
 
     def _best(self, state: State, steps: int) -> Found:
         """Work bounds the search, and the clock does not. The thread is there for Ctrl-C."""
-        return Deadline(np.inf).run(lambda: Search(self.simulator).best(state, steps))
+        return Deadline(np.inf).run(lambda: search_on(self.simulator).best(state, steps))
 
     def measures(self, episode: Episode) -> dict[str, float]:
         return {"ac_min_voltage_pu": round(self.simulator.min_voltage_pu(episode.states[-1]), 6)}

@@ -1,15 +1,18 @@
 """An episode as a switching order, in the feeder's own names."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from gridmend_envs.base.plan import Plan
 from gridmend_envs.base.problem import Episode, Report
-from gridmend_envs.errors import listed
-from gridmend_envs.grid.ac_flow import COLLAPSES, OVERLOADED, TOO_LOW
+from gridmend_envs.errors import first_of, listed
+from gridmend_envs.grid.ac_flow import COLLAPSES, HOLDS, OVERLOADED, TOO_HIGH, TOO_LOW
 from gridmend_envs.switching.engine import Flow
 from gridmend_envs.switching.simulator import Simulator, State
+
+BUSES_SHOWN = 120
 
 
 def breach_text(simulator: Simulator, flow: Flow) -> str:
@@ -26,8 +29,26 @@ def breach_text(simulator: Simulator, flow: Flow) -> str:
     return f"bus {feeder.buses[flow.place].name} at {flow.level:.4f} pu, {side}"
 
 
+def needed_range(simulator: Simulator) -> str | None:
+    """What to say of a feeder that breaks a limit with no fault and its own loads."""
+    flow, limits = simulator.intact_flow(), simulator.limits
+    if flow.verdict == HOLDS:
+        return None
+    start = f"with no fault and its own loads, feeder {simulator.feeder.name}"
+    if flow.verdict not in (TOO_LOW, TOO_HIGH):
+        return f"{start} breaks a limit: {breach_text(simulator, flow)}"
+    pu = flow.measured[: len(simulator.p_kw)]
+    low, high = pu[pu > 0].min(), flow.highest_pu or pu.max()
+    v_min = min(limits.v_min, math.floor(low * 100) / 100)
+    v_max = max(limits.v_max, math.ceil(high * 100 - 1e-4) / 100)
+    return (
+        f"{start} runs from {low:.4f} to {high:.4f} pu, so it needs v_min {v_min} and v_max "
+        f"{v_max} (--v-min {v_min} --v-max {v_max}), or wider"
+    )
+
+
 def dark_buses(simulator: Simulator, state: State) -> list[Any]:
-    return [simulator.feeder.buses[i].name for i in np.flatnonzero(~state.live)]
+    return [simulator.feeder.buses[i].name for i in np.flatnonzero(~state.served)]
 
 
 def headline(simulator: Simulator, state: State, step: int) -> str:
@@ -80,7 +101,8 @@ def episode_report(simulator: Simulator, episode: Episode, plan: Plan | None) ->
     is_critical = outage.priority > 1
     table = [["Step", "Operation", "Served, kW", "Critical, kW", "Lowest, pu", "At bus"]]
     for step, (order, state) in enumerate(zip(orders, states, strict=True)):
-        critical_kw = outage.load_kw @ (is_critical & state.live)
+        fed = state.live if state.flow.fed is None else state.flow.fed
+        critical_kw = outage.load_kw @ (is_critical * fed)
         lowest = f"{simulator.min_voltage_pu(state):.4f}", str(feeder.buses[state.flow.place].name)
         figures = f"{state.served_kw:,.1f}", f"{critical_kw:,.1f}"
         table.append([str(step), order, *figures, *(lowest if state.live.any() else "––")])
@@ -100,7 +122,7 @@ def episode_report(simulator: Simulator, episode: Episode, plan: Plan | None) ->
         * bool(isolating),
         f"Served at the end: {table[-1][2]} of {outage.load_kw.sum():,.1f} kW, and {table[-1][3]} "
         f"of {outage.load_kw @ is_critical:,.1f} kW of critical load (priority above 1)",
-        f"Dark: {listed(dark_buses(simulator, states[-1]))}",
+        f"Dark: {first_of(dark_buses(simulator, states[-1]), BUSES_SHOWN)}",
     ]
     if plan:
         data["proven"] = bool(plan.proven)

@@ -10,7 +10,7 @@ from gridmend_envs.base.view import GridView, read_only
 from gridmend_envs.errors import InputError
 from gridmend_envs.grid.network import Bools, Floats
 from gridmend_envs.switching.scenario import CRITICAL, LARGEST, per_bus
-from gridmend_envs.switching.search.plan import Search
+from gridmend_envs.switching.search.judged import search_on
 from gridmend_envs.switching.simulator import Simulator, State, drawn_scale
 
 MOST_FLOW = 1e7
@@ -53,7 +53,7 @@ class SwitchingParts:
         return state.refused[1:]
 
     def _loads(self, state: State, step: int) -> Bools:
-        return state.live
+        return state.served
 
     def _cold(self, state: State, step: int) -> Bools:
         return state.outage.cold
@@ -167,7 +167,7 @@ class SwitchingView(GridView):
         steps = self.steps_left if steps is None else steps
         if not (0 <= steps <= self._simulator.steps and 0 < work <= 10**11):
             raise InputError(f"search takes 0 to {self._simulator.steps} steps, and some work")
-        search, state = Search(self._simulator, int(work)), self._state
+        search, state = search_on(self._simulator, int(work)), self._state
         if most_opens is None:
             found = search.best(state, int(steps))
         else:

@@ -8,8 +8,8 @@ from gridmend_envs.base.actions import SwitchActions
 from gridmend_envs.grid.ac_flow import HOLDS
 from gridmend_envs.grid.feeder import Faults, Feeder, Limits
 from gridmend_envs.grid.network import Bools, Floats, Ints, build_network
-from gridmend_envs.grid.topology import grow_forest
-from gridmend_envs.switching.engine import BalancedEngine, Flow
+from gridmend_envs.grid.topology import LIVE, grow_forest
+from gridmend_envs.switching.engine import BalancedEngine, Engine, Flow, OpenDssEngine
 from gridmend_envs.switching.scenario import Scenario
 from gridmend_envs.switching.topology import Wiring, survey
 
@@ -49,7 +49,8 @@ class State(NamedTuple):
 
     @property
     def served(self) -> Bools:
-        return self.live
+        """A three-phase bus is served if each of its loads has all its phases."""
+        return self.live if self.flow.fed is None else self.flow.fed == 1
 
 
 class Simulator:
@@ -61,18 +62,26 @@ class Simulator:
         self.is_switch = np.array([line.switch or line.tie for line in feeder.lines])
         self.ends, self.switches = net.ends, np.flatnonzero(self.is_switch)
         self.actions = SwitchActions(len(self.switches), "operate a switch")
-        self.engine = BalancedEngine(feeder, limits, net.ends)
+        self.engine: Engine = (
+            OpenDssEngine(feeder, limits)
+            if feeder.script
+            else BalancedEngine(feeder, limits, net.ends)
+        )
         self.p_kw, self.q_kvar = net.given_kw, net.q_kvar
-        self._wiring = Wiring(net.first_link, net.links, net.ends, net.substations, self.switches)
+        self.wiring = Wiring(net.first_link, net.links, net.ends, net.substations, self.switches)
         self._intact = np.array([not line.tie for line in feeder.lines])
         self._none_refused = np.zeros(self.actions.choices, np.bool_)
         # Each section is an island once every switch is open.
-        unfed = self._wiring._replace(substations=net.substations[:0])
-        self._section = grow_forest(unfed, ~self.is_switch).island
+        unfed = self.wiring._replace(substations=net.substations[:0])
+        self.section = grow_forest(unfed, ~self.is_switch).island
 
     def most_load(self, scale: Floats) -> float:
         """The largest multiple of these loads that the intact feeder carries."""
-        return self.engine.most_load(self._intact, scale, self._wiring.substations)
+        return self.engine.most_load(self._intact, scale, self.wiring.substations)
+
+    def intact_flow(self) -> Flow:
+        """With no fault, and the feeder's own loads."""
+        return self.engine.flow(self._intact, np.ones(len(self.p_kw)), self.wiring.substations)
 
     def intact(self) -> State:
         """The feeder without a fault, at a middling load."""
@@ -83,18 +92,18 @@ class Simulator:
         """The first state, whether or not it keeps the limits."""
         wiring, locked = self._isolated(scenario.faults)
         closed, load_kw = self._intact & ~locked, self.p_kw * scenario.load_scale
-        found = survey(wiring, closed, locked, load_kw, scenario.priority)
+        dark = grow_forest(wiring, closed).island != LIVE
         outage = Outage(
-            scenario.faults,
-            wiring,
-            locked,
-            scenario.load_scale,
-            load_kw,
-            scenario.priority,
-            ~found[1],
+            scenario.faults, wiring, locked, scenario.load_scale, load_kw, scenario.priority, dark
         )
-        scale = drawn_scale(outage, scenario.cold_load)
-        flow = self.engine.flow(closed, scale, wiring.substations)
+        return self.state_of(outage, closed, drawn_scale(outage, scenario.cold_load), scenario)
+
+    def state_of(
+        self, outage: Outage, closed: Bools, scale: Floats, scenario: Any, flow: Flow | None = None
+    ) -> State:
+        flow = flow or self.engine.flow(closed, scale, outage.wiring.substations)
+        load_kw = outage.load_kw if flow.fed is None else outage.load_kw * flow.fed
+        found = survey(outage.wiring, closed, outage.locked, load_kw, outage.priority)
         return State(outage, closed, flow, *found, self._none_refused, None, scale, scenario)
 
     def step(self, state: State, action: int) -> tuple[State, bool]:
@@ -111,9 +120,7 @@ class Simulator:
                 allowed, refused = state.allowed.copy(), state.refused.copy()
                 allowed[action], refused[action] = False, True
                 return state._replace(allowed=allowed, refused=refused, breach=flow), True
-        found = survey(outage.wiring, closed, outage.locked, outage.load_kw, outage.priority)
-        hidden = state.scale, state.scenario
-        return State(outage, closed, flow, *found, self._none_refused, None, *hidden), False
+        return self.state_of(outage, closed, state.scale, state.scenario, flow), False
 
     def needs_flow(self, state: State, action: int) -> bool:
         """An operation between dead buses changes no flow."""
@@ -138,11 +145,11 @@ class Simulator:
         locked = np.zeros(len(self.ends), np.bool_)
         locked[list(faults)] = True
         if not (inside := [line for line in faults if not self.is_switch[line]]):
-            return self._wiring, locked
-        is_out = np.isin(self._section, self._section[self.ends[inside, 0]])
+            return self.wiring, locked
+        is_out = np.isin(self.section, self.section[self.ends[inside, 0]])
         locked |= self.is_switch & is_out[self.ends].any(axis=1)
-        sources = self._wiring.substations
-        return self._wiring._replace(substations=sources[~is_out[sources]]), locked
+        sources = self.wiring.substations
+        return self.wiring._replace(substations=sources[~is_out[sources]]), locked
 
 
 def drawn_scale(outage: Outage, cold_load: Floats) -> Floats:

@@ -104,6 +104,8 @@ class Policy:
     def rules(self, feeder: Feeder, changes: Mapping[str, Any]) -> dict[str, Any]:
         """The run's rules with these changes. Those by line or by bus mean nothing elsewhere."""
         rules = self.run.task.rules()
+        if rules["v_substation"] == self.run.task.problem_class.usual_v_substation(self.feeder):
+            del rules["v_substation"]  # another feeder may have its own
         if _wiring(feeder) != _wiring(self.feeder):
             rules = {k: v for k, v in rules.items() if not isinstance(v, list | tuple)}
         return overridden(rules, changes)

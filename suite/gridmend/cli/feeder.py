@@ -23,16 +23,17 @@ def feeder(
     from gridmend_envs.grid.feeder import WARNING
 
     loaded = grid.load(source)
-    problem = checked_rules(grid.rules(), "feeder").build(loaded)
-    simulator, limits = problem.simulator, problem.limits
+    rules = grid.rules() | {"problem": "switching" if loaded.script else "plain"}
+    problem = checked_rules(rules, "feeder").build(loaded)
+    limits = problem.limits
     substations = [bus.name for bus in loaded.buses if bus.substation]
     try:
-        intact_kw = simulator.reset(()).served_kw
+        intact_kw = problem.simulator.reset(problem.stated((), {})).served_kw
     except SolveError:
         intact_kw = None
     doubts = [note for note in loaded.notes if note.startswith(WARNING)]
     tell_notes(loaded.name, doubts)
-    if warning := simulator.load_warning():
+    if warning := problem.warning():
         warn(warning)
     if as_json:
         report = {
@@ -63,6 +64,8 @@ def feeder(
         f"Capacitors ({len(loaded.capacitors)}): {listed(bus.name for bus in loaded.capacitors)}",
         f"Voltages: {limits.v_min} to {limits.v_max} pu, substations at {limits.v_substation}",
     ]
+    if loaded.v_set_pu and not loaded.script and grid.v_substation is None:
+        lines[-1] += f" (if switching, at the file's {loaded.v_set_pu})"
     if negative := sum(bus.p_kw < 0 for bus in loaded.buses):
         lines.append(f"Negative loads ({negative}): served only where they make room for more")
     if notes := [note for note in loaded.notes if note not in doubts]:

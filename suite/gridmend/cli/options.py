@@ -20,7 +20,9 @@ if TYPE_CHECKING:
 MOST_COMMAS = 8
 """In one name."""
 
-FEEDER_HELP = "bw33, zh119, a folder of CSV tables, or an .xlsx, .m, .mat or .json file."
+FEEDER_HELP = (
+    "bw33, zh119, se533, ieee123, a folder of CSV tables, or a file: .xlsx, .m, .mat, .json, .dss."
+)
 
 AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
 Jobs = Annotated[int | None, Option(min=1, help="Runs at once.", show_default="all cores")]
@@ -43,10 +45,14 @@ class GridOptions:
     encoding: Annotated[
         str | None, Option(help="Of CSV tables that are not Unicode: gbk, cp1251.")
     ] = None
+    all_switches: Annotated[
+        bool, Option("--all-switches", help="If switching: make every line a switch.")
+    ] = False
     v_min: Annotated[float | None, Option(help="Lowest voltage, pu.", show_default="0.95")] = None
     v_max: Annotated[float | None, Option(help="Highest voltage, pu.", show_default="1.05")] = None
     v_substation: Annotated[
-        float | None, Option(help="Substation voltage, pu.", show_default="1.05")
+        float | None,
+        Option(help="Substation voltage, pu.", show_default="1.05; if switching, the file's"),
     ] = None
     time_limit_s: Annotated[
         float | None, Option(help="Seconds for one solve.", show_default="60")
@@ -56,8 +62,9 @@ class GridOptions:
         """As `load_feeder` and a sweep's feeder entry take them."""
         from gridmend_envs.readers import read_draft
 
+        simple = given(encoding=self.encoding, all_switches=self.all_switches or None)
         if not (self.ties or self.capacitors):
-            return given(encoding=self.encoding)
+            return simple
         draft = read_draft(source, self.encoding)
         buses, lines = draft.bus_names(), draft.line_names()
 
@@ -71,7 +78,7 @@ class GridOptions:
         ties = [tie(t) or _unknown(t, 2, 2, form) if ":" in t else t for t in names(self.ties, tie)]
         form = "--capacitors takes BUS:KVAR"
         rated = [capacitor(c) or _unknown(c, 1, 1, form) for c in names(self.capacitors, capacitor)]
-        return given(ties=ties, capacitors=dict(rated), encoding=self.encoding)
+        return simple | {"ties": ties, "capacitors": dict(rated)}
 
     def load(self, source: Any) -> "Feeder":
         from gridmend_envs.readers import load_feeder

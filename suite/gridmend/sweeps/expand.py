@@ -136,9 +136,7 @@ class _Expander:
             beside = self._folder / Path(entry.path).expanduser()
             is_there = os.path.exists(beside)  # noqa: PTH110 - Path.exists raises on a long name
             source = beside if is_there and entry.path not in BUILT_IN else entry.path
-            feeder = load_feeder(
-                source, ties=entry.ties, capacitors=entry.capacitors, encoding=entry.encoding
-            )
+            feeder = load_feeder(source, **entry.model_dump(exclude={"path", "name"}))
             self._feeders[key] = replace(feeder, name=entry.name or feeder.name)
         return self._feeders[key]
 

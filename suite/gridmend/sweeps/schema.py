@@ -79,6 +79,7 @@ class FeederEntry(Frozen):
     ] = []
     capacitors: dict[Label, float] = {}
     encoding: str | None = None
+    all_switches: bool = False
 
 
 class Rules(Frozen):
@@ -91,7 +92,7 @@ class Rules(Frozen):
     fault_lines: Annotated[list[Label] | None, BeforeValidator(_one_or_more)] = None
     v_min: float = Limits.v_min
     v_max: float = Limits.v_max
-    v_substation: float = Limits.v_substation
+    v_substation: float | None = None  # by default, as the problem has it on the feeder
     time_limit_s: PositiveFloat = TIME_LIMIT_S
     # The switching problem's own
     steps: Whole | None = None
@@ -111,7 +112,8 @@ class Rules(Frozen):
         return name
 
     def build(self, feeder: Feeder) -> Problem:
-        cls, limits = PROBLEMS[self.problem_name], Limits(self.v_min, self.v_max, self.v_substation)
+        cls = PROBLEMS[self.problem_name]
+        limits = cls.limits_on(feeder, self.v_min, self.v_max, self.v_substation)
         options = self.model_dump(include=PROBLEM_OPTIONS, exclude_none=True)
         for name in sorted(options.keys() - cls.option_names):
             owners = listed(key for key, other in PROBLEMS.items() if name in other.option_names)

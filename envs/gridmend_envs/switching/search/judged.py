@@ -1,0 +1,163 @@
+"""The search where a flow is too slow for the compiled one: that proposes, and the engine judges.
+
+Plans come from a sketch of the feeder. When the engine denies a closing, the sketch gives that
+switch a rating, which later rounds bisect. With no ratings the sketch earns at least what the
+feeder can, so a plan that earns as much is optimal.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
+
+from gridmend_envs.switching.search.plan import EXPERT_WORK, Found, Search
+from gridmend_envs.switching.search.sketch import Sketch
+from gridmend_envs.switching.simulator import Simulator, State
+
+LEAST_FLOWS, LEAST_FLOW_WORK, FLOW_WORK_PER_BUS = 40, 500_000, 500
+SHARE_FOR_A_ROUND, LEAST_ROUND_WORK = 100, 500_000
+FEW_SWITCHES = 14
+SAME_KW = 1e-3
+
+
+def search_on(simulator: Simulator, work: int = EXPERT_WORK) -> "Search | JudgedSearch":
+    return (JudgedSearch if simulator.feeder.script else Search)(simulator, work)
+
+
+class _Path(NamedTuple):
+    actions: tuple[int, ...]
+    state: State
+    earned_kw: float  # before that state
+
+    def total_kw(self, steps: int) -> float:
+        return self.earned_kw + self.state.weighted_kw * (steps + 1 - len(self.actions))
+
+
+class JudgedSearch:
+    def __init__(self, simulator: Simulator, work: int) -> None:
+        self._simulator, self._work = simulator, work
+        flow_work = max(LEAST_FLOW_WORK, FLOW_WORK_PER_BUS * len(simulator.p_kw))
+        self._flows, self._most_flows = 0, LEAST_FLOWS + work // flow_work
+        self._rounds = 0
+        self._judged: dict[bytes, State | None] = {}
+
+    def best(self, state: State, steps: int) -> Found:
+        start = self._begin(state, steps)
+        proven = self._propose(start, Search.best)
+        if not proven:
+            self._vary(start)
+            proven = self._try_everything(start)
+        return Found(self._best.actions, self._best.total_kw(steps), proven, self._flows)
+
+    def best_move(self, state: State, steps: int, most_opens: int) -> Found:
+        start = self._begin(state, steps)
+        self._close_one(start)
+        if most_opens:
+            self._propose(start, partial(Search.best_move, most_opens=most_opens))
+        return Found(self._best.actions, self._best.total_kw(steps), False, self._flows)
+
+    def _begin(self, state: State, steps: int) -> _Path:
+        self._steps, self._best = steps, _Path((), state, 0.0)
+        return self._best
+
+    def _then(self, path: _Path, action: int) -> _Path | None:
+        """The path with one more operation, if that is accepted."""
+        simulator, state = self._simulator, path.state
+        if not state.allowed[action]:
+            return None
+        closed = state.closed[simulator.switches]
+        closed[action - 1] ^= True
+        if (key := closed.tobytes()) not in self._judged:
+            self._flows += simulator.needs_flow(state, action)
+            after, denied = simulator.step(state, action)
+            self._judged[key] = None if denied else after
+        if (reached := self._judged[key]) is None:
+            return None
+        longer = _Path((*path.actions, action), reached, path.earned_kw + state.weighted_kw)
+        if longer.total_kw(self._steps) > self._best.total_kw(self._steps) + SAME_KW:
+            self._best = longer
+        return longer
+
+    def _close_one(self, path: _Path) -> bool:
+        """Try each closing that energises something, and tell whether one gave a better plan."""
+        before, simulator = self._best, self._simulator
+        live_ends = path.state.live[simulator.ends[simulator.switches]].sum(axis=1)
+        for switch in np.flatnonzero(live_ends == 1) if len(path.actions) < self._steps else ():
+            self._then(path, int(switch) + 1)
+        return self._best is not before
+
+    def _vary(self, start: _Path) -> None:
+        """A rating learnt in one state misleads in others, so do without each switch in turn."""
+        spared: set[int] = set()
+        while True:
+            while self._close_one(self._best):
+                pass
+            action = next((a for a in self._best.actions if a not in spared), None)
+            if action is None or not self._can_go_on():
+                return
+            spared.add(action)
+            self._propose(start, Search.best, without=action)
+
+    def _can_go_on(self) -> bool:
+        return max(self._flows, self._rounds) < self._most_flows
+
+    def _propose(
+        self, start: _Path, plan_with: Callable[[Search, State, int], Found], without: int = 0
+    ) -> bool:
+        """Tell whether the best plan is then proven."""
+        sketch, ceiling_kw = Sketch(self._simulator, start.state, without), np.inf
+        work = max(self._work // SHARE_FOR_A_ROUND, LEAST_ROUND_WORK)
+        while self._can_go_on():
+            sketched, self._rounds = sketch.start(), self._rounds + 1
+            found = plan_with(Search(sketch.simulator, work), sketched, self._steps)
+            if self._rounds == 1 and found.proven:
+                ceiling_kw = found.weighted_kw
+            is_news = found.weighted_kw > self._best.total_kw(self._steps) + SAME_KW
+            has_held = not is_news or self._holds(start, sketch, sketched, found.actions)
+            if self._best.total_kw(self._steps) >= ceiling_kw - SAME_KW:
+                return True
+            if has_held and not sketch.loosen():
+                break
+        return False
+
+    def _holds(
+        self, path: _Path, sketch: Sketch, sketched: State, actions: tuple[int, ...]
+    ) -> bool:
+        """Play a plan, and teach the sketch the first operation that falls short."""
+        promised = accumulate(
+            actions, lambda at, a: sketch.simulator.step(at, a)[0], initial=sketched
+        )
+        before, is_kept = next(promised), True
+        for action, after in zip(actions, promised, strict=True):
+            longer = self._then(path, action)
+            gain_kw = longer.state.weighted_kw - path.state.weighted_kw if longer else -np.inf
+            if is_kept and gain_kw < after.weighted_kw - before.weighted_kw - SAME_KW:
+                sketch.tighten(action - 1, after)
+                is_kept = False
+            if longer is None:
+                break
+            path, before = longer, after
+        return is_kept
+
+    def _try_everything(self, start: _Path) -> bool:
+        """Every order of operations, if the switches are few. Tell whether the flows sufficed."""
+        outage, layer = start.state.outage, [start]
+        if (~outage.locked[self._simulator.switches]).sum() > FEW_SWITCHES:
+            return False
+        most_kw = float((outage.load_kw * outage.priority).clip(0).sum())
+        for left in range(self._steps, 0, -1):
+            reached: dict[bytes, _Path] = {}
+            for path in layer:
+                hope_kw = path.earned_kw + path.state.weighted_kw + left * most_kw
+                if hope_kw <= self._best.total_kw(self._steps) + SAME_KW:
+                    continue
+                if self._flows >= self._most_flows:
+                    return False
+                actions = range(1, len(path.state.allowed))
+                for longer in filter(None, [self._then(path, action) for action in actions]):
+                    key = longer.state.closed.tobytes()
+                    reached[key] = max(reached.get(key, longer), longer, key=lambda p: p.earned_kw)
+            layer = list(reached.values())
+        return True

@@ -1,0 +1,70 @@
+"""A feeder with a bus for each section and no impedance, whose switches learn their ratings."""
+
+import numpy as np
+
+from gridmend_envs.grid.feeder import Bus, Feeder, Limits, Line
+from gridmend_envs.grid.network import Floats
+from gridmend_envs.switching.search.plan import Search
+from gridmend_envs.switching.simulator import Outage, Simulator, State
+
+CLOSE_ENOUGH = 0.03
+"""Of the load that first broke a limit."""
+
+
+class Sketch:
+    """Its actions are the real feeder's, and it never takes `without`."""
+
+    def __init__(self, real: Simulator, state: State, without: int) -> None:
+        section, outage = real.section - 1, state.outage
+        sources = section[outage.wiring.substations]
+        buses = tuple(Bus(i, 1.0, 0.0, 1.0, i in sources) for i in range(section.max() + 1))
+        ends = section[real.ends[real.switches]].tolist()
+        lines = tuple(Line(i, one, other, 0.0, 0.0) for i, (one, other) in enumerate(ends))
+        self.simulator = Simulator(Feeder("sketch", buses, lines), Limits(), real.steps)
+
+        def by_section(numbers: Floats) -> Floats:
+            return np.bincount(section, numbers.clip(0), len(buses)).astype(float)
+
+        self._drawn_kva = by_section(np.hypot(real.p_kw, real.q_kvar) * state.scale)
+        self._worth_kw = by_section(outage.load_kw * outage.priority)
+        self._closed, self._locked = state.closed[real.switches], outage.locked[real.switches]
+        self._locked[without - 1] |= without > 0
+        self._refused = state.refused
+        self._held_kva = np.zeros(len(lines))
+        self._broke_kva, self._first_broke_kva = np.full((2, len(lines)), np.inf)
+
+    def start(self) -> State:
+        network, ones = Search(self.simulator).network, np.ones(len(self._drawn_kva))
+        network.links["max_i2"] = (
+            self._ratings_kva()[network.links["line"]] / Limits.v_substation
+        ) ** 2
+        parts = self._locked.copy(), self._drawn_kva, self._worth_kw, ones, ones == 0
+        outage = Outage((), self.simulator.wiring, *parts)
+        state = self.simulator.state_of(outage, self._closed, self._drawn_kva, None)
+        return state._replace(allowed=state.allowed & ~self._refused, refused=self._refused)
+
+    def tighten(self, switch: int, after: State) -> None:
+        """This operation, which led to `after`, fell short. An opening is then not tried again."""
+        kva = abs(self.simulator.line_flows(after)[0, switch])
+        self._broke_kva[switch] = kva
+        if np.isinf(self._first_broke_kva[switch]):
+            self._first_broke_kva[switch] = kva
+        if self._held_kva[switch] >= kva * (1 - 1e-6):
+            self._held_kva[switch] = kva / 2
+        if kva <= CLOSE_ENOUGH * self._first_broke_kva[switch] or not after.closed[switch]:
+            self._locked[switch] = True
+
+    def loosen(self) -> bool:
+        """Take the ratings to have held. Tell whether any can still rise."""
+        is_open = self._is_in_doubt()
+        self._held_kva[is_open] = self._ratings_kva()[is_open]
+        return bool(self._is_in_doubt().any())
+
+    def _is_in_doubt(self) -> np.ndarray:
+        gap_kva = self._broke_kva - self._held_kva
+        return (gap_kva > CLOSE_ENOUGH * self._first_broke_kva) & ~self._locked  # type: ignore[no-any-return]
+
+    def _ratings_kva(self) -> Floats:
+        is_settled = np.isfinite(self._broke_kva) & ~self._is_in_doubt() & ~self._locked
+        rating = np.where(is_settled, self._held_kva, (self._held_kva + self._broke_kva) / 2)
+        return np.where(self._locked, np.inf, rating.clip(1e-6))
