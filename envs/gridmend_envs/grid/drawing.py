@@ -1,5 +1,6 @@
 """Draw a feeder in one state, or through an episode."""
 
+import textwrap
 import warnings
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from gridmend_envs.grid.topology import grow_forest
 
 SERVED, HELD_BACK, CUT_OFF, FAULT, TIE = "#0072b2", "#e69f00", "#b8bec6", "#c1272d", "#009e73"
 MOST_LABELS = 150
+TITLE_WIDTH = 115
 
 
 class Drawn(NamedTuple):
@@ -32,10 +34,16 @@ class Drawn(NamedTuple):
 def bus_positions(feeder: Feeder, net: Network) -> Floats:
     """The feeder's own coordinates; or else its tree, with each lateral in a lane of its own."""
     given = np.array([[bus.x, bus.y] for bus in feeder.buses], float)
-    if np.isfinite(given).all() and np.ptp(given, axis=0).any():
-        return given
     intact = np.array([not line.tie for line in feeder.lines])
     order, parent, _, _ = grow_forest(net, intact)
+    is_placed = np.isfinite(given).all(axis=1)
+    if is_placed.mean() > 0.5 and np.ptp(given[is_placed], axis=0).any():
+        # A bus without coordinates lies on a neighbour.
+        fed = [(bus, parent[bus]) for bus in order if parent[bus] >= 0]
+        for bus, neighbour in (*fed, *(pair[::-1] for pair in fed[::-1]), *fed):
+            if not is_placed[bus] and is_placed[neighbour]:
+                given[bus], is_placed[bus] = given[neighbour], True
+        return np.where(is_placed[:, None], given, given[is_placed].mean(axis=0))
     reach = np.zeros(len(order))
     children: list[list[int]] = [[] for _ in order]
     for bus in order[::-1]:
@@ -55,39 +63,51 @@ def bus_positions(feeder: Feeder, net: Network) -> Floats:
 def draw_state(axes: Axes, feeder: Feeder, state: Drawn) -> None:
     net = build_network(feeder, Limits())
     at = bus_positions(feeder, net)
+    extent = np.ptp(at, axis=0)
     is_tie = np.array([line.tie for line in feeder.lines])
     failed = np.isin(np.arange(len(is_tie)), state.faults)
     opened = ~state.closed & ~is_tie & ~failed
-    segments = at[net.ends]
+    segments, held_back = at[net.ends], "lacks a phase" if feeder.script else "held back"
     for paths, colour, width, style, label in (
         (segments[state.closed & ~is_tie], "#5b6470", 1.2, "-", None),
         (segments[failed], FAULT, 1.2, ":", None),
         (segments[opened], HELD_BACK, 1.2, ":", None),
-        (_arcs(segments[~state.closed & is_tie]), CUT_OFF, 1.0, "--", "open tie"),
-        (_arcs(segments[state.closed & is_tie]), TIE, 2.2, "-", "closed tie"),
+        (_arcs(segments[~state.closed & is_tie], extent), CUT_OFF, 1.0, "--", "open tie"),
+        (_arcs(segments[state.closed & is_tie], extent), TIE, 2.2, "-", "closed tie"),
     ):
         axes.add_collection(
-            LineCollection(list(paths), color=colour, lw=width, ls=style, label=label)
+            LineCollection(
+                list(paths),
+                color=colour,
+                lw=width,
+                ls=style,
+                label=label,
+                zorder=2 + 2 * (width > 2),
+            )
         )
-    size = float(np.clip(2500 / len(at), 8, 60))
+    size = float(np.clip(2500 / len(at), 8 if len(at) < 1000 else 2, 60))
     is_substation = np.array([bus.substation for bus in feeder.buses])
     for points, colour, marker, label in (
         (at[is_substation], "#1b1f24", "s", "substation"),
         (at[state.served & ~is_substation], SERVED, "o", "served"),
-        (at[state.live & ~state.served], HELD_BACK, "D", "held back"),
+        (at[state.live & ~state.served], HELD_BACK, "D", held_back),
         (at[~state.live], CUT_OFF, "o", "cut off"),
         (segments[failed].mean(axis=1), FAULT, "X", "fault"),
         (segments[opened].mean(axis=1), HELD_BACK, "s", "opened"),
     ):
         if not len(points):
             continue
-        area = 70 if marker == "X" else size
-        axes.scatter(points[:, 0], points[:, 1], area, colour, marker=marker, label=label, zorder=3)
+        area, layer = {"X": (70, 6), "s": (max(size, 24), 5)}.get(marker, (size, 3))
+        axes.scatter(
+            points[:, 0], points[:, 1], area, colour, marker=marker, label=label, zorder=layer
+        )
     if state.critical is not None and state.critical.any():
         x, y = at[state.critical].T
         axes.scatter(x, y, 2.4 * size, "none", edgecolors="#1b1f24", label="critical", zorder=2)
     if len(at) <= MOST_LABELS:
-        for bus, (x, y) in zip(feeder.buses, at, strict=True):
+        for bus, (x, y) in {
+            tuple(at[i]): (feeder.buses[i], at[i]) for i in range(len(at))[::-1]
+        }.values():
             axes.annotate(
                 str(bus.name),
                 (x, y),
@@ -102,11 +122,12 @@ def draw_state(axes: Axes, feeder: Feeder, state: Drawn) -> None:
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=9, frameon=False, fontsize=8)
 
 
-def _arcs(segments: Floats) -> Floats:
+def _arcs(segments: Floats, extent: Floats) -> Floats:
     """Bow each tie, so that it does not hide behind the buses between its ends."""
     along = np.linspace(0, 1, 17)[:, None]
     start, span = segments[:, :1], segments[:, 1:] - segments[:, :1]
     downwards = span[..., ::-1] * (1, -1) * np.where(span[..., :1] < 0, -1, 1)
+    downwards = downwards.clip(-extent, extent)  # the axes may be of unlike scales
     return start + along * span + 0.3 * along * (1 - along) * downwards
 
 
@@ -132,7 +153,7 @@ def episode_panels(
     ratios = (2.4 if tall else 1.15, 1)
     axes = figure.subplot_mosaic([["map", "map"], ["loads", "volts"]], height_ratios=ratios)
     draw_state(axes["map"], feeder, states[-1])
-    axes["map"].set_title(title, parse_math=False)
+    axes["map"].set_title(textwrap.fill(title, TITLE_WIDTH), parse_math=False)
     _draw_loads(axes["loads"], states)
     _draw_voltages(axes["volts"], limits, states[-1].live, voltages_pu)
     shown = np.unique(np.linspace(0, len(feeder.buses) - 1, 9).round().astype(int))
@@ -165,7 +186,13 @@ def _draw_loads(axes: Axes, states: list[Drawn]) -> None:
 def _draw_voltages(axes: Axes, limits: Limits, live: Bools, voltages_pu: dict[str, Floats]) -> None:
     styles = ((SERVED, "o"), ("#1b1f24", "x"))
     for (label, voltages), (colour, marker) in zip(voltages_pu.items(), styles, strict=False):
-        axes.plot(np.where(live, voltages, np.nan), marker, c=colour, ms=4, label=label)
+        axes.plot(
+            np.where(live & (voltages > 0), voltages, np.nan),
+            marker,
+            c=colour,
+            ms=4 if len(live) < 1000 else 1,
+            label=label,
+        )
     axes.axhline(limits.v_min, c=FAULT, ls="--", lw=1, label="limits")
     axes.axhline(limits.v_max, c=FAULT, ls="--", lw=1)
     axes.set(title="Final voltages", ylabel="pu")
