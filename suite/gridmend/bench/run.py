@@ -5,7 +5,7 @@ import platform
 import sys
 from typing import Any
 
-from gridmend.bench import experts, footprint, learning, steps
+from gridmend.bench import experts, footprint, learning, opendss, steps
 from gridmend.bench.measure import Timing
 from gridmend.output.tables import plain_table
 from gridmend.output.terminal import tell, warn
@@ -17,6 +17,7 @@ from gridmend_envs.errors import InputError, suggest
 BENCHMARKS = {
     "steps": steps.steps,
     "tail": steps.tail,
+    "opendss": opendss.opendss_steps,
     "experts": experts.experts,
     "learning": learning.learning,
     "growth": footprint.growth,
@@ -41,6 +42,9 @@ def run_benchmarks(only: list[str], scale: float) -> dict[str, Any]:
             warn(
                 str(missing_extra(ModuleNotFoundError(name="imitation"), "the learning benchmark"))
             )
+            continue
+        if name == "opendss" and not only and importlib.util.find_spec("opendssdirect") is None:
+            warn("the opendss benchmark needs the opendss extra")
             continue
         if name == "memory" and sys.platform == "win32":
             warn("the memory benchmark needs a POSIX system")

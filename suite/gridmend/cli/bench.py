@@ -10,7 +10,7 @@ from gridmend.cli.options import AsJson, split_list
 
 def bench(
     only: Annotated[
-        str, Option(help="Some of: steps, tail, experts, learning, growth, memory, start.")
+        str, Option(help="Some of: steps, tail, opendss, experts, learning, growth, memory, start.")
     ] = "",
     scale: Annotated[float, Option(min=0.001, help="Multiplies every sample size.")] = 1.0,
     as_json: AsJson = False,
