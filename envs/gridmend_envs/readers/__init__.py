@@ -92,7 +92,7 @@ def read_draft(source: FeederSource, encoding: str | None = None) -> Draft:
         case ".xlsx":
             return read_workbook(path)
         case ".dss":
-            return read_dss(path, encoding)
+            return read_dss(path, encoding, is_built_in=source in BUILT_IN)
         case ".m":
             return matpower.read_m(path)
         case ".mat":

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
@@ -193,7 +194,9 @@ class SwitchingProblem(Problem):
 
     def _best(self, state: State, steps: int) -> Found:
         """Work bounds the search, and the clock does not. The thread is there for Ctrl-C."""
-        return Deadline(np.inf).run(lambda: search_on(self.simulator).best(state, steps))
+        search = partial(search_on(self.simulator).best, state, steps)
+        # OpenDSS can crash in a new thread, and needs none: Ctrl-C is heard between its flows.
+        return search() if self.feeder.script else Deadline(np.inf).run(search)
 
     def measures(self, episode: Episode) -> dict[str, float]:
         return {"ac_min_voltage_pu": round(self.simulator.min_voltage_pu(episode.states[-1]), 6)}

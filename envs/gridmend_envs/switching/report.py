@@ -38,7 +38,7 @@ def needed_range(simulator: Simulator) -> str | None:
     if flow.verdict not in (TOO_LOW, TOO_HIGH):
         return f"{start} breaks a limit: {breach_text(simulator, flow)}"
     pu = flow.measured[: len(simulator.p_kw)]
-    low, high = pu[pu > 0].min(), flow.highest_pu or pu.max()
+    low, high = min(flow.level, pu[pu > 0].min(initial=np.inf)), flow.highest_pu or pu.max()
     v_min = min(limits.v_min, math.floor(low * 100) / 100)
     v_max = max(limits.v_max, math.ceil(high * 100 - 1e-4) / 100)
     return (

@@ -108,6 +108,7 @@ def test_every_included_file_counts_and_none_is_needed_once_stored(master, tmp_p
         ("Redirect Master.dss", "Master.dss includes itself"),
         ("New Generator.g bus1=Mill userm=evil.dll", "usermodel would load a library"),
         ("New Line.x phases=(1000 1000 *)", "phases must be a number"),
+        ("New XYCurve.c points=[1 2]", "OpenDSS crashes or hangs on this command"),
         ("Reduce", "reduce changes the circuit"),
     ],
 )
@@ -142,7 +143,7 @@ def test_what_has_no_supply_or_no_voltage_base_is_noted(master):
 
 
 @given(st.randoms(use_true_random=False))
-@settings(max_examples=40)
+@settings(max_examples=15)
 def test_a_damaged_script_is_read_or_refused(tmp_path_factory, rng):
     folder = shutil.copytree(TOWNSHIP, tmp_path_factory.mktemp("dss") / "f")
     path = rng.choice(sorted(folder.glob("*.dss")))

@@ -59,7 +59,7 @@ class Circuit:
 
     def __del__(self) -> None:
         if hasattr(self, "_dss"):
-            self._dss.Text.Command("clear")
+            opendss.release(self._dss)
 
     def solve(self, closed: Bools, scale: Floats, sources: Ints) -> Solved | None:
         """None if the flow or the controls do not settle."""

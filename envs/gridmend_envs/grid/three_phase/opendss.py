@@ -13,7 +13,18 @@ ALL_PHASES = 0b111
 """Nodes 1 to 3 of a bus are its phases, one bit each. Any other is a neutral."""
 
 
+_SPARE: list[Context] = []
+
+
+def release(dss: Context) -> None:
+    """The library never frees a context, so we use it again."""
+    run(dss, ["clear", "set defaultbasefrequency=60"])
+    _SPARE.append(dss)
+
+
 def new_context() -> Context:
+    if _SPARE:
+        return _SPARE.pop()
     try:
         from opendssdirect import dss
     except ImportError:
@@ -37,6 +48,10 @@ def failure() -> type[Exception]:
     from opendssdirect import DSSException
 
     return DSSException  # type: ignore[no-any-return]
+
+
+def complaint(error: Exception) -> str:
+    return f"OpenDSS says: {' '.join(str(error.args[-1]).split()):.400}"
 
 
 @dataclass(frozen=True)

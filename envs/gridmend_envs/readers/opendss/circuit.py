@@ -25,22 +25,24 @@ DUMMY = "_open"
 NAMES_SHOWN = 10
 
 
-def read_dss(path: Path, encoding: str | None = None) -> Draft:
+def read_dss(path: Path, encoding: str | None = None, is_built_in: bool = False) -> Draft:
     script = Script(encoding)
+    script.follow_file(path)
+    dss = script.built(str(path), is_trusted=is_built_in)
     try:
-        script.follow_file(path)
-        if not script.dss.Basic.NumCircuits():
+        if not dss.Basic.NumCircuits():
             raise InputError(f"{path}: makes no circuit; name the master file, with New Circuit")
-        return _Circuit(script, Draft(path.stem, str(path))).draft()
+        return _Circuit(script, dss, Draft(path.stem, str(path))).draft()
     except opendss.failure() as error:
-        raise InputError(f"{path}: OpenDSS says: {error.args[-1]!s:.400}") from None
+        raise InputError(f"{path}: {opendss.complaint(error)}") from None
     finally:
-        script.dss.Text.Command("clear")
+        opendss.release(dss)
 
 
 class _Circuit:
-    def __init__(self, script: Script, draft: Draft) -> None:
-        self._script, self._dss, self._draft = script, script.dss, draft
+    def __init__(self, script: Script, dss: opendss.Context, draft: Draft) -> None:
+        self._script, self._dss, self._draft = script, dss, draft
+        self._commands = [command for _, command in script.kept]
         self._ties: set[str] = set()
         self._switches: set[str] = set()
 
@@ -54,7 +56,7 @@ class _Circuit:
         self._add_buses(kv)
         self._add_lines(kv)
         self._leave_out_the_unsupplied()
-        draft.script = "\n".join(self._script.kept)
+        draft.script = "\n".join(self._commands)
         skipped = self._script.skipped
         what = "commands, meters and shapes that one power flow with controls on does not need"
         draft.note(skipped.total(), what, f"skipped: {listed(sorted(skipped))}")
@@ -63,6 +65,10 @@ class _Circuit:
         for doubt in self._script.doubts:
             draft.warn(doubt)
         return draft
+
+    def _run(self, command: str) -> None:
+        self._dss.Text.Command(command)
+        self._commands.append(command)
 
     def _note(self, names: Iterable[object], what: str, fate: str) -> None:
         found = list(names)
@@ -80,7 +86,7 @@ class _Circuit:
                 if any(value(key).lower().startswith("o") for key in ("action", "normal")):
                     self._ties.add(switched)
         for device in devices:
-            self._script.run(f"disable {quoted(device.name)}")
+            self._run(f"disable {quoted(device.name)}")
         fate = "their lines are switches, and they never trip"
         self._draft.note(len(devices), "fuses, reclosers, relays and switch controls", fate)
 
@@ -98,7 +104,7 @@ class _Circuit:
                     loose.append(self._spelt(bus))
                     continue
                 terminal = quoted(".".join(map(str, (real, *nodes))))
-                self._script.run(f"edit {quoted(line.name)} bus{end}={terminal}")
+                self._run(f"edit {quoted(line.name)} bus{end}={terminal}")
                 self._ties.add(line.name.lower())
                 joined.append(self._name(line, line.buses[1]))
         self._note(joined, "lines to a dummy _OPEN bus", "joined to the real bus, as ties")
@@ -119,10 +125,10 @@ class _Circuit:
         for element in found:
             name, is_tie = quoted(element.name), element.name.lower() in self._ties
             if not element.is_enabled:
-                self._script.run(f"enable {name}")
+                self._run(f"enable {name}")
             for terminal in range(1, len(element.buses) + 1):
                 if is_tie or element in half_open:
-                    self._script.run(f"{'open' if is_tie else 'close'} {name} {terminal}")
+                    self._run(f"{'open' if is_tie else 'close'} {name} {terminal}")
         if half_open:
             names = first_of((element.name for element in half_open), NAMES_SHOWN)
             self._draft.warn(f"{names}: open on some phases only, and read as closed")
@@ -131,24 +137,24 @@ class _Circuit:
         """Between phases."""
 
         def bases() -> dict[str, float]:
-            self._script.run("makebuslist")
+            self._run("makebuslist")
             found = {}
             for i, name in enumerate(self._dss.Circuit.AllBusNames()):
                 self._dss.Circuit.SetActiveBusi(i)
                 found[name] = float(f"{self._dss.Bus.kVBase() * math.sqrt(3):.6g}")
             return found
 
-        if not any(line.startswith("set voltagebases") for line in self._script.kept):
+        if not any(line.startswith("set voltagebases") for line in self._commands):
             levels = listed(sorted(self._rated_kv()))
-            self._script.run(f"set voltagebases=[{levels}]")
+            self._run(f"set voltagebases=[{levels}]")
             self._draft.notes.append(f"voltage bases: none are set, so they are {levels} kV")
         elif all((found := bases()).values()):
             return found
         known = {name: kv for name, kv in bases().items() if kv}
-        self._script.run("calcvoltagebases")
+        self._run("calcvoltagebases")
         for name, kv in bases().items():
             if known.get(name, kv) != kv:
-                self._script.run(f"setkvbase {quoted(name)} kvll={known[name]}")
+                self._run(f"setkvbase {quoted(name)} kvll={known[name]}")
         return bases()
 
     def _rated_kv(self) -> set[float]:

@@ -11,7 +11,15 @@ from contextlib import suppress
 from pathlib import Path
 
 from gridmend_envs.errors import InputError
-from gridmend_envs.grid.three_phase.opendss import failure, new_context, quoted
+from gridmend_envs.grid.three_phase.opendss import (
+    Context,
+    complaint,
+    failure,
+    new_context,
+    quoted,
+    release,
+)
+from gridmend_envs.readers.opendss.rehearsal import fatal_command
 from gridmend_envs.readers.opendss.words import (
     Word,
     command_names,
@@ -48,11 +56,11 @@ ITERATIONS = ("maxiterations", "maxcontroliter")
 
 
 class Script:
-    """`dss` has run all that is `kept`."""
+    """What has been followed so far."""
 
     def __init__(self, encoding: str | None = None) -> None:
-        self.dss, self._encoding = new_context(), encoding
-        self.kept: list[str] = []
+        self._encoding = encoding
+        self.kept: list[tuple[str, str]] = []  # each command after its place
         self.places: dict[str, str] = {}  # where each element was made, by its name in lower case
         self.spelling: dict[str, str] = {}  # of those names, and of buses
         self.rated: set[str] = set()  # the elements that state a normamps
@@ -65,14 +73,27 @@ class Script:
         self._open_files: list[Path] = []
         self._commands = self._bytes = 0
 
-    def run(self, command: str) -> None:
-        try:
-            self.dss.Text.Command(command)
-        except failure() as error:
+    def built(self, source: str, is_trusted: bool = False) -> Context:
+        """A context that has run all that was kept."""
+        commands = tuple(command for _, command in self.kept)
+        if not is_trusted and (fatal := fatal_command(commands)) is not None:
+            if fatal == len(commands):
+                raise InputError(f"{source}: OpenDSS crashes or hangs when it solves this circuit")
             raise InputError(
-                f"OpenDSS says: {' '.join(str(error.args[-1]).split()):.400}"
-            ) from None
-        self.kept.append(command)
+                f"{self.kept[fatal][0]}: OpenDSS crashes or hangs on this command; is a size such "
+                "as npts or nconds missing, or an element that it names?"
+            )
+        dss = new_context()
+        for place, command in self.kept:
+            try:
+                dss.Text.Command(command)
+            except failure() as error:
+                release(dss)
+                raise InputError(f"{place}: {complaint(error)}") from None
+        return dss
+
+    def _keep(self, command: str) -> None:
+        self.kept.append((self._place, command))
 
     def follow_file(self, path: Path) -> None:
         if path.resolve() in self._open_files or len(self._open_files) > MOST_DEPTH:
@@ -131,7 +152,7 @@ class Script:
                 self._place_bus([word.value for word in rest], is_swapped=False)
             case _ if verb in KEPT:
                 if target.partition(".")[0].lower() not in WATCHERS:
-                    self.run(" ".join([verb, *(_as_given(self._filled(word)) for word in rest)]))
+                    self._keep(" ".join([verb, *(_as_given(self._filled(word)) for word in rest)]))
             case _ if verb in RESHAPING:
                 raise InputError(
                     f"{verb} changes the circuit in a way that GridMend does not follow; run the "
@@ -151,7 +172,7 @@ class Script:
             raise InputError("there is no element yet to which this could apply")
         if kind == "circuit":
             if verb == "new":
-                self.run(f"new {quoted(f'circuit.{name}')}")
+                self._keep(f"new {quoted(f'circuit.{name}')}")
                 self.places["vsource.source"] = self._place
             self._kind, self._name = kind, name = "vsource", "source"
             verb = "edit"
@@ -169,14 +190,14 @@ class Script:
                     self.spelling.setdefault(bus.lower(), bus)
         given = (f"{word.key}={self._checked(word)}" for word in named if word.key not in LOGS)
         command = " ".join([verb, quoted(whole), *given])
-        return self.run(command) if named or verb != "edit" else None
+        return self._keep(command) if named or verb != "edit" else None
 
     def _stand_in(self, verb: str, whole: str, named: list[Word]) -> None:
         """A snapshot reads no shape and no meter, but loads name their shapes."""
         if verb == "new":
             self.skipped[self._kind] += 1
             if self._kind in SHAPES:
-                self.run(f"new {quoted(whole)}")
+                self._keep(f"new {quoted(whole)}")
         if any(word.key == "useactual" and word.value[:1] in "yYtT" for word in named):
             self.doubts.append(
                 "some load shapes are in actual kW, which OpenDSS would put in place of their "
@@ -216,15 +237,14 @@ class Script:
     def _set(self, words: list[Word]) -> None:
         for word in option_names().named(map(self._filled, words)):
             if word.key in KEPT_OPTIONS:
-                self.run(f"set {word.key}={self._checked(word)}")
+                self._keep(f"set {word.key}={self._checked(word)}")
             elif word.key == "datapath":
                 self._change_folder(word.value)
             else:
                 self.skipped[f"set {word.key}"] += 1
 
     def _clear(self) -> None:
-        self.dss.Text.Command("clear")
-        self.kept = [line for line in self.kept if line.startswith("set defaultbasefrequency")]
+        self.kept = [row for row in self.kept if row[1].startswith("set defaultbasefrequency")]
         self.rated.clear()
         self._kind = ""
 
@@ -302,5 +322,5 @@ def checked_script(text: str, source: str) -> str:
     """A script from a stored feeder is held to all that one from a file is."""
     script = Script()
     script.follow(text, source)
-    script.dss.Text.Command("clear")
-    return "\n".join(script.kept)
+    release(script.built(source))
+    return "\n".join(command for _, command in script.kept)
