@@ -28,7 +28,8 @@ from gridmend_envs.errors import InputError
 from gridmend_envs.grid.feeder import TIME_LIMIT_S, Feeder
 
 LIBRARIES = (
-    "gridmend numpy numba gymnasium pyomo highspy torch stable-baselines3 sb3-contrib imitation"
+    "gridmend numpy numba gymnasium pyomo highspy torch stable-baselines3 sb3-contrib imitation "
+    "dss-python-backend"
 )
 
 

@@ -19,4 +19,5 @@ also:
     steps: null
     agents: [a2c]
     feeders: [{path: hamlet, capacitors: {Farm: 150}}]
+  - {problem: switching, feeders: township/Master.dss, agents: [greedy], k: [1], test_size: 6}
 wandb: {mode: off}

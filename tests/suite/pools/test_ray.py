@@ -134,5 +134,6 @@ def test_the_recipe_by_hand(shell, service, tmp_path):
 
 
 def test_the_slurm_recipe(shell, tmp_path):
-    shell(SLURM, sweep_file(tmp_path, agents="random", feeders=str(ROOT / "examples/village")))
+    keys = {"problem": "switching", "feeders": str(ROOT / "examples/township/Master.dss")}
+    shell(SLURM, sweep_file(tmp_path, agents="random", test_size=4, **keys))
     assert len(scores(tmp_path / "cluster")) == 1
