@@ -187,14 +187,16 @@ class Draft:
                 earlier = first_place[str(row.name)].rpartition(", ")[2]
                 self.mistake(place, f"duplicate {kind} {row.name}, first given at {earlier}")
             first_place.setdefault(str(row.name), place)
-            in_full = vars(row).get("in_full")
-            for column, value in (*vars(row).items(), *(vars(in_full).items() if in_full else ())):
+            more = dict(vars(in_full)) if (in_full := vars(row).get("in_full")) else {}
+            if more:  # the equivalent of a transformer may have a negative resistance
+                more["equivalent_r_ohm"] = more.pop("r_ohm")
+            for column, value in (*vars(row).items(), *more.items()):
                 if cause := _wrong_value(column, value):
                     self.mistake(place, f"{column} {cause}")
 
 
 _POWERS = (f"{of}_{unit}" for of in ("gen", "shunt", "from", "to") for unit in ("kw", "kvar"))
-_SIGNED = ("p_kw", "q_kvar", "x_ohm", "x", "y", *_POWERS)
+_SIGNED = ("p_kw", "q_kvar", "x_ohm", "equivalent_r_ohm", "x", "y", *_POWERS)
 _POSITIVE = ("base_kv", "p_max_kw", "q_max_kvar", "v_set_pu", "ratio")
 _NUMBERS = {*_SIGNED, *_POSITIVE, "r_ohm", "capacitor_kvar", "priority"}
 _FLAGS = ("substation", "tie", "can_fail", "switch")

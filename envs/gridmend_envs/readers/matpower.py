@@ -108,7 +108,7 @@ def _convert(
         line = Line(
             i + 1, *ends, r_ohm, x_ohm, bool(row[BR_STATUS] == 0), limit, limit, bool(is_line)
         )
-        ratio, half_kva = row[TAP] or 1.0, -500j * row[BR_B] * base_mva
+        ratio, half_kva = abs(row[TAP]) or 1.0, -500j * row[BR_B] * base_mva
         full = two_port(complex(r_ohm, x_ohm), ratio, half_kva / ratio**2, half_kva)
         draft.lines.append((place("branch", i), with_two_port(line, full)))
 

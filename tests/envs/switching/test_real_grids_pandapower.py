@@ -40,6 +40,7 @@ def awkward():
         pp.create_transformer_from_parameters(
             net, hv, lv, 25, *kv, 0.3, 11, 20, 0.4, tap_side=side, tap_pos=position, **taps
         )
+    net.trafo.loc[3, "vkr_percent"] = 0.0
     for one, two in ((a, b), (b, a), (b, c), (c, d), (e, f)):
         pp.create_line_from_parameters(net, one, two, 3, 0.2, 0.1, 300, 0.6, g_us_per_km=2)
     pp.create_switch(net, f, 4, "l", closed=False)
