@@ -38,10 +38,11 @@ def _line(parallel: Iterable[Label] = (), in_full: Any = None, **columns: Any) -
 
 
 def read_stored(document: dict[str, Any], path: Path) -> Draft:
-    if document.get("version") not in range(1, VERSION + 1):
+    if (version := document.get("version")) not in range(1, VERSION + 1):
+        advice = "upgrade GridMend" if isinstance(version, int) else "it must be a whole number"
         raise InputError(
-            f"{path}: has feeder format version {document.get('version')!r}, "
-            f"and this GridMend reads up to {VERSION}; upgrade GridMend"
+            f"{path}: has feeder format version {version!r:.60}, "
+            f"and this GridMend reads up to {VERSION}; {advice}"
         )
     try:
         buses = tuple(Bus(**_whole_names(bus)) for bus in document["buses"])

@@ -81,6 +81,18 @@ def test_scripts_as_windows_users_write_them(master):
     assert load_feeder(master).digest == digest
 
 
+def test_names_in_any_script_and_coordinates_from_a_spreadsheet(master):
+    for path in master.parent.iterdir():
+        text = path.read_text().replace("Mill", "ÖLMühle").replace("Clinic", "Больница")
+        is_map = path.suffix == ".csv"
+        path.write_text(text.replace(",", ";").replace(".", ",") if is_map else text, "utf-8")
+    env = gym.make("GridMend/Switch-v0", feeder=master)
+    info = env.reset(options={"faults": ["ölmühle"], "load_scale": 1})[1]
+    assert (info["faults"], info["served_kw"]) == (["ÖLMühle"], 1550)
+    places = {bus.name: (bus.x, bus.y) for bus in env.unwrapped.feeder.buses}
+    assert (places["ÖLMühle"], places["БольницаGate"]) == ((4, 4), (7.3, 4))
+
+
 def test_every_included_file_counts_and_none_is_needed_once_stored(master, tmp_path):
     feeder = load_feeder(master)
     change(master.parent / "Lines.dss", "r0=0.7", "r0=0.71")

@@ -280,7 +280,10 @@ class Script:
             path = self._found(name)
         except InputError as error:
             return self.doubts.append(f"{self._place}: {error}, so its coordinates are left out")
-        for _, words in commands(self._read(path)):
+        text = self._read(path)
+        if ";" in text.partition("\n")[0]:  # as a spreadsheet with decimal commas saves it
+            text = text.replace(",", ".").replace(";", ",")
+        for _, words in commands(text):
             self._place_bus([word.value for word in words], is_swapped)
         return None
 
