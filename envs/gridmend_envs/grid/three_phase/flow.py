@@ -181,7 +181,7 @@ class Circuit:
     def _find_nodes(self) -> None:
         self._node_of = np.full((len(self._at), 3), -1)
         for i, name in enumerate(self._dss.Circuit.AllNodeNames()):
-            bus, _, node = name.rpartition(".")
+            bus, _, node = name.lower().rpartition(".")
             if bus in self._at and node in ("1", "2", "3"):
                 self._node_of[self._at[bus], int(node) - 1] = i
 

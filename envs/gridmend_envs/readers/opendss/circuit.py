@@ -141,7 +141,7 @@ class _Circuit:
             found = {}
             for i, name in enumerate(self._dss.Circuit.AllBusNames()):
                 self._dss.Circuit.SetActiveBusi(i)
-                found[name] = float(f"{self._dss.Bus.kVBase() * math.sqrt(3):.6g}")
+                found[name.lower()] = float(f"{self._dss.Bus.kVBase() * math.sqrt(3):.6g}")
             return found
 
         if not any(line.startswith("set voltagebases") for line in self._commands):
