@@ -13,6 +13,16 @@ settings:
   a2c@switching: {learning_rate: 0.0012, weight_decay: 0.25, gamma: 0.7, reward_scale: 0.3, ent_coef: 0.035, gae_lambda: 0.9, normalize_advantage: false}
   ppo@switching: {learning_rate: 0.0018, weight_decay: 0.37, gamma: 0.9, reward_scale: 0.9, ent_coef: 0.021, gae_lambda: 0.0, n_epochs: 4}
   bc-ppo@switching: {learning_rate: 0.0002, weight_decay: 0.3, gamma: 0.7, reward_scale: 0.3, ent_coef: 0.01, gae_lambda: 0.9, cloning_share: 0.5}
+  dagger@switching: {learning_rate: 0.0078, weight_decay: 0.88, batch_size: 256, handover: 0.8}
+  hbc: {learning_rate: 0.0037, weight_decay: 0.77, batch_size: 256}
+  a2c@hybrid: {learning_rate: 0.0018, weight_decay: 0.37, gamma: 0.9, reward_scale: 3.0, ent_coef: 0.17, gae_lambda: 0.5, normalize_advantage: true}
+  bc@zh119: {learning_rate: 0.0046, weight_decay: 0.085, batch_size: 128}
+  dqn@zh119: {learning_rate: 0.0017, weight_decay: 0.092, gamma: 0.3, reward_scale: 1.0, batch_size: 64, target_update_interval: 250, exploration_fraction: 0.5}
+  a2c@zh119: {learning_rate: 0.0018, weight_decay: 0.37, gamma: 0.9, reward_scale: 3.0, ent_coef: 0.17, gae_lambda: 0.5, normalize_advantage: true}
+  ppo@zh119: {learning_rate: 0.0021, weight_decay: 0.78, gamma: 0.3, reward_scale: 1.0, ent_coef: 0.013, gae_lambda: 0.9, n_epochs: 4}
+  bc-ppo@zh119: {learning_rate: 0.0002, weight_decay: 0.3, gamma: 0.3, reward_scale: 1.0, ent_coef: 0.01, gae_lambda: 0.9, cloning_share: 0.5}
+  dagger@zh119: {learning_rate: 0.0087, weight_decay: 0.12, batch_size: 256, handover: 0.1}
+  graph@zh119: {learning_rate: 0.003, weight_decay: 0.05, detours: 0.15}
 searches:
   bc:
     start: bw33-n-5-bc-seed-0-e3291113396ffa4d
@@ -326,3 +336,263 @@ searches:
     - settings: {learning_rate: 0.00089, weight_decay: 0.82, gamma: 0.7, reward_scale: 0.3, ent_coef: 0.0069, gae_lambda: 0.0, cloning_share: 0.5}
       validation_ratio: 0.55157
     random_ratio: -0.79369
+  dagger@switching:
+    start: bw33-n-3-switching-dagger-seed-0-3559adbf4c8f44e2
+    task: bw33 N-3 switching
+    episodes: 4000
+    trials:
+    - settings: {learning_rate: 0.003, weight_decay: 0.3, batch_size: 128, handover: 0.3}
+      validation_ratio: 0.76587
+    - settings: {learning_rate: 0.0035, weight_decay: 0.37, batch_size: 128, handover: 0.3}
+      validation_ratio: 0.77087
+    - settings: {learning_rate: 0.0078, weight_decay: 0.88, batch_size: 256, handover: 0.8}
+      validation_ratio: 0.78954
+    - settings: {learning_rate: 0.0012, weight_decay: 0.041, batch_size: 256, handover: 0.8}
+      validation_ratio: 0.73344
+    - settings: {learning_rate: 0.0063, weight_decay: 0.15, batch_size: 128, handover: 0.8}
+      validation_ratio: 0.76627
+    - settings: {learning_rate: 0.0033, weight_decay: 0.13, batch_size: 256, handover: 0.3}
+      validation_ratio: 0.72745
+    - settings: {learning_rate: 0.0014, weight_decay: 0.64, batch_size: 256, handover: 0.8}
+      validation_ratio: 0.76319
+    - settings: {learning_rate: 0.0098, weight_decay: 0.064, batch_size: 256, handover: 0.3}
+      validation_ratio: 0.71801
+    - settings: {learning_rate: 0.0015, weight_decay: 0.2, batch_size: 256, handover: 0.1}
+      validation_ratio: 0.72379
+    - settings: {learning_rate: 0.0098, weight_decay: 0.41, batch_size: 256, handover: 0.1}
+      validation_ratio: 0.76102
+    random_ratio: -0.83804
+  hbc:
+    start: bw33-n-2-hybrid-hbc-seed-0-dd1563d6a9863801
+    task: bw33 N-2 hybrid
+    episodes: 2000
+    trials:
+    - settings: {learning_rate: 0.005, weight_decay: 0.3, batch_size: 128}
+      validation_ratio: 0.9792
+    - settings: {learning_rate: 0.0035, weight_decay: 0.37, batch_size: 128}
+      validation_ratio: 0.97943
+    - settings: {learning_rate: 0.0027, weight_decay: 0.29, batch_size: 256}
+      validation_ratio: 0.95682
+    - settings: {learning_rate: 0.0092, weight_decay: 0.12, batch_size: 128}
+      validation_ratio: 0.98381
+    - settings: {learning_rate: 0.0037, weight_decay: 0.77, batch_size: 256}
+      validation_ratio: 0.98434
+    - settings: {learning_rate: 0.001, weight_decay: 0.56, batch_size: 256}
+      validation_ratio: 0.98199
+    - settings: {learning_rate: 0.0028, weight_decay: 0.035, batch_size: 256}
+      validation_ratio: 0.98073
+    - settings: {learning_rate: 0.01, weight_decay: 0.033, batch_size: 256}
+      validation_ratio: 0.979
+    - settings: {learning_rate: 0.0014, weight_decay: 0.059, batch_size: 256}
+      validation_ratio: 0.96567
+    - settings: {learning_rate: 0.0062, weight_decay: 0.75, batch_size: 256}
+      validation_ratio: 0.9558
+    random_ratio: 0.70611
+  a2c@hybrid:
+    start: bw33-n-2-hybrid-a2c-seed-0-014abfb712dd009b
+    task: bw33 N-2 hybrid
+    episodes: 2000
+    trials:
+    - settings: {learning_rate: 0.002, weight_decay: 0.3, gamma: 0.3, reward_scale: 1.0, ent_coef: 0.02, gae_lambda: 0.9, normalize_advantage: false}
+      validation_ratio: 0.94265
+    - settings: {learning_rate: 0.0018, weight_decay: 0.37, gamma: 0.9, reward_scale: 3.0, ent_coef: 0.17, gae_lambda: 0.5, normalize_advantage: true}
+      validation_ratio: 0.94901
+    - settings: {learning_rate: 0.00059, weight_decay: 0.041, gamma: 0.9, reward_scale: 1.0, ent_coef: 0.027, gae_lambda: 0.0, normalize_advantage: true}
+      validation_ratio: 0.80179
+    - settings: {learning_rate: 0.0017, weight_decay: 0.13, gamma: 0.3, reward_scale: 3.0, ent_coef: 0.048, gae_lambda: 0.5, normalize_advantage: true}
+      validation_ratio: 0.94264
+    - settings: {learning_rate: 0.0025, weight_decay: 0.037, gamma: 0.3, reward_scale: 3.0, ent_coef: 0.041, gae_lambda: 0.5, normalize_advantage: false}
+      validation_ratio: 0.94149
+    - settings: {learning_rate: 0.0022, weight_decay: 0.073, gamma: 0.1, reward_scale: 1.0, ent_coef: 0.01, gae_lambda: 0.5, normalize_advantage: false}
+      validation_ratio: 0.93761
+    - settings: {learning_rate: 0.00077, weight_decay: 0.51, gamma: 0.3, reward_scale: 3.0, ent_coef: 0.0055, gae_lambda: 0.5, normalize_advantage: true}
+      validation_ratio: 0.94351
+    - settings: {learning_rate: 0.0015, weight_decay: 0.41, gamma: 0.9, reward_scale: 3.0, ent_coef: 0.13, gae_lambda: 0.5, normalize_advantage: true}
+      validation_ratio: 0.94754
+    - settings: {learning_rate: 0.00067, weight_decay: 0.1, gamma: 0.3, reward_scale: 3.0, ent_coef: 0.16, gae_lambda: 0.5, normalize_advantage: true}
+      validation_ratio: 0.94754
+    - settings: {learning_rate: 0.00071, weight_decay: 0.17, gamma: 0.9, reward_scale: 3.0, ent_coef: 0.01, gae_lambda: 0.5, normalize_advantage: true}
+      validation_ratio: 0.93703
+    random_ratio: 0.70611
+  bc@zh119:
+    start: zh119-n-3-bc-seed-0-90f962e51e6b9eb2
+    task: zh119 N-3
+    episodes: 2000
+    trials:
+    - settings: {learning_rate: 0.001, weight_decay: 1.0, batch_size: 128}
+      validation_ratio: 0.93162
+    - settings: {learning_rate: 0.0035, weight_decay: 0.37, batch_size: 128}
+      validation_ratio: 0.93985
+    - settings: {learning_rate: 0.0027, weight_decay: 0.29, batch_size: 256}
+      validation_ratio: 0.924
+    - settings: {learning_rate: 0.0092, weight_decay: 0.12, batch_size: 128}
+      validation_ratio: 0.93643
+    - settings: {learning_rate: 0.0037, weight_decay: 0.77, batch_size: 256}
+      validation_ratio: 0.93911
+    - settings: {learning_rate: 0.001, weight_decay: 0.56, batch_size: 256}
+      validation_ratio: 0.92079
+    - settings: {learning_rate: 0.0013, weight_decay: 0.047, batch_size: 128}
+      validation_ratio: 0.92949
+    - settings: {learning_rate: 0.0041, weight_decay: 0.76, batch_size: 128}
+      validation_ratio: 0.94205
+    - settings: {learning_rate: 0.0087, weight_decay: 0.86, batch_size: 128}
+      validation_ratio: 0.94896
+    - settings: {learning_rate: 0.0046, weight_decay: 0.085, batch_size: 128}
+      validation_ratio: 0.96901
+    random_ratio: 0.72223
+  dqn@zh119:
+    start: zh119-n-3-dqn-seed-0-9059ce193e3e3897
+    task: zh119 N-3
+    episodes: 2000
+    trials:
+    - settings: {learning_rate: 0.002, weight_decay: 0.3, gamma: 0.3, reward_scale: 1.0, batch_size: 64, target_update_interval: 250, exploration_fraction: 0.5}
+      validation_ratio: 0.93759
+    - settings: {learning_rate: 0.0018, weight_decay: 0.37, gamma: 0.9, reward_scale: 3.0, batch_size: 64, target_update_interval: 100, exploration_fraction: 0.2}
+      validation_ratio: 0.82585
+    - settings: {learning_rate: 0.00052, weight_decay: 0.56, gamma: 0.6, reward_scale: 3.0, batch_size: 128, target_update_interval: 250, exploration_fraction: 0.8}
+      validation_ratio: 0.88461
+    - settings: {learning_rate: 0.0014, weight_decay: 0.22, gamma: 0.3, reward_scale: 1.0, batch_size: 128, target_update_interval: 100, exploration_fraction: 0.2}
+      validation_ratio: 0.92417
+    - settings: {learning_rate: 0.001, weight_decay: 0.11, gamma: 0.6, reward_scale: 1.0, batch_size: 64, target_update_interval: 100, exploration_fraction: 0.5}
+      validation_ratio: 0.92684
+    - settings: {learning_rate: 0.00079, weight_decay: 0.11, gamma: 0.6, reward_scale: 1.0, batch_size: 64, target_update_interval: 100, exploration_fraction: 0.5}
+      validation_ratio: 0.9216
+    - settings: {learning_rate: 0.0021, weight_decay: 0.78, gamma: 0.3, reward_scale: 1.0, batch_size: 64, target_update_interval: 250, exploration_fraction: 0.5}
+      validation_ratio: 0.92086
+    - settings: {learning_rate: 0.0045, weight_decay: 0.3, gamma: 0.6, reward_scale: 3.0, batch_size: 64, target_update_interval: 250, exploration_fraction: 0.5}
+      validation_ratio: 0.90032
+    - settings: {learning_rate: 0.0021, weight_decay: 0.23, gamma: 0.3, reward_scale: 1.0, batch_size: 64, target_update_interval: 250, exploration_fraction: 0.8}
+      validation_ratio: 0.92884
+    - settings: {learning_rate: 0.0017, weight_decay: 0.092, gamma: 0.3, reward_scale: 1.0, batch_size: 64, target_update_interval: 250, exploration_fraction: 0.5}
+      validation_ratio: 0.94126
+    random_ratio: 0.72223
+  a2c@zh119:
+    start: zh119-n-3-a2c-seed-0-e503bd3a0078f651
+    task: zh119 N-3
+    episodes: 2000
+    trials:
+    - settings: {learning_rate: 0.002, weight_decay: 0.3, gamma: 0.3, reward_scale: 1.0, ent_coef: 0.02, gae_lambda: 0.9, normalize_advantage: false}
+      validation_ratio: 0.8245
+    - settings: {learning_rate: 0.0018, weight_decay: 0.37, gamma: 0.9, reward_scale: 3.0, ent_coef: 0.17, gae_lambda: 0.5, normalize_advantage: true}
+      validation_ratio: 0.909
+    - settings: {learning_rate: 0.00059, weight_decay: 0.041, gamma: 0.9, reward_scale: 1.0, ent_coef: 0.027, gae_lambda: 0.0, normalize_advantage: true}
+      validation_ratio: 0.82362
+    - settings: {learning_rate: 0.0017, weight_decay: 0.13, gamma: 0.3, reward_scale: 3.0, ent_coef: 0.048, gae_lambda: 0.5, normalize_advantage: true}
+      validation_ratio: 0.87231
+    - settings: {learning_rate: 0.0025, weight_decay: 0.037, gamma: 0.3, reward_scale: 3.0, ent_coef: 0.041, gae_lambda: 0.5, normalize_advantage: false}
+      validation_ratio: 0.86993
+    - settings: {learning_rate: 0.0022, weight_decay: 0.073, gamma: 0.1, reward_scale: 1.0, ent_coef: 0.01, gae_lambda: 0.5, normalize_advantage: false}
+      validation_ratio: 0.78947
+    - settings: {learning_rate: 0.00077, weight_decay: 0.51, gamma: 0.3, reward_scale: 3.0, ent_coef: 0.0055, gae_lambda: 0.5, normalize_advantage: true}
+      validation_ratio: 0.8768
+    - settings: {learning_rate: 0.0015, weight_decay: 0.41, gamma: 0.9, reward_scale: 3.0, ent_coef: 0.13, gae_lambda: 0.5, normalize_advantage: true}
+      validation_ratio: 0.89118
+    - settings: {learning_rate: 0.00067, weight_decay: 0.1, gamma: 0.3, reward_scale: 3.0, ent_coef: 0.16, gae_lambda: 0.5, normalize_advantage: true}
+      validation_ratio: 0.83464
+    - settings: {learning_rate: 0.00071, weight_decay: 0.17, gamma: 0.9, reward_scale: 3.0, ent_coef: 0.01, gae_lambda: 0.5, normalize_advantage: true}
+      validation_ratio: 0.87492
+    random_ratio: 0.72223
+  ppo@zh119:
+    start: zh119-n-3-ppo-seed-0-9b90ae93345ebd30
+    task: zh119 N-3
+    episodes: 2000
+    trials:
+    - settings: {learning_rate: 0.002, weight_decay: 0.3, gamma: 0.3, reward_scale: 1.0, ent_coef: 0.01, gae_lambda: 0.9, n_epochs: 4}
+      validation_ratio: 0.92467
+    - settings: {learning_rate: 0.0018, weight_decay: 0.37, gamma: 0.9, reward_scale: 3.0, ent_coef: 0.17, gae_lambda: 0.5, n_epochs: 8}
+      validation_ratio: 0.84521
+    - settings: {learning_rate: 0.00059, weight_decay: 0.041, gamma: 0.9, reward_scale: 1.0, ent_coef: 0.027, gae_lambda: 0.0, n_epochs: 8}
+      validation_ratio: 0.87006
+    - settings: {learning_rate: 0.0017, weight_decay: 0.13, gamma: 0.3, reward_scale: 3.0, ent_coef: 0.048, gae_lambda: 0.5, n_epochs: 8}
+      validation_ratio: 0.91686
+    - settings: {learning_rate: 0.0025, weight_decay: 0.037, gamma: 0.3, reward_scale: 3.0, ent_coef: 0.041, gae_lambda: 0.5, n_epochs: 4}
+      validation_ratio: 0.85862
+    - settings: {learning_rate: 0.0022, weight_decay: 0.073, gamma: 0.1, reward_scale: 1.0, ent_coef: 0.01, gae_lambda: 0.5, n_epochs: 4}
+      validation_ratio: 0.85243
+    - settings: {learning_rate: 0.0021, weight_decay: 0.78, gamma: 0.3, reward_scale: 1.0, ent_coef: 0.013, gae_lambda: 0.9, n_epochs: 4}
+      validation_ratio: 0.92978
+    - settings: {learning_rate: 0.00087, weight_decay: 0.17, gamma: 0.3, reward_scale: 1.0, ent_coef: 0.032, gae_lambda: 0.9, n_epochs: 4}
+      validation_ratio: 0.91647
+    - settings: {learning_rate: 0.0046, weight_decay: 0.6, gamma: 0.9, reward_scale: 1.0, ent_coef: 0.031, gae_lambda: 0.9, n_epochs: 4}
+      validation_ratio: 0.91819
+    - settings: {learning_rate: 0.0048, weight_decay: 0.25, gamma: 0.3, reward_scale: 1.0, ent_coef: 0.0067, gae_lambda: 0.5, n_epochs: 4}
+      validation_ratio: 0.86921
+    random_ratio: 0.45104
+  bc-ppo@zh119:
+    start: zh119-n-3-bc-ppo-seed-0-67cd28a0ea2bbf86
+    task: zh119 N-3
+    episodes: 2000
+    trials:
+    - settings: {learning_rate: 0.0002, weight_decay: 0.3, gamma: 0.3, reward_scale: 1.0, ent_coef: 0.01, gae_lambda: 0.9, cloning_share: 0.5}
+      validation_ratio: 0.96077
+    - settings: {learning_rate: 0.00026, weight_decay: 0.37, gamma: 0.9, reward_scale: 3.0, ent_coef: 0.027, gae_lambda: 0.5, cloning_share: 0.5}
+      validation_ratio: 0.95439
+    - settings: {learning_rate: 6.5e-05, weight_decay: 0.032, gamma: 0.9, reward_scale: 1.0, ent_coef: 0.014, gae_lambda: 0.5, cloning_share: 0.3}
+      validation_ratio: 0.93103
+    - settings: {learning_rate: 0.00011, weight_decay: 0.45, gamma: 0.9, reward_scale: 3.0, ent_coef: 0.025, gae_lambda: 0.0, cloning_share: 0.3}
+      validation_ratio: 0.9513
+    - settings: {learning_rate: 0.00037, weight_decay: 0.063, gamma: 0.9, reward_scale: 3.0, ent_coef: 0.0014, gae_lambda: 0.9, cloning_share: 0.5}
+      validation_ratio: 0.92582
+    - settings: {learning_rate: 8.0e-05, weight_decay: 0.044, gamma: 0.1, reward_scale: 1.0, ent_coef: 0.017, gae_lambda: 0.5, cloning_share: 0.3}
+      validation_ratio: 0.93317
+    - settings: {learning_rate: 0.00017, weight_decay: 0.25, gamma: 0.3, reward_scale: 1.0, ent_coef: 0.0078, gae_lambda: 0.9, cloning_share: 0.8}
+      validation_ratio: 0.95311
+    - settings: {learning_rate: 0.00087, weight_decay: 0.22, gamma: 0.3, reward_scale: 1.0, ent_coef: 0.014, gae_lambda: 0.9, cloning_share: 0.5}
+      validation_ratio: 0.95259
+    - settings: {learning_rate: 5.3e-05, weight_decay: 0.89, gamma: 0.9, reward_scale: 1.0, ent_coef: 0.0027, gae_lambda: 0.9, cloning_share: 0.5}
+      validation_ratio: 0.9422
+    - settings: {learning_rate: 0.00016, weight_decay: 0.89, gamma: 0.3, reward_scale: 1.0, ent_coef: 0.0042, gae_lambda: 0.5, cloning_share: 0.5}
+      validation_ratio: 0.94871
+    random_ratio: 0.45104
+  dagger@zh119:
+    start: zh119-n-3-dagger-seed-0-82e14b1a64290e8f
+    task: zh119 N-3
+    episodes: 2000
+    trials:
+    - settings: {learning_rate: 0.001, weight_decay: 1.0, batch_size: 128, handover: 0.3}
+      validation_ratio: 0.94518
+    - settings: {learning_rate: 0.0035, weight_decay: 0.37, batch_size: 128, handover: 0.3}
+      validation_ratio: 0.95032
+    - settings: {learning_rate: 0.0078, weight_decay: 0.88, batch_size: 256, handover: 0.8}
+      validation_ratio: 0.95864
+    - settings: {learning_rate: 0.0012, weight_decay: 0.041, batch_size: 256, handover: 0.8}
+      validation_ratio: 0.92398
+    - settings: {learning_rate: 0.0063, weight_decay: 0.15, batch_size: 128, handover: 0.8}
+      validation_ratio: 0.94346
+    - settings: {learning_rate: 0.0033, weight_decay: 0.13, batch_size: 256, handover: 0.3}
+      validation_ratio: 0.92751
+    - settings: {learning_rate: 0.0021, weight_decay: 0.51, batch_size: 256, handover: 0.8}
+      validation_ratio: 0.93619
+    - settings: {learning_rate: 0.0087, weight_decay: 0.12, batch_size: 256, handover: 0.1}
+      validation_ratio: 0.95975
+    - settings: {learning_rate: 0.0058, weight_decay: 0.035, batch_size: 256, handover: 0.1}
+      validation_ratio: 0.93237
+    - settings: {learning_rate: 0.0022, weight_decay: 0.11, batch_size: 256, handover: 0.1}
+      validation_ratio: 0.94241
+    random_ratio: 0.72223
+  graph@zh119:
+    start: zh119-n-3-graph-seed-0-3408ccf724a4d334
+    task: zh119 N-3
+    episodes: 2000
+    trials:
+    - settings: {learning_rate: 0.003, weight_decay: 0.05, detours: 0.15}
+      validation_ratio: 0.99482
+    - settings: {learning_rate: 0.0035, weight_decay: 0.11, detours: 0.05}
+      validation_ratio: 0.99011
+    - settings: {learning_rate: 0.0044, weight_decay: 0.044, detours: 0.15}
+      validation_ratio: 0.99105
+    - settings: {learning_rate: 0.0062, weight_decay: 0.06, detours: 0.15}
+      validation_ratio: 0.9905
+    - settings: {learning_rate: 0.0012, weight_decay: 0.011, detours: 0.3}
+      validation_ratio: 0.99367
+    - settings: {learning_rate: 0.0095, weight_decay: 0.15, detours: 0.15}
+      validation_ratio: 0.9914
+    - settings: {learning_rate: 0.0017, weight_decay: 0.029, detours: 0.15}
+      validation_ratio: 0.99418
+    - settings: {learning_rate: 0.01, weight_decay: 0.011, detours: 0.15}
+      validation_ratio: 0.99332
+    - settings: {learning_rate: 0.001, weight_decay: 0.28, detours: 0.15}
+      validation_ratio: 0.99244
+    - settings: {learning_rate: 0.0025, weight_decay: 0.25, detours: 0.3}
+      validation_ratio: 0.98995
+    random_ratio: 0.45104
