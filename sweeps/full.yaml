@@ -18,3 +18,5 @@ also:
   - {feeders: [zh119], agents: [mip-expert], k: [1], time_limit_s: 600}
   - {hybrid: true, agents: &hybrid [hbc, bc-zero, bc-full, a2c, random, greedy, expert], k: [1, 2], episodes: 2000}
   - {hybrid: true, agents: *hybrid, k: [3, 4, 5], episodes: 1000}
+  - &switching {problem: switching, agents: [bc, dqn, a2c, ppo, random], k: [3], seeds: [0, 1, 2]}
+  - {<<: *switching, agents: [greedy, open-close, replan, expert], seeds: [0]}
