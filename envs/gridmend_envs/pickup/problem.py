@@ -69,8 +69,9 @@ class PlainProblem(Problem):
         return self.simulator.reset(scenario)
 
     def step(self, state: State, action: Action) -> tuple[State, bool]:
-        after = self.simulator.after(state, action)
-        return after or state, after is None
+        simulator = self.simulator
+        after = (simulator.after if simulator.hybrid else simulator.step)(state, action)
+        return (state, True) if after is None else (after, False)
 
     def view(self, state: State, step: int, tally: Tally) -> PickupView:
         return PickupView(self.simulator, state, step, tally)

@@ -39,14 +39,11 @@ class State(NamedTuple):
     island: Ints
     allowed: Bools  # for each action
     served_kw: float
+    weighted_kw: float  # the same, as no load has priority
 
     @property
     def scenario(self) -> Faults:
         return self.faults
-
-    @property
-    def weighted_kw(self) -> float:
-        return self.served_kw
 
 
 class Simulator:
@@ -225,12 +222,12 @@ class Simulator:
         started, state = time.perf_counter(), None
         problem = self.network, closed, locked, settled, command_kvar, hybrid
         if self.solver == "fast" and (answer := pick_up(*problem, self._quick_work))[0]:
-            state = State(faults, closed, *answer[1:])
+            state = State._make((faults, closed, *answer[1:], answer[-1]))
         else:
             try:
                 deadline = deadline or Deadline(self.time_limit_s)
                 if self.solver == "fast" and (found := self._searched_long(problem, deadline)):
-                    state = State(faults, closed, *found[1:])
+                    state = State._make((faults, closed, *found[1:], found[-1]))
                 else:
                     command = command_kvar if hybrid else None
                     state = self._by_highs(faults, closed, locked, command, deadline)
@@ -271,4 +268,4 @@ class Simulator:
             return None
         served, var_kvar, _ = solution
         allowed, total_kw = allowed_actions(net, closed, island), served_kw(net, served)
-        return State(faults, closed, served, var_kvar, live, island, allowed, total_kw)
+        return State(faults, closed, served, var_kvar, live, island, allowed, total_kw, total_kw)
