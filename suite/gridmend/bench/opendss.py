@@ -36,6 +36,8 @@ def opendss_steps(scale: float) -> Results:
             assert state is not None
             lines, needs_flow = problem.simulator.switches, problem.simulator.needs_flow
             actions = [a for a in np.flatnonzero(state.allowed)[1:] if needs_flow(state, a)]
+            if not actions:
+                break
             closings = [a for a in actions if not state.closed[lines[a - 1]]]
             action = rng.choice(closings if closings and rng.random() < 0.5 else actions)
             (*_, info), seconds = timed(env.step, action)
