@@ -90,7 +90,7 @@ def test_names_in_any_script_and_coordinates_from_a_spreadsheet(master):
     info = env.reset(options={"faults": ["ölmühle"], "load_scale": 1})[1]
     assert (info["faults"], info["served_kw"]) == (["ÖLMühle"], 1550)
     places = {bus.name: (bus.x, bus.y) for bus in env.unwrapped.feeder.buses}
-    assert (places["ÖLMühle"], places["БольницаGate"]) == ((4, 4), (7.3, 4))
+    assert (places["ÖLMühle"], places["Больница" + "Gate"]) == ((4, 4), (7.3, 4))
 
 
 def test_every_included_file_counts_and_none_is_needed_once_stored(master, tmp_path):

@@ -196,6 +196,10 @@ def test_simbench_grids_load_and_restore(code):
     net = simbench.get_simbench_net(f"1-MV-{code}")
     problem = PlainProblem(load_feeder(net))
     assert problem.feeder.load_kw == pytest.approx(1000 * net.load.p_mw.sum())
-    faults = problem.feeder.fault_positions()[:1]
-    states = problem.replayed(problem.reset(faults), problem.plan(faults)).states
-    assert states[0].served_kw < states[-1].served_kw
+    ties, restored = problem.simulator.ends[problem.simulator.switches], 0
+    for line in problem.feeder.fault_positions()[:8]:
+        states = problem.replayed(problem.reset((line,)), problem.plan((line,))).states
+        has_a_way_in = (states[0].live[ties].sum(axis=1) == 1).any()
+        assert (states[0].served_kw < states[-1].served_kw) == has_a_way_in
+        restored += has_a_way_in
+    assert restored

@@ -26,7 +26,8 @@ def replayed(problem, state, scenario):
     for line, closed in zip(feeder.lines, state.closed, strict=True):
         for name in (line.name, *line.parallel):
             name = name if name.startswith("Transformer.") else f"Line.{name}"
-            FRESH(f"{'close' if closed else 'open'} {name} 1")
+            for terminal in (1, 2):
+                FRESH(f"{'close' if closed else 'open'} {name} {terminal}")
             FRESH.Circuit.SetActiveElement(name)
             (a, b), nodes = FRESH.CktElement.BusNames(), FRESH.CktElement.NumPhases()
             nodes = a.split(".")[1:] or "123"[:nodes]
