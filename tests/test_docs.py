@@ -52,9 +52,23 @@ def test_links(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-def test_the_readmes_table_is_the_leaderboards():
+def published_rows(problem):
     rows = csv.DictReader((ROOT / "docs/leaderboard/leaderboard.csv").read_text().splitlines())
-    published = {(r["feeder"], r["k"], r["agent"]): r for r in rows if r["hybrid"] == "False"}
+    return {(r["feeder"], r["k"], r["agent"]): r for r in rows if r["problem"] == problem}
+
+
+def test_the_readmes_switching_table_is_the_leaderboards():
+    published = published_rows("switching")
+    table = re.findall(r"\| `([\w-]+)` \| (\S+) \| (\S+) \|\n", (ROOT / "README.md").read_text())
+    assert table
+    for agent, ratio, flows in table:
+        row = published["bw33", "3", agent]
+        assert ratio == f"{float(row['ratio']):.3f}"
+        assert flows == f"{float(row['trials_per_decision']):.1f}"
+
+
+def test_the_readmes_plain_table_is_the_leaderboards():
+    published = published_rows("plain")
     lines = [line for line in (ROOT / "README.md").read_text().splitlines() if line.startswith("|")]
     header = next(line for line in lines if line.startswith("| Agent"))
     tasks = re.findall(r"`(\w+)` N-(\d)", header)
