@@ -31,7 +31,8 @@ def command(tmp_path, monkeypatch):
 
 
 def written_at(folder):
-    return {path: path.stat().st_mtime_ns for path in folder.glob("runs/*/record.json")}
+    """Hidden folders are runs that are still being written."""
+    return {path: path.stat().st_mtime_ns for path in folder.glob("runs/[!.]*/record.json")}
 
 
 @pytest.mark.parametrize(("blow", "status"), [("SIGINT", 130), ("SIGTERM", 130), ("SIGKILL", -9)])
