@@ -12,11 +12,14 @@ from gridmend_envs.grid.names import Label
 from gridmend_envs.readers import matpower, pandapower_net, stored
 from gridmend_envs.readers.draft import Draft, TieOption
 from gridmend_envs.readers.opendss.circuit import read_dss
-from gridmend_envs.readers.tables.csv_folder import read_folder
+from gridmend_envs.readers.tables.csv_folder import has_tables, read_folder
 from gridmend_envs.readers.tables.workbook import read_workbook
 from gridmend_envs.readers.text import read_json
 
 BUILT_IN = ("bw33", "zh119", "se533", "ieee123")
+RESERVED = ("bw33", "zh119")
+"""The other built-in names give way to a user's folder of tables."""
+
 LARGE = {118: "zh119", 533: "se533", 130: "ieee123"}
 """By their number of buses."""
 
@@ -43,7 +46,7 @@ def load_feeder(
     if not ties and not capacitors and not all_switches:
         if isinstance(source, Feeder):
             return source
-        if isinstance(source, str) and source in BUILT_IN:
+        if isinstance(source, str) and is_built_in(source):
             return _built_in(source)
     draft = read_draft(source, encoding)
     draft.add_ties(ties)
@@ -51,6 +54,11 @@ def load_feeder(
     if all_switches:
         draft.make_all_switches()
     return draft.finish()
+
+
+def is_built_in(source: object, folder: Path = Path()) -> bool:
+    """Whether this means a built-in feeder, when it is named in that folder."""
+    return source in RESERVED or (source in BUILT_IN and not has_tables(folder / str(source)))
 
 
 def is_large_built_in(feeder: Feeder) -> bool:
@@ -66,9 +74,14 @@ def _built_in_path(name: str) -> Path:
     return folder if folder.is_dir() else folder.with_suffix(".dss")
 
 
+def _read_built_in(name: str) -> Draft:
+    path = _built_in_path(name)
+    return read_folder(path) if path.is_dir() else read_dss(path, None, is_built_in=True)
+
+
 @cache
 def _built_in(name: str) -> Feeder:
-    return read_draft(name).finish()
+    return _read_built_in(name).finish()
 
 
 def read_draft(source: FeederSource, encoding: str | None = None) -> Draft:
@@ -78,7 +91,9 @@ def read_draft(source: FeederSource, encoding: str | None = None) -> Draft:
         return pandapower_net.read_net(source)
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a feeder is a name, a path or a pandapower net, not {source!r}")
-    path = _built_in_path(str(source)) if source in BUILT_IN else Path(source).expanduser()
+    if is_built_in(source):
+        return _read_built_in(str(source))
+    path = Path(source).expanduser()
     if not os.path.exists(path):  # noqa: PTH110 - Path.exists raises on a long name
         raise InputError(
             f"feeder {str(source)!r:.300} is neither a file, a folder nor a built-in name; "
@@ -92,7 +107,7 @@ def read_draft(source: FeederSource, encoding: str | None = None) -> Draft:
         case ".xlsx":
             return read_workbook(path)
         case ".dss":
-            return read_dss(path, encoding, is_built_in=source in BUILT_IN)
+            return read_dss(path, encoding)
         case ".m":
             return matpower.read_m(path)
         case ".mat":

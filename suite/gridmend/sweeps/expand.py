@@ -23,7 +23,7 @@ from gridmend_agents.registry import agent_class, check_suits, source_digest
 from gridmend_envs.base.problem import Problem
 from gridmend_envs.errors import InputError, suggest
 from gridmend_envs.grid.feeder import Feeder
-from gridmend_envs.readers import BUILT_IN, load_feeder
+from gridmend_envs.readers import is_built_in, load_feeder
 
 MAX_RUNS = 100_000
 SHIPPED = ("quick", "full", "paper", "tune")
@@ -135,7 +135,8 @@ class _Expander:
         if (key := entry.model_dump_json()) not in self._feeders:
             beside = self._folder / Path(entry.path).expanduser()
             is_there = os.path.exists(beside)  # noqa: PTH110 - Path.exists raises on a long name
-            source = beside if is_there and entry.path not in BUILT_IN else entry.path
+            is_own = is_there and not is_built_in(entry.path, self._folder)
+            source = beside if is_own else entry.path
             feeder = load_feeder(source, **entry.model_dump(exclude={"path", "name"}))
             self._feeders[key] = replace(feeder, name=entry.name or feeder.name)
         return self._feeders[key]

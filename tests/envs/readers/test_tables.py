@@ -220,3 +220,13 @@ def test_a_stored_feeders_flags_are_checked(tmp_path):
     (tmp_path / "feeder.json").write_text(text)
     with pytest.raises(InputError, match="line 1: can_fail is None, not true or false"):
         load_feeder(tmp_path / "feeder.json")
+
+
+def test_a_folder_of_tables_comes_before_a_later_built_in_name(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "se533").mkdir()
+    assert len(load_feeder("se533").buses) == 533
+    copy(tmp_path / "se533")
+    assert len(load_feeder("se533").buses) == 33
+    (tmp_path / "se533").rename("zh119")
+    assert len(load_feeder("zh119").buses) == 118

@@ -13,6 +13,10 @@ from gridmend_envs.readers.tables.rows import ROWS_ABOVE_HEADER, Row, add_rows, 
 from gridmend_envs.readers.text import read_text
 
 
+def has_tables(folder: Path) -> bool:
+    return any(path.name.lower() == "buses.csv" for path in folder.glob("*"))
+
+
 def read_folder(folder: Path, encoding: str | None = None) -> Draft:
     draft = Draft(folder.resolve().name, str(folder))
     for table in TABLES:
