@@ -121,6 +121,7 @@ def test_every_included_file_counts_and_none_is_needed_once_stored(master, tmp_p
         ("New Generator.g bus1=Mill userm=evil.dll", "usermodel would load a library"),
         ("New Line.x phases=(1000 1000 *)", "phases must be a number"),
         ("New XYCurve.c points=[1 2]", "OpenDSS crashes or hangs on this command"),
+        ("New Load.x bus1=Mill kw=(file=)", "kw may be a list of values, or"),
         ("Reduce", "reduce changes the circuit"),
     ],
 )

@@ -228,10 +228,10 @@ class Script:
                 )
         if "=" not in word.value:
             return _as_given(word._replace(key=""))
-        ((_, (file, *more)),) = commands(word.value)
-        if file.key.lower() != "file" or more:
+        inside = [part for _, row in commands(word.value) for part in row]
+        if [part.key.lower() for part in inside] != ["file"]:
             raise InputError(f"{word.key} may be a list of values, or (file=NAME)")
-        rows = commands(self._read(self._found(file.value)))
+        rows = commands(self._read(self._found(inside[0].value)))
         return "[" + re.sub(r"[\]=@]", "", " ".join(row[0].value for _, row in rows)) + "]"
 
     def _set(self, words: list[Word]) -> None:
