@@ -230,3 +230,15 @@ def test_a_folder_of_tables_comes_before_a_later_built_in_name(tmp_path, monkeyp
     assert len(load_feeder("se533").buses) == 33
     (tmp_path / "se533").rename("zh119")
     assert len(load_feeder("zh119").buses) == 118
+
+
+@pytest.mark.parametrize(
+    ("column", "cell"), [("v_set_pu", "auto"), ("v_set_pu", "0"), ("vset_pu", "1")]
+)
+def test_a_column_that_the_first_release_left_out_refuses_no_table(tmp_path, column, cell):
+    header, *rows = (copy(tmp_path) / "buses.csv").read_text().splitlines()
+    lines = [f"{header},{column}", *(f"{row},{cell}" for row in rows)]
+    (tmp_path / "buses.csv").write_text("\n".join(lines))
+    feeder = load_feeder(tmp_path)
+    assert (feeder.digest, feeder.v_set_pu) == (load_feeder("bw33").digest, None)
+    assert any(column in note and "left out" in note for note in feeder.notes)

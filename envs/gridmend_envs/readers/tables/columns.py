@@ -9,8 +9,9 @@ from gridmend_envs.readers.draft import MAX_BUSES, MAX_LINES
 
 LABELS = ("bus", "line", "from_bus", "to_bus")
 FLAGS = ("substation", "tie", "can_fail", "switch")
-LENIENT = ("switch", "priority")
-"""Tables may hold something else under these names, which only the switching problem reads."""
+LENIENT = {"switch": "no", "priority": "1", "v_set_pu": ""}
+"""Tables may hold something else under these names, which only the switching problem reads. Each
+has what a blank means."""
 
 # Only required columns have synonyms, and each for a quantity states its unit.
 _SYNONYMS = {

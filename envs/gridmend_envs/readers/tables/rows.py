@@ -45,7 +45,7 @@ def add_rows(draft: Draft, table: Table, source: str, rows: Iterable[Row], decim
         draft.mistake(source, "has a header but no rows")
     known = {name: i for i, name in enumerate(names) if name in table.known}
     records = [{name: c[i] if i < len(c) else "" for name, i in known.items()} for _, c in body]
-    numeric = [name for name in known if name not in LABELS + FLAGS + LENIENT]
+    numeric = [name for name in known if name not in (*LABELS, *FLAGS, *LENIENT)]
     style = NumberStyle.of((record[name] for record in records for name in numeric), decimal)
     _read_blanks(draft, records)
     _read_lenient(draft, records, style)
@@ -100,11 +100,12 @@ def _read_blanks(draft: Draft, records: list[dict[str, str]]) -> None:
 
 
 def _read_lenient(draft: Draft, records: list[dict[str, str]], style: NumberStyle) -> None:
-    for name, blank in zip(LENIENT, ("no", "1"), strict=True):
+    for name, blank in LENIENT.items():
         cells = [record.pop(name) for record in records if name in record]
         try:
             for cell in filter(None, cells):
-                if not 0 <= (parse_flag if name in FLAGS else style.parse)(cell) <= MAX_NUMBER:
+                value = (parse_flag if name in FLAGS else style.parse)(cell)
+                if not (0 < value < 2 if name == "v_set_pu" else 0 <= value <= MAX_NUMBER):
                     raise ValueError(f"is {cell}, which is out of range")
         except ValueError as error:
             draft.notes.append(f"column {name}: left out, since a cell {error}")
