@@ -12,9 +12,9 @@ from gridmend_envs.errors import InputError
 from gridmend_envs.grid.feeder import Bus, Line
 from gridmend_envs.grid.network import Floats
 from gridmend_envs.readers.draft import MAX_BUSES, MAX_LINES, Draft, check_count
+from gridmend_envs.readers.figures import tidy, two_port, with_two_port
 from gridmend_envs.readers.matlab.mat_file import read_variables
 from gridmend_envs.readers.matlab.script import FIELDS, follow_script
-from gridmend_envs.readers.radial import tidy, two_port, with_two_port
 from gridmend_envs.readers.text import read_text
 
 BUS_I, BUS_TYPE, PD, QD, GS, BS, VM, BASE_KV = 0, 1, 2, 3, 4, 5, 7, 9

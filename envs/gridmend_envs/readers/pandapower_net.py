@@ -15,7 +15,7 @@ from typing import Any
 from gridmend_envs.errors import InputError
 from gridmend_envs.grid.feeder import Bus, Line, TwoPort
 from gridmend_envs.readers.draft import MAX_BUSES, Draft, check_count
-from gridmend_envs.readers.radial import tidy, two_port, with_two_port
+from gridmend_envs.readers.figures import tidy, two_port, with_two_port
 
 Rows = dict[int, dict[str, Any]]
 

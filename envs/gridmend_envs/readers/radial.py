@@ -8,6 +8,7 @@ from dataclasses import replace
 from gridmend_envs.errors import listed
 from gridmend_envs.grid.feeder import Bus, Line, TwoPort
 from gridmend_envs.grid.names import Label
+from gridmend_envs.readers.figures import tidy, two_port
 
 Buses = Sequence[tuple[str, Bus]]
 Lines = Sequence[tuple[str, Line]]
@@ -85,17 +86,6 @@ def _joint(
     return two_port(ohms, ratio, (y11 - series / ratio**2).conjugate(), (y22 - series).conjugate())
 
 
-def two_port(ohms: complex, ratio: float, from_kva: complex, to_kva: complex) -> TwoPort:
-    ends = (round(part, 9) + 0.0 for kva in (from_kva, to_kva) for part in (kva.real, kva.imag))
-    return TwoPort(tidy(ohms.real), tidy(ohms.imag), tidy(ratio), *ends)  # type: ignore[arg-type]
-
-
-def with_two_port(line: Line, full: TwoPort) -> Line:
-    """A line keeps it only if it says more than the line's own ohms."""
-    is_news = replace(full, hangs_from=None) != line.two_port
-    return replace(line, in_full=full) if is_news else line
-
-
 def _in_parallel(bundle: list[Line], base_kv: Mapping[Label, float]) -> Line:
     first = bundle[0]
     if len(bundle) == 1:
@@ -124,11 +114,6 @@ def _in_parallel(bundle: list[Line], base_kv: Mapping[Label, float]) -> Line:
         switch=all(line.switch for line in bundle),
         parallel=tuple(name for line in bundle for name in (line.name, *line.parallel))[1:],
     )
-
-
-def tidy(number: float) -> float:
-    """Undo the rounding noise of a unit conversion, so that equal feeders hash alike."""
-    return float(f"{number:.12g}")
 
 
 def _supplied(buses: Buses) -> _Groups:

@@ -13,8 +13,9 @@ from gridmend_envs.grid.feeder import Bus, Line
 from gridmend_envs.grid.three_phase import opendss
 from gridmend_envs.grid.three_phase.opendss import Element, branches, elements, far_buses, quoted
 from gridmend_envs.readers.draft import MAX_BUSES, Draft, check_count
+from gridmend_envs.readers.figures import tidy
 from gridmend_envs.readers.opendss.script import Script
-from gridmend_envs.readers.radial import tidy, unsupplied_islands
+from gridmend_envs.readers.radial import unsupplied_islands
 
 DEVICES = ("SwtControl", "Fuse", "Recloser", "Relay")
 LOW_KV = 1.0
