@@ -9,9 +9,10 @@ from typing import Any
 from gridmend_envs.errors import InputError, suggest
 from gridmend_envs.grid.feeder import Feeder
 from gridmend_envs.grid.names import Label
-from gridmend_envs.readers import matpower, pandapower_net, stored
+from gridmend_envs.readers import matpower, stored
 from gridmend_envs.readers.draft import Draft, TieOption
 from gridmend_envs.readers.opendss.circuit import read_dss
+from gridmend_envs.readers.pandapower.files import read_document, read_net
 from gridmend_envs.readers.tables.csv_folder import has_tables, read_folder
 from gridmend_envs.readers.tables.workbook import read_workbook
 from gridmend_envs.readers.text import read_json
@@ -88,7 +89,7 @@ def read_draft(source: FeederSource, encoding: str | None = None) -> Draft:
     if isinstance(source, Feeder):
         return Draft.of(source)
     if isinstance(source, Mapping):
-        return pandapower_net.read_net(source)
+        return read_net(source)
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a feeder is a name, a path or a pandapower net, not {source!r}")
     if is_built_in(source):
@@ -116,7 +117,7 @@ def read_draft(source: FeederSource, encoding: str | None = None) -> Draft:
             document = read_json(path)
             if isinstance(document, dict) and document.get("format") == stored.FORMAT:
                 return stored.read_stored(document, path)
-            return pandapower_net.read_document(document, path)
+            return read_document(document, path)
     raise InputError(
         f"{path}: not a feeder format that GridMend reads; give a folder with buses.csv and "
         "lines.csv, or an .xlsx, .m, .mat, .json or .dss file"

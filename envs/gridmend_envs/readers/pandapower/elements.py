@@ -1,0 +1,226 @@
+"""Turn a net's elements into buses and lines."""
+
+import cmath
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from gridmend_envs.grid.feeder import Bus, Line, TwoPort
+from gridmend_envs.readers.draft import Draft
+from gridmend_envs.readers.figures import tidy, two_port, with_two_port
+from gridmend_envs.readers.pandapower.tables import Tables
+from gridmend_envs.readers.pandapower.transformer import transformer_in_full
+
+INJECTING = {"sgen": 1, "gen": 1, "storage": -1}
+"""With the sign of what each gives to the grid."""
+
+LEFT_OUT = {
+    "motor": "motors",
+    "ward": "ward equivalents",
+    "xward": "extended ward equivalents",
+    "asymmetric_load": "asymmetric loads",
+    "asymmetric_sgen": "asymmetric generators",
+    "svc": "static var compensators",
+    "ssc": "static synchronous compensators",
+    "vsc": "converters",
+    "dcline": "DC lines",
+    "load_dc": "DC loads",
+    "controller": "controllers",
+}
+NOT_MODELLED = (
+    (
+        "load",
+        [f"const_{kind}{part}_percent" for kind in "zi" for part in ("", "_p", "_q")],
+        "loads with a constant-impedance or constant-current share",
+        "read as constant power",
+    ),
+    ("trafo", ["tap_dependency_table"], "transformers with a tap table", "read by their tap steps"),
+    ("shunt", ["step_dependency_table"], "shunts with a step table", "read by their steps"),
+    ("switch", ["in_ka"], "switches with a rating", "that rating left out"),
+)
+UNSUPPORTED = ("trafo3w", "impedance", "tcsc")
+TABLES = (
+    "bus",
+    "line",
+    "load",
+    "ext_grid",
+    "switch",
+    "trafo",
+    "bus_geodata",
+    "shunt",
+    *INJECTING,
+    *LEFT_OUT,
+    *UNSUPPORTED,
+)
+NO_LIMIT_KA = 100
+SWITCH_R_OVER_X = 2
+"""What pandapower's flow assumes of a switch, unless the net's options say otherwise."""
+
+
+class Net(Tables):
+    def __init__(
+        self, tables: Mapping[str, Any], net: Mapping[str, Any], name: str, source: str
+    ) -> None:
+        super().__init__(tables, name, source)
+        options = net.get("user_pf_options") or {}
+        self._switch_angle = math.atan2(1, options.get("switch_rx_ratio", SWITCH_R_OVER_X))
+        self._hertz = float(net.get("f_hz") or 50)
+        self._closed_ends = {
+            (s["et"], int(s["element"]), s.get("bus")): bool(s["closed"])
+            for s in self.rows("switch").values()
+        }
+        self._switched = {end[:2] for end in self._closed_ends}
+        self._slack = {i for i, row in self.in_service("gen").items() if row.get("slack")}
+        self._off = self.rows("bus").keys() - self.in_service("bus").keys()
+
+    def draft(self) -> Draft:
+        for kind in UNSUPPORTED:
+            for index in self.in_service(kind):
+                advice = "replace it with lines or two-winding transformers"
+                self.mistake(kind, index, f"{kind} elements are not supported; {advice}")
+        self._add_buses()
+        self._add_lines()
+        self._add_transformers()
+        self._add_bus_switches()
+        is_simbench = all("voltLvl" in row and "subnet" in row for row in self.rows("bus").values())
+        if is_simbench and not any(row["et"] == "b" for row in self.rows("switch").values()):
+            self._draft.loops_are_open = "SimBench's no_sw grids lose their open bus switches"
+        self._draft.raise_mistakes()
+        for kind, what in LEFT_OUT.items():
+            self._draft.note(len(self.in_service(kind)), what, "left out")
+        regulating = len(self.in_service("gen")) - len(self._slack)
+        self._draft.note(regulating, "generators that hold a voltage", "they give no kvar instead")
+        for kind, columns, what, fate in NOT_MODELLED:
+            rows = self.in_service(kind)
+            count = sum(any(self.number(kind, i, c, 0) for c in columns) for i in rows)
+            self._draft.note(count, what, fate)
+        self._draft.note(len(self._off), "buses out of service", "left out, with all on them")
+        self._draft.note_approximations(len(self.rows("trafo")))
+        return self._draft
+
+    def _add_buses(self) -> None:
+        load, made, shunt = (dict.fromkeys(self.rows("bus"), 0j) for _ in range(3))
+        for i in self.in_service("load"):
+            mva = complex(self.number("load", i, "p_mw"), self.number("load", i, "q_mvar"))
+            load[self.bus("load", i, "bus")] += 1000 * mva * self.number("load", i, "scaling", 1)
+        for kind, sign in INJECTING.items():
+            for i, row in self.in_service(kind).items():
+                if not row.get("slack") and row.get("bus") in made:
+                    is_drawn = "p_kw" in row  # in 1.x every power is one that is drawn
+                    kva = self._kva(kind, i) * self.number(kind, i, "scaling", 1)
+                    made[row["bus"]] += kva * (-1 if is_drawn else sign)
+        for i, row in self.in_service("shunt").items():
+            if row.get("bus") in shunt:
+                kv = self.number("bus", row["bus"], "vn_kv")
+                share = (kv / (self.number("shunt", i, "vn_kv", kv) or kv or 1)) ** 2
+                steps = self.number("shunt", i, "step", 1)
+                shunt[row["bus"]] += self._kva("shunt", i) * steps * share
+        sources = [("ext_grid", i) for i in self.in_service("ext_grid")]
+        sources += [("gen", i) for i in self._slack]
+        set_pu = {self.bus(*at, "bus"): self.number(*at, "vm_pu", 0) for at in sources}
+        for i in self.in_service("bus"):
+            p_kw, q_kvar = tidy(load[i].real), tidy(load[i].imag)
+            kv = self.number("bus", i, "vn_kv")
+            bus = replace(
+                Bus(i, p_kw, q_kvar, kv, i in set_pu, 0.0, *self._coordinates(i)),
+                gen_kw=tidy(made[i].real),
+                gen_kvar=tidy(made[i].imag),
+                shunt_kw=tidy(shunt[i].real),
+                shunt_kvar=tidy(shunt[i].imag),
+                v_set_pu=set_pu.get(i) or None,
+            )
+            self._draft.buses.append((self.place("bus", i), bus))
+
+    def _kva(self, kind: str, index: int) -> complex:
+        return 1000 * complex(*(self.number(kind, index, c, 0) for c in ("p_mw", "q_mvar")))
+
+    def _coordinates(self, bus: int) -> tuple[float | None, float | None]:
+        try:
+            old = self.rows("bus_geodata").get(bus)
+            geo = self.rows("bus")[bus].get("geo")
+            point = json.loads(geo) if isinstance(geo, str) else geo
+            x, y = map(float, (old["x"], old["y"]) if old else point["coordinates"])  # type: ignore[index]
+        except (KeyError, TypeError, ValueError):
+            return None, None
+        return (x, y) if math.isfinite(x + y) else (None, None)
+
+    def _opened(self, kind: str) -> set[int]:
+        """Elements that are out of service or have an open switch."""
+        switches = self.rows("switch").values()
+        opened = {int(s["element"]) for s in switches if s["et"] == kind[0] and not s["closed"]}
+        return opened | (self.rows(kind).keys() - self.in_service(kind).keys())
+
+    def _add_lines(self) -> None:
+        opened = self._opened("line")
+        for i in self.rows("line"):
+            ends = self.bus("line", i, "from_bus"), self.bus("line", i, "to_bus")
+            parallel = self.number("line", i, "parallel", 1) or 1
+            km = self.number("line", i, "length_km") / parallel
+            r_ohm, x_ohm = (self.number("line", i, f"{c}_ohm_per_km") * km for c in "rx")
+            ka = self.number("line", i, "max_i_ka", 0) * self.number("line", i, "df", 1)
+            kva = 1000 * math.sqrt(3) * self.number("bus", ends[0], "vn_kv") * ka * parallel
+            limit = kva if 0 < ka < NO_LIMIT_KA else None
+            g_us, c_nf = (self.number("line", i, f"{c}_per_km", 0) for c in ("g_us", "c_nf"))
+            siemens = complex(g_us * 1e-6, -math.tau * self._hertz * c_nf * 1e-9) * km * parallel**2
+            half_kva = 500 * siemens * self.number("bus", ends[0], "vn_kv") ** 2
+            full = two_port(complex(r_ohm, x_ohm), 1, half_kva, half_kva)
+            self._add("line", i, ends, r_ohm, x_ohm, i in opened, limit, full)
+
+    def _add_transformers(self) -> None:
+        opened = self._opened("trafo")
+        for i in self.rows("trafo"):
+            ends = self.bus("trafo", i, "hv_bus"), self.bus("trafo", i, "lv_bus")
+            mva = self.number("trafo", i, "sn_mva") * self.number("trafo", i, "parallel", 1)
+            z, r = (self.number("trafo", i, c) / 100 for c in ("vk_percent", "vkr_percent"))
+            if mva <= 0 or z < abs(r):
+                self.mistake("trafo", i, "needs sn_mva above 0, and vk_percent >= vkr_percent")
+                continue
+            ohms = self.number("bus", ends[0], "vn_kv") ** 2 / mva
+            x = math.sqrt(z**2 - r**2)
+            limit_kva = 1000 * mva * self.number("trafo", i, "df", 1)
+            full = transformer_in_full(self, i, ends, complex(r, x) * ohms)
+            self._add("trafo", i, ends, r * ohms, x * ohms, i in opened, limit_kva, full)
+
+    def _add_bus_switches(self) -> None:
+        for i, row in self.rows("switch").items():
+            if row["et"] == "b":
+                ohms = cmath.rect(self.number("switch", i, "z_ohm", 0), self._switch_angle)
+                ends = self.bus("switch", i, "bus"), self.bus("switch", i, "element")
+                self._add("switch", i, ends, ohms.real, ohms.imag, not row["closed"], None)
+
+    def _add(
+        self,
+        kind: str,
+        index: int,
+        ends: tuple[int, int],
+        r_ohm: float,
+        x_ohm: float,
+        tie: bool,
+        limit_kva: float | None,
+        full: TwoPort | None = None,
+    ) -> None:
+        if self._off.isdisjoint(ends):
+            is_line = kind == "line"
+            name = index if is_line else f"{kind}{index}"
+            is_switch = kind == "switch" or not self._switched or (kind[0], index) in self._switched
+            limit = limit_kva and tidy(limit_kva)
+            ohms = tidy(r_ohm), tidy(x_ohm)
+            line = Line(
+                name,
+                int(ends[0]),
+                int(ends[1]),
+                *ohms,
+                tie,
+                limit,
+                limit,
+                is_line,
+                switch=is_switch,
+            )
+            if full:
+                is_closed = [self._closed_ends.get((kind[0], index, end), True) for end in ends]
+                if tie and self.rows(kind)[index].get("in_service", True) and any(is_closed):
+                    full = replace(full, hangs_from="from" if is_closed[0] else "to")
+                line = with_two_port(line, full)
+            self._draft.lines.append((self.place(kind, index), line))
