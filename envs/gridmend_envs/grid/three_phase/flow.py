@@ -173,10 +173,6 @@ class Circuit:
         self._load_kw = np.array([kva.real * multiple for kva, multiple in own])
         total_kw = np.bincount(self._loads.bus, self._load_kw, len(self._at))
         self._bus_kw = np.where(total_kw != 0, total_kw, np.inf)
-        # Loads that `Feeder.with_loads` has changed keep their shares of their bus.
-        wanted_kw = np.array([bus.p_kw for bus in self._feeder.buses])
-        is_changed = ~np.isclose(wanted_kw, total_kw, rtol=1e-9) & (total_kw != 0)
-        self._load_kva *= np.where(is_changed, wanted_kw / self._bus_kw, 1)[self._loads.bus]
 
     def _find_nodes(self) -> None:
         self._node_of = np.full((len(self._at), 3), -1)
