@@ -13,7 +13,7 @@ from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 
 from gridmend_envs.base.actions import Action
-from gridmend_envs.base.observer import Observation, Observer
+from gridmend_envs.base.observer import Observation
 from gridmend_envs.base.problem import Problem, State
 from gridmend_envs.base.splits import SIZES, FaultSets, Split
 from gridmend_envs.errors import InputError, suggest
@@ -52,7 +52,7 @@ class GridEnv(gymnasium.Env[Observation, Any], ABC):
         self._fault_pool = np.array(self.feeder.fault_positions(fault_lines))
         self._split, self._sets = split, FaultSets(tuple(self._fault_pool.tolist()))
         self._k = _checked_k(k, len(self._fault_pool))
-        self._observe = Observer(problem.parts, observation)
+        self._observe = problem.observer_class(problem.simulator, observation)
         self._event_reward = reward == "event"
         self._state: State | None = None
         self._step, self._reset_kw = 0, 0.0

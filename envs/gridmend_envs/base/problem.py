@@ -1,14 +1,14 @@
 """A problem: the one object that the suite asks for everything that differs between them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import gymnasium
 
 from gridmend_envs.base.actions import Action, SwitchActions
-from gridmend_envs.base.observer import Observation, Observer, Part
+from gridmend_envs.base.observer import Observation, Observer
 from gridmend_envs.base.plan import Plan, Planner
 from gridmend_envs.base.splits import Split
 from gridmend_envs.base.view import GridView, Tally
@@ -64,11 +64,11 @@ class Briefing:
     steps: int
     actions: SwitchActions
     default_observation: tuple[str, ...]
-    _parts: Mapping[str, Part]
+    _observer_class: Callable[[Any, Sequence[str]], Observer]
     _simulator: Any
 
     def observer(self, parts: Sequence[str]) -> Observer:
-        return Observer(self._parts, parts)
+        return self._observer_class(self._simulator, parts)
 
     def intact(self, parts: Sequence[str]) -> Observation:
         """The observation of the feeder without a fault."""
@@ -93,7 +93,8 @@ class Problem(ABC):
 
     simulator: Any
     actions: SwitchActions
-    parts: Mapping[str, Part]
+    observer_class: ClassVar[Any]
+    """Takes the simulator and the names of the parts."""
 
     @abstractmethod
     def __init__(self, feeder: Feeder, limits: Limits, time_limit_s: float, **options: Any) -> None:
@@ -124,12 +125,12 @@ class Problem(ABC):
 
     def briefing(self) -> Briefing:
         rules = self.name, self.feeder, self.limits, self.steps, self.actions
-        return Briefing(*rules, self.default_observation, self.parts, self.simulator)
+        return Briefing(*rules, self.default_observation, type(self).observer_class, self.simulator)
 
     def observer(self, parts: str | Sequence[str]) -> Observer:
         names = (parts,) if isinstance(parts, str) else tuple(parts)
         if names not in self._observers:
-            self._observers[names] = Observer(self.parts, names)
+            self._observers[names] = self.observer_class(self.simulator, names)
         return self._observers[names]
 
     def warning(self) -> str | None:

@@ -21,6 +21,7 @@ subtree."""
 HOLDS, TOO_LOW, TOO_HIGH, OVERLOADED, COLLAPSES = range(5)
 SETTLED_V2 = 1e-11
 MOST_SWEEPS = 300
+DOUBTFUL_SHARE = 5e-5
 
 
 @inlined
@@ -95,6 +96,12 @@ def _sum_powers_in_full(net: AcNetwork, tree: Table, rows: int) -> None:
 
 
 @inlined
+def _fall(row: Table) -> float:
+    """Of the squared voltage, along a row's impedance."""
+    return 2 * (row.r * row.in_kw + row.x * row.in_kvar) + (row.r**2 + row.x**2) * row.i2  # type: ignore[no-any-return]
+
+
+@inlined
 def _entering(net: AcNetwork, tree: Table, i: int, is_near: bool) -> tuple[float, float]:
     """The kW and kvar that enter a row's line at one end."""
     row, port = tree[i], net.ports[tree[i].link]
@@ -137,9 +144,7 @@ def solve(net: AcNetwork, tree: Table, rows: int, exactly: bool) -> tuple[int, i
                 i = row.stop
                 continue
             if row.up != NONE:
-                fall = (
-                    2 * (row.r * row.in_kw + row.x * row.in_kvar) + (row.r**2 + row.x**2) * row.i2
-                )
+                fall = _fall(row)
                 v2, i2 = tree[row.up].v2 - fall, row.i2
                 if not net.is_bare:
                     v2 = net.ports[row.link].gain * tree[row.up].v2 - fall
@@ -174,14 +179,16 @@ def solve(net: AcNetwork, tree: Table, rows: int, exactly: bool) -> tuple[int, i
 
 @compiled
 def ac_flow(
-    net: AcNetwork, ends: Ints, closed: Bools, scale: Floats, sources: Ints
-) -> tuple[int, int, float, Floats]:
-    """Give the verdict, its bus or line, its voltage or loading, and the measurements.
+    net: AcNetwork, ends: Ints, closed: Bools, scale: Floats, sources: Ints, measured: Floats
+) -> tuple[int, int, float]:
+    """Give the verdict, its bus or line, and its voltage or loading.
 
-    Those are each bus's pu, each line's kW and then its kvar at its `from_bus`, and each bus's kW.
+    `measured` gets each bus's pu, each line's kW and then kvar at `from_bus`, and each bus's kW.
     """
     buses, lines = len(net.buses), len(closed)
-    tree, measured = np.empty(buses, ROW), np.zeros(2 * buses + 2 * lines)
+    tree = np.empty(buses, ROW)
+    for i in range(len(measured)):
+        measured[i] = 0.0
     rows = grow_live(net, closed, scale, tree, sources)
     verdict, worst, _ = solve(net, tree, rows, YES)
     for i in range(rows):
@@ -195,9 +202,43 @@ def ac_flow(
             worst = i
     if verdict == OVERLOADED:
         loading = np.sqrt(_end_i2(net, tree, worst) / tree[worst].max_i2)
-        return verdict, tree[worst].line, loading, measured
+        return verdict, tree[worst].line, loading
     bus = tree[worst].bus if rows else 0
-    return verdict, bus, measured[bus], measured
+    return verdict, bus, measured[bus]
+
+
+@leaf
+def _multiply_loads(tree: Table, rows: int, factor: float) -> None:
+    for i in range(rows):
+        tree[i].p_kw *= factor
+        tree[i].q_kvar *= factor
+
+
+@leaf
+def _loads_to_the_limit(net: AcNetwork, tree: Table, rows: int) -> tuple[float, bool]:
+    """After each sweep, scale one substation's loads so that they just meet the nearest limit.
+
+    Give the multiple of the loads that is reached, and whether it has settled.
+    """
+    multiple, source_v2 = 1.0, tree[0].v2
+    for i in range(rows):
+        tree[i].v2 = source_v2
+    for _ in range(12):
+        _sum_powers(tree, rows)
+        low, loading = source_v2, 0.0
+        for i in range(1, rows):
+            tree[i].v2 = tree[tree[i].up].v2 - _fall(tree[i])
+            low, loading = min(low, tree[i].v2), max(loading, tree[i].i2 / tree[i].max_i2)
+        factor = min((source_v2 - net.min_v2) / (source_v2 - low), 1 / np.sqrt(loading))
+        if not 1e-6 < factor < 1e6:
+            break
+        if multiple != 1 and abs(factor - 1) < DOUBTFUL_SHARE / 10:
+            return multiple, YES
+        multiple *= factor
+        _multiply_loads(tree, rows, factor)
+        for i in range(1, rows):
+            tree[i].v2 = source_v2 - factor * (source_v2 - tree[i].v2)
+    return multiple, NO
 
 
 @compiled
@@ -205,15 +246,16 @@ def most_load(net: AcNetwork, closed: Bools, scale: Floats, sources: Ints) -> fl
     """The largest multiple of a bare network's loads, up to 100, that holds; to 0.1% or better."""
     tree = np.empty(len(net.buses), ROW)
     rows = grow_live(net, closed, scale, tree, sources)
-    low, high, now = 0.001, 100.0, 1.0
+    low, high, now, limit = 0.001, 100.0, 1.0, np.nan
+    # Far from collapse, a few sweeps tell how nearly every step of the bisection would end.
+    if net.monotone and len(sources) == 1 and net.min_v2 > 0.6 * tree[0].v2:
+        now, has_settled = _loads_to_the_limit(net, tree, rows)
+        limit = now if has_settled else np.nan
     for _ in range(14):
         middle = np.sqrt(low * high)
-        for i in range(rows):
-            tree[i].p_kw *= middle / now
-            tree[i].q_kvar *= middle / now
-        now = middle
-        if solve(net, tree, rows, NO)[0] == HOLDS:
-            low = middle
-        else:
-            high = middle
+        holds = middle < limit
+        if not abs(middle / limit - 1) > DOUBTFUL_SHARE:
+            _multiply_loads(tree, rows, middle / now)
+            now, holds = middle, solve(net, tree, rows, NO)[0] == HOLDS
+        low, high = (middle, high) if holds else (low, middle)
     return low

@@ -42,6 +42,22 @@ def inlined(function: Function) -> Function:
     return inner(function, _nrt=False, forceinline=True)
 
 
+def hot(function: Function) -> Function:
+    """A compiled function for Python to call at every step, always with the same types.
+
+    Numba inspects the arguments of the first call alone, which costs it more than a small flow.
+    """
+    entry: Any = None
+
+    def call(*arguments: Any) -> Any:
+        nonlocal entry
+        if entry is None:
+            entry = cast(Any, function).compile(tuple(map(numba.typeof, arguments)))
+        return entry(*arguments)
+
+    return cast(Function, call)
+
+
 def compiled(function: Function) -> Function:
     # Numba renews a cache when the function's own file changes, but not when a callee's does.
     function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename).parent)}"

@@ -15,7 +15,7 @@ from gridmend_envs.grid.feeder import RULES_VERSION, TIME_LIMIT_S, Faults, Feede
 from gridmend_envs.grid.network import Bools, Floats
 from gridmend_envs.pickup.report import episode_report
 from gridmend_envs.pickup.search import action_value_w, best_closings
-from gridmend_envs.pickup.seen import PickupParts, PickupView
+from gridmend_envs.pickup.seen import PickupObserver, PickupView
 from gridmend_envs.pickup.simulator import Simulator, Solver, State
 
 if TYPE_CHECKING:
@@ -33,6 +33,7 @@ class PlainProblem(Problem):
     ratio_meaning = (
         "the mean, over scenarios, of the agent's gain over waiting as a share of the expert's"
     )
+    observer_class = PickupObserver
     simulator: Simulator
     _env_name, _dispatches = "Restore", False
 
@@ -47,7 +48,7 @@ class PlainProblem(Problem):
         self.simulator = Simulator(
             feeder, limits, hybrid=self._dispatches, solver=solver, time_limit_s=time_limit_s
         )
-        self.actions, self.parts = self.simulator.actions, PickupParts(self.simulator).by_name()
+        self.actions = self.simulator.actions
 
     def warning(self) -> str | None:
         return self.simulator.load_warning()

@@ -17,6 +17,7 @@ from gridmend_envs.grid.ac_flow import (
     most_load,
 )
 from gridmend_envs.grid.feeder import Feeder, Limits
+from gridmend_envs.grid.jit import hot
 from gridmend_envs.grid.network import Bools, Floats, Ints
 from gridmend_envs.grid.three_phase.flow import Circuit
 
@@ -49,11 +50,13 @@ class BalancedEngine:
         self.network, self._ends = build_ac_network(feeder, limits), ends
 
     def flow(self, closed: Bools, scale: Floats, sources: Ints) -> Flow:
-        return Flow(*ac_flow(self.network, self._ends, closed, scale, sources))
+        measured = np.empty(2 * (len(scale) + len(closed)))
+        found = _ac_flow(self.network, self._ends, closed, scale, sources, measured)
+        return tuple.__new__(Flow, (*found, measured, None, None))  # quicker than Flow(...)
 
     def most_load(self, closed: Bools, scale: Floats, sources: Ints) -> float:
         if self.network.is_bare:
-            return most_load(self.network, closed, scale, sources)
+            return _most_load(self.network, closed, scale, sources)
         return most_load_by_trial(self, closed, scale, sources)
 
 
@@ -87,6 +90,7 @@ class OpenDssEngine:
         return most_load_by_trial(self, closed, scale, sources)
 
 
+_ac_flow, _most_load = hot(ac_flow), hot(most_load)
 _circuit = lru_cache(maxsize=4)(Circuit)
 _ONE_AT_A_TIME = threading.Lock()
 

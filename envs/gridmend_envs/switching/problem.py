@@ -21,6 +21,7 @@ from gridmend_envs.grid.ac_flow import HOLDS
 from gridmend_envs.grid.feeder import RULES_VERSION, TIME_LIMIT_S, Faults, Feeder, Limits
 from gridmend_envs.grid.network import Bools, Floats
 from gridmend_envs.readers import is_large_built_in
+from gridmend_envs.switching.observer import NAMES, STEP, SwitchingObserver
 from gridmend_envs.switching.report import breach_text, episode_report, needed_range
 from gridmend_envs.switching.scenario import (
     BUS_OPTIONS,
@@ -28,10 +29,11 @@ from gridmend_envs.switching.scenario import (
     Scenario,
     checked_parts,
     drawn_scenario,
+    uniforms_needed,
 )
 from gridmend_envs.switching.search.judged import search_on
 from gridmend_envs.switching.search.plan import Found
-from gridmend_envs.switching.seen import SwitchingParts, SwitchingView
+from gridmend_envs.switching.seen import SwitchingView
 from gridmend_envs.switching.simulator import Simulator, State
 
 if TYPE_CHECKING:
@@ -43,10 +45,7 @@ MOST_DRAWS = 100
 
 class SwitchingProblem(Problem):
     name = "switching"
-    default_observation = (
-        *("lines", "locked", "denied", "loads", "cold"),
-        *("load_scale", "priority", "voltages", "flows", "step"),
-    )
+    default_observation = NAMES[: STEP + 1]
     option_names = ("steps", *BUS_OPTIONS)
     plans_at_once = {"expert": 100}
     ratio_meaning = "the agent's gains over waiting, summed, over the sum of the expert's"
@@ -55,6 +54,7 @@ class SwitchingProblem(Problem):
         "trials_per_decision": ("Trial flows", ",.1f"),
         "decision_ms": ("Decision, ms", ".2f"),
     }
+    observer_class = SwitchingObserver
     simulator: Simulator
     _fixed: dict[str, Floats]
     _priority: Floats
@@ -79,12 +79,13 @@ class SwitchingProblem(Problem):
         ):
             raise InputError(f"steps must be a whole number from 1 to {MOST_STEPS}, not {steps!r}")
         self.simulator = Simulator(feeder, self.limits, int(steps))
-        self.actions, self.parts = self.simulator.actions, SwitchingParts(self.simulator).by_name()
+        self.actions = self.simulator.actions
         self._fixed = checked_parts(fixed, feeder)
         self.options = {"steps": int(steps)} if steps != usual_steps else {}
         for name, numbers in self._fixed.items():
             self.options[name] = numbers.tolist() if np.ptp(numbers) else float(numbers[0])
-        self._priority = np.array([1.0 if b.priority is None else b.priority for b in feeder.buses])
+        given = [1 if bus.priority is None else bus.priority for bus in feeder.buses]
+        self._priority = np.array(given, np.float64)
         if any(bus.priority is not None for bus in feeder.buses):
             self._fixed.setdefault("priority", self._priority)
 
@@ -139,7 +140,8 @@ class SwitchingProblem(Problem):
         """The first state of a scenario that is drawn again for as long as it breaks a limit."""
         fixed, buses = self._fixed | dict(given), len(self.feeder.buses)
         for _ in range(MOST_DRAWS):
-            scenario = drawn_scenario(faults(), fixed, buses, self.simulator.most_load, rng)
+            failed, uniforms = faults(), rng.random(uniforms_needed(buses))
+            scenario = drawn_scenario(failed, fixed, self.simulator.most_load, uniforms)
             if (state := self.simulator.reset(scenario)).flow.verdict == HOLDS:
                 break
         return self._checked(state)

@@ -9,6 +9,7 @@ import numpy as np
 
 from gridmend_envs.errors import InputError
 from gridmend_envs.grid.feeder import Faults, Feeder
+from gridmend_envs.grid.jit import compiled
 from gridmend_envs.grid.network import Floats
 
 BUS_OPTIONS = ("load_scale", "priority", "cold_load")
@@ -69,26 +70,41 @@ def checked_parts(options: Mapping[str, Any], feeder: Feeder) -> dict[str, Float
     return {name: per_bus(name, value, feeder) for name, value in given if value is not None}
 
 
+def uniforms_needed(buses: int) -> int:
+    """Scenarios come from `random()` alone, whose stream NumPy keeps stable, and are rounded."""
+    return 2 + 3 * buses
+
+
+@compiled
+def draw_buses(uniforms: Floats, shape: Floats, priority: Floats, cold_load: Floats) -> None:
+    buses, coldness = len(shape), uniforms[1]
+    for bus in range(buses):
+        # Box and Muller: two independent normal numbers for each bus.
+        spread = SIGMA * np.sqrt(-2 * np.log1p(-uniforms[2 + bus]))
+        turn = 2 * np.pi * uniforms[2 + buses + bus]
+        across, along = np.cos(turn), np.sin(turn)
+        shape[bus] = np.rint(np.exp(spread * across) * 1e4) / 1e4
+        excess = MOST_COLD_EXCESS * coldness * np.exp(spread * along)
+        cold_load[bus] = np.rint((1 + excess) * 1e4) / 1e4
+        priority[bus] = CRITICAL if uniforms[2 + 2 * buses + bus] < CRITICAL_CHANCE else 1.0
+
+
+@compiled
+def scale_loads(uniforms: Floats, most_load: float, shape: Floats) -> None:
+    """Turn the shape into the loads. `most_load` is the multiple of it that the feeder carries."""
+    level = most_load * (LEAST_LOADING + (1 - LEAST_LOADING) * uniforms[0])
+    for bus in range(len(shape)):
+        shape[bus] = np.floor(shape[bus] * level * 1e4) / 1e4
+
+
 def drawn_scenario(
     faults: Faults,
     fixed: Mapping[str, Floats],
-    buses: int,
     most_load: Callable[[Floats], float],
-    rng: np.random.Generator,
+    uniforms: Floats,
 ) -> Scenario:
-    """It reads `random()` alone, whose stream NumPy keeps stable, and rounds what it draws."""
-    (loading, coldness), (radius, angle, critical) = rng.random(2), rng.random((3, buses))
-    # Box and Muller: two independent normal numbers for each bus.
-    spread, turn = SIGMA * np.sqrt(-2 * np.log1p(-radius)), 2 * np.pi * angle
-    load_scale = fixed.get("load_scale")
-    if load_scale is None:
-        shape = np.exp(spread * np.cos(turn)).round(4)
-        level = most_load(shape) * (LEAST_LOADING + (1 - LEAST_LOADING) * loading)
-        load_scale = np.floor(shape * level * 1e4) / 1e4
-    cold_load = (1 + MOST_COLD_EXCESS * coldness * np.exp(spread * np.sin(turn))).round(4)
-    return Scenario(
-        faults,
-        load_scale,
-        fixed.get("priority", np.where(critical < CRITICAL_CHANCE, CRITICAL, 1.0)),
-        fixed.get("cold_load", cold_load),
-    )
+    drawn = dict(zip(BUS_OPTIONS, np.empty((3, len(uniforms) // 3)), strict=True))
+    draw_buses(uniforms, *drawn.values())
+    if "load_scale" not in fixed:
+        scale_loads(uniforms, most_load(drawn["load_scale"]), drawn["load_scale"])
+    return Scenario(faults, **drawn | dict(fixed))

@@ -1,88 +1,16 @@
-"""What a fair agent may know: the parts of an observation, and the grid with its trials."""
+"""What a fair agent may know of the grid, and its trials."""
 
 from typing import Any, NamedTuple, Self
 
-import numpy as np
-
 from gridmend_envs.base.actions import Action
-from gridmend_envs.base.observer import Part
 from gridmend_envs.base.view import GridView, read_only
 from gridmend_envs.errors import InputError
 from gridmend_envs.grid.network import Bools, Floats
-from gridmend_envs.switching.scenario import CRITICAL, LARGEST, per_bus
+from gridmend_envs.switching.scenario import per_bus
 from gridmend_envs.switching.search.judged import search_on
 from gridmend_envs.switching.simulator import Simulator, State, drawn_scale
 
-MOST_FLOW = 1e7
 TRIAL_WORK = 2_000_000
-
-
-class SwitchingParts:
-    def __init__(self, simulator: Simulator) -> None:
-        self._simulator = simulator
-        totals = np.abs(simulator.p_kw).sum() or 1.0, np.abs(simulator.q_kvar).sum() or 1.0
-        self._mean_kw = totals[0] / len(simulator.p_kw)
-        self._per_flow = np.repeat(1 / np.array(totals), len(simulator.ends))
-
-    def by_name(self) -> dict[str, Part]:
-        buses, lines = len(self._simulator.p_kw), len(self._simulator.ends)
-        return {
-            "lines": Part(lines, 0.0, 1.0, self._lines),
-            "locked": Part(lines, 0.0, 1.0, self._locked),
-            "denied": Part(len(self._simulator.switches), 0.0, 1.0, self._denied),
-            "loads": Part(buses, 0.0, 1.0, self._loads),
-            "cold": Part(buses, 0.0, 1.0, self._cold),
-            "load_scale": Part(buses, 0.0, LARGEST["load_scale"], self._load_scale),
-            "priority": Part(buses, 0.0, LARGEST["priority"] / CRITICAL, self._priority),
-            "voltages": Part(buses, 0.0, 2.0, self._voltages),
-            "flows": Part(2 * lines, -MOST_FLOW, MOST_FLOW, self._flows),
-            # These follow from the others, in a form that a small network learns from sooner.
-            "dark_load": Part(buses, -MOST_FLOW, MOST_FLOW, self._dark_load),
-            "dark_worth": Part(buses, -MOST_FLOW, MOST_FLOW, self._dark_worth),
-            "drops": Part(buses, -MOST_FLOW, MOST_FLOW, self._drops),
-            "step": Part(1, 0.0, 1.0, self._step),
-        }
-
-    def _lines(self, state: State, step: int) -> Bools:
-        return state.closed
-
-    def _locked(self, state: State, step: int) -> Bools:
-        return state.outage.locked
-
-    def _denied(self, state: State, step: int) -> Bools:
-        return state.refused[1:]
-
-    def _loads(self, state: State, step: int) -> Bools:
-        return state.served
-
-    def _cold(self, state: State, step: int) -> Bools:
-        return state.outage.cold
-
-    def _load_scale(self, state: State, step: int) -> Floats:
-        return state.outage.load_scale
-
-    def _priority(self, state: State, step: int) -> Floats:
-        return state.outage.priority / CRITICAL
-
-    def _voltages(self, state: State, step: int) -> Floats:
-        return self._simulator.voltages_pu(state)
-
-    def _flows(self, state: State, step: int) -> Floats:
-        return np.asarray(self._simulator.line_flows(state).ravel() * self._per_flow)
-
-    def _dark_load(self, state: State, step: int) -> Floats:
-        return np.asarray(state.outage.load_kw * ~state.live / self._mean_kw)
-
-    def _dark_worth(self, state: State, step: int) -> Floats:
-        return np.asarray(np.arcsinh(self._dark_load(state, step) * state.outage.priority) / 2)
-
-    def _drops(self, state: State, step: int) -> Floats:
-        limits = self._simulator.limits
-        room = max(limits.v_substation - limits.v_min, 0.001)
-        return (limits.v_substation - self._voltages(state, step)) * state.live / room
-
-    def _step(self, state: State, step: int) -> Floats:
-        return np.array([step / self._simulator.steps])
 
 
 class Proposal(NamedTuple):

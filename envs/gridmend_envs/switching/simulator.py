@@ -7,11 +7,14 @@ import numpy as np
 from gridmend_envs.base.actions import SwitchActions
 from gridmend_envs.grid.ac_flow import HOLDS
 from gridmend_envs.grid.feeder import Faults, Feeder, Limits
+from gridmend_envs.grid.jit import hot
 from gridmend_envs.grid.network import Bools, Floats, Ints, build_network
 from gridmend_envs.grid.topology import LIVE, grow_forest
 from gridmend_envs.switching.engine import BalancedEngine, Engine, Flow, OpenDssEngine
 from gridmend_envs.switching.scenario import Scenario
-from gridmend_envs.switching.topology import Wiring, survey
+from gridmend_envs.switching.topology import Wiring, isolate, survey
+
+_isolate, _survey, _grow_forest = hot(isolate), hot(survey), hot(grow_forest)
 
 
 class Outage(NamedTuple):
@@ -59,7 +62,7 @@ class Simulator:
     def __init__(self, feeder: Feeder, limits: Limits, steps: int) -> None:
         self.feeder, self.limits, self.steps = feeder, limits, steps
         net = build_network(feeder, limits)
-        self.is_switch = np.array([line.switch or line.tie for line in feeder.lines])
+        self.is_switch = np.array([line.switch or line.tie for line in feeder.lines], np.bool_)
         self.ends, self.switches = net.ends, np.flatnonzero(self.is_switch)
         self.actions = SwitchActions(len(self.switches), "operate a switch")
         self.engine: Engine = (
@@ -69,7 +72,9 @@ class Simulator:
         )
         self.p_kw, self.q_kvar = net.given_kw, net.q_kvar
         self.wiring = Wiring(net.first_link, net.links, net.ends, net.substations, self.switches)
-        self._intact = np.array([not line.tie for line in feeder.lines])
+        self.intact_closed = np.array([not line.tie for line in feeder.lines])
+        # For each action: its line and that line's buses
+        self._operated = [[], *np.column_stack([self.switches, net.ends[self.switches]]).tolist()]
         self._none_refused = np.zeros(self.actions.choices, np.bool_)
         # Each section is an island once every switch is open.
         unfed = self.wiring._replace(substations=net.substations[:0])
@@ -77,11 +82,13 @@ class Simulator:
 
     def most_load(self, scale: Floats) -> float:
         """The largest multiple of these loads that the intact feeder carries."""
-        return self.engine.most_load(self._intact, scale, self.wiring.substations)
+        return self.engine.most_load(self.intact_closed, scale, self.wiring.substations)
 
     def intact_flow(self) -> Flow:
         """With no fault, and the feeder's own loads."""
-        return self.engine.flow(self._intact, np.ones(len(self.p_kw)), self.wiring.substations)
+        return self.engine.flow(
+            self.intact_closed, np.ones(len(self.p_kw)), self.wiring.substations
+        )
 
     def intact(self) -> State:
         """The feeder without a fault, at a middling load."""
@@ -91,8 +98,8 @@ class Simulator:
     def reset(self, scenario: Scenario) -> State:
         """The first state, whether or not it keeps the limits."""
         wiring, locked = self._isolated(scenario.faults)
-        closed, load_kw = self._intact & ~locked, self.p_kw * scenario.load_scale
-        dark = grow_forest(wiring, closed).island != LIVE
+        closed, load_kw = self.intact_closed & ~locked, self.p_kw * scenario.load_scale
+        dark = _grow_forest(wiring, closed).island != LIVE
         outage = Outage(
             scenario.faults, wiring, locked, scenario.load_scale, load_kw, scenario.priority, dark
         )
@@ -103,14 +110,17 @@ class Simulator:
     ) -> State:
         flow = flow or self.engine.flow(closed, scale, outage.wiring.substations)
         load_kw = outage.load_kw if flow.fed is None else outage.load_kw * flow.fed
-        found = survey(outage.wiring, closed, outage.locked, load_kw, outage.priority)
-        return State(outage, closed, flow, *found, self._none_refused, None, scale, scenario)
+        buses, choices = len(scale), self.actions.choices
+        found = np.empty(buses, np.int64), np.empty(buses, np.bool_), np.empty(choices, np.bool_)
+        totals = _survey(outage.wiring, closed, outage.locked, load_kw, outage.priority, *found)
+        fields = outage, closed, flow, *found, *totals, self._none_refused, None, scale, scenario
+        return tuple.__new__(State, fields)  # quicker than State(...)
 
     def step(self, state: State, action: int) -> tuple[State, bool]:
         """The next state, and whether the action was denied."""
         if not action or not state.allowed[action]:
             return state if state.breach is None else state._replace(breach=None), action > 0
-        line, outage = self.switches[action - 1], state.outage
+        line, outage = self._operated[action][0], state.outage
         closed = state.closed.copy()
         closed[line] = not closed[line]
         flow = state.flow
@@ -119,12 +129,13 @@ class Simulator:
             if flow.verdict != HOLDS:
                 allowed, refused = state.allowed.copy(), state.refused.copy()
                 allowed[action], refused[action] = False, True
-                return state._replace(allowed=allowed, refused=refused, breach=flow), True
+                fields = *state[:5], allowed, *state[6:8], refused, flow, *state[10:]
+                return tuple.__new__(State, fields), True
         return self.state_of(outage, closed, state.scale, state.scenario, flow), False
 
     def needs_flow(self, state: State, action: int) -> bool:
         """An operation between dead buses changes no flow."""
-        one, other = self.ends[self.switches[action - 1]].tolist()
+        _, one, other = self._operated[action]
         return bool(state.live[one] or state.live[other])
 
     def voltages_pu(self, state: State) -> Floats:
@@ -144,12 +155,11 @@ class Simulator:
     def _isolated(self, faults: Faults) -> tuple[Wiring, Bools]:
         locked = np.zeros(len(self.ends), np.bool_)
         locked[list(faults)] = True
-        if not (inside := [line for line in faults if not self.is_switch[line]]):
+        sources = np.empty_like(self.wiring.substations)
+        count = _isolate(self.wiring, self.is_switch, self.section, locked, sources)
+        if count == len(sources):
             return self.wiring, locked
-        is_out = np.isin(self.section, self.section[self.ends[inside, 0]])
-        locked |= self.is_switch & is_out[self.ends].any(axis=1)
-        sources = self.wiring.substations
-        return self.wiring._replace(substations=sources[~is_out[sources]]), locked
+        return self.wiring._replace(substations=sources[:count]), locked
 
 
 def drawn_scale(outage: Outage, cold_load: Floats) -> Floats:

@@ -21,17 +21,42 @@ class Wiring(NamedTuple):
 
 @compiled
 def survey(
-    wiring: Wiring, closed: Bools, locked: Bools, load_kw: Floats, priority: Floats
-) -> tuple[Ints, Bools, Bools, float, float]:
-    """Give each bus's island, whether it is live, the action mask, and kW served and weighted."""
-    island = grow_forest(wiring, closed).island
-    live, allowed = np.empty(len(island), np.bool_), np.ones(len(wiring.switches) + 1, np.bool_)
+    wiring: Wiring,
+    closed: Bools,
+    locked: Bools,
+    load_kw: Floats,
+    priority: Floats,
+    island: Ints,
+    live: Bools,
+    allowed: Bools,
+) -> tuple[float, float]:
+    """Fill in each bus's island, whether it is live, and the mask. Give kW served and weighted."""
+    found, ends = grow_forest(wiring, closed).island, wiring.ends
+    allowed[0] = True
     for i, line in enumerate(wiring.switches):
-        joins_two = island[wiring.ends[line, 0]] != island[wiring.ends[line, 1]]
-        allowed[i + 1] = not locked[line] and (closed[line] or joins_two)
+        joins_two = found[ends[line, 0]] != found[ends[line, 1]]
+        allowed[i + 1] = (not locked[line]) & (closed[line] | joins_two)
     served_kw = weighted_kw = 0.0
     for bus in range(len(island)):
-        live[bus] = island[bus] == LIVE
+        island[bus], live[bus] = found[bus], found[bus] == LIVE
         served_kw += load_kw[bus] * live[bus]
         weighted_kw += load_kw[bus] * priority[bus] * live[bus]
-    return island, live, allowed, np.rint(served_kw * 1e6) / 1e6, np.rint(weighted_kw * 1e6) / 1e6
+    return np.rint(served_kw * 1e6) / 1e6, np.rint(weighted_kw * 1e6) / 1e6
+
+
+@compiled
+def isolate(wiring: Wiring, is_switch: Bools, section: Ints, locked: Bools, sources: Ints) -> int:
+    """`locked` holds the faults, and gains the switches round their sections.
+
+    The substations that stay in service go to `sources`, and their number is given.
+    """
+    is_out, ends = np.zeros(len(section) + 1, np.bool_), wiring.ends
+    for line in range(len(locked)):
+        is_out[section[ends[line, 0]]] |= locked[line] and not is_switch[line]
+    for line in wiring.switches:
+        locked[line] |= is_out[section[ends[line, 0]]] | is_out[section[ends[line, 1]]]
+    count = 0
+    for bus in wiring.substations:
+        sources[count] = bus
+        count += not is_out[section[bus]]
+    return count

@@ -63,8 +63,8 @@ class Policy:
         shape = (len(batch), problem.actions.choices)
         masks = np.broadcast_to(True if action_mask is None else action_mask, shape)
         if step is None and "step" in self.observation:
-            before = self.observation[: self.observation.index("step")]
-            shares = batch[:, sum(problem.parts[name].size for name in before)]
+            sizes = problem.observer(self.observation).sizes
+            shares = batch[:, sum(sizes[: self.observation.index("step")])]
             step = round(shares[0] * problem.steps) if np.ptp(shares) == 0 else None
         actions = self._agent.act(_PartialView(batch, masks.copy(), step))  # type: ignore[arg-type]
         return actions if np.ndim(observation) == 2 else _single(problem.actions.split(actions, 1))

@@ -1,0 +1,118 @@
+"""The parts of an observation, written by compiled code for one episode or for a batch."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from gridmend_envs.base.observer import Observation, Observer, Part
+from gridmend_envs.grid.jit import compiled, hot, inlined
+from gridmend_envs.grid.network import Bools, Floats, Ints
+from gridmend_envs.switching.scenario import CRITICAL, LARGEST
+from gridmend_envs.switching.simulator import Simulator, State
+
+MOST_FLOW = 1e7
+NAMES = (
+    *("lines", "locked", "denied", "loads", "cold"),
+    *("load_scale", "priority", "voltages", "flows", "step"),
+    # These follow from the others, in a form that a small network learns from sooner.
+    *("dark_load", "dark_worth", "drops"),
+)
+(
+    LINES, LOCKED, DENIED, LOADS, COLD, LOAD_SCALE, PRIORITY, VOLTAGES, FLOWS, STEP,
+    DARK_LOAD, DARK_WORTH, DROPS,
+) = range(len(NAMES))  # fmt: skip
+
+
+class Layout(NamedTuple):
+    parts: Ints  # for each: its place in NAMES, and where it starts and stops
+    steps: int
+    mean_kw: float
+    per_kw: float  # one over the feeder's load
+    per_kvar: float
+    v_substation: float
+    room_pu: float
+
+
+class SwitchingObserver(Observer):
+    def __init__(self, simulator: Simulator, names: str | Sequence[str]) -> None:
+        buses, lines, limits = len(simulator.p_kw), len(simulator.ends), simulator.limits
+        offered = {
+            "lines": Part(lines, 0.0, 1.0),
+            "locked": Part(lines, 0.0, 1.0),
+            "denied": Part(len(simulator.switches), 0.0, 1.0),
+            "loads": Part(buses, 0.0, 1.0),
+            "cold": Part(buses, 0.0, 1.0),
+            "load_scale": Part(buses, 0.0, LARGEST["load_scale"]),
+            "priority": Part(buses, 0.0, LARGEST["priority"] / CRITICAL),
+            "voltages": Part(buses, 0.0, 2.0),
+            "flows": Part(2 * lines, -MOST_FLOW, MOST_FLOW),
+            "dark_load": Part(buses, -MOST_FLOW, MOST_FLOW),
+            "dark_worth": Part(buses, -MOST_FLOW, MOST_FLOW),
+            "drops": Part(buses, -MOST_FLOW, MOST_FLOW),
+            "step": Part(1, 0.0, 1.0),
+        }
+        super().__init__(offered, names)
+        stops = np.cumsum(self.sizes)
+        kinds = [NAMES.index(name) for name in self.names]
+        kw, kvar = (float(np.abs(load).sum()) or 1.0 for load in (simulator.p_kw, simulator.q_kvar))
+        self._size = int(stops[-1])
+        self.layout = Layout(
+            np.column_stack([kinds, stops - self.sizes, stops]),
+            simulator.steps,
+            *(kw / buses, 1 / kw, 1 / kvar),
+            float(limits.v_substation),
+            float(max(limits.v_substation - limits.v_min, 0.001)),
+        )
+
+    def __call__(self, state: State, step: int) -> Observation:
+        seen, outage = np.empty(self._size, np.float32), state.outage
+        flags = state.closed, outage.locked, state.refused, state.served, state.live, outage.cold
+        numbers = outage.load_scale, outage.load_kw, outage.priority, state.flow.measured
+        _observe(self.layout, flags, numbers, step, seen)
+        return seen
+
+
+@inlined
+def _copy(numbers: np.ndarray, out: Observation) -> None:
+    for i in range(len(out)):
+        out[i] = numbers[i]
+
+
+@compiled
+def observe(
+    layout: Layout,
+    flags: tuple[Bools, ...],
+    numbers: tuple[Floats, ...],
+    step: int,
+    seen: Observation,
+) -> None:
+    closed, locked, refused, served, live, cold = flags
+    load_scale, load_kw, priority, measured = numbers
+    buses, lines = len(live), len(closed)
+    for part in range(len(layout.parts)):
+        kind, out = layout.parts[part, 0], seen[layout.parts[part, 1] : layout.parts[part, 2]]
+        if kind <= COLD:
+            _copy((closed, locked, refused[1:], served, cold)[kind], out)
+        elif kind in (LOAD_SCALE, VOLTAGES):
+            _copy(load_scale if kind == LOAD_SCALE else measured, out)
+        elif kind == PRIORITY:
+            for bus in range(buses):
+                out[bus] = priority[bus] / CRITICAL
+        elif kind == FLOWS:
+            flows = measured[buses:]
+            for i in range(2 * lines):
+                out[i] = flows[i] * (layout.per_kw if i < lines else layout.per_kvar)
+        elif kind == STEP:
+            out[0] = step / layout.steps
+        elif kind == DROPS:
+            for bus in range(buses):
+                out[bus] = (layout.v_substation - measured[bus]) * live[bus] / layout.room_pu
+        else:
+            for bus in range(buses):
+                dark = 0.0 if live[bus] else load_kw[bus] / layout.mean_kw
+                is_worth = dark and kind == DARK_WORTH
+                out[bus] = np.arcsinh(dark * priority[bus]) / 2 if is_worth else dark
+
+
+_observe = hot(observe)
