@@ -96,7 +96,7 @@ class PlainProblem(Problem):
             closings, _ = best_closings(simulator, simulator.reset(scenario), simulator.steps)
             return Plan(closings + (0,) * (simulator.steps - len(closings)))
 
-        from gridmend_envs.pickup.mip.expert import solve_expert  # Pyomo is slow to import
+        from gridmend_envs.pickup.expert import solve_expert  # Pyomo is slow to import
 
         closings, var, objective_w = solve_expert(simulator, scenario)
         var += var[-1:] * (simulator.steps - len(var))
