@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridmend_envs.grid.jit import compiled, inner
+from gridmend_envs.grid.jit import compiled, leaf
 from gridmend_envs.grid.network import MPU, TOLERANCE, Bools, Floats, Ints, Network
 from gridmend_envs.grid.topology import Forest, grow_forest
 
@@ -10,7 +10,7 @@ P, Q, DROP = 0, 1, 2
 """Rows of a flow array: the kW and kvar that enter each bus, and its mpu below the substation."""
 
 
-@inner
+@leaf
 def sweep(
     net: Network, forest: Forest, buses: Ints, served: Bools, var_kvar: Floats, flow: Floats
 ) -> bool:

@@ -5,9 +5,11 @@ from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple
 
+import numpy as np
+
 from gridmend_envs.base.deadline import Deadline
 from gridmend_envs.grid.feeder import Faults
-from gridmend_envs.grid.network import Bools
+from gridmend_envs.grid.network import Bools, Floats
 from gridmend_envs.grid.topology import LIVE, allowed_actions, grow_forest
 from gridmend_envs.pickup.search import Closings, joining_actions
 from gridmend_envs.pickup.simulator import Simulator
@@ -16,11 +18,23 @@ EQUAL_W = 0.5
 """Plans whose objectives are this close are equal."""
 
 
+MOVE_W_PER_KVAR = 10.0
+"""hExp's price for moving a capacitor: 0.01 MW for each MVar."""
+
+Commands = Floats
+"""Each capacitor's share of its rating, in each period."""
+
+
 class Topology(NamedTuple):
     closed: Bools
     live: Bools
     most_w: float
     actions: list[int]
+
+
+def move_premiums(periods: int, capacitors: int) -> Floats:
+    """Of equal dispatches, these prefer the one that moves latest, and the earliest capacitors."""
+    return 100 * (1 + 1e-6 * np.add.outer(np.arange(periods)[::-1], np.sqrt(np.arange(capacitors))))
 
 
 def rank(closings: Closings) -> tuple[int, Closings]:

@@ -13,6 +13,7 @@ from gridmend_envs.base.view import Tally
 from gridmend_envs.errors import InputError
 from gridmend_envs.grid.feeder import RULES_VERSION, TIME_LIMIT_S, Faults, Feeder, Limits
 from gridmend_envs.grid.network import Bools, Floats
+from gridmend_envs.pickup.expert import solve_expert
 from gridmend_envs.pickup.report import episode_report
 from gridmend_envs.pickup.search import action_value_w, best_closings
 from gridmend_envs.pickup.seen import PickupObserver, PickupView
@@ -95,8 +96,6 @@ class PlainProblem(Problem):
         if self.planner(planner) == "expert":
             closings, _ = best_closings(simulator, simulator.reset(scenario), simulator.steps)
             return Plan(closings + (0,) * (simulator.steps - len(closings)))
-
-        from gridmend_envs.pickup.expert import solve_expert  # Pyomo is slow to import
 
         closings, var, objective_w = solve_expert(simulator, scenario)
         var += var[-1:] * (simulator.steps - len(var))

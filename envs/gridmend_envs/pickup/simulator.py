@@ -11,6 +11,7 @@ from gridmend_envs.base.deadline import Deadline, OutOfTime
 from gridmend_envs.errors import InputError, SolveError
 from gridmend_envs.grid.feeder import TIME_LIMIT_S, Faults, Feeder, Limits, Number
 from gridmend_envs.grid.flow import ac_voltages, linear_flow
+from gridmend_envs.grid.jit import hot
 from gridmend_envs.grid.network import MPU, Bools, Floats, Ints, Network, build_network
 from gridmend_envs.grid.topology import LIVE, allowed_actions, grow_forest
 from gridmend_envs.pickup.fast.pickup import pick_up, served_kw
@@ -24,6 +25,8 @@ QUICK_WORK = 200_000
 
 SLOW_S, MOST_REMEMBERED = 0.02, 512
 """Training meets the same states again and again, so the rare slow solve is remembered."""
+
+_pick_up = hot(pick_up)
 
 Solver = Literal["fast", "mip"]
 
@@ -149,7 +152,7 @@ class Simulator:
         """A bound on what these switches can serve after `start`, were capacitors free to move."""
         free = self.network._replace(deviation_w_per_kvar=self._no_var)
         problem = free, closed, start.served, start.live, self._no_var, self.hybrid
-        answer = pick_up(*problem, self._quick_work)
+        answer = _pick_up(*problem, self._quick_work)
         if not answer[0]:
             answer = self._searched_long(problem, deadline) or answer
         proven, served, _, live, *_ = answer
@@ -221,7 +224,7 @@ class Simulator:
             return self._remembered[key()]
         started, state = time.perf_counter(), None
         problem = self.network, closed, locked, settled, command_kvar, hybrid
-        if self.solver == "fast" and (answer := pick_up(*problem, self._quick_work))[0]:
+        if self.solver == "fast" and (answer := _pick_up(*problem, self._quick_work))[0]:
             state = State._make((faults, closed, *answer[1:], answer[-1]))
         else:
             try:

@@ -1,5 +1,6 @@
 import itertools
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -50,6 +51,25 @@ def test_mip_expert_matches_the_literal_model(seed, hybrid):
     expected = literal.expert_objective_mw(problem.simulator, problem.reset(faults))
     plan = problem.plan(faults, "mip-expert")
     assert plan.objective_mw == pytest.approx(expected, abs=1e-5)
+
+
+@given(seeds)
+@settings(max_examples=40)
+def test_hexp_plans_alike_with_either_solver(seed):
+    feeder, limits, faults, _ = oracle.random_case(seed, capacitors=True)
+    fast, mip = (HybridProblem(feeder, limits, solver=s).plan(faults) for s in ("fast", "mip"))
+    assert fast.actions == mip.actions
+    assert fast.objective_mw == pytest.approx(mip.objective_mw, abs=1e-7)
+
+
+def test_hexp_gives_highs_the_orders_that_it_cannot_prove(monkeypatch):
+    problem, faults = HybridProblem(load_feeder("bw33")), (1, 8)
+    compiled = problem.plan(faults)
+    monkeypatch.setattr("gridmend_envs.pickup.fast.order.MOST_WORK", 0)
+    by_highs = problem.plan(faults)
+    assert (by_highs.actions, by_highs.objective_mw) == (compiled.actions, compiled.objective_mw)
+    assert np.array(by_highs.var) == pytest.approx(np.array(compiled.var), abs=1e-8)
+    assert 0 < compiled.var[-1][3] < 1
 
 
 @given(seeds)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridmend_envs.grid.jit import YES, inner
+from gridmend_envs.grid.jit import YES, compiled, leaf
 from gridmend_envs.grid.network import TOLERANCE, Bools, Floats, Ints
 from gridmend_envs.pickup.fast.presolve import (
     dominance,
@@ -44,57 +44,67 @@ class Search(NamedTuple):
     step_w: float
     beats: Bools
     best: Floats
+    x: Floats  # the solution in hand
     nodes_left: Ints  # one number, below zero once the search has given up
     work: Ints
 
 
-@inner
+@compiled
 def maximise(
-    value_w: Floats, rows: Floats, room: Floats, whole: int, work: Ints, best: Floats
-) -> bool:
+    value_w: Floats,
+    rows: Floats,
+    room: Floats,
+    whole: int,
+    least_w: float,
+    work: Ints,
+    best: Floats,
+) -> float:
     """Maximise value_w @ x under rows @ x <= room, for x in [0, 1] and whole in its first items.
 
     Totals count in whole watts, and of equal ones the lexicographically greatest wins.
-    Write it to `best` and return True; or return False if it was not proven within `work[0]`.
+    Write it to `best` and give its total: -inf if none reaches `least_w`, and NaN if it was not
+    proven within `work[0]`. `rows` and `room` are overwritten.
     """
     if len(room) ** 2 * len(value_w) > CELLS_PER_WORK**2 * work[0]:
-        return False
+        return np.nan
     if len(room) > 8:
         rows, room = without_implied_rows(rows, room)
     height = len(room)
     if (whole + 2) * (height + 1) * (len(value_w) + 1) > min(
         MAX_TABLE_CELLS, CELLS_PER_WORK * work[0]
     ):
-        return False
+        return np.nan
     nodes = root_node(value_w, rows, room, whole + 2)
     fix_obvious(nodes, value_w, rows, room, whole)
-    if reoptimise(nodes, ROOT, -np.inf) != SOLVED:
-        return False
+    status = reoptimise(nodes, ROOT, least_w - 0.5)
+    if status != SOLVED:
+        return np.nan if status == STALLED else -np.inf
     max_nodes, step_w = work[0] // (height + 1), least_gain_w(nodes, value_w, whole)
     nodes_left = np.empty(1, np.int64)
     nodes_left[0] = min(FIRST_DIVE, max_nodes)
     beats = dominance(value_w, rows, whole)
-    search = Search(value_w, rows, room, whole, step_w, beats, best, nodes_left, work)
+    search = Search(
+        value_w, rows, room, whole, step_w, beats, best, np.empty(len(best)), nodes_left, work
+    )
 
     copy_down(nodes, ROOT)
-    best_w = _improve(search, nodes, -np.inf, np.inf)
+    best_w = _improve(search, nodes, least_w, np.inf)
     settled, nodes_left[0] = nodes_left[0] >= 0, max_nodes
     # A search that must come close to the bound fixes most items at once. So ask for nearly
     # all of it, and then for less and less, rather than climb from a poor first answer.
     bound_w = nodes.table[0, height, 0]
-    gap_w = max((bound_w - max(best_w, 0.0)) / 64, step_w)
+    gap_w = max((bound_w - max(best_w, least_w, 0.0)) / 64, step_w)
     while not settled and nodes_left[0] >= 0:
-        needed_w = max(bound_w - gap_w, best_w + step_w)
+        needed_w = max(bound_w - gap_w, best_w + step_w, least_w)
         copy_down(nodes, ROOT)
         best_w = max(best_w, _improve(search, nodes, needed_w, np.inf))
-        settled, gap_w = needed_w <= best_w + step_w, 1.5 * gap_w
-    if nodes_left[0] < 0 or best_w == -np.inf:
-        return False
-    _prefer_earliest(search, nodes, best_w)
-    return bool(nodes_left[0] >= 0)
+        settled, gap_w = needed_w <= max(best_w + step_w, least_w), 1.5 * gap_w
+    if nodes_left[0] >= 0 and best_w > -np.inf:
+        _prefer_earliest(search, nodes, best_w)
+    return best_w if nodes_left[0] >= 0 else np.nan
 
 
-@inner
+@leaf
 def _prefer_earliest(search: Search, nodes: Nodes, best_w: float) -> None:
     """Go through the items in order, and take each one that some optimum still has."""
     for item in range(search.whole):
@@ -113,10 +123,10 @@ def _prefer_earliest(search: Search, nodes: Nodes, best_w: float) -> None:
             fix_item(nodes, ROOT, item, search.best[item] == 1.0)
 
 
-@inner
+@leaf
 def _improve(search: Search, nodes: Nodes, needed_w: float, enough_w: float) -> float:
     """Search below the node at depth 1 for totals of `needed_w` or more, and give the best."""
-    value_w, rows, room, whole, step_w, beats, best, nodes_left, work = search
+    value_w, rows, room, whole, step_w, beats, best, x, nodes_left, work = search
     found_w, depth = -np.inf, ROOT + 1
     while depth > 0 and found_w < enough_w and nodes_left[0] >= 0:
         nodes_left[0] = nodes_left[0] - 1 if work[0] else -1
@@ -134,7 +144,7 @@ def _improve(search: Search, nodes: Nodes, needed_w: float, enough_w: float) -> 
             depth += 1
             _decide(nodes, depth, item, taken, beats)
             continue
-        x = _solution(nodes, depth, whole)
+        _read_solution(nodes, depth, whole, x)
         total_w = 0.5
         for j in range(len(x)):
             total_w += value_w[j] * x[j]
@@ -149,7 +159,7 @@ def _improve(search: Search, nodes: Nodes, needed_w: float, enough_w: float) -> 
     return found_w
 
 
-@inner
+@leaf
 def _decide(nodes: Nodes, depth: int, item: int, taken: bool, beats: Bools) -> None:
     fix_item(nodes, depth, item, taken)
     for other in range(len(beats)):
@@ -157,7 +167,7 @@ def _decide(nodes: Nodes, depth: int, item: int, taken: bool, beats: Bools) -> N
             fix_item(nodes, depth, other, taken)
 
 
-@inner
+@leaf
 def _fix_costly(nodes: Nodes, depth: int, spare_w: float, whole: int) -> None:
     """Fix each item whose reduced cost is more than the bound has to spare."""
     objective = nodes.basic.shape[1]
@@ -166,7 +176,7 @@ def _fix_costly(nodes: Nodes, depth: int, spare_w: float, whole: int) -> None:
             drop_column(nodes, depth, j)
 
 
-@inner
+@leaf
 def _choose_branch(nodes: Nodes, depth: int, value_w: Floats, whole: int) -> tuple[int, bool]:
     """The split item whose rounding, either way, lowers the bound most; and its cheaper side."""
     table, objective = nodes.table, nodes.basic.shape[1]
@@ -191,9 +201,8 @@ def _choose_branch(nodes: Nodes, depth: int, value_w: Floats, whole: int) -> tup
     return chosen, taken
 
 
-@inner
-def _solution(nodes: Nodes, depth: int, whole: int) -> Floats:
-    x = np.empty(nodes.fixed.shape[1])
+@leaf
+def _read_solution(nodes: Nodes, depth: int, whole: int, x: Floats) -> None:
     for item in range(len(x)):
         x[item] = nodes.complemented[depth, item]
     for i in range(nodes.basic.shape[1]):
@@ -201,10 +210,9 @@ def _solution(nodes: Nodes, depth: int, whole: int) -> Floats:
         if item < len(x):
             level = min(max(nodes.table[depth, i, 0], 0.0), 1.0)
             x[item] = abs(x[item] - (np.floor(level + 0.5) if item < whole else level))
-    return x
 
 
-@inner
+@leaf
 def _holds(rows: Floats, room: Floats, x: Floats) -> bool:
     """Check on the original rows, which no rounding in the pivots has touched."""
     for i in range(len(room)):

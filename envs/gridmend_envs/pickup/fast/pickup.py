@@ -103,7 +103,7 @@ def _shed(
     sweep(net, forest, branch, served, var_kvar, flow)
     rows, room = knapsack_rows(net, forest, branch, flow, at[:items], adds)
     x = np.empty(items)
-    if not maximise(value_w[:items], rows, room, loads, work, x):
+    if not maximise(value_w[:items], rows, room, np.int64(loads), -np.inf, work, x) > -np.inf:
         return False
     for item in range(loads):
         served[at[item]] = x[item] == 1.0

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from gridmend_envs.grid.jit import inner
+from gridmend_envs.grid.jit import inner, leaf
 from gridmend_envs.grid.network import Bools, Floats
 from gridmend_envs.pickup.fast.simplex import EPSILON, ROOT, Nodes, fix_item
 
@@ -48,7 +48,7 @@ def fix_obvious(nodes: Nodes, value_w: Floats, rows: Floats, room: Floats, whole
             fix_item(nodes, ROOT, item, is_free)
 
 
-@inner
+@leaf
 def least_gain_w(nodes: Nodes, value_w: Floats, whole: int) -> float:
     """The step between totals: if all loads are multiples of 5 kW, no set wins by less."""
     divisor = 0

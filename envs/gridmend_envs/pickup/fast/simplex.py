@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridmend_envs.grid.jit import ZERO, inner
+from gridmend_envs.grid.jit import ZERO, inner, leaf
 from gridmend_envs.grid.network import Bools, Floats, Ints
 
 EPSILON = 1e-9
@@ -56,7 +56,7 @@ def root_node(value: Floats, rows: Floats, room: Floats, depths: int) -> Nodes:
     return nodes
 
 
-@inner
+@leaf
 def copy_down(nodes: Nodes, depth: int) -> None:
     table, basic, column, complemented, fixed = nodes
     width = column[depth, 0]
@@ -72,7 +72,7 @@ def copy_down(nodes: Nodes, depth: int) -> None:
         fixed[depth + 1, item] = fixed[depth, item]
 
 
-@inner
+@leaf
 def complement_column(nodes: Nodes, depth: int, j: int) -> None:
     table = nodes.table
     for i in range(table.shape[1]):
@@ -81,7 +81,7 @@ def complement_column(nodes: Nodes, depth: int, j: int) -> None:
     nodes.complemented[depth, nodes.column[depth, j]] ^= True
 
 
-@inner
+@leaf
 def _mirror_row(nodes: Nodes, depth: int, i: int) -> None:
     """Measure a basic item from its other bound. A fixed item's two bounds are both zero."""
     for j in range(nodes.column[depth, 0]):
@@ -92,7 +92,7 @@ def _mirror_row(nodes: Nodes, depth: int, i: int) -> None:
         nodes.complemented[depth, item] ^= True
 
 
-@inner
+@leaf
 def drop_column(nodes: Nodes, depth: int, j: int) -> None:
     """Fix a column's item where it stands."""
     table, column = nodes.table, nodes.column
@@ -104,7 +104,7 @@ def drop_column(nodes: Nodes, depth: int, j: int) -> None:
         table[depth, i, j] = table[depth, i, last]
 
 
-@inner
+@leaf
 def fix_item(nodes: Nodes, depth: int, item: int, taken: bool) -> None:
     must_turn = nodes.complemented[depth, item] != taken
     for i in range(nodes.basic.shape[1]):
@@ -121,7 +121,7 @@ def fix_item(nodes: Nodes, depth: int, item: int, taken: bool) -> None:
             return
 
 
-@inner
+@leaf
 def reoptimise(nodes: Nodes, depth: int, cutoff: float) -> int:
     """Pivot until the LP is solved, or is shown to be infeasible or worth less than `cutoff`."""
     table, basic, column, _, fixed = nodes
@@ -150,7 +150,7 @@ def reoptimise(nodes: Nodes, depth: int, cutoff: float) -> int:
     return STALLED
 
 
-@inner
+@leaf
 def _entering_column(nodes: Nodes, depth: int, row: int) -> int:
     """The cheapest column to mend a row. Items too small to mend it move to their other bound."""
     table, column = nodes.table, nodes.column
@@ -166,7 +166,7 @@ def _entering_column(nodes: Nodes, depth: int, row: int) -> int:
         complement_column(nodes, depth, best)
 
 
-@inner
+@leaf
 def _pivot(nodes: Nodes, depth: int, row: int, entering: int) -> None:
     table, basic, column = nodes.table, nodes.basic, nodes.column
     width = column[depth, 0]

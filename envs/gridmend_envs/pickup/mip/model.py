@@ -9,12 +9,10 @@ from typing import Any
 import pyomo.environ as pyo
 
 from gridmend_envs.grid.network import Network
+from gridmend_envs.pickup.orders import MOVE_W_PER_KVAR
 
 Model = Any
 """A Pyomo model or block, whose components are attached at run time."""
-
-MOVE_W_PER_KVAR = 10.0
-"""hExp's price for moving a capacitor: 0.01 MW for each MVar."""
 
 
 def add_grid_state(m: Model, net: Network, hybrid: bool) -> None:

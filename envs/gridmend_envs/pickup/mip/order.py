@@ -7,8 +7,8 @@ import numpy as np
 from gridmend_envs.grid.feeder import Feeder, Limits
 from gridmend_envs.grid.network import Floats, build_network
 from gridmend_envs.pickup.mip.highs import Matrices, Problem
-from gridmend_envs.pickup.mip.model import MOVE_W_PER_KVAR, expert_model
-from gridmend_envs.pickup.orders import EQUAL_W, Orders
+from gridmend_envs.pickup.mip.model import expert_model
+from gridmend_envs.pickup.orders import EQUAL_W, MOVE_W_PER_KVAR, Commands, Orders, move_premiums
 from gridmend_envs.pickup.search import Closings
 from gridmend_envs.pickup.simulator import Simulator
 
@@ -54,17 +54,12 @@ class MipOrder:
                 return float(self._matrices.cost @ x)
             self._problem.forbid(self._served, served)
 
-    def commands(self) -> tuple[tuple[float, ...], ...]:
-        """Of equal dispatches, the one that moves latest and moves the earliest capacitors."""
-        if not self._simulator.hybrid:
-            return ()
+    def commands(self) -> Commands:
         moves = self._matrices.columns(self._matrices.model.move_kvar.values())
-        periods, capacitors = len(self._var) - 1, len(self._var[0])
-        premium = np.add.outer(np.arange(periods)[::-1], np.sqrt(np.arange(capacitors)))
+        premiums = move_premiums(len(self._var) - 1, len(self._var[0]))
         cost: Floats = np.zeros_like(self._matrices.cost)
-        cost[moves] = -100 * MOVE_W_PER_KVAR * (1 + 1e-6 * premium.ravel())
+        cost[moves] = -MOVE_W_PER_KVAR * premiums.ravel()
         self._problem.maximise(cost)
         x = self._problem.solve()
         assert x is not None, "only the objective changed"
-        shares = [x[var] / self._simulator.rating_kvar for var in self._var[1:]]
-        return tuple(tuple((share.clip(-1, 1).round(9) + 0.0).tolist()) for share in shares)
+        return np.array([x[var] / self._simulator.rating_kvar for var in self._var[1:]])
