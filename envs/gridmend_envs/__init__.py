@@ -8,8 +8,9 @@ from gridmend_envs.errors import InputError, SolveError
 from gridmend_envs.grid.feeder import RULES_VERSION, Feeder
 from gridmend_envs.pickup.wrappers import FlatHybridAction
 from gridmend_envs.readers import load_feeder
+from gridmend_envs.vector import make_vector
 
-__all__ = ["Feeder", "FlatHybridAction", "InputError", "SolveError", "load_feeder"]
+__all__ = ["Feeder", "FlatHybridAction", "InputError", "SolveError", "load_feeder", "make_vector"]
 
 for _name, _class, _options in (
     ("Restore", "pickup.env:RestoreEnv", {}),
@@ -22,7 +23,11 @@ for _name, _class, _options in (
     ("Switch119", "switching.env:SwitchEnv", {"feeder": "zh119"}),
 ):
     gymnasium.register(
-        f"GridMend/{_name}-v{RULES_VERSION}", f"gridmend_envs.{_class}", kwargs=_options
+        f"GridMend/{_name}-v{RULES_VERSION}",
+        f"gridmend_envs.{_class}",
+        kwargs=_options,
+        # Programs rely on what `make_vec` gives for the paper's ids, and this would change it.
+        vector_entry_point=f"gridmend_envs.vector:{_name}" if "Switch" in _name else None,
     )
 
 

@@ -1,6 +1,6 @@
 """The forms of an action: for one episode, for a batch, and as one flat row."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
 from operator import index
 from typing import Any
 
@@ -41,8 +41,7 @@ class SwitchActions:
             )
         return choice
 
-    def split(self, actions: Actions, batch: int) -> list[Action]:
-        """Check a batch, and give each episode's action."""
+    def checked_batch(self, actions: Any, batch: int) -> Any:
         if isinstance(actions, Mapping):
             raise InputError("on this task a policy must return an array of integer actions")
         choices = np.asarray(actions)
@@ -50,7 +49,15 @@ class SwitchActions:
             raise InputError(
                 f"a policy must give one action for each of {batch}, not {choices.shape}"
             )
-        return [SwitchActions.checked(self, choice) for choice in choices.tolist()]
+        is_whole = choices.dtype.kind in "iub"
+        if not is_whole or (batch and choices.astype(np.uint64).max() >= self.choices):
+            for choice in choices.tolist():
+                SwitchActions.checked(self, choice)
+        return choices.astype(np.int64)
+
+    def split(self, actions: Actions, batch: int) -> list[Action]:
+        """Check a batch, and give each episode's action."""
+        return self.checked_batch(actions, batch).tolist()  # type: ignore[no-any-return]
 
     def joined(self, actions: Sequence[Action]) -> Actions:
         """The batch of these actions."""
@@ -83,13 +90,22 @@ class HybridActions(SwitchActions):
         tie = super().checked(action["tie"])
         return {"tie": tie, "var": checked_shares(action["var"], self.capacitors)}
 
-    def split(self, actions: Actions, batch: int) -> list[Action]:
+    def checked_batch(self, actions: Any, batch: int) -> Any:
         if not isinstance(actions, Mapping) or not actions.keys() >= {"tie", "var"}:
             raise InputError("on this task a policy must return a dict of 'tie' and 'var'")
-        if len(actions["var"]) != batch:
+        ties, var = super().checked_batch(actions["tie"], batch), actions["var"]
+        if not isinstance(var, Sized) or len(var) != batch:
             raise InputError(f"a policy must give one var command for each of {batch}")
-        pairs = zip(super().split(actions["tie"], batch), actions["var"], strict=True)
-        return [{"tie": tie, "var": checked_shares(var, self.capacitors)} for tie, var in pairs]
+        table: Any = var
+        is_table = isinstance(var, np.ndarray) and var.shape == (batch, self.capacitors)
+        if not (is_table and table.dtype.kind == "f" and np.abs(table).max(initial=0) <= 1):
+            table = [checked_shares(shares, self.capacitors) for shares in table]
+        return {"tie": ties, "var": np.array(table, np.float64)}
+
+    def split(self, actions: Actions, batch: int) -> list[Action]:
+        checked = self.checked_batch(actions, batch)
+        pairs = zip(checked["tie"].tolist(), checked["var"], strict=True)
+        return [{"tie": tie, "var": var} for tie, var in pairs]
 
     def joined(self, actions: Sequence[Action]) -> Actions:
         if not isinstance(actions[0], Mapping):

@@ -6,17 +6,22 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import gymnasium
+import numpy as np
 
 from gridmend_envs.base.actions import Action, SwitchActions
+from gridmend_envs.base.crew import Crew
 from gridmend_envs.base.observer import Observation, Observer
 from gridmend_envs.base.plan import Plan, Planner
 from gridmend_envs.base.splits import Split
 from gridmend_envs.base.view import GridView, Tally
+from gridmend_envs.errors import InputError, suggest
 from gridmend_envs.grid.feeder import Faults, Feeder, Limits
 from gridmend_envs.grid.network import Bools, Floats
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from gridmend_envs.base.batch import Batch
 
 ONE_WATT_MW = 1e-6
 
@@ -25,6 +30,14 @@ Scenario = Hashable
 
 State = Any
 """One moment of an episode, with `scenario`, `faults`, `allowed`, `served_kw` and `weighted_kw`."""
+
+
+Given = Mapping[str, Floats]
+"""The parts of a scenario, beside its faults, that a reset names."""
+
+Info = dict[str, Any]
+MOST_DRAWS = 100
+_NO_NUMBERS = np.zeros(0)
 
 
 @dataclass(frozen=True)
@@ -82,6 +95,9 @@ class Problem(ABC):
     default_observation: ClassVar[tuple[str, ...]]
     option_names: ClassVar[tuple[str, ...]] = ()
     """The keywords that it takes beside those of every problem."""
+
+    scenario_parts: ClassVar[tuple[str, ...]] = ()
+    """The reset options beside `faults`."""
 
     plans_at_once: ClassVar[Mapping[Planner, int]]
     """How many plans a worker is given in one call: a few seconds' worth."""
@@ -155,6 +171,45 @@ class Problem(ABC):
     def with_loads(self, scenario: Scenario, scale: Floats) -> "tuple[Problem, Scenario]":
         """The same scenario with each bus's load multiplied."""
 
+    def checked_options(self, options: Mapping[str, Any]) -> tuple[Faults | None, Given]:
+        """The faults and the other parts that a reset's options name."""
+        known = ("faults", *self.scenario_parts)
+        for key in options:
+            if key not in known:
+                raise InputError(f"unknown reset option {key!r}; {suggest(key, known)}")
+        named = options.get("faults")
+        return None if named is None else self.feeder.fault_positions(named), {}
+
+    def uniforms_needed(self, named: Faults | None, given: Given) -> int:
+        """How many random numbers complete a scenario, once it has its faults."""
+        return 0
+
+    def drawn(
+        self,
+        named: Faults | None,
+        draw_faults: Callable[[], Faults],
+        given: Given,
+        rng: np.random.Generator,
+    ) -> State:
+        """The first state of a scenario that is drawn again for as long as it breaks a limit."""
+        count = self.uniforms_needed(named, given)
+        for _ in range(MOST_DRAWS if count else 1):
+            faults = draw_faults() if named is None else named
+            state = self.first_state(faults, given, rng.random(count) if count else _NO_NUMBERS)
+            if self.holds(state):
+                return state
+        raise self.refusal(state)
+
+    def first_state(self, faults: Faults, given: Given, uniforms: Floats) -> State:
+        """Whether or not it keeps the limits."""
+        return self.reset(faults)
+
+    def holds(self, first: State) -> bool:
+        return True
+
+    def refusal(self, first: State) -> InputError:
+        return InputError("the first state breaks a limit")
+
     # Episodes
 
     @abstractmethod
@@ -163,6 +218,13 @@ class Problem(ABC):
     @abstractmethod
     def step(self, state: State, action: Action) -> tuple[State, bool]:
         """The next state, and whether the action, which must have been checked, was denied."""
+
+    @abstractmethod
+    def info(self, state: State, action: Action | None, denied: bool) -> Info:
+        """What an environment tells of a step. `action` is None after reset."""
+
+    @abstractmethod
+    def batch(self, observer: Observer, size: int, crew: Crew) -> "Batch": ...
 
     def played(self, start: State, actions: Iterable[Action]) -> Episode:
         episode = Episode([start], [], [])

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from gymnasium.spaces import Box, Dict, Discrete
+from gymnasium.spaces import Box, Dict, Discrete, MultiDiscrete, Space
+from gymnasium.vector.utils import batch_space
 
 
 class MaskedDiscrete(Discrete):
@@ -31,3 +32,21 @@ class MaskedScores(Box):
         if mask is not None:
             action[: len(mask)][~np.asarray(mask, bool)] = -1.0
         return action
+
+
+class MaskedChoices(MultiDiscrete):
+    """A choice for each environment of a batch."""
+
+    def sample(self, mask: Any = None, *others: Any, **options: Any) -> Any:
+        if isinstance(mask, np.ndarray) and mask.ndim == 2:
+            return (self.np_random.random(mask.shape) * mask).argmax(axis=1)
+        return super().sample(mask, *others, **options)
+
+
+def batched(space: Space[Any], size: int) -> Space[Any]:
+    """Gymnasium's batch of an action space, which takes a mask with a row for each environment."""
+    if isinstance(space, Dict):
+        return MaskedDict({name: batched(part, size) for name, part in space.items()})
+    if isinstance(space, Discrete):
+        return MaskedChoices(np.full(size, space.n))
+    return batch_space(space, size)

@@ -62,6 +62,22 @@ def linear_flow(
 
 
 @compiled
+def linear_flows(
+    net: Network, closed: Bools, served: Bools, var_kvar: Floats
+) -> tuple[Floats, Floats]:
+    """The flows and drops of `linear_flow`, for each row of the arrays."""
+    line_flows, drops = np.empty((len(closed), 2, closed.shape[1])), np.empty(served.shape)
+    for row in range(len(closed)):
+        line_flow, drop, _ = linear_flow(net, closed[row], served[row], var_kvar[row])
+        for line in range(closed.shape[1]):
+            for kind in (P, Q):
+                line_flows[row, kind, line] = line_flow[kind, line]
+        for bus in range(len(drop)):
+            drops[row, bus] = drop[bus]
+    return line_flows, drops
+
+
+@compiled
 def ac_voltages(
     net: Network, closed: Bools, served: Bools, var_kvar: Floats, v_substation: float
 ) -> Floats:

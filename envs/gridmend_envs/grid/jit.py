@@ -58,11 +58,17 @@ def hot(function: Function) -> Function:
     return cast(Function, call)
 
 
-def compiled(function: Function) -> Function:
+def compiled(function: Function, makes_arrays: bool = True) -> Function:
     # Numba renews a cache when the function's own file changes, but not when a callee's does.
     function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename).parent)}"
-    options = {"error_model": "numpy", "nogil": True}  # so that another thread can watch the clock
+    # Without the GIL, another thread can watch the clock, or share the work.
+    options = {"error_model": "numpy", "nogil": True, "_nrt": makes_arrays}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # neither the install nor the user's cache folder can be written
         return cast(Function, numba.njit(**options)(function))
+
+
+def kernel(function: Function) -> Function:
+    """A hot function that makes no array. No references to its arguments are then counted."""
+    return hot(compiled(function, makes_arrays=False))

@@ -1,14 +1,13 @@
 """The Gymnasium environments of the paper's problems."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, ClassVar, Literal
+from collections.abc import Iterable, Sequence
+from typing import ClassVar, Literal
 
 import numpy as np
 
-from gridmend_envs.base.actions import Action
-from gridmend_envs.base.env import GridEnv, Info
+from gridmend_envs.base.env import GridEnv
 from gridmend_envs.base.splits import Split
-from gridmend_envs.grid.feeder import TIME_LIMIT_S, Faults, Limits
+from gridmend_envs.grid.feeder import TIME_LIMIT_S, Limits
 from gridmend_envs.grid.names import Label
 from gridmend_envs.pickup.problem import HybridProblem, PlainProblem
 from gridmend_envs.pickup.report import state_text
@@ -42,35 +41,16 @@ class RestoreEnv(GridEnv):
         self._simulator = problem.simulator
         super().__init__(problem, k, fault_lines, observation, reward, render_mode, split)
 
-    def _start(self, faults: Callable[[], Faults], options: Mapping[str, Any]) -> State:
-        return self._simulator.reset(faults())
+    def _text(self, state: State, step: int) -> str:
+        return state_text(self._simulator, state, step)
 
-    def _info(self, state: State, action: Action | None, denied: bool) -> Info:
-        return {
-            "served_kw": state.served_kw,
-            "served": state.served.copy(),
-            "denied": denied,
-            "action_mask": state.allowed.copy(),
-        }
-
-    def _text(self, state: State) -> str:
-        return state_text(self._simulator, state, self._step)
-
-    def _image(self, state: State) -> np.ndarray:
+    def _image(self, state: State, step: int) -> np.ndarray:
         from gridmend_envs.pickup.plot import state_image  # Matplotlib is slow to import
 
-        return state_image(self._simulator, state, self._step)
+        return state_image(self._simulator, state, step)
 
 
 class HybridRestoreEnv(RestoreEnv):
     """The same, and each action also commands every capacitor."""
 
     _problem_class = HybridProblem
-
-    def _info(self, state: State, action: Action | None, denied: bool) -> Info:
-        info, simulator = super()._info(state, action, denied), self._simulator
-        info["var_kvar"] = state.var_kvar[simulator.capacitors]
-        info["deviation_kvar"] = (
-            0.0 if action is None or denied else simulator.deviation_kvar(state, action["var"])
-        )
-        return info

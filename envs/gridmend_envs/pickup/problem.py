@@ -7,12 +7,16 @@ import gymnasium
 import numpy as np
 
 from gridmend_envs.base.actions import Action
+from gridmend_envs.base.batch import Batch, OneByOne
+from gridmend_envs.base.crew import Crew
+from gridmend_envs.base.observer import Observer
 from gridmend_envs.base.plan import Plan, Planner
-from gridmend_envs.base.problem import ONE_WATT_MW, Episode, Problem, Report, Scenario
+from gridmend_envs.base.problem import ONE_WATT_MW, Episode, Info, Problem, Report, Scenario
 from gridmend_envs.base.view import Tally
 from gridmend_envs.errors import InputError
 from gridmend_envs.grid.feeder import RULES_VERSION, TIME_LIMIT_S, Faults, Feeder, Limits
 from gridmend_envs.grid.network import Bools, Floats
+from gridmend_envs.pickup.batch import PickupBatch
 from gridmend_envs.pickup.expert import solve_expert
 from gridmend_envs.pickup.report import episode_report
 from gridmend_envs.pickup.search import action_value_w, best_closings
@@ -74,6 +78,18 @@ class PlainProblem(Problem):
         simulator = self.simulator
         after = (simulator.after if simulator.hybrid else simulator.step)(state, action)
         return (state, True) if after is None else (after, False)
+
+    def info(self, state: State, action: Action | None, denied: bool) -> Info:
+        return {
+            "served_kw": state.served_kw,
+            "served": state.served.copy(),
+            "denied": denied,
+            "action_mask": state.allowed.copy(),
+        }
+
+    def batch(self, observer: Observer, size: int, crew: Crew) -> Batch:
+        is_compiled = self.simulator.solver == "fast"
+        return (PickupBatch if is_compiled else OneByOne)(self, observer, size, crew)
 
     def view(self, state: State, step: int, tally: Tally) -> PickupView:
         return PickupView(self.simulator, state, step, tally)
@@ -153,6 +169,14 @@ class HybridProblem(PlainProblem):
     @classmethod
     def planner(cls, asked: Planner) -> Planner:
         return "mip-expert"
+
+    def info(self, state: State, action: Action | None, denied: bool) -> Info:
+        info, simulator = super().info(state, action, denied), self.simulator
+        info["var_kvar"] = state.var_kvar[simulator.capacitors]
+        info["deviation_kvar"] = (
+            0.0 if action is None or denied else simulator.deviation_kvar(state, action["var"])
+        )
+        return info
 
     def best_actions(self, state: State, steps: int) -> Sequence[Action]:
         raise InputError("hExp plans whole episodes only; ask for a demonstration")

@@ -10,7 +10,7 @@ from gridmend_envs.base.actions import Action, HybridActions, SwitchActions
 from gridmend_envs.base.deadline import Deadline, OutOfTime
 from gridmend_envs.errors import InputError, SolveError
 from gridmend_envs.grid.feeder import TIME_LIMIT_S, Faults, Feeder, Limits, Number
-from gridmend_envs.grid.flow import ac_voltages, linear_flow
+from gridmend_envs.grid.flow import ac_voltages, linear_flow, linear_flows
 from gridmend_envs.grid.jit import hot
 from gridmend_envs.grid.network import MPU, Bools, Floats, Ints, Network, build_network
 from gridmend_envs.grid.topology import LIVE, allowed_actions, grow_forest
@@ -98,14 +98,14 @@ class Simulator:
             else SwitchActions(self.steps, "close a tie")
         )
         self._max_work = int(min(time_limit_s * WORK_PER_S, 2**50))
-        self._quick_work = np.array([min(QUICK_WORK, self._max_work)])
-        self._intact = np.array([not line.tie for line in feeder.lines])
+        self.quick_work = np.array([min(QUICK_WORK, self._max_work)])
+        self.intact_closed = np.array([not line.tie for line in feeder.lines])
         self._nobody = np.zeros(len(feeder.buses), np.bool_)
         self._no_var = np.zeros(len(feeder.buses))
         self._remembered: dict[tuple[object, ...], State | None] = {}
 
     def reset(self, faults: Faults) -> State:
-        closed = self._intact.copy()
+        closed = self.intact_closed.copy()
         for line in faults:
             closed[line] = False
         state = self._solve(faults, closed, self._nobody, self._nobody, self._no_var, False)
@@ -152,7 +152,7 @@ class Simulator:
         """A bound on what these switches can serve after `start`, were capacitors free to move."""
         free = self.network._replace(deviation_w_per_kvar=self._no_var)
         problem = free, closed, start.served, start.live, self._no_var, self.hybrid
-        answer = _pick_up(*problem, self._quick_work)
+        answer = _pick_up(*problem, self.quick_work)
         if not answer[0]:
             answer = self._searched_long(problem, deadline) or answer
         proven, served, _, live, *_ = answer
@@ -161,19 +161,24 @@ class Simulator:
     def deviation_kvar(self, state: State, var: Floats) -> float:
         """How far the live capacitors are from the command that led to this state."""
         error_kvar = state.var_kvar[self.capacitors] - var * self.rating_kvar
-        return float(np.abs(error_kvar) @ state.live[self.capacitors])
+        return float((np.abs(error_kvar) * state.live[self.capacitors]).sum())
 
     def var_shares(self, state: State) -> Floats:
-        return state.var_kvar[self.capacitors] / self.rating_kvar
+        return state.var_kvar[..., self.capacitors] / self.rating_kvar
 
     def line_flows(self, state: State) -> Floats:
         """Two rows, kW and kvar, positive from each line's `from_bus`."""
-        return linear_flow(self.network, state.closed, state.served, state.var_kvar)[0]
+        return self._linear_flow(state)[0]
 
     def voltages_pu(self, state: State) -> Floats:
         """Each bus's voltage in the linear model, 0 if it is dead."""
-        drop_mpu = linear_flow(self.network, state.closed, state.served, state.var_kvar)[1]
+        drop_mpu = self._linear_flow(state)[1]
         return (self.limits.v_substation - drop_mpu / MPU) * state.live
+
+    def _linear_flow(self, state: State) -> tuple[Floats, Floats]:
+        """Of one state, or of a batch whose arrays have a row for each."""
+        flow = linear_flow if state.closed.ndim == 1 else linear_flows
+        return flow(self.network, state.closed, state.served, state.var_kvar)[:2]
 
     def ac_voltages_pu(self, state: State) -> Floats:
         """Each bus's voltage in a full AC flow: 0 if it is dead, NaN if the flow collapses."""
@@ -224,7 +229,7 @@ class Simulator:
             return self._remembered[key()]
         started, state = time.perf_counter(), None
         problem = self.network, closed, locked, settled, command_kvar, hybrid
-        if self.solver == "fast" and (answer := _pick_up(*problem, self._quick_work))[0]:
+        if self.solver == "fast" and (answer := _pick_up(*problem, self.quick_work))[0]:
             state = State._make((faults, closed, *answer[1:], answer[-1]))
         else:
             try:

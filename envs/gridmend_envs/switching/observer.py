@@ -1,6 +1,7 @@
 """The parts of an observation, written by compiled code for one episode or for a batch."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -79,7 +80,7 @@ def _copy(numbers: np.ndarray, out: Observation) -> None:
         out[i] = numbers[i]
 
 
-@compiled
+@partial(compiled, makes_arrays=False)
 def observe(
     layout: Layout,
     flags: tuple[Bools, ...],

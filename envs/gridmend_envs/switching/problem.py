@@ -1,7 +1,7 @@
 """The switching problem."""
 
 import itertools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from numbers import Integral
@@ -11,9 +11,12 @@ import gymnasium
 import numpy as np
 
 from gridmend_envs.base.actions import Action
+from gridmend_envs.base.batch import Batch, OneByOne
+from gridmend_envs.base.crew import Crew
 from gridmend_envs.base.deadline import Deadline
+from gridmend_envs.base.observer import Observer
 from gridmend_envs.base.plan import Plan, Planner
-from gridmend_envs.base.problem import ONE_WATT_MW, Episode, Problem, Report
+from gridmend_envs.base.problem import ONE_WATT_MW, Episode, Given, Info, Problem, Report
 from gridmend_envs.base.splits import Split
 from gridmend_envs.base.view import Tally
 from gridmend_envs.errors import InputError, suggest
@@ -21,6 +24,7 @@ from gridmend_envs.grid.ac_flow import HOLDS
 from gridmend_envs.grid.feeder import RULES_VERSION, TIME_LIMIT_S, Faults, Feeder, Limits
 from gridmend_envs.grid.network import Bools, Floats
 from gridmend_envs.readers import is_large_built_in
+from gridmend_envs.switching.batch import SwitchingBatch
 from gridmend_envs.switching.observer import NAMES, STEP, SwitchingObserver
 from gridmend_envs.switching.report import breach_text, episode_report, needed_range
 from gridmend_envs.switching.scenario import (
@@ -40,12 +44,12 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 STEPS, LARGE_FEEDER_STEPS, MOST_STEPS = 8, 12, 200
-MOST_DRAWS = 100
 
 
 class SwitchingProblem(Problem):
     name = "switching"
     default_observation = NAMES[: STEP + 1]
+    scenario_parts = BUS_OPTIONS
     option_names = ("steps", *BUS_OPTIONS)
     plans_at_once = {"expert": 100}
     ratio_meaning = "the agent's gains over waiting, summed, over the sum of the expert's"
@@ -56,7 +60,7 @@ class SwitchingProblem(Problem):
     }
     observer_class = SwitchingObserver
     simulator: Simulator
-    _fixed: dict[str, Floats]
+    fixed: dict[str, Floats]
     _priority: Floats
 
     def __init__(
@@ -80,14 +84,14 @@ class SwitchingProblem(Problem):
             raise InputError(f"steps must be a whole number from 1 to {MOST_STEPS}, not {steps!r}")
         self.simulator = Simulator(feeder, self.limits, int(steps))
         self.actions = self.simulator.actions
-        self._fixed = checked_parts(fixed, feeder)
+        self.fixed = checked_parts(fixed, feeder)
         self.options = {"steps": int(steps)} if steps != usual_steps else {}
-        for name, numbers in self._fixed.items():
+        for name, numbers in self.fixed.items():
             self.options[name] = numbers.tolist() if np.ptp(numbers) else float(numbers[0])
         given = [1 if bus.priority is None else bus.priority for bus in feeder.buses]
         self._priority = np.array(given, np.float64)
         if any(bus.priority is not None for bus in feeder.buses):
-            self._fixed.setdefault("priority", self._priority)
+            self.fixed.setdefault("priority", self._priority)
 
     @classmethod
     def feeder_digest(cls, feeder: Feeder) -> str:
@@ -116,50 +120,67 @@ class SwitchingProblem(Problem):
             raise InputError(f"unknown key {name!r}; {suggest(name, ('faults', *BUS_OPTIONS))}")
         ones = np.ones(len(self.feeder.buses))
         usual = {"load_scale": ones, "priority": self._priority, "cold_load": ones}
-        return Scenario(faults, **usual | self._fixed | checked_parts(parts, self.feeder))
+        return Scenario(faults, **usual | self.fixed | checked_parts(parts, self.feeder))
 
     def frozen(self, fault_sets: Sequence[Faults], split: Split, size: int) -> list[Any]:
         """Fault sets come round again with other loads, until there are `size` scenarios."""
-        rounds = 1 if len(self._fixed) == len(BUS_OPTIONS) else size
+        rounds = 1 if len(self.fixed) == len(BUS_OPTIONS) else size
         drawn = (Drawn(faults, f"{split} {i}") for i in range(rounds) for faults in fault_sets)
         return list(itertools.islice(drawn, size))
 
     def with_loads(self, scenario: Any, scale: Floats) -> tuple[Problem, Scenario]:
-        loads = self._in_full(scenario)
+        loads = self.in_full(scenario)
         return self, replace(loads, load_scale=loads.load_scale * scale)
+
+    def checked_options(self, options: Mapping[str, Any]) -> tuple[Faults | None, Given]:
+        return super().checked_options(options)[0], checked_parts(options, self.feeder)
+
+    def uniforms_needed(self, named: Faults | None, given: Given) -> int:
+        is_whole = named is not None and len(given) == len(BUS_OPTIONS)
+        return 0 if is_whole else uniforms_needed(len(self.feeder.buses))
+
+    def first_state(self, faults: Faults, given: Given, uniforms: Floats) -> State:
+        fixed = self.fixed | dict(given)
+        scenario = drawn_scenario(faults, fixed, self.simulator.most_load, uniforms)
+        return self.simulator.reset(scenario)
+
+    def holds(self, first: State) -> bool:
+        return first.flow.verdict == HOLDS
+
+    def refusal(self, first: State) -> InputError:
+        return InputError(
+            f"feeder {self.feeder.name}, faults {self.feeder.line_names(first.faults)}: the "
+            f"first state breaks a limit: {breach_text(self.simulator, first.flow)}; lower "
+            "load_scale, or widen the limits"
+            + (f"; {needed}" if (needed := needed_range(self.simulator)) else "")
+        )
 
     def reset(self, scenario: Any) -> State:
         if isinstance(scenario, Drawn):
-            state = self.draw(lambda: scenario.faults, {}, scenario.generator())
-            return state._replace(scenario=scenario)
-        return self._checked(self.simulator.reset(scenario))
-
-    def draw(
-        self, faults: Callable[[], Faults], given: Mapping[str, Floats], rng: np.random.Generator
-    ) -> State:
-        """The first state of a scenario that is drawn again for as long as it breaks a limit."""
-        fixed, buses = self._fixed | dict(given), len(self.feeder.buses)
-        for _ in range(MOST_DRAWS):
-            failed, uniforms = faults(), rng.random(uniforms_needed(buses))
-            scenario = drawn_scenario(failed, fixed, self.simulator.most_load, uniforms)
-            if (state := self.simulator.reset(scenario)).flow.verdict == HOLDS:
-                break
-        return self._checked(state)
-
-    def _checked(self, state: State) -> State:
-        if state.flow.verdict != HOLDS:
-            raise InputError(
-                f"feeder {self.feeder.name}, faults {self.feeder.line_names(state.faults)}: the "
-                f"first state breaks a limit: {breach_text(self.simulator, state.flow)}; lower "
-                "load_scale, or widen the limits"
-                + (f"; {needed}" if (needed := needed_range(self.simulator)) else "")
-            )
+            return self._drawn_start(scenario)._replace(scenario=scenario)
+        if not self.holds(state := self.simulator.reset(scenario)):
+            raise self.refusal(state)
         return state
 
-    def _in_full(self, scenario: Any) -> Scenario:
-        if isinstance(scenario, Drawn):
-            scenario = self.draw(lambda: scenario.faults, {}, scenario.generator()).scenario
-        return scenario  # type: ignore[no-any-return]
+    def _drawn_start(self, scenario: Drawn) -> State:
+        return self.drawn(None, lambda: scenario.faults, {}, scenario.generator())  # type: ignore[no-any-return]
+
+    def in_full(self, scenario: Any) -> Scenario:
+        is_drawn = isinstance(scenario, Drawn)
+        return self._drawn_start(scenario).scenario if is_drawn else scenario  # type: ignore[no-any-return]
+
+    def info(self, state: State, action: Action | None, denied: bool) -> Info:
+        return {
+            "served_kw": state.served_kw,
+            "weighted_kw": state.weighted_kw,
+            "min_voltage_pu": self.simulator.min_voltage_pu(state),
+            "served": state.served.copy(),
+            "denied": denied,
+            "action_mask": state.allowed.copy(),
+        }
+
+    def batch(self, observer: Observer, size: int, crew: Crew) -> Batch:
+        return (OneByOne if self.feeder.script else SwitchingBatch)(self, observer, size, crew)
 
     def step(self, state: State, action: Action) -> tuple[State, bool]:
         return self.simulator.step(state, action)
@@ -173,7 +194,7 @@ class SwitchingProblem(Problem):
         return gymnasium.make(env_id, feeder=self.feeder, **options, **vars(self.limits)).unwrapped  # type: ignore[arg-type]
 
     def reset_options(self, scenario: Any) -> dict[str, Any]:
-        return vars(self._in_full(scenario)) | {"faults": self.feeder.line_names(scenario.faults)}
+        return vars(self.in_full(scenario)) | {"faults": self.feeder.line_names(scenario.faults)}
 
     @classmethod
     def planner(cls, asked: Planner) -> Planner:

@@ -103,6 +103,8 @@ def drawn_scenario(
     most_load: Callable[[Floats], float],
     uniforms: Floats,
 ) -> Scenario:
+    if len(fixed) == len(BUS_OPTIONS):
+        return Scenario(faults, **fixed)
     drawn = dict(zip(BUS_OPTIONS, np.empty((3, len(uniforms) // 3)), strict=True))
     draw_buses(uniforms, *drawn.values())
     if "load_scale" not in fixed:

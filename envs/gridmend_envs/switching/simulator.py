@@ -1,10 +1,11 @@
 """The rules of an episode, as functions from one state to the next. An engine does the physics."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from gridmend_envs.base.actions import SwitchActions
+from gridmend_envs.grid.ac import AcNetwork
 from gridmend_envs.grid.ac_flow import HOLDS
 from gridmend_envs.grid.feeder import Faults, Feeder, Limits
 from gridmend_envs.grid.jit import hot
@@ -74,11 +75,17 @@ class Simulator:
         self.wiring = Wiring(net.first_link, net.links, net.ends, net.substations, self.switches)
         self.intact_closed = np.array([not line.tie for line in feeder.lines])
         # For each action: its line and that line's buses
-        self._operated = [[], *np.column_stack([self.switches, net.ends[self.switches]]).tolist()]
+        operated = np.column_stack([self.switches, net.ends[self.switches]]).tolist()
+        self._operated: list[list[int]] = [[], *operated]
         self._none_refused = np.zeros(self.actions.choices, np.bool_)
         # Each section is an island once every switch is open.
         unfed = self.wiring._replace(substations=net.substations[:0])
         self.section = grow_forest(unfed, ~self.is_switch).island
+
+    @property
+    def network(self) -> AcNetwork:
+        """Of a balanced feeder."""
+        return cast(BalancedEngine, self.engine).network
 
     def most_load(self, scale: Floats) -> float:
         """The largest multiple of these loads that the intact feeder carries."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gridmend_envs.grid.flow import P, Q, sweep
-from gridmend_envs.grid.jit import compiled, inner
+from gridmend_envs.grid.jit import ZERO, compiled, inner
 from gridmend_envs.grid.network import Bools, Floats, Ints, Network
 from gridmend_envs.grid.topology import LIVE, Forest, allowed_actions, grow_forest
 from gridmend_envs.pickup.fast.branch_and_bound import CELLS_PER_WORK, maximise
@@ -83,7 +83,7 @@ def _shed(
         in_branch[bus] = True
     at = np.empty(3 * len(branch), np.int64)
     adds, value_w = np.zeros((2, len(at))), np.empty(len(at))
-    items = 0
+    items = ZERO
     for bus in range(len(served)):
         if in_branch[bus] and is_open[bus]:
             served[bus] = False
@@ -103,7 +103,7 @@ def _shed(
     sweep(net, forest, branch, served, var_kvar, flow)
     rows, room = knapsack_rows(net, forest, branch, flow, at[:items], adds)
     x = np.empty(items)
-    if not maximise(value_w[:items], rows, room, np.int64(loads), -np.inf, work, x) > -np.inf:
+    if not maximise(value_w[:items], rows, room, loads, -np.inf, work, x) > -np.inf:
         return False
     for item in range(loads):
         served[at[item]] = x[item] == 1.0

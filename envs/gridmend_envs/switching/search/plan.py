@@ -9,12 +9,11 @@ If one does, every single operation is tried, each followed by a search of its o
 On other feeders the moves only propose a plan, and a search of all operations must prove it.
 """
 
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
 from gridmend_envs.grid.topology import LIVE, grow_forest
-from gridmend_envs.switching.engine import BalancedEngine
 from gridmend_envs.switching.search.layers import search_pass
 from gridmend_envs.switching.search.space import GAIN_KW, Case, Effort
 from gridmend_envs.switching.simulator import Simulator, State
@@ -38,7 +37,6 @@ class Found(NamedTuple):
 class Search:
     def __init__(self, simulator: Simulator, work: int = EXPERT_WORK) -> None:
         self._simulator, self._whole_work, self._work, self._flows = simulator, work, work, 0
-        self.network = cast(BalancedEngine, simulator.engine).network
 
     def best(self, state: State, steps: int) -> Found:
         self._begin(state, steps)
@@ -71,7 +69,7 @@ class Search:
             return True
         if not done:  # a good plan found quickly lets the later passes prune
             run(self._whole_work // 1000, 2)
-        if not self.network.monotone:
+        if not self._simulator.network.monotone:
             is_short, _ = run(self._whole_work * 3 // 4, NARROW_OPENS)
             return not is_short and not run(self._work, 0, one_by_one=True)[0]
         is_short, bound_kw = run(self._whole_work // 8, steps)
@@ -98,7 +96,7 @@ class Search:
         simulator, is_barred = self._simulator, np.zeros_like(state.closed)
         is_barred[simulator.switches] = state.refused[1:]
         grid = state.closed, state.scale, self._worth_kw, state.outage.wiring.substations
-        case = Case(self.network, *grid, self._is_free, is_barred)
+        case = Case(simulator.network, *grid, self._is_free, is_barred)
         lines, found_kw, bound_kw, is_short, work, flows = search_pass(
             case, steps, state.weighted_kw, self._most_kw, self._best_kw - earned_kw, effort
         )

@@ -4,7 +4,6 @@ import numpy as np
 
 from gridmend_envs.grid.feeder import Bus, Feeder, Limits, Line
 from gridmend_envs.grid.network import Floats
-from gridmend_envs.switching.search.plan import Search
 from gridmend_envs.switching.simulator import Outage, Simulator, State
 
 CLOSE_ENOUGH = 0.03
@@ -34,7 +33,7 @@ class Sketch:
         self._broke_kva, self._first_broke_kva = np.full((2, len(lines)), np.inf)
 
     def start(self) -> State:
-        network, ones = Search(self.simulator).network, np.ones(len(self._drawn_kva))
+        network, ones = self.simulator.network, np.ones(len(self._drawn_kva))
         network.links["max_i2"] = (
             self._ratings_kva()[network.links["line"]] / Limits.v_substation
         ) ** 2

@@ -1,0 +1,38 @@
+"""The threads that work through a batch."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+
+from gridmend_envs.grid.network import Ints
+from gridmend_envs.grid.tickets import CHUNK, is_soon_finished
+
+
+class Crew:
+    """The caller works too, and takes every row that no helper has come for."""
+
+    def __init__(self, threads: int) -> None:
+        self._threads = threads
+        self._helpers: ThreadPoolExecutor | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Crew, (self._threads,)
+
+    def run(self, kernel: Callable[..., None], rows: Ints, *arguments: Any) -> None:
+        """`kernel` takes a ticket, the rows and the arguments."""
+        call = np.zeros(2, np.int64), rows, *arguments
+        if self._threads == 1 or len(rows) <= CHUNK:
+            return kernel(*call)
+        self._helpers = self._helpers or ThreadPoolExecutor(self._threads - 1, "gridmend-vector")
+        helping = [self._helpers.submit(kernel, *call) for _ in range(self._threads - 1)]
+        kernel(*call)
+        for future in () if is_soon_finished(call[0], len(rows)) else helping:
+            future.result()
+        return None
+
+    def close(self) -> None:
+        if self._helpers:
+            self._helpers.shutdown(wait=False)
+        self._helpers = None

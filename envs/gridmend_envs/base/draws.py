@@ -1,0 +1,75 @@
+"""How an environment draws its faults: for one episode, and alike for a batch."""
+
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any, get_args
+
+import numpy as np
+
+from gridmend_envs.base.splits import SIZES, FaultSets, Split
+from gridmend_envs.base.streams import Streams
+from gridmend_envs.errors import InputError
+from gridmend_envs.grid.feeder import Faults
+from gridmend_envs.grid.network import Ints
+
+NO_FAULT = -1
+
+
+class FaultDraws:
+    def __init__(self, pool: Faults, k: int | Sequence[int], split: Split | None) -> None:
+        if split not in (None, *get_args(Split)):
+            raise InputError(f"split must be 'train', 'validation' or 'test', not {split!r}")
+        self._pool, self._split, self._sets = np.array(pool, np.int64), split, FaultSets(pool)
+        self._least, self._most = _checked_k(k, len(pool))
+
+    def one(self, rng: np.random.Generator) -> Faults:
+        low, high = self._least, self._most
+        k = low if low == high else int(rng.integers(low, high + 1))
+        if self._split in SIZES:
+            frozen = self._frozen(k)
+            return frozen[rng.integers(len(frozen))]
+        while True:
+            faults = tuple(sorted(rng.permutation(self._pool)[:k].tolist()))
+            if not self._split or self._sets.belongs(faults, self._split):
+                return faults
+
+    def many(self, streams: Streams, rows: Ints) -> Ints:
+        """A row of ascending faults for each stream. A shorter set is padded with NO_FAULT."""
+        ks = self._least + streams.integers(rows, np.full(len(rows), self._most - self._least + 1))
+        if self._split in SIZES:
+            frozen = [self._frozen(k) for k in ks.tolist()]
+            chosen = streams.integers(rows, np.array([len(sets) for sets in frozen])).tolist()
+            return padded([sets[i] for sets, i in zip(frozen, chosen, strict=True)], self._most)
+        faults, places = np.empty((len(rows), self._most), np.int64), np.arange(len(rows))
+        while len(places):
+            drawn = streams.permutations(rows[places], self._pool)[:, : self._most]
+            drawn[np.arange(self._most) >= ks[places, None]] = NO_FAULT
+            faults[places] = drawn = np.sort(drawn)
+            if not self._split:
+                break
+            places = places[[not self._sets.belongs(f, self._split) for f in unpadded(drawn)]]
+        return faults
+
+    def _frozen(self, k: int) -> tuple[Faults, ...]:
+        split: Any = self._split
+        return self._sets.frozen(k, split, SIZES[split])
+
+
+def padded(fault_sets: Sequence[Faults], width: int = 0) -> Ints:
+    width = width or max(map(len, fault_sets))
+    return np.array([(NO_FAULT,) * (width - len(f)) + f for f in fault_sets], np.int64)
+
+
+def unpadded(faults: Ints) -> list[Faults]:
+    return [tuple(row[row.count(NO_FAULT) :]) for row in faults.tolist()]
+
+
+def _checked_k(k: Any, lines: int) -> tuple[int, int]:
+    bounds = tuple(k) if isinstance(k, tuple | list) else (k, k)
+    whole = all(isinstance(b, Integral) and not isinstance(b, bool) for b in bounds)
+    if len(bounds) != 2 or not whole or not 1 <= bounds[0] <= bounds[1] <= lines:
+        raise InputError(
+            f"k must be a whole number from 1 to {lines}, the number of lines that can fail, "
+            f"or a pair (least, most) of them; not {k!r}"
+        )
+    return int(bounds[0]), int(bounds[1])

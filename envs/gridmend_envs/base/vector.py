@@ -1,0 +1,176 @@
+"""The Gymnasium vector environment of every problem."""
+
+from collections.abc import Callable, Sequence
+from numbers import Integral
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.vector.utils import batch_space
+
+from gridmend_envs.base.crew import Crew
+from gridmend_envs.base.draws import NO_FAULT, padded
+from gridmend_envs.base.env import EVENT_DENIED, EVENT_NO_GAIN, EVENT_ROSE, GridEnv
+from gridmend_envs.base.observer import Observation
+from gridmend_envs.base.problem import MOST_DRAWS, Given, Info, Scenario
+from gridmend_envs.base.spaces import batched
+from gridmend_envs.base.streams import Streams
+from gridmend_envs.base.vector_info import IS_GYMNASIUM_0, final_info, flagged, objects
+from gridmend_envs.errors import InputError
+from gridmend_envs.grid.feeder import Faults
+from gridmend_envs.grid.network import Bools, Ints
+
+NEXT_STEP, SAME_STEP, DISABLED = AUTORESET_MODES = "NextStep", "SameStep", "Disabled"
+MOST_ENVS, MOST_THREADS = 1_000_000, 256
+
+
+class GridVectorEnv(gymnasium.vector.VectorEnv):
+    """Copies of one environment. Each gives the episodes that it would give on its own."""
+
+    def __init__(
+        self,
+        env: GridEnv,
+        num_envs: int,
+        threads: int = 1,
+        autoreset_mode: Any = None,
+        scenarios: Callable[[], Scenario] | None = None,
+    ) -> None:
+        """`scenarios` gives each episode's, in place of the environment's own draws."""
+        self.num_envs = size = _checked_count("num_envs", num_envs, MOST_ENVS)
+        self._crew = Crew(_checked_count("threads", threads, MOST_THREADS))
+        usual = SAME_STEP if IS_GYMNASIUM_0 else NEXT_STEP
+        self._mode = getattr(autoreset_mode, "value", autoreset_mode) or usual
+        if self._mode not in AUTORESET_MODES:
+            raise InputError(f"autoreset_mode must be one of {AUTORESET_MODES}, not {self._mode!r}")
+        mode = getattr(gymnasium.vector, "AutoresetMode", str)(self._mode)
+        self.metadata = env.metadata | {"autoreset_mode": mode}
+        self.feeder, self.render_mode = env.feeder, env.render_mode
+        self.single_observation_space = env.observation_space
+        self.single_action_space = env.action_space
+        self.observation_space = batch_space(env.observation_space, size)
+        self.action_space = batched(env.action_space, size)
+        self.closed, self.is_vector_env, self.viewer = False, True, None  # as 0.29 would set them
+
+        self._env, self._scenarios = env, scenarios
+        self._problem, self._draws, observer, self._event_reward = env._rules()  # noqa: SLF001
+        self._batch, self._streams = self._problem.batch(observer, size, self._crew), Streams(size)
+        self._line_names = np.array([line.name for line in self.feeder.lines], object)
+        self._rows, self._all = np.arange(size), np.ones(size, np.bool_)
+        self._reset_kw, self._is_ready = np.zeros(size), False
+
+    def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Observation, Info]:
+        """`options` are a single environment's, for all; `reset_mask` among them picks some."""
+        options = dict(options or {})
+        is_reset = self._checked_mask(options.pop("reset_mask", self._all))
+        if self._scenarios and options:
+            raise InputError("a training environment draws its own scenarios, to keep tests unseen")
+        named, given = self._problem.checked_options(options)
+        self._streams.seed(is_reset.nonzero()[0], self._seeds(seed))
+        self._is_ready = False
+        started = self._start(is_reset, named, given)
+        self._is_ready = True
+        return self._batch.observations(), flagged(self._batch.info(), is_reset) | started
+
+    def step(self, actions: Any) -> tuple[Observation, Any, Any, Any, Info]:
+        batch, last = self._batch, self._problem.steps
+        actions = self._problem.actions.checked_batch(actions, self.num_envs)
+        had_ended = batch.steps == last
+        some_had = had_ended.any()
+        if not self._is_ready or (some_had and self._mode == DISABLED):
+            raise ResetNeeded("an episode has ended, or none has begun; call reset() first")
+        self._is_ready, before_kw = False, batch.weighted_kw.copy()  # a solve may run out of time
+        batch.steps += 1
+        if len(rows := self._rows[~had_ended] if some_had else self._rows):
+            batch.step(rows, actions)
+        more = self._start(had_ended) if some_had else {}
+        if self._event_reward:
+            rewards = np.where(batch.weighted_kw > before_kw, EVENT_ROSE, EVENT_NO_GAIN)
+            rewards[batch.denied], rewards[had_ended] = EVENT_DENIED, 0.0
+        else:
+            rewards = (batch.weighted_kw - self._reset_kw) / 1000
+        has_ended = batch.steps == last
+        if self._mode == SAME_STEP and has_ended.any():
+            more = final_info(batch.observations(), batch.info(), has_ended)
+            more |= self._start(has_ended)
+        self._is_ready = True
+        info = flagged(batch.info(), self._all) | more
+        return batch.observations(), rewards, has_ended, ~self._all, info
+
+    def action_masks(self) -> Bools:
+        """For each environment and action, false if it is known to be denied now."""
+        self._check_ready()
+        return self._batch.allowed.copy()
+
+    def render(self) -> Any:
+        self._check_ready()
+        moments = zip(
+            map(self._batch.state, range(self.num_envs)), self._batch.steps.tolist(), strict=True
+        )
+        return tuple(self._env._shown(*moment) for moment in moments)  # noqa: SLF001
+
+    def call(self, name: str, *arguments: Any, **options: Any) -> Any:
+        """As `SyncVectorEnv` offers it, for `action_masks`, `render` and attributes."""
+        if name in ("action_masks", "render"):
+            return tuple(getattr(self, name)(*arguments, **options))
+        if callable(value := getattr(self._env, name)):
+            raise InputError(f"a batch has no environments of its own to call {name} on")
+        return (value,) * self.num_envs
+
+    def get_attr(self, name: str) -> Any:
+        return self.call(name)
+
+    def close_extras(self, **options: Any) -> None:
+        self._crew.close()
+
+    def _start(self, is_reset: Bools, named: Faults | None = None, given: Given = {}) -> Info:  # noqa: B006
+        batch, rows = self._batch, is_reset.nonzero()[0]
+        batch.steps[rows] = 0
+        if self._scenarios:
+            batch.start(rows, [self._scenarios() for _ in rows])
+        info = {} if self._scenarios else {"faults": self._draw(rows, named, given)}
+        self._reset_kw[rows] = batch.weighted_kw[rows]
+        return flagged(info, is_reset)
+
+    def _draw(self, rows: Ints, named: Faults | None, given: Given) -> np.ndarray:
+        """`Problem.drawn` for these rows. Give the names of their faults."""
+        count, names = self._problem.uniforms_needed(named, given), np.empty(self.num_envs, object)
+        for _ in range(MOST_DRAWS if count else 1):
+            faults = (
+                self._draws.many(self._streams, rows)
+                if named is None
+                else padded([named] * len(rows))
+            )
+            holds = self._batch.draw(rows, faults, given, self._streams.uniforms(rows, count))
+            listed = self._line_names[faults].tolist()
+            if (gaps := (faults == NO_FAULT).sum(axis=1)).any():
+                listed = [row[gap:] for row, gap in zip(listed, gaps.tolist(), strict=True)]
+            names[rows] = objects(listed, rows, self.num_envs)[rows]
+            if not len(rows := rows[~holds]):
+                return names
+        raise self._problem.refusal(self._batch.state(rows[0]))
+
+    def _seeds(self, seed: Any) -> Sequence[int | None]:
+        if seed is None or isinstance(seed, Integral):
+            return [None if seed is None else int(seed) + i for i in range(self.num_envs)]
+        if not isinstance(seed, Sequence | np.ndarray) or len(seed) != self.num_envs:
+            raise InputError(f"seed must be one integer, or {self.num_envs}, not {seed!r:.80}")
+        return [int(each) if isinstance(each, Integral) else each for each in seed]
+
+    def _checked_mask(self, given: Any) -> Bools:
+        mask = np.array(given)
+        if mask.dtype != np.bool_ or mask.shape != self._all.shape or not mask.any():
+            raise InputError(f"reset_mask must be {self.num_envs} bools, of which some are true")
+        if not mask.all():
+            self._check_ready()
+        return mask
+
+    def _check_ready(self) -> None:
+        if not self._is_ready:
+            raise ResetNeeded("call reset() first, for every environment")
+
+
+def _checked_count(name: str, count: Any, most: int) -> int:
+    if isinstance(count, bool) or not isinstance(count, Integral) or not 1 <= int(count) <= most:
+        raise InputError(f"{name} must be a whole number from 1 to {most:,}, not {count!r}")
+    return int(count)

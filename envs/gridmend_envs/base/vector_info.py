@@ -1,0 +1,37 @@
+"""A batch's `info`, laid out as Gymnasium's own vector environments do it."""
+
+from collections.abc import Iterable
+from itertools import repeat
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from gridmend_envs.base.observer import Observation
+from gridmend_envs.base.problem import Info
+from gridmend_envs.grid.network import Bools, Ints
+
+IS_GYMNASIUM_0 = gymnasium.__version__.startswith("0.")
+
+
+def flagged(columns: Info, has: Bools) -> Info:
+    """Beside each key stands one with an underscore, for the environments that it speaks of."""
+    return columns | {f"_{key}": has.copy() for key in columns}
+
+
+def objects(items: Iterable[Any], rows: Ints, size: int) -> np.ndarray:
+    """An array with these items in these rows, and None in the others."""
+    array = np.empty(size, object)
+    array[rows] = np.fromiter(items, object, len(rows))
+    return array
+
+
+def final_info(observations: Observation, columns: Info, has_ended: Bools) -> Info:
+    """The last step of episodes that are reset in that same step."""
+    rows, size = has_ended.nonzero()[0], len(has_ended)
+    last = objects(observations[rows], rows, size)
+    if not IS_GYMNASIUM_0:
+        return flagged({"final_obs": last, "final_info": flagged(columns, has_ended)}, has_ended)
+    cells = (c[rows].tolist() if c.ndim == 1 else c[rows] for c in columns.values())
+    each = map(dict, map(zip, repeat(tuple(columns)), zip(*cells, strict=True)))
+    return flagged({"final_observation": last, "final_info": objects(each, rows, size)}, has_ended)

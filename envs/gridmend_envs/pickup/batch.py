@@ -1,0 +1,98 @@
+"""A batch of the paper's problems. The rare long solve goes through the simulator."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from gridmend_envs.base.actions import Actions
+from gridmend_envs.base.batch import Batch
+from gridmend_envs.base.draws import NO_FAULT, padded
+from gridmend_envs.base.observer import Observation
+from gridmend_envs.base.problem import Given, Info
+from gridmend_envs.grid.network import Bools, Floats, Ints
+from gridmend_envs.pickup.fast.rows import RESET, Rows, step_rows
+from gridmend_envs.pickup.simulator import Simulator, State
+
+
+class PickupBatch(Batch):
+    def _allocate(self, size: int) -> None:
+        self._simulator: Simulator = self._problem.simulator
+        by_bus = size, len(self._simulator.feeder.buses)
+        self._now = Rows(
+            np.zeros((size, len(self._simulator.ends)), np.bool_),
+            np.zeros(by_bus, np.bool_),
+            np.zeros(by_bus),
+            np.zeros(by_bus, np.bool_),
+            np.zeros(by_bus, np.int64),
+            self.allowed,
+            self.weighted_kw,
+        )
+        self._command_kvar, self._is_commanded = np.zeros(by_bus), np.zeros(size, np.bool_)
+        self._resets = np.full(size, RESET)
+
+    def draw(self, rows: Ints, faults: Ints, given: Given, uniforms: Floats) -> Bools:
+        now = self._now
+        closed = np.tile(np.append(self._simulator.intact_closed, True), (len(rows), 1))
+        closed[np.arange(len(rows))[:, None], faults] = False
+        now.closed[rows] = closed[:, :NO_FAULT]
+        now.served[rows] = now.live[rows] = self._is_commanded[rows] = False
+        if self._simulator.hybrid:
+            self._command_kvar[rows] = 0
+        for row in self._unproven(rows, self._resets, False):
+            self._keep(row, self._simulator.reset(self.state(row).faults))
+        return np.ones(len(rows), np.bool_)
+
+    def start(self, rows: Ints, scenarios: Sequence[Any]) -> None:
+        self.draw(rows, padded(scenarios), {}, np.zeros(0))
+
+    def step(self, rows: Ints, actions: Actions) -> None:
+        simulator = self._simulator
+        ties, var = (
+            (actions["tie"], actions["var"]) if isinstance(actions, Mapping) else (actions, None)
+        )
+        if var is not None:
+            self._command_kvar[rows[:, None], simulator.capacitors] = (
+                var[rows] * simulator.rating_kvar
+            )
+            self._is_commanded[rows] = True
+        for row in self._unproven(rows, ties, simulator.hybrid):
+            after = simulator.step(self.state(row), ties[row], None if var is None else var[row])
+            self.denied[row] = after is None
+            if after is not None:
+                self._keep(row, after)
+
+    def _unproven(self, rows: Ints, actions: Ints, hybrid: bool) -> Ints:
+        """Step the rows, and give those whose search needs more than a moment."""
+        net, work = self._simulator.network, self._simulator.quick_work
+        problem = net, self._now, actions, self._command_kvar, hybrid, work
+        is_unproven = np.zeros(len(self.denied), np.bool_)
+        self._crew.run(step_rows, rows, *problem, self.denied, is_unproven)
+        return is_unproven.nonzero()[0]
+
+    def _keep(self, row: int, state: State) -> None:
+        for name, array in self._now._asdict().items():
+            array[row] = getattr(state, name)
+
+    def state(self, row: int) -> State:
+        closed, *others, served_kw = (array[row].copy() for array in self._now)
+        faults = tuple(np.flatnonzero(self._simulator.intact_closed & ~closed).tolist())
+        return State._make((faults, closed, *others, float(served_kw), float(served_kw)))
+
+    def observations(self) -> Observation:
+        return self._observe(self._now, self.steps)  # type: ignore[no-any-return]
+
+    def info(self) -> Info:
+        now, capacitors = self._now, self._simulator.capacitors
+        info: Info = {
+            "served_kw": now.served_kw.copy(),
+            "served": now.served.copy(),
+            "denied": self.denied.copy(),
+            "action_mask": now.allowed.copy(),
+        }
+        if self._simulator.hybrid:
+            var_kvar = info["var_kvar"] = now.var_kvar[:, capacitors]
+            error_kvar = np.abs(var_kvar - self._command_kvar[:, capacitors])
+            deviation_kvar = (error_kvar * now.live[:, capacitors]).sum(axis=1)
+            info["deviation_kvar"] = deviation_kvar * (self._is_commanded & ~self.denied)
+        return info

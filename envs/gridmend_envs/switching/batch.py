@@ -1,0 +1,102 @@
+"""A batch of the switching problem on a balanced feeder."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from gridmend_envs.base.batch import Batch
+from gridmend_envs.base.draws import NO_FAULT, padded, unpadded
+from gridmend_envs.base.observer import Observation
+from gridmend_envs.base.problem import Given, Info
+from gridmend_envs.grid.network import Bools, Floats, Ints
+from gridmend_envs.switching.rows import Grid, Rows, step_rows
+from gridmend_envs.switching.scenario import BUS_OPTIONS, Scenario, drawn_scenario
+from gridmend_envs.switching.simulator import Simulator, State
+
+_NO_ACTIONS, _NO_NUMBERS = np.zeros(0, np.int64), np.zeros((0, 0))
+_NONE_DRAWN = np.zeros(len(BUS_OPTIONS), np.bool_)
+
+
+class SwitchingBatch(Batch):
+    def _allocate(self, size: int) -> None:
+        simulator: Simulator = self._problem.simulator
+        self._simulator, wiring = simulator, simulator.wiring
+        switches = simulator.intact_closed, simulator.is_switch, simulator.section
+        self._grid = Grid(
+            simulator.network, wiring, *switches, simulator.p_kw, self._observe.layout
+        )
+        buses, lines = len(simulator.p_kw), len(simulator.ends)
+
+        def each(*shape: int, of: Any = np.float64) -> np.ndarray:
+            return np.zeros((size, *shape), of)
+
+        self._failed = each(lines, of=np.bool_)
+        self._now = Rows(
+            loads=each(5, buses),
+            sources=each(len(wiring.substations), of=np.int64),
+            source_count=each(of=np.int64),
+            locked=each(lines, of=np.bool_),
+            cold=each(buses, of=np.bool_),
+            closed=each(lines, of=np.bool_),
+            measured=each(2 * (buses + lines)),
+            lowest_pu=each(),
+            live=each(buses, of=np.bool_),
+            allowed=self.allowed,
+            refused=np.zeros_like(self.allowed),
+            served_kw=each(),
+            weighted_kw=self.weighted_kw,
+            denied=self.denied,
+            steps=self.steps,
+            seen=each(*self._observe.space.shape, of=np.float32),
+        )
+
+    def draw(self, rows: Ints, faults: Ints, given: Given, uniforms: Floats) -> Bools:
+        fixed = self._problem.fixed | dict(given)
+        if "load_scale" in fixed or self._grid.net.is_bare:
+            self._begin(rows, faults, fixed, uniforms)
+        else:  # taps and generators leave the most load to be found by trial
+            draws = zip(unpadded(faults), uniforms, strict=True)
+            most_load = self._simulator.most_load
+            self.start(rows, [drawn_scenario(f, fixed, most_load, numbers) for f, numbers in draws])
+        return ~self.denied[rows]
+
+    def start(self, rows: Ints, scenarios: Sequence[Any]) -> None:
+        whole = [self._problem.in_full(scenario) for scenario in scenarios]
+        parts = {name: np.array([getattr(each, name) for each in whole]) for name in BUS_OPTIONS}
+        faults = padded([scenario.faults for scenario in whole])
+        self._begin(rows, faults, parts, np.zeros((len(rows), 0)))
+
+    def _begin(self, rows: Ints, faults: Ints, fixed: Given, uniforms: Floats) -> None:
+        failed = np.zeros((len(rows), self._failed.shape[1] + 1), np.bool_)
+        failed[np.arange(len(rows))[:, None], faults] = True
+        self._failed[rows] = self._now.locked[rows] = failed[:, :NO_FAULT]
+        for name, numbers in fixed.items():
+            self._now.loads[rows, BUS_OPTIONS.index(name)] = numbers
+        is_drawn = np.array([name not in fixed for name in BUS_OPTIONS])
+        self._crew.run(step_rows, rows, self._grid, self._now, _NO_ACTIONS, uniforms, is_drawn)
+
+    def step(self, rows: Ints, actions: Any) -> None:
+        self._crew.run(step_rows, rows, self._grid, self._now, actions, _NO_NUMBERS, _NONE_DRAWN)
+
+    def state(self, row: int) -> State:
+        faults = tuple(np.flatnonzero(self._failed[row]).tolist())
+        scenario = Scenario(faults, *self._now.loads[row, : len(BUS_OPTIONS)].copy())
+        first, closed = self._simulator.reset(scenario), self._now.closed[row].copy()
+        state = self._simulator.state_of(first.outage, closed, first.scale, scenario)
+        return state._replace(
+            allowed=self.allowed[row].copy(), refused=self._now.refused[row].copy()
+        )
+
+    def observations(self) -> Observation:
+        return self._now.seen.copy()
+
+    def info(self) -> Info:
+        return {
+            "served_kw": self._now.served_kw.copy(),
+            "weighted_kw": self.weighted_kw.copy(),
+            "min_voltage_pu": self._now.lowest_pu.copy(),
+            "served": self._now.live.copy(),
+            "denied": self.denied.copy(),
+            "action_mask": self.allowed.copy(),
+        }

@@ -1,0 +1,204 @@
+import copy
+import pickle
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.error import ResetNeeded
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import oracle
+import switching_oracle
+from gridmend_envs import InputError, SolveError, load_feeder, make_vector
+from gridmend_envs.base.streams import Streams
+from gridmend_envs.switching.observer import NAMES
+
+pytestmark = pytest.mark.filterwarnings("ignore")
+
+IS_OLD = gym.__version__.startswith("0.")
+PARTS = ["lines", "loads", "flows", "voltages", "step", "var"]
+TOWNSHIP = Path(__file__).parents[2] / "examples/township/Master.dss"
+
+
+def assert_alike(ours, theirs):
+    """Gymnasium 0.29 leaves arrays in an array of objects, where we stack them."""
+    if isinstance(theirs, dict):
+        assert ours.keys() == theirs.keys()
+        for key, value in theirs.items():
+            if isinstance(value, np.ndarray) and f"_{key}" in theirs:
+                assert_alike(ours[key][theirs[f"_{key}"]], value[theirs[f"_{key}"]])
+            else:
+                assert_alike(ours[key], value)
+    elif isinstance(theirs, tuple) or getattr(theirs, "dtype", None) == np.dtype(object):
+        for one, other in zip(ours, theirs, strict=True):
+            assert_alike(one, other)
+    else:
+        assert np.shape(ours) == np.shape(theirs)
+        # OpenDSS leaves dust in a flow that is zero.
+        assert np.array_equal(ours, theirs) or np.allclose(ours, theirs, rtol=0, atol=1e-12)
+        assert np.asarray(ours).dtype == np.asarray(theirs).dtype
+
+
+def assert_same_episodes(name, size=9, steps=30, threads=1, mode=None, start=None, **options):
+    env_id, modes = f"GridMend/{name}-v0", {"autoreset_mode": mode} if mode else {}
+    ours = make_vector(env_id, size, threads=threads, **modes, **options)
+    theirs = gym.vector.SyncVectorEnv([partial(gym.make, env_id, **options)] * size, **modes)
+    assert (ours.observation_space, ours.action_space) == (
+        theirs.observation_space,
+        theirs.action_space,
+    )
+    assert_alike(ours.reset(seed=5, options=start), theirs.reset(seed=5, options=start))
+    ours.action_space.seed(0)
+    for step in range(steps):
+        masks = ours.action_masks()
+        assert_alike(masks, np.array([env.unwrapped.action_masks() for env in theirs.envs]))
+        actions = ours.action_space.sample(masks if step % 4 else None)
+        assert_alike(ours.step(actions), theirs.step(actions))
+    return ours, theirs
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("Restore33", {"k": 5, "threads": 2, "size": 40}),
+        ("Restore33", {"k": (1, 4), "observation": PARTS, "reward": "event", "split": "train"}),
+        ("Restore33", {"k": (2, 3), "split": "test", "start": {"faults": [3]}}),
+        ("Restore33", {"k": 2, "solver": "mip", "size": 2, "steps": 7}),
+        ("Restore119", {"k": 3, "fault_lines": range(20, 60), "start": {"faults": []}}),
+        ("HybridRestore33", {"k": (1, 5), "observation": PARTS, "threads": 3}),
+        ("Switch33", {"k": 5, "threads": 2, "size": 40}),
+        ("Switch33", {"k": (1, 5), "observation": NAMES, "reward": "event", "split": "train"}),
+        ("Switch33", {"k": 2, "load_scale": 1.7, "start": {"cold_load": 2}}),
+        ("Switch33", {"start": {"faults": [3], "load_scale": 1, "priority": 1, "cold_load": 2}}),
+        ("Switch119", {"k": 3, "priority": 2, "split": "validation"}),
+        ("Switch", {"feeder": "se533", "k": 3, "size": 3}),
+        ("Switch", {"feeder": TOWNSHIP, "size": 2, "steps": 10}),
+    ],
+)
+def test_a_batch_gives_the_episodes_of_single_environments(name, options):
+    assert_same_episodes(name, **options)
+
+
+@given(st.integers(0, 10**6))
+@settings(max_examples=25)
+def test_on_random_feeders(seed):
+    feeder, limits, _, _ = oracle.random_case(seed, capacitors=True)
+    assert_same_episodes("HybridRestore", 3, 12, feeder=feeder, **vars(limits))
+    assert_same_episodes("Switch", 3, 12, feeder=switching_oracle.random_feeder(seed)[0])
+
+
+def test_with_generators():
+    feeder = load_feeder("bw33")
+    buses = [replace(bus, gen_kw=150.0 * (bus.name in (9, 30))) for bus in feeder.buses]
+    assert_same_episodes("Switch", feeder=replace(feeder, buses=tuple(buses)), k=2)
+
+
+def test_searches_that_outlast_the_compiled_call(monkeypatch):
+    monkeypatch.setattr("gridmend_envs.pickup.simulator.QUICK_WORK", 1)
+    assert_same_episodes("Restore119", 3, 16, k=3)
+    assert_same_episodes("HybridRestore33", 6, 6, k=3)
+
+
+def test_a_solve_out_of_time_asks_for_a_reset():
+    env = make_vector("GridMend/Restore33-v0", 2, time_limit_s=1e-9)
+    env.reset(options={"faults": [3]})
+    with pytest.raises(SolveError, match=r"faults \[3\], closed ties \[33\]"):
+        env.step([0, 1])
+    with pytest.raises(ResetNeeded):
+        env.step([0, 0])
+
+
+@pytest.mark.skipif(IS_OLD, reason="Gymnasium 0.29 has one mode and no reset_mask to compare with")
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
+@pytest.mark.parametrize("name", ["HybridRestore33", "Switch33"])
+def test_autoreset_modes_when_episodes_are_out_of_step(name, mode):
+    ours, theirs = assert_same_episodes(name, 4, 2, mode=mode, k=3, reward="event")
+    assert ours.metadata["autoreset_mode"] is gym.vector.AutoresetMode(mode)
+    some = np.array([True, False, False, True])
+    assert_alike(*(env.reset(options={"reset_mask": some}) for env in (ours, theirs)))
+    for _ in range(20):
+        actions = ours.action_space.sample()
+        assert_alike(ours.step(actions), theirs.step(actions))
+
+
+@given(st.integers(0, 2**70), st.integers(1, 70), st.integers(1, 2**31))
+@settings(max_examples=50)
+def test_streams_draw_what_numpy_draws(seed, items, bound):
+    streams, rng, row = Streams(1), np.random.default_rng(seed), np.array([0])
+    streams.seed(row, [seed])
+    for _ in range(3):
+        assert streams.integers(row, np.array([bound]))[0] == rng.integers(bound)
+        assert (streams.uniforms(row, 3)[0] == rng.random(3)).all()
+        assert (streams.permutations(row, np.arange(items))[0] == rng.permutation(items)).all()
+
+
+def test_make_vec_gives_a_batch_for_the_switching_ids_alone():
+    assert gym.spec("GridMend/Restore33-v0").vector_entry_point is None
+    asked = {"vectorization_mode": "custom", "vector_kwargs": {"k": 2}} if IS_OLD else {"k": 2}
+    env = gym.make_vec("GridMend/Switch119-v0", 3, **asked)
+    assert_alike(env.reset(seed=1), make_vector("GridMend/Switch119-v0", 3, k=2).reset(seed=1))
+
+
+def test_gymnasiums_statistics_wrapper():
+    wrappers = gym.wrappers if IS_OLD else gym.wrappers.vector
+    env = wrappers.RecordEpisodeStatistics(make_vector("GridMend/Restore33-v0", 2))
+    env.reset(options={"faults": [3]})
+    steps = [env.step(np.array([1, 0])) for _ in range(5)]
+    assert steps[-1][-1]["episode"]["r"] == pytest.approx(sum(step[1] for step in steps))
+
+
+@pytest.mark.parametrize("name", ["Restore33", "Switch33"])
+def test_copies_go_on_alike_and_outputs_are_the_callers(name):
+    env, theirs = assert_same_episodes(name, 9, 2, threads=2, k=3, render_mode="ansi")
+    assert env.render() == theirs.call("render")
+    twins = [pickle.loads(pickle.dumps(env)), copy.deepcopy(env)]
+    for _ in range(12):
+        actions = env.action_space.sample(np.stack(env.call("action_masks")))
+        *arrays, info = result = env.step(actions)
+        for twin in twins:
+            assert_alike(twin.step(actions), result)
+        for array in (*arrays, info["served"], info["action_mask"], info["served_kw"]):
+            array[...] = 0
+    env.close()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"id": "GridMend/Swich33-v0"}, "did you mean 'GridMend/Switch33-v0'"),
+        ({"num_envs": 0}, "num_envs must be a whole number"),
+        ({"threads": 1.5}, "threads must be a whole number"),
+        ({"autoreset_mode": "next"}, "autoreset_mode must be one of"),
+        ({"k": 99}, "k must be a whole number"),
+    ],
+)
+def test_bad_options(options, message):
+    with pytest.raises(InputError, match=message):
+        make_vector(**{"id": "GridMend/Switch33-v0", "num_envs": 2} | options)
+
+
+def test_bad_calls_lose_nothing():
+    env = make_vector("GridMend/Switch33-v0", 2, steps=1, autoreset_mode="Disabled")
+    with pytest.raises(ResetNeeded):
+        env.step([0, 0])
+    with pytest.raises(InputError, match=r"faults \[3\]: the first state breaks a limit"):
+        env.reset(options={"faults": [3], "load_scale": 50})
+    env.reset(seed=[1, 2])
+    for call, message in (
+        (partial(env.step, [0, 38]), "action 38 is out of range"),
+        (partial(env.step, [-1, 0]), "action -1 is out of range"),
+        (partial(env.step, [0.5, 1]), "must be one integer"),
+        (partial(env.step, [1]), "one action for each of 2"),
+        (partial(env.reset, seed=[1]), "seed must be one integer, or 2"),
+        (partial(env.reset, options={"fault": [1]}), "did you mean 'faults'"),
+        (partial(env.reset, options={"reset_mask": [1, 0]}), "reset_mask must be 2 bools"),
+    ):
+        with pytest.raises(InputError, match=message):
+            call()
+    assert env.step([0, 0])[2].all()
+    with pytest.raises(ResetNeeded):
+        env.step([0, 0])
