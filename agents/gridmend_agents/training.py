@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal, SupportsFloat
 
 import gymnasium
@@ -13,6 +14,7 @@ from gridmend_envs.base.actions import Action
 from gridmend_envs.base.observer import Observation, Observer
 from gridmend_envs.base.plan import Plan, Planner
 from gridmend_envs.base.problem import Problem, Scenario
+from gridmend_envs.base.vector import GridVectorEnv
 from gridmend_envs.base.view import GridView, Tally
 from gridmend_envs.errors import InputError
 from gridmend_envs.grid.network import Bools, Floats
@@ -103,9 +105,21 @@ class Training:
 
     def make_env(self, reward: Literal["energy", "event"] = "energy") -> gymnasium.Env[Any, Any]:
         """An environment whose every reset draws the next training scenario."""
+        return _TrainingScenarios(self._env(reward), self._next_options, self._tally)
+
+    def make_vector(
+        self,
+        num_envs: int,
+        reward: Literal["energy", "event"] = "energy",
+        autoreset_mode: Any = None,
+    ) -> GridVectorEnv:
+        """The same as a batch. Its `info` names no faults."""
+        draw = partial(self._draw, None)
+        return _TrainingBatch(self._tally, self._env(reward), num_envs, 1, autoreset_mode, draw)
+
+    def _env(self, reward: str) -> gymnasium.Env[Any, Any]:
         with warnings.catch_warnings(action="ignore"):  # the sweep has told of the feeder's faults
-            env = self._problem.make_env(self._observe.names, reward)
-        return _TrainingScenarios(env, self._next_options, self._tally)
+            return self._problem.make_env(self._observe.names, reward)
 
     def demonstration(self, expert: Planner = "expert") -> Demonstration:
         """The expert's episode on the next training scenario."""
@@ -176,3 +190,15 @@ class _TrainingScenarios(gymnasium.Wrapper[Any, Any, Any, Any]):
     def step(self, action: Any) -> Any:
         self._tally.env_steps += 1
         return self.env.step(action)
+
+
+class _TrainingBatch(GridVectorEnv):
+    def __init__(self, tally: Tally, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._tally = tally
+
+    def step(self, actions: Any) -> Any:
+        stepping = int(np.count_nonzero(self._batch.steps < self._problem.steps))
+        result = super().step(actions)
+        self._tally.env_steps += stepping
+        return result

@@ -6,6 +6,7 @@ from gridmend.tuning.search import SPACES
 from gridmend.tuning.winners import read_tuned
 from gridmend_agents.protocol import learns
 from gridmend_agents.registry import BUILT_IN, agent_class
+from gridmend_envs.base.vector import GridVectorEnv
 from gridmend_envs.pickup.problem import PlainProblem
 from helpers import ROOT, job
 
@@ -14,14 +15,20 @@ LEARNERS = [name for name in BUILT_IN if learns(agent_class(name))]
 
 @pytest.mark.parametrize("name", [*LEARNERS, "random"])
 def test_with_masks_no_action_is_denied_in_training_or_in_acting(name, monkeypatch):
-    denials, step = [], PlainProblem.step
+    denials, step, step_batch = [], PlainProblem.step, GridVectorEnv.step
 
     def watched(self, state, action):
         after, denied = step(self, state, action)
         denials.append(denied)
         return after, denied
 
+    def watched_batch(self, actions):
+        result = step_batch(self, actions)
+        denials.extend(result[-1]["denied"])
+        return result
+
     monkeypatch.setattr(PlainProblem, "step", watched)
+    monkeypatch.setattr(GridVectorEnv, "step", watched_batch)
     known = agent_class(name).Settings.model_fields
     brief = {key: 5 for key in ("updates", "cloning_updates") if key in known}
     keys = {"problem": agent_class(name).problems[0], "fault_lines": [7, 9, 22], "episodes": 30}

@@ -2,22 +2,17 @@
 
 import inspect
 import warnings
-from collections.abc import Callable
 from functools import cache
-from itertools import repeat
 from numbers import Real
 from typing import Any, ClassVar, Literal
 
-import gymnasium
 import numpy as np
-from gymnasium.spaces import Discrete
 from pydantic import Field, JsonValue, PositiveFloat, create_model
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
-from stable_baselines3.common.vec_env import DummyVecEnv
 
-from gridmend_agents.neural.masked import unmasked_copy, with_masks
+from gridmend_agents.neural.masked import unmasked_copy
 from gridmend_agents.neural.networks import (
     ACTIVATIONS,
     SWITCHING_INPUTS,
@@ -25,9 +20,8 @@ from gridmend_agents.neural.networks import (
     prepare_to_learn,
 )
 from gridmend_agents.protocol import Agent, Part, View
-from gridmend_agents.rl.wrappers import ForLearning, LeveledAction, SpacesOnly, leveled
+from gridmend_agents.rl.vec_env import ForLearning, Shaping
 from gridmend_agents.training import Training
-from gridmend_envs import FlatHybridAction
 from gridmend_envs.base.actions import Actions
 from gridmend_envs.errors import InputError
 
@@ -51,7 +45,12 @@ class Sb3Agent(TorchAgent):
 
     def setup(self) -> None:
         self.observation = self.settings.observation
-        idle = self._envs(lambda: SpacesOnly(self.briefing, self.observation))
+        rewards = self.settings.reward == "gain", self.settings.reward_scale
+        masks = self._masks_shown(), self._appends_masks()
+        self._shaping = Shaping(
+            self.briefing, self.observation, *rewards, *masks, self._var_levels()
+        )
+        idle = ForLearning(self._shaping, self.settings.n_envs)
         algorithm, policy = self._classes()
         try:
             self._model = algorithm(policy, idle, seed=self.seed, device="cpu", **self._arguments())
@@ -67,7 +66,8 @@ class Sb3Agent(TorchAgent):
         prepare_to_learn(self.seed)
         before, steps = self.weights(), self.briefing.steps
         reward: Any = "event" if self.settings.reward == "event" else "energy"
-        self._model.set_env(self._envs(lambda: training.make_env(reward)))
+        batch = training.make_vector(self.settings.n_envs, reward, autoreset_mode="Disabled")
+        self._model.set_env(ForLearning(self._shaping, batch.num_envs, batch))
         self._model.set_random_seed(self.seed)
         # One call, because each restarts the exploration schedule.
         self._model.learn(training.episodes * steps, _Progress(training, steps), log_interval=None)
@@ -81,13 +81,9 @@ class Sb3Agent(TorchAgent):
             {"action_masks": view.action_masks} if self._takes_masks and self.needs_masks else {}
         )
         memory = self._memory if self._memory is not None and view.step else None
-        seen = view.observations
-        if self._appends_masks():
-            seen = with_masks(seen, view.action_masks)
+        seen = self._shaping.seen(view.observations, view.action_masks)
         actions, self._memory = self._model.predict(seen, memory, deterministic=True, **masks)
-        if levels := self._var_levels():
-            return leveled(actions, levels)
-        return self.briefing.actions.unflat(actions)
+        return self._shaping.actions(actions)
 
     def sb3_policy(self) -> Any:
         space = self.briefing.observer(self.observation).space
@@ -124,16 +120,6 @@ class Sb3Agent(TorchAgent):
                 raise InputError(f"activation_fn must be one of {', '.join(ACTIVATIONS)}")
             policy["activation_fn"] = ACTIVATIONS[policy["activation_fn"].lower()]
         return arguments
-
-    def _envs(self, make_env: Callable[[], gymnasium.Env[Any, Any]]) -> DummyVecEnv:
-        def make() -> gymnasium.Env[Any, Any]:
-            env, levels = make_env(), self._var_levels()
-            if not isinstance(env.action_space, Discrete):
-                env = LeveledAction(env, levels) if levels else FlatHybridAction(env)
-            shaping = self.settings.reward == "gain", self.settings.reward_scale
-            return ForLearning(env, *shaping, self._masks_shown(), self._appends_masks())
-
-        return DummyVecEnv(list(repeat(make, self.settings.n_envs)))
 
 
 @cache
