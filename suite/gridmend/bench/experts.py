@@ -19,7 +19,7 @@ LITERAL_LIMIT_S = 20
 def _plans(
     name: str, problem: PlainProblem, scenarios: list[Faults], planner: Planner
 ) -> tuple[Timing, list[float | None]]:
-    problem.plan((), planner)  # imports
+    problem.plan(scenarios[0], planner)  # imports, and loads compiled code
     plans, seconds = zip(*(timed(problem.plan, f, planner) for f in scenarios), strict=True)
     return Timing(name, seconds), [plan.objective_mw for plan in plans]
 
@@ -40,7 +40,9 @@ def _literal(
 def experts(scale: float) -> Results:
     for feeder, k, hybrid, compared in (
         ("bw33", 5, False, 30),
-        ("bw33", 3, True, 20),
+        ("bw33", 3, True, 30),
+        ("bw33", 4, True, 30),
+        ("bw33", 5, True, 30),
         ("zh119", 1, False, 3),
         ("zh119", 2, False, 3),
         ("zh119", 3, False, 3),
@@ -60,12 +62,12 @@ def experts(scale: float) -> Results:
         if not hybrid:
             yield Figure(f"{label}: literal MIP / expert", slow.mean / search.mean, "at least", 200)
         if feeder == "bw33":
-            name = "hExp" if hybrid else "mip-expert"
+            name, least = ("hExp", 100) if hybrid else ("mip-expert", 5)
             mip, objectives = _plans(f"{label} {name}", problem, few, "mip-expert")
             pairs = zip(objectives, expected, strict=True)
             gaps = [abs(ours - theirs) for ours, theirs in pairs if ours and theirs]
             yield mip
-            yield Figure(f"{label}: literal MIP / {name}", slow.mean / mip.mean, "at least", 5)
+            yield Figure(f"{label}: literal MIP / {name}", slow.mean / mip.mean, "at least", least)
             yield Figure(f"{label}: largest objective gap, W", 1e6 * max([0, *gaps]), "at most", 10)
     yield _cached(scale)
 

@@ -4,9 +4,13 @@ import random
 import subprocess
 import sys
 import tracemalloc
+from typing import Any
+
+import gymnasium as gym
 
 from gridmend.bench.measure import Figure, Results, Timing, scaled, timed
-from gridmend.bench.steps import make
+from gridmend.bench.steps import env_id, make
+from gridmend.bench.switching import flow_steps
 from gridmend_envs.grid.feeder import Bus, Feeder, Line
 
 FIRST_STEP = """
@@ -16,25 +20,29 @@ env.reset(seed=0)
 env.step(1)
 """
 
+RESTORE = "-m", "gridmend", "restore", "--faults", "5,18,28", "--problem"
+
 # In a process of its own, since the peak of this one is whatever ran before.
 MANY_STEPS = """
-import os, resource, sys, gymnasium, gridmend_envs
-env = gymnasium.make("GridMend/Restore33-v0", k=(1, 5))
+import os, resource, sys, gridmend_envs
+env = gridmend_envs.make_vector(sys.argv[1], 8, k=(1, 5))
 env.reset(seed=0)
+actions = [env.action_space.sample() for _ in range(101)]
 def resident_mb():
     if os.path.exists("/proc/self/statm"):
         return int(open("/proc/self/statm").read().split()[1]) * resource.getpagesize() / 1e6
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-for steps in (10_000, int(sys.argv[1])):
+for steps in (10_000, int(sys.argv[2])):
     for step in range(steps):
-        if env.step(step * 7 // 3 % 6)[2]:
-            env.reset()
+        env.step(actions[step % 101])
     print(resident_mb())
 """
 
 
 def _python(*arguments: str) -> str:
-    return subprocess.check_output([sys.executable, *arguments], text=True)
+    return subprocess.check_output(
+        [sys.executable, *arguments], text=True, stderr=subprocess.DEVNULL
+    )
 
 
 def start(scale: float) -> Results:
@@ -48,12 +56,21 @@ def start(scale: float) -> Results:
         "gridmend --help", [timed(_python, "-m", "gridmend", "--help")[1] for _ in repeats]
     )
     yield Figure("import and a first step, s", first.mean, "at most", 2)
+    for problem in ("plain", "switching"):
+        _python(*RESTORE, problem)
+        warm = Timing(
+            f"restore, {problem}", [timed(_python, *RESTORE, problem)[1] for _ in repeats]
+        )
+        yield warm
+        yield Figure(f"a warm {warm.name}, s", warm.mean, "at most", 2)
 
 
 def memory(scale: float) -> Results:
     steps = scaled(1_000_000, scale)
-    before_mb, after_mb = map(float, _python("-c", MANY_STEPS, str(steps)).split())
-    yield Figure(f"memory gained over {steps:,} steps, MB", after_mb - before_mb, "at most", 1)
+    for name in ("Restore33", "Switch33"):
+        before, after = map(float, _python("-c", MANY_STEPS, env_id(name), str(steps)).split())
+        label = f"memory gained over {steps:,} steps of a batch of {name}, MB"
+        yield Figure(label, after - before, "at most", 1)
 
 
 def generated_feeder(buses: int, ties: int = 15) -> Feeder:
@@ -68,23 +85,32 @@ def generated_feeder(buses: int, ties: int = 15) -> Feeder:
     )
 
 
+def _closings(env: gym.Env[Any, Any], count: int) -> list[float]:
+    seconds: list[float] = []
+    while len(seconds) < count:
+        _, info = env.reset()
+        if info["action_mask"][1:].any():  # a denied step costs nearly nothing at any size
+            seconds.append(timed(env.step, 1 + info["action_mask"][1:].argmax())[1])
+    return seconds
+
+
+def _flows(env: gym.Env[Any, Any], count: int) -> list[float]:
+    return [seconds for _, seconds in flow_steps(env, count)]
+
+
 def growth(scale: float) -> Results:
-    means, peaks = [], []
-    make("Restore33").reset()  # so that loading compiled code counts for neither size
-    for buses in (120, 1200):
-        tracemalloc.start()
-        env = make("Restore", feeder=generated_feeder(buses), k=5)
-        env.reset(seed=0)
-        env.step(1)
-        peaks.append(tracemalloc.get_traced_memory()[1])
-        tracemalloc.stop()
-        seconds: list[float] = []
-        while len(seconds) < scaled(3000, scale):
-            _, info = env.reset()
-            if info["action_mask"][1:].any():  # a denied step costs nearly nothing at any size
-                seconds.append(timed(env.step, 1 + info["action_mask"][1:].argmax())[1])
-        timing = Timing(f"a closing on {buses:,} buses", seconds)
-        means.append(timing.mean)
-        yield timing
-    yield Figure("a closing: 1,200 buses / 120", means[1] / means[0], "at most", 12)
-    yield Figure("memory: 1,200 buses / 120", peaks[1] / peaks[0], "at most", 12)
+    for name, work, measure in (("Restore", "a closing", _closings), ("Switch", "a flow", _flows)):
+        means, peaks = [], []
+        measure(make(name, feeder="bw33", k=5), 1)  # loading compiled code counts for neither size
+        for buses in (120, 1200):
+            tracemalloc.start()
+            env = make(name, feeder=generated_feeder(buses), k=5)
+            env.reset(seed=0)
+            env.step(1)
+            peaks.append(tracemalloc.get_traced_memory()[1])
+            tracemalloc.stop()
+            timing = Timing(f"{name}: {work} on {buses:,} buses", measure(env, scaled(3000, scale)))
+            means.append(timing.mean)
+            yield timing
+        yield Figure(f"{name}: {work}, 1,200 buses / 120", means[1] / means[0], "at most", 12)
+        yield Figure(f"{name}: memory, 1,200 buses / 120", peaks[1] / peaks[0], "at most", 12)

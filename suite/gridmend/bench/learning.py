@@ -4,8 +4,6 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-import gymnasium as gym
-
 from gridmend.bench.measure import Figure, Results, Timing, distinct_scenarios, scaled, timed
 from gridmend.tasks.scoring import decide, play
 from gridmend.tasks.task import Scenarios, Task
@@ -22,8 +20,8 @@ from gridmend_envs.readers import load_feeder
 class _TimedTraining(Training):
     env_s = 0.0
 
-    def make_env(self, reward: Any = "energy") -> gym.Env[Any, Any]:
-        env = super().make_env(reward)
+    def make_vector(self, *arguments: Any, **options: Any) -> Any:
+        env = super().make_vector(*arguments, **options)
         env.step, env.reset = self._clocked(env.step), self._clocked(env.reset)  # type: ignore[method-assign]
         return env
 

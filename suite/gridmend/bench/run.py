@@ -5,7 +5,7 @@ import platform
 import sys
 from typing import Any
 
-from gridmend.bench import experts, footprint, learning, opendss, steps
+from gridmend.bench import experts, footprint, learning, opendss, steps, switching, vector
 from gridmend.bench.measure import Timing
 from gridmend.output.tables import plain_table
 from gridmend.output.terminal import tell, warn
@@ -17,6 +17,8 @@ from gridmend_envs.errors import InputError, suggest
 BENCHMARKS = {
     "steps": steps.steps,
     "tail": steps.tail,
+    "vector": vector.vector,
+    "switching": switching.switching,
     "opendss": opendss.opendss_steps,
     "experts": experts.experts,
     "learning": learning.learning,

@@ -10,19 +10,41 @@ import numpy as np
 from gridmend.bench import literal
 from gridmend.bench.measure import Figure, Results, Timing, distinct_scenarios, scaled, timed
 from gridmend_envs.grid.feeder import RULES_VERSION, Faults
+from gridmend_envs.grid.network import Bools, Ints
 from gridmend_envs.pickup.simulator import Simulator
 from gridmend_envs.readers import load_feeder
 
 GRACE_S = 0.05
 
 
+def _any_action(masks: Bools, rng: np.random.Generator) -> Ints:
+    return rng.integers(masks.shape[-1], size=masks.shape[:-1])
+
+
+def _allowed_action(masks: Bools, rng: np.random.Generator) -> Ints:
+    """It waits only if it must."""
+    scores = (1 + rng.random(masks.shape)) * masks
+    scores[..., 0] = 0.5
+    return np.asarray(scores.argmax(-1))
+
+
+POLICIES = {"random actions": _any_action, "allowed actions": _allowed_action}
+"""Most random actions are denied, which costs nothing."""
+
+
+def env_id(name: str) -> str:
+    return f"GridMend/{name}-v{RULES_VERSION}"
+
+
 def make(name: str, **options: Any) -> gym.Env[Any, Any]:
-    return gym.make(f"GridMend/{name}-v{RULES_VERSION}", **options)
+    return gym.make(env_id(name), **options)
 
 
-def _actions(env: gym.Env[Any, Any], count: int) -> list[Any]:
-    env.action_space.seed(0)
-    return [env.action_space.sample() for _ in range(count)]
+def toy_step(scale: float) -> Timing:
+    actions = np.random.default_rng(0).integers(2, size=scaled(30_000, scale)).tolist()
+    return Timing(
+        "CartPole-v1 step", step_times(gym.make("CartPole-v1"), actions, iter(dict, None))
+    )
 
 
 def step_times(env: gym.Env[Any, Any], actions: list[Any], resets: Iterator[Any]) -> list[float]:
@@ -42,11 +64,19 @@ def step_times(env: gym.Env[Any, Any], actions: list[Any], resets: Iterator[Any]
 
 
 class _Workload:
-    def __init__(self, name: str, feeder: str, k: int, episodes: int) -> None:
+    def __init__(self, name: str, feeder: str, k: int, episodes: int, policy: str) -> None:
         self.name, self.k, self.feeder = name, k, load_feeder(feeder)
         self.simulator = Simulator(self.feeder, hybrid=name.startswith("Hybrid"))
         self.scenarios = distinct_scenarios(self.feeder, k, episodes)
-        self.actions = _actions(make(name), len(self.scenarios) * self.simulator.steps)
+        self.actions: list[Any] = []
+        rng, simulator = np.random.default_rng(0), self.simulator
+        for state in map(simulator.reset, self.scenarios):
+            for _ in range(simulator.steps):
+                action: Any = int(POLICIES[policy](state.allowed, rng))
+                if simulator.hybrid:
+                    action = {"tie": action, "var": rng.uniform(-1, 1, len(simulator.capacitors))}
+                self.actions.append(action)
+                state = simulator.after(state, action) or state
 
     def product(self, episodes: int | None = None, **options: Any) -> list[float]:
         resets = ({"faults": self.feeder.line_names(faults)} for faults in self.scenarios)
@@ -73,33 +103,28 @@ class _Workload:
 
 
 def steps(scale: float) -> Results:
-    cartpole = gym.make("CartPole-v1")
-    toy_actions = _actions(cartpole, scaled(30_000, scale))
-    toy = Timing("CartPole-v1 step", step_times(cartpole, toy_actions, iter(dict, None)))
-    yield toy
+    yield (toy := toy_step(scale))
     for label, name, feeder, k, episodes, slow_episodes, most, least in (
         ("bw33 N-5", "Restore33", "bw33", 5, 6000, 30, 5, 300),
         ("zh119 N-3", "Restore119", "zh119", 3, 2000, 4, 20, 300),
         ("bw33 N-3 hybrid", "HybridRestore33", "bw33", 3, 2000, 20, 0, 20),
     ):
-        work = _Workload(name, feeder, k, scaled(episodes, scale))
+        for policy in POLICIES:
+            work = _Workload(name, feeder, k, scaled(episodes, scale), policy)
+            yield (fast := Timing(f"{label} step, {policy}", work.product()))
+            ratio = fast.mean / toy.mean
+            yield Figure(f"{fast.name} / CartPole", ratio, "at most" if most else None, most)
         few = range(min(scaled(slow_episodes, scale), len(work.scenarios)))
-        fast = Timing(f"{label} step", work.product())
         literal.step_objective_mw(work.simulator, work.simulator.reset(()).closed, [])  # imports
         rebuilt = Timing(f"{label} step, rebuilt", [s for i in few for s in work.rebuilt(i)])
-        yield fast
-        yield Timing(f"{label} step, scenarios seen before", work.product())
         yield Timing(f'{label} step, solver="mip"', work.product(len(few), solver="mip"))
         yield rebuilt
-        yield Figure(
-            f"{label} step / CartPole", fast.mean / toy.mean, "at most" if most else None, most
-        )
         yield Figure(f"{label}: rebuilt / step", rebuilt.mean / fast.mean, "at least", least)
 
 
 def tail(scale: float) -> Results:
     """HiGHS solves the slowest steps again. One quicker than the grace cannot miss the target."""
-    work = _Workload("Restore119", "zh119", 5, scaled(2000, scale))
+    work = _Workload("Restore119", "zh119", 5, scaled(2000, scale), "allowed actions")
     seconds = np.array(work.product())
     yield Timing("zh119 N-5 step", seconds.tolist())
     shares = []

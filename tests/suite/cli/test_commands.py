@@ -142,8 +142,8 @@ def test_bench_reports_ratios_of_its_own_timings():
     means = {row["name"]: row["mean_s"] for row in report["timings"]}
     figures = {row["name"]: row["value"] for row in report["figures"]}
     assert (
-        figures["a closing: 1,200 buses / 120"]
-        == means["a closing on 1,200 buses"] / means["a closing on 120 buses"]
+        figures["Switch: a flow, 1,200 buses / 120"]
+        == means["Switch: a flow on 1,200 buses"] / means["Switch: a flow on 120 buses"]
     )
 
 
