@@ -85,6 +85,9 @@ class Line:
     parallel: tuple[Label, ...] = ()  # lines beside it, which its figures include
     switch: bool = True  # a tie is one in any case
     in_full: TwoPort | None = None  # for the switching problem, if it is more than its ohms
+    # Of an OpenDSS feeder, for agents: its script decides the physics.
+    phases: int = 3
+    regulates: bool = False  # it holds the voltage of `to_bus`
 
     @property
     def two_port(self) -> TwoPort:

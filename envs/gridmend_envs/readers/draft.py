@@ -197,9 +197,9 @@ class Draft:
 
 _POWERS = (f"{of}_{unit}" for of in ("gen", "shunt", "from", "to") for unit in ("kw", "kvar"))
 _SIGNED = ("p_kw", "q_kvar", "x_ohm", "equivalent_r_ohm", "x", "y", *_POWERS)
-_POSITIVE = ("base_kv", "p_max_kw", "q_max_kvar", "v_set_pu", "ratio")
+_POSITIVE = ("base_kv", "p_max_kw", "q_max_kvar", "v_set_pu", "ratio", "phases")
 _NUMBERS = {*_SIGNED, *_POSITIVE, "r_ohm", "capacitor_kvar", "priority"}
-_FLAGS = ("substation", "tie", "can_fail", "switch")
+_FLAGS = ("substation", "tie", "can_fail", "switch", "regulates")
 _OPTIONAL = ("priority", "x", "y", "p_max_kw", "q_max_kvar", "v_set_pu")
 
 

@@ -40,6 +40,7 @@ def test_what_is_read(master):
     assert feeder.fault_positions(["MILL"]) == feeder.fault_positions(["north-mill"])
     mill = feeder.lines[feeder.find_line("mill")]
     assert (mill.r_ohm, mill.x_ohm) == pytest.approx((0.9, 1.2), rel=1e-3)
+    assert all(0 < tie.r_ohm < 5 for tie in feeder.ties)  # as it is once closed
     assert mill.p_max_kw == pytest.approx(260 * 12.47 * 3**0.5)
     assert feeder.lines[feeder.find_line("orchard")].p_max_kw is None  # it states no rating
     assert [(bus.x, bus.y) for bus in feeder.buses if bus.name == "Clinic"] == [(9, 4)]
@@ -172,3 +173,10 @@ def test_a_damaged_script_is_read_or_refused(tmp_path_factory, rng):
         assert str(folder) in str(error)
     else:
         assert feeder.ties
+
+
+def test_agents_are_told_of_phases_and_regulators():
+    feeder = load_feeder("ieee123")
+    assert {tie.name: tie.phases for tie in feeder.ties if tie.phases != 3} == {"Sw8": 1}
+    regulators = {line.to_bus: line.phases for line in feeder.lines if line.regulates}
+    assert regulators == {"150r": 3, "9r": 1, "25r": 2, "160r": 3}

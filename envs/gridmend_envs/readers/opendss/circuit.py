@@ -18,6 +18,7 @@ from gridmend_envs.readers.opendss.script import Script
 from gridmend_envs.readers.radial import unsupplied_islands
 
 DEVICES = ("SwtControl", "Fuse", "Recloser", "Relay")
+WHOLE_MATRIX = 2
 LOW_KV = 1.0
 USUAL_AMPS = 400.0
 """OpenDSS's rating for a line that states none."""
@@ -211,7 +212,7 @@ class _Circuit:
             for far in far_buses(element):
                 is_tie = element.name.lower() in self._ties
                 bundles[frozenset((element.buses[0], far)), is_tie].append((element, far))
-        siemens = self._siemens(found)
+        siemens, regulators = self._siemens(found), self._regulators()
         for (_, is_tie), members in bundles.items():
             (first, far), names = members[0], [e.name.lower() for e, _ in members]
             near, is_line = first.buses[0], all(e.kind == "Line" for e, _ in members)
@@ -231,8 +232,19 @@ class _Circuit:
                 can_fail=is_line and not is_service and marked.isdisjoint(names),
                 parallel=tuple(self._name(*member) for member in members[1:]),
                 switch=not self._switches.isdisjoint(names) or (is_line and not has_switches),
+                phases=min(sum(element.phases for element, _ in members), 3),
+                regulates=not is_line and first.name.partition(".")[2].lower() in regulators,
             )
             self._draft.lines.append((self._script.places.get(names[0], self._draft.source), line))
+
+    def _regulators(self) -> set[str]:
+        """The transformers whose control holds the voltage at their far end."""
+        value, controls = self._dss.Properties.Value, elements(self._dss, "RegControl")
+        return {
+            value("transformer").lower()
+            for c in controls
+            if c.is_enabled and value("winding") != "1"
+        }
 
     def _ratings(self, found: list[Element], kv: dict[str, float]) -> dict[str, float]:
         """In amps. A rating counts if the file states it and keeps it, on the primary."""
@@ -261,7 +273,7 @@ class _Circuit:
         for element in (element for element in found if element.name.lower() in self._ties):
             for terminal in range(len(element.buses)):
                 dss.Text.Command(f"close {quoted(element.name)} {terminal + 1}")
-        dss.Text.Command("buildy")
+        dss.Solution.BuildYMatrix(WHOLE_MATRIX, True)  # the buildy command leaves a tie open
         for element in found:
             dss.Circuit.SetActiveElement(element.name)
             whole, n = np.asarray(dss.CktElement.YPrim()).view(complex), element.phases
