@@ -11,7 +11,7 @@ import torch
 from pydantic import Field, PositiveFloat, PositiveInt
 
 from gridmend_agents.graph.network import RouteNetwork, pad
-from gridmend_agents.graph.routes import Routes, describe
+from gridmend_agents.graph.plain.routes import Routes, describe
 from gridmend_agents.neural.examples import rounds
 from gridmend_agents.neural.networks import NEVER, TorchAgent, prepare_to_learn
 from gridmend_agents.protocol import Agent, Mask, View
@@ -20,7 +20,7 @@ from gridmend_envs.base.actions import Actions
 from gridmend_envs.grid.feeder import Faults
 from gridmend_envs.grid.network import Network, build_network
 
-SHIPPED_WEIGHTS = Path(__file__).with_name("shipped.safetensors")
+SHIPPED_WEIGHTS = Path(__file__).parent / "plain" / "shipped.safetensors"
 SORTED_BATCHES = 8
 """Batches are drawn this many at once and sorted by size, which saves most of the padding."""
 

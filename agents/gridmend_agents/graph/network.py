@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import nn
 
-from gridmend_agents.graph.routes import PAIR_WIDTH, ROUTE_WIDTH, Routes
+from gridmend_agents.graph.plain.routes import PAIR_WIDTH, ROUTE_WIDTH, Routes
 from gridmend_agents.neural.networks import NEVER, perceptron
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridmend_agents.graph.headroom import LEVELS, headroom
+from gridmend_agents.graph.plain.headroom import LEVELS, headroom
 from gridmend_envs.base.view import GridView
 from gridmend_envs.grid.network import Floats, Ints, Network
 from gridmend_envs.grid.topology import LIVE

@@ -1,0 +1,1 @@
+"""The `graph` agent on the plain problem, where it chooses among routes."""
