@@ -3,6 +3,9 @@
 Plans come from a sketch of the feeder. When the engine denies a closing, the sketch gives that
 switch a rating, which later rounds bisect. With no ratings the sketch earns at least what the
 feeder can, so a plan that earns as much is optimal.
+
+A rating learnt in one state misleads in others. So plans are also built a move at a time, and the
+best is planned again from each of its closings, each time on a new sketch.
 """
 
 from collections.abc import Callable
@@ -16,8 +19,10 @@ from gridmend_envs.switching.search.plan import EXPERT_WORK, Found, Search
 from gridmend_envs.switching.search.sketch import Sketch
 from gridmend_envs.switching.simulator import Simulator, State
 
-LEAST_FLOWS, LEAST_FLOW_WORK, FLOW_WORK_PER_BUS = 40, 500_000, 500
-SHARE_FOR_A_ROUND, LEAST_ROUND_WORK = 100, 500_000
+LEAST_FLOWS, LEAST_FLOW_WORK, FLOW_WORK_PER_BUS = 40, 125_000, 200
+SHARE_FOR_A_STAGE, ROUND_WORK = 8, 500_000
+CHAINS = ((1, 3), (0, 1), (2, 5))
+"""For each plan that is built a move at a time: the most opens, and the steps to weigh them on."""
 FEW_SWITCHES = 14
 SAME_KW = 1e-3
 
@@ -47,6 +52,8 @@ class JudgedSearch:
         start = self._begin(state, steps)
         proven = self._propose(start, Search.best)
         if not proven:
+            self._chain(start)
+            self._plan_again(start)
             self._vary(start)
             proven = self._try_everything(start)
         return Found(self._best.actions, self._best.total_kw(steps), proven, self._flows)
@@ -88,8 +95,33 @@ class JudgedSearch:
             self._then(path, int(switch) + 1)
         return self._best is not before
 
+    def _go_on(self, path: _Path, most_opens: int | None, steps: int) -> _Path:
+        """The path and then a search of its own: for one move, or without `most_opens` for all."""
+        stage = JudgedSearch(self._simulator, self._work // SHARE_FOR_A_STAGE)
+        stage._judged, steps = self._judged, min(steps, self._steps - len(path.actions))
+        if most_opens is None:
+            stage._propose(stage._begin(path.state, steps), Search.best)
+        else:
+            stage.best_move(path.state, steps, most_opens)
+        self._flows, self._rounds = self._flows + stage._flows, self._rounds + stage._rounds
+        for action in stage._best.actions:
+            path = self._then(path, action) or path
+        return path
+
+    def _chain(self, start: _Path) -> None:
+        for most_opens, steps in CHAINS:
+            path, before = start, None
+            while path is not before and self._can_go_on():
+                path, before = self._go_on(path, most_opens, steps), path
+
+    def _plan_again(self, path: _Path) -> None:
+        while len(path.actions) < len(self._best.actions) and self._can_go_on():
+            before, path = path, self._then(path, self._best.actions[len(path.actions)]) or path
+            if path.state.weighted_kw > before.state.weighted_kw:
+                self._go_on(path, None, self._steps)
+
     def _vary(self, start: _Path) -> None:
-        """A rating learnt in one state misleads in others, so do without each switch in turn."""
+        """Do without each switch of the best plan in turn."""
         spared: set[int] = set()
         while True:
             while self._close_one(self._best):
@@ -108,9 +140,10 @@ class JudgedSearch:
     ) -> bool:
         """Tell whether the best plan is then proven."""
         sketch, ceiling_kw = Sketch(self._simulator, start.state, without), np.inf
-        work = max(self._work // SHARE_FOR_A_ROUND, LEAST_ROUND_WORK)
-        while self._can_go_on():
+        last_round = self._rounds + max(self._most_flows // SHARE_FOR_A_STAGE, LEAST_FLOWS)
+        while self._can_go_on() and self._rounds < last_round:
             sketched, self._rounds = sketch.start(), self._rounds + 1
+            work = ROUND_WORK if self._rounds > 1 else max(self._work // 50, ROUND_WORK)
             found = plan_with(Search(sketch.simulator, work), sketched, self._steps)
             if self._rounds == 1 and found.proven:
                 ceiling_kw = found.weighted_kw
