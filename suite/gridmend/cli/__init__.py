@@ -74,6 +74,7 @@ def _before(
     if context.invoked_subcommand in _SOLVING and not {"-h", "--help"} & {*sys.argv}:
         from gridmend.output.terminal import announce_compiling
 
+        process.load_numba_without_blas()
         announce_compiling()
 
 
@@ -109,6 +110,7 @@ def run(words: list[str]) -> None:
 
 def main() -> None:
     process.write_any_text()
+    process.collect_garbage_rarely()
     process.end_soon_after_ctrl_c()
     try:
         run(sys.argv[1:])

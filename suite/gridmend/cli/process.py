@@ -1,6 +1,8 @@
 """How the command's process writes and ends, whatever the system and wherever it is stuck."""
 
 import codecs
+import gc
+import importlib
 import io
 import os
 import signal
@@ -30,6 +32,21 @@ def write_any_text() -> None:
             stream.reconfigure(errors="gridmend")
 
 
+def collect_garbage_rarely() -> None:
+    """Imports make a million objects that all stay, and Python would inspect them many times."""
+    gc.set_threshold(100_000)
+
+
+def load_numba_without_blas() -> None:
+    """Numba imports all of SciPy's linear algebra, for a quicker `convolve` that we never call."""
+    if (blas := "scipy.linalg.cython_blas") not in sys.modules:
+        sys.modules[blas] = None  # type: ignore[assignment]
+        try:
+            importlib.import_module("numba.np.arraymath")
+        finally:
+            del sys.modules[blas]
+
+
 def end_soon_after_ctrl_c() -> None:
     """Python hears a signal only between its own steps, and a compiler takes long ones."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as for Ctrl-C
@@ -54,4 +71,5 @@ def end(status: int | str | None) -> NoReturn:
         with suppress(OSError):
             sys.stdout.flush()
         os._exit(int(status))
+    gc.freeze()  # which spares the shutdown a last collection
     sys.exit(status)
