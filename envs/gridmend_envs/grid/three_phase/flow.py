@@ -1,24 +1,24 @@
 """A three-phase feeder's flow, by OpenDSS. No flow depends on those before it."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from gridmend_envs.errors import InputError
 from gridmend_envs.grid.ac import rating_kva
 from gridmend_envs.grid.feeder import Feeder, Limits, Line
+from gridmend_envs.grid.jit import hot
 from gridmend_envs.grid.network import Bools, Floats, Ints, build_network
 from gridmend_envs.grid.three_phase import opendss
 from gridmend_envs.grid.three_phase.controls import Controls
 from gridmend_envs.grid.three_phase.opendss import ALL_PHASES, Element, elements, quoted
-from gridmend_envs.grid.three_phase.phases import are_fed, line_flows, live_phases, voltage_ranges
-from gridmend_envs.grid.topology import LIVE, grow_forest
+from gridmend_envs.grid.three_phase.phases import Conductors, Meters, reach, readings
 
 MAKERS = ("Generator", "PVSystem", "Storage")
+_reach, _readings = hot(reach), hot(readings)
 
 
-@dataclass(frozen=True)
-class Solved:
+class Solved(NamedTuple):
     lowest_pu: Floats  # of each bus's live phases, or 0 if it has none
     highest_pu: Floats
     flows: Floats  # each line's kW at its `from_bus`, and then each line's kvar
@@ -26,32 +26,21 @@ class Solved:
     fed: Floats  # the share of each bus's load that has all its phases
 
 
-@dataclass(frozen=True)
-class _Users:
-    """Loads, or generators."""
-
-    names: list[str]
-    bus: Ints
-    bits: Ints
-
-
 class Circuit:
     _is_closed: np.ndarray  # as OpenDSS has each line and each generator
     _load_scale: Floats
 
     def __init__(self, feeder: Feeder, v_substation: float) -> None:
-        self._feeder, self._net = feeder, build_network(feeder, Limits())
+        self._feeder, net = feeder, build_network(feeder, Limits())
         self._at = {str(bus.name).lower(): i for i, bus in enumerate(feeder.buses)}
         self._dss = dss = opendss.new_context()
         self._script = [feeder.script or ""]
         try:
             opendss.run(dss, self._script)
-            self._find_sources(v_substation)
-            self._find_branches()
-            self._find_users()
+            phases = self._find_sources(v_substation), self._find_branches(), *self._find_users()
+            self._wires = Conductors(net.first_link, net.links, net.ends, net.substations, *phases)
             self._build()
-            self._find_nodes()
-            self._find_meters()
+            self._meters = Meters(self._find_nodes(), *self._find_meters(), self._load_shares)
         except (opendss.failure(), KeyError) as error:
             raise InputError(
                 f"feeder {feeder.name}: its script does not fit its buses and lines: {error!s:.300}"
@@ -63,29 +52,16 @@ class Circuit:
 
     def solve(self, closed: Bools, scale: Floats, sources: Ints) -> Solved | None:
         """None if the flow or the controls do not settle."""
-        dss, loads, makers, net = self._dss, self._loads, self._makers, self._net
+        dss, wires = self._dss, self._wires._replace(substations=sources)
         if self._controls.are_spoilt:
             self._build()
-        forest = grow_forest(net._replace(substations=sources), closed)
-        live_bits = live_phases(forest, net.ends, self._passed, self._source_bits)
-        is_reached, is_fed = forest.island == LIVE, are_fed(live_bits, loads.bus, loads.bits)
-        # A load that lacks a phase would draw through its others, so it is taken off.
-        load_scale = scale[loads.bus] * (is_fed | ~is_reached[loads.bus])
-        is_closed = np.concatenate([closed, are_fed(live_bits, makers.bus, makers.bits)])
+        live_bits, is_reached, load_scale, is_closed = _reach(wires, closed, scale)
         if not self._controls.solve(self._changes(is_closed, load_scale), is_reached):
             return None
-        is_flowing = closed & is_reached[net.ends[:, 0]]
-        loading = np.zeros(len(closed))
-        if len(self._amps):
-            carried = dss.PDElements.AllMaxCurrents()[self._amps_at]
-            np.maximum.at(loading, self._amps_line, carried / self._amps)
-        lost_kw = np.bincount(loads.bus, self._load_kw * ~is_fed, len(live_bits))
-        return Solved(
-            *voltage_ranges(dss.Circuit.AllBusMagPu(), self._node_of, live_bits),
-            line_flows(dss.PDElements.AllPowers(), self._meters, is_flowing),
-            loading * is_flowing,
-            (live_bits > 0) * (1 - lost_kw / self._bus_kw),
+        solved = tuple(
+            map(np.ascontiguousarray, (dss.Circuit.AllBusMagPu(), dss.PDElements.AllPowers()))
         )
+        return Solved(*_readings(wires, self._meters, closed, (live_bits, is_reached), solved))
 
     def _changes(self, is_closed: Bools, load_scale: Floats) -> list[str]:
         """The commands that take OpenDSS from its last state to this one."""
@@ -93,7 +69,7 @@ class Circuit:
         commands = [self._operations[i][int(is_closed[i])] for i in moved]
         for i in (load_scale != self._load_scale).nonzero()[0].tolist():
             kva = complex(self._load_kva[i] * load_scale[i])
-            commands.append(f"edit {self._loads.names[i]} kw={kva.real!r} kvar={kva.imag!r}")
+            commands.append(f"edit {self._load_names[i]} kw={kva.real!r} kvar={kva.imag!r}")
         self._is_closed, self._load_scale = is_closed, load_scale
         return commands
 
@@ -103,16 +79,17 @@ class Circuit:
         self._is_closed = np.full(len(self._operations), -1)
         self._load_scale = np.full(len(self._load_kva), np.nan)
 
-    def _find_sources(self, v_substation: float) -> None:
-        self._source_bits = np.zeros(len(self._at), np.int64)
+    def _find_sources(self, v_substation: float) -> Ints:
+        source_bits = np.zeros(len(self._at), np.int64)
         factor = v_substation / (self._feeder.v_set_pu or v_substation)
         for source in (found for found in elements(self._dss, "Vsource") if found.is_enabled):
-            self._source_bits[self._at[source.buses[0]]] |= source.phase_bits()
+            source_bits[self._at[source.buses[0]]] |= source.phase_bits()
             if factor != 1:
                 pu = factor * float(self._dss.Properties.Value("pu"))
                 self._script.append(f"edit {quoted(source.name)} pu={pu!r}")
+        return source_bits
 
-    def _find_branches(self) -> None:
+    def _find_branches(self) -> Ints:
         found = list(opendss.branches(self._dss))
         by_name = {
             opendss.branch_name(element, far).lower(): element
@@ -132,7 +109,7 @@ class Circuit:
                 tables = [opendss.passed_phases(self._dss, e, near, far) for e in members]
                 passed.append(np.bitwise_or.reduce(tables))
             self._operations.append(_operations(members, ends))
-        self._passed = np.array(passed, np.int64).reshape(len(self._members), 2, -1)
+        return np.array(passed, np.int64).reshape(len(self._members), 2, -1)
 
     def _added(self, line: Line, ends: tuple[str, str], found: list[Element]) -> Element:
         """A tie from the ties option, on the phases that both its buses have."""
@@ -153,8 +130,8 @@ class Circuit:
         )
         return Element(name, ends, (nodes, nodes), len(nodes), is_enabled=True)
 
-    def _find_users(self) -> None:
-        def users(*kinds: str) -> tuple[list[Element], _Users]:
+    def _find_users(self) -> tuple[Ints, Ints]:
+        def users(*kinds: str) -> tuple[list[Element], Ints]:
             found = [
                 element
                 for element in elements(self._dss, *kinds)
@@ -162,31 +139,33 @@ class Circuit:
                 and element.buses[0] in self._at
                 and not self._dss.CktElement.IsOpen(1, 0)
             ]
-            bus = np.array([self._at[element.buses[0]] for element in found], np.int64)
-            bits = np.array([element.phase_bits() for element in found], np.int64)
-            return found, _Users([quoted(element.name) for element in found], bus, bits)
+            rows = [(self._at[element.buses[0]], element.phase_bits()) for element in found]
+            return found, np.array(rows, np.int64).reshape(-1, 2)
 
-        (loads, self._loads), (makers, self._makers) = users("Load"), users(*MAKERS)
+        (loads, load_rows), (makers, maker_rows) = users("Load"), users(*MAKERS)
         self._operations += [_operations([maker], maker.buses) for maker in makers]
+        self._load_names = [quoted(load.name) for load in loads]
         own = [opendss.load_kva(self._dss, load) for load in loads]
         self._load_kva = np.array([kva for kva, _ in own], complex)
-        self._load_kw = np.array([kva.real * multiple for kva, multiple in own])
-        total_kw = np.bincount(self._loads.bus, self._load_kw, len(self._at))
-        self._bus_kw = np.where(total_kw != 0, total_kw, np.inf)
+        load_kw = np.array([kva.real * multiple for kva, multiple in own])
+        bus_kw = np.bincount(load_rows[:, 0], load_kw, len(self._at))[load_rows[:, 0]]
+        self._load_shares = load_kw / np.where(bus_kw != 0, bus_kw, np.inf)
+        return load_rows, maker_rows
 
-    def _find_nodes(self) -> None:
-        self._node_of = np.full((len(self._at), 3), -1)
+    def _find_nodes(self) -> Ints:
+        node_of = np.full((len(self._at), 3), -1)
         for i, name in enumerate(self._dss.Circuit.AllNodeNames()):
             bus, _, node = name.lower().rpartition(".")
             if bus in self._at and node in ("1", "2", "3"):
-                self._node_of[self._at[bus], int(node) - 1] = i
+                node_of[self._at[bus], int(node) - 1] = i
+        return node_of
 
-    def _find_meters(self) -> None:
-        """Where each line's powers and currents stand in OpenDSS's lists of all elements."""
+    def _find_meters(self) -> tuple[Ints, Ints, Floats]:
         pd = self._dss.PDElements
         position = {name.lower(): i for i, name in enumerate(pd.AllNames())}
         conductors = np.asarray(pd.AllNumConductors())
         starts = np.cumsum([0, *conductors * pd.AllNumTerminals()])
+        nodes = {name.lower(): i for i, name in enumerate(self._dss.Circuit.AllNodeNames())}
         powers, rated = [], []
         for number, (line, members) in enumerate(
             zip(self._feeder.lines, self._members, strict=True)
@@ -198,10 +177,15 @@ class Circuit:
                 terminal = element.buses.index(near) if near in element.buses else 0
                 first = starts[i] + terminal * conductors[i]
                 powers += [(number, at) for at in range(first, first + conductors[i])]
-                rated += [(number, i, amps)] * bool(amps < np.inf)
-        self._meters = np.array(powers, np.int64)
-        lines, at, self._amps = np.array(rated).reshape(-1, 3).T
-        self._amps_line, self._amps_at = lines.astype(int), at.astype(int)
+                self._dss.Circuit.SetActiveBus(bus := element.buses[0])
+                for at, node in enumerate(element.nodes[0][: element.phases], starts[i]):
+                    if amps < np.inf and node:
+                        kva = amps * (
+                            self._dss.Bus.kVBase() or 1e-3
+                        )  # with no base, a pu is a volt
+                        rated.append((number, at, nodes[f"{bus}.{node}"], kva))
+        table = np.array(rated, float).reshape(-1, 4)
+        return np.array(powers, np.int64), table[:, :3].astype(np.int64), table[:, 3].copy()
 
 
 def _operations(members: list[Element], buses: tuple[str, ...]) -> tuple[str, str]:

@@ -1,54 +1,95 @@
 """Which phases are live, by topology alone, and what a solved circuit shows on them."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from gridmend_envs.grid.jit import compiled
+from gridmend_envs.grid.jit import compiled, leaf
 from gridmend_envs.grid.network import Bools, Floats, Ints
-from gridmend_envs.grid.topology import Forest
+from gridmend_envs.grid.topology import grow_forest
+
+
+class Conductors(NamedTuple):
+    """What `grow_forest` reads of a network, and its phases as bits."""
+
+    first_link: Ints
+    links: Ints
+    ends: Ints
+    substations: Ints
+    source_bits: Ints  # for each bus
+    passed: Ints  # [line, is_backwards, bits]: the phases that it makes live, given those bits
+    loads: Ints  # for each: its bus, and the phases that it needs
+    makers: Ints
+
+
+class Meters(NamedTuple):
+    """Where things stand in OpenDSS's lists of all nodes and all elements."""
+
+    node_of: Ints  # for each bus and phase, or -1
+    powers: Ints  # for each conductor at a line's `from_bus`: the line, and its position
+    rated: Ints  # for each phase with a rating: its line, its position, and its node
+    kva: Floats  # those ratings, at 1 pu
+    load_shares: Floats  # of its bus's load, for each load
+
+
+@leaf
+def _is_fed(live_bits: Ints, user: Ints) -> bool:
+    has = live_bits[user[0]]
+    return bool(has > 0 and has & user[1] == user[1])
 
 
 @compiled
-def live_phases(forest: Forest, ends: Ints, passed: Ints, source_bits: Ints) -> Ints:
-    """`passed[line, is_backwards, bits]` are the phases that it makes live, given those bits."""
-    bits = np.zeros(len(source_bits), np.int64)
+def reach(wires: Conductors, closed: Bools, scale: Floats) -> tuple[Ints, Bools, Floats, Bools]:
+    """Give each bus's live phases and whether a source reaches it, and then what OpenDSS must be
+    told: each load's scale, and whether each line and then each generator is closed."""
+    forest, bits = grow_forest(wires, closed), np.zeros(len(scale), np.int64)
+    is_reached = np.zeros(len(scale), np.bool_)
     for bus in forest.order:
-        up, line = forest.parent[bus], forest.feed[bus]
-        bits[bus] = (
-            source_bits[bus] if up < 0 else passed[line, int(ends[line, 0] == bus), bits[up]]
+        up, line, is_reached[bus] = forest.parent[bus], forest.feed[bus], True
+        is_backwards = int(wires.ends[line, 0] == bus)
+        bits[bus] = wires.source_bits[bus] if up < 0 else wires.passed[line, is_backwards, bits[up]]
+    load_scale = np.zeros(len(wires.loads))
+    for i, load in enumerate(wires.loads):
+        # A load that lacks a phase would draw through its others, so it is taken off.
+        load_scale[i] = scale[load[0]] * (_is_fed(bits, load) or not is_reached[load[0]])
+    is_closed = np.zeros(len(closed) + len(wires.makers), np.bool_)
+    for i in range(len(is_closed)):
+        is_closed[i] = (
+            closed[i] if i < len(closed) else _is_fed(bits, wires.makers[i - len(closed)])
         )
-    return bits
+    return bits, is_reached, load_scale, is_closed
 
 
 @compiled
-def are_fed(live_bits: Ints, buses: Ints, needed_bits: Ints) -> Bools:
-    fed = np.empty(len(buses), np.bool_)
-    for i in range(len(buses)):
-        has = live_bits[buses[i]]
-        fed[i] = has > 0 and has & needed_bits[i] == needed_bits[i]
-    return fed
-
-
-@compiled
-def voltage_ranges(node_pu: Floats, node_of: Ints, live_bits: Ints) -> tuple[Floats, Floats]:
-    """Each bus's lowest and highest live phase, or 0 if it has none."""
-    lowest, highest = np.zeros(len(live_bits)), np.zeros(len(live_bits))
-    for bus in range(len(live_bits)):
+def readings(
+    wires: Conductors,
+    meters: Meters,
+    closed: Bools,
+    reached: tuple[Ints, Bools],
+    solved: tuple[Floats, Floats],
+) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+    """The fields of `Solved`. `solved` are all nodes' pu, and all elements' powers."""
+    (bits, is_reached), (node_pu, powers), lines = reached, solved, len(closed)
+    lowest, highest, fed = np.zeros(len(bits)), np.zeros(len(bits)), np.zeros(len(bits))
+    for bus in range(len(bits)):
         low = np.inf
         for phase in range(3):
-            if live_bits[bus] >> phase & 1 and node_of[bus, phase] >= 0:
-                pu = node_pu[node_of[bus, phase]]
+            if bits[bus] >> phase & 1 and meters.node_of[bus, phase] >= 0:
+                pu = node_pu[meters.node_of[bus, phase]]
                 low, highest[bus] = min(low, pu), max(highest[bus], pu)
-        lowest[bus] = low if low < np.inf else 0.0
-    return lowest, highest
-
-
-@compiled
-def line_flows(powers: Floats, meters: Ints, is_flowing: Bools) -> Floats:
-    """Each line's kW, and then each line's kvar. A meter is a line, and a conductor's position."""
-    flows = np.zeros(2 * len(is_flowing))
-    for i in range(len(meters)):
-        line, at = meters[i, 0], meters[i, 1]
-        if is_flowing[line]:
+        lowest[bus], fed[bus] = low if low < np.inf else 0.0, bits[bus] > 0
+    for i, load in enumerate(wires.loads):
+        if bits[load[0]] and not _is_fed(bits, load):
+            fed[load[0]] = np.rint((fed[load[0]] - meters.load_shares[i]) * 1e14) / 1e14
+    flows, loading = np.zeros(2 * lines), np.zeros(lines)
+    for i in range(len(meters.powers)):
+        line, at = meters.powers[i, 0], meters.powers[i, 1]
+        if closed[line] and is_reached[wires.ends[line, 0]]:
             flows[line] += powers[2 * at]
-            flows[len(is_flowing) + line] += powers[2 * at + 1]
-    return flows
+            flows[lines + line] += powers[2 * at + 1]
+    for i in range(len(meters.rated)):
+        line, at = meters.rated[i, 0], meters.rated[i, 1]
+        if closed[line] and is_reached[wires.ends[line, 0]]:
+            kva, pu = np.hypot(powers[2 * at], powers[2 * at + 1]), node_pu[meters.rated[i, 2]]
+            loading[line] = max(loading[line], kva / max(pu, 1e-3) / meters.kva[i])
+    return lowest, highest, flows, loading, fed
