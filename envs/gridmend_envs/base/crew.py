@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from gridmend_envs.grid.network import Ints
-from gridmend_envs.grid.tickets import CHUNK, is_soon_finished
+from gridmend_envs.grid.tickets import CHUNK, COUNTS, Ticket, is_soon_finished
 
 
 class Crew:
     """The caller works too, and takes every row that no helper has come for."""
 
     def __init__(self, threads: int) -> None:
-        self._threads = threads
+        self._threads, self._turns_begun = threads, np.zeros(1, np.int64)
         self._helpers: ThreadPoolExecutor | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -22,13 +22,19 @@ class Crew:
 
     def run(self, kernel: Callable[..., None], rows: Ints, *arguments: Any) -> None:
         """`kernel` takes a ticket, the rows and the arguments."""
-        call = np.zeros(2, np.int64), rows, *arguments
+        shared = (
+            np.zeros(COUNTS[-1] + 1, np.int64),
+            self._turns_begun,
+            int(self._turns_begun[0]) + 1,
+        )
+        ticket = Ticket(*shared, False)
         if self._threads == 1 or len(rows) <= CHUNK:
-            return kernel(*call)
+            return kernel(ticket, rows, *arguments)
         self._helpers = self._helpers or ThreadPoolExecutor(self._threads - 1, "gridmend-vector")
+        call = Ticket(*shared, True), rows, *arguments
         helping = [self._helpers.submit(kernel, *call) for _ in range(self._threads - 1)]
-        kernel(*call)
-        for future in () if is_soon_finished(call[0], len(rows)) else helping:
+        kernel(ticket, rows, *arguments)
+        for future in () if is_soon_finished(ticket, len(rows)) else helping:
             future.result()
         return None
 

@@ -1,18 +1,29 @@
 """How threads share out a batch inside compiled code, where they need no lock and no GIL.
 
-A ticket is two counts: the rows that have been claimed, and those that are finished.
+The caller takes chunks from the front and helpers from the back, so rows stay in one core's cache.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from numba import types
 from numba.extending import intrinsic
 
-from gridmend_envs.grid.jit import NONE, compiled, inlined
+from gridmend_envs.grid.jit import NONE, inlined, kernel
 from gridmend_envs.grid.network import Ints
 
 CHUNK = 4
 MOST_POLLS = 200_000
+"""A millisecond or so. Waking from a sleep takes as long as many steps."""
+
+CLAIMED, FINISHED, FROM_FRONT, FROM_BACK = COUNTS = 0, 8, 16, 24
+"""Places that lie in cache lines of their own. All count chunks."""
+
+
+class Ticket(NamedTuple):
+    counts: Ints
+    turns_begun: Ints  # one count, which outlasts the ticket
+    turn: int
+    is_helper: bool
 
 
 @intrinsic  # type: ignore[untyped-decorator]
@@ -27,20 +38,31 @@ def _add_atomically(typing_context: Any, counts: Any, amount: Any) -> Any:
 
 
 @inlined
-def next_place(ticket: Ints, last: int, rows: int) -> int:
+def _soon_reaches(counts: Ints, least: int) -> bool:
+    for _ in range(MOST_POLLS):  # noqa: SIM110 - Numba has no generator expressions
+        if _add_atomically(counts, 0) >= least:
+            return True
+    return False
+
+
+@inlined
+def next_place(ticket: Ticket, last: int, rows: int) -> int:
     """The place in the batch that this thread takes after `last`, at first NONE; or NONE."""
     if (last + 1) % CHUNK and last + 1 < rows:
         return last + 1
+    counts, chunks = ticket.counts, -(-rows // CHUNK)
     if last != NONE:
-        _add_atomically(ticket[1:], last % CHUNK + 1)
-    start: int = _add_atomically(ticket, CHUNK)
-    return start if start < rows else NONE
+        _add_atomically(counts[FINISHED:], 1)
+    elif not ticket.is_helper:
+        _add_atomically(ticket.turns_begun, 1)
+    if _add_atomically(counts[CLAIMED:], 1) < chunks:
+        taken: int = _add_atomically(counts[FROM_BACK if ticket.is_helper else FROM_FRONT :], 1)
+        return CHUNK * (chunks - 1 - taken if ticket.is_helper else taken)
+    if ticket.is_helper:  # it stays awake for the next turn, when the GIL will be free
+        _soon_reaches(ticket.turns_begun, ticket.turn + 1)
+    return NONE
 
 
-@compiled
-def is_soon_finished(ticket: Ints, rows: int) -> bool:
-    """Poll for a millisecond or so, since waking from a sleep takes as long as many steps."""
-    for _ in range(MOST_POLLS):  # noqa: SIM110 - Numba has no generator expressions
-        if _add_atomically(ticket[1:], 0) == rows:
-            return True
-    return False
+@kernel
+def is_soon_finished(ticket: Ticket, rows: int) -> bool:
+    return _soon_reaches(ticket.counts[FINISHED:], -(-rows // CHUNK))

@@ -8,7 +8,7 @@ from gridmend_envs.grid.ac import AcNetwork
 from gridmend_envs.grid.ac_flow import HOLDS, ac_flow, most_load
 from gridmend_envs.grid.jit import NONE, YES, inlined, inner, kernel
 from gridmend_envs.grid.network import Bools, Floats, Ints
-from gridmend_envs.grid.tickets import next_place
+from gridmend_envs.grid.tickets import Ticket, next_place
 from gridmend_envs.switching.observer import Layout, observe
 from gridmend_envs.switching.scenario import draw_buses, scale_loads
 from gridmend_envs.switching.topology import Wiring, isolate, survey
@@ -50,7 +50,7 @@ class Rows(NamedTuple):
 
 @kernel
 def step_rows(
-    ticket: Ints,
+    ticket: Ticket,
     rows: Ints,
     grid: Grid,
     now: Rows,

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from gridmend_envs.grid.jit import NONE, inner, kernel
 from gridmend_envs.grid.network import Bools, Floats, Ints, Network
-from gridmend_envs.grid.tickets import next_place
+from gridmend_envs.grid.tickets import Ticket, next_place
 from gridmend_envs.pickup.fast.pickup import pick_up
 
 RESET = -1
@@ -25,7 +25,7 @@ class Rows(NamedTuple):
 
 @kernel
 def step_rows(
-    ticket: Ints,
+    ticket: Ticket,
     rows: Ints,
     net: Network,
     now: Rows,
