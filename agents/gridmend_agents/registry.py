@@ -28,6 +28,7 @@ BUILT_IN = {
     "bc-ppo": "rl.bc_ppo:BcPpo",
     "graph": "graph.agent:Graph",
     "graph-shipped": "graph.agent:ShippedGraph",
+    "graph-search": "graph.agent:SearchingGraph",
 }
 _LIBRARIES = ("stable_baselines3", "sb3_contrib")
 _BASELINES = ("torch", "imitation", "wandb", "wandb_workspaces", "optuna", *_LIBRARIES)

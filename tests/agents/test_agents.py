@@ -37,7 +37,9 @@ def test_every_built_in_learner_is_covered():
 
 SWITCHING = {"problem": "switching", "steps": 5, "load_scale": 1, "priority": 1, "cold_load": 1.2}
 MASKED = [("a2c", {"mask": True}, {"hybrid": True}), ("ppo", BRIEF["ppo"][0] | {"mask": False}, {})]
-MASKED += [(name, BRIEF[name][0], SWITCHING) for name in ("bc", "dagger", "dqn", "a2c", "ppo")]
+MASKED += [
+    (name, BRIEF[name][0], SWITCHING) for name in ("bc", "dagger", "dqn", "a2c", "ppo", "graph")
+]
 
 
 @pytest.mark.parametrize(
@@ -51,7 +53,7 @@ def test_a_learner_changes_repeats_and_loads_again(name, settings, keys, tmp_pat
     assert all((first.weights[key] == again.weights[key]).all() for key in fresh)
     assert (first.record.test, first.record.curve) == (again.record.test, again.record.curve)
     assert [point.episodes for point in first.record.curve] == [0, 20, 40]
-    assert first.record.warnings == []
+    assert first.record.warnings == [*agent_class(name).leaderboard_notes]
 
     policy = gridmend.load_policy(Store(tmp_path).save(*first, spec.feeder))
     env = gym.make(f"GridMend/{'Hybrid' * bool(keys)}Restore33-v0")
@@ -80,6 +82,12 @@ def test_a_learner_changes_repeats_and_loads_again(name, settings, keys, tmp_pat
         ),
         ("hbc", {"updates": 500}, {"episodes": 200, "hybrid": True}, 0.97),
         ("graph", {"updates": 150}, {"episodes": 300, "k": 2}, 0.95),
+        (
+            "graph",
+            {"updates": 100},
+            {"episodes": 150, "problem": "switching", "test_size": 100},
+            0.8,
+        ),
         ("dqn", {}, {"episodes": 1000}, 0.85),
         ("ppo", {}, {"episodes": 500}, 0.85),
         ("a2c", {}, {"episodes": 1500}, 0.7),

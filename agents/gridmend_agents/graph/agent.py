@@ -1,33 +1,28 @@
-"""A policy that scores ties from the network's present state, trained on exact action values."""
+"""A policy that scores options made from the grid's present state, so that it suits any feeder."""
 
-from collections.abc import Iterator
-from functools import cached_property
-from pathlib import Path
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
+from typing import ClassVar
 
 import numpy as np
 import safetensors.numpy
 import torch
 from pydantic import Field, PositiveFloat, PositiveInt
 
-from gridmend_agents.graph.network import RouteNetwork, pad
-from gridmend_agents.graph.plain.routes import Routes, describe
+from gridmend_agents.graph.network import OptionNetwork, pad
+from gridmend_agents.graph.plain.player import PlainPlayer
+from gridmend_agents.graph.player import Lesson, Player
+from gridmend_agents.graph.switching.player import SwitchingPlayer
+from gridmend_agents.graph.switching.search import SearchingPlayer
 from gridmend_agents.neural.examples import rounds
-from gridmend_agents.neural.networks import NEVER, TorchAgent, prepare_to_learn
+from gridmend_agents.neural.networks import TorchAgent, prepare_to_learn
 from gridmend_agents.protocol import Agent, Mask, View
-from gridmend_agents.training import Practice, Training
+from gridmend_agents.training import Training
 from gridmend_envs.base.actions import Actions
-from gridmend_envs.grid.feeder import Faults
-from gridmend_envs.grid.network import Network, build_network
 
-SHIPPED_WEIGHTS = Path(__file__).parent / "plain" / "shipped.safetensors"
 SORTED_BATCHES = 8
 """Batches are drawn this many at once and sorted by size, which saves most of the padding."""
 
-
-class _Example(NamedTuple):
-    routes: Routes
-    regret: np.ndarray  # for waiting and each route: the share of the possible gain that it loses
+ESTIMATES = "it reads linear estimates of each option's margin, which count as no trial"
 
 
 class Graph(TorchAgent):
@@ -38,108 +33,76 @@ class Graph(TorchAgent):
         weight_decay: float = Field(0.05, ge=0)
         batch_size: PositiveInt = 128
         updates: PositiveInt = 3000
+        mask: Mask = True  # it scores allowed operations alone, so this changes nothing
+        train_k: tuple[PositiveInt, ...] = ()  # by default, the task's own
+        # For the plain problem
         detours: float = Field(0.15, ge=0, le=1)  # how often training leaves the best plan
         vary_loads: float = Field(0.0, ge=0, le=1)  # the share of new scenarios with other loads
-        mask: Mask = True  # it scores allowed closings alone, so this changes nothing
-        train_k: tuple[PositiveInt, ...] = ()  # by default, the task's own
 
-    problems = ("plain",)
+    players: ClassVar[Mapping[str, type[Player]]] = {
+        "plain": PlainPlayer,
+        "switching": SwitchingPlayer,
+    }
+    problems = tuple(players)
+    problem_defaults = {"switching": {"rounds": 2}}
     any_feeder = True
+    leaderboard_notes: ClassVar[tuple[str, ...]] = (ESTIMATES,)
 
     def setup(self) -> None:
-        self.network = RouteNetwork(self.settings.width, self.settings.rounds)
+        self._build(self.settings.width, self.settings.rounds)
 
-    @cached_property
-    def _grid_arrays(self) -> Network:
-        return build_network(self.feeder, self.briefing.limits)
+    def _build(self, width: int, depth: int) -> None:
+        player = self.players[self.briefing.problem]
+        self.network = network = OptionNetwork(player.widths, width, depth)
+        self._player = player(self.briefing, network, self.settings, self.rng)
 
-    @torch.no_grad()
     def act(self, view: View) -> Actions:
-        described = [describe(self._grid_arrays, grid) for grid in view.grids]
-        with_choice = [i for i, routes in enumerate(described) if routes]
-        actions = np.zeros(len(described), np.int64)
-        if with_choice:
-            batch = pad([routes for routes in described if routes])
-            choices = torch.nn.functional.pad(batch.actions, (1, 0))
-            best = self.network(batch).argmax(1, keepdim=True)
-            actions[with_choice] = choices.gather(1, best)[:, 0].numpy()
-        return actions
+        return self._player.act(view)
 
     def learn(self, training: Training) -> None:
         prepare_to_learn(self.seed)
-        settings = self.settings
+        settings, player = self.settings, self._player
         optimiser = torch.optim.AdamW(
             self.network.parameters(), weight_decay=settings.weight_decay, fused=True
         )
-        examples: list[_Example] = []
+        lessons: list[Lesson] = []
         figures: dict[str, float] = {}
-        met: set[Faults] = set()
-        batches = self._batches(examples)
+        batches = self._batches(lessons)
         training.progress(0)
         for episodes, updates, done in rounds(training.episodes, settings.updates):
-            for _ in range(episodes):
-                k = int(self.rng.choice(settings.train_k)) if settings.train_k else None
-                practice = training.practice(k)
-                faults = practice.grid.faults
-                # A scenario met before has nothing new to teach, unless its loads change.
-                varied = faults in met or self.rng.random() < settings.vary_loads
-                met.update(() if varied else [faults])
-                examples += self._episode(self._varied(practice) if varied else practice)
+            lessons += player.lessons(training, episodes)
+            del lessons[: -(player.lessons_kept or len(lessons))]
             spent = done / training.episodes
             shape = min(1, 30 * spent, 2 * (1 - spent) + 0.01)
             optimiser.param_groups[0]["lr"] = settings.learning_rate * shape
-            for _ in range(updates if examples else 0):
+            for _ in range(updates if lessons else 0):
                 optimiser.zero_grad()
-                loss = self._loss(next(batches))
+                loss = self._loss(*next(batches))
                 loss.backward()
                 figures["loss"] = loss.item()
                 torch.nn.utils.clip_grad_norm_(self.network.parameters(), 1.0, foreach=True)
                 optimiser.step()
             training.progress(done, **figures)
 
-    def _varied(self, practice: Practice) -> Practice:
-        level = self.rng.uniform(0.7, 1.3)
-        return practice.with_loads(level * self.rng.lognormal(0, 0.3, len(self.feeder.buses)))
-
-    def _episode(self, practice: Practice) -> Iterator[_Example]:
-        while (grid := practice.grid).steps_left and (routes := describe(self._grid_arrays, grid)):
-            choices = [0, *routes.actions.tolist()]
-            closings, each_route = np.unique(routes.actions, return_inverse=True)
-            closing_w = np.round(1000 * practice.action_values(closings))
-            waiting_w = np.round(1000 * grid.load_kw) @ grid.served * grid.steps_left
-            values_w = np.array([waiting_w, *closing_w[each_route]])
-            possible_w = values_w.max() - values_w[0]
-            if not possible_w:  # closing does no harm here, but a plan should not ask for it
-                yield _Example(routes, np.array([0.0] + [0.01] * len(routes.actions)))
-                return
-            regret = (values_w.max() - values_w) / possible_w
-            yield _Example(routes, regret)
-            good = np.flatnonzero(regret == 0)
-            options = (
-                np.arange(1, len(choices)) if self.rng.random() < self.settings.detours else good
-            )
-            practice.step(choices[self.rng.choice(options)])
-
-    def _batches(self, examples: list[_Example]) -> Iterator[list[_Example]]:
+    def _batches(self, lessons: list[Lesson]) -> Iterator[tuple[list[Lesson], float]]:
+        """Each with the usual weight of a lesson."""
         size = self.settings.batch_size
         while True:
             drawn = [
-                examples[i] for i in self.rng.integers(len(examples), size=SORTED_BATCHES * size)
+                lessons[i] for i in self.rng.integers(len(lessons), size=SORTED_BATCHES * size)
             ]
-            drawn.sort(key=lambda example: len(example.regret))
-            yield from (
-                drawn[i * size : (i + 1) * size] for i in self.rng.permutation(SORTED_BATCHES)
-            )
+            drawn.sort(key=lambda lesson: len(lesson.regret))
+            usual = float(np.mean([lesson.weight for lesson in drawn]))
+            for i in self.rng.permutation(SORTED_BATCHES):
+                yield drawn[i * size : (i + 1) * size], usual
 
-    def _loss(self, examples: list[_Example]) -> torch.Tensor:
-        logits = self.network(pad([example.routes for example in examples]))
-        padded = np.ones(logits.shape, np.float32)
-        for row, example in zip(padded, examples, strict=True):
-            row[: len(example.regret)] = example.regret
-        regret, log_chance = torch.from_numpy(padded), logits.log_softmax(1)
-        # Any best action will do, and a mistake weighs more the more it loses.
-        surprise = -log_chance.masked_fill(regret > 0, NEVER).logsumexp(1)
-        return torch.mean(surprise + 5 * (log_chance.exp() * regret).sum(1))
+    def _loss(self, lessons: list[Lesson], usual_weight: float) -> torch.Tensor:
+        logits = self.network(pad([lesson.options for lesson in lessons]))
+        regret = np.full(logits.shape, np.nan, np.float32)
+        for row, lesson in zip(regret, lessons, strict=True):
+            row[: len(lesson.regret)] = lesson.regret
+        weights = torch.tensor([float(lesson.weight / usual_weight) for lesson in lessons])
+        return torch.mean(weights * self._player.loss(logits, torch.from_numpy(regret)))
 
 
 class ShippedGraph(Graph):
@@ -147,12 +110,23 @@ class ShippedGraph(Graph):
 
     Settings = Agent.Settings  # type: ignore[assignment]
     learn = Agent.learn
+    problem_defaults = {}
     leaderboard_notes = (
         "trained beforehand, on bw33's training scenarios alone, outside this budget",
+        ESTIMATES,
     )
 
     def setup(self) -> None:
-        weights = safetensors.numpy.load_file(SHIPPED_WEIGHTS)
+        weights = safetensors.numpy.load_file(self.players[self.briefing.problem].shipped_weights)
         depth = sum(name.endswith("norm.weight") for name in weights)
-        self.network = RouteNetwork(len(weights["score.0.bias"]), depth)
+        self._build(len(weights["score.0.bias"]), depth)
         self.load_weights(weights)
+
+
+class SearchingGraph(ShippedGraph):
+    class Settings(Agent.Settings):
+        flows: int = Field(100, ge=0, le=100_000)  # at most, for one decision
+        most_buses_to_look_ahead: int = Field(64, ge=0)  # it costs much more than it gains
+
+    players = {"switching": SearchingPlayer}
+    problems = tuple(players)

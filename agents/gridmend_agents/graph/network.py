@@ -1,65 +1,73 @@
-"""The network of the `graph` agent: routes pass messages, and each then scores its last tie."""
+"""The network of the `graph` agent: options pass messages, and each then scores itself."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import nn
 
-from gridmend_agents.graph.plain.routes import PAIR_WIDTH, ROUTE_WIDTH, Routes
 from gridmend_agents.neural.networks import NEVER, perceptron
+
+
+class Options(NamedTuple):
+    """The routes or the moves of one state."""
+
+    features: np.ndarray  # [options, features]
+    pairs: np.ndarray  # [options, options, features]
 
 
 class Batch(NamedTuple):
     features: torch.Tensor
     pairs: torch.Tensor
-    actions: torch.Tensor  # 0 marks padding
+    is_padding: torch.Tensor
 
 
-def pad(states: Sequence[Routes]) -> Batch:
-    most = max(len(routes.actions) for routes in states)
-    features = np.zeros((len(states), most, ROUTE_WIDTH), np.float32)
-    pairs = np.zeros((len(states), most, most, PAIR_WIDTH), np.float32)
-    actions = np.zeros((len(states), most), np.int64)
-    for i, routes in enumerate(states):
-        n = len(routes.actions)
-        features[i, :n], pairs[i, :n, :n], actions[i, :n] = routes
-    return Batch(*map(torch.from_numpy, (features, pairs, actions)))
+def pad(states: Sequence[Any]) -> Batch:
+    """Each has the fields of `Options`."""
+    sizes = np.array([len(state.features) for state in states])
+    shape, first = (len(states), sizes.max()), states[0]
+    features = np.zeros((*shape, first.features.shape[-1]), np.float32)
+    pairs = np.zeros((*shape, shape[1], first.pairs.shape[-1]), np.float32)
+    for i, (n, state) in enumerate(zip(sizes.tolist(), states, strict=True)):
+        features[i, :n], pairs[i, :n, :n] = state.features, state.pairs
+    is_padding = np.arange(shape[1]) >= sizes[:, None]
+    return Batch(*map(torch.from_numpy, (features, pairs, is_padding)))
 
 
-class RouteNetwork(nn.Module):
-    def __init__(self, width: int, rounds: int, heads: int = 4) -> None:
+class OptionNetwork(nn.Module):
+    def __init__(self, inputs: tuple[int, int], width: int, rounds: int, heads: int = 4) -> None:
+        """`inputs` are the features of an option, and of a pair."""
         super().__init__()
-        self.embed = perceptron((ROUTE_WIDTH, 2 * width, width))
-        self.rounds = nn.ModuleList(_Round(width, heads) for _ in range(rounds))
+        self.embed = perceptron((inputs[0], 2 * width, width))
+        self.rounds = nn.ModuleList(_Round(inputs[1], width, heads) for _ in range(rounds))
         self.score = perceptron((width, width, 2))
 
     def forward(self, batch: Batch) -> torch.Tensor:
-        """A logit for waiting, then one for each route."""
-        padding = batch.actions == 0
-        routes = self.embed(batch.features)
+        """A logit for waiting, then one for each option."""
+        padding = batch.is_padding
+        options = self.embed(batch.features)
         for exchange in self.rounds:
-            routes = exchange(routes, batch.pairs, padding)
-        close, worth = self.score(routes).masked_fill(padding[..., None], NEVER).unbind(2)
+            options = exchange(options, batch.pairs, padding)
+        close, worth = self.score(options).masked_fill(padding[..., None], NEVER).unbind(2)
         return torch.cat([-worth.amax(1, keepdim=True), close], 1)
 
 
 class _Round(nn.Module):
-    """Attention that is steered by, and carries, how two routes relate."""
+    """Attention that is steered by, and carries, how two options relate."""
 
-    def __init__(self, width: int, heads: int) -> None:
+    def __init__(self, pair_width: int, width: int, heads: int) -> None:
         super().__init__()
         self._heads = heads
         self.norm = nn.LayerNorm(width)
         self.project = nn.Linear(width, 3 * width)
-        self.steer = nn.Linear(PAIR_WIDTH, heads)
-        self.update = perceptron((2 * width + heads * PAIR_WIDTH, 2 * width, width))
+        self.steer = nn.Linear(pair_width, heads)
+        self.update = perceptron((2 * width + heads * pair_width, 2 * width, width))
 
     def forward(
-        self, routes: torch.Tensor, pairs: torch.Tensor, padding: torch.Tensor
+        self, options: torch.Tensor, pairs: torch.Tensor, padding: torch.Tensor
     ) -> torch.Tensor:
-        normed = self.norm(routes)
+        normed = self.norm(options)
         split = self.project(normed).unflatten(2, (3, self._heads, -1))
         query, key, value = split.permute(2, 0, 3, 1, 4)
         affinity = query @ key.transpose(2, 3) / query.shape[-1] ** 0.5
@@ -67,4 +75,4 @@ class _Round(nn.Module):
         weights = affinity.masked_fill(padding[:, None, None], NEVER).softmax(3)
         heard = (weights @ value).transpose(1, 2).flatten(2)
         related = (weights.transpose(1, 2) @ pairs).flatten(2)
-        return routes + self.update(torch.cat([normed, heard, related], 2))  # type: ignore[no-any-return]
+        return options + self.update(torch.cat([normed, heard, related], 2))  # type: ignore[no-any-return]

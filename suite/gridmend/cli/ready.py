@@ -19,6 +19,7 @@ READY = (
     "random",
     "graph",
     "graph-shipped",
+    "graph-search",
 )
 """The built-in agents that need no training."""
 

@@ -1,0 +1,1 @@
+"""The `graph` agent on the switching problem, where it chooses among moves."""

@@ -1,0 +1,185 @@
+"""What the network sees of each move and each pair. All are ratios, which suit any feeder."""
+
+import numpy as np
+
+from gridmend_agents.graph.switching.guesses import Guesses, soft_step
+from gridmend_agents.graph.switching.margins import USUAL
+from gridmend_agents.graph.switching.moves import DROPPED, ENERGISED, MOST_OPENS, Moves
+from gridmend_envs.grid.ac import Table
+from gridmend_envs.grid.jit import compiled, inner, leaf
+from gridmend_envs.grid.network import Floats, Ints
+
+MOST_MOVES = 24
+
+
+def _floats(names: str) -> np.dtype[np.void]:
+    return np.dtype([(name, np.float32) for name in names.split()])
+
+
+MOVE_FEATURES = _floats(
+    "opens is_whole is_transfer sheds_live steps_after urgency_after urgency steps_left "
+    "gain log_gain value promise lead shed dip left rescue beyond benefit share_of_dark unit "
+    "chance odds margin warm_margin more added worth_per_margin news "
+    "usual_excess spread was_denied best_sequel best_fallback outlook outlook_lead"
+)
+"""`value` is what it earns if it holds and nothing follows, and `promise` that times its chance.
+`outlook` adds the best sequel and the best fallback. `news` grows with the cold loads that it would
+bring to light."""
+
+PAIR_FEATURES = _floats(
+    "same_move same_line shared_opens overlap still_picked chance_after eases is_eased sequel "
+    "fallback lead"
+)
+"""Of another move, once this one is made. `sequel` is the promise that the other then has, and
+`fallback` its promise if this one is denied."""
+
+
+@leaf
+def _squashed(ratio: float) -> float:
+    """Fine near 0, and slow to grow."""
+    return np.sign(ratio) * np.log1p(30 * abs(ratio)) / 3  # type: ignore[no-any-return]
+
+
+@leaf
+def _value(move: Table, steps: float) -> float:
+    return (move.picked - move.shed) * (steps - move.opens) - move.dip  # type: ignore[no-any-return]
+
+
+@inner
+def _chances(moves: Moves, guesses: Guesses) -> Floats:
+    chances, margins = np.zeros(len(moves.table)), np.zeros(len(guesses.weights))
+    for i in range(len(chances)):
+        for sample in range(len(margins)):
+            margins[sample] = moves.table[i].margin
+        for bus in range(len(moves.buses)):
+            if moves.changes[i, bus] == ENERGISED:
+                more = moves.per_kw[i, bus] * moves.buses[bus].more_kw
+                for sample in range(len(margins)):
+                    margins[sample] -= more * guesses.excess[bus, sample]
+        for sample in range(len(margins)):
+            chances[i] += guesses.weights[sample] * soft_step(margins[sample] / guesses.doubt)
+    return chances
+
+
+@inner
+def _shortlist(moves: Moves, chances: Floats, steps: int) -> Ints:
+    """Whole closings and transfers come first, since their worth may lie in what follows."""
+    ranks, kept = np.zeros(len(chances)), np.zeros(min(len(chances), MOST_MOVES), np.int64)
+    for i in range(len(ranks)):
+        move = moves.table[i]
+        ranks[i] = 1 + max(_value(move, steps), 0.0) * (0.1 + chances[i])
+        ranks[i] *= 1e12 if move.is_transfer else 1 if move.opens else 3
+        ranks[i] += move.beyond * steps * chances[i] * (move.opens == 0)
+    for i in range(len(kept)):
+        kept[i] = ranks.argmax()
+        ranks[kept[i]] = 0.0
+    return kept
+
+
+@compiled
+def featured(
+    moves: Moves, guesses: Guesses, island: Ints, steps: int
+) -> tuple[Ints, Table, Table, float]:
+    """Give the moves kept, their features, their pairs', and the unit of worth."""
+    chances, usual = _chances(moves, guesses), guesses.levels[USUAL, 0]
+    kept = _shortlist(moves, chances, steps)
+    unit, dark, best = 1e-9, 1e-9, 0.0
+    for i in kept:
+        move = moves.table[i]
+        unit = max(unit, move.picked * (0.25 + 0.75 * chances[i]), move.beyond / 4)
+        best = max(best, _value(move, steps) * chances[i])
+    for bus in range(len(island)):
+        dark += max(moves.buses[bus].worth, 0.0) * (island[bus] != 0)
+    each, pairs = (
+        np.zeros(len(kept), MOVE_FEATURES),
+        np.zeros((len(kept), len(kept)), PAIR_FEATURES),
+    )
+    changed, best_outlook = np.zeros(len(island), np.int64), 0.0
+    for a, i in enumerate(kept):
+        move, out, count, unknown = moves.table[i], each[a], 0, 0
+        for bus in range(len(island)):
+            changed[count] = bus
+            count += moves.changes[i, bus] != 0
+            unknown += moves.changes[i, bus] == ENERGISED and moves.buses[bus].more_kw > 0
+        after, chance = steps - move.opens - 1, chances[i]
+        out.opens, out.is_whole, out.is_transfer = move.opens / 2, not move.opens, move.is_transfer
+        out.sheds_live, out.steps_after = move.shed > 0, min(after, 8) / 4
+        out.urgency_after, out.urgency = 1 / (1 + after), 1 / steps
+        out.steps_left = min(steps, 12) / 8
+        out.gain = (move.picked - move.shed) / unit
+        out.log_gain, out.value = _squashed(out.gain), _value(move, steps) / (unit * steps)
+        out.promise = chance * out.value
+        out.lead = _squashed(out.promise - best / (unit * steps))
+        out.shed, out.dip = _squashed(move.shed / unit), _squashed(move.dip / (unit * steps))
+        out.left, out.rescue = _squashed(move.left / unit), _squashed(move.rescue / unit)
+        out.beyond, out.benefit = _squashed(move.beyond / unit), _squashed(move.benefit / unit)
+        out.share_of_dark, out.unit = move.picked / dark, np.log(unit / dark + 0.01) / 2
+        out.chance, out.odds = chance, np.log((chance + 0.01) / (1.01 - chance)) / 3
+        out.margin = _squashed(move.margin - usual * move.more)
+        out.warm_margin, out.more = _squashed(move.margin), _squashed(move.more)
+        out.added = _squashed(move.added)
+        out.worth_per_margin = _squashed(out.gain / (abs(move.added) + 0.02) / 30)
+        out.news = 1 - 1 / np.sqrt(1 + unknown)
+        out.usual_excess, out.spread = min(usual, 3.0), min(3 * guesses.spread, 3.0)
+        out.was_denied = min(guesses.denials[move.line], 3) / 2
+        for b, j in enumerate(kept):
+            pair = pairs[a, b]
+            _relate(moves, guesses, i, j, changed[:count], steps, unit, pair)
+            # On one line, what the lighter cold loads allow the heavier deny.
+            other = (
+                max(chances[j] - chance, 0.0) / (1.001 - chance) if pair.same_line else chances[j]
+            )
+            pair.fallback = other * max(_value(moves.table[j], after + 2 * pair.shared_opens), 0.0)
+            pair.fallback /= unit * steps
+            out.best_sequel = max(out.best_sequel, pair.sequel)
+            out.best_fallback = max(out.best_fallback, pair.fallback)
+        out.outlook = chance * (out.value + out.best_sequel) + (1 - chance) * out.best_fallback
+        best_outlook = max(best_outlook, out.outlook)
+    for a in range(len(kept)):
+        out = each[a]
+        out.outlook_lead = _squashed(out.outlook - best_outlook)
+        for b in range(len(kept)):
+            pairs[a, b].is_eased = pairs[b, a].eases
+            pairs[a, b].lead = _squashed(each[b].promise - out.promise)
+    return kept, each, pairs, unit
+
+
+@leaf
+def _relate(
+    moves: Moves,
+    guesses: Guesses,
+    i: int,
+    j: int,
+    changed: Ints,
+    steps: int,
+    unit: float,
+    out: Table,
+) -> None:
+    """`changed` are the buses that move `i` changes."""
+    first, then, usual = moves.table[i], moves.table[j], guesses.levels[USUAL, 0]
+    out.same_move, out.same_line = i == j, first.line == then.line
+    shared = 0
+    for a in range(MOST_OPENS):
+        for b in range(MOST_OPENS):
+            shared += a < first.opens and b < then.opens and moves.opens[i, a] == moves.opens[j, b]
+    eases, more, taken, shed = -moves.per_kw[j, first.near] * first.drawn_kw, then.more, 0.0, 0.0
+    for at in changed:
+        bus, per_kw = moves.buses[at], moves.per_kw[j, at]
+        is_energised = moves.changes[i, at] == ENERGISED
+        if is_energised and moves.changes[j, at] == ENERGISED:
+            taken, more = taken + bus.worth, more - per_kw * bus.more_kw
+            eases += per_kw * (bus.kw + usual * bus.more_kw)
+        elif not is_energised and moves.changes[j, at] == DROPPED:
+            shed += bus.worth
+        elif not is_energised:
+            eases += per_kw * bus.kw
+    margin = then.margin - usual * then.more + eases
+    out.shared_opens, out.overlap = shared / 2, taken / max(then.picked, 1e-9)
+    if out.same_line or moves.changes[i, then.far] == ENERGISED:
+        return
+    if moves.changes[i, then.near] == DROPPED:
+        return
+    out.eases, out.still_picked = _squashed(eases), (then.picked - taken) / unit
+    out.chance_after = soft_step(margin / (2 * guesses.doubt + 0.6 * guesses.spread * abs(more)))
+    left = max(steps - first.opens - 1 - then.opens + shared, 0)
+    out.sequel = out.chance_after * (then.picked - taken - then.shed + shed) * left / (unit * steps)

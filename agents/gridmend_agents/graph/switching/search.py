@@ -1,0 +1,112 @@
+"""The same policy, with a few trial flows to check its margins and to look ahead."""
+
+from typing import Any
+
+import numpy as np
+
+from gridmend_agents.graph.switching.belief import Belief
+from gridmend_agents.graph.switching.choice import BALANCED_DOUBT, Choice
+from gridmend_agents.graph.switching.futures import WAIT, Future, played_out
+from gridmend_agents.graph.switching.margins import USUAL
+from gridmend_agents.graph.switching.moves import MOST_OPENS
+from gridmend_agents.graph.switching.player import REGRET_PER_LOGIT, SwitchingPlayer
+
+CLEAR = 4 * BALANCED_DOUBT
+"""A margin that leaves no doubt."""
+
+FLOWS_FOR_A_CHECK = 3 * (MOST_OPENS + 1)
+BISECTIONS, WIDEST = 5, 8.0
+RIVALS, RIVAL_LOGITS = 3, 3.0
+MOST_COLD_LOADS = 16
+TRUST = 3
+"""The policy's own opinion counts as this many cold loads."""
+
+
+class SearchingPlayer(SwitchingPlayer):
+    def _chosen(self, moments: list[tuple[Any, Belief]]) -> list[tuple[Choice | None, int]]:
+        if self._briefing.feeder.script:
+            return [self._checked(*moment) for moment in moments]
+        if len(self._briefing.feeder.buses) > self._settings.most_buses_to_look_ahead:
+            return super()._chosen(moments)
+        return [self._looked_ahead(*moment) for moment in moments]
+
+    def _checked(self, grid: Any, belief: Belief) -> tuple[Choice | None, int]:
+        """Mend each line's margins, and then test the favourite until one has stood the test."""
+        surveyor = self._surveyor
+        belief, flows = self._mended(grid, belief, self._settings.flows // 2)
+        flows, plain = self._settings.flows - flows, surveyor.choice(grid, belief)
+        bounds: dict[tuple[int, ...], tuple[float, float]] = {}
+        while plain:
+            can_check = flows >= FLOWS_FOR_A_CHECK
+            choice = surveyor.corrected(grid, plain, bounds, belief.doubt * can_check)
+            (option,) = self._pick([choice])
+            if option == WAIT or not can_check or choice.lines(option) in bounds:
+                return choice, option
+            least, most, spent = _margin_bounds(grid, belief, choice, option)
+            bounds[choice.lines(option)], flows = (least, most), flows - spent
+        return None, WAIT
+
+    def _mended(self, grid: Any, belief: Belief, most_flows: int) -> tuple[Belief, int]:
+        """Bisect the weight of each line's load, by trying its best move. Give the flows too."""
+        light, heavy = np.full((2, len(belief.weights)), [[1 / WIDEST], [WIDEST]])
+        verdicts: dict[tuple[int, ...], bool] = {}
+        flows = 0
+        for _ in range(BISECTIONS):
+            weights = np.sqrt(light * heavy)
+            if not (choice := self._surveyor.choice(grid, belief._replace(weights=weights))):
+                break
+            has_held = np.ones(len(weights), np.bool_)  # so a line without a move grows bolder
+            for line, option in choice.best_of_each_line().items():
+                if (lines := choice.lines(option)) not in verdicts:
+                    if flows + len(lines) > most_flows:
+                        return belief._replace(weights=weights), flows
+                    verdicts[lines], spent = _tried(grid, belief, choice, option, USUAL)
+                    flows += spent
+                has_held[line] = verdicts[lines]
+            light, heavy = np.where(has_held, light, weights), np.where(has_held, weights, heavy)
+        is_transfer = grid.live[grid.ends].all(1)
+        return belief._replace(weights=np.where(is_transfer, belief.weights, heavy)), flows
+
+    def _looked_ahead(self, grid: Any, belief: Belief) -> tuple[Choice | None, int]:
+        """Play out the moves that the policy finds nearly as good, under the same cold loads."""
+        if not (choice := self._surveyor.choice(grid, belief)):
+            return None, WAIT
+        (logits,) = self._logits([choice])
+        best = np.argsort(-logits)[:RIVALS]
+        rivals = best[(logits[best] > logits.max() - RIVAL_LOGITS) & (best > 0)] - 1
+        if len(rivals) < 2:
+            return choice, int(best[0]) - 1
+        unit_kw, flows = choice.unit_kw * grid.steps_left, self._settings.flows
+        sums_kw = TRUST * REGRET_PER_LOGIT * unit_kw * logits[rivals + 1]
+        cold_loads = belief.cold_loads(MOST_COLD_LOADS, np.random.default_rng(0))
+        # Wherever the flows run out, the cold loads so far are spread from light to heavy.
+        order = [(3 + 7 * i) % MOST_COLD_LOADS for i in range(MOST_COLD_LOADS)]
+        while count := min(flows // (len(rivals) * grid.steps_left), len(order)):
+            starts = [Future(grid.assuming(cold_loads[i]), belief) for i in order[:count]]
+            futures = [start.after(choice, option) for start in starts for option in rivals]
+            ends = played_out(futures, self._surveyor, self._pick)
+            sums_kw = sums_kw + np.reshape([end.total_kw for end in ends], (count, -1)).sum(0)
+            flows, order = flows - sum(end.flows for end in ends), order[count:]
+        return choice, int(rivals[sums_kw.argmax()])
+
+
+def _tried(grid: Any, belief: Belief, choice: Choice, option: int, level: int) -> tuple[bool, int]:
+    """Whether a move holds at a level's excess, and the flows that this took."""
+    excess = np.where(np.isnan(belief.excess), choice.guesses.levels[level, 0], belief.excess)
+    end = Future(grid.assuming((1 + excess).clip(0, 100)), belief).after(choice, option)
+    return (end.grid.closed != grid.closed).sum() == len(choice.lines(option)), end.flows
+
+
+def _margin_bounds(
+    grid: Any, belief: Belief, choice: Choice, option: int
+) -> tuple[float, float, int]:
+    """Bisect the levels of caution by trials. Give what they show of a margin, and the flows."""
+    more, excesses = choice.moves.table[choice.kept[option]]["more"], choice.guesses.levels[:-1, 0]
+    held, denied, level, flows = -1, len(excesses), USUAL, 0
+    while held < level < denied:
+        has_held, spent = _tried(grid, belief, choice, option, level)
+        held, denied = (level, denied) if has_held else (held, level)
+        level, flows = (held + denied) // 2, flows + spent
+    least = excesses[held] * more + CLEAR * (denied == len(excesses)) if held >= 0 else -np.inf
+    most = excesses[denied] * more - CLEAR * (held < 0) if denied < len(excesses) else np.inf
+    return least, most, flows
