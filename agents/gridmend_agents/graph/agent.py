@@ -35,16 +35,16 @@ class Graph(TorchAgent):
         updates: PositiveInt = 3000
         mask: Mask = True  # it scores allowed operations alone, so this changes nothing
         train_k: tuple[PositiveInt, ...] = ()  # by default, the task's own
-        # For the plain problem
-        detours: float = Field(0.15, ge=0, le=1)  # how often training leaves the best plan
-        vary_loads: float = Field(0.0, ge=0, le=1)  # the share of new scenarios with other loads
+        detours: float = Field(0.15, ge=0, le=1)  # how often training takes any option
+        # The share of new plain scenarios that get other loads. Switching ones all have their own.
+        vary_loads: float = Field(0.0, ge=0, le=1)
 
     players: ClassVar[Mapping[str, type[Player]]] = {
         "plain": PlainPlayer,
         "switching": SwitchingPlayer,
     }
     problems = tuple(players)
-    problem_defaults = {"switching": {"rounds": 2}}
+    problem_defaults = {"switching": {"rounds": 2, "detours": 0.0}}
     any_feeder = True
     leaderboard_notes: ClassVar[tuple[str, ...]] = (ESTIMATES,)
 

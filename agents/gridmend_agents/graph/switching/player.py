@@ -107,6 +107,7 @@ class SwitchingPlayer(Player):
 
     def lessons(self, training: Training, episodes: int) -> list[Lesson]:
         practices = [self._practice(training) for _ in range(episodes)]
+        detours = self._settings.detours
         going, lessons = [(p, _Course(self._surveyor.first_belief(p.grid))) for p in practices], []
         while going:
             choices = (self._surveyor.choice(p.grid, course.belief) for p, course in going)
@@ -115,7 +116,8 @@ class SwitchingPlayer(Player):
             lessons += self._lessons_at(found, logits)
             going = []
             for (practice, course, choice), scores in zip(found, logits, strict=True):
-                course.begin(choice, int(self._drawn(scores)[0]) - 1)
+                is_detour = detours and self._rng.random() < detours
+                course.begin(choice, int(self._drawn(0 * scores if is_detour else scores)[0]) - 1)
                 while course.choice:
                     practice.step(course.next_action())
                     going += [(practice, course)] * course.needs_a_move(practice.grid)
