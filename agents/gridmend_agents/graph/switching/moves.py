@@ -9,6 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridmend_agents.graph.switching.cuts import (
+    CUTS,
+    MOST_OPENS,
+    SHORT_LEVELS,
+    caution,
+    find_cuts,
+    nearest_limit,
+)
 from gridmend_agents.graph.switching.margins import (
     MARGIN,
     MORE,
@@ -26,10 +34,6 @@ from gridmend_envs.grid.ac import Table, record
 from gridmend_envs.grid.jit import NONE, compiled, inner, leaf
 from gridmend_envs.grid.network import Floats, Ints
 
-MOST_OPENS = 4
-SHORT_LEVELS = 10
-"""Cuts that are not enough rank below those that are, by the share of the breach that they mend."""
-
 MOST_TRANSFERS, TRANSFERS_TRIED, MOST_DROPS = 6, 16, 3
 ENERGISED, DROPPED, HANDED_OVER = 1, 2, 3
 
@@ -40,8 +44,6 @@ MOVE = record(
 """It energises the worth `picked`, drops `shed`, and loses `dip` while it opens. It cuts off
 `left`, of which `rescue` has another way in. `margin` and `more` are of its nearest limit, and
 `added` is what it takes of that. `benefit` is the dark worth that a transfer makes room for."""
-
-CUTS = record("is_found", "value")
 
 
 class Moves(NamedTuple):
@@ -109,12 +111,12 @@ def _offer(
     # The best set of cuts of each size and level
     best = np.zeros((MOST_OPENS + 1, levels), CUTS)
     cuts = np.zeros((MOST_OPENS + 1, levels, MOST_OPENS), np.int64)
-    whole = _level(sight, limits, given, cuts[0, 0], 0, np.inf)
+    whole = caution(sight, limits, given, cuts[0, 0], 0, np.inf)
     if parted != NONE and whole <= SHORT_LEVELS:
         return count
     best[0, whole].is_found, best[0, whole].value = True, work.sums[entry].worth * sight.steps_left
     if parted == NONE and whole < levels - 1:
-        _find_cuts(sight, work, rows, entry, limits, given, best, cuts)
+        find_cuts(sight, work, rows, entry, limits, given, best, cuts)
         _add_pressure(sight, work, rows, entry, limits, given)
     to_beat = np.zeros(levels)  # with as few opens, and as cautiously
     for size in range(MOST_OPENS + 1):
@@ -138,75 +140,6 @@ def _offer(
 
 
 @leaf
-def _level(sight: Sight, limits: Table, given: Floats, cuts: Ints, size: int, breach: float) -> int:
-    held, worst = len(sight.levels), 0.0
-    for k in range(len(limits)):
-        margin, more = limits[k].margin, limits[k].more
-        for i in range(size):
-            margin, more = margin + given[cuts[i], k, MARGIN], more - given[cuts[i], k, MORE]
-        while held and margin - sight.levels[held - 1, 0] * more < sight.levels[held - 1, 1]:
-            held -= 1
-        worst += max(sight.levels[0, 0] * more - margin, 0.0)
-    if held:
-        return SHORT_LEVELS + held - 1
-    return min(int(SHORT_LEVELS * (1 - worst / breach)), SHORT_LEVELS - 1) if worst < breach else 0
-
-
-@leaf
-def _nearest(limits: Table, given: Floats, cuts: Ints, excess: float) -> tuple[int, float, float]:
-    """The limit that is nearest after these cuts, with its margin and its `more`."""
-    found = 0, np.inf, 0.0
-    for k in range(len(limits)):
-        margin, more = limits[k].margin, limits[k].more
-        for cut in cuts:
-            margin, more = margin + given[cut, k, MARGIN], more - given[cut, k, MORE]
-        if margin - excess * more < found[1] - excess * found[2]:
-            found = k, margin, more
-    return found
-
-
-@leaf
-def _find_cuts(
-    sight: Sight,
-    work: Work,
-    rows: int,
-    entry: int,
-    limits: Table,
-    given: Floats,
-    best: Table,
-    cuts: Ints,
-) -> None:
-    """Each size's sets are the best of the size before, with one cut more."""
-    tree, top = work.tree, best.shape[1] - 1
-    breach = 1e-9
-    for limit in limits:
-        breach += max(sight.levels[0, 0] * limit.more - limit.margin, 0.0)
-    for size in range(1, min(MOST_OPENS + 1, sight.steps_left)):
-        for level in range(top if size > 1 else 0, -1, -1):
-            if size > 1 and (level == top or not best[size - 1, level].is_found):
-                continue
-            trial, gain, dip = cuts[0, top], work.sums[entry].worth, 0.0
-            for i in range(size - 1):
-                trial[i] = cuts[size - 1, level, i]
-                gain -= work.sums[trial[i]].worth
-                dip += work.lines[tree[trial[i]].line].loss
-            for row in range(1, rows):
-                is_apart = not work.sums[row].is_kept and work.sums[row].worth >= 0
-                for i in range(size - 1):
-                    is_apart &= row >= tree[trial[i]].stop or trial[i] >= tree[row].stop
-                value = (gain - work.sums[row].worth) * (sight.steps_left - size)
-                value -= dip * size + work.lines[tree[row].line].loss
-                if not is_apart or value <= best[size, top].value:
-                    continue
-                trial[size - 1] = row
-                reached = _level(sight, limits, given, trial, size, breach)
-                if value > best[size, reached].value and (size == 1 or reached > level):
-                    best[size, reached].is_found, best[size, reached].value = True, value
-                    for i in range(size):
-                        cuts[size, reached, i] = trial[i]
-
-
-@leaf
 def _write(
     sight: Sight,
     work: Work,
@@ -219,7 +152,7 @@ def _write(
     at: int,
 ) -> None:
     move, tree, usual = moves.table[at], work.tree, sight.levels[USUAL, 0]
-    nearest, move.margin, move.more = _nearest(limits, given, cuts, usual)
+    nearest, move.margin, move.more = nearest_limit(limits, given, cuts, usual)
     move.opens = len(cuts)
     move.picked = move.shed = move.dip = move.left = move.rescue = move.beyond = 0.0
     move.drawn_kw = move.added = 0.0
@@ -255,7 +188,7 @@ def _add_pressure(
     sight: Sight, work: Work, rows: int, entry: int, limits: Table, given: Floats
 ) -> None:
     usual = sight.levels[USUAL, 0]
-    nearest, margin, more = _nearest(limits, given, sight.island[:0], usual)
+    nearest, margin, more = nearest_limit(limits, given, sight.island[:0], usual)
     added = max(given[entry, nearest, MARGIN] + usual * given[entry, nearest, MORE], 0.05)
     worth = work.sums[entry].worth * min(max(0.2 + 4 * (usual * more - margin), 0.0), 1.0)
     for i in range(1, rows):

@@ -6,9 +6,9 @@ import numpy as np
 
 from gridmend_agents.graph.switching.belief import Belief
 from gridmend_agents.graph.switching.choice import BALANCED_DOUBT, Choice
+from gridmend_agents.graph.switching.cuts import MOST_OPENS
 from gridmend_agents.graph.switching.futures import WAIT, Future, played_out
 from gridmend_agents.graph.switching.margins import USUAL
-from gridmend_agents.graph.switching.moves import MOST_OPENS
 from gridmend_agents.graph.switching.player import REGRET_PER_LOGIT, SwitchingPlayer
 
 CLEAR = 4 * BALANCED_DOUBT
