@@ -23,6 +23,7 @@ settings:
   bc-ppo@zh119: {learning_rate: 0.0002, weight_decay: 0.3, gamma: 0.3, reward_scale: 1.0, ent_coef: 0.01, gae_lambda: 0.9, cloning_share: 0.5}
   dagger@zh119: {learning_rate: 0.0087, weight_decay: 0.12, batch_size: 256, handover: 0.1}
   graph@zh119: {learning_rate: 0.003, weight_decay: 0.05, detours: 0.15}
+  graph@switching: {learning_rate: 0.0027, weight_decay: 0.21, detours: 0.05}
 searches:
   bc:
     start: bw33-n-5-bc-seed-0-e3291113396ffa4d
@@ -596,3 +597,29 @@ searches:
     - settings: {learning_rate: 0.0025, weight_decay: 0.25, detours: 0.3}
       validation_ratio: 0.98995
     random_ratio: 0.45104
+  graph@switching:
+    start: bw33-n-3-switching-graph-seed-0-62c5d15efafde568
+    task: bw33 N-3 switching
+    episodes: 4000
+    trials:
+    - settings: {learning_rate: 0.003, weight_decay: 0.05, detours: 0.0}
+      validation_ratio: 0.92449
+    - settings: {learning_rate: 0.0035, weight_decay: 0.11, detours: 0.0}
+      validation_ratio: 0.92078
+    - settings: {learning_rate: 0.0027, weight_decay: 0.21, detours: 0.05}
+      validation_ratio: 0.92655
+    - settings: {learning_rate: 0.0037, weight_decay: 0.23, detours: 0.0}
+      validation_ratio: 0.9244
+    - settings: {learning_rate: 0.006, weight_decay: 0.19, detours: 0.05}
+      validation_ratio: 0.92201
+    - settings: {learning_rate: 0.0013, weight_decay: 0.088, detours: 0.15}
+      validation_ratio: 0.92008
+    - settings: {learning_rate: 0.0029, weight_decay: 0.013, detours: 0.05}
+      validation_ratio: 0.92347
+    - settings: {learning_rate: 0.01, weight_decay: 0.011, detours: 0.15}
+      validation_ratio: 0.91421
+    - settings: {learning_rate: 0.001, weight_decay: 0.28, detours: 0.05}
+      validation_ratio: 0.92449
+    - settings: {learning_rate: 0.0011, weight_decay: 0.02, detours: 0.3}
+      validation_ratio: 0.92363
+    random_ratio: -0.79369
