@@ -120,10 +120,10 @@ class Surveyor:
             found = bounds.get(_lines(moves, at))
             if found is None:
                 margins[at] = margin + hope
+            elif self._doubt > BALANCED_DOUBT and np.isfinite(found).all():
+                margins[at] = np.mean(found)
             else:
-                margins[at] = (
-                    np.mean(found) if np.isfinite(found).all() else np.clip(margin, *found)
-                )
+                margins[at] = np.clip(margin, *found)
         guesses = choice.guesses._replace(doubt=BALANCED_DOUBT)
         return self._featured(grid, moves, guesses)
 

@@ -12,45 +12,49 @@ from gridmend_agents.graph.switching.margins import USUAL
 from gridmend_agents.graph.switching.player import REGRET_PER_LOGIT, SwitchingPlayer
 
 CLEAR = 4 * BALANCED_DOUBT
-"""A margin that leaves no doubt."""
+"""The most by which a move is taken to pass the last level that it was tried at."""
 
 FLOWS_FOR_A_CHECK = 3 * (MOST_OPENS + 1)
 BISECTIONS, WIDEST = 5, 8.0
-RIVALS, RIVAL_LOGITS = 3, 3.0
+RIVALS, RIVAL_LOGITS = 3, 2.0
 MOST_COLD_LOADS = 16
-TRUST = 3
+TRUST = 8
 """The policy's own opinion counts as this many cold loads."""
 
 
 class SearchingPlayer(SwitchingPlayer):
     def _chosen(self, moments: list[tuple[Any, Belief]]) -> list[tuple[Choice | None, int]]:
-        if self._briefing.feeder.script:
-            return [self._checked(*moment) for moment in moments]
-        if len(self._briefing.feeder.buses) > self._settings.most_buses_to_look_ahead:
-            return super()._chosen(moments)
+        feeder = self._briefing.feeder
+        if feeder.script or not feeder.is_bare:  # its linear margins may be far out
+            return [self._checked(grid, *self._mended(grid, belief)) for grid, belief in moments]
+        if len(feeder.buses) > self._settings.most_buses_to_look_ahead:
+            return [self._checked(*moment, self._settings.flows) for moment in moments]
         return [self._looked_ahead(*moment) for moment in moments]
 
-    def _checked(self, grid: Any, belief: Belief) -> tuple[Choice | None, int]:
-        """Mend each line's margins, and then test the favourite until one has stood the test."""
-        surveyor = self._surveyor
-        belief, flows = self._mended(grid, belief, self._settings.flows // 2)
-        flows, plain = self._settings.flows - flows, surveyor.choice(grid, belief)
+    def _checked(self, grid: Any, belief: Belief, flows: int) -> tuple[Choice | None, int]:
+        """Test the favourite, until one has stood the test. Untested margins get some hope."""
+        if not (linear := self._surveyor.choice(grid, belief)):
+            return None, WAIT
         bounds: dict[tuple[int, ...], tuple[float, float]] = {}
-        while plain:
+        while True:
             can_check = flows >= FLOWS_FOR_A_CHECK
-            choice = surveyor.corrected(grid, plain, bounds, belief.doubt * can_check)
+            hope = (belief.doubt - BALANCED_DOUBT) * can_check
+            choice = (
+                self._surveyor.corrected(grid, linear, bounds, hope) if hope or bounds else linear
+            )
             (option,) = self._pick([choice])
             if option == WAIT or not can_check or choice.lines(option) in bounds:
                 return choice, option
             least, most, spent = _margin_bounds(grid, belief, choice, option)
+            if not hope and least <= choice.moves.table[choice.kept[option]]["margin"] <= most:
+                return choice, option
             bounds[choice.lines(option)], flows = (least, most), flows - spent
-        return None, WAIT
 
-    def _mended(self, grid: Any, belief: Belief, most_flows: int) -> tuple[Belief, int]:
-        """Bisect the weight of each line's load, by trying its best move. Give the flows too."""
+    def _mended(self, grid: Any, belief: Belief) -> tuple[Belief, int]:
+        """Bisect the weight of each line's load, by trying its best move. Give the flows left."""
         light, heavy = np.full((2, len(belief.weights)), [[1 / WIDEST], [WIDEST]])
         verdicts: dict[tuple[int, ...], bool] = {}
-        flows = 0
+        flows = self._settings.flows
         for _ in range(BISECTIONS):
             weights = np.sqrt(light * heavy)
             if not (choice := self._surveyor.choice(grid, belief._replace(weights=weights))):
@@ -58,10 +62,10 @@ class SearchingPlayer(SwitchingPlayer):
             has_held = np.ones(len(weights), np.bool_)  # so a line without a move grows bolder
             for line, option in choice.best_of_each_line().items():
                 if (lines := choice.lines(option)) not in verdicts:
-                    if flows + len(lines) > most_flows:
+                    if flows - len(lines) < self._settings.flows // 2:
                         return belief._replace(weights=weights), flows
                     verdicts[lines], spent = _tried(grid, belief, choice, option, USUAL)
-                    flows += spent
+                    flows -= spent
                 has_held[line] = verdicts[lines]
             light, heavy = np.where(has_held, light, weights), np.where(has_held, weights, heavy)
         is_transfer = grid.live[grid.ends].all(1)
@@ -107,6 +111,7 @@ def _margin_bounds(
         has_held, spent = _tried(grid, belief, choice, option, level)
         held, denied = (level, denied) if has_held else (held, level)
         level, flows = (held + denied) // 2, flows + spent
-    least = excesses[held] * more + CLEAR * (denied == len(excesses)) if held >= 0 else -np.inf
-    most = excesses[denied] * more - CLEAR * (held < 0) if denied < len(excesses) else np.inf
+    clear = min(belief.doubt, CLEAR)
+    least = excesses[held] * more + clear * (denied == len(excesses)) if held >= 0 else -np.inf
+    most = excesses[denied] * more - clear * (held < 0) if denied < len(excesses) else np.inf
     return least, most, flows
