@@ -58,8 +58,11 @@ class Belief(NamedTuple):
         explained = denied._replace(denials=np.concatenate([self.denials, [denial]]))
         if explained.guesses().last_chance < SURPRISE:
             return explained
+        return denied.warier_of(line, times)
+
+    def warier_of(self, line: int, times: float = 1.0) -> "Belief":
         weight = CAUTION * times * self.weights[line]
-        return denied._replace(weights=_with(self.weights, line, weight))
+        return self._replace(weights=_with(self.weights, line, weight))
 
     def guesses(self, noise: Floats | None = None) -> Guesses:
         noise = usual_noise(len(self.excess)) if noise is None else noise

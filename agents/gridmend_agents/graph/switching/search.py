@@ -15,7 +15,7 @@ CLEAR = 4 * BALANCED_DOUBT
 """The most by which a move is taken to pass the last level that it was tried at."""
 
 FLOWS_FOR_A_CHECK = 3 * (MOST_OPENS + 1)
-BISECTIONS, WIDEST = 5, 8.0
+BISECTIONS, WIDEST = 4, 3.0
 RIVALS, RIVAL_LOGITS = 3, 2.0
 MOST_COLD_LOADS = 16
 TRUST = 8
@@ -33,22 +33,26 @@ class SearchingPlayer(SwitchingPlayer):
 
     def _checked(self, grid: Any, belief: Belief, flows: int) -> tuple[Choice | None, int]:
         """Test the favourite, until one has stood the test. Untested margins get some hope."""
-        if not (linear := self._surveyor.choice(grid, belief)):
-            return None, WAIT
-        bounds: dict[tuple[int, ...], tuple[float, float]] = {}
-        while True:
+        surveyor, bounds = self._surveyor, dict[tuple[int, ...], tuple[float, float]]()
+        linear = surveyor.choice(grid, belief)
+        while linear:
             can_check = flows >= FLOWS_FOR_A_CHECK
             hope = (belief.doubt - BALANCED_DOUBT) * can_check
-            choice = (
-                self._surveyor.corrected(grid, linear, bounds, hope) if hope or bounds else linear
-            )
-            (option,) = self._pick([choice])
+            choice = surveyor.corrected(grid, linear, bounds, hope) if hope or bounds else linear
+            ranked = (np.argsort(-self._logits([choice])[0]) - 1).tolist()
+            failed = {lines for lines, (least, _) in bounds.items() if least == -np.inf}
+            option = next(o for o in ranked if o == WAIT or choice.lines(o) not in failed)
             if option == WAIT or not can_check or choice.lines(option) in bounds:
                 return choice, option
             least, most, spent = _margin_bounds(grid, belief, choice, option)
-            if not hope and least <= choice.moves.table[choice.kept[option]]["margin"] <= most:
-                return choice, option
             bounds[choice.lines(option)], flows = (least, most), flows - spent
+            margin = choice.moves.table[choice.kept[option]]["margin"]
+            if not hope and least > -np.inf and least <= margin <= most:
+                return choice, option
+            if least == -np.inf and margin > most:  # its line needs more cautious moves
+                belief = belief.warier_of(choice.lines(option)[-1])
+                linear = surveyor.choice(grid, belief)
+        return None, WAIT
 
     def _mended(self, grid: Any, belief: Belief) -> tuple[Belief, int]:
         """Bisect the weight of each line's load, by trying its best move. Give the flows left."""
