@@ -19,4 +19,10 @@ also:
   - {hybrid: true, agents: &hybrid [hbc, bc-zero, bc-full, a2c, random, greedy, expert], k: [1, 2], episodes: 2000}
   - {hybrid: true, agents: *hybrid, k: [3, 4, 5], episodes: 1000}
   - &switching {problem: switching, agents: [bc, dqn, a2c, ppo, random], k: [3], seeds: [0, 1, 2]}
-  - {<<: *switching, agents: [greedy, open-close, replan, expert], seeds: [0]}
+  # These draw nothing at random, so they run once.
+  - &ready
+    problem: switching
+    agents: [graph-shipped, graph-search, greedy, open-close, replan, expert]
+    k: 1..5
+    seeds: [0]
+  - {<<: *ready, feeders: [zh119, se533, ieee123], k: [3], test_size: 200}
