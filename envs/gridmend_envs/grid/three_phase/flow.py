@@ -58,9 +58,8 @@ class Circuit:
         live_bits, is_reached, load_scale, is_closed = _reach(wires, closed, scale)
         if not self._controls.solve(self._changes(is_closed, load_scale), is_reached):
             return None
-        solved = tuple(
-            map(np.ascontiguousarray, (dss.Circuit.AllBusMagPu(), dss.PDElements.AllPowers()))
-        )
+        node_pu, powers = dss.Circuit.AllBusMagPu(), dss.PDElements.AllPowers()
+        solved = np.ascontiguousarray(node_pu), np.ascontiguousarray(powers)
         return Solved(*_readings(wires, self._meters, closed, (live_bits, is_reached), solved))
 
     def _changes(self, is_closed: Bools, load_scale: Floats) -> list[str]:
