@@ -1,28 +1,44 @@
-# The published leaderboard.
+# The published leaderboard. Agents that draw nothing at random run with one seed.
 version: 1
-agents: [bc, dagger, dqn, a2c, ppo, bc-ppo, graph, graph-shipped, random, greedy, expert]
-feeders: [bw33]
-k: [3, 4, 5]
-seeds: [0, 1, 2, 3, 4]
-episodes: 10000
 evaluations: 10
 tuned: true
 mask: true
 settings:
   graph: {updates: 2000}
+
+# The plain problem.
+agents: [bc, dagger, dqn, a2c, ppo, bc-ppo, graph, random]
+feeders: [bw33]
+k: 3..5
+seeds: 0..4
+episodes: 10000
+
 also:
-  - {k: [1, 2], episodes: 2000}
-  - {agents: [mip-expert], k: [1, 2, 3, 4, 5]}
-  - {feeders: [zh119], k: [1, 2, 3], episodes: 2000}
+  - {k: 1..2, episodes: 2000}
+  - {feeders: [zh119], k: 1..5, seeds: 0..2, episodes: 2000}
+  - {agents: [graph-shipped, greedy, expert], feeders: [bw33, zh119], k: 1..5, seeds: [0]}
+  - {agents: [mip-expert], k: 1..5, seeds: [0]}
   # Past N-1, HiGHS cannot prove some of this feeder's multi-period plans in time.
-  - {feeders: [zh119], agents: [mip-expert], k: [1], time_limit_s: 600}
-  - {hybrid: true, agents: &hybrid [hbc, bc-zero, bc-full, a2c, random, greedy, expert], k: [1, 2], episodes: 2000}
-  - {hybrid: true, agents: *hybrid, k: [3, 4, 5], episodes: 1000}
-  - &switching {problem: switching, agents: [bc, dqn, a2c, ppo, random], k: [3], seeds: [0, 1, 2]}
-  # These draw nothing at random, so they run once.
-  - &ready
-    problem: switching
-    agents: [graph-shipped, graph-search, greedy, open-close, replan, expert]
-    k: 1..5
+  - {agents: [mip-expert], feeders: [zh119], k: [1], seeds: [0], time_limit_s: 600}
+
+  # The hybrid problem, at the same budgets.
+  - &hybrid {problem: hybrid, agents: [hbc, bc-zero, bc-full, a2c, random]}
+  - {<<: *hybrid, k: 1..2, episodes: 2000}
+  - {<<: *hybrid, agents: [greedy, expert], k: 1..5, seeds: [0]}
+
+  # The switching problem.
+  - &switching {problem: switching, k: 1..5, episodes: 5000}
+  - <<: *switching
+    agents: &ready [graph-shipped, graph-search, greedy, open-close, replan, expert]
     seeds: [0]
-  - {<<: *ready, feeders: [zh119, se533, ieee123], k: [3], test_size: 200}
+  # On these feeders one expert plan takes about a second, which bounds tests and demonstrations.
+  - &large
+    problem: switching
+    agents: [bc, ppo, random]
+    feeders: [zh119, se533, ieee123]
+    k: [3]
+    seeds: 0..2
+    episodes: 1000
+    evaluations: 5
+    test_size: 200
+  - {<<: *large, agents: *ready, seeds: [0]}
