@@ -4,7 +4,8 @@ import numpy as np
 
 from gridmend_envs.grid.jit import NONE, compiled, inner, leaf
 from gridmend_envs.grid.network import Floats, Ints
-from gridmend_envs.switching.search.moves import offer_moves, offer_operations
+from gridmend_envs.switching.search.moves import offer_moves
+from gridmend_envs.switching.search.operations import offer_operations
 from gridmend_envs.switching.search.space import (
     GAIN_KW,
     Case,

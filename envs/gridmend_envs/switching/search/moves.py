@@ -2,15 +2,9 @@
 
 import numpy as np
 
-from gridmend_envs.grid.ac_flow import (
-    HOLDS,
-    OVERLOADED,
-    TOO_HIGH,
-    grow_live,
-    grow_tree,
-    solve,
-)
-from gridmend_envs.grid.jit import NO, NONE, ONE, ZERO, inlined, leaf
+from gridmend_envs.grid.ac_flow import HOLDS, OVERLOADED, TOO_HIGH, grow_tree, solve
+from gridmend_envs.grid.jit import NO, NONE, ZERO, inlined, leaf
+from gridmend_envs.switching.search.operations import every_step_holds, offer_operation, toggle
 from gridmend_envs.switching.search.space import GAIN_KW, Case, Effort, Space, hope_kw, offer
 
 SHARE_FOR_ONE_CLOSING = 500
@@ -24,7 +18,7 @@ def offer_moves(case: Case, space: Space, effort: Effort) -> None:
     for line in range(len(space.closed)):
         switch = space.switches[line]
         if switch.is_free and switch.loss < -GAIN_KW:
-            _offer_operation(case, space, line)  # it drops a net negative load, which gains
+            offer_operation(case, space, line)  # it drops a net negative load, which gains
         if space.closed[line] or not switch.is_free:
             continue
         for side in range(2):
@@ -68,9 +62,9 @@ def _offer_closing(
     root, branch = near, line
     while space.live[root].up != NONE:
         root, branch = space.live[root].up, space.live[root].line
-    _toggle(space, line, parted)
+    toggle(space, line, parted)
     rows = grow_tree(case.net, space.closed, case.scale, trial, ZERO, space.live[root].bus, branch)
-    _toggle(space, line, parted)
+    toggle(space, line, parted)
     status.work += 3 * rows
     entry = _weigh_rows(case, space, rows, far)
     level += space.sheds[entry].worth - loss
@@ -95,13 +89,6 @@ def _offer_closing(
             return
         if not _offer_sheds(case, space, rows, line, parted, level, need, size, stop_work):
             return
-
-
-@inlined
-def _toggle(space: Space, line: int, other: int) -> None:
-    space.closed[line] = not space.closed[line]
-    if other != NONE:
-        space.closed[other] = not space.closed[other]
 
 
 @leaf
@@ -253,7 +240,7 @@ def _offer_move(case: Case, space: Space, line: int, parted: int, cuts: int, lev
         return
     if case.net.monotone:
         offer(space, opens + 1, earned, credited, level)
-    elif _every_step_holds(case, space, opens + 1):
+    elif every_step_holds(case, space, opens + 1):
         offer(space, opens + 1, earned, earned, level)
 
 
@@ -289,63 +276,3 @@ def _early_bonus_kw(space: Space, opens: int, start: float, last: float) -> floa
                 bonus += early - (start - switches[move[count - 1]].loss if count else start)
         best = max(best, bonus)
     return max(best, bonus + switches[move[opens]].early - last)
-
-
-@leaf
-def _every_step_holds(case: Case, space: Space, ops: int) -> bool:
-    """Where an opening can break a limit too, each state of a move needs its own flow."""
-    done, holds = 0, True
-    while holds and done < ops:
-        _toggle(space, space.move[done], NONE)
-        done += 1
-        holds = _level_if_it_holds(case, space) > -np.inf
-    for i in range(done):
-        _toggle(space, space.move[i], NONE)
-    return holds
-
-
-@leaf
-def _level_if_it_holds(case: Case, space: Space) -> float:
-    rows = grow_live(case.net, space.closed, case.scale, space.spare, case.sources)
-    verdict, _, sweeps = solve(case.net, space.spare, rows, NO)
-    space.status[0].flows += 1
-    space.status[0].work += (2 * sweeps + 2) * rows
-    level = 0.0 if verdict == HOLDS else -np.inf
-    for i in range(rows):
-        level += case.worth_kw[space.spare[i].bus]
-    return level
-
-
-@leaf
-def offer_operations(case: Case, space: Space) -> None:
-    """Every single operation that would be accepted."""
-    for line in range(len(space.closed)):
-        switch = space.switches[line]
-        if switch.is_free and (
-            space.closed[line] or not _makes_loop(case, space, switch.one, switch.other)
-        ):
-            _offer_operation(case, space, line)
-
-
-@leaf
-def _offer_operation(case: Case, space: Space, line: int) -> None:
-    status = space.status[0]
-    if status.node == 0 and case.is_barred[line]:
-        return
-    start = space.nodes[status.node].level
-    _toggle(space, line, NONE)
-    level = _level_if_it_holds(case, space)
-    _toggle(space, line, NONE)
-    if level > -np.inf and hope_kw(space, ONE, start, level) > status.best_kw + GAIN_KW:
-        space.move[0] = line
-        offer(space, ONE, start, start, level)
-
-
-@leaf
-def _makes_loop(case: Case, space: Space, one: int, other: int) -> bool:
-    if space.live_row[one] != NONE or space.live_row[other] != NONE:
-        return bool(space.live_row[one] != NONE and space.live_row[other] != NONE)
-    is_joined = False
-    for i in range(grow_tree(case.net, space.closed, case.scale, space.spare, ZERO, one, NONE)):
-        is_joined |= space.spare[i].bus == other
-    return is_joined
