@@ -40,7 +40,9 @@ class Circuit:
             phases = self._find_sources(v_substation), self._find_branches(), *self._find_users()
             self._wires = Conductors(net.first_link, net.links, net.ends, net.substations, *phases)
             self._build()
-            self._meters = Meters(self._find_nodes(), *self._find_meters(), self._load_shares)
+            nodes = {name.lower(): i for i, name in enumerate(dss.Circuit.AllNodeNames())}
+            node_of = [[nodes.get(f"{bus}.{phase}", -1) for phase in "123"] for bus in self._at]
+            self._meters = Meters(np.array(node_of), *self._find_meters(nodes), self._load_shares)
         except (opendss.failure(), KeyError) as error:
             raise InputError(
                 f"feeder {feeder.name}: its script does not fit its buses and lines: {error!s:.300}"
@@ -151,20 +153,11 @@ class Circuit:
         self._load_shares = load_kw / np.where(bus_kw != 0, bus_kw, np.inf)
         return load_rows, maker_rows
 
-    def _find_nodes(self) -> Ints:
-        node_of = np.full((len(self._at), 3), -1)
-        for i, name in enumerate(self._dss.Circuit.AllNodeNames()):
-            bus, _, node = name.lower().rpartition(".")
-            if bus in self._at and node in ("1", "2", "3"):
-                node_of[self._at[bus], int(node) - 1] = i
-        return node_of
-
-    def _find_meters(self) -> tuple[Ints, Ints, Floats]:
+    def _find_meters(self, nodes: dict[str, int]) -> tuple[Ints, Ints, Floats]:
         pd = self._dss.PDElements
         position = {name.lower(): i for i, name in enumerate(pd.AllNames())}
         conductors = np.asarray(pd.AllNumConductors())
         starts = np.cumsum([0, *conductors * pd.AllNumTerminals()])
-        nodes = {name.lower(): i for i, name in enumerate(self._dss.Circuit.AllNodeNames())}
         powers, rated = [], []
         for number, (line, members) in enumerate(
             zip(self._feeder.lines, self._members, strict=True)
@@ -177,12 +170,10 @@ class Circuit:
                 first = starts[i] + terminal * conductors[i]
                 powers += [(number, at) for at in range(first, first + conductors[i])]
                 self._dss.Circuit.SetActiveBus(bus := element.buses[0])
+                base_kv = self._dss.Bus.kVBase() or 1e-3  # with no base, a pu is a volt
                 for at, node in enumerate(element.nodes[0][: element.phases], starts[i]):
                     if amps < np.inf and node:
-                        kva = amps * (
-                            self._dss.Bus.kVBase() or 1e-3
-                        )  # with no base, a pu is a volt
-                        rated.append((number, at, nodes[f"{bus}.{node}"], kva))
+                        rated.append((number, at, nodes[f"{bus}.{node}"], amps * base_kv))
         table = np.array(rated, float).reshape(-1, 4)
         return np.array(powers, np.int64), table[:, :3].astype(np.int64), table[:, 3].copy()
 
