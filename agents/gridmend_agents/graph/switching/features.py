@@ -64,7 +64,7 @@ def _chances(moves: Moves, guesses: Guesses) -> Floats:
 
 @inner
 def _shortlist(moves: Moves, chances: Floats, steps: int) -> Ints:
-    """Whole closings and transfers come first, since their worth may lie in what follows."""
+    """Transfers come first and whole closings count more: their worth may lie in what follows."""
     ranks, kept = np.zeros(len(chances)), np.zeros(min(len(chances), MOST_MOVES), np.int64)
     for i in range(len(ranks)):
         move = moves.table[i]

@@ -78,13 +78,11 @@ class SwitchingPlayer(Player):
         if view.step == 0 or len(self._courses) != len(view.grids):
             self._courses = [_Course(self._surveyor.first_belief(grid)) for grid in view.grids]
         pairs = zip(self._courses, view.grids, strict=True)
-        self._choose([(course, grid) for course, grid in pairs if course.needs_a_move(grid)])
+        asking = [(course, grid) for course, grid in pairs if course.needs_a_move(grid)]
+        chosen = self._chosen([(grid, course.belief) for course, grid in asking])
+        for (course, _), move in zip(asking, chosen, strict=True):
+            course.begin(*move)
         return np.array([course.next_action() for course in self._courses])
-
-    def _choose(self, asking: list[tuple[_Course, Any]]) -> None:
-        moments = [(grid, course.belief) for course, grid in asking]
-        for (course, _), chosen in zip(asking, self._chosen(moments), strict=True):
-            course.begin(*chosen)
 
     def _chosen(self, moments: list[tuple[Any, Belief]]) -> list[tuple[Choice | None, int]]:
         choices = [self._surveyor.choice(*moment) for moment in moments]
