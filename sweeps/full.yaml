@@ -27,7 +27,7 @@ also:
   - {<<: *hybrid, agents: [greedy, expert], k: 1..5, seeds: [0]}
 
   # The switching problem.
-  - &switching {problem: switching, k: 1..5, episodes: 5000}
+  - &switching {problem: switching, k: 1..5, episodes: 4000}
   - <<: *switching
     agents: &ready [graph-shipped, graph-search, greedy, open-close, replan, expert]
     seeds: [0]
