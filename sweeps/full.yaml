@@ -5,6 +5,7 @@ tuned: true
 mask: true
 settings:
   graph: {updates: 2000}
+  ppo-long: {agent: ppo}
 
 # The plain problem.
 agents: [bc, dagger, dqn, a2c, ppo, bc-ppo, graph, random]
@@ -31,10 +32,12 @@ also:
   - <<: *switching
     agents: &ready [graph-shipped, graph-search, greedy, open-close, replan, expert]
     seeds: [0]
+  # RL needs no expert, so its episodes are cheap. This shows what more of them buy.
+  - {<<: *switching, agents: [ppo-long], k: [3], episodes: 40000}
   # On these feeders one expert plan takes about a second, which bounds tests and demonstrations.
   - &large
     problem: switching
-    agents: [bc, ppo, random]
+    agents: [bc, ppo, graph, random]
     feeders: [zh119, se533, ieee123]
     k: [3]
     seeds: 0..2
