@@ -25,7 +25,7 @@ class Entrant:
 class Overview:
     problem: str
     tasks: list[str]
-    shared: list[str]  # those that two thirds of the agents have, which make the overall score
+    shared: list[str]  # those that three quarters of the agents have, which make the overall score
     entrants: list[Entrant]
 
     @property
@@ -77,7 +77,7 @@ def _overview(board: Board, problem: str) -> Overview:
             by_name[name][title] = row
     tasks = [title for title, rows in by_task.items() if rows]
     most = max(map(len, by_task.values()), default=0)
-    shared = [task for task in tasks if len(by_task[task]) >= min(2 * len(by_name) / 3, most)]
+    shared = [task for task in tasks if len(by_task[task]) >= min(3 * len(by_name) / 4, most)]
     entrants = []
     for name, rows in by_name.items():
         estimates = [e for task in shared if task in rows and (e := rows[task].estimate)]

@@ -82,10 +82,11 @@ def test_users_text_stays_text(tmp_path):
 
 
 def test_the_overview_averages_the_tasks_that_agents_share(tmp_path):
-    outcomes = {(a, k): run(a, k=k) for a in ("greedy", "random", "expert") for k in (1, 2)}
+    agents = "greedy", "random", "graph-shipped", "expert"
+    outcomes = {(agent, k): run(agent, k=k) for agent in agents for k in (1, 2)}
     del outcomes["expert", 2]
     store(tmp_path, *outcomes.values(), run("greedy", v_min=0.96))
-    header, *lines = gridmend("leaderboard", tmp_path).out.splitlines()[1:5]
+    header, *lines = gridmend("leaderboard", tmp_path).out.splitlines()[1:6]
     assert "bw33 N-1 (v_min 0.96) †" in header
     overall = dict(line.split()[:2] for line in lines)
     mean = np.mean([outcomes["random", k].record.metrics.ratio for k in (1, 2)])
