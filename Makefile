@@ -8,6 +8,8 @@ leaderboard: .venv/.installed
 	.venv/bin/gridmend sweep quick
 
 test: .venv/.installed-dev
+	@# Tests start many processes, which would each parse the source where Python writes no bytecode.
+	.venv/bin/python -m compileall -q envs agents suite
 	.venv/bin/pytest --numprocesses 2 --dist worksteal
 
 lint: .venv/.installed-dev
