@@ -6,6 +6,8 @@ import os
 import subprocess
 import sys
 import time
+from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 from unittest.mock import patch
@@ -13,13 +15,15 @@ from unittest.mock import patch
 import yaml
 
 from gridmend import cli
-from gridmend.runs.job import execute
+from gridmend.runs.job import execute, plans_needed
 from gridmend.runs.record import Record
 from gridmend.runs.store import scan
 from gridmend.sweeps.expand import expand
 from gridmend.sweeps.yaml_file import Document
+from gridmend.tasks.plan_cache import rules_key
 
 ROOT = Path(__file__).parent.parent
+_plans = defaultdict(dict)
 
 
 def gridmend(*arguments, expect=0):
@@ -71,7 +75,13 @@ def job(agent, settings=None, keys=None, **more):
 
 
 def run(agent, settings=None, **keys):
-    return execute(job(agent, settings, **keys))
+    """As in a sweep, each expert plan is made once."""
+    spec, plans = job(agent, settings, **keys), {}
+    problem = spec.problem()
+    for planner, needed in plans_needed(spec).items():
+        plans[planner] = known = _plans[rules_key(spec.run.task, planner)]
+        known |= {one: problem.plan(one, planner) for one in needed - known.keys()}
+    return execute(replace(spec, plans=plans))
 
 
 def records(folder):
