@@ -11,7 +11,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-import pytest
 import yaml
 
 import gridmend as api
@@ -89,18 +88,18 @@ def test_an_online_sweep_logs_everything_once(service, tmp_path):
     assert sorted(row[3] for row in board["data"]) == sorted(KEYS["agents"])
 
 
-@pytest.mark.parametrize("outage", ["error", "hang"])
-def test_an_outage_loses_nothing_and_a_copy_syncs_later(service, tmp_path, monkeypatch, outage):
-    service.outage = outage
+def test_an_outage_loses_nothing_and_a_copy_syncs_later(service, tmp_path, monkeypatch):
     monkeypatch.setenv("GRIDMEND_WANDB_TIMEOUT", "2")
-    result = gridmend("sweep", sweep_file(tmp_path, **KEYS), "--out", tmp_path / "out")
-    assert "W&B: online" in result.err
-    assert "No run is lost" in result.err
-    assert not service.runs
+    for outage in ("error", "hang"):
+        service.outage, out = outage, tmp_path / outage
+        result = gridmend("sweep", sweep_file(tmp_path, **KEYS), "--out", out, "--jobs", 1)
+        assert "W&B: online" in result.err
+        assert "No run is lost" in result.err
+        assert (len(records(out)), service.runs) == (2, {})
 
     service.outage = None
     monkeypatch.delenv("GRIDMEND_WANDB_TIMEOUT")
-    shutil.move(tmp_path / "out", tmp_path / "copy")
+    shutil.move(tmp_path / "hang", tmp_path / "copy")
     assert gridmend("sync", tmp_path / "copy").out.startswith("2 runs uploaded")
     assert {("grid", key) for key in records(tmp_path / "copy")} <= set(service.runs)
 
@@ -172,14 +171,24 @@ def test_a_panel_holds_what_one_table_of_the_leaderboard_does(service, tmp_path)
     assert all(logging([key]) for key in shown)
 
 
-@pytest.mark.parametrize("name", ["wandb-grid", "wandb-dqn"])
-def test_wandb_sweep_and_agent_drive_gridmend_train(service, tmp_path, name):
+def one_choice_of(name):
+    """A W&B sweep's path and content, and a small run that it could ask for."""
     path = ROOT / "sweeps" / f"{name}.yaml"
     config = yaml.safe_load(path.read_text())
     chosen = {
         key: options.get("value") or options.get("values", [options.get("min")])[-1]
         for key, options in config["parameters"].items()
     } | {"k": 1, "episodes": 30, "hybrid": False, "v_min": 0.96}
+    return path, config, chosen
+
+
+def what_ran(record):
+    run = record.run
+    return run.settings | dict(run) | dict(run.task)
+
+
+def test_wandb_sweep_and_agent_drive_gridmend_train(service, tmp_path):
+    path, config, chosen = one_choice_of("wandb-dqn")
     arguments = {key: {"value": value} for key, value in chosen.items()}
     service.commands = [
         {"type": "run", "run_id": "given", "program": config["program"], "args": arguments}
@@ -189,12 +198,7 @@ def test_wandb_sweep_and_agent_drive_gridmend_train(service, tmp_path, name):
     wandb("agent", "--count", 1, f"{ENTITY}/grid/search", cwd=tmp_path, env=env)
 
     (record,) = records(tmp_path / "results").values()
-    assert (
-        chosen.items()
-        <= (
-            record.run.settings | dict(record.run) | dict(record.run.task) | {"feeder": "bw33"}
-        ).items()
-    )
+    assert chosen.items() <= what_ran(record).items()
     assert list(service.runs) == [("grid", "given")]
     assert (service.runs["grid", "given"]["sweep"], service.runs["grid", "given"]["state"]) == (
         "search",
@@ -206,6 +210,16 @@ def test_wandb_sweep_and_agent_drive_gridmend_train(service, tmp_path, name):
     assert gridmend("sync", tmp_path / "results/train", "--project", "grid").out.startswith(
         "0 runs"
     )
+
+
+def test_the_wandb_grid_gives_a_command_that_trains(tmp_path):
+    _, config, chosen = one_choice_of("wandb-grid")
+    launcher, program, *words, arguments = config["command"]
+    assert (launcher, program, arguments) == ("${env}", "${program}", "${args}")
+    flags = [f"--{key}={value}" for key, value in chosen.items()]
+    gridmend(*words, *flags, "--wandb=off", "--out", tmp_path)
+    (record,) = records(tmp_path).values()
+    assert chosen.items() <= what_ran(record).items()
 
 
 def test_deleted_runs_and_new_results_are_uploaded_again(service, tmp_path):
