@@ -32,8 +32,6 @@ also:
   - <<: *switching
     agents: &ready [graph-shipped, graph-search, greedy, open-close, replan, expert]
     seeds: [0]
-  # RL needs no expert, so its episodes are cheap. This shows what more of them buy.
-  - {<<: *switching, agents: [ppo-long], k: [3], episodes: 40000}
   # On these feeders one expert plan takes about a second, which bounds tests and demonstrations.
   - &large
     problem: switching
@@ -45,3 +43,6 @@ also:
     evaluations: 5
     test_size: 200
   - {<<: *large, agents: *ready, seeds: [0]}
+  # RL needs no expert, so its episodes are cheap. These show what ten times as many buy.
+  - {<<: *switching, agents: [ppo-long], k: [3], episodes: 40000}
+  - {<<: *large, agents: [ppo-long], episodes: 10000}
