@@ -1,5 +1,6 @@
 """What a table shows, the same in every format."""
 
+from collections import defaultdict
 from typing import NamedTuple
 
 from gridmend.leaderboard.board import Board, Table
@@ -84,10 +85,17 @@ def _is_tied(above: Row, row: Row) -> bool:
 
 
 def notes(table: Table) -> list[str]:
-    found = []
+    """Each once, after the agents that it holds for."""
+    named: defaultdict[str, list[str]] = defaultdict(list)
+    beaten = []
     for name, row in zip(table.names(), table.rows, strict=True):
-        beats = f"beats an unproven plan of the expert's in {row.beats_expert or 0:g} scenarios"
-        found += [f"{name}: {note}" for note in [*row.warnings, *[beats] * bool(row.beats_expert)]]
+        for note in row.warnings:
+            named[note].append(name)
+        if row.beats_expert:
+            beaten.append(f"{name} {row.beats_expert:,.1f}".removesuffix(".0"))
+    found = [f"{', '.join(names)}: {note}" for note, names in named.items()]
+    if beaten:
+        found.append(f"scenarios where a run beats the expert's unproven plan: {', '.join(beaten)}")
     return found
 
 

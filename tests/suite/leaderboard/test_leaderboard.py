@@ -1,5 +1,6 @@
 import csv
 import os
+import re
 import shutil
 
 import numpy as np
@@ -65,6 +66,15 @@ def test_only_undecided_ranks_are_marked(tmp_path):
     lines = gridmend("leaderboard", tmp_path).out.partition("Rank")[2].splitlines()
     ranks = [line.split("  ")[0] for line in lines[1:4]]
     assert ranks == ["1", "2 ≈", "3"]  # at N-1, greedy is optimal
+
+
+def test_a_note_stands_once_for_all_its_agents(tmp_path):
+    for agent, warnings in (("expert", ["slow"]), ("random", ["slow", "blind"])):
+        outcome = run(agent)
+        record = outcome.record.model_copy(update={"warnings": warnings})
+        store(tmp_path, outcome._replace(record=record))
+    notes = re.findall(r"note: (.*)", gridmend("leaderboard", tmp_path).out)
+    assert sorted(notes) == ["expert, random: slow", "random: blind"]
 
 
 def test_users_text_stays_text(tmp_path):
