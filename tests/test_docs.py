@@ -10,6 +10,8 @@ import shlex
 import shutil
 import subprocess
 import sys
+from functools import cache
+from statistics import mean
 
 import pytest
 import typer
@@ -52,31 +54,54 @@ def test_links(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-def published_rows(problem):
+README = (ROOT / "README.md").read_text()
+COSTS = {
+    "Training, s": ("train_s", ".0f"),
+    "Trial flows": ("trials_per_decision", ".0f"),
+    "Decision, ms": ("decision_ms", ".1f"),
+}
+
+
+@cache
+def published():
+    """Another test holds this file to the records."""
     rows = csv.DictReader((ROOT / "docs/leaderboard/leaderboard.csv").read_text().splitlines())
-    return {(r["feeder"], r["k"], r["agent"]): r for r in rows if r["problem"] == problem}
+    return {(r["problem"], r["feeder"], int(r["k"]), r["agent"]): r for r in rows}
 
 
-def test_the_readmes_switching_table_is_the_leaderboards():
-    published = published_rows("switching")
-    table = re.findall(r"\| `([\w-]+)` \| (\S+) \| (\S+) \|\n", (ROOT / "README.md").read_text())
-    assert table
-    for agent, ratio, flows in table:
-        row = published["bw33", "3", agent]
-        assert ratio == f"{float(row['ratio']):.3f}"
-        assert flows == f"{float(row['trials_per_decision']):.1f}"
+def figure(problem, feeder, ks, agent, column="ratio", form=".3f"):
+    rows = [published().get((problem, feeder, k, agent)) for k in ks]
+    return format(mean(float(row[column]) for row in rows), form) if all(rows) else "–"
 
 
-def test_the_readmes_plain_table_is_the_leaderboards():
-    published = published_rows("plain")
-    lines = [line for line in (ROOT / "README.md").read_text().splitlines() if line.startswith("|")]
-    header = next(line for line in lines if line.startswith("| Agent"))
-    tasks = re.findall(r"`(\w+)` N-(\d)", header)
-    table = [line for line in lines if re.search(r"\d\.\d{3} \(", line)]
-    assert tasks
-    assert table
-    for line in table:
-        agent = re.search(r"`([\w-]+)`", line)[1]
-        found = (published[feeder, k, agent] for feeder, k in tasks)
-        expected = [f"{float(r['ratio']):.3f} ({float(r['success_rate']):.0%})" for r in found]
-        assert re.findall(r"\d\.\d{3} \(\d+%\)", line) == expected
+def task_named(heading, problem):
+    feeder, first, last = re.search(r"`(\w+)` N-(\d)(?: to (\d))?", heading).groups()
+    ks = range(int(first), int(last or first) + 1)
+    return "hybrid" if heading.startswith("Hybrid") else problem, feeder, ks
+
+
+@pytest.mark.parametrize(
+    ("section", "problem"),
+    [("The paper's problems", "plain"), ("The switching problem", "switching")],
+)
+def test_the_readmes_tables_are_the_leaderboards(section, problem):
+    text = README.split(f"### {section}\n")[1].split("\n#")[0]
+    (_, *headings), _, *rows = (row.split(" | ") for row in re.findall(r"(?m)^\| (.*) \|$", text))
+    tasks = [task_named(heading, problem) for heading in headings if heading not in COSTS]
+    assert len(rows) > 5
+    for name, *cells in rows:
+        agent = name.split("`")[1]
+        ratios = [figure(*task, agent) for task in tasks]
+        first = next(task for task, ratio in zip(tasks, ratios, strict=True) if ratio != "–")
+        costs = [figure(*first, agent, *COSTS[heading]) for heading in headings[len(tasks) :]]
+        assert cells == ratios + costs, agent
+
+
+def test_the_figures_in_the_readmes_prose_are_the_leaderboards():
+    def on_zh119(agent, *column):
+        return figure("switching", "zh119", [3], agent, *column)
+
+    flows, ms = ("trials_per_decision", ",.0f"), COSTS["Decision, ms"]
+    prose = " ".join(README.split())
+    assert f"takes {on_zh119('replan', *flows)} flows and {on_zh119('replan', *ms)} ms" in prose
+    assert f"`graph-shipped` takes {on_zh119('graph-shipped', *ms)} ms" in prose
