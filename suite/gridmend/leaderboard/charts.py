@@ -88,7 +88,7 @@ def ratio_against_k(board: Board, problem: str, colour: dict[str, str]) -> list[
                 if row.ratio is not None:
                     key = name, row.run.label, colour[row.run.label], not row.run.episodes
                     lines[key][table.task.k] = Sample(table.task.k, row.ratio, table.seen)
-        if lines:
+        if lines and len(ks) > 1:
             series = [Series(*key, list(line.values())) for key, line in sorted(lines.items())]
             ticks: dict[float, str] = {k: str(k) for k in ks}
             if one_budget_each := len(tables) == len(ks):
@@ -127,20 +127,24 @@ def _chart(
 ) -> Chart:
     xs, ys, _ = zip(*(sample for line in series for sample in line.samples), strict=True)
     x_low, x_high = min(xs) - 0.3 * markers, max(xs) + 0.3 * markers
-    y_low, y_high = math.floor(min(*ys, 0.9) * 10) / 10, max(*ys, 1.0) + 0.02
+    # An agent that does much harm would squeeze all the others into one line.
+    y_low, y_high = max(math.floor(min(*ys, 0.9) * 10) / 10, 0.0), max(*ys, 1.0) + 0.02
+    y_ticks = {y: f"{round(y, 2):g}" for y in _round_ticks(y_low, y_high, 0.02)}
+    if min(ys) < 0:
+        y_ticks[0] = "≤ 0"
 
     def across(x: float) -> float:
         return round(LEFT + (RIGHT - LEFT) * float((x - x_low) / (x_high - x_low or 1)), 1)
 
     def down(y: float) -> float:
-        return round(BOTTOM - (BOTTOM - TOP) * float((y - y_low) / (y_high - y_low)), 1)
+        return round(BOTTOM - (BOTTOM - TOP) * float(max(y - y_low, 0) / (y_high - y_low)), 1)
 
     return Chart(
         title,
         x_label,
         markers,
         [(across(x), text) for x, text in x_ticks.items() if x_low <= x <= x_high],
-        [(down(y), f"{round(y, 2):g}") for y in _round_ticks(y_low, y_high, 0.02)],
+        [(down(y), text) for y, text in y_ticks.items()],
         [
             line._replace(samples=[Sample(across(x), down(y), seen) for x, y, seen in line.samples])
             for line in series

@@ -8,6 +8,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 import gridmend as api
+from gridmend.leaderboard.charts import BOTTOM
 from gridmend.leaderboard.latex import latex_text
 from gridmend.runs.store import Store
 from gridmend_envs import load_feeder
@@ -75,6 +76,18 @@ def test_a_note_stands_once_for_all_its_agents(tmp_path):
         store(tmp_path, outcome._replace(record=record))
     notes = re.findall(r"note: (.*)", gridmend("leaderboard", tmp_path).out)
     assert sorted(notes) == ["expert, random: slow", "random: blind"]
+
+
+def test_a_chart_ends_at_zero_and_needs_two_ks(tmp_path):
+    for k, charts in ((2, 0), (3, 1)):
+        store(tmp_path, run("random", k=k, problem="switching", test_size=10))
+        gridmend("leaderboard", tmp_path)
+        page = (tmp_path / "leaderboard.html").read_text()
+        drawn = re.findall(r'(?s)aria-label="Ratio against k.*?</svg>', page)
+        assert len(drawn) == charts
+    assert all(float(row["ratio"]) < 0 for row in rows(tmp_path))
+    assert ">≤ 0<" in drawn[0]
+    assert re.findall(r'cy="(.*?)"', drawn[0]) == [f"{BOTTOM:.1f}"] * 2
 
 
 def test_users_text_stays_text(tmp_path):
