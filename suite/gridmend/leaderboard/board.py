@@ -21,6 +21,7 @@ class Table:
     conditions: str  # what sets the task apart from the standard one
     episodes: int
     rows: list[Row]
+    is_usual_budget: bool  # of the task's budgets, the one that most learners have
 
     @property
     def seen(self) -> bool:
@@ -29,6 +30,14 @@ class Table:
     @property
     def title(self) -> str:
         return self.task.name + (f" ({self.conditions})" if self.conditions else "")
+
+    @property
+    def unusual_budget(self) -> str:
+        return "" if self.is_usual_budget else f", {self.episodes:,} episodes"
+
+    @property
+    def heading(self) -> str:
+        return self.title + self.unusual_budget
 
     def names(self) -> list[str]:
         """Each row's label, with a hash of its settings where two rows share one."""
@@ -86,12 +95,12 @@ def build_board(
     for rows in by_task.values():
         rows.sort(key=lambda r: (r.ratio is None, -(r.ratio or 0), r.run.label, r.run.variant))
         digests[rows[0].run.task.feeder].add(rows[0].run.task.feeder_digest)
-    tables = [
-        Table(task, _conditions(task, len(digests[task.feeder]) > 1), episodes, at_budget)
-        for rows in by_task.values()
-        for task in [rows[0].run.task]
-        for episodes, at_budget in _by_budget(rows).items()
-    ]
+    tables = []
+    for rows in by_task.values():
+        task, budgets = rows[0].run.task, _by_budget(rows)
+        conditions = _conditions(task, len(digests[task.feeder]) > 1)
+        _, usual = min((-len(at_budget), episodes) for episodes, at_budget in budgets.items())
+        tables += [Table(task, conditions, n, budgets[n], n == usual) for n in budgets]
     tables.sort(key=lambda t: (t.task.feeder, t.task.suffix, t.conditions, t.task.k, t.episodes))
     return Board(tables, sorted(noted))
 

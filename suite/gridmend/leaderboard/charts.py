@@ -79,22 +79,22 @@ def ratio_against_k(board: Board, problem: str, colour: dict[str, str]) -> list[
         families[name + f" ({table.conditions})" * bool(table.conditions)].append(table)
     charts = []
     for title, tables in families.items():
-        ks = sorted({table.task.k for table in tables})
         lines: defaultdict[tuple[str, str, str, bool], dict[int, Sample]] = defaultdict(dict)
         for table in tables:
             for name, row in zip(table.names(), table.rows, strict=True):
-                if row.run.episodes and len(tables) > len(ks):
-                    name += f", {row.run.episodes:,} episodes"
+                if row.run.episodes:
+                    name += table.unusual_budget
                 if row.ratio is not None:
                     key = name, row.run.label, colour[row.run.label], not row.run.episodes
                     lines[key][table.task.k] = Sample(table.task.k, row.ratio, table.seen)
-        if lines and len(ks) > 1:
+        ticks: dict[float, str] = {
+            table.task.k: str(table.task.k) + f" ({table.episodes:,})" * bool(table.episodes)
+            for table in tables
+            if table.is_usual_budget
+        }
+        if lines and len(ticks) > 1:
             series = [Series(*key, list(line.values())) for key, line in sorted(lines.items())]
-            ticks: dict[float, str] = {k: str(k) for k in ks}
-            if one_budget_each := len(tables) == len(ks):
-                ticks |= {t.task.k: f"{t.task.k} ({t.episodes:,})" for t in tables if t.episodes}
-            x_label = "k" + " (training episodes)" * one_budget_each
-            charts.append(_chart(title, x_label, True, ticks, series))
+            charts.append(_chart(title, "k (training episodes)", True, ticks, series))
     return charts
 
 

@@ -56,5 +56,5 @@ def _block(title: str, lines: list[str], cells: list[list[Cell]], left: int) -> 
 def as_latex(board: Board) -> str:
     blocks = [PREAMBLE, *(_block(o.title, [o.caption], o.cells(), 1) for o in overviews(board))]
     blocks += [latex_text(LEGEND), *(latex_text(f"Not counted: {p}") for p in board.problems)]
-    blocks += [_block(t.title, [caption(t), *notes(t)], table_cells(t), 2) for t in board.tables]
+    blocks += [_block(t.heading, [caption(t), *notes(t)], table_cells(t), 2) for t in board.tables]
     return "\n\n".join([*blocks, r"\end{document}"]) + "\n"

@@ -39,7 +39,7 @@ def as_text(board: Board) -> str:
 
     summaries = "".join(f"{o.title}\n{plain_table(texts(o.cells()))}\n\n" for o in overviews(board))
     return summaries + "\n".join(
-        f"{printable(table.title)}: {caption(table)}\n{plain_table(narrowed(table), left=2)}\n"
+        f"{printable(table.heading)}: {caption(table)}\n{plain_table(narrowed(table), left=2)}\n"
         + "".join(f"note: {printable(note)}\n" for note in notes(table))
         for table in board.tables
     )
@@ -60,7 +60,7 @@ def as_markdown(board: Board) -> str:
     if board.problems:
         blocks += ["## Not counted", bullets(board.problems)]
     for table in board.tables:
-        blocks.append(f"## {markdown_text(table.title)}{', seen' * table.seen}")
+        blocks.append(f"## {markdown_text(table.heading)}{', seen' * table.seen}")
         blocks += [
             caption(table),
             markdown_table(texts(table_cells(table)), left=2),

@@ -51,11 +51,16 @@ def test_unlike_runs_are_kept_apart(tmp_path):
         run("a2c", episodes=16, seeds=2),
         run("greedy"),
         run("greedy", v_min=0.96, seeds=1),
+        run("greedy", k=2),
     )
     gridmend("leaderboard", tmp_path)
-    assert [row["seeds"] for row in rows(tmp_path)] == ["1"] * 5
+    assert [row["seeds"] for row in rows(tmp_path)] == ["1"] * 6
     text = (tmp_path / "leaderboard.md").read_text()
-    assert text.count("## bw33 N-1, seen") == 2
+    assert text.count("## bw33 N-1, seen") == text.count("## bw33 N-1, 16 episodes, seen") == 1
+    page = (tmp_path / "leaderboard.html").read_text()
+    chart = re.search(r'(?s)aria-label="Ratio against k.*?</figure>', page)[0]
+    assert ">1 (8)<" in chart
+    assert set(re.findall(r", (\d+) episodes", chart)) == {"16"}
     assert text.partition("## Reading")[2].count("| a2c (") == 2
     assert "## bw33 N-1 (v\\_min 0.96), seen" in text
 
