@@ -13,7 +13,7 @@ from gridmend.leaderboard.overview import Overview
 from gridmend.leaderboard.rows import PROFILE_LEVELS
 
 WIDTH, HEIGHT = 520, 270
-LEFT, RIGHT, TOP, BOTTOM = 46, 500, 10, 228
+LEFT, RIGHT, TOP, BOTTOM = 46, 490, 10, 228
 PALETTE = (
     *("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"),
     *("#7b3fbf", "#e7298a", "#b2182b", "#8c564b", "#9aa511", "#00a5a5"),
