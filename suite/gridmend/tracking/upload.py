@@ -43,7 +43,7 @@ class _Open:
             tags=[tag[:64] for tag in (sweep, spec.task.name, spec.label)],
             config=config | {schema.SERIES_KEY: schema.series(spec)},
         )
-        self._next_step = self.run.starting_step
+        self._next_step = self.run.step
         self.run.define_metric(X_AXIS)
         for prefix in ("validation", "train", self._table):
             self.run.define_metric(f"{prefix}/*", step_metric=X_AXIS)
