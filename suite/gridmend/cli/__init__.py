@@ -4,6 +4,7 @@ import sys
 from typing import Annotated
 
 from typer import Context, Exit, Option, Typer
+from typer.main import get_command
 
 from gridmend.cli import (
     bench,
@@ -19,18 +20,9 @@ from gridmend.cli import (
     train,
     tune,
 )
+from gridmend.cli.wandb_flags import as_declared
 
 _SOLVING = ("sweep", "train", "restore", "feeder", "bench", "tune", "evaluate")
-_FLAGS = ("--hybrid", "--tuned", "--json", "--dry-run")
-_DASHED = (
-    "--v-min",
-    "--v-max",
-    "--v-substation",
-    "--time-limit-s",
-    "--fault-lines",
-    "--cold-load",
-    "--load-scale",
-)
 
 app = Typer(
     help="A benchmark for learning to restore power in distribution grids.",
@@ -78,24 +70,10 @@ def _before(
         announce_compiling()
 
 
-def _as_declared(words: list[str]) -> list[str]:
-    """Read --hybrid=True, --tuned=no and --v_min=0.9, as `wandb agent` and people write them."""
-    from gridmend.sweeps.typed import flag
-
-    kept = []
-    for word in words:
-        name, equals, value = word.partition("=")
-        if name.replace("_", "-") in _DASHED:
-            name = name.replace("_", "-")
-            word = name + equals + value
-        said = flag({"1": "yes", "0": "no"}.get(value, value)) if name in _FLAGS else None
-        kept += [name] * said if isinstance(said, bool) else [word]
-    return kept
-
-
 def run(words: list[str]) -> None:
     try:
-        app(_as_declared(words), prog_name="gridmend")
+        commands = get_command(app)
+        commands(as_declared(words, commands), prog_name="gridmend")
     except Exception as error:
         from gridmend_agents.registry import missing_extra
         from gridmend_envs.errors import InputError, SolveError

@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from gridmend.cli.wandb_flags import with_commas
+
 if TYPE_CHECKING:
     from gridmend.pools.local import Pool
     from gridmend_envs.grid.feeder import Feeder
@@ -159,7 +161,7 @@ def given(**options: Any) -> dict[str, Any]:
 
 def names(text: str, is_known: Callable[[str], object]) -> list[str]:
     """Split a list at its commas, except at those that are part of a name."""
-    pieces, found = re.split("([,;\N{FULLWIDTH COMMA}])", text), []
+    pieces, found = re.split("([,;\N{FULLWIDTH COMMA}])", with_commas(text, is_known)), []
     while pieces:
         ends = range(min(len(pieces), 2 * MOST_COMMAS + 1), 0, -2)
         end = next((end for end in ends if is_known("".join(pieces[:end]).strip())), 1)
@@ -170,8 +172,6 @@ def names(text: str, is_known: Callable[[str], object]) -> list[str]:
 
 
 def line_names(text: str, feeder: "Feeder") -> list[str]:
-    is_list = text.startswith("[") and text.endswith("]") and feeder.find_line(text) is None
-    text = re.sub(r"""['"]""", "", text[1:-1]) if is_list else text  # as `wandb agent` writes one
     return names(text, lambda name: feeder.find_line(name) is not None)
 
 

@@ -18,6 +18,7 @@ from gridmend.cli.options import (
     with_groups,
 )
 from gridmend.cli.sweep import resumable
+from gridmend.cli.wandb_flags import with_commas
 
 
 @with_groups
@@ -51,8 +52,8 @@ def train(
     keys = given(
         agents=agent,
         feeders={"path": feeder, **grid.additions(feeder)},
-        k=k,
-        seeds=items(seed),
+        k=with_commas(k),
+        seeds=items(with_commas(seed)),
         episodes=episodes,
         **kind.rules(),
         tuned=tuned,
