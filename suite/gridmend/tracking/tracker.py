@@ -134,7 +134,7 @@ class Tracker:
     def _drain(self) -> None:
         online = self._mode == "online" or (self._mode == "auto" and self._is_logged_in())
         to = self._to = Destination(self._to.folder, online, self._to.project, self._to.entity)
-        answer: Any = online and "WANDB_SWEEP_ID" not in os.environ
+        answer: Any = online
         if online:
             tell(f"W&B: online, to project {'/'.join(filter(None, (to.entity, to.project)))}")
         elif self.failure is None:

@@ -25,6 +25,22 @@ FAILURE_KEY = "failure"
 project = cache(Project)
 
 
+def _take_agents_run() -> dict[str, Any]:
+    """Return the settings of the run that `wandb agent` has made for this command, if any.
+
+    They leave the environment, where the client would apply them to every run that we start.
+    """
+    if "WANDB_SWEEP_ID" not in os.environ:
+        return {}
+    os.environ.pop("WANDB_SWEEP_PARAM_PATH", None)  # the same values came as flags
+    names = ("sweep_id", "run_id")
+    return {name: value for name in names if (value := os.environ.pop(f"WANDB_{name.upper()}", ""))}
+
+
+_agents_run = _take_agents_run()
+"""The first run takes it, even one that was logged before, since the agent waits for it."""
+
+
 class _Open:
     """A run that is being logged. A row's step is its episodes, so no row is ever logged twice."""
 
@@ -151,17 +167,12 @@ def shut_down() -> None:
     wandb.teardown()
 
 
-def _is_for_agent() -> bool:
-    """`wandb agent` has made a run for us, and waits for it whatever was logged before."""
-    return "WANDB_SWEEP_ID" in os.environ
-
-
 def _marker(to: Destination, key: str) -> Path:
     return to.folder.resolve() / "wandb" / "logged" / digest([key, to.project, to.entity])
 
 
 def _is_there(to: Destination, key: str, stamp: str, record: Record | None = None) -> Any:
-    if _is_for_agent():
+    if _agents_run:
         return None
     if to.online:
         return project(to).holding(key, stamp, record)
@@ -172,7 +183,7 @@ def _init(to: Destination, key: str, config: dict[str, Any], **details: Any) -> 
     home = to.folder.resolve() / "wandb"
     home.mkdir(parents=True, exist_ok=True)
     os.environ.setdefault("WANDB_DATA_DIR", str(home / "staging"))
-    if not _is_for_agent():
+    if not _agents_run:
         run_id = project(to).id_for(key) if to.online else key
         details |= {"id": run_id, "project": to.project, "entity": to.entity}
         details["resume"] = "allow" if to.online else None
@@ -187,7 +198,9 @@ def _init(to: Destination, key: str, config: dict[str, Any], **details: Any) -> 
         x_disable_stats=True,
         x_save_requirements=False,
         init_timeout=float(os.getenv("WANDB_INIT_TIMEOUT", NETWORK_TIMEOUT_S)),
+        **_agents_run,
     )
+    _agents_run.clear()
     return wandb.init(
         dir=home.parent,
         mode="online" if to.online else "offline",

@@ -187,16 +187,30 @@ def what_ran(record):
     return run.settings | dict(run) | dict(run.task)
 
 
-def test_wandb_sweep_and_agent_drive_gridmend_train(service, tmp_path):
-    path, config, chosen = one_choice_of("wandb-dqn")
+def drive_by_agent(service, folder, path, config, chosen):
     arguments = {key: {"value": value} for key, value in chosen.items()}
     service.commands = [
         {"type": "run", "run_id": "given", "program": config["program"], "args": arguments}
     ]
     env = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
-    wandb("sweep", "--project", "grid", path, cwd=tmp_path)
-    wandb("agent", "--count", 1, f"{ENTITY}/grid/search", cwd=tmp_path, env=env)
+    wandb("sweep", "--project", "grid", path, cwd=folder)
+    wandb("agent", "--count", 1, f"{ENTITY}/grid/search", cwd=folder, env=env)
 
+
+def test_each_run_of_one_agent_call_has_its_own_wandb_run(service, tmp_path):
+    path, config, _ = one_choice_of("wandb-grid")
+    chosen = {"agent": "random", "seed": [0, 1, 2], "all_switches": True, "fault_lines": [3, 5]}
+    drive_by_agent(service, tmp_path, path, config, chosen)
+    logged = {run["summary"]["test/value"]: run["state"] for run in service.runs.values()}
+    stored = records(tmp_path / "results").values()
+    assert logged == {record.metrics.value: "finished" for record in stored}
+    assert len(logged) == len(service.runs) == 3
+    assert service.runs["grid", "given"]["sweep"] == "search"
+
+
+def test_wandb_sweep_and_agent_drive_gridmend_train(service, tmp_path):
+    path, config, chosen = one_choice_of("wandb-dqn")
+    drive_by_agent(service, tmp_path, path, config, chosen)
     (record,) = records(tmp_path / "results").values()
     assert chosen.items() <= what_ran(record).items()
     assert list(service.runs) == [("grid", "given")]
