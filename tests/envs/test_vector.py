@@ -151,6 +151,41 @@ def test_gymnasiums_statistics_wrapper():
     assert steps[-1][-1]["episode"]["r"] == pytest.approx(sum(step[1] for step in steps))
 
 
+def vector_wrappers():
+    if IS_OLD:
+        return [
+            gym.vector.VectorEnvWrapper,
+            gym.wrappers.NormalizeObservation,
+            gym.wrappers.NormalizeReward,
+        ]
+    wrappers = gym.wrappers.vector
+    return [
+        gym.vector.VectorWrapper,
+        wrappers.NormalizeObservation,
+        wrappers.NormalizeReward,
+        wrappers.FlattenObservation,
+        wrappers.DictInfoToList,
+        partial(wrappers.ClipReward, min_reward=0, max_reward=1),
+    ]
+
+
+@pytest.mark.parametrize("wrapper", vector_wrappers())
+def test_gymnasiums_wrappers_treat_a_batch_as_their_own(wrapper):
+    ours, theirs = map(wrapper, assert_same_episodes("Switch33", 3, 0, k=2))
+    assert_alike(ours.reset(seed=7)[0], theirs.reset(seed=7)[0])
+    for _ in range(10):
+        actions = ours.action_space.sample()
+        assert_alike(ours.step(actions)[:4], theirs.step(actions)[:4])
+    assert (ours.unwrapped if IS_OLD else ours).np_random_seed == (7, 8, 9)
+
+
+def test_a_batch_tells_its_seeds_and_its_autoreset_mode():
+    env, twin = (make_vector("GridMend/Switch33-v0", 2, autoreset_mode="SameStep") for _ in "12")
+    assert getattr(env.autoreset_mode, "value", env.autoreset_mode) == "SameStep"
+    assert_alike(twin.reset(seed=env.np_random_seed), env.reset())
+    assert env.get_attr("np_random_seed") == twin.np_random_seed
+
+
 @pytest.mark.parametrize("name", ["Restore33", "Switch33"])
 def test_copies_go_on_alike_and_outputs_are_the_callers(name):
     env, theirs = assert_same_episodes(name, 9, 2, threads=2, k=3, render_mode="ansi")

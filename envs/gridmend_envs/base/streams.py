@@ -22,20 +22,21 @@ _HALF, _LOWER = np.uint64(32), np.uint64(0xFFFFFFFF)
 
 class Streams:
     def __init__(self, size: int) -> None:
-        self._table, self._is_seeded = np.zeros(size, STREAM), np.zeros(size, np.bool_)
+        self._table = np.zeros(size, STREAM)
+        self.seeds: list[int | None] = [None] * size
 
     def seed(self, rows: Ints, seeds: Sequence[int | None]) -> None:
         """Without a seed a stream goes on, or starts from fresh entropy."""
         for row in rows.tolist():
-            if seeds[row] is not None or not self._is_seeded[row]:
-                state = np_random(seeds[row])[0].bit_generator.state["state"]
+            if seeds[row] is not None or self.seeds[row] is None:
+                generator, self.seeds[row] = np_random(seeds[row])
+                state = generator.bit_generator.state["state"]
                 self._table[row] = (
                     *divmod(state["state"], 2**64),
                     *divmod(state["inc"], 2**64),
                     0,
                     0,
                 )
-                self._is_seeded[row] = True
 
     def integers(self, rows: Ints, bounds: Ints) -> Ints:
         """`integers(bound)` of each row's generator."""

@@ -43,8 +43,8 @@ class GridVectorEnv(gymnasium.vector.VectorEnv):
         self._mode = getattr(autoreset_mode, "value", autoreset_mode) or usual
         if self._mode not in AUTORESET_MODES:
             raise InputError(f"autoreset_mode must be one of {AUTORESET_MODES}, not {self._mode!r}")
-        mode = getattr(gymnasium.vector, "AutoresetMode", str)(self._mode)
-        self.metadata = env.metadata | {"autoreset_mode": mode}
+        self.autoreset_mode = getattr(gymnasium.vector, "AutoresetMode", str)(self._mode)
+        self.metadata = env.metadata | {"autoreset_mode": self.autoreset_mode}
         self.feeder, self.render_mode = env.feeder, env.render_mode
         self.single_observation_space = env.observation_space
         self.single_action_space = env.action_space
@@ -58,6 +58,7 @@ class GridVectorEnv(gymnasium.vector.VectorEnv):
         self._line_names = np.array([line.name for line in self.feeder.lines], object)
         self._rows, self._all = np.arange(size), np.ones(size, np.bool_)
         self._reset_kw, self._is_ready = np.zeros(size), False
+        self._pending_actions: Any = None
 
     def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Observation, Info]:
         """`options` are a single environment's, for all; `reset_mask` among them picks some."""
@@ -97,6 +98,29 @@ class GridVectorEnv(gymnasium.vector.VectorEnv):
         info = flagged(batch.info(), self._all) | more
         return batch.observations(), rewards, has_ended, ~self._all, info
 
+    # Gymnasium 0.29's wrappers call these four in place of `reset` and `step`.
+
+    def reset_async(self, seed: Any = None, options: Any = None) -> None:
+        pass
+
+    def reset_wait(self, seed: Any = None, options: Any = None) -> tuple[Observation, Info]:
+        return self.reset(seed=seed, options=options)
+
+    def step_async(self, actions: Any) -> None:
+        self._pending_actions = actions
+
+    def step_wait(self, **options: Any) -> tuple[Observation, Any, Any, Any, Info]:
+        actions, self._pending_actions = self._pending_actions, None
+        if actions is None:
+            raise InputError("call step_async() before each step_wait()")
+        return self.step(actions)
+
+    @property
+    def np_random_seed(self) -> tuple[int | None, ...]:
+        """Each environment's seed. One that was given none draws it from fresh entropy."""
+        self._streams.seed(self._rows, [None] * self.num_envs)
+        return tuple(self._streams.seeds)
+
     def action_masks(self) -> Bools:
         """For each environment and action, false if it is known to be denied now."""
         self._check_ready()
@@ -113,6 +137,8 @@ class GridVectorEnv(gymnasium.vector.VectorEnv):
         """As `SyncVectorEnv` offers it, for `action_masks`, `render` and attributes."""
         if name in ("action_masks", "render"):
             return tuple(getattr(self, name)(*arguments, **options))
+        if name == "np_random_seed":
+            return self.np_random_seed
         if callable(value := getattr(self._env, name)):
             raise InputError(f"a batch has no environments of its own to call {name} on")
         return (value,) * self.num_envs
