@@ -24,7 +24,7 @@ test-gymnasium1: .venv-gymnasium1/bin/python
 	rm -rf build
 	$< $(PIP) --constraint .venv-gymnasium1/constraints.txt ".[opendss,test]"
 	$< -c "import importlib.util as u, gymnasium as g; assert g.__version__ > '1' and not u.find_spec('torch')"
-	$< -m pytest --numprocesses 2 tests/envs --ignore-glob '*_matpower.py' --ignore-glob '*_pandapower.py'
+	$< -m pytest --numprocesses 2 tests/envs --ignore-glob '*_matpower.py' --ignore-glob '*_pandapower.py' --ignore-glob '*_torchrl.py'
 
 # Pin what is installed now. A local suffix such as +cpu would not install elsewhere.
 constraints: .venv/.installed-dev

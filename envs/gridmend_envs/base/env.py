@@ -37,7 +37,10 @@ class GridEnv(gymnasium.Env[Observation, Any], ABC):
         reward: str,
         render_mode: str | None,
         split: Split | None,
+        fixed_info: bool,
     ) -> None:
+        if not isinstance(fixed_info, bool | np.bool_):
+            raise InputError(f"fixed_info must be True or False, not {fixed_info!r}")
         if reward not in ("energy", "event"):
             raise InputError(f"reward must be 'energy' or 'event', not {reward!r}")
         if render_mode not in (None, *self.metadata["render_modes"]):
@@ -46,6 +49,7 @@ class GridEnv(gymnasium.Env[Observation, Any], ABC):
         self._draws = FaultDraws(self.feeder.fault_positions(fault_lines), k, split)
         self._observe = problem.observer_class(problem.simulator, observation)
         self._event_reward = reward == "event"
+        self.fixed_info = bool(fixed_info)
         self._state: State | None = None
         self._step, self._reset_kw = 0, 0.0
         self.render_mode = render_mode
@@ -75,7 +79,10 @@ class GridEnv(gymnasium.Env[Observation, Any], ABC):
         state = self._state = self._problem.drawn(named, self._draw_faults, given, self.np_random)
         self._step, self._reset_kw = 0, state.weighted_kw
         info = self._problem.info(state, None, False)
-        info["faults"] = self.feeder.line_names(state.faults)
+        if self.fixed_info:
+            info = self._fixed(info, state)
+        else:
+            info["faults"] = self.feeder.line_names(state.faults)
         return self._observe(state, 0), info
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, Info]:
@@ -92,6 +99,8 @@ class GridEnv(gymnasium.Env[Observation, Any], ABC):
         else:
             reward = EVENT_ROSE if state.weighted_kw > before.weighted_kw else EVENT_NO_GAIN
         info = self._problem.info(state, action, denied)
+        if self.fixed_info:
+            info = self._fixed(info, state)
         return self._observe(state, self._step), reward, self._step == self._steps, False, info
 
     def action_masks(self) -> Bools:
@@ -101,6 +110,12 @@ class GridEnv(gymnasium.Env[Observation, Any], ABC):
 
     def render(self) -> Any:
         return self.render_mode and self._shown(self._now(), self._step)
+
+    def _fixed(self, info: Info, state: State) -> Info:
+        """Return `info` with NumPy values alone, as TorchRL needs, and the faults as flags."""
+        faulted = np.zeros(len(self.feeder.lines), np.bool_)
+        faulted[list(state.faults)] = True
+        return {key: np.asarray(value)[()] for key, value in info.items()} | {"faulted": faulted}
 
     def _shown(self, state: State, step: int) -> Any:
         show = self._text if self.render_mode == "ansi" else self._image

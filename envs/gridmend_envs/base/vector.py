@@ -56,6 +56,7 @@ class GridVectorEnv(gymnasium.vector.VectorEnv):
         self._problem, self._draws, observer, self._event_reward = env._rules()  # noqa: SLF001
         self._batch, self._streams = self._problem.batch(observer, size, self._crew), Streams(size)
         self._line_names = np.array([line.name for line in self.feeder.lines], object)
+        self._faulted = np.zeros((size, len(self.feeder.lines) + 1), np.bool_)  # last: NO_FAULT
         self._rows, self._all = np.arange(size), np.ones(size, np.bool_)
         self._reset_kw, self._is_ready = np.zeros(size), False
         self._pending_actions: Any = None
@@ -71,7 +72,7 @@ class GridVectorEnv(gymnasium.vector.VectorEnv):
         self._is_ready = False
         started = self._start(is_reset, named, given)
         self._is_ready = True
-        return self._batch.observations(), flagged(self._batch.info(), is_reset) | started
+        return self._batch.observations(), flagged(self._info(), is_reset) | started
 
     def step(self, actions: Any) -> tuple[Observation, Any, Any, Any, Info]:
         batch, last = self._batch, self._problem.steps
@@ -92,10 +93,10 @@ class GridVectorEnv(gymnasium.vector.VectorEnv):
             rewards = (batch.weighted_kw - self._reset_kw) / 1000
         has_ended = batch.steps == last
         if self._mode == SAME_STEP and has_ended.any():
-            more = final_info(batch.observations(), batch.info(), has_ended)
+            more = final_info(batch.observations(), self._info(), has_ended)
             more |= self._start(has_ended)
         self._is_ready = True
-        info = flagged(batch.info(), self._all) | more
+        info = flagged(self._info(), self._all) | more
         return batch.observations(), rewards, has_ended, ~self._all, info
 
     # Gymnasium 0.29's wrappers call these four in place of `reset` and `step`.
@@ -149,6 +150,12 @@ class GridVectorEnv(gymnasium.vector.VectorEnv):
     def close_extras(self, **options: Any) -> None:
         self._crew.close()
 
+    def _info(self) -> Info:
+        info = self._batch.info()
+        if self._env.fixed_info:
+            info["faulted"] = self._faulted[:, :NO_FAULT].copy()
+        return info
+
     def _start(self, is_reset: Bools, named: Faults | None = None, given: Given = {}) -> Info:  # noqa: B006
         batch, rows = self._batch, is_reset.nonzero()[0]
         batch.steps[rows] = 0
@@ -156,7 +163,7 @@ class GridVectorEnv(gymnasium.vector.VectorEnv):
             batch.start(rows, [self._scenarios() for _ in rows])
         info = {} if self._scenarios else {"faults": self._draw(rows, named, given)}
         self._reset_kw[rows] = batch.weighted_kw[rows]
-        return flagged(info, is_reset)
+        return {} if self._env.fixed_info else flagged(info, is_reset)
 
     def _draw(self, rows: Ints, named: Faults | None, given: Given) -> np.ndarray:
         """`Problem.drawn` for these rows. Give the names of their faults."""
@@ -168,6 +175,9 @@ class GridVectorEnv(gymnasium.vector.VectorEnv):
                 else padded([named] * len(rows))
             )
             holds = self._batch.draw(rows, faults, given, self._streams.uniforms(rows, count))
+            if self._env.fixed_info:
+                self._faulted[rows] = False
+                self._faulted[rows[:, None], faults] = True
             listed = self._line_names[faults].tolist()
             if (gaps := (faults == NO_FAULT).sum(axis=1)).any():
                 listed = [row[gap:] for row, gap in zip(listed, gaps.tolist(), strict=True)]

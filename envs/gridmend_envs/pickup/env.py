@@ -35,11 +35,14 @@ class RestoreEnv(GridEnv):
         time_limit_s: float = TIME_LIMIT_S,
         render_mode: str | None = None,
         split: Split | None = None,
+        fixed_info: bool = False,
     ) -> None:
         grid, limits = self._loaded(feeder), Limits(v_min, v_max, v_substation)
         problem = self._problem_class(grid, limits, time_limit_s, solver)
         self._simulator = problem.simulator
-        super().__init__(problem, k, fault_lines, observation, reward, render_mode, split)
+        super().__init__(
+            problem, k, fault_lines, observation, reward, render_mode, split, fixed_info
+        )
 
     def _text(self, state: State, step: int) -> str:
         return state_text(self._simulator, state, step)

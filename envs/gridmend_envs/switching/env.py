@@ -36,6 +36,7 @@ class SwitchEnv(GridEnv):
         v_substation: float | None = None,
         render_mode: str | None = None,
         split: Split | None = None,
+        fixed_info: bool = False,
     ) -> None:
         fixed: dict[str, Any] = {
             "load_scale": load_scale,
@@ -46,7 +47,9 @@ class SwitchEnv(GridEnv):
         limits = SwitchingProblem.limits_on(grid, v_min, v_max, v_substation)
         problem = SwitchingProblem(grid, limits, steps=steps, **fixed)
         self._simulator = problem.simulator
-        super().__init__(problem, k, fault_lines, observation, reward, render_mode, split)
+        super().__init__(
+            problem, k, fault_lines, observation, reward, render_mode, split, fixed_info
+        )
 
     def _text(self, state: State, step: int) -> str:
         return state_text(self._simulator, state, step)
