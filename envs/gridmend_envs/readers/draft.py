@@ -183,6 +183,9 @@ class Draft:
     def _check_rows(self, rows: Sequence[tuple[str, Bus | Line]], kind: str) -> None:
         first_place: dict[str, str] = {}
         for place, row in rows:
+            for name in (row.name, *getattr(row, "parallel", ())):
+                if name is None or isinstance(name, bool) or not str(name).strip():
+                    self.mistake(place, f"the name of a {kind} is {name!r}, not text or a number")
             if str(row.name) in first_place:
                 earlier = first_place[str(row.name)].rpartition(", ")[2]
                 self.mistake(place, f"duplicate {kind} {row.name}, first given at {earlier}")

@@ -51,6 +51,8 @@ def read_stored(document: dict[str, Any], path: Path) -> Draft:
         feeder = Feeder(str(document["name"]), buses, lines, tuple(map(str, document["notes"])))
     except (AttributeError, KeyError, TypeError) as error:
         raise InputError(f"{path}: is a damaged feeder file: {error!r}") from None
+    if document["name"] is None or not feeder.name.strip():
+        raise InputError(f"{path}: the feeder's name is {document['name']!r}, and must be text")
     draft = Draft.of(feeder, str(path))
     if script := document.get("script"):
         draft.script = checked_script(str(script), f"{path}, in its script")

@@ -1,3 +1,4 @@
+import json
 import re
 import zipfile
 from dataclasses import replace
@@ -213,6 +214,16 @@ def test_a_double_line_in_a_table(tmp_path):
     assert feeder.digest == load_feeder("bw33").digest
     (tmp_path / "feeder.json").write_text(feeder_json(feeder))
     assert load_feeder(tmp_path / "feeder.json").fault_positions(["spare"]) == (2,)
+
+
+@pytest.mark.parametrize("name", [None, "", " "])
+@pytest.mark.parametrize("table", ["buses", "lines", None])
+def test_a_stored_feeder_without_a_name_is_refused(tmp_path, table, name):
+    document = json.loads(feeder_json(load_feeder("bw33")))
+    (document[table][-1] if table else document)["name"] = name
+    (tmp_path / "feeder.json").write_text(json.dumps(document))
+    with pytest.raises(InputError, match=rf"feeder\.json.*name .*is {name!r}"):
+        load_feeder(tmp_path / "feeder.json")
 
 
 def test_a_stored_feeders_flags_are_checked(tmp_path):
