@@ -130,7 +130,7 @@ class Training:
         self._tally.expert_queries += 1
         return Demonstration(
             np.array([self._observe(state, step) for step, state in enumerate(states)]),
-            np.array(plan.actions),
+            np.array(plan.actions, np.int64),
             None if plan.var is None else np.array(plan.var, np.float32),
             np.array([state.weighted_kw - states[0].weighted_kw for state in states[1:]]) / 1000,
             np.array([state.allowed for state in states[:-1]]),

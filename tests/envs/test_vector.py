@@ -239,3 +239,40 @@ def test_bad_calls_lose_nothing():
     assert env.step([0, 0])[2].all()
     with pytest.raises(ResetNeeded):
         env.step([0, 0])
+
+
+def episodes_of(name, **options):
+    env = make_vector(f"GridMend/{name}-v0", 5, **options)
+    single = gym.make(f"GridMend/{name}-v0", **options)
+    seen = [env.reset(seed=1)[0], single.reset(seed=1)[0]]
+    for space in (env.action_space, single.action_space):
+        space.seed(0)
+    for _ in range(5):
+        seen.append(env.step(env.action_space.sample(env.action_masks()))[:2])
+        seen.append(single.step(single.action_space.sample())[:2])
+    return tuple(seen)
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("HybridRestore33", {"k": (1, 5), "observation": PARTS}),
+        ("Switch33", {"k": (2, 3), "split": "test"}),
+        ("Switch", {"feeder": TOWNSHIP, "v_substation": 1.001}),
+    ],
+)
+def test_no_result_depends_on_numpys_default_integer(name, options, monkeypatch):
+    """NumPy 1 on Windows makes 32-bit integers, which compiled code would misread."""
+
+    def narrowed(make):
+        def call(*arguments, **keywords):
+            made, given = make(*arguments, **keywords), (*arguments, *keywords.values())
+            is_stated = any(x is np.int64 or isinstance(x, np.ndarray) for x in given)
+            return made.astype(np.int32) if made.dtype == np.int64 and not is_stated else made
+
+        return call
+
+    expected = episodes_of(name, **options)
+    for maker in ("arange", "array", "full", "cumsum", "column_stack"):
+        monkeypatch.setattr(np, maker, narrowed(getattr(np, maker)))
+    assert_alike(episodes_of(name, **options), expected)

@@ -41,7 +41,7 @@ class Streams:
     def integers(self, rows: Ints, bounds: Ints) -> Ints:
         """`integers(bound)` of each row's generator."""
         drawn = np.empty(len(rows), np.int64)
-        _integers(self._table, rows, bounds, drawn)
+        _integers(self._table, rows, bounds.astype(np.int64), drawn)
         return drawn
 
     def permutations(self, rows: Ints, items: Ints) -> Ints:

@@ -57,7 +57,7 @@ class GridVectorEnv(gymnasium.vector.VectorEnv):
         self._batch, self._streams = self._problem.batch(observer, size, self._crew), Streams(size)
         self._line_names = np.array([line.name for line in self.feeder.lines], object)
         self._faulted = np.zeros((size, len(self.feeder.lines) + 1), np.bool_)  # last: NO_FAULT
-        self._rows, self._all = np.arange(size), np.ones(size, np.bool_)
+        self._rows, self._all = np.arange(size, dtype=np.int64), np.ones(size, np.bool_)
         self._reset_kw, self._is_ready = np.zeros(size), False
         self._pending_actions: Any = None
 

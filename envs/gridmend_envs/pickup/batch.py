@@ -29,7 +29,7 @@ class PickupBatch(Batch):
             self.weighted_kw,
         )
         self._command_kvar, self._is_commanded = np.zeros(by_bus), np.zeros(size, np.bool_)
-        self._resets = np.full(size, RESET)
+        self._resets = np.full(size, RESET, np.int64)
 
     def draw(self, rows: Ints, faults: Ints, given: Given, uniforms: Floats) -> Bools:
         now = self._now

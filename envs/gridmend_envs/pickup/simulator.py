@@ -98,7 +98,7 @@ class Simulator:
             else SwitchActions(self.steps, "close a tie")
         )
         self._max_work = int(min(time_limit_s * WORK_PER_S, 2**50))
-        self.quick_work = np.array([min(QUICK_WORK, self._max_work)])
+        self.quick_work = np.array([min(QUICK_WORK, self._max_work)], np.int64)
         self.intact_closed = np.array([not line.tie for line in feeder.lines])
         self._nobody = np.zeros(len(feeder.buses), np.bool_)
         self._no_var = np.zeros(len(feeder.buses))
@@ -249,7 +249,7 @@ class Simulator:
 
     def _searched_long(self, problem: tuple[Any, ...], deadline: Deadline) -> Any:
         """The compiled search's answer, if half of the time is enough for it."""
-        half, work = Deadline(deadline.left_s() / 2), np.array([self._max_work])
+        half, work = Deadline(deadline.left_s() / 2), np.array([self._max_work], np.int64)
         half.stop = deadline.stop = lambda: work.fill(0)
         arguments: Any = (*problem, work)
         with suppress(OutOfTime):

@@ -59,7 +59,7 @@ class SwitchingObserver(Observer):
         kw, kvar = (float(np.abs(load).sum()) or 1.0 for load in (simulator.p_kw, simulator.q_kvar))
         self._size = int(stops[-1])
         self.layout = Layout(
-            np.column_stack([kinds, stops - self.sizes, stops]),
+            np.column_stack([kinds, stops - self.sizes, stops]).astype(np.int64),
             simulator.steps,
             *(kw / buses, 1 / kw, 1 / kvar),
             float(limits.v_substation),

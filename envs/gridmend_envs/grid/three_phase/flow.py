@@ -42,7 +42,9 @@ class Circuit:
             self._build()
             nodes = {name.lower(): i for i, name in enumerate(dss.Circuit.AllNodeNames())}
             node_of = [[nodes.get(f"{bus}.{phase}", -1) for phase in "123"] for bus in self._at]
-            self._meters = Meters(np.array(node_of), *self._find_meters(nodes), self._load_shares)
+            self._meters = Meters(
+                np.array(node_of, np.int64), *self._find_meters(nodes), self._load_shares
+            )
         except (opendss.failure(), KeyError) as error:
             raise InputError(
                 f"feeder {feeder.name}: its script does not fit its buses and lines: {error!s:.300}"

@@ -99,7 +99,7 @@ class FastOrder:
         x: Floats,
     ) -> bool:
         """Tell whether `least` can be reached."""
-        work: Ints = np.array([FIRST_WORK])
+        work: Ints = np.array([FIRST_WORK], np.int64)
         self._deadline.stop = lambda: work.fill(0)
         while work[0] <= MOST_WORK:
             self._deadline.left_s()
