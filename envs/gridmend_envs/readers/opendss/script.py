@@ -4,10 +4,8 @@ OpenDSS never sees the user's own text. It is given each kept command, written o
 names, so that none can start a program, load a library, or open a file.
 """
 
-import os
 import re
 from collections import Counter
-from contextlib import suppress
 from pathlib import Path
 
 from gridmend_envs.errors import InputError
@@ -19,7 +17,8 @@ from gridmend_envs.grid.three_phase.opendss import (
     quoted,
     release,
 )
-from gridmend_envs.readers.opendss.rehearsal import fatal_command
+from gridmend_envs.readers.opendss.files import Files
+from gridmend_envs.readers.opendss.reference import fatal_command
 from gridmend_envs.readers.opendss.words import (
     Word,
     command_names,
@@ -27,7 +26,6 @@ from gridmend_envs.readers.opendss.words import (
     option_names,
     property_names,
 )
-from gridmend_envs.readers.text import MAX_BYTES, check_size, read_text
 
 MOST_COMMANDS, MOST_DEPTH = 500_000, 30
 
@@ -59,7 +57,6 @@ class Script:
     """What has been followed so far."""
 
     def __init__(self, encoding: str | None = None) -> None:
-        self._encoding = encoding
         self.kept: list[tuple[str, str]] = []  # each command after its place
         self.places: dict[str, str] = {}  # where each element was made, by its name in lower case
         self.spelling: dict[str, str] = {}  # of those names, and of buses
@@ -69,9 +66,9 @@ class Script:
         self.doubts: list[str] = []
         self._variables: dict[str, Word] = {}
         self._kind = self._name = self._place = ""  # the active element, and the line in hand
-        self._folder: Path | None = None
+        self._files = Files(encoding, self.doubts.append)
         self._open_files: list[Path] = []
-        self._commands = self._bytes = 0
+        self._commands = 0
 
     def built(self, source: str, is_trusted: bool = False) -> Context:
         """A context that has run all that was kept."""
@@ -99,8 +96,8 @@ class Script:
         if path.resolve() in self._open_files or len(self._open_files) > MOST_DEPTH:
             raise InputError(f"{path.name} includes itself, or files nest too deeply")
         self._open_files.append(path.resolve())
-        self._folder = path.parent
-        self.follow(self._read(path), str(path))
+        self._files.folder = path.parent
+        self.follow(self._files.read(path), str(path))
         self._open_files.pop()
 
     def follow(self, text: str, source: str) -> None:
@@ -137,11 +134,11 @@ class Script:
             case "more" | "m" | "~":
                 self._define("edit", rest)
             case "redirect" | "compile":
-                folder = self._folder
-                self.follow_file(self._found(target))
-                self._folder = folder if verb == "redirect" else self._folder
+                folder = self._files.folder
+                self.follow_file(self._files.find(target))
+                self._files.folder = folder if verb == "redirect" else self._files.folder
             case "cd":
-                self._change_folder(target)
+                self._files.change_folder(target)
             case "set" | "solve":
                 self._set(rest)
             case "clear" | "clearall":
@@ -231,7 +228,7 @@ class Script:
         inside = [part for _, row in commands(word.value) for part in row]
         if [part.key.lower() for part in inside] != ["file"]:
             raise InputError(f"{word.key} may be a list of values, or (file=NAME)")
-        rows = commands(self._read(self._found(inside[0].value)))
+        rows = commands(self._files.read(self._files.find(inside[0].value)))
         return "[" + re.sub(r"[\]=@]", "", " ".join(row[0].value for _, row in rows)) + "]"
 
     def _set(self, words: list[Word]) -> None:
@@ -239,7 +236,7 @@ class Script:
             if word.key in KEPT_OPTIONS:
                 self._keep(f"set {word.key}={self._checked(word)}")
             elif word.key == "datapath":
-                self._change_folder(word.value)
+                self._files.change_folder(word.value)
             else:
                 self.skipped[f"set {word.key}"] += 1
 
@@ -248,39 +245,12 @@ class Script:
         self.rated.clear()
         self._kind = ""
 
-    def _change_folder(self, name: str) -> None:
-        """A folder of another machine is passed over, as the files usually lie by the script."""
-        with suppress(InputError):
-            self._folder = self._found(name)
-
-    def _found(self, name: str) -> Path:
-        """As Windows would find it; or else by the end of its path, beside the script."""
-        if self._folder is None:
-            raise InputError("a stored script cannot name a file")
-        parts = [part for part in re.split(r"[\\/]", name.strip()) if part]
-        tries = [(Path(os.sep) if name.startswith("/") else self._folder, parts)]
-        if re.match(r"[\\/]|[A-Za-z]:", name):
-            tries += [(self._folder, parts[start:]) for start in range(1, len(parts))]
-        for folder, way in tries:
-            for ending in ("", ".dss") if way else ():
-                if found := _in_any_case(folder, [*way[:-1], way[-1] + ending]):
-                    return found
-        raise InputError(f"{name!r:.200} is not found in {self._folder}")
-
-    def _read(self, path: Path) -> str:
-        if not path.is_file():
-            raise InputError(f"{path} is not a file")
-        text = read_text(path, encoding=self._encoding, on_guess=self.doubts.append)
-        self._bytes += len(text) + 1000
-        check_size(path, self._bytes, 2 * MAX_BYTES)
-        return text
-
     def _read_coordinates(self, name: str, is_swapped: bool) -> None:
         try:
-            path = self._found(name)
+            path = self._files.find(name)
         except InputError as error:
             return self.doubts.append(f"{self._place}: {error}, so its coordinates are left out")
-        text = self._read(path)
+        text = self._files.read(path)
         if ";" in text.partition("\n")[0]:  # as a spreadsheet with decimal commas saves it
             text = text.replace(",", ".").replace(";", ",")
         for _, words in commands(text):
@@ -308,17 +278,6 @@ def _number(text: str) -> float | None:
         return float(text) if abs(float(text)) < 1e9 else None
     except ValueError:
         return None
-
-
-def _in_any_case(folder: Path, parts: list[str]) -> Path | None:
-    try:
-        for part in parts:
-            if not (folder / part).exists():
-                part = min(p.name for p in folder.iterdir() if p.name.lower() == part.lower())
-            folder /= part
-    except (OSError, ValueError):
-        return None
-    return folder
 
 
 def checked_script(text: str, source: str) -> str:
