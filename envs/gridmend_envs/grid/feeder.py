@@ -26,6 +26,9 @@ Number = int | float | np.integer | np.floating
 WARNING = "warning: "
 """How a note starts that points to a likely mistake in the file."""
 
+MISMATCH = WARNING + "accepted although it fails the self-check: "
+"""How a note starts that every record on the feeder repeats."""
+
 
 @dataclass(frozen=True)
 class Bus:
@@ -70,6 +73,19 @@ class TwoPort:
 
 
 @dataclass(frozen=True)
+class Unit:
+    """One of the parallel lines or transformers that a `Line` stands for, with its own ratings.
+
+    A rating is the current allowed at that end, as the kVA that it makes at 1 pu. The ends are
+    those of the `Line`. OpenDSS rates one end alone, and has the impedance in its script.
+    """
+
+    from_kva: float | None
+    to_kva: float | None = None
+    in_full: TwoPort | None = None
+
+
+@dataclass(frozen=True)
 class Line:
     """A line whose ohms are seen from the voltage level of `from_bus`."""
 
@@ -88,6 +104,8 @@ class Line:
     # Of an OpenDSS feeder, for agents: its script decides the physics.
     phases: int = 3
     regulates: bool = False  # it holds the voltage of `to_bus`
+    # For the switching problem, where one rating cannot stand for all: itself, then `parallel`.
+    units: tuple[Unit, ...] = ()
 
     @property
     def two_port(self) -> TwoPort:
@@ -128,6 +146,15 @@ class Feeder:
 
     def __hash__(self) -> int:
         return hash(self.digest)
+
+    @property
+    def mismatches(self) -> list[str]:
+        """The notes on where its own simulator solves it otherwise, if the user accepted that."""
+        return [
+            f"feeder {self.name} is {n.removeprefix(WARNING)}"
+            for n in self.notes
+            if n.startswith(MISMATCH)
+        ]
 
     @cached_property
     def ties(self) -> tuple[Line, ...]:
@@ -175,6 +202,7 @@ class Feeder:
             more += [_exact(b.gen_kw, b.gen_kvar, b.shunt_kw, b.shunt_kvar) for b in self.buses]
             more += [line.in_full and astuple(line.in_full) for line in self.lines]
             more += self.source_shares
+        more += [[i, *map(astuple, x.units)] for i, x in enumerate(self.lines) if x.units]
         if not fixed and not more and not any(priority is not None for priority in priorities):
             return self.digest
         return _hash([self.digest, fixed, priorities, *more])

@@ -1,7 +1,6 @@
 """The physics that the rules ask: what flows with these switches, and whether the limits hold."""
 
 import threading
-from functools import lru_cache
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -19,7 +18,7 @@ from gridmend_envs.grid.ac_flow import (
 from gridmend_envs.grid.feeder import Feeder, Limits
 from gridmend_envs.grid.jit import hot
 from gridmend_envs.grid.network import Bools, Floats, Ints
-from gridmend_envs.grid.three_phase.flow import Circuit
+from gridmend_envs.grid.three_phase.flow import shared_circuit
 
 LOAD_STEP, MOST_LOAD_STEPS = 1.25, 20
 SOURCE_ERROR_PU = 1e-6
@@ -34,6 +33,7 @@ class Flow(NamedTuple):
     # With three phases, a bus's pu is that of its lowest live phase.
     fed: Floats | None = None  # the share of each bus's load that has all its phases
     highest_pu: float | None = None
+    failure: str | None = None  # why OpenDSS did not settle
 
 
 class Engine(Protocol):
@@ -52,7 +52,7 @@ class BalancedEngine:
     def flow(self, closed: Bools, scale: Floats, sources: Ints) -> Flow:
         measured = np.empty(2 * (len(scale) + len(closed)))
         found = _ac_flow(self.network, self._ends, closed, scale, sources, measured)
-        return tuple.__new__(Flow, (*found, measured, None, None))  # quicker than Flow(...)
+        return tuple.__new__(Flow, (*found, measured, None, None, None))  # quicker than Flow(...)
 
     def most_load(self, closed: Bools, scale: Floats, sources: Ints) -> float:
         if self.network.is_bare:
@@ -66,14 +66,15 @@ class OpenDssEngine:
     def __init__(self, feeder: Feeder, limits: Limits) -> None:
         self._feeder, self._limits = feeder, limits
         self._p_kw = np.array([bus.p_kw for bus in feeder.buses])
-        _circuit(feeder, limits.v_substation)  # to refuse a feeder at once
+        shared_circuit(feeder, limits.v_substation)  # to refuse a feeder at once
 
     def flow(self, closed: Bools, scale: Floats, sources: Ints) -> Flow:
         with _ONE_AT_A_TIME:
-            solved = _circuit(self._feeder, self._limits.v_substation).solve(closed, scale, sources)
-        if solved is None:
+            circuit = shared_circuit(self._feeder, self._limits.v_substation)
+            solved = circuit.solve(closed, scale, sources)
+        if isinstance(solved, str):
             nothing = np.zeros(2 * len(scale) + 2 * len(closed))
-            return Flow(COLLAPSES, 0, 0.0, nothing, np.zeros(len(scale)))
+            return Flow(COLLAPSES, 0, 0.0, nothing, np.zeros(len(scale)), failure=solved)
         pu, highest_pu, loading = solved.lowest_pu, solved.highest_pu, solved.loading
         low, high = np.where(highest_pu > 0, pu, np.inf).argmin(), highest_pu.argmax()
         verdict, place, level = HOLDS, low, pu[low]
@@ -91,7 +92,6 @@ class OpenDssEngine:
 
 
 _ac_flow, _most_load = hot(ac_flow), hot(most_load)
-_circuit = lru_cache(maxsize=4)(Circuit)
 _ONE_AT_A_TIME = threading.Lock()
 
 

@@ -19,7 +19,7 @@ def breach_text(simulator: Simulator, flow: Flow) -> str:
     """The limit that a flow breaks, and where."""
     feeder, limits = simulator.feeder, simulator.limits
     if flow.verdict == COLLAPSES:
-        return "the power flow has no solution"
+        return flow.failure or "the power flow has no solution"
     if flow.verdict == OVERLOADED:
         line = feeder.lines[flow.place]
         return f"line {line.name} ({line.from_bus}-{line.to_bus}) at {flow.level:.1%} of its rating"

@@ -8,6 +8,7 @@ from gridmend_envs.grid.three_phase import opendss
 from gridmend_envs.grid.three_phase.opendss import Context, elements, quoted
 
 MOST_RENEWALS = 500
+MAX_CONTROL_ITERATIONS_ERROR = 485
 HOLDS_VOLTAGE = "3"
 REUSE_FACTORS = 2
 """A tap's move then changes the admittance matrix in place, and keeps its ordering."""
@@ -42,33 +43,54 @@ class Controls:
             if control.is_enabled:
                 found = _Regulator(control.name, whole, bus, int(winding), most_steps, turns)
                 self._regulators.append(found)
-        for _ in elements(dss, "CapControl"):
-            dss.Circuit.SetActiveElement(whole := f"Capacitor.{value('capacitor')}")
-            starts[whole] = f"states={value('states')}"
-        self._reset = [f"edit {quoted(name)} {setting}" for name, setting in starts.items()]
+        controlled = {
+            f"capacitor.{value('capacitor').lower()}" for _ in elements(dss, "CapControl")
+        }
+        switches = []  # a control's reset moves its capacitor's switch
+        for bank in (
+            each for each in elements(dss, "Capacitor") if each.name.lower() in controlled
+        ):
+            starts[bank.name] = f"states={value('states')}"
+            opened = opendss.open_phases(dss, bank)
+            switches += [f"close {quoted(bank.name)} 1", *opendss.opening(bank, opened)]
+        edits = [f"edit {quoted(name)} {setting}" for name, setting in starts.items()]
+        self._reset = ["reset controls", *edits, *switches, "init"]
         generators = elements(dss, "Generator")
         self._holding = [each.name for each in generators if value("model") == HOLDS_VOLTAGE]
         dss.YMatrix.SolverOptions(REUSE_FACTORS)
 
-    def solve(self, changes: list[str], is_reached: Bools) -> bool:
-        """Tell whether the flow and the controls have settled."""
+    def solve(self, changes: list[str], is_reached: Bools) -> str | None:
+        """Run the commands and solve. Return None if that settles, and otherwise why not."""
         dss, self.are_spoilt = self._dss, True
         resting = list(self._rest_dead_regulators(is_reached))
-        opendss.run(dss, [*changes, *resting, *self._reset, "reset controls", "init"])
+        opendss.run(dss, [*changes, *resting, *self._reset])
         for name in self._holding:
             self._restart_generator(name)
         dss.YMatrix.SystemYChanged(True)  # so that only this solve's own factors are reused
         try:
             dss.Solution.Solve()
-            has_converged = bool(dss.Solution.Converged())
-        except opendss.failure():
-            has_converged = False
+            failure = None if dss.Solution.Converged() else self._flow_limit()
+        except opendss.failure() as error:
+            is_limit = error.args[0] == MAX_CONTROL_ITERATIONS_ERROR
+            failure = self._control_limit() if is_limit else opendss.complaint(error)
             dss.CtrlQueue.ClearQueue()
         reversible = [each for each in self._regulators if each.is_reversible]
-        if not has_converged or any(map(self._is_backfed, reversible)):
+        if failure or any(map(self._is_backfed, reversible)):
             self._renew(reversible)
         self.are_spoilt = self._remembers or self._renewals > MOST_RENEWALS
-        return has_converged
+        return failure
+
+    def _flow_limit(self) -> str:
+        return (
+            f"the power flow does not converge in {self._dss.Solution.MaxIterations()} iterations: "
+            "it has no solution, or the script must set maxiterations higher"
+        )
+
+    def _control_limit(self) -> str:
+        return (
+            f"the controls do not settle in {self._dss.Solution.MaxControlIterations()} "
+            "iterations: they hunt, or the script must set maxcontroliter higher"
+        )
 
     def _rest_dead_regulators(self, is_reached: Bools) -> Iterator[str]:
         """They would spend control iterations on running to their last tap."""
@@ -80,7 +102,7 @@ class Controls:
     def _restart_generator(self, name: str) -> None:
         """It keeps its last kvar unless its model changes. Once tripped, it must not hunt."""
         self._dss.Text.Command(f"edit {quoted(name)} model=1")
-        if not self._dss.CktElement.IsOpen(1, 0):
+        if self._dss.CktElement.Enabled():
             self._dss.Text.Command(f"edit {quoted(name)} model={HOLDS_VOLTAGE}")
 
     def _renew(self, reversible: list[_Regulator]) -> None:

@@ -1,5 +1,7 @@
 """A three-phase feeder's flow, by OpenDSS. No flow depends on those before it."""
 
+from functools import lru_cache
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +15,13 @@ from gridmend_envs.grid.three_phase import opendss
 from gridmend_envs.grid.three_phase.controls import Controls
 from gridmend_envs.grid.three_phase.opendss import ALL_PHASES, Element, elements, quoted
 from gridmend_envs.grid.three_phase.phases import Conductors, Meters, reach, readings
+from gridmend_envs.grid.three_phase.three_wire import three_wire_buses
 
-MAKERS = ("Generator", "PVSystem", "Storage")
+INVERTERS = ("PVSystem", "Storage")
+OTHER_INJECTORS = ("Generator", "Isource", "IndMach012", "VCCS")
+"""These trip by `disable`: OpenDSS solves a generator wrongly after `open` or `close`."""
+
+_NO_PHASORS = np.zeros(0, complex)
 _reach, _readings = hot(reach), hot(readings)
 
 
@@ -24,9 +31,12 @@ class Solved(NamedTuple):
     flows: Floats  # each line's kW at its `from_bus`, and then each line's kvar
     loading: Floats  # of each line's fullest phase
     fed: Floats  # the share of each bus's load that has all its phases
+    live_phases: Ints  # of each bus, as bits
 
 
 class Circuit:
+    """A feeder's script, built in an OpenDSS context of its own."""
+
     _is_closed: np.ndarray  # as OpenDSS has each line and each generator
     _load_scale: Floats
 
@@ -39,32 +49,55 @@ class Circuit:
             opendss.run(dss, self._script)
             phases = self._find_sources(v_substation), self._find_branches(), *self._find_users()
             self._wires = Conductors(net.first_link, net.links, net.ends, net.substations, *phases)
-            self._build()
-            nodes = {name.lower(): i for i, name in enumerate(dss.Circuit.AllNodeNames())}
+            self._build(self._script[1:])
+            self._nodes = dss.Circuit.AllNodeNames()
+            nodes = {name.lower(): i for i, name in enumerate(self._nodes)}
             node_of = [[nodes.get(f"{bus}.{phase}", -1) for phase in "123"] for bus in self._at]
-            self._meters = Meters(
-                np.array(node_of, np.int64), *self._find_meters(nodes), self._load_shares
-            )
+            self.is_three_wire = three_wire_buses(dss, feeder, net, self._members)
+            meters = *self._find_meters(nodes), self._load_shares, self.is_three_wire
+            self._meters = Meters(np.array(node_of, np.int64), *meters)
         except (opendss.failure(), KeyError) as error:
             raise InputError(
                 f"feeder {feeder.name}: its script does not fit its buses and lines: {error!s:.300}"
             ) from None
+        self._has_three_wire = bool(self.is_three_wire.any())
 
     def __del__(self) -> None:
         if hasattr(self, "_dss"):
             opendss.release(self._dss)
 
-    def solve(self, closed: Bools, scale: Floats, sources: Ints) -> Solved | None:
-        """None if the flow or the controls do not settle."""
+    def solve(
+        self, closed: Bools, scale: Floats, sources: Ints, generates: bool = True
+    ) -> Solved | str:
+        """Solve one state. If the flow or the controls do not settle, return the reason."""
         dss, wires = self._dss, self._wires._replace(substations=sources)
         if self._controls.are_spoilt:
-            self._build()
+            self._build(["clear", *self._script])
         live_bits, is_reached, load_scale, is_closed = _reach(wires, closed, scale)
-        if not self._controls.solve(self._changes(is_closed, load_scale), is_reached):
+        if not generates:
+            is_closed[len(closed) :] = False
+        if failure := self._controls.solve(self._changes(is_closed, load_scale), is_reached):
+            return failure
+        node_pu, phasors = np.ascontiguousarray(dss.Circuit.AllBusMagPu()), _NO_PHASORS
+        if self._has_three_wire:
+            phasors = np.exp(1j * np.angle(np.asarray(dss.Circuit.AllBusVolts()).view(complex)))
+        if self.has_injectors and (order := self._node_order()) is not None:
+            node_pu = np.append(node_pu, 0.0)[order]
+            phasors = np.append(phasors, 0.0)[order] if self._has_three_wire else phasors
+        solved = node_pu, np.ascontiguousarray(dss.PDElements.AllPowers()), phasors
+        measured = _readings(wires, self._meters, closed, (live_bits, is_reached), solved)
+        return Solved(*measured, live_bits)
+
+    def supplied_kw(self) -> float:
+        """What the sources gave in the last solve."""
+        return -float(self._dss.Circuit.TotalPower()[0])
+
+    def _node_order(self) -> Ints | None:
+        """Where each node stands now, or -1. Disabling an element can renumber or remove some."""
+        if (names := self._dss.Circuit.AllNodeNames()) == self._nodes:
             return None
-        node_pu, powers = dss.Circuit.AllBusMagPu(), dss.PDElements.AllPowers()
-        solved = np.ascontiguousarray(node_pu), np.ascontiguousarray(powers)
-        return Solved(*_readings(wires, self._meters, closed, (live_bits, is_reached), solved))
+        now = {name: i for i, name in enumerate(names)}
+        return np.array([now.get(name, -1) for name in self._nodes], np.int64)
 
     def _changes(self, is_closed: Bools, load_scale: Floats) -> list[str]:
         """The commands that take OpenDSS from its last state to this one."""
@@ -76,8 +109,8 @@ class Circuit:
         self._is_closed, self._load_scale = is_closed, load_scale
         return commands
 
-    def _build(self) -> None:
-        opendss.run(self._dss, ["clear", *self._script, "makebuslist"])
+    def _build(self, commands: list[str]) -> None:
+        opendss.run(self._dss, [*commands, "makebuslist"])
         self._controls = Controls(self._dss, self._at)
         self._is_closed = np.full(len(self._operations), -1)
         self._load_scale = np.full(len(self._load_kva), np.nan)
@@ -108,11 +141,25 @@ class Circuit:
             is_added = line.tie and names[0] not in by_name
             members = [self._added(line, ends, found)] if is_added else [by_name[n] for n in names]
             self._members.append(members)
+            opened = [[[], []] if is_added else self._stay_open(e, ends[1]) for e in members]
+            each = list(zip(members, opened, strict=True))
             for near, far in (ends, ends[::-1]):
-                tables = [opendss.passed_phases(self._dss, e, near, far) for e in members]
+                tables = [opendss.passed_phases(self._dss, *one, near, far) for one in each]
                 passed.append(np.bitwise_or.reduce(tables))
-            self._operations.append(_operations(members, ends))
+            opening, closing = _operations(members, ends)
+            reopening = (command for one in each for command in opendss.opening(*one))
+            self._operations.append((opening, "\n".join([closing, *reopening])))
         return np.array(passed, np.int64).reshape(len(self._members), 2, -1)
+
+    def _stay_open(self, element: Element, far: str) -> opendss.OpenPhases:
+        """Return the conductors that the script opens and that closing this line does not move."""
+        opened = opendss.open_phases(self._dss, element)
+        is_tie = opendss.is_open_towards(element, opened, far)
+        ends = (element.buses[0], far)
+        return [
+            [] if is_tie or bus not in ends else its
+            for bus, its in zip(element.buses, opened, strict=True)
+        ]
 
     def _added(self, line: Line, ends: tuple[str, str], found: list[Element]) -> Element:
         """A tie from the ties option, on the phases that both its buses have."""
@@ -135,18 +182,26 @@ class Circuit:
 
     def _find_users(self) -> tuple[Ints, Ints]:
         def users(*kinds: str) -> tuple[list[Element], Ints]:
-            found = [
-                element
-                for element in elements(self._dss, *kinds)
-                if element.is_enabled
-                and element.buses[0] in self._at
-                and not self._dss.CktElement.IsOpen(1, 0)
-            ]
+            found = []
+            for element in (each for each in elements(self._dss, *kinds) if each.is_enabled):
+                if element.buses[0] in self._at and not self._dss.CktElement.IsOpen(1, 0):
+                    found.append(element)
+                else:  # OpenDSS reads unset memory for an open load
+                    self._script.append(f"disable {quoted(element.name)}")
             rows = [(self._at[element.buses[0]], element.phase_bits()) for element in found]
             return found, np.array(rows, np.int64).reshape(-1, 2)
 
-        (loads, load_rows), (makers, maker_rows) = users("Load"), users(*MAKERS)
-        self._operations += [_operations([maker], maker.buses) for maker in makers]
+        (loads, load_rows), (makers, maker_rows) = (
+            users("Load"),
+            users(*OTHER_INJECTORS, *INVERTERS),
+        )
+        self.has_injectors = any(maker.kind in OTHER_INJECTORS for maker in makers)
+        self._operations += [
+            _operations([maker], maker.buses)
+            if maker.kind in INVERTERS
+            else (f"disable {quoted(maker.name)}", f"enable {quoted(maker.name)}")
+            for maker in makers
+        ]
         self._load_names = [quoted(load.name) for load in loads]
         own = [opendss.load_kva(self._dss, load) for load in loads]
         self._load_kva = np.array([kva for kva, _ in own], complex)
@@ -165,8 +220,9 @@ class Circuit:
             zip(self._feeder.lines, self._members, strict=True)
         ):
             near = str(line.from_bus).lower()
-            amps = rating_kva(line) / self._feeder.buses[self._at[near]].base_kv / np.sqrt(3)
-            for element in members:
+            ratings = [unit.from_kva or np.inf for unit in line.units]
+            for element, kva in zip(members, ratings or repeat(rating_kva(line)), strict=False):
+                amps = kva / self._feeder.buses[self._at[near]].base_kv / np.sqrt(3)
                 i = position[element.name.lower()]
                 terminal = element.buses.index(near) if near in element.buses else 0
                 first = starts[i] + terminal * conductors[i]
@@ -178,6 +234,10 @@ class Circuit:
                         rated.append((number, at, nodes[f"{bus}.{node}"], amps * base_kv))
         table = np.array(rated, float).reshape(-1, 4)
         return np.array(powers, np.int64), table[:, :3].astype(np.int64), table[:, 3].copy()
+
+
+shared_circuit = lru_cache(maxsize=4)(Circuit)
+"""The environments of one process, and the self-check, build each feeder once."""
 
 
 def _operations(members: list[Element], buses: tuple[str, ...]) -> tuple[str, str]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 from gridmend_envs.errors import InputError
@@ -12,6 +13,8 @@ Context = Any
 ALL_PHASES = 0b111
 """Nodes 1 to 3 of a bus are its phases, one bit each. Any other is a neutral."""
 
+TRANSFORMERS = ("Transformer", "AutoTrans")
+BRANCHES = ("Line", *TRANSFORMERS, "Reactor", "Capacitor")
 
 _SPARE: list[Context] = []
 
@@ -101,7 +104,7 @@ def _node(text: str) -> int:
 
 def branches(dss: Context) -> Iterator[Element]:
     """All that joins two buses."""
-    found = elements(dss, "Line", "Transformer", "AutoTrans", "Reactor", "Capacitor")
+    found = elements(dss, *BRANCHES)
     return (element for element in found if len(set(element.buses)) > 1)
 
 
@@ -115,33 +118,74 @@ def far_buses(element: Element) -> list[str]:
     return list(dict.fromkeys(bus for bus in element.buses if bus != element.buses[0]))
 
 
-def passed_phases(dss: Context, element: Element, near: str, far: str) -> list[int]:
+OpenPhases = list[list[int]]
+"""For each terminal of an element, its open phase conductors, counted from 0."""
+
+
+def open_phases(dss: Context, element: Element) -> OpenPhases:
+    dss.Circuit.SetActiveElement(element.name)
+    is_open, phases = dss.CktElement.IsOpen, range(element.phases)
+    return [
+        [phase for phase in phases if is_open(terminal, phase + 1)] if is_open(terminal, 0) else []
+        for terminal in range(1, len(element.buses) + 1)
+    ]
+
+
+def is_open_towards(element: Element, opened: OpenPhases, far: str) -> bool:
+    """Whether every conductor is open at the element's first bus, or at the bus `far`."""
+    is_whole = [len(phases) == element.phases for phases in opened]
+    at = list(zip(element.buses, is_whole, strict=True))
+    return any(all(whole for bus, whole in at if bus == end) for end in (element.buses[0], far))
+
+
+def opening(element: Element, opened: OpenPhases) -> list[str]:
+    """Return the commands that open these conductors."""
+    name, terminals = quoted(element.name), enumerate(opened, 1)
+    return [f"open {name} {terminal} {phase + 1}" for terminal, its in terminals for phase in its]
+
+
+def delta_windings(dss: Context, element: Element) -> list[bool]:
+    """For each terminal of a transformer, whether its winding is connected in delta."""
+    dss.Circuit.SetActiveElement(element.name)
+    connections = dss.Properties.Value("conns").lower().strip("[] ").replace(",", " ").split()
+    return [connection == "delta" for connection in connections]
+
+
+def passed_phases(
+    dss: Context, element: Element, opened: OpenPhases, near: str, far: str
+) -> list[int]:
     """For each set of live phases at `near`, those that the element makes live at `far`."""
-    is_coupled = element.phases == 1 and element.kind in ("Transformer", "AutoTrans")
+    is_coupled = element.phases == 1 and element.kind in TRANSFORMERS
     if element.kind == "Transformer" and not is_coupled:
-        dss.Circuit.SetActiveElement(element.name)
-        is_coupled = "delta" in dss.Properties.Value("conns").lower()
-    conductors = len(element.nodes[0])
-    coils = [slice(None)] if is_coupled else [slice(i, i + 1) for i in range(conductors)]
-    table = [0] * (ALL_PHASES + 1)
-    for coil in coils:
+        is_coupled = any(delta_windings(dss, element))
+    sides = tuple((bus == near, bus == far) for bus in element.buses)
+    return _passed_phases(element.nodes, sides, tuple(map(tuple, opened)), is_coupled)
+
+
+@cache
+def _passed_phases(
+    nodes: tuple[tuple[int, ...], ...],
+    sides: tuple[tuple[bool, bool], ...],
+    opened: tuple[tuple[int, ...], ...],
+    is_coupled: bool,
+) -> list[int]:
+    """`sides` says of each terminal whether it is at the near bus, and whether at the far one."""
+    conductors, table = range(len(nodes[0])), [0] * (ALL_PHASES + 1)
+    for coil in [conductors] if is_coupled else [[i] for i in conductors]:
+        closed = [terminal for terminal, its in enumerate(opened) if set(its).isdisjoint(coil)]
         needed, given = (
-            phase_bits(
-                tuple(
-                    node
-                    for at, nodes in zip(element.buses, element.nodes, strict=True)
-                    for node in nodes[coil]
-                    if at == bus
-                )
-            )
-            for bus in (near, far)
+            phase_bits(tuple(nodes[t][i] for t in closed if sides[t][side] for i in coil))
+            for side in (0, 1)
         )
         for live in range(ALL_PHASES + 1):
             table[live] |= given if needed and live & needed == needed else 0
     return table
 
 
-KEEP_STATE = ("InvControl", "ExpControl", "StorageController", "GenDispatcher", "UPFCControl")
+KEEP_STATE = (
+    *("InvControl", "ExpControl", "StorageController", "GenDispatcher", "UPFCControl"),
+    *("ESPVLControl", "IndMach012"),
+)
 
 
 def remembering(dss: Context) -> list[str]:
@@ -150,7 +194,9 @@ def remembering(dss: Context) -> list[str]:
 
 
 def load_kva(dss: Context, load: Element) -> tuple[complex, float]:
-    """Its own kW and kvar, and what the script multiplies them by."""
+    """Return a load's own kW and kvar, and what `loadmult` and load growth multiply them by."""
     dss.Loads.Name(load.name.partition(".")[2])
-    is_variable = int(dss.Loads.Status()) == 0
-    return complex(dss.Loads.kW(), dss.Loads.kvar()), dss.Solution.LoadMult() if is_variable else 1
+    solution, is_variable = dss.Solution, int(dss.Loads.Status()) == 0
+    growth = (1 + solution.PctGrowth() / 100) ** (year - 1) if (year := solution.Year()) else 1
+    multiple = growth * (solution.LoadMult() if is_variable else 1)
+    return complex(dss.Loads.kW(), dss.Loads.kvar()), multiple

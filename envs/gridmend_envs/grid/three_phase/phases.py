@@ -4,13 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridmend_envs.grid.jit import compiled, leaf
+from gridmend_envs.grid.jit import compiled, inner, leaf
 from gridmend_envs.grid.network import Bools, Floats, Ints
-from gridmend_envs.grid.topology import grow_forest
 
 
 class Conductors(NamedTuple):
-    """What `grow_forest` reads of a network, and its phases as bits."""
+    """A network's adjacency, as a `Network` has it, and its phases as bits."""
 
     first_link: Ints
     links: Ints
@@ -30,6 +29,7 @@ class Meters(NamedTuple):
     rated: Ints  # for each phase with a rating: its line, its position, and its node
     kva: Floats  # those ratings, at 1 pu
     load_shares: Floats  # of its bus's load, for each load
+    is_three_wire: Bools  # for each bus: its voltages are taken between phases
 
 
 @leaf
@@ -38,16 +38,32 @@ def _is_fed(live_bits: Ints, user: Ints) -> bool:
     return bool(has > 0 and has & user[1] == user[1])
 
 
+@inner
+def _live_phases(wires: Conductors, closed: Bools) -> tuple[Ints, Bools]:
+    """Return each bus's live phases, and whether a source reaches it. The grid may be meshed."""
+    buses = len(wires.source_bits)
+    bits, is_reached = np.zeros(buses, np.int64), np.zeros(buses, np.bool_)
+    stack, height = np.empty((4 * buses, 2), np.int64), 0  # a bus comes again with each new phase
+    for bus in wires.substations:
+        bits[bus], is_reached[bus] = wires.source_bits[bus], True
+        stack[height, 0], stack[height, 1], height = bus, -1, height + 1
+    while height:
+        height -= 1
+        bus, feed = stack[height, 0], stack[height, 1]
+        for line in wires.links[wires.first_link[bus] : wires.first_link[bus + 1]]:
+            other = wires.ends[line, 0] + wires.ends[line, 1] - bus
+            new = wires.passed[line, int(wires.ends[line, 0] == other), bits[bus]] & ~bits[other]
+            if closed[line] and line != feed and (new or not is_reached[other]):
+                bits[other], is_reached[other] = bits[other] | new, True
+                stack[height, 0], stack[height, 1], height = other, line, height + 1
+    return bits, is_reached
+
+
 @compiled
 def reach(wires: Conductors, closed: Bools, scale: Floats) -> tuple[Ints, Bools, Floats, Bools]:
     """Give each bus's live phases and whether a source reaches it, and then what OpenDSS must be
     told: each load's scale, and whether each line and then each generator is closed."""
-    forest, bits = grow_forest(wires, closed), np.zeros(len(scale), np.int64)
-    is_reached = np.zeros(len(scale), np.bool_)
-    for bus in forest.order:
-        up, line, is_reached[bus] = forest.parent[bus], forest.feed[bus], True
-        is_backwards = int(wires.ends[line, 0] == bus)
-        bits[bus] = wires.source_bits[bus] if up < 0 else wires.passed[line, is_backwards, bits[up]]
+    bits, is_reached = _live_phases(wires, closed)
     load_scale = np.zeros(len(wires.loads))
     for i, load in enumerate(wires.loads):
         # A load that lacks a phase would draw through its others, so it is taken off.
@@ -66,16 +82,26 @@ def readings(
     meters: Meters,
     closed: Bools,
     reached: tuple[Ints, Bools],
-    solved: tuple[Floats, Floats],
+    solved: tuple[Floats, Floats, np.ndarray],
 ) -> tuple[Floats, Floats, Floats, Floats, Floats]:
-    """The fields of `Solved`. `solved` are all nodes' pu, and all elements' powers."""
-    (bits, is_reached), (node_pu, powers), lines = reached, solved, len(closed)
+    """The fields of `Solved`.
+
+    `solved` are all nodes' pu, all elements' powers, and, if a bus is three-wire, all nodes'
+    voltages as unit phasors.
+    """
+    (bits, is_reached), (node_pu, powers, phasors), lines = reached, solved, len(closed)
     lowest, highest, fed = np.zeros(len(bits)), np.zeros(len(bits)), np.zeros(len(bits))
     for bus in range(len(bits)):
         low = np.inf
         for phase in range(3):
             if bits[bus] >> phase & 1 and meters.node_of[bus, phase] >= 0:
-                pu = node_pu[meters.node_of[bus, phase]]
+                node = meters.node_of[bus, phase]
+                pu = node_pu[node]
+                for turn in range(2, 0, -1) if meters.is_three_wire[bus] else range(0, 0, -1):
+                    other = meters.node_of[bus, (phase + turn) % 3]  # the next live phase wins
+                    if bits[bus] >> (phase + turn) % 3 & 1 and other >= 0:
+                        between = node_pu[node] * phasors[node] - node_pu[other] * phasors[other]
+                        pu = abs(between) / np.sqrt(3)
                 low, highest[bus] = min(low, pu), max(highest[bus], pu)
         lowest[bus], fed[bus] = low if low < np.inf else 0.0, bits[bus] > 0
     for i, load in enumerate(wires.loads):
