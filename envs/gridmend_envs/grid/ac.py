@@ -1,5 +1,6 @@
 """A feeder as the tables that the full AC flow reads. Powers are in kW, voltages in pu squared."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,18 +22,23 @@ def record(ints: str, floats: str) -> np.dtype[Any]:
 BUS = record("first_link last_link", "p_kw q_kvar source_v2 gen_kw gen_kvar g b")
 """A bus draws `g` kW and `b` kvar at 1 pu."""
 
-LINK = record("line other", "r x max_i2")
+LINK = record("line other first_unit last_unit", "r x max_i2")
 """A line as seen from one of its ends. A current is in kVA at 1 pu, and `r` in pu for each kVA."""
 
 PORT = record("", "gain near_g near_b far_g far_b near_idle_g near_idle_b far_idle_g far_idle_b")
 """The rest of each link. `gain` multiplies the near voltage ahead of the impedance. Both ends draw
 power. What the line draws while open, when it is `idle`, is part of its bus's `g` and `b`."""
 
+UNIT = record("", "a_real a_imag b_real b_imag")
+"""One rated end of one of a link's units. With S the kVA that enter the link at its far end, its
+current is |a conj(S) + b v2| / v, as a multiple of its rating."""
+
 
 class AcNetwork(NamedTuple):
     buses: Table
     links: Table
     ports: Table
+    units: Table
     min_v2: float
     max_v2: float
     monotone: bool  # dropping a load never breaks a limit
@@ -48,6 +54,7 @@ def build_ac_network(feeder: Feeder, limits: Limits) -> AcNetwork:
     position = {bus.name: i for i, bus in enumerate(feeder.buses)}
     leaving: list[list[tuple[Any, ...]]] = [[] for _ in feeder.buses]
     shunts = [complex(bus.shunt_kw, bus.shunt_kvar) for bus in feeder.buses]
+    units: list[tuple[float, ...]] = []
     for number, line in enumerate(feeder.lines):
         a, b = position[line.from_bus], position[line.to_bus]
         full, base_kv = line.two_port, feeder.buses[a].base_kv
@@ -61,8 +68,13 @@ def build_ac_network(feeder: Feeder, limits: Limits) -> AcNetwork:
         idles = (idle_a.real, idle_a.imag), (idle_b.real, idle_b.imag)
         onward = 1 / squared, *draws[0], *draws[1], *idles[0], *idles[1]
         back = squared, *draws[1], *draws[0], *idles[1], *idles[0]
-        leaving[a].append(((number, b, r, x, max_i2), onward))
-        leaving[b].append(((number, a, r * squared, x * squared, max_i2), back))
+        spans = []
+        for is_backwards in (False, True):
+            rows = list(_unit_rows(line, base_kv, is_backwards))
+            spans.append((len(units), len(units) + len(rows)))
+            units += rows
+        leaving[a].append(((number, b, *spans[0], r, x, max_i2), onward))
+        leaving[b].append(((number, a, *spans[1], r * squared, x * squared, max_i2), back))
     links = np.array([link for some in leaving for link, _ in some], LINK)
     ports = np.array([port for some in leaving for _, port in some], PORT)
     buses = np.zeros(len(leaving), BUS)
@@ -76,7 +88,23 @@ def build_ac_network(feeder: Feeder, limits: Limits) -> AcNetwork:
     least = min(buses["p_kw"].min(), buses["q_kvar"].min(), links["x"].min())
     bounds = (limits.v_min - TOLERANCE) ** 2, (limits.v_max + TOLERANCE) ** 2
     monotone = bool(least >= 0) and feeder.is_bare
-    return AcNetwork(buses, links, ports, *bounds, monotone, feeder.is_bare)
+    return AcNetwork(buses, links, ports, np.array(units, UNIT), *bounds, monotone, feeder.is_bare)
+
+
+def _unit_rows(line: Line, base_kv: float, is_backwards: bool) -> Iterator[tuple[float, ...]]:
+    """A unit's current is linear in the two voltages, and so in the far voltage and current."""
+    rated = [(unit, unit.in_full) for unit in line.units if unit.in_full]
+    if not rated or not all(z.r_ohm or z.x_ohm for z in (line.two_port, *(z for _, z in rated))):
+        return
+    order = -1 if is_backwards else 1
+    _, joint_12, joint_22 = line.two_port.admittances(base_kv)[::order]
+    for unit, model in rated:
+        y11, y12, y22 = model.admittances(base_kv)[::order]
+        ends = zip((unit.from_kva, unit.to_kva)[::order], ((y11, y12), (y12, y22)), strict=True)
+        for kva, (by_near, by_far) in ends:
+            a, b = by_near / joint_12, by_far - by_near * joint_22 / joint_12
+            if kva:
+                yield a.real / kva, a.imag / kva, b.real / kva, b.imag / kva
 
 
 def _idle_kva(full: TwoPort, base_kv: float) -> tuple[complex, complex]:

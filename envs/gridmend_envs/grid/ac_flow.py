@@ -6,7 +6,7 @@ losses are summed towards the substations, and then voltages away from them.
 
 import numpy as np
 
-from gridmend_envs.grid.ac import AcNetwork, Table, record
+from gridmend_envs.grid.ac import TOLERANCE, AcNetwork, Table, record
 from gridmend_envs.grid.jit import NO, NONE, YES, ZERO, compiled, inlined, leaf
 from gridmend_envs.grid.network import Bools, Floats, Ints
 
@@ -114,9 +114,16 @@ def _entering(net: AcNetwork, tree: Table, i: int, is_near: bool) -> tuple[float
 
 @leaf
 def _end_i2(net: AcNetwork, tree: Table, i: int) -> float:
-    """At the end of a row's line that carries more."""
-    near_kw, near_kvar = _entering(net, tree, i, YES)
+    """At the end of a row's line that carries more; or what loads it as its fullest unit is."""
     far_kw, far_kvar = _entering(net, tree, i, NO)
+    link, v2, fullest = net.links[tree[i].link], tree[i].v2, 0.0
+    for unit in net.units[link.first_unit : link.last_unit]:
+        real = unit.a_real * far_kw + unit.a_imag * far_kvar + unit.b_real * v2
+        imag = unit.a_imag * far_kw - unit.a_real * far_kvar + unit.b_imag * v2
+        fullest = max(fullest, (real**2 + imag**2) / v2)
+    if link.last_unit > link.first_unit:
+        return fullest * link.max_i2 / (1 + TOLERANCE) ** 2  # type: ignore[no-any-return]
+    near_kw, near_kvar = _entering(net, tree, i, YES)
     near = (near_kw**2 + near_kvar**2) / tree[tree[i].up].v2
     return max(near, (far_kw**2 + far_kvar**2) / tree[i].v2)  # type: ignore[no-any-return]
 
