@@ -24,9 +24,9 @@ def suggest(word: object, valid: Iterable[str]) -> str:
     return f"choose from {', '.join(names)}" if names else "there are none to choose from"
 
 
-def first_of(names: Iterable[object], most: int) -> str:
+def first_of(names: Iterable[object], most: int, between: str = ", ") -> str:
     found = list(names)
-    return listed(found[:most]) + f" and {len(found) - most:,} more" * (len(found) > most)
+    return listed(found[:most], between) + f" and {len(found) - most:,} more" * (len(found) > most)
 
 
 def listed(names: Iterable[object], between: str = ", ") -> str:

@@ -11,7 +11,7 @@ from gridmend_envs.grid.feeder import Feeder
 from gridmend_envs.grid.names import Label
 from gridmend_envs.readers import matpower, stored
 from gridmend_envs.readers.draft import Draft, TieOption
-from gridmend_envs.readers.opendss.circuit import read_dss
+from gridmend_envs.readers.opendss.reader import read_dss
 from gridmend_envs.readers.pandapower.files import read_document, read_net
 from gridmend_envs.readers.tables.csv_folder import has_tables, read_folder
 from gridmend_envs.readers.tables.workbook import read_workbook
@@ -34,6 +34,7 @@ def load_feeder(
     capacitors: Mapping[Label, float] | None = None,
     encoding: str | None = None,
     all_switches: bool = False,
+    accept_mismatch: bool = False,
 ) -> Feeder:
     """Read a built-in feeder, a folder of two CSV tables, an .xlsx, .m, .mat, .json or .dss file,
     or a pandapower net.
@@ -42,6 +43,7 @@ def load_feeder(
     `capacitors` gives a rating in kvar for each bus that it names.
     `encoding` is the code page of CSV tables or scripts that are not Unicode.
     `all_switches` makes every line a switch, whatever the file says.
+    `accept_mismatch` turns a failed self-check, against OpenDSS or pandapower, into a warning.
     """
     ties = list(ties)
     if not ties and not capacitors and not all_switches:
@@ -54,7 +56,7 @@ def load_feeder(
     draft.add_capacitors(capacitors or {})
     if all_switches:
         draft.make_all_switches()
-    return draft.finish()
+    return draft.finish(accept_mismatch)
 
 
 def is_built_in(source: object, folder: Path = Path()) -> bool:

@@ -1,14 +1,15 @@
 """A feeder as it was read, with each row's place, and the checks that every format shares."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, cast
 
 from gridmend_envs.errors import InputError, first_of, listed
-from gridmend_envs.grid.feeder import WARNING, Bus, Feeder, Line, Number
+from gridmend_envs.grid.feeder import MISMATCH, WARNING, Bus, Feeder, Line, Number
 from gridmend_envs.grid.names import Label, Names
 from gridmend_envs.readers import radial
+from gridmend_envs.readers.self_check import Unchecked
 
 MAX_BUSES = 20_000
 MAX_LINES = 40_000
@@ -34,6 +35,11 @@ class Draft:
     mistakes: list[str] = field(default_factory=list)
     loops_are_open: str | None = None  # why a loop is known not to be one in the real grid
     script: str | None = None
+    conductors: radial.Conductors = field(default_factory=dict)  # of a three-phase feeder
+    angles_deg: radial.Angles = field(default_factory=dict)
+    # Why the feeder would not be solved as its own simulator solves it. The user may accept that.
+    mismatches: list[str] = field(default_factory=list)
+    self_check: Callable[[Feeder], str | None] | None = None  # finds one more, once it is finished
 
     @classmethod
     def of(cls, feeder: Feeder, source: str = "") -> "Draft":
@@ -49,6 +55,9 @@ class Draft:
     def warn(self, doubt: str) -> None:
         """A note on what may well be a mistake in the file."""
         self.notes.append(WARNING + doubt)
+
+    def note_unchecked(self, cause: str) -> None:
+        self.warn(f"the self-check could not be made: {cause}")
 
     def note_approximations(self, transformers: int) -> None:
         """What holds for every format that was made for AC power flow."""
@@ -114,7 +123,7 @@ class Draft:
             else:
                 self.buses[i] = self.buses[i][0], replace(self.buses[i][1], capacitor_kvar=kvar)
 
-    def finish(self) -> Feeder:
+    def finish(self, accept_mismatch: bool = False) -> Feeder:
         check_count(self.source, len(self.buses), MAX_BUSES, "buses")
         check_count(self.source, len(self.lines), MAX_LINES, "lines")
         self._check_rows(self.buses, "bus")
@@ -123,7 +132,9 @@ class Draft:
         self.raise_mistakes()
         self._merge_parallel()
         self._open_loops()
-        for place, cause in radial.mistakes(self.source, self.buses, self.lines):
+        for place, cause in radial.mistakes(
+            self.source, self.buses, self.lines, self.conductors, bool(self.script)
+        ):
             self.mistake(place, cause)
         if not self.mistakes and not any(line.tie for _, line in self.lines):
             self.mistake(
@@ -137,6 +148,22 @@ class Draft:
                 f"base_kv is {highest:g}, which is probably volts: as it stands no voltage drops; "
                 f"write {highest / 1000:g} for {highest / 1000:g} kV"
             )
+        try:
+            if self.self_check and not self.mismatches:
+                self.mismatches += filter(None, [self.self_check(self.unchecked())])
+        except Unchecked as cause:
+            self.note_unchecked(str(cause))
+        if self.mismatches and not accept_mismatch:
+            raise InputError(
+                f"{self.source}: fails the self-check: {first_of(self.mismatches, 5, '; and ')}. "
+                "To go on all the same, with a note in each record, pass --accept-mismatch "
+                "(accept_mismatch=True)"
+            )
+        self.notes += [MISMATCH + mismatch for mismatch in self.mismatches]
+        return self.unchecked()
+
+    def unchecked(self) -> Feeder:
+        """Return the feeder as it stands."""
         buses, lines = (tuple(row for _, row in rows) for rows in (self.buses, self.lines))
         notes = tuple(dict.fromkeys(self.notes))
         return Feeder(self.name, buses, lines, notes, self.script)  # type: ignore[arg-type]
@@ -159,7 +186,10 @@ class Draft:
 
     def _merge_parallel(self) -> None:
         before = {line.name: line for _, line in self.lines}
-        self.lines = radial.merged(self.buses, self.lines)
+        bundled = radial.bundles(self.buses, self.lines)
+        if self.angles_deg:  # a stored feeder has none, and always opens
+            self.mismatches += radial.circulating(self.buses, bundled, self.angles_deg)
+        self.lines = radial.merged(self.buses, bundled, keeps_units=bool(self.script))
         bundles = [line for _, line in self.lines if line.parallel != before[line.name].parallel]
         self.note(
             len(bundles),
@@ -190,20 +220,28 @@ class Draft:
                 earlier = first_place[str(row.name)].rpartition(", ")[2]
                 self.mistake(place, f"duplicate {kind} {row.name}, first given at {earlier}")
             first_place.setdefault(str(row.name), place)
-            more = dict(vars(in_full)) if (in_full := vars(row).get("in_full")) else {}
-            if more:  # the equivalent of a transformer may have a negative resistance
-                more["equivalent_r_ohm"] = more.pop("r_ohm")
-            for column, value in (*vars(row).items(), *more.items()):
+            units = getattr(row, "units", ())
+            if units and len(units) != 1 + len(getattr(row, "parallel", ())):
+                self.mistake(place, "units must have an entry for the line and each parallel one")
+            for column, value in (cell for part in (row, *units) for cell in _cells(part)):
                 if cause := _wrong_value(column, value):
                     self.mistake(place, f"{column} {cause}")
 
 
+def _cells(row: object) -> list[tuple[str, Any]]:
+    more = dict(vars(in_full)) if (in_full := vars(row).get("in_full")) else {}
+    if more:  # the equivalent of a transformer may have a negative resistance
+        more["equivalent_r_ohm"] = more.pop("r_ohm")
+    return [*vars(row).items(), *more.items()]
+
+
 _POWERS = (f"{of}_{unit}" for of in ("gen", "shunt", "from", "to") for unit in ("kw", "kvar"))
 _SIGNED = ("p_kw", "q_kvar", "x_ohm", "equivalent_r_ohm", "x", "y", *_POWERS)
-_POSITIVE = ("base_kv", "p_max_kw", "q_max_kvar", "v_set_pu", "ratio", "phases")
+_UNIT_RATINGS = ("from_kva", "to_kva")
+_POSITIVE = ("base_kv", "p_max_kw", "q_max_kvar", "v_set_pu", "ratio", "phases", *_UNIT_RATINGS)
 _NUMBERS = {*_SIGNED, *_POSITIVE, "r_ohm", "capacitor_kvar", "priority"}
 _FLAGS = ("substation", "tie", "can_fail", "switch", "regulates")
-_OPTIONAL = ("priority", "x", "y", "p_max_kw", "q_max_kvar", "v_set_pu")
+_OPTIONAL = ("priority", "x", "y", "p_max_kw", "q_max_kvar", "v_set_pu", *_UNIT_RATINGS)
 
 
 def _wrong_value(column: str, value: Any) -> str | None:

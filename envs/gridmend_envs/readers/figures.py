@@ -18,4 +18,4 @@ def two_port(ohms: complex, ratio: float, from_kva: complex, to_kva: complex) ->
 def with_two_port(line: Line, full: TwoPort) -> Line:
     """A line keeps it only if it says more than the line's own ohms."""
     is_news = replace(full, hangs_from=None) != line.two_port
-    return replace(line, in_full=full) if is_news else line
+    return replace(line, in_full=full) if is_news or line.units else line

@@ -17,7 +17,7 @@ from gridmend_envs.readers.matlab.mat_file import read_variables
 from gridmend_envs.readers.matlab.script import FIELDS, follow_script
 from gridmend_envs.readers.text import read_text
 
-BUS_I, BUS_TYPE, PD, QD, GS, BS, VM, BASE_KV = 0, 1, 2, 3, 4, 5, 7, 9
+BUS_I, BUS_TYPE, PD, QD, GS, BS, VM, VA, BASE_KV = 0, 1, 2, 3, 4, 5, 7, 8, 9
 F_BUS, T_BUS, BR_R, BR_X, BR_B, RATE_A, TAP, SHIFT, BR_STATUS = 0, 1, 2, 3, 4, 5, 8, 9, 10
 GEN_BUS, PG, QG, VG, GEN_STATUS = 0, 1, 2, 5, 7
 REGULATED, REFERENCE, ISOLATED = 2, 3, 4
@@ -95,6 +95,8 @@ def _convert(
     for i, row in enumerate(buses):
         if row[BUS_I] not in isolated:
             draft.buses.append((place("bus", i), _bus(row, running[row[BUS_I]])))
+        if row[BUS_TYPE] == REFERENCE:
+            draft.angles_deg["bus", _label(row[BUS_I])] = float(row[VA])
     transformers = 0
     for i, row in enumerate(branches):
         if row[F_BUS] in isolated or row[T_BUS] in isolated:
@@ -108,6 +110,7 @@ def _convert(
         line = Line(
             i + 1, *ends, r_ohm, x_ohm, bool(row[BR_STATUS] == 0), limit, limit, bool(is_line)
         )
+        draft.angles_deg["line", i + 1] = float(row[SHIFT])
         ratio, half_kva = abs(row[TAP]) or 1.0, -500j * row[BR_B] * base_mva
         full = two_port(complex(r_ohm, x_ohm), ratio, half_kva / ratio**2, half_kva)
         draft.lines.append((place("branch", i), with_two_port(line, full)))

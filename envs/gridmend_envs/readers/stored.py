@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from gridmend_envs.errors import InputError
-from gridmend_envs.grid.feeder import Bus, Feeder, Line, TwoPort
+from gridmend_envs.grid.feeder import Bus, Feeder, Line, TwoPort, Unit
 from gridmend_envs.grid.names import Label
 from gridmend_envs.readers.draft import Draft
-from gridmend_envs.readers.opendss.script import checked_script
+from gridmend_envs.readers.opendss.reader import checked_script
 
-FORMAT, VERSION = "gridmend-feeder", 2
+FORMAT, VERSION = "gridmend-feeder", 3
 
 
 def feeder_json(feeder: Feeder) -> str:
@@ -32,9 +32,15 @@ def _whole_names(row: dict[str, Any]) -> dict[str, Any]:
     return row | {k: int(v) for k, v in names if isinstance(v, float) and v.is_integer()}
 
 
-def _line(parallel: Iterable[Label] = (), in_full: Any = None, **columns: Any) -> Line:
-    full = None if in_full is None else TwoPort(**in_full)
-    return Line(**columns, parallel=tuple(parallel), in_full=full)
+def _line(
+    parallel: Iterable[Label] = (), units: Iterable[dict[str, Any]] = (), **columns: Any
+) -> Line:
+    each = tuple(Unit(**_with_two_port(unit)) for unit in units)
+    return Line(**_with_two_port(columns), parallel=tuple(parallel), units=each)
+
+
+def _with_two_port(row: dict[str, Any]) -> dict[str, Any]:
+    return row if row.get("in_full") is None else row | {"in_full": TwoPort(**row["in_full"])}
 
 
 def read_stored(document: dict[str, Any], path: Path) -> Draft:

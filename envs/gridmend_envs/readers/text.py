@@ -41,6 +41,7 @@ def read_text(
     limit: int = MAX_BYTES,
     encoding: str | None = None,
     on_guess: Callable[[str], None] = lambda doubt: None,
+    allows_nul: bool = False,
 ) -> str:
     """Decode UTF-8, -16 or -32; without a mark, `encoding` if named. Windows-1252 is the guess."""
     data, named = read_bytes(path, limit), encoding
@@ -61,7 +62,7 @@ def read_text(
             f"{path.name} is not UTF-8 and was read as Windows-1252; if names look wrong, save it "
             "as UTF-8, or name its code page with the encoding option (--encoding gbk)"
         )
-    if "\0" in text:
+    if "\0" in text and not allows_nul:
         raise InputError(f"{path}: is not a text file")
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n")
     return unicodedata.normalize("NFC", text.replace("\r", "\n"))

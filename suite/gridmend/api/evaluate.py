@@ -101,7 +101,7 @@ def evaluate(
             metrics=metrics,
             curve=[],
             effort=effort.model_copy(update=exam.decision_costs(agent, tally)),
-            warnings=notes,
+            warnings=list(dict.fromkeys([*notes, *grid.mismatches])),
             libraries=library_versions(),
             test=results,
         )

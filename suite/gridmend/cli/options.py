@@ -50,6 +50,9 @@ class GridOptions:
     all_switches: Annotated[
         bool, Option("--all-switches", help="If switching: make every line a switch.")
     ] = False
+    accept_mismatch: Annotated[
+        bool, Option("--accept-mismatch", help="Go on if the feeder fails its self-check.")
+    ] = False
     v_min: Annotated[float | None, Option(help="Lowest voltage, pu.", show_default="0.95")] = None
     v_max: Annotated[float | None, Option(help="Highest voltage, pu.", show_default="1.05")] = None
     v_substation: Annotated[
@@ -64,7 +67,8 @@ class GridOptions:
         """As `load_feeder` and a sweep's feeder entry take them."""
         from gridmend_envs.readers import read_draft
 
-        simple = given(encoding=self.encoding, all_switches=self.all_switches or None)
+        flags = {name: True for name in ("all_switches", "accept_mismatch") if getattr(self, name)}
+        simple = given(encoding=self.encoding, **flags)
         if not (self.ties or self.capacitors):
             return simple
         draft = read_draft(source, self.encoding)

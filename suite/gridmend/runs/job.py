@@ -143,6 +143,7 @@ def execute(job: Job) -> Outcome:
             {
                 *(printable(str(w.message)) for w in caught),
                 *type(agent).leaderboard_notes,
+                *job.feeder.mismatches,
                 *remarks,
             }
         ),

@@ -80,6 +80,7 @@ class FeederEntry(Frozen):
     capacitors: dict[Label, float] = {}
     encoding: str | None = None
     all_switches: bool = False
+    accept_mismatch: bool = False
 
 
 class Rules(Frozen):

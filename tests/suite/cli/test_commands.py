@@ -189,6 +189,7 @@ def test_every_flag_of_train_in_the_form_that_wandb_agent_passes(tmp_path):
         "capacitors": {"6": 200},
         "encoding": None,
         "all_switches": True,
+        "accept_mismatch": True,
         "v_min": 0.9,
         "v_max": 1.06,
         "v_substation": None,

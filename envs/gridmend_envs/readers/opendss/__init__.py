@@ -1,1 +1,1 @@
-"""OpenDSS scripts. `circuit.py` is the way in."""
+"""OpenDSS scripts. `reader.py` is the way in."""

@@ -2,65 +2,64 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable, Iterator
 from contextlib import suppress
-from pathlib import Path
 
 import numpy as np
 
-from gridmend_envs.errors import InputError, first_of, listed
-from gridmend_envs.grid.feeder import Bus, Line
+from gridmend_envs.errors import first_of, listed
+from gridmend_envs.grid.feeder import Bus, Line, Unit
 from gridmend_envs.grid.three_phase import opendss
 from gridmend_envs.grid.three_phase.opendss import Element, branches, elements, far_buses, quoted
 from gridmend_envs.readers.draft import MAX_BUSES, Draft, check_count
 from gridmend_envs.readers.figures import tidy
+from gridmend_envs.readers.opendss.bases import complete_bases, voltage_bases
+from gridmend_envs.readers.opendss.keywords import PROTECTION
+from gridmend_envs.readers.opendss.ratings import LOW_KV, stated_ratings
 from gridmend_envs.readers.opendss.script import Script
-from gridmend_envs.readers.radial import unsupplied_islands
+from gridmend_envs.readers.radial import dead_ends, unsupplied_islands
 
-DEVICES = ("SwtControl", "Fuse", "Recloser", "Relay")
+DEVICES = ("SwtControl", *PROTECTION)
+UNMODELLED = (
+    *("UPFC", "VSConverter", "GICLine", "GICTransformer", "GICsource"),
+    *("Fault", "Vsource", "Isource"),
+)
+"""They are refused where they join two buses."""
+
 WHOLE_MATRIX = 2
-LOW_KV = 1.0
-USUAL_AMPS = 400.0
-"""OpenDSS's rating for a line that states none."""
-
 DUMMY = "_open"
 NAMES_SHOWN = 10
 
 
-def read_dss(path: Path, encoding: str | None = None, is_built_in: bool = False) -> Draft:
-    script = Script(encoding)
-    script.follow_file(path)
-    dss = script.built(str(path), is_trusted=is_built_in)
-    try:
-        if not dss.Basic.NumCircuits():
-            raise InputError(f"{path}: makes no circuit; name the master file, with New Circuit")
-        return _Circuit(script, dss, Draft(path.stem, str(path))).draft()
-    except opendss.failure() as error:
-        raise InputError(f"{path}: {opendss.complaint(error)}") from None
-    finally:
-        opendss.release(dss)
+class CircuitReader:
+    """Fills a draft from a built circuit, and adds to its commands what our flows need."""
 
-
-class _Circuit:
-    def __init__(self, script: Script, dss: opendss.Context, draft: Draft) -> None:
-        self._script, self._dss, self._draft = script, dss, draft
-        self._commands = [command for _, command in script.kept]
-        self._ties: set[str] = set()
+    def __init__(
+        self, script: Script, commands: list[str], dss: opendss.Context, draft: Draft
+    ) -> None:
+        self._script, self._commands, self._dss, self._draft = script, commands, dss, draft
+        self._ties: set[str] = set()  # as `_key` names them
         self._switches: set[str] = set()
+        self._branches = list(branches(dss))
 
     def draft(self) -> Draft:
         draft = self._draft
+        self._refuse_the_unmodelled()
         self._take_out_devices()
         self._join_dummy_buses()
         self._find_open_branches()
-        kv = self._base_kv()
+        has_levels = any(line.startswith("set voltagebases") for line in self._commands)
+        kv = complete_bases(self._dss, has_levels, self._run, draft.notes.append)
         check_count(draft.source, len(kv), MAX_BUSES, "buses")
-        self._add_buses(kv)
-        self._add_lines(kv)
-        self._leave_out_the_unsupplied()
+        amps, passed = stated_ratings(self._dss, self._branches, self._script.rated, kv)
+        what = "ratings that the feeder passes with no fault"
+        self._note(map(self._name, passed), what, "left out")
+        self._add_rows(kv, amps)
+        if dead_kv := self._bases_between_ties():
+            self._add_rows(kv | dead_kv, amps)
         draft.script = "\n".join(self._commands)
         skipped = self._script.skipped
-        what = "commands, meters and shapes that one power flow with controls on does not need"
+        what = "reports, meters and shapes, which change no snapshot"
         draft.note(skipped.total(), what, f"skipped: {listed(sorted(skipped))}")
         fate = "each power flow builds the circuit again, which is slow"
         draft.note(len(opendss.remembering(self._dss)), "controls that cannot be reset", fate)
@@ -76,24 +75,37 @@ class _Circuit:
         found = list(names)
         self._draft.note(len(found), what, f"{fate}: {first_of(found, NAMES_SHOWN)}")
 
+    def _refuse_the_unmodelled(self) -> None:
+        for element in elements(self._dss, *UNMODELLED):
+            if element.is_enabled and len(set(element.buses)) > 1:
+                place = self._script.places.get(element.name.lower(), self._draft.source)
+                self._draft.mistake(place, f"a {element.kind} between two buses is not modelled")
+        self._draft.raise_mistakes()
+
     def _take_out_devices(self) -> None:
-        """They mark switches, and must not operate them."""
-        devices = []
-        for device in elements(self._dss, *DEVICES):
-            value = self._dss.Properties.Value
-            switched = value("switchedobj").lower()
-            self._switches.add(switched)
-            if device.is_enabled:
-                devices.append(device)
-                if any(value(key).lower().startswith("o") for key in ("action", "normal")):
-                    self._ties.add(switched)
+        """They mark switches, and must not operate them once their pending actions are done."""
+        dss, devices, controlled = self._dss, [], set()
+        for device in elements(dss, *DEVICES):
+            self._switches.add(switched := dss.Properties.Value("switchedobj").lower())
+            devices += [device] * device.is_enabled
+            controlled |= {switched} if device.is_enabled and device.kind == "SwtControl" else set()
+        if controlled:
+            found = [each for each in self._branches if each.name.lower() in controlled]
+            before = [opendss.open_phases(dss, each) for each in found]
+            opendss.run(dss, (f"disable {quoted(d.name)}" for d in devices if d.kind in PROTECTION))
+            with suppress(opendss.failure()):
+                dss.Text.Command("solve")
+            for each, opened in zip(found, before, strict=True):
+                now = opendss.open_phases(dss, each)
+                for terminal in (i + 1 for i, its in enumerate(opened) if its and not now[i]):
+                    self._run(f"close {quoted(each.name)} {terminal}")
         for device in devices:
             self._run(f"disable {quoted(device.name)}")
         fate = "their lines are switches, and they never trip"
         self._draft.note(len(devices), "fuses, reclosers, relays and switch controls", fate)
 
     def _join_dummy_buses(self) -> None:
-        found, joined, loose = list(branches(self._dss)), [], []
+        found, joined, loose = self._branches, [], []
         users = [*found, *elements(self._dss, "Load")]
         counts: defaultdict[str, int] = defaultdict(int)
         for bus in (bus for element in users for bus in set(element.buses)):
@@ -107,76 +119,44 @@ class _Circuit:
                     continue
                 terminal = quoted(".".join(map(str, (real, *nodes))))
                 self._run(f"edit {quoted(line.name)} bus{end}={terminal}")
-                self._ties.add(line.name.lower())
-                joined.append(self._name(line, line.buses[1]))
+                self._ties.add(line.name.lower().removeprefix("line."))
+                joined.append(self._name(line))
+        if joined:
+            self._branches = list(branches(self._dss))
         self._note(joined, "lines to a dummy _OPEN bus", "joined to the real bus, as ties")
         self._note(loose, "dummy _OPEN buses whose name fits no real bus", "left as dead ends")
 
     def _find_open_branches(self) -> None:
-        """The script ends with each tie enabled, and open at both ends."""
-        half_open, is_open = [], self._dss.CktElement.IsOpen
-        found = []
-        for element in branches(self._dss):
-            terminals, phases = range(1, len(element.buses) + 1), range(1, element.phases + 1)
-            opened = [[is_open(terminal, phase) for phase in phases] for terminal in terminals]
-            if not element.is_enabled or any(map(all, opened)):
-                self._ties.add(element.name.lower())
-            elif any(map(any, opened)):
-                half_open.append(element)
-            found.append(element)
-        for element in found:
-            name, is_tie = quoted(element.name), element.name.lower() in self._ties
+        """The script ends with each tie enabled and open. Single open conductors stay so."""
+        for element in self._branches:
+            opened, fars = opendss.open_phases(self._dss, element), far_buses(element)
+            for far in fars:
+                if not element.is_enabled or opendss.is_open_towards(element, opened, far):
+                    self._ties.add(_key(element, far))
+            name, tied = quoted(element.name), [f for f in fars if _key(element, f) in self._ties]
             if not element.is_enabled:
                 self._run(f"enable {name}")
-            for terminal in range(1, len(element.buses) + 1):
-                if is_tie or element in half_open:
-                    self._run(f"{'open' if is_tie else 'close'} {name} {terminal}")
-        if half_open:
-            names = first_of((element.name for element in half_open), NAMES_SHOWN)
-            self._draft.warn(f"{names}: open on some phases only, and read as closed")
-
-    def _base_kv(self) -> dict[str, float]:
-        """Between phases."""
-
-        def bases() -> dict[str, float]:
-            self._run("makebuslist")
-            found = {}
-            for i, name in enumerate(self._dss.Circuit.AllBusNames()):
-                self._dss.Circuit.SetActiveBusi(i)
-                found[name.lower()] = float(f"{self._dss.Bus.kVBase() * math.sqrt(3):.6g}")
-            return found
-
-        if not any(line.startswith("set voltagebases") for line in self._commands):
-            levels = listed(sorted(self._rated_kv()))
-            self._run(f"set voltagebases=[{levels}]")
-            self._draft.notes.append(f"voltage bases: none are set, so they are {levels} kV")
-        elif all((found := bases()).values()):
-            return found
-        known = {name: kv for name, kv in bases().items() if kv}
-        self._run("calcvoltagebases")
-        for name, kv in bases().items():
-            if known.get(name, kv) != kv:
-                self._run(f"setkvbase {quoted(name)} kvll={known[name]}")
-        return bases()
-
-    def _rated_kv(self) -> set[float]:
-        levels, dss = set(), self._dss
-        for element in elements(dss, "Vsource", "Transformer"):
-            key = "basekv" if element.kind == "Vsource" else "kvs"
-            rated = dss.Properties.Value(key).strip("[] ").replace(",", " ").split()
-            for terminal, kv in enumerate(map(float, rated)):
-                is_to_ground = element.phase_bits(terminal).bit_count() == 1
-                levels.add(float(f"{kv * math.sqrt(3) ** is_to_ground:.4g}"))
-        return levels
+            for terminal, bus in enumerate(element.buses, 1) if tied else ():
+                if len(fars) == 1 or bus in tied:
+                    self._run(f"open {name} {terminal}")
+                elif bus == element.buses[0] and opened[terminal - 1]:
+                    self._run(f"close {name} {terminal}")  # each other winding is its own switch
 
     def _spelt(self, bus: str) -> str:
         return self._script.spelling.get(bus, bus)
 
-    def _name(self, element: Element, far: str) -> str:
+    def _name(self, element: Element, far: str = "") -> str:
+        far = far or far_buses(element)[0]
         name, own = opendss.branch_name(element, far), element.name.partition(".")[2]
         start = 0 if element.kind == "Line" else len(element.kind) + 1
         spelt = self._script.spelling.get(element.name.lower(), own)
         return name[:start] + spelt + name[start + len(own) :]
+
+    def _add_rows(self, kv: dict[str, float], amps: dict[str, float]) -> None:
+        self._draft.buses, self._draft.lines = [], []
+        self._add_buses(kv)
+        self._add_lines(self._branches, kv, amps)
+        self._leave_out_dead_ends()
 
     def _add_buses(self, kv: dict[str, float]) -> None:
         dss, load = self._dss, dict.fromkeys(kv, 0j)
@@ -194,23 +174,25 @@ class _Circuit:
             bus = Bus(self._spelt(name), *figures, x=x, y=y, v_set_pu=sources.get(name))
             self._draft.buses.append((f"{self._draft.source}, bus {bus.name}", bus))
 
-    def _add_lines(self, kv: dict[str, float]) -> None:
+    def _add_lines(
+        self, found: list[Element], kv: dict[str, float], amps: dict[str, float]
+    ) -> None:
         """Elements between the same buses, such as a bank of regulators, are one line."""
-        dss, found = self._dss, list(branches(self._dss))
-        amps, has_primary = self._ratings(found, kv), max(kv.values()) >= LOW_KV
+        dss, has_primary = self._dss, max(kv.values()) >= LOW_KV
         marked = {
             e.name.lower()
             for e in elements(dss, "Line")
             if dss.Properties.Value("switch")[:1] in "YyTt"
         }
         self._switches |= marked
-        has_switches = bool(self._switches - self._ties)
+        keys = {e.name.lower(): _key(e, far_buses(e)[0]) for e in found}
+        has_switches = any(keys.get(name) not in self._ties for name in self._switches)
         if not has_switches:
             self._draft.notes.append("switches: none is marked but the ties, so every line is one")
         bundles = defaultdict(list)
         for element in found:
             for far in far_buses(element):
-                is_tie = element.name.lower() in self._ties
+                is_tie = _key(element, far) in self._ties
                 bundles[frozenset((element.buses[0], far)), is_tie].append((element, far))
         siemens, regulators = self._siemens(found), self._regulators()
         for (_, is_tie), members in bundles.items():
@@ -219,8 +201,8 @@ class _Circuit:
             is_service = has_primary and kv[near] < LOW_KV
             ohms = 1 / (sum(siemens[e.name] for e, _ in members) or 1e-9)
             r_ohm, x_ohm = (float(f"{np.clip(z, 1e-9, 1e6):.6g}") for z in (ohms.real, ohms.imag))
-            least = min(amps.get(e.name, math.inf) for e, _ in members)
-            rating = tidy(least * kv[near] * math.sqrt(3)) if least < math.inf else None
+            rated = [amps.get(e.name) for e, _ in members]
+            ratings = [each and tidy(each * kv[near] * math.sqrt(3)) for each in rated]
             line = Line(
                 self._name(first, far),
                 self._spelt(near),
@@ -228,13 +210,15 @@ class _Circuit:
                 r_ohm,
                 x_ohm,
                 tie=is_tie,
-                p_max_kw=rating,
+                p_max_kw=min(filter(None, ratings), default=None),
                 can_fail=is_line and not is_service and marked.isdisjoint(names),
                 parallel=tuple(self._name(*member) for member in members[1:]),
                 switch=not self._switches.isdisjoint(names) or (is_line and not has_switches),
                 phases=min(sum(element.phases for element, _ in members), 3),
                 regulates=not is_line and first.name.partition(".")[2].lower() in regulators,
+                units=tuple(map(Unit, ratings)) if len(set(ratings)) > 1 else (),
             )
+            self._draft.conductors[line.name] = [*_joined_nodes(members)]
             self._draft.lines.append((self._script.places.get(names[0], self._draft.source), line))
 
     def _regulators(self) -> set[str]:
@@ -246,31 +230,14 @@ class _Circuit:
             if c.is_enabled and value("winding") != "1"
         }
 
-    def _ratings(self, found: list[Element], kv: dict[str, float]) -> dict[str, float]:
-        """In amps. A rating counts if the file states it and keeps it, on the primary."""
-        dss, amps, passed = self._dss, {}, []
-        with suppress(opendss.failure()):  # the first flow of an episode will say so
-            dss.Text.Command("solve")
-        carried = dict(zip(dss.PDElements.AllNames(), dss.PDElements.AllMaxCurrents(), strict=True))
-        for element in found:
-            dss.Circuit.SetActiveElement(element.name)
-            rating, sayers = dss.CktElement.NormalAmps(), {element.name.lower()}
-            if element.kind == "Line":
-                sayers.add(f"linecode.{dss.Properties.Value('linecode').lower()}")
-            is_stated = rating != USUAL_AMPS or not self._script.rated.isdisjoint(sayers)
-            is_primary = min(map(kv.__getitem__, element.buses)) >= min(LOW_KV, max(kv.values()))
-            if is_stated and is_primary and 1e-3 < rating < 1e5:
-                if carried.get(element.name, 0) > rating:
-                    passed.append(self._name(element, far_buses(element)[0]))
-                else:
-                    amps[element.name] = rating
-        self._note(passed, "ratings that the feeder passes with no fault", "left out")
-        return amps
-
     def _siemens(self, found: list[Element]) -> dict[str, complex]:
         """What a balanced line would need to drop as much. Only agents read it."""
         dss, siemens = self._dss, {}
-        for element in (element for element in found if element.name.lower() in self._ties):
+        for element in (
+            element
+            for element in found
+            if any(_key(element, far) in self._ties for far in far_buses(element))
+        ):
             for terminal in range(len(element.buses)):
                 dss.Text.Command(f"close {quoted(element.name)} {terminal + 1}")
         dss.Solution.BuildYMatrix(WHOLE_MATRIX, True)  # the buildy command leaves a tie open
@@ -282,14 +249,41 @@ class _Circuit:
             siemens[element.name] = complex(np.nan_to_num(block.trace() - n * mutual)) / 3
         return siemens
 
-    def _leave_out_the_unsupplied(self) -> None:
+    def _leave_out_dead_ends(self) -> None:
         draft = self._draft
-        islands = unsupplied_islands(draft.buses, draft.lines)
-        lost = {bus.name: bus for island in islands for _, bus in island}
+        lost = {bus.name: bus for bus in dead_ends(draft.buses, draft.lines)}
         if len(lost) == len(draft.buses):
             return
         draft.buses = [row for row in draft.buses if row[1].name not in lost]
         draft.lines = [(at, x) for at, x in draft.lines if not lost.keys() & {x.from_bus, x.to_bus}]
         load_kw = math.fsum(bus.p_kw for bus in lost.values())
         fate = f"left out, with their ties and {load_kw:,.1f} kW of load"
-        self._note(lost, "buses that have no supply as the file stands", fate)
+        self._note(lost, "buses that have no supply as the file stands, and lead nowhere", fate)
+
+    def _bases_between_ties(self) -> dict[str, float]:
+        """Set and return the bases of dead buses, which `_siemens` has energised by the ties."""
+        draft = self._draft
+        dead = {bus.name for its in unsupplied_islands(draft.buses, draft.lines) for _, bus in its}
+        if not dead or len(dead) == len(draft.buses):
+            return {}
+        self._dss.Text.Command("calcvoltagebases")
+        kv = voltage_bases(self._dss)
+        names = sorted(map(str, dead))
+        for name in map(str.lower, names):
+            self._run(f"setkvbase {quoted(name)} kvll={kv[name]}")
+        self._note(names, "buses between open ties", "dark until those are closed")
+        return {name: kv[name] for name in map(str.lower, names)}
+
+
+def _key(element: Element, far: str) -> str:
+    return opendss.branch_name(element, far).lower()
+
+
+def _joined_nodes(members: list[tuple[Element, str]]) -> Iterator[tuple[Hashable, Hashable]]:
+    """Pair the phases at the two ends of a line, in order, and each node once."""
+    (first, far), nodes = members[0], defaultdict(dict[int, None])
+    for element, _ in members:
+        for bus, its in zip(element.buses, element.nodes, strict=True):
+            nodes[bus] |= dict.fromkeys(node for node in its if 1 <= node <= 3)
+    near = first.buses[0]
+    return (((near, a), (far, b)) for a, b in zip(nodes[near], nodes[far], strict=False))

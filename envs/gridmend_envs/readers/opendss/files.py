@@ -11,7 +11,7 @@ from gridmend_envs.readers.text import MAX_BYTES, check_size, read_text
 
 
 class Files:
-    """The script's current folder, which a stored script lacks, and a count of all that was read."""
+    """A script's current folder, which a stored one lacks, and a count of all that was read."""
 
     def __init__(self, encoding: str | None, warn: Callable[[str], None]) -> None:
         self.folder: Path | None = None
@@ -39,7 +39,7 @@ class Files:
     def read(self, path: Path) -> str:
         if not path.is_file():
             raise InputError(f"{path} is not a file")
-        text = read_text(path, encoding=self._encoding, on_guess=self._warn)
+        text = read_text(path, encoding=self._encoding, on_guess=self._warn, allows_nul=True)
         self._bytes += len(text) + 1000
         check_size(path, self._bytes, 2 * MAX_BYTES)
         return text

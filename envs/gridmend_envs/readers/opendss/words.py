@@ -12,7 +12,7 @@ from gridmend_envs.grid.three_phase.opendss import Context, failure, new_context
 _CLOSERS = dict(zip("\"'([{", "\"')]}", strict=True))
 _QUOTED = "|".join(f"\\{a}[^\\{b}]*\\{b}?" for a, b in _CLOSERS.items())
 _TOKEN = re.compile(rf"(?P<comment>!|//)|(?P<token>{_QUOTED}|(?:(?!//)[^\s,=!])+)\s*(?P<sign>=)?")
-_CONTROL = re.compile(r"[\x00-\x1f\x7f\x85\u2028\u2029]")
+_CONTROL = re.compile(r"[\x01-\x1f\x7f\x85\u2028\u2029]")
 
 
 class Word(NamedTuple):
@@ -32,7 +32,7 @@ def commands(text: str) -> Iterator[tuple[int, list[Word]]]:
         is_comment |= line.lstrip().startswith("/*")
         if is_comment:
             is_comment = "*/" not in line
-        elif words := _words(_CONTROL.sub(" ", line)):
+        elif words := _words(_CONTROL.sub(" ", line).rstrip("\0 ")):
             yield number, words
 
 

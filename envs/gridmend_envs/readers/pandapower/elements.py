@@ -7,11 +7,11 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from gridmend_envs.grid.feeder import Bus, Line, TwoPort
+from gridmend_envs.grid.feeder import Bus, Line, TwoPort, Unit
 from gridmend_envs.readers.draft import Draft
 from gridmend_envs.readers.figures import tidy, two_port, with_two_port
 from gridmend_envs.readers.pandapower.tables import Tables
-from gridmend_envs.readers.pandapower.transformer import transformer_in_full
+from gridmend_envs.readers.pandapower.transformer import phase_shift_deg, transformer_in_full
 
 INJECTING = {"sgen": 1, "gen": 1, "storage": -1}
 """With the sign of what each gives to the grid."""
@@ -36,10 +36,19 @@ NOT_MODELLED = (
         "loads with a constant-impedance or constant-current share",
         "read as constant power",
     ),
-    ("trafo", ["tap_dependency_table"], "transformers with a tap table", "read by their tap steps"),
-    ("shunt", ["step_dependency_table"], "shunts with a step table", "read by their steps"),
     ("switch", ["in_ka"], "switches with a rating", "that rating left out"),
 )
+TABULATED = (
+    ("trafo", "tap_dependency_table", "tap table"),
+    ("trafo", "tap_dependent_impedance", "tap table"),
+    ("shunt", "step_dependency_table", "step table"),
+)
+UNFOLLOWED_OPTIONS = {
+    **dict.fromkeys(("tdpf", "distributed_slack", "neglect_open_switch_branches"), False),
+    **{"trafo_loading": "current", "ac": True},
+}
+"""With the one value of each that our flow has."""
+
 UNSUPPORTED = ("trafo3w", "impedance", "tcsc")
 TABLES = (
     "bus",
@@ -55,8 +64,8 @@ TABLES = (
     *UNSUPPORTED,
 )
 NO_LIMIT_KA = 100
-SWITCH_R_OVER_X = 2
-"""What pandapower's flow assumes of a switch, unless the net's options say otherwise."""
+SWITCH_R_OVER_X, OHMS_PER_KELVIN = 2, 4e-3
+"""What pandapower's flow assumes of a switch and of a warm line, unless the net says otherwise."""
 
 
 class Net(Tables):
@@ -64,7 +73,7 @@ class Net(Tables):
         self, tables: Mapping[str, Any], net: Mapping[str, Any], name: str, source: str
     ) -> None:
         super().__init__(tables, name, source)
-        options = net.get("user_pf_options") or {}
+        self._options = options = net.get("user_pf_options") or {}
         self._switch_angle = math.atan2(1, options.get("switch_rx_ratio", SWITCH_R_OVER_X))
         self._hertz = float(net.get("f_hz") or 50)
         self._closed_ends = {
@@ -88,6 +97,7 @@ class Net(Tables):
         if is_simbench and not any(row["et"] == "b" for row in self.rows("switch").values()):
             self._draft.loops_are_open = "SimBench's no_sw grids lose their open bus switches"
         self._draft.raise_mistakes()
+        self._find_the_unfollowed()
         for kind, what in LEFT_OUT.items():
             self._draft.note(len(self.in_service(kind)), what, "left out")
         regulating = len(self.in_service("gen")) - len(self._slack)
@@ -99,6 +109,17 @@ class Net(Tables):
         self._draft.note(len(self._off), "buses out of service", "left out, with all on them")
         self._draft.note_approximations(len(self.rows("trafo")))
         return self._draft
+
+    def _find_the_unfollowed(self) -> None:
+        mismatches = self._draft.mismatches
+        for kind, column, what in TABULATED:
+            for i in (i for i in self.in_service(kind) if self.number(kind, i, column, 0)):
+                mismatches.append(f"{kind} {i} has a {what} ({column}), which is not modelled")
+        for name, ours in UNFOLLOWED_OPTIONS.items():
+            if (value := self._options.get(name, ours)) != ours:
+                mismatches.append(
+                    f"user_pf_options has {name}={value!r:.40}, which is not followed"
+                )
 
     def _add_buses(self) -> None:
         load, made, shunt = (dict.fromkeys(self.rows("bus"), 0j) for _ in range(3))
@@ -120,6 +141,8 @@ class Net(Tables):
         sources = [("ext_grid", i) for i in self.in_service("ext_grid")]
         sources += [("gen", i) for i in self._slack]
         set_pu = {self.bus(*at, "bus"): self.number(*at, "vm_pu", 0) for at in sources}
+        for at in sources:
+            self._draft.angles_deg["bus", self.bus(*at, "bus")] = self.number(*at, "va_degree", 0)
         for i in self.in_service("bus"):
             p_kw, q_kvar = tidy(load[i].real), tidy(load[i].imag)
             kv = self.number("bus", i, "vn_kv")
@@ -159,6 +182,10 @@ class Net(Tables):
             parallel = self.number("line", i, "parallel", 1) or 1
             km = self.number("line", i, "length_km") / parallel
             r_ohm, x_ohm = (self.number("line", i, f"{c}_ohm_per_km") * km for c in "rx")
+            if self._options.get("consider_line_temperature"):
+                usual = 0 if "alpha" in self.rows("line")[i] else OHMS_PER_KELVIN
+                kelvin = self.number("line", i, "temperature_degree_celsius") - 20
+                r_ohm *= 1 + self.number("line", i, "alpha", usual) * kelvin
             ka = self.number("line", i, "max_i_ka", 0) * self.number("line", i, "df", 1)
             kva = 1000 * math.sqrt(3) * self.number("bus", ends[0], "vn_kv") * ka * parallel
             limit = kva if 0 < ka < NO_LIMIT_KA else None
@@ -180,8 +207,19 @@ class Net(Tables):
             ohms = self.number("bus", ends[0], "vn_kv") ** 2 / mva
             x = math.sqrt(z**2 - r**2)
             limit_kva = 1000 * mva * self.number("trafo", i, "df", 1)
-            full = transformer_in_full(self, i, ends, complex(r, x) * ohms)
-            self._add("trafo", i, ends, r * ohms, x * ohms, i in opened, limit_kva, full)
+            full = transformer_in_full(
+                self, i, ends, complex(r, x) * ohms, self._options.get("trafo_model") == "pi"
+            )
+            if self._options.get("calculate_voltage_angles", True):
+                self._draft.angles_deg["line", f"trafo{i}"] = phase_shift_deg(self, i)
+            buses_kv = [self.number("bus", end, "vn_kv") for end in ends]
+            # Its rated currents are those at its own rated voltages.
+            high, low = (
+                tidy(limit_kva * kv / (self.number("trafo", i, f"vn_{side}_kv", 0) or kv or 1))
+                for side, kv in zip(("hv", "lv"), buses_kv, strict=True)
+            )
+            units = () if high == low == tidy(limit_kva) else (Unit(high, low, full),)
+            self._add("trafo", i, ends, r * ohms, x * ohms, i in opened, limit_kva, full, units)
 
     def _add_bus_switches(self) -> None:
         for i, row in self.rows("switch").items():
@@ -200,6 +238,7 @@ class Net(Tables):
         tie: bool,
         limit_kva: float | None,
         full: TwoPort | None = None,
+        units: tuple[Unit, ...] = (),
     ) -> None:
         if self._off.isdisjoint(ends):
             is_line = kind == "line"
@@ -217,6 +256,7 @@ class Net(Tables):
                 limit,
                 is_line,
                 switch=is_switch,
+                units=units,
             )
             if full:
                 is_closed = [self._closed_ends.get((kind[0], index, end), True) for end in ends]

@@ -6,19 +6,23 @@ classes a file names.
 
 import json
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from gridmend_envs.errors import InputError
 from gridmend_envs.readers.draft import Draft
 from gridmend_envs.readers.pandapower.elements import TABLES, Net
+from gridmend_envs.readers.pandapower.self_check import find_mismatch, net_from
 
 
 def read_net(net: Mapping[str, Any]) -> Draft:
     if not hasattr(net.get("bus"), "to_dict"):
         raise InputError("the feeder is a mapping, but not a pandapower net: it has no bus table")
     tables = {name: net[name].to_dict("split") for name in TABLES if name in net}
-    return Net(tables, net, str(net.get("name") or "pandapower"), "pandapower net").draft()
+    draft = Net(tables, net, str(net.get("name") or "pandapower"), "pandapower net").draft()
+    draft.self_check = partial(find_mismatch, lambda: net, draft.warn)
+    return draft
 
 
 def read_document(document: Any, path: Path) -> Draft:
@@ -30,7 +34,9 @@ def read_document(document: Any, path: Path) -> Draft:
     try:
         net = _unwrapped(document)
         tables = {name: _split(_unwrapped(net[name])) for name in TABLES if name in net}
-        return Net(tables, net, path.stem, str(path)).draft()
+        draft = Net(tables, net, path.stem, str(path)).draft()
+        draft.self_check = partial(find_mismatch, partial(net_from, tables, net), draft.warn)
+        return draft
     except InputError:
         raise
     except (
@@ -54,5 +60,5 @@ def _split(table: dict[str, Any]) -> dict[str, Any]:
     if "data" in table and "columns" in table:
         return table
     index = sorted({key for column in table.values() for key in column}, key=int)
-    data = ([column.get(key) for column in table.values()] for key in index)
-    return {"columns": list(table), "index": index, "data": data}
+    data = [[column.get(key) for column in table.values()] for key in index]
+    return {"columns": list(table), "index": [*map(int, index)], "data": data}
