@@ -12,6 +12,10 @@ class NewerFormat(InputError):
     """A file from a later GridMend. It is not damaged, so nothing may replace it."""
 
 
+class OvervoltageError(InputError):
+    """A scenario whose first state is over the voltage limit, before any agent has acted."""
+
+
 class SolveError(RuntimeError):
     """A solve that could not prove its answer optimal, usually within the time limit."""
 

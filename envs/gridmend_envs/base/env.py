@@ -51,7 +51,7 @@ class GridEnv(gymnasium.Env[Observation, Any], ABC):
         self._event_reward = reward == "event"
         self.fixed_info = bool(fixed_info)
         self._state: State | None = None
-        self._step, self._reset_kw = 0, 0.0
+        self._step, self._reset_kw, self._has_warned = 0, 0.0, False
         self.render_mode = render_mode
         self.observation_space = self._observe.space
         self.action_space = problem.actions.space()
@@ -76,7 +76,9 @@ class GridEnv(gymnasium.Env[Observation, Any], ABC):
     ) -> tuple[Observation, Info]:
         super().reset(seed=seed)
         named, given = self._problem.checked_options(options) if options else (None, {})
-        state = self._state = self._problem.drawn(named, self._draw_faults, given, self.np_random)
+        on_redraw = self._warn_of_redraw if named is None else lambda state: None
+        draw = named, self._draw_faults, given, self.np_random, on_redraw
+        state = self._state = self._problem.drawn(*draw)
         self._step, self._reset_kw = 0, state.weighted_kw
         info = self._problem.info(state, None, False)
         if self.fixed_info:
@@ -141,6 +143,12 @@ class GridEnv(gymnasium.Env[Observation, Any], ABC):
         if self._state is None:
             raise ResetNeeded("call reset() first")
         return self._state
+
+    def _warn_of_redraw(self, first: State) -> None:
+        if not self._has_warned and self._problem.is_overvoltage(first):
+            self._has_warned = True
+            left_out = "Scenarios that start over voltage are left out, as in sweeps"
+            warnings.warn(f"{self._problem.refusal(first)}. {left_out}", stacklevel=1)
 
     def _draw_faults(self) -> Faults:
         return self._draws.one(self.np_random)

@@ -190,6 +190,7 @@ class Problem(ABC):
         draw_faults: Callable[[], Faults],
         given: Given,
         rng: np.random.Generator,
+        on_redraw: Callable[[State], None] = lambda state: None,
     ) -> State:
         """The first state of a scenario that is drawn again for as long as it breaks a limit."""
         count = self.uniforms_needed(named, given)
@@ -198,6 +199,7 @@ class Problem(ABC):
             state = self.first_state(faults, given, rng.random(count) if count else _NO_NUMBERS)
             if self.holds(state):
                 return state
+            on_redraw(state)
         raise self.refusal(state)
 
     def first_state(self, faults: Faults, given: Given, uniforms: Floats) -> State:
@@ -206,6 +208,16 @@ class Problem(ABC):
 
     def holds(self, first: State) -> bool:
         return True
+
+    def is_overvoltage(self, first: State) -> bool:
+        return False
+
+    def startable(self, scenarios: Iterable[Scenario], left_out: set[Faults]) -> list[Scenario]:
+        """Return the scenarios less those whose fault set leaves the grid over voltage.
+
+        `left_out` holds the fault sets that are known to, and gains those that are found.
+        """
+        return list(scenarios)
 
     def refusal(self, first: State) -> InputError:
         return InputError("the first state breaks a limit")

@@ -184,6 +184,8 @@ class GridVectorEnv(gymnasium.vector.VectorEnv):
             names[rows] = objects(listed, rows, self.num_envs)[rows]
             if not len(rows := rows[~holds]):
                 return names
+            if named is None:
+                self._env._warn_of_redraw(self._batch.state(rows[0]))  # noqa: SLF001
         raise self._problem.refusal(self._batch.state(rows[0]))
 
     def _seeds(self, seed: Any) -> Sequence[int | None]:

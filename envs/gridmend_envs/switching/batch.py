@@ -57,7 +57,7 @@ class SwitchingBatch(Batch):
             self._begin(rows, faults, fixed, uniforms)
         else:  # taps and generators leave the most load to be found by trial
             draws = zip(unpadded(faults), uniforms, strict=True)
-            most_load = self._simulator.most_load
+            most_load = self._problem.loadability
             self.start(rows, [drawn_scenario(f, fixed, most_load, numbers) for f, numbers in draws])
         return ~self.denied[rows]
 

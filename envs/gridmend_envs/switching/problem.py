@@ -1,7 +1,8 @@
 """The switching problem."""
 
 import itertools
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from numbers import Integral
@@ -19,8 +20,8 @@ from gridmend_envs.base.plan import Plan, Planner
 from gridmend_envs.base.problem import ONE_WATT_MW, Episode, Given, Info, Problem, Report
 from gridmend_envs.base.splits import Split
 from gridmend_envs.base.view import Tally
-from gridmend_envs.errors import InputError, suggest
-from gridmend_envs.grid.ac_flow import HOLDS
+from gridmend_envs.errors import InputError, OvervoltageError, suggest
+from gridmend_envs.grid.ac_flow import HOLDS, TOO_HIGH
 from gridmend_envs.grid.feeder import RULES_VERSION, TIME_LIMIT_S, Faults, Feeder, Limits
 from gridmend_envs.grid.network import Bools, Floats
 from gridmend_envs.readers import is_large_built_in
@@ -44,6 +45,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 STEPS, LARGE_FEEDER_STEPS, MOST_STEPS = 8, 12, 200
+STARTS_KEPT = 1000
+"""Drawing loads takes several flows, and a scenario is often checked before it is played."""
 
 
 class SwitchingProblem(Problem):
@@ -84,6 +87,7 @@ class SwitchingProblem(Problem):
             raise InputError(f"steps must be a whole number from 1 to {MOST_STEPS}, not {steps!r}")
         self.simulator = Simulator(feeder, self.limits, int(steps))
         self.actions = self.simulator.actions
+        self._starts: dict[Drawn, State] = {}
         self.fixed = checked_parts(fixed, feeder)
         self.options = {"steps": int(steps)} if steps != usual_steps else {}
         for name, numbers in self.fixed.items():
@@ -141,19 +145,49 @@ class SwitchingProblem(Problem):
 
     def first_state(self, faults: Faults, given: Given, uniforms: Floats) -> State:
         fixed = self.fixed | dict(given)
-        scenario = drawn_scenario(faults, fixed, self.simulator.most_load, uniforms)
+        scenario = drawn_scenario(faults, fixed, self.loadability, uniforms)
         return self.simulator.reset(scenario)
+
+    def loadability(self, shape: Floats) -> float:
+        """Return the largest multiple of these loads that the intact feeder carries.
+
+        It is 0 only if the feeder's own loads would do in their place.
+        """
+        multiple = self.simulator.most_load(shape)
+        if not multiple and (needed := needed_range(self.simulator)):
+            raise InputError(f"no multiple of a scenario's drawn loads keeps the limits; {needed}")
+        return multiple
 
     def holds(self, first: State) -> bool:
         return first.flow.verdict == HOLDS
 
+    def is_overvoltage(self, first: State) -> bool:
+        return first.flow.verdict == TOO_HIGH
+
     def refusal(self, first: State) -> InputError:
-        return InputError(
-            f"feeder {self.feeder.name}, faults {self.feeder.line_names(first.faults)}: the "
-            f"first state breaks a limit: {breach_text(self.simulator, first.flow)}; lower "
-            "load_scale, or widen the limits"
-            + (f"; {needed}" if (needed := needed_range(self.simulator)) else "")
+        is_high, flow = self.is_overvoltage(first), first.flow
+        v_max = math.ceil(100 * flow.level) / 100
+        advice = (
+            f"raise v_max, as in --v-max {v_max}"
+            if is_high
+            else "lower load_scale, or widen the limits"
         )
+        return (OvervoltageError if is_high else InputError)(
+            f"feeder {self.feeder.name}, faults {self.feeder.line_names(first.faults)}: the "
+            f"first state breaks a limit: {breach_text(self.simulator, flow)}; "
+            f"{needed_range(self.simulator) or advice}"
+        )
+
+    def startable(self, scenarios: Iterable[Any], left_out: set[Faults]) -> list[Any]:
+        candidates = list(scenarios)
+        if not self.feeder.script and self.simulator.network.monotone:
+            return candidates
+        for scenario in (each for each in candidates if each.faults not in left_out):
+            try:
+                self.reset(scenario)
+            except OvervoltageError:
+                left_out.add(scenario.faults)
+        return [scenario for scenario in candidates if scenario.faults not in left_out]
 
     def reset(self, scenario: Any) -> State:
         if isinstance(scenario, Drawn):
@@ -163,7 +197,12 @@ class SwitchingProblem(Problem):
         return state
 
     def _drawn_start(self, scenario: Drawn) -> State:
-        return self.drawn(None, lambda: scenario.faults, {}, scenario.generator())  # type: ignore[no-any-return]
+        if scenario not in self._starts:
+            if len(self._starts) == STARTS_KEPT:
+                del self._starts[next(iter(self._starts))]
+            generator = scenario.generator()
+            self._starts[scenario] = self.drawn(None, lambda: scenario.faults, {}, generator)
+        return self._starts[scenario]
 
     def in_full(self, scenario: Any) -> Scenario:
         is_drawn = isinstance(scenario, Drawn)

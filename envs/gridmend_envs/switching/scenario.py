@@ -108,5 +108,9 @@ def drawn_scenario(
     drawn = dict(zip(BUS_OPTIONS, np.empty((3, len(uniforms) // 3)), strict=True))
     draw_buses(uniforms, *drawn.values())
     if "load_scale" not in fixed:
-        scale_loads(uniforms, most_load(drawn["load_scale"]), drawn["load_scale"])
+        shape = drawn["load_scale"]
+        if not (multiple := most_load(shape)):  # no multiple of this shape keeps the limits
+            shape[:] = 1
+            multiple = most_load(shape)
+        scale_loads(uniforms, multiple, shape)
     return Scenario(faults, **drawn | dict(fixed))

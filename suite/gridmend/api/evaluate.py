@@ -98,6 +98,7 @@ def evaluate(
             sweep="external",
             run=run,
             seen=seen,
+            left_out=exam.left_out,
             metrics=metrics,
             curve=[],
             effort=effort.model_copy(update=exam.decision_costs(agent, tally)),
@@ -115,6 +116,7 @@ def evaluate(
 def _with_cached_plans(problem: Problem, task: Task, scenarios: Sequence[Scenario]) -> Yardstick:
     cache, planner = PlanCache(warn), problem.planner("expert")
     known = cache.get(rules_key(task, planner), scenarios)
-    new = {one: problem.plan(one, planner) for one in scenarios if one not in known}
+    missing = problem.startable((one for one in scenarios if one not in known), set())
+    new = {one: problem.plan(one, planner) for one in missing}
     cache.put(rules_key(task, planner), new)
     return Yardstick(problem, {planner: known | new})

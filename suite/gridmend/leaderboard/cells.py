@@ -22,7 +22,7 @@ CSV_MEANS = (
     "ratio ratio_low ratio_high success_rate value ac_share var_frequency deviation_kvar "
     "confident_episode env_steps expert_queries train_s"
 )
-CSV_SEARCH = ("trials_per_decision", "decision_ms", "proven_share", "beats_expert")
+CSV_SEARCH = ("trials_per_decision", "decision_ms", "proven_share", "beats_expert", "left_out")
 
 
 class Cell(NamedTuple):
@@ -46,6 +46,8 @@ def caption(table: Table) -> str:
         return "No run has finished."
     parts = [f"{row.scenarios:,} {'seen' if table.seen else 'held-out'} scenarios"]
     parts += [f"{row.no_gain:,} with nothing to restore"] * bool(row.no_gain)
+    sets = f"{row.left_out:,} fault set{'s' * (row.left_out > 1)}"
+    parts += [f"{sets} left out, for starting over voltage"] * bool(row.left_out)
     parts += [table.task.problem_class.seen_meaning] * table.seen
     if row.proven_share is not None:
         parts.append(f"{row.proven_share:.1%} of the expert's plans are proven optimal")

@@ -67,6 +67,7 @@ class Row:
     beats_expert: float | None
     scenarios: int
     no_gain: int
+    left_out: int
     curve: list[Point]
     warnings: list[str]
     estimate: Estimate | None
@@ -115,6 +116,7 @@ def build_row(entries: Sequence[Entry], missing: Sequence[Run]) -> Row:
         beats_expert=_mean_of(metrics, "beats_expert"),
         scenarios=metrics[0].scenarios if metrics else 0,
         no_gain=metrics[0].no_gain if metrics else 0,
+        left_out=max((summary.left_out for summary in summaries), default=0),
         curve=_mean_curve(summaries),
         warnings=sorted({warning for summary in summaries for warning in summary.warnings}),
         **_on_scenarios(entries),

@@ -83,7 +83,7 @@ def plans_needed(job: Job) -> dict[Planner, set[Scenario]]:
         if learns(cls) and (
             planner := cls.demonstrator(cls.Settings.model_validate(stage.settings))
         ):
-            draw = scenarios.training(run.seed)
+            draw = scenarios.training(run.seed, is_checked=False)
             shown = {draw(None) for _ in range(stage.episodes)}
             needed.setdefault(problem.planner(planner), set()).update(shown)
     return needed
@@ -131,6 +131,7 @@ def execute(job: Job) -> Outcome:
         sweep=job.sweep,
         run=run,
         seen=scenarios.seen,
+        left_out=exam.left_out,
         metrics=results.metrics(run.task),
         curve=curve.points,
         effort=Effort(

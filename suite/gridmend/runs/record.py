@@ -10,7 +10,7 @@ from gridmend.tasks.results import Metrics, Results
 from gridmend.tasks.task import Task, digest
 from gridmend_agents.stored import ADDED, Frozen
 
-RECORD_VERSION = 2
+RECORD_VERSION = 3
 CONFIDENT = 0.8
 
 
@@ -85,6 +85,7 @@ class Summary(Frozen):
     sweep: str
     run: Run
     seen: bool
+    left_out: Annotated[int, ADDED] = 0  # test fault sets whose first state is over voltage
     metrics: Metrics
     curve: list[Point]
     effort: Effort

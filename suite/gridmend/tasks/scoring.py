@@ -13,6 +13,7 @@ from gridmend_agents.rules.experts import Expert
 from gridmend_envs.base.actions import Action
 from gridmend_envs.base.problem import Episode, Scenario, State
 from gridmend_envs.base.view import Tally
+from gridmend_envs.grid.feeder import Faults
 
 MOST_TIMED, TIMING_S = 100, 0.5
 
@@ -54,6 +55,11 @@ class Exam:
 
     def __init__(self, yardstick: Yardstick, scenarios: Sequence[Scenario]) -> None:
         self._yardstick, problem = yardstick, yardstick.problem
+        left_out = set[Faults]()
+        scenarios = (
+            problem.startable(scenarios, left_out) or scenarios
+        )  # if none is, reset says why
+        self.left_out = len(left_out)
         self._starts = [problem.reset(scenario) for scenario in scenarios]
         self._faults = [problem.feeder.line_names(start.faults) for start in self._starts]
         plans = [yardstick.plan(scenario) for scenario in scenarios]

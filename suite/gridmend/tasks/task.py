@@ -11,11 +11,11 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, model_validator
 
 from gridmend_agents.stored import ADDED, Frozen
-from gridmend_envs.base.problem import Problem, Scenario
+from gridmend_envs.base.problem import MOST_DRAWS, Problem, Scenario
 from gridmend_envs.base.splits import SIZES, FaultSets, Split
 from gridmend_envs.catalogue import PROBLEMS
 from gridmend_envs.errors import InputError
-from gridmend_envs.grid.feeder import RULES_VERSION, TIME_LIMIT_S, Feeder, Limits
+from gridmend_envs.grid.feeder import RULES_VERSION, TIME_LIMIT_S, Faults, Feeder, Limits
 from gridmend_envs.grid.names import Label, unpadded
 
 Protocol = Literal["held-out", "paper"]
@@ -154,13 +154,21 @@ class Scenarios:
     def validation(self) -> list[Scenario]:
         return self._frozen("validation", SIZES["validation"])
 
-    def training(self, seed: int) -> Callable[[int | None], Scenario]:
-        """A function that draws the next training scenario, of the task's k or of another."""
-        rng, count = random.Random(f"train {seed}"), itertools.count()
+    def training(self, seed: int, is_checked: bool = True) -> Callable[[int | None], Scenario]:
+        """A function that draws the next training scenario, of the task's k or of another.
+
+        If `is_checked`, it passes over those that start over voltage, which can take flows.
+        """
+        rng, count, left_out = random.Random(f"train {seed}"), itertools.count(), set[Faults]()
 
         def draw(k: int | None) -> Scenario:
-            faults = self._sets.drawn(min(k or self._task.k, len(self._sets.pool)), "train", rng)
-            return self._problem.scenario(faults, f"train {seed} {next(count)}")
+            for _ in range(MOST_DRAWS):
+                size = min(k or self._task.k, len(self._sets.pool))
+                faults = self._sets.drawn(size, "train", rng)
+                scenario = self._problem.scenario(faults, f"train {seed} {next(count)}")
+                if not is_checked or self._problem.startable([scenario], left_out):
+                    break
+            return scenario
 
         return draw
 
