@@ -36,6 +36,10 @@ def bus_positions(feeder: Feeder, net: Network) -> Floats:
     given = np.array([[bus.x, bus.y] for bus in feeder.buses], float)
     intact = np.array([not line.tie for line in feeder.lines])
     order, parent, _, _ = grow_forest(net, intact)
+    while len(order) < len(given):  # buses between open ties hang from one of them
+        is_live = np.isin(net.ends, order)
+        intact[np.argmax(is_live[:, 0] != is_live[:, 1])] = True
+        order, parent, _, _ = grow_forest(net, intact)
     is_placed = np.isfinite(given).all(axis=1)
     if is_placed.mean() > 0.5 and np.ptp(given[is_placed], axis=0).any():
         # A bus without coordinates lies on a neighbour.

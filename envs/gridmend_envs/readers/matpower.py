@@ -112,7 +112,7 @@ def _convert(
         )
         draft.angles_deg["line", i + 1] = float(row[SHIFT])
         ratio, half_kva = abs(row[TAP]) or 1.0, -500j * row[BR_B] * base_mva
-        full = two_port(complex(r_ohm, x_ohm), ratio, half_kva / ratio**2, half_kva)
+        full = two_port(complex(r_ohm, x_ohm), ratio, half_kva / ratio / ratio, half_kva)
         draft.lines.append((place("branch", i), with_two_port(line, full)))
 
     regulated = sum(bool(running[bus]) for bus in buses[buses[:, BUS_TYPE] == REGULATED, BUS_I])

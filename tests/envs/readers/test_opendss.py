@@ -64,10 +64,11 @@ def test_reading_runs_nothing_and_writes_nothing(master, tmp_path, monkeypatch):
     )
     before = sorted(tmp_path.rglob("*"))
     feeder = load_feeder(master)
-    gym.make("GridMend/Switch-v0", feeder=feeder).reset(seed=0)
+    with pytest.warns(UserWarning, match="mode=yearly is not followed"):
+        gym.make("GridMend/Switch-v0", feeder=feeder).reset(seed=0)
     assert (sorted(tmp_path.rglob("*")), Path.cwd()) == (before, tmp_path)
     assert (feeder.buses, feeder.lines) == (plain.buses, plain.lines)
-    assert all(word in feeder.notes[-1] for word in ("doscmd", "export", "save", "set mode"))
+    assert all(word in str(feeder.notes) for word in ("doscmd", "export", "save"))
 
 
 def test_scripts_as_windows_users_write_them(master):

@@ -121,7 +121,13 @@ def test_a_single_phase_tie_serves_only_the_loads_on_its_phase():
 )
 def test_no_result_depends_on_the_states_before_it(tmp_path, more):
     env, seen = (
-        township(more, "set maxcontroliter=100", folder=tmp_path, v_min=0.85, v_max=1.15),
+        township(
+            more,
+            "set maxcontroliter=100 maxiterations=300",
+            folder=tmp_path,
+            v_min=0.85,
+            v_max=1.15,
+        ),
         {},
     )
     plans = [(["mill"], "HarbourTie"), (["market"], "HarbourTie"), ([], "ClinicSwitch")]

@@ -31,3 +31,26 @@ def test_a_sweeps_runs_outlive_the_scripts(tmp_path):
     for record in found:
         policy = api.load_policy(tmp_path / "out/runs" / record.run.slug)
         assert api.evaluate(policy).ratio == record.metrics.ratio > 0
+
+
+def test_a_sweep_leaves_out_an_overvoltage_and_records_an_accepted_mismatch(tmp_path):
+    scripts = ROOT / "tests/inputs/opendss"
+    keys = {"problem": "switching", "steps": 2, "test_size": 9, "episodes": 9, "evaluations": 1}
+    unfit = {"path": str(scripts / "missing-voltage-base.dss"), "accept_mismatch": True}
+    path = sweep_file(
+        tmp_path,
+        agents=["bc", "greedy"],
+        feeders=str(scripts / "overvoltage-after-fault.dss"),
+        settings={"bc": {"updates": 5}},
+        also=[{"agents": "greedy", "feeders": [unfit], "v_min": 0.01, "load_scale": 1}],
+        **keys,
+    )
+    shown = gridmend("sweep", path, "--out", tmp_path / "out", "--jobs", 1).out
+    assert "; 1 fault set left out, for starting over voltage" in shown
+    for record in records(tmp_path / "out").values():
+        if record.run.task.feeder == "missing-voltage-base":
+            assert "fails the self-check: bus Shop" in record.warnings[0]
+            policy = api.load_policy(tmp_path / "out/runs" / record.run.slug)
+            assert api.evaluate(policy).ratio == record.metrics.ratio
+        else:
+            assert (record.left_out, ["Tail"] in record.test.faults) == (1, False)

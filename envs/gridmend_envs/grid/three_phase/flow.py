@@ -1,5 +1,6 @@
 """A three-phase feeder's flow, by OpenDSS. No flow depends on those before it."""
 
+import weakref
 from functools import lru_cache
 from itertools import repeat
 from typing import NamedTuple
@@ -44,6 +45,7 @@ class Circuit:
         self._feeder, net = feeder, build_network(feeder, Limits())
         self._at = {str(bus.name).lower(): i for i, bus in enumerate(feeder.buses)}
         self._dss = dss = opendss.new_context()
+        weakref.finalize(self, opendss.release, dss).atexit = False
         self._script = [feeder.script or ""]
         try:
             opendss.run(dss, self._script)
@@ -61,10 +63,6 @@ class Circuit:
                 f"feeder {feeder.name}: its script does not fit its buses and lines: {error!s:.300}"
             ) from None
         self._has_three_wire = bool(self.is_three_wire.any())
-
-    def __del__(self) -> None:
-        if hasattr(self, "_dss"):
-            opendss.release(self._dss)
 
     def solve(
         self, closed: Bools, scale: Floats, sources: Ints, generates: bool = True
@@ -141,7 +139,7 @@ class Circuit:
             is_added = line.tie and names[0] not in by_name
             members = [self._added(line, ends, found)] if is_added else [by_name[n] for n in names]
             self._members.append(members)
-            opened = [[[], []] if is_added else self._stay_open(e, ends[1]) for e in members]
+            opened = [self._stay_open(e, ends[1]) for e in members if not is_added] or [[[], []]]
             each = list(zip(members, opened, strict=True))
             for near, far in (ends, ends[::-1]):
                 tables = [opendss.passed_phases(self._dss, *one, near, far) for one in each]

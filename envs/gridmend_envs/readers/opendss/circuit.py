@@ -281,7 +281,7 @@ def _key(element: Element, far: str) -> str:
 
 def _joined_nodes(members: list[tuple[Element, str]]) -> Iterator[tuple[Hashable, Hashable]]:
     """Pair the phases at the two ends of a line, in order, and each node once."""
-    (first, far), nodes = members[0], defaultdict(dict[int, None])
+    (first, far), nodes = members[0], defaultdict[str, dict[int, None]](dict)
     for element, _ in members:
         for bus, its in zip(element.buses, element.nodes, strict=True):
             nodes[bus] |= dict.fromkeys(node for node in its if 1 <= node <= 3)

@@ -67,7 +67,8 @@ def find_mismatch(
             if not (found := _difference(feeder, ours, as_written)):
                 return None
             if _leave_out_the_noted(net) and not _difference(feeder, ours, _solve(net, feeder)):
-                return warn(f"because of what is left out or approximated, {found}")
+                warn(f"because of what is left out or approximated, {found}")
+                return None
     except ModuleNotFoundError as error:
         raise Unchecked(f"it needs {error.name}, which is not installed") from None
     except Exception as error:  # pandapower's errors share no base class
