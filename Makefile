@@ -2,7 +2,7 @@ PYTHON ?= python3
 PIP = -m pip install --quiet --disable-pip-version-check
 GYMNASIUM_1 = 1.4.0
 
-.PHONY: leaderboard test lint test-gymnasium1 constraints
+.PHONY: leaderboard test lint test-gymnasium1 test-latest constraints
 
 leaderboard: .venv/.installed
 	.venv/bin/gridmend sweep quick
@@ -25,6 +25,14 @@ test-gymnasium1: .venv-gymnasium1/bin/python
 	$< $(PIP) --constraint .venv-gymnasium1/constraints.txt ".[opendss,test]"
 	$< -c "import importlib.util as u, gymnasium as g; assert g.__version__ > '1' and not u.find_spec('torch')"
 	$< -m pytest --numprocesses 2 tests/envs --ignore-glob '*_matpower.py' --ignore-glob '*_pandapower.py' --ignore-glob '*_torchrl.py'
+
+# What pip gives a user today: the built wheel, with the newest releases that it allows.
+test-latest:
+	rm -rf .venv-latest build
+	$(MAKE) .venv-latest/bin/python
+	.venv-latest/bin/python -m pip wheel --quiet --disable-pip-version-check --no-deps --wheel-dir .venv-latest/wheel .
+	.venv-latest/bin/python $(PIP) "$$(ls .venv-latest/wheel/*.whl)[baselines,opendss,ray,test,dev]"
+	.venv-latest/bin/pytest --numprocesses 2 --dist worksteal
 
 # Pin what is installed now. A local suffix such as +cpu would not install elsewhere.
 constraints: .venv/.installed-dev

@@ -30,6 +30,28 @@ def wandb(*arguments, **options):
     )
 
 
+def offline_events(folder):
+    return map(json.loads, wandb("leet", "inspect", "--json", folder).stdout.splitlines())
+
+
+def summary_of(events):
+    updates = [event["summary"]["update"] for event in events if "summary" in event]
+    return {key: value for update in updates for key, value in update.items()}
+
+
+def test_every_run_of_a_sweep_reaches_wandb_offline(tmp_path):
+    keys = {"episodes": 20, "evaluations": 2, "test_size": 5, "wandb": "offline"}
+    also = [{"problem": "hybrid", "agents": "hbc"}, {"problem": "switching", "agents": "replan"}]
+    settings = {"bc": {"updates": 10}, "hbc": {"updates": 10}}
+    path = sweep_file(tmp_path, agents=["bc", "a2c"], also=also, settings=settings, **keys)
+    assert "logging stopped" not in gridmend("sweep", path, "--out", tmp_path, "--jobs", 1).err
+    stored = records(tmp_path)
+    assert len(stored) == 4
+    for key, record in stored.items():
+        (folder,) = tmp_path.glob(f"wandb/offline-run-*-{key}")
+        assert summary_of(offline_events(folder))["test/value"] == record.metrics.value
+
+
 def test_an_offline_run_holds_its_record(tmp_path):
     arguments = "train", "--agent=dqn", "--episodes=40", "--out", tmp_path
     assert (
@@ -38,12 +60,9 @@ def test_an_offline_run_holds_its_record(tmp_path):
     )
     gridmend(*arguments)
     (folder,), (record,) = tmp_path.glob("wandb/offline-run-*"), records(tmp_path).values()
-    events = [
-        json.loads(line) for line in wandb("leet", "inspect", "--json", folder).stdout.splitlines()
-    ]
+    events = list(offline_events(folder))
     config = next(event["run"]["config"]["update"] for event in events if "run" in event)
-    updates = [event["summary"]["update"] for event in events if "summary" in event]
-    summary = {key: value for update in updates for key, value in update.items()}
+    summary = summary_of(events)
     history = [event["history"]["item"] for event in events if "history" in event]
     figures = {key for row in history for key in row}
     assert {f"train/{n}" for n in ("loss", "exploration_rate", "steps_per_s")} <= figures
