@@ -5,7 +5,7 @@ from importlib import metadata
 import gymnasium
 
 from gridmend_envs.errors import InputError, SolveError
-from gridmend_envs.grid.feeder import RULES_VERSION, Feeder
+from gridmend_envs.grid.feeder import Feeder
 from gridmend_envs.pickup.wrappers import FlatHybridAction
 from gridmend_envs.readers import load_feeder
 from gridmend_envs.vector import make_vector
@@ -23,7 +23,7 @@ for _name, _class, _options in (
     ("Switch119", "switching.env:SwitchEnv", {"feeder": "zh119"}),
 ):
     gymnasium.register(
-        f"GridMend/{_name}-v{RULES_VERSION}",
+        f"GridMend/{_name}-v0",
         f"gridmend_envs.{_class}",
         kwargs=_options,
         # Programs rely on what `make_vec` gives for the paper's ids, and this would change it.

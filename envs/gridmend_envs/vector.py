@@ -8,7 +8,6 @@ import gymnasium
 from gymnasium.envs.registration import load_env_creator
 
 from gridmend_envs.errors import InputError, suggest
-from gridmend_envs.grid.feeder import RULES_VERSION
 
 
 def make_vector(
@@ -34,7 +33,7 @@ def make_vector(
 def _for_make_vec(name: str, max_episode_steps: int | None = None, **options: Any) -> Any:
     if max_episode_steps is not None:
         raise InputError("a batch takes no max_episode_steps; steps= sets an episode's length")
-    return make_vector(f"GridMend/{name}-v{RULES_VERSION}", **options)
+    return make_vector(f"GridMend/{name}-v0", **options)
 
 
 # One entry point for each id, since Gymnasium 0.29 passes neither the id nor its feeder.

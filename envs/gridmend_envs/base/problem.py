@@ -122,6 +122,14 @@ class Problem(ABC):
     def steps(self) -> int:
         return int(self.simulator.steps)
 
+    @property
+    def rules_version(self) -> int:
+        """The version of the rules on this feeder, which is part of every run's id.
+
+        A correction raises it only where it changes results, so that other runs stay done.
+        """
+        return 0
+
     @classmethod
     def feeder_digest(cls, feeder: Feeder) -> str:
         """A hash of all in the feeder that can change a result."""

@@ -13,9 +13,6 @@ import numpy as np
 from gridmend_envs.errors import InputError
 from gridmend_envs.grid.names import Label, Names, unpadded
 
-RULES_VERSION = 0
-"""The -vN of every environment id. Raise it with any change that alters a result."""
-
 TIME_LIMIT_S = 60.0
 
 Faults = tuple[int, ...]

@@ -14,7 +14,7 @@ from gridmend_envs.base.plan import Plan, Planner
 from gridmend_envs.base.problem import ONE_WATT_MW, Episode, Info, Problem, Report, Scenario
 from gridmend_envs.base.view import Tally
 from gridmend_envs.errors import InputError
-from gridmend_envs.grid.feeder import RULES_VERSION, TIME_LIMIT_S, Faults, Feeder, Limits
+from gridmend_envs.grid.feeder import TIME_LIMIT_S, Faults, Feeder, Limits
 from gridmend_envs.grid.network import Bools, Floats
 from gridmend_envs.pickup.batch import PickupBatch
 from gridmend_envs.pickup.expert import solve_expert
@@ -96,7 +96,7 @@ class PlainProblem(Problem):
 
     def make_env(self, observation: Sequence[str], reward: str) -> gymnasium.Env[Any, Any]:
         return gymnasium.make(
-            f"GridMend/{self._env_name}-v{RULES_VERSION}",
+            f"GridMend/{self._env_name}-v0",
             feeder=self.feeder,
             observation=observation,
             reward=reward,

@@ -39,6 +39,8 @@ class Flow(NamedTuple):
 class Engine(Protocol):
     """`scale` multiplies each bus's load, and `sources` are the substations in service."""
 
+    was_corrected: bool  # it solves this feeder otherwise than under version 0 of the rules
+
     def flow(self, closed: Bools, scale: Floats, sources: Ints) -> Flow: ...
 
     def most_load(self, closed: Bools, scale: Floats, sources: Ints) -> float:
@@ -46,6 +48,8 @@ class Engine(Protocol):
 
 
 class BalancedEngine:
+    was_corrected = False
+
     def __init__(self, feeder: Feeder, limits: Limits, ends: Ints) -> None:
         self.network, self._ends = build_ac_network(feeder, limits), ends
 
@@ -66,7 +70,8 @@ class OpenDssEngine:
     def __init__(self, feeder: Feeder, limits: Limits) -> None:
         self._feeder, self._limits = feeder, limits
         self._p_kw = np.array([bus.p_kw for bus in feeder.buses])
-        shared_circuit(feeder, limits.v_substation)  # to refuse a feeder at once
+        circuit = shared_circuit(feeder, limits.v_substation)  # refuses a feeder at once
+        self.was_corrected = circuit.was_corrected
 
     def flow(self, closed: Bools, scale: Floats, sources: Ints) -> Flow:
         with _ONE_AT_A_TIME:

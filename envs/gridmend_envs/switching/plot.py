@@ -23,7 +23,7 @@ def episode_figure(simulator: Simulator, episode: Episode, agent: str) -> Figure
     opened, closed = (listed(feeder.line_names(x)) for x in moved_switches(simulator, last))
     title = (
         f"{feeder.name}: faults {listed(feeder.line_names(last.faults))}; {agent} opens {opened}, "
-        f"closes {closed}, and serves {last.served_kw:,.0f} of {last.outage.load_kw.sum():,.0f} kW"
+        f"closes {closed}, and serves {last.served_kw:,.0f} of {last.outage.demand_kw.sum():,.0f} kW"
     )
     voltages = {"AC": simulator.voltages_pu(last)}
     return episode_panels(feeder, simulator.limits, [*map(_drawn, episode.states)], voltages, title)

@@ -22,7 +22,7 @@ from gridmend_envs.base.splits import Split
 from gridmend_envs.base.view import Tally
 from gridmend_envs.errors import InputError, OvervoltageError, suggest
 from gridmend_envs.grid.ac_flow import HOLDS, TOO_HIGH
-from gridmend_envs.grid.feeder import RULES_VERSION, TIME_LIMIT_S, Faults, Feeder, Limits
+from gridmend_envs.grid.feeder import TIME_LIMIT_S, Faults, Feeder, Limits
 from gridmend_envs.grid.network import Bools, Floats
 from gridmend_envs.readers import is_large_built_in
 from gridmend_envs.switching.batch import SwitchingBatch
@@ -104,6 +104,11 @@ class SwitchingProblem(Problem):
     @classmethod
     def usual_v_substation(cls, feeder: Feeder) -> float:
         return feeder.v_set_pu or Limits.v_substation
+
+    @property
+    def rules_version(self) -> int:
+        """1 where version 0 counted a negative load, or misread a part of an OpenDSS circuit."""
+        return int(self.simulator.p_kw.min() < 0 or self.simulator.engine.was_corrected)
 
     def warning(self) -> str | None:
         if self.feeder.script or not self.feeder.is_bare:
@@ -229,7 +234,7 @@ class SwitchingProblem(Problem):
 
     def make_env(self, observation: Sequence[str], reward: str) -> gymnasium.Env[Any, Any]:
         options = {"observation": observation, "reward": reward, "steps": self.steps}
-        env_id = f"GridMend/Switch-v{RULES_VERSION}"
+        env_id = "GridMend/Switch-v0"
         return gymnasium.make(env_id, feeder=self.feeder, **options, **vars(self.limits)).unwrapped  # type: ignore[arg-type]
 
     def reset_options(self, scenario: Any) -> dict[str, Any]:

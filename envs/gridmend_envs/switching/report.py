@@ -54,7 +54,7 @@ def dark_buses(simulator: Simulator, state: State) -> list[Any]:
 def headline(simulator: Simulator, state: State, step: int) -> str:
     return (
         f"{simulator.feeder.name}, step {step} of {simulator.steps}: "
-        f"{state.served_kw:,.1f} of {state.outage.load_kw.sum():,.1f} kW served"
+        f"{state.served_kw:,.1f} of {state.outage.demand_kw.sum():,.1f} kW served"
     )
 
 
@@ -102,7 +102,7 @@ def episode_report(simulator: Simulator, episode: Episode, plan: Plan | None) ->
     table = [["Step", "Operation", "Served, kW", "Critical, kW", "Lowest, pu", "At bus"]]
     for step, (order, state) in enumerate(zip(orders, states, strict=True)):
         fed = state.live if state.flow.fed is None else state.flow.fed
-        critical_kw = outage.load_kw @ (is_critical * fed)
+        critical_kw = outage.demand_kw @ (is_critical * fed)
         lowest = f"{simulator.min_voltage_pu(state):.4f}", str(feeder.buses[state.flow.place].name)
         figures = f"{state.served_kw:,.1f}", f"{critical_kw:,.1f}"
         table.append([str(step), order, *figures, *(lowest if state.live.any() else "––")])
@@ -120,8 +120,8 @@ def episode_report(simulator: Simulator, episode: Episode, plan: Plan | None) ->
         *denials,
         *[f"Locked open round the faults: {listed(feeder.line_names(isolating))}"]
         * bool(isolating),
-        f"Served at the end: {table[-1][2]} of {outage.load_kw.sum():,.1f} kW, and {table[-1][3]} "
-        f"of {outage.load_kw @ is_critical:,.1f} kW of critical load (priority above 1)",
+        f"Served at the end: {table[-1][2]} of {outage.demand_kw.sum():,.1f} kW, and {table[-1][3]} "
+        f"of {outage.demand_kw @ is_critical:,.1f} kW of critical load (priority above 1)",
         f"Dark: {first_of(dark_buses(simulator, states[-1]), BUSES_SHOWN)}",
     ]
     if plan:

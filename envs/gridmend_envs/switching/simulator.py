@@ -29,6 +29,11 @@ class Outage(NamedTuple):
     priority: Floats
     cold: Bools  # for each bus: it was dark after reset
 
+    @property
+    def demand_kw(self) -> Floats:
+        """What each bus adds to the load served: its load, or 0 if that is negative."""
+        return self.load_kw.clip(0)
+
 
 class State(NamedTuple):
     """One moment of an episode. States share their arrays, so never write to them."""

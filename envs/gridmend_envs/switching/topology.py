@@ -39,8 +39,9 @@ def survey(
     served_kw = weighted_kw = 0.0
     for bus in range(len(island)):
         island[bus], live[bus] = found[bus], found[bus] == LIVE
-        served_kw += load_kw[bus] * live[bus]
-        weighted_kw += load_kw[bus] * priority[bus] * live[bus]
+        counted_kw = max(load_kw[bus], 0.0)  # a negative load is generation
+        served_kw += counted_kw * live[bus]
+        weighted_kw += counted_kw * priority[bus] * live[bus]
     return np.rint(served_kw * 1e6) / 1e6, np.rint(weighted_kw * 1e6) / 1e6
 
 

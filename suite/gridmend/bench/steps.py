@@ -9,7 +9,7 @@ import numpy as np
 
 from gridmend.bench import literal
 from gridmend.bench.measure import Figure, Results, Timing, distinct_scenarios, scaled, timed
-from gridmend_envs.grid.feeder import RULES_VERSION, Faults
+from gridmend_envs.grid.feeder import Faults
 from gridmend_envs.grid.network import Bools, Ints
 from gridmend_envs.pickup.simulator import Simulator
 from gridmend_envs.readers import load_feeder
@@ -33,7 +33,7 @@ POLICIES = {"random actions": _any_action, "allowed actions": _allowed_action}
 
 
 def env_id(name: str) -> str:
-    return f"GridMend/{name}-v{RULES_VERSION}"
+    return f"GridMend/{name}-v0"
 
 
 def make(name: str, **options: Any) -> gym.Env[Any, Any]:

@@ -25,7 +25,7 @@ def _installation() -> Callable[[], dict[str, str]]:
     def describe() -> dict[str, str]:
         import hashlib
         import platform
-        from importlib import import_module, metadata, util
+        from importlib import metadata, util
         from pathlib import Path
 
         found = {"Python": platform.python_version(), "Ray": metadata.version("ray")}
@@ -36,7 +36,6 @@ def _installation() -> Callable[[], dict[str, str]]:
                 for path in sorted(home.rglob("*.py"), key=Path.as_posix) if home.name else ():
                     code.update(path.read_bytes().replace(b"\r\n", b"\n"))
             found["GridMend"] = f"{metadata.version('gridmend')} (code {code.hexdigest()[:8]})"
-            found["rules version"] = str(import_module("gridmend_envs").RULES_VERSION)
         except ImportError:
             found["GridMend"] = "none"
         return found

@@ -15,7 +15,7 @@ from gridmend_envs.base.problem import MOST_DRAWS, Problem, Scenario
 from gridmend_envs.base.splits import SIZES, FaultSets, Split
 from gridmend_envs.catalogue import PROBLEMS
 from gridmend_envs.errors import InputError
-from gridmend_envs.grid.feeder import RULES_VERSION, TIME_LIMIT_S, Faults, Feeder, Limits
+from gridmend_envs.grid.feeder import TIME_LIMIT_S, Faults, Feeder, Limits
 from gridmend_envs.grid.names import Label, unpadded
 
 Protocol = Literal["held-out", "paper"]
@@ -42,7 +42,7 @@ class Task(Frozen):
     fault_lines: Annotated[tuple[Label, ...], Field(min_length=1)] | None = None
     protocol: Protocol = "held-out"
     test_size: int = SIZES["test"]
-    rules_version: int = RULES_VERSION
+    rules_version: int = 0
     problem: str = "plain"
     options: Annotated[dict[str, float | list[float] | int], ADDED] = {}  # the problem's own
 
@@ -79,6 +79,7 @@ class Task(Frozen):
             feeder_digest=problem.feeder_digest(problem.feeder),
             k=k,
             problem=problem.name,
+            rules_version=problem.rules_version,
             options=problem.options,
             **vars(problem.limits),
             **splitting,
@@ -103,7 +104,6 @@ class Task(Frozen):
     def conditions(self) -> str:
         """What sets it apart from the standard task of its name."""
         standard = {name: field.default for name, field in Task.model_fields.items()}
-        standard["rules_version"] = 0
         found = self.model_dump(exclude={*_IN_THE_NAME, "options"}) | self.options
         unusual = {name: value for name, value in found.items() if value != standard.get(name)}
         return ", ".join(f"{name} {_shown(value)}" for name, value in unusual.items())

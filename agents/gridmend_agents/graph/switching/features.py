@@ -90,7 +90,7 @@ def featured(
         unit = max(unit, move.picked * (0.25 + 0.75 * chances[i]), move.beyond / 4)
         best = max(best, _value(move, steps) * chances[i])
     for bus in range(len(island)):
-        dark += max(moves.buses[bus].worth, 0.0) * (island[bus] != 0)
+        dark += moves.buses[bus].worth * (island[bus] != 0)
     each, pairs = (
         np.zeros(len(kept), MOVE_FEATURES),
         np.zeros((len(kept), len(kept)), PAIR_FEATURES),

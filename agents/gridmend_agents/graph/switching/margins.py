@@ -101,7 +101,7 @@ def take_in(wires: Wires, sight: Sight) -> tuple[Work, int]:
         bus.kvar = kvar * drawn - wires.net.buses[i].gen_kvar
         bus.more_kw, bus.more_kvar = (0.0, 0.0) if is_known else (kw, kvar)
         bus.kvar_per_kw = min(max(kvar / kw, -2.0), 2.0) if kw > 0 else 0.5
-        bus.row, bus.worth = NONE, kw * sight.priority[i]
+        bus.row, bus.worth = NONE, max(kw, 0.0) * sight.priority[i]
         island_worth[sight.island[i]] += bus.worth if sight.island[i] else 0.0
     for source in wires.substations:
         sources[fed] = source

@@ -2,7 +2,6 @@
 
 Each closing that energises something is offered as it is, and with the cuts that keep the most
 worth at each level of caution. A transfer hands live buses to another line, to make room.
-Where loads are negative, an opening alone can gain.
 """
 
 from typing import NamedTuple
@@ -34,7 +33,7 @@ from gridmend_envs.grid.ac import Table, record
 from gridmend_envs.grid.jit import NONE, compiled, inner, leaf
 from gridmend_envs.grid.network import Floats, Ints
 
-MOST_TRANSFERS, TRANSFERS_TRIED, MOST_DROPS = 6, 16, 3
+MOST_TRANSFERS, TRANSFERS_TRIED = 6, 16
 ENERGISED, DROPPED, HANDED_OVER = 1, 2, 3
 
 MOVE = record(
@@ -58,7 +57,7 @@ class Moves(NamedTuple):
 def propose(wires: Wires, sight: Sight) -> tuple[Table, Ints, np.ndarray, Floats, Table]:
     """The fields of `Moves`."""
     work, rows = take_in(wires, sight)
-    size, buses = MOST_TRANSFERS + MOST_DROPS, len(sight.island)
+    size, buses = MOST_TRANSFERS, len(sight.island)
     for line in range(len(sight.closed)):
         size += (1 + MOST_OPENS * len(sight.levels)) * (_live_ends(wires, sight, line) == 1)
     moves = Moves(
@@ -75,7 +74,6 @@ def propose(wires: Wires, sight: Sight) -> tuple[Table, Ints, np.ndarray, Floats
             count = _offer(wires, sight, work, moves, count, line, near, NONE)
     if count and sight.steps_left > 2:
         count = _offer_transfers(wires, sight, work, rows, moves, count)
-    count = _offer_drops(sight, work, rows, moves, count)
     return (
         moves.table[:count],
         moves.opens[:count],
@@ -226,29 +224,4 @@ def _offer_transfers(
         moves.table[count].benefit, scores[best, 0] = scores[best, 1], 0.0
         line, near, parted = ways[best, 0], ways[best, 1], ways[best, 2]
         count = _offer(wires, sight, work, moves, count, line, near, parted)
-    return count
-
-
-@leaf
-def _offer_drops(sight: Sight, work: Work, rows: int, moves: Moves, count: int) -> int:
-    """The openings that gain the most. No two lie one below the other."""
-    for _ in range(MOST_DROPS):
-        best, gain = 0, 0.0
-        for i in range(rows):
-            line = work.live[i].line
-            if line != NONE and sight.is_free[line] and -work.lines[line].loss > gain:
-                best, gain = i, -work.lines[line].loss
-        if not gain:
-            break
-        row, move = work.live[best], moves.table[count]
-        move.line, move.near, move.far, move.picked = row.line, row.bus, row.bus, gain
-        move.opens = move.is_transfer = 0
-        move.shed = move.dip = move.left = move.rescue = move.beyond = move.benefit = 0.0
-        move.margin, move.more, move.drawn_kw, move.added = 0.2, 0.0, 0.0, 0.0
-        for bus in range(len(work.buses)):
-            moves.changes[count, bus], moves.per_kw[count, bus] = 0, 0.0
-        for i in range(rows):
-            if work.live[i].line != NONE and i < row.stop and best < work.live[i].stop:
-                work.lines[work.live[i].line].loss = 0.0
-        count += 1
     return count

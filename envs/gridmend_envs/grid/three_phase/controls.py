@@ -53,6 +53,7 @@ class Controls:
             starts[bank.name] = f"states={value('states')}"
             opened = opendss.open_phases(dss, bank)
             switches += [f"close {quoted(bank.name)} 1", *opendss.opening(bank, opened)]
+        self.has_open_capacitors = len(switches) > len(controlled)
         edits = [f"edit {quoted(name)} {setting}" for name, setting in starts.items()]
         self._reset = ["reset controls", *edits, *switches, "init"]
         generators = elements(dss, "Generator")

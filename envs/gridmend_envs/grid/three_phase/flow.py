@@ -40,6 +40,7 @@ class Circuit:
 
     _is_closed: np.ndarray  # as OpenDSS has each line and each generator
     _load_scale: Floats
+    _has_open_users = False
 
     def __init__(self, feeder: Feeder, v_substation: float) -> None:
         self._feeder, net = feeder, build_network(feeder, Limits())
@@ -63,6 +64,8 @@ class Circuit:
                 f"feeder {feeder.name}: its script does not fit its buses and lines: {error!s:.300}"
             ) from None
         self._has_three_wire = bool(self.is_three_wire.any())
+        has_opens = self._has_open_users or self._controls.has_open_capacitors
+        self.was_corrected = self._has_three_wire or self._has_injectors or has_opens
 
     def solve(
         self, closed: Bools, scale: Floats, sources: Ints, generates: bool = True
@@ -79,7 +82,7 @@ class Circuit:
         node_pu, phasors = np.ascontiguousarray(dss.Circuit.AllBusMagPu()), _NO_PHASORS
         if self._has_three_wire:
             phasors = np.exp(1j * np.angle(np.asarray(dss.Circuit.AllBusVolts()).view(complex)))
-        if self.has_injectors and (order := self._node_order()) is not None:
+        if self._has_injectors and (order := self._node_order()) is not None:
             node_pu = np.append(node_pu, 0.0)[order]
             phasors = np.append(phasors, 0.0)[order] if self._has_three_wire else phasors
         solved = node_pu, np.ascontiguousarray(dss.PDElements.AllPowers()), phasors
@@ -182,7 +185,9 @@ class Circuit:
         def users(*kinds: str) -> tuple[list[Element], Ints]:
             found = []
             for element in (each for each in elements(self._dss, *kinds) if each.is_enabled):
-                if element.buses[0] in self._at and not self._dss.CktElement.IsOpen(1, 0):
+                is_open = self._dss.CktElement.IsOpen(1, 0)
+                self._has_open_users |= is_open and element.kind not in INVERTERS
+                if element.buses[0] in self._at and not is_open:
                     found.append(element)
                 else:  # OpenDSS reads unset memory for an open load
                     self._script.append(f"disable {quoted(element.name)}")
@@ -193,7 +198,7 @@ class Circuit:
             users("Load"),
             users(*OTHER_INJECTORS, *INVERTERS),
         )
-        self.has_injectors = any(maker.kind in OTHER_INJECTORS for maker in makers)
+        self._has_injectors = any(maker.kind in OTHER_INJECTORS for maker in makers)
         self._operations += [
             _operations([maker], maker.buses)
             if maker.kind in INVERTERS

@@ -179,7 +179,7 @@ class JudgedSearch:
         outage, layer = start.state.outage, [start]
         if (~outage.locked[self._simulator.switches]).sum() > FEW_SWITCHES:
             return False
-        most_kw = float((outage.load_kw * outage.priority).clip(0).sum())
+        most_kw = float((outage.demand_kw * outage.priority).sum())
         for left in range(self._steps, 0, -1):
             reached: dict[bytes, _Path] = {}
             for path in layer:

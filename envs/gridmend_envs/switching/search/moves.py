@@ -4,7 +4,7 @@ import numpy as np
 
 from gridmend_envs.grid.ac_flow import HOLDS, OVERLOADED, TOO_HIGH, grow_tree, solve
 from gridmend_envs.grid.jit import NO, NONE, ZERO, inlined, leaf
-from gridmend_envs.switching.search.operations import every_step_holds, offer_operation, toggle
+from gridmend_envs.switching.search.operations import every_step_holds, toggle
 from gridmend_envs.switching.search.space import GAIN_KW, Case, Effort, Space, hope_kw, offer
 
 SHARE_FOR_ONE_CLOSING = 500
@@ -17,8 +17,6 @@ SHARE_OF_BREACH = 0.7
 def offer_moves(case: Case, space: Space, effort: Effort) -> None:
     for line in range(len(space.closed)):
         switch = space.switches[line]
-        if switch.is_free and switch.loss < -GAIN_KW:
-            offer_operation(case, space, line)  # it drops a net negative load, which gains
         if space.closed[line] or not switch.is_free:
             continue
         for side in range(2):

@@ -53,10 +53,10 @@ class Search:
         simulator, outage = self._simulator, state.outage
         self._actions: tuple[int, ...] = ()
         self._best_kw = state.weighted_kw * (steps + 1)
-        self._worth_kw = outage.load_kw * outage.priority
+        self._worth_kw = outage.demand_kw * outage.priority
         self._is_free = simulator.is_switch & ~outage.locked
         reachable = grow_forest(outage.wiring, state.closed | self._is_free).island == LIVE
-        self._most_kw = sum(self._worth_kw.clip(0)[reachable].tolist())
+        self._most_kw = sum(self._worth_kw[reachable].tolist())
 
     def _settle(self, state: State, steps: int, done: tuple[int, ...], earned_kw: float) -> bool:
         """Find the best way on from a state that `done` led to, and tell whether it is proven."""
