@@ -57,7 +57,7 @@ class Draft:
         self.notes.append(WARNING + doubt)
 
     def note_unchecked(self, cause: str) -> None:
-        self.warn(f"the self-check could not be made: {cause}")
+        self.notes.append(f"self-check: not made, since {cause}")
 
     def note_approximations(self, transformers: int) -> None:
         """What holds for every format that was made for AC power flow."""

@@ -56,7 +56,7 @@ def plain_and(folder, more, **options):
 def test_scripts_are_solved_as_opendss_solves_them(name, pu, first_kw, last_kw):
     feeder = load_feeder(SCRIPTS / f"{name}.dss")
     assert restored(feeder) == pytest.approx((pu, first_kw, last_kw))
-    assert not any(note.startswith("warning") for note in feeder.notes)
+    assert not any(note.startswith(("warning", "self-check")) for note in feeder.notes)
 
 
 @pytest.mark.parametrize(
@@ -179,7 +179,7 @@ def test_buses_between_ties_have_their_own_base_and_can_be_drawn(tmp_path):
     more = (
         "New Transformer.Down buses=[A D] kvs=[12.47 4.16] kvas=[900 900] xhl=2 enabled=no\n"
         "New Transformer.Up buses=[C E] kvs=[12.47 4.16] kvas=[900 900] xhl=2 enabled=no\n"
-        "New Line.Low D E linecode=Wire length=0.1 units=km\nSet VoltageBases=[12.47 4.16]\nCalcV"
+        "New Line.Low D E length=0.1 units=km\nSet VoltageBases=[12.47 4.16]\nCalcV"
     )
     feeder = plain_and(tmp_path, more)
     assert [bus.base_kv for bus in feeder.buses if bus.name in "DE"] == [4.16, 4.16]

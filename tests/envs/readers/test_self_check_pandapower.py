@@ -31,7 +31,7 @@ def test_nets_are_solved_as_pandapower_solves_them(name, pu, last_kw):
     scenario = problem.stated(feeder.fault_positions([1]), {})
     first, *_, last = problem.replayed(problem.reset(scenario), problem.plan(scenario)).states
     assert (round(problem.simulator.min_voltage_pu(first), 4), last.served_kw) == (pu, last_kw)
-    assert not any(note.startswith("warning") for note in feeder.notes)
+    assert not any(note.startswith(("warning", "self-check")) for note in feeder.notes)
 
 
 @pytest.mark.parametrize(
@@ -78,13 +78,10 @@ def test_an_option_that_is_not_followed_is_named():
         load_feeder(net)
 
 
-def test_without_pandapower_a_file_is_read_with_a_warning(monkeypatch):
+def test_without_pandapower_a_file_is_read_with_a_note(monkeypatch):
     monkeypatch.setitem(sys.modules, "pandapower", None)
     note = load_feeder(NETS / "tap-without-neutral.json").notes[-1]
-    assert (
-        note
-        == "warning: the self-check could not be made: it needs pandapower, which is not installed"
-    )
+    assert note == "self-check: not made, since it needs pandapower, which is not installed"
 
 
 def random_net(rng):

@@ -30,7 +30,7 @@ def read_dss(path: Path, encoding: str | None = None, is_built_in: bool = False)
         place = as_written[trial.failed].place
         draft.mismatches.append(f"as written, the script fails at {place}: {trial.cause}")
     elif trial.solution is None:
-        draft.note_unchecked(f"as written, the script is not solved: {trial.cause}")
+        draft.note_unchecked(f"the script as written is not solved: {trial.cause}")
     elif mismatch := self_check.find_mismatch(draft.unchecked(), trial.solution):
         draft.mismatches.append(mismatch)
         if len(whole) > len(defining):  # its own solves may have moved taps, or made the bus list
