@@ -16,7 +16,7 @@ from gridmend_envs.base.problem import Scenario
 
 T = TypeVar("T")
 
-FILE_NAME = "plans-v2.sqlite"
+FILE_NAME = "plans-v3.sqlite"
 MAX_PLANS = 1_000_000
 _NOT_RULES = {"feeder", "k", "fault_lines", "protocol", "test_size"}
 _SCHEMA = "CREATE TABLE IF NOT EXISTS plans (rules, faults, plan, UNIQUE (rules, faults))"

@@ -27,8 +27,11 @@ FEW_SWITCHES = 14
 SAME_KW = 1e-3
 
 
-def search_on(simulator: Simulator, work: int = EXPERT_WORK) -> "Search | JudgedSearch":
-    return (JudgedSearch if simulator.feeder.script else Search)(simulator, work)
+def search_on(simulator: Simulator, work: int | None = None) -> "Search | JudgedSearch":
+    """Return a search that suits the feeder, by default with the expert's amount of work."""
+    if simulator.feeder.script:
+        return JudgedSearch(simulator, work or EXPERT_WORK)
+    return Search(simulator, work or EXPERT_WORK * (1 if simulator.network.monotone else 2))
 
 
 class _Path(NamedTuple):

@@ -5,7 +5,7 @@ import numpy as np
 from gridmend_envs.grid.jit import NONE, compiled, inner, leaf
 from gridmend_envs.grid.network import Floats, Ints
 from gridmend_envs.switching.search.moves import offer_moves
-from gridmend_envs.switching.search.operations import offer_operations
+from gridmend_envs.switching.search.operations import is_reached, offer_operations
 from gridmend_envs.switching.search.space import (
     GAIN_KW,
     Case,
@@ -54,6 +54,8 @@ def search_pass(
                 status.is_short = True
                 break
             take_up(case, space, node)
+            if not (case.net.monotone or effort.one_by_one or is_reached(case, space)):
+                continue
             at.early_row = expanded
             _find_earlies(space, earlies)
             expanded += 1

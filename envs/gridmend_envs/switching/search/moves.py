@@ -5,7 +5,15 @@ import numpy as np
 from gridmend_envs.grid.ac_flow import HOLDS, OVERLOADED, TOO_HIGH, grow_tree, solve
 from gridmend_envs.grid.jit import NO, NONE, ZERO, inlined, leaf
 from gridmend_envs.switching.search.operations import every_step_holds, toggle
-from gridmend_envs.switching.search.space import GAIN_KW, Case, Effort, Space, hope_kw, offer
+from gridmend_envs.switching.search.space import (
+    GAIN_KW,
+    Case,
+    Effort,
+    Space,
+    hope_kw,
+    is_new_best,
+    offer,
+)
 
 SHARE_FOR_ONE_CLOSING = 500
 """The ways to shed load for one closing may take one part in this many of the work."""
@@ -15,6 +23,8 @@ SHARE_OF_BREACH = 0.7
 
 @leaf
 def offer_moves(case: Case, space: Space, effort: Effort) -> None:
+    if not case.net.monotone:
+        _mark_paths_to_dark_buses(space)
     for line in range(len(space.closed)):
         switch = space.switches[line]
         if space.closed[line] or not switch.is_free:
@@ -25,12 +35,38 @@ def offer_moves(case: Case, space: Space, effort: Effort) -> None:
             cut = space.live_row[far]
             if near != NONE and cut == NONE:
                 _offer_closing(case, space, effort, line, near, far, NONE)
+            if not (case.net.monotone or _can_make_room(space, near, cut)):
+                continue
             # To take over live buses, first part them from their supply, short of `near`'s.
             while near != NONE and cut != NONE and not cut <= near < space.live[cut].stop:
                 row = space.live[cut]
                 if row.up != NONE and space.switches[row.line].is_free:
                     _offer_closing(case, space, effort, line, near, far, row.line)
                 cut = row.up
+
+
+@leaf
+def _mark_paths_to_dark_buses(space: Space) -> None:
+    for row in range(len(space.feeds_dark)):
+        space.feeds_dark[row] = False
+    for switch in space.switches:
+        one, other = space.live_row[switch.one], space.live_row[switch.other]
+        row = max(one, other) if switch.is_free and min(one, other) == NONE else NONE
+        while row != NONE and not space.feeds_dark[row]:
+            space.feeds_dark[row], row = True, space.live[row].up
+
+
+@leaf
+def _can_make_room(space: Space, near: int, far: int) -> bool:
+    """Whether a transfer from the row `far` to `near` unloads a line on the way to dark buses.
+
+    Where moves prove nothing, the work is better spent on those alone.
+    """
+    while near != NONE and far != NONE and not far <= near < space.live[far].stop:
+        if space.feeds_dark[far]:
+            return True
+        far = space.live[far].up
+    return False
 
 
 @inlined
@@ -238,7 +274,9 @@ def _offer_move(case: Case, space: Space, line: int, parted: int, cuts: int, lev
         return
     if case.net.monotone:
         offer(space, opens + 1, earned, credited, level)
-    elif every_step_holds(case, space, opens + 1):
+    elif not is_new_best(space, opens + 1, earned, level) or every_step_holds(
+        case, space, space.move, opens + 1
+    ):
         offer(space, opens + 1, earned, earned, level)
 
 

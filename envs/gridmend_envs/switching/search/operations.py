@@ -4,6 +4,7 @@ import numpy as np
 
 from gridmend_envs.grid.ac_flow import HOLDS, grow_live, grow_tree, solve
 from gridmend_envs.grid.jit import NO, NONE, ONE, ZERO, inlined, leaf
+from gridmend_envs.grid.network import Ints
 from gridmend_envs.switching.search.space import GAIN_KW, Case, Space, hope_kw, offer
 
 
@@ -43,15 +44,31 @@ def _makes_loop(case: Case, space: Space, one: int, other: int) -> bool:
 
 
 @leaf
-def every_step_holds(case: Case, space: Space, ops: int) -> bool:
+def every_step_holds(case: Case, space: Space, lines: Ints, ops: int) -> bool:
     """Where an opening can break a limit too, each state of a move needs its own flow."""
     done, holds = 0, True
     while holds and done < ops:
-        toggle(space, space.move[done], NONE)
+        toggle(space, lines[done], NONE)
         done += 1
         holds = _level_if_it_holds(case, space) > -np.inf
     for i in range(done):
-        toggle(space, space.move[i], NONE)
+        toggle(space, lines[i], NONE)
+    return holds
+
+
+@leaf
+def is_reached(case: Case, space: Space) -> bool:
+    """Whether every step holds of the move that led to the state in hand.
+
+    Few of the states that are offered are ever expanded, so their moves are checked only then.
+    """
+    node = space.nodes[space.status[0].node]
+    lines = space.ops[node.first_op : node.first_op + node.ops]
+    for line in lines:
+        toggle(space, line, NONE)
+    holds = every_step_holds(case, space, lines, node.ops)
+    for line in lines:
+        toggle(space, line, NONE)
     return holds
 
 

@@ -70,7 +70,9 @@ class Search:
         if not done:  # a good plan found quickly lets the later passes prune
             run(self._whole_work // 1000, 2)
         if not self._simulator.network.monotone:
-            is_short, _ = run(self._whole_work * 3 // 4, NARROW_OPENS)
+            # With fewer opens a pass gets further, and finds transfers that pay only later.
+            for opens in range(1, NARROW_OPENS + 1):
+                is_short, _ = run(self._work // (NARROW_OPENS + 1 - opens), opens)
             return not is_short and not run(self._work, 0, one_by_one=True)[0]
         is_short, bound_kw = run(self._whole_work // 8, steps)
         if is_short and not run(self._work, NARROW_OPENS)[0]:

@@ -66,6 +66,7 @@ class Space(NamedTuple):
     live: Table  # the tree of the state in hand
     live_row: Ints  # for each bus
     live_worth: Floats  # for each row, with its subtree
+    feeds_dark: Bools  # for each row: an open switch to a dark bus lies in its subtree
     trial: Table  # the tree after a move
     spare: Table
     sheds: Table
@@ -92,6 +93,7 @@ def new_space(case: Case, steps: int, most_nodes: int) -> Space:
         np.empty(buses, ROW),
         np.zeros(buses, np.int64),
         np.zeros(buses),
+        np.zeros(buses, np.bool_),
         np.empty(buses, ROW),
         np.empty(buses, ROW),
         np.zeros(buses, SHED),
@@ -155,15 +157,23 @@ def hope_kw(space: Space, ops: int, credited: float, level: float) -> float:
     return node.credited + credited + own + left * status.most_kw  # type: ignore[no-any-return]
 
 
+@inlined
+def is_new_best(space: Space, ops: int, earned: float, level: float) -> bool:
+    """Whether such a move from the state in hand, and then waiting, beats the best plan."""
+    status = space.status[0]
+    earned += space.nodes[status.node].earned
+    return earned + level * (status.left - ops + 1) > status.best_kw + GAIN_KW  # type: ignore[no-any-return]
+
+
 @leaf
 def offer(space: Space, ops: int, earned: float, credited: float, level: float) -> None:
     """Record the move in `space.move`, which earns this much on its way to `level`."""
     status = space.status[0]
-    parent = space.nodes[status.node]
+    parent, is_best = space.nodes[status.node], is_new_best(space, ops, earned, level)
     time, earned, credited = parent.time + ops, parent.earned + earned, parent.credited + credited
     waiting = level * (status.steps - time + 1)
     status.bound_kw = max(status.bound_kw, credited + waiting)
-    if earned + waiting > status.best_kw + GAIN_KW:
+    if is_best:
         status.best_kw, status.best_node, status.best_ops = earned + waiting, status.node, ops
         for i in range(ops):
             space.best[i] = space.move[i]
