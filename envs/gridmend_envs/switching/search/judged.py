@@ -11,10 +11,10 @@ best is planned again from each of its closings, each time on a new sketch.
 from collections.abc import Callable
 from functools import partial
 from itertools import accumulate
-from typing import NamedTuple
 
 import numpy as np
 
+from gridmend_envs.switching.search.paths import SAME_KW, Path
 from gridmend_envs.switching.search.plan import EXPERT_WORK, Found, Search
 from gridmend_envs.switching.search.sketch import Sketch
 from gridmend_envs.switching.simulator import Simulator, State
@@ -24,7 +24,6 @@ SHARE_FOR_A_STAGE, ROUND_WORK = 8, 500_000
 CHAINS = ((1, 3), (0, 1), (2, 5))
 """For each plan that is built a move at a time: the most opens, and the steps to weigh them on."""
 FEW_SWITCHES = 14
-SAME_KW = 1e-3
 
 
 def search_on(simulator: Simulator, work: int | None = None) -> "Search | JudgedSearch":
@@ -32,15 +31,6 @@ def search_on(simulator: Simulator, work: int | None = None) -> "Search | Judged
     if simulator.feeder.script:
         return JudgedSearch(simulator, work or EXPERT_WORK)
     return Search(simulator, work or EXPERT_WORK * (1 if simulator.network.monotone else 2))
-
-
-class _Path(NamedTuple):
-    actions: tuple[int, ...]
-    state: State
-    earned_kw: float  # before that state
-
-    def total_kw(self, steps: int) -> float:
-        return self.earned_kw + self.state.weighted_kw * (steps + 1 - len(self.actions))
 
 
 class JudgedSearch:
@@ -68,11 +58,11 @@ class JudgedSearch:
             self._propose(start, partial(Search.best_move, most_opens=most_opens))
         return Found(self._best.actions, self._best.total_kw(steps), False, self._flows)
 
-    def _begin(self, state: State, steps: int) -> _Path:
-        self._steps, self._best = steps, _Path((), state, 0.0)
+    def _begin(self, state: State, steps: int) -> Path:
+        self._steps, self._best = steps, Path((), state, 0.0)
         return self._best
 
-    def _then(self, path: _Path, action: int) -> _Path | None:
+    def _then(self, path: Path, action: int) -> Path | None:
         """The path with one more operation, if that is accepted."""
         simulator, state = self._simulator, path.state
         if not state.allowed[action]:
@@ -85,12 +75,12 @@ class JudgedSearch:
             self._judged[key] = None if denied else after
         if (reached := self._judged[key]) is None:
             return None
-        longer = _Path((*path.actions, action), reached, path.earned_kw + state.weighted_kw)
+        longer = Path((*path.actions, action), reached, path.earned_kw + state.weighted_kw)
         if longer.total_kw(self._steps) > self._best.total_kw(self._steps) + SAME_KW:
             self._best = longer
         return longer
 
-    def _close_one(self, path: _Path) -> bool:
+    def _close_one(self, path: Path) -> bool:
         """Try each closing that energises something, and tell whether one gave a better plan."""
         before, simulator = self._best, self._simulator
         live_ends = path.state.live[simulator.ends[simulator.switches]].sum(axis=1)
@@ -98,7 +88,7 @@ class JudgedSearch:
             self._then(path, int(switch) + 1)
         return self._best is not before
 
-    def _go_on(self, path: _Path, most_opens: int | None, steps: int) -> _Path:
+    def _go_on(self, path: Path, most_opens: int | None, steps: int) -> Path:
         """The path and then a search of its own: for one move, or without `most_opens` for all."""
         stage = JudgedSearch(self._simulator, self._work // SHARE_FOR_A_STAGE)
         stage._judged, steps = self._judged, min(steps, self._steps - len(path.actions))
@@ -111,19 +101,19 @@ class JudgedSearch:
             path = self._then(path, action) or path
         return path
 
-    def _chain(self, start: _Path) -> None:
+    def _chain(self, start: Path) -> None:
         for most_opens, steps in CHAINS:
             path, before = start, None
             while path is not before and self._can_go_on():
                 path, before = self._go_on(path, most_opens, steps), path
 
-    def _plan_again(self, path: _Path) -> None:
+    def _plan_again(self, path: Path) -> None:
         while len(path.actions) < len(self._best.actions) and self._can_go_on():
             before, path = path, self._then(path, self._best.actions[len(path.actions)]) or path
             if path.state.weighted_kw > before.state.weighted_kw:
                 self._go_on(path, None, self._steps)
 
-    def _vary(self, start: _Path) -> None:
+    def _vary(self, start: Path) -> None:
         """Do without each switch of the best plan in turn."""
         spared: set[int] = set()
         while True:
@@ -139,7 +129,7 @@ class JudgedSearch:
         return max(self._flows, self._rounds) < self._most_flows
 
     def _propose(
-        self, start: _Path, plan_with: Callable[[Search, State, int], Found], without: int = 0
+        self, start: Path, plan_with: Callable[[Search, State, int], Found], without: int = 0
     ) -> bool:
         """Tell whether the best plan is then proven."""
         sketch, ceiling_kw = Sketch(self._simulator, start.state, without), np.inf
@@ -158,9 +148,7 @@ class JudgedSearch:
                 break
         return False
 
-    def _holds(
-        self, path: _Path, sketch: Sketch, sketched: State, actions: tuple[int, ...]
-    ) -> bool:
+    def _holds(self, path: Path, sketch: Sketch, sketched: State, actions: tuple[int, ...]) -> bool:
         """Play a plan, and teach the sketch the first operation that falls short."""
         promised = accumulate(
             actions, lambda at, a: sketch.simulator.step(at, a)[0], initial=sketched
@@ -177,14 +165,14 @@ class JudgedSearch:
             path, before = longer, after
         return is_kept
 
-    def _try_everything(self, start: _Path) -> bool:
+    def _try_everything(self, start: Path) -> bool:
         """Every order of operations, if the switches are few. Tell whether the flows sufficed."""
         outage, layer = start.state.outage, [start]
         if (~outage.locked[self._simulator.switches]).sum() > FEW_SWITCHES:
             return False
         most_kw = float((outage.demand_kw * outage.priority).sum())
         for left in range(self._steps, 0, -1):
-            reached: dict[bytes, _Path] = {}
+            reached: dict[bytes, Path] = {}
             for path in layer:
                 hope_kw = path.earned_kw + path.state.weighted_kw + left * most_kw
                 if hope_kw <= self._best.total_kw(self._steps) + SAME_KW:
