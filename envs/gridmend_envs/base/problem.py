@@ -9,10 +9,10 @@ import gymnasium
 import numpy as np
 
 from gridmend_envs.base.actions import Action, SwitchActions
+from gridmend_envs.base.cold_load import ColdLoadPrior
 from gridmend_envs.base.crew import Crew
 from gridmend_envs.base.observer import Observation, Observer
 from gridmend_envs.base.plan import Plan, Planner
-from gridmend_envs.base.splits import Split
 from gridmend_envs.base.view import GridView, Tally
 from gridmend_envs.errors import InputError, suggest
 from gridmend_envs.grid.feeder import Faults, Feeder, Limits
@@ -77,6 +77,7 @@ class Briefing:
     steps: int
     actions: SwitchActions
     default_observation: tuple[str, ...]
+    cold_load_prior: ColdLoadPrior | None  # how the hidden cold load is drawn, if there is one
     _observer_class: Callable[[Any, Sequence[str]], Observer]
     _simulator: Any
 
@@ -101,6 +102,14 @@ class Problem(ABC):
 
     plans_at_once: ClassVar[Mapping[Planner, int]]
     """How many plans a worker is given in one call: a few seconds' worth."""
+
+    has_unsafe_operations: ClassVar[bool] = False
+    """Whether the physics can refuse an operation that the mask allows."""
+
+    draws_loads: ClassVar[bool] = False
+    """Whether a scenario has more than its faults, so that a test can be drawn afresh."""
+
+    cold_load_prior: ClassVar[ColdLoadPrior | None] = None
 
     ratio_meaning: ClassVar[str]
     seen_meaning: ClassVar[str] = "trained and tested on the same scenarios"
@@ -149,7 +158,8 @@ class Problem(ABC):
 
     def briefing(self) -> Briefing:
         rules = self.name, self.feeder, self.limits, self.steps, self.actions
-        return Briefing(*rules, self.default_observation, type(self).observer_class, self.simulator)
+        known = self.default_observation, self.cold_load_prior
+        return Briefing(*rules, *known, type(self).observer_class, self.simulator)
 
     def observer(self, parts: str | Sequence[str]) -> Observer:
         names = (parts,) if isinstance(parts, str) else tuple(parts)
@@ -171,9 +181,9 @@ class Problem(ABC):
     def stated(self, faults: Faults, parts: Mapping[str, Any]) -> Scenario:
         """The scenario with these faults and other parts, in which nothing is drawn."""
 
-    def frozen(self, fault_sets: Sequence[Faults], split: Split, size: int) -> list[Scenario]:
+    def frozen(self, fault_sets: Sequence[Faults], draw: str, size: int) -> list[Scenario]:
         """At most `size` scenarios on these fault sets, the same on every machine."""
-        return [self.scenario(faults, split) for faults in fault_sets]
+        return [self.scenario(faults, draw) for faults in fault_sets]
 
     @abstractmethod
     def with_loads(self, scenario: Scenario, scale: Floats) -> "tuple[Problem, Scenario]":
@@ -286,7 +296,7 @@ class Problem(ABC):
     # Metrics. A gain is a scenario's value less that of waiting; `possible` is the expert's gain.
 
     @abstractmethod
-    def measures(self, episode: Episode) -> dict[str, float]:
+    def measures(self, episode: Episode) -> dict[str, Any]:
         """An episode's figures besides its value, by the name of their column in a record."""
 
     @classmethod

@@ -3,6 +3,8 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any, Self, TypeVar
+from uuid import UUID, uuid4
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -13,13 +15,41 @@ from gridmend_envs.grid.network import Bools, Floats, Ints
 Array = TypeVar("Array", bound=np.ndarray)
 
 
-@dataclass
+UNCOUNTED = "it sent grids out of its process, where their trial flows were not counted"
+_TALLIES: WeakValueDictionary[UUID, "Tally"] = WeakValueDictionary()
+"""Those of this process that have been pickled."""
+
+
+@dataclass(eq=False)
 class Tally:
-    """What an agent has used."""
+    """What an agent has used. Every copy of it, or of a grid that holds it, adds to one count."""
 
     env_steps: int = 0
     expert_queries: int = 0
     trial_steps: int = 0
+    _key: UUID | None = None
+    _pickles_out: int = 0  # that have not been loaded in this process
+
+    @property
+    def is_incomplete(self) -> bool:
+        return self._pickles_out > 0
+
+    def counts(self) -> dict[str, int]:
+        return {name: count for name, count in vars(self).items() if not name.startswith("_")}
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        self._key, self._pickles_out = self._key or uuid4(), self._pickles_out + 1
+        _TALLIES[self._key] = self
+        return _unpickled, (self._key,)
+
+
+def _unpickled(key: UUID) -> Tally:
+    tally = _TALLIES.get(key) or Tally()
+    tally._pickles_out -= 1  # noqa: SLF001
+    return tally
 
 
 def read_only(array: Array) -> Array:
@@ -35,6 +65,9 @@ class GridView(ABC):
 
     def __init__(self, simulator: Any, state: Any, step: int, tally: Tally) -> None:
         self._simulator, self._state, self._step, self._tally = simulator, state, step, tally
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self  # it never changes
 
     @property
     def steps_left(self) -> int:

@@ -88,6 +88,7 @@ class PickupBatch(Batch):
             "served_kw": now.served_kw.copy(),
             "served": now.served.copy(),
             "denied": self.denied.copy(),
+            "cost": np.zeros(len(self.denied)),
             "action_mask": now.allowed.copy(),
         }
         if self._simulator.hybrid:

@@ -84,6 +84,7 @@ class PlainProblem(Problem):
             "served_kw": state.served_kw,
             "served": state.served.copy(),
             "denied": denied,
+            "cost": 0.0,  # only topology denies a closing
             "action_mask": state.allowed.copy(),
         }
 

@@ -47,6 +47,7 @@ class SwitchingBatch(Batch):
             served_kw=each(),
             weighted_kw=self.weighted_kw,
             denied=self.denied,
+            cost=each(),
             steps=self.steps,
             seen=each(*self._observe.space.shape, of=np.float32),
         )
@@ -98,5 +99,6 @@ class SwitchingBatch(Batch):
             "min_voltage_pu": self._now.lowest_pu.copy(),
             "served": self._now.live.copy(),
             "denied": self.denied.copy(),
+            "cost": self._now.cost.copy(),
             "action_mask": self.allowed.copy(),
         }

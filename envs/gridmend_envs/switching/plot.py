@@ -21,9 +21,10 @@ def state_image(simulator: Simulator, state: State, step: int) -> np.ndarray:
 def episode_figure(simulator: Simulator, episode: Episode, agent: str) -> Figure:
     feeder, last = simulator.feeder, episode.states[-1]
     opened, closed = (listed(feeder.line_names(x)) for x in moved_switches(simulator, last))
+    demand_kw = last.outage.demand_kw.sum()
     title = (
         f"{feeder.name}: faults {listed(feeder.line_names(last.faults))}; {agent} opens {opened}, "
-        f"closes {closed}, and serves {last.served_kw:,.0f} of {last.outage.demand_kw.sum():,.0f} kW"
+        f"closes {closed}, and serves {last.served_kw:,.0f} of {demand_kw:,.0f} kW"
     )
     voltages = {"AC": simulator.voltages_pu(last)}
     return episode_panels(feeder, simulator.limits, [*map(_drawn, episode.states)], voltages, title)

@@ -18,7 +18,6 @@ from gridmend_envs.base.deadline import Deadline
 from gridmend_envs.base.observer import Observer
 from gridmend_envs.base.plan import Plan, Planner
 from gridmend_envs.base.problem import ONE_WATT_MW, Episode, Given, Info, Problem, Report
-from gridmend_envs.base.splits import Split
 from gridmend_envs.base.view import Tally
 from gridmend_envs.errors import InputError, OvervoltageError, suggest
 from gridmend_envs.grid.ac_flow import HOLDS, TOO_HIGH
@@ -30,6 +29,7 @@ from gridmend_envs.switching.observer import NAMES, STEP, SwitchingObserver
 from gridmend_envs.switching.report import breach_text, episode_report, needed_range
 from gridmend_envs.switching.scenario import (
     BUS_OPTIONS,
+    COLD_LOAD_PRIOR,
     Drawn,
     Scenario,
     checked_parts,
@@ -37,6 +37,7 @@ from gridmend_envs.switching.scenario import (
     uniforms_needed,
 )
 from gridmend_envs.switching.search.judged import search_on
+from gridmend_envs.switching.search.local_search import improved
 from gridmend_envs.switching.search.plan import Found
 from gridmend_envs.switching.seen import SwitchingView
 from gridmend_envs.switching.simulator import Simulator, State
@@ -54,10 +55,13 @@ class SwitchingProblem(Problem):
     default_observation = NAMES[: STEP + 1]
     scenario_parts = BUS_OPTIONS
     option_names = ("steps", *BUS_OPTIONS)
+    has_unsafe_operations = draws_loads = True
+    cold_load_prior = COLD_LOAD_PRIOR
     plans_at_once = {"expert": 100}
     ratio_meaning = "the agent's gains over waiting, summed, over the sum of the expert's"
     seen_meaning = "the faults are seen in training, the loads are not"
     columns = {
+        "trial_steps": ("Training flows", ",.0f"),
         "trials_per_decision": ("Trial flows", ",.1f"),
         "decision_ms": ("Decision, ms", ".2f"),
     }
@@ -131,10 +135,10 @@ class SwitchingProblem(Problem):
         usual = {"load_scale": ones, "priority": self._priority, "cold_load": ones}
         return Scenario(faults, **usual | self.fixed | checked_parts(parts, self.feeder))
 
-    def frozen(self, fault_sets: Sequence[Faults], split: Split, size: int) -> list[Any]:
+    def frozen(self, fault_sets: Sequence[Faults], draw: str, size: int) -> list[Any]:
         """Fault sets come round again with other loads, until there are `size` scenarios."""
         rounds = 1 if len(self.fixed) == len(BUS_OPTIONS) else size
-        drawn = (Drawn(faults, f"{split} {i}") for i in range(rounds) for faults in fault_sets)
+        drawn = (Drawn(faults, f"{draw} {i}") for i in range(rounds) for faults in fault_sets)
         return list(itertools.islice(drawn, size))
 
     def with_loads(self, scenario: Any, scale: Floats) -> tuple[Problem, Scenario]:
@@ -220,6 +224,7 @@ class SwitchingProblem(Problem):
             "min_voltage_pu": self.simulator.min_voltage_pu(state),
             "served": state.served.copy(),
             "denied": denied,
+            "cost": float(state.breach is not None),
             "action_mask": state.allowed.copy(),
         }
 
@@ -263,10 +268,16 @@ class SwitchingProblem(Problem):
         """Work bounds the search, and the clock does not. The thread is there for Ctrl-C."""
         search = partial(search_on(self.simulator).best, state, steps)
         # OpenDSS can crash in a new thread, and needs none: Ctrl-C is heard between its flows.
-        return search() if self.feeder.script else Deadline(np.inf).run(search)
+        if not self.feeder.script:
+            return Deadline(np.inf).run(search)
+        found = search()
+        return found if found.proven else improved(self.simulator, state, steps, found)
 
     def measures(self, episode: Episode) -> dict[str, float]:
-        return {"ac_min_voltage_pu": round(self.simulator.min_voltage_pu(episode.states[-1]), 6)}
+        return {
+            "ac_min_voltage_pu": round(self.simulator.min_voltage_pu(episode.states[-1]), 6),
+            "unsafe": sum(state.breach is not None for state in episode.states),
+        }
 
     @classmethod
     def holds_in_ac(cls, min_voltage_pu: Floats, v_min: float) -> Bools:

@@ -120,8 +120,9 @@ def episode_report(simulator: Simulator, episode: Episode, plan: Plan | None) ->
         *denials,
         *[f"Locked open round the faults: {listed(feeder.line_names(isolating))}"]
         * bool(isolating),
-        f"Served at the end: {table[-1][2]} of {outage.demand_kw.sum():,.1f} kW, and {table[-1][3]} "
-        f"of {outage.demand_kw @ is_critical:,.1f} kW of critical load (priority above 1)",
+        f"Served at the end: {table[-1][2]} of {outage.demand_kw.sum():,.1f} kW, and "
+        f"{table[-1][3]} of {outage.demand_kw @ is_critical:,.1f} kW of critical load "
+        "(priority above 1)",
         f"Dark: {first_of(dark_buses(simulator, states[-1]), BUSES_SHOWN)}",
     ]
     if plan:

@@ -44,6 +44,7 @@ class Rows(NamedTuple):
     served_kw: Floats
     weighted_kw: Floats
     denied: Bools  # of a first state: it breaks a limit
+    cost: Floats
     steps: Ints
     seen: np.ndarray
 
@@ -66,6 +67,7 @@ def step_rows(
     while place != NONE:
         row = rows[place]
         loads, live = now.loads[row], now.live[row]
+        now.cost[row] = 0.0
         if len(actions):
             _step(grid, now, row, actions[row])
         else:
@@ -102,6 +104,7 @@ def _step(grid: Grid, now: Rows, row: int, action: int) -> None:
             now.closed[row, line] ^= True
             now.allowed[row, action] = False
             now.refused[row, action] = now.denied[row] = True
+            now.cost[row] = 1.0
 
 
 @inner

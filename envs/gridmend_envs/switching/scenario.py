@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gridmend_envs.base.cold_load import ColdLoadPrior
 from gridmend_envs.errors import InputError
 from gridmend_envs.grid.feeder import Faults, Feeder
 from gridmend_envs.grid.jit import compiled
@@ -18,7 +19,7 @@ LARGEST = {"load_scale": 1e3, "priority": 1e9, "cold_load": 1e3}
 SIGMA = 0.3
 LEAST_LOADING = 0.6
 CRITICAL_CHANCE, CRITICAL = 0.15, 10.0
-MOST_COLD_EXCESS = 1.5
+COLD_LOAD_PRIOR = ColdLoadPrior(max_excess=1.5, sigma=SIGMA)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +85,7 @@ def draw_buses(uniforms: Floats, shape: Floats, priority: Floats, cold_load: Flo
         turn = 2 * np.pi * uniforms[2 + buses + bus]
         across, along = np.cos(turn), np.sin(turn)
         shape[bus] = np.rint(np.exp(spread * across) * 1e4) / 1e4
-        excess = MOST_COLD_EXCESS * coldness * np.exp(spread * along)
+        excess = COLD_LOAD_PRIOR.max_excess * coldness * np.exp(spread * along)
         cold_load[bus] = np.rint((1 + excess) * 1e4) / 1e4
         priority[bus] = CRITICAL if uniforms[2 + 2 * buses + bus] < CRITICAL_CHANCE else 1.0
 

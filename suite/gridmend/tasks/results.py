@@ -23,6 +23,7 @@ class Metrics(Frozen):
     deviation_kvar: float | None = None
     proven_share: Annotated[float | None, ADDED] = None  # of the expert's plans
     beats_expert: Annotated[int | None, ADDED] = None  # scenarios, where plans may be unproven
+    unsafe_per_episode: Annotated[float | None, ADDED] = None
 
 
 class Results(Frozen):
@@ -36,6 +37,7 @@ class Results(Frozen):
     var_frequency: list[float] | None = None
     deviation_kvar: list[float] | None = None
     expert_proven: Annotated[list[bool] | None, ADDED] = None
+    unsafe: Annotated[list[int] | None, ADDED] = None  # operations that the physics refused
 
     @model_validator(mode="after")
     def _is_a_table(self) -> Self:
@@ -62,6 +64,7 @@ class Results(Frozen):
             deviation_kvar=mean(self.deviation_kvar or []),
             proven_share=mean(np.array(self.expert_proven or [])),
             beats_expert=int(np.sum(gain > possible + ONE_WATT_MW)) if self.expert_proven else None,
+            unsafe_per_episode=mean(np.array(self.unsafe or [])),
         )
 
 

@@ -114,7 +114,8 @@ def test_a_single_phase_tie_serves_only_the_loads_on_its_phase():
         "new regcontrol.r transformer=r winding=2 ptratio=60 vreg=122 reversible=y revvreg=119",
         "new capacitor.c bus1=Harbour kv=12.47 kvar=600\n"
         "new capcontrol.c element=line.harbour capacitor=c type=kvar on=330 off=-330",
-        "new generator.g bus1=Harbour kv=12.47 kw=300 model=3 vpu=1 maxkvar=500 minkvar=-500\n~ pvfactor=0.02",
+        "new generator.g bus1=Harbour kv=12.47 kw=300 model=3 vpu=1 maxkvar=500 minkvar=-500\n"
+        "~ pvfactor=0.02",
         "new xycurve.vv npts=4 xarray=[.5 .98 1.02 1.5] yarray=[1 1 -1 -1]\n"
         "new invcontrol.i mode=voltvar vvc_curve1=vv",
     ],

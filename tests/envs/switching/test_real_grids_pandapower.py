@@ -169,8 +169,17 @@ def test_se533_is_matpowers_case_in_three_phase_totals():
     assert ratings[0] == pytest.approx(3 * np.array(ratings[1]), rel=1e-6)
 
 
-def test_the_expert_drops_a_negative_load_once_and_for_all():
-    problem = SwitchingProblem(load_feeder("se533"))
-    scenario = problem.stated(problem.feeder.fault_positions([5, 40, 200]), {})
-    operated = [action for action in problem.plan(scenario).actions if action]
-    assert len(set(operated)) == len(operated) > 2
+def test_a_negative_load_counts_nothing_and_stays_in_the_physics():
+    feeder = load_feeder("se533")
+    p_kw = np.array([bus.p_kw for bus in feeder.buses])
+    env = gym.make("GridMend/Switch-v0", feeder=feeder, observation="flows")
+    flows, info = env.reset(options={"faults": [], "load_scale": 1, "priority": 2})
+    assert (info["served_kw"], info["weighted_kw"]) == pytest.approx(
+        p_kw.clip(0).sum() * np.array([1, 2])
+    )
+    ends = [name for line in feeder.lines if not line.tie for name in (line.from_bus, line.to_bus)]
+    leaves = {bus.name for bus in feeder.buses if bus.p_kw < 0 and ends.count(bus.name) == 1}
+    line = next(i for i, x in enumerate(feeder.lines) if x.to_bus in leaves and not x.tie)
+    assert flows[line] < 0
+    _, reward, *_, info = env.step(1 + line)
+    assert (reward, info["denied"], info["served"].all()) == (0, False, False)

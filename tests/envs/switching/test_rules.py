@@ -121,3 +121,11 @@ def test_a_picture_shows_the_state():
     before = env.render()
     env.step(25)
     assert (before != env.render()).any()
+
+
+def test_only_an_operation_that_the_physics_refuses_has_a_cost():
+    env = gym.make("GridMend/Switch33-v0")
+    infos = [env.reset(options={"faults": [3], "load_scale": 1, "cold_load": 1.5})[1]]
+    infos += [env.step(action)[4] for action in (33, 33, 3, 0, 25)]  # again; the fault; wait; open
+    assert [info["denied"] for info in infos] == [False, True, True, True, False, False]
+    assert [info["cost"] for info in infos] == [0, 1, 0, 0, 0, 0]

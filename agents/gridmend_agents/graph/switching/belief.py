@@ -11,6 +11,7 @@ from gridmend_agents.graph.switching.guesses import (
     sampled,
     usual_noise,
 )
+from gridmend_envs.base.cold_load import ColdLoadPrior
 from gridmend_envs.grid.jit import hot
 from gridmend_envs.grid.network import Bools, Floats, Ints
 
@@ -24,6 +25,7 @@ _sampled = hot(sampled)
 class Belief(NamedTuple):
     """It never changes, so trials of several futures can share it."""
 
+    prior: ColdLoadPrior
     doubt: float  # how far a linear margin is commonly out
     is_cold: Bools  # for each bus: it has a load, and was dark after reset
     excess: Floats  # NaN until it has been measured
@@ -34,11 +36,12 @@ class Belief(NamedTuple):
     denials: Floats  # see `sampled`
 
     @classmethod
-    def at_first(cls, grid: Any, doubt: float) -> "Belief":
+    def at_first(cls, grid: Any, prior: ColdLoadPrior, doubt: float) -> "Belief":
         lines, is_cold = len(grid.closed), grid.cold & (grid.load_kw != 0)
         none, denials = np.zeros(lines, np.bool_), np.zeros((0, len(is_cold) + 1))
         by_line = np.ones(lines), np.zeros(lines, np.int64), none, none
-        return cls(doubt, is_cold, np.where(is_cold, np.nan, 0.0), *by_line, denials).after(grid)
+        excess = np.where(is_cold, np.nan, 0.0)
+        return cls(prior, doubt, is_cold, excess, *by_line, denials).after(grid)
 
     def after(self, grid: Any) -> "Belief":
         """Once an operation has been accepted."""
@@ -65,13 +68,13 @@ class Belief(NamedTuple):
         return self._replace(weights=_with(self.weights, line, weight))
 
     def guesses(self, noise: Floats | None = None) -> Guesses:
-        noise = usual_noise(len(self.excess)) if noise is None else noise
-        found = _sampled(self.excess, self.is_cold, self.denials, noise, self.doubt)
+        noise = usual_noise(len(self.excess), self.prior.sigma) if noise is None else noise
+        found = _sampled(self.excess, self.is_cold, self.denials, noise, self.doubt, self.prior)
         return Guesses(*found, self.denials_at, self.doubt)
 
     def cold_loads(self, count: int, rng: np.random.Generator) -> Floats:
         """Equally likely ones, from light to heavy."""
-        guesses = self.guesses(fresh_noise(len(self.excess), rng))
+        guesses = self.guesses(fresh_noise(len(self.excess), self.prior.sigma, rng))
         drawn = guesses.weights.cumsum().searchsorted((np.arange(count) + rng.random()) / count)
         return (1 + guesses.excess.T[drawn.clip(max=SAMPLES - 1)]).clip(0, 100)  # type: ignore[no-any-return]
 

@@ -72,6 +72,8 @@ class Surveyor:
 
     def __init__(self, briefing: Briefing) -> None:
         feeder, limits = briefing.feeder, briefing.limits
+        assert briefing.cold_load_prior
+        self._prior = briefing.cold_load_prior
         arrays = build_network(feeder, limits)
         self._is_switch = np.array([line.switch or line.tie for line in feeder.lines])
         self._doubt = THREE_PHASE_DOUBT if feeder.script else BALANCED_DOUBT
@@ -89,7 +91,7 @@ class Surveyor:
         )
 
     def first_belief(self, grid: Any) -> Belief:
-        return Belief.at_first(grid, self._doubt)
+        return Belief.at_first(grid, self._prior, self._doubt)
 
     def choice(self, grid: Any, belief: Belief) -> Choice | None:
         """None if nothing can be energised."""

@@ -6,14 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridmend_envs.base.cold_load import ColdLoadPrior
 from gridmend_envs.grid.jit import compiled, leaf
 from gridmend_envs.grid.network import Bools, Floats, Ints
 
-MOST_EXCESS, SIGMA = 1.5, 0.3
-"""The problem's published draw: a level for the scenario, times a log-normal for each bus."""
-
 UNLIKELY = 0.02
-"""The weight of a level that this draw rules out. Users can state any cold load."""
+"""The weight of a level that the prior rules out. Users can state any cold load."""
 
 SAMPLES = 96
 QUANTILES = np.array([0.08, 0.25, 0.48, 0.7, 0.87, 0.98, 0.98])
@@ -38,14 +36,14 @@ class Guesses(NamedTuple):
 
 
 @cache
-def usual_noise(buses: int) -> Floats:
+def usual_noise(buses: int, sigma: float) -> Floats:
     """The same at every decision, so that the policy draws nothing."""
     order = np.random.default_rng(0).random((buses, SAMPLES)).argsort(1)
-    return np.exp(SIGMA * _NORMAL[order])  # type: ignore[no-any-return]
+    return np.exp(sigma * _NORMAL[order])  # type: ignore[no-any-return]
 
 
-def fresh_noise(buses: int, rng: np.random.Generator) -> Floats:
-    return np.exp(SIGMA * rng.standard_normal((buses, SAMPLES)))
+def fresh_noise(buses: int, sigma: float, rng: np.random.Generator) -> Floats:
+    return np.exp(sigma * rng.standard_normal((buses, SAMPLES)))
 
 
 @leaf
@@ -55,7 +53,12 @@ def soft_step(margin: float) -> float:
 
 @compiled
 def sampled(
-    known: Floats, is_cold: Bools, denials: Floats, noise: Floats, doubt: float
+    known: Floats,
+    is_cold: Bools,
+    denials: Floats,
+    noise: Floats,
+    doubt: float,
+    prior: ColdLoadPrior,
 ) -> tuple[Floats, Floats, Floats, float, float]:
     """The first fields of `Guesses`.
 
@@ -67,10 +70,11 @@ def sampled(
             count, logs = count + 1, logs + np.log(max(known[bus], 0.01))
     level, weights, of_island = np.zeros(SAMPLES), np.zeros(SAMPLES), np.zeros(SAMPLES)
     for i in range(SAMPLES):
-        level[i] = MOST_EXCESS * _SHARES[i]
+        level[i] = prior.max_excess * _SHARES[i]
         if count:  # an even prior tilts the logarithm by its variance
-            level[i] = np.exp((logs + SIGMA**2) / count + SIGMA / np.sqrt(count) * _NORMAL[i])
-        weights[i] = UNLIKELY if level[i] > MOST_EXCESS else 1.0
+            spread = prior.sigma / np.sqrt(count)
+            level[i] = np.exp((logs + prior.sigma**2) / count + spread * _NORMAL[i])
+        weights[i] = UNLIKELY if level[i] > prior.max_excess else 1.0
         of_island[i] = level[i] * _OF_AN_ISLAND[i]
     excess, holds = np.empty((len(known), SAMPLES)), np.zeros(SAMPLES)
     for bus in range(len(known)):
