@@ -22,6 +22,8 @@ CHOICES: dict[str, tuple[float, ...]] = {
     "caution": (1.0, 1.15, 1.3, 1.6, 2.0),
     "hopes": (0, 1, 2, 4),
     "horizon": (2, 3, 4, 6, 8),
+    "denial_penalty": (0.0, 0.05, 0.1, 0.2),
+    "particles": (12, 24),
 }
 
 
@@ -44,7 +46,7 @@ def main() -> None:
     def mean_ratio(name: str, **settings: float) -> float:
         return float(np.mean([ratio(name, settings) for ratio in scorers]))
 
-    for name in sys.argv[1:] or ("greedy", "open-close", "replan"):
+    for name in sys.argv[1:] or ("greedy", "open-close", "replan", "belief"):
         start = agent_class(name).Settings()
         best = {key: getattr(start, key) for key in CHOICES if hasattr(start, key)}
         before: dict[str, float] = {}

@@ -47,6 +47,7 @@ class Agent(ABC):
     problems: ClassVar[tuple[str, ...]] = tuple(PROBLEMS)
     any_feeder: ClassVar[bool] = False  # whether weights from one feeder suit another
     one_episode_at_a_time: ClassVar[bool] = False  # if true, every batch holds one episode
+    built_in_physics: ClassVar[bool] = False  # of a learner: it holds a power flow or a model
     leaderboard_notes: ClassVar[tuple[str, ...]] = ()
     problem_defaults: ClassVar[Mapping[str, Mapping[str, Any]]] = {}  # settings, by problem
     observation: tuple[str, ...] = _UNSET  # by default, the problem's own

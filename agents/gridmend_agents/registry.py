@@ -17,6 +17,7 @@ BUILT_IN = {
     "greedy": "rules.greedy:Greedy",
     "open-close": "rules.assuming:OpenClose",
     "replan": "rules.assuming:Replan",
+    "belief": "rules.belief:BeliefPlanner",
     "bc": "imitation.bc:BehaviourCloning",
     "dagger": "imitation.dagger:Dagger",
     "hbc": "imitation.hbc:HybridCloning",
@@ -29,7 +30,11 @@ BUILT_IN = {
     "graph": "graph.agent:Graph",
     "graph-shipped": "graph.agent:ShippedGraph",
     "graph-search": "graph.agent:SearchingGraph",
+    "graph-untrained": "graph.agent:UntrainedGraph",
 }
+LEARNERS_WITH_PHYSICS = ("graph", "graph-shipped", "graph-search")
+"""Named here, so that a leaderboard can tell their kind without importing torch."""
+
 _LIBRARIES = ("stable_baselines3", "sb3_contrib")
 _BASELINES = ("torch", "imitation", "wandb", "wandb_workspaces", "optuna", *_LIBRARIES)
 

@@ -11,7 +11,7 @@ from pydantic import Field, PositiveFloat, PositiveInt
 from gridmend_agents.graph.network import OptionNetwork, pad
 from gridmend_agents.graph.plain.player import PlainPlayer
 from gridmend_agents.graph.player import Lesson, Player
-from gridmend_agents.graph.switching.player import SwitchingPlayer
+from gridmend_agents.graph.switching.player import SwitchingPlayer, UntrainedPlayer
 from gridmend_agents.graph.switching.search import SearchingPlayer
 from gridmend_agents.neural.examples import rounds
 from gridmend_agents.neural.networks import TorchAgent, prepare_to_learn
@@ -121,6 +121,14 @@ class ShippedGraph(Graph):
         depth = sum(name.endswith("norm.weight") for name in weights)
         self._build(len(weights["score.0.bias"]), depth)
         self.load_weights(weights)
+
+
+class UntrainedGraph(ShippedGraph):
+    """`graph`'s belief, moves and features with no network: what was built in by hand."""
+
+    players = {"switching": UntrainedPlayer}
+    problems = tuple(players)
+    leaderboard_notes = ("graph's hand-built moves and features alone, with no learning", ESTIMATES)
 
 
 class SearchingGraph(ShippedGraph):

@@ -16,10 +16,12 @@ READY = (
     "greedy",
     "open-close",
     "replan",
+    "belief",
     "random",
     "graph",
     "graph-shipped",
     "graph-search",
+    "graph-untrained",
 )
 """The built-in agents that need no training."""
 

@@ -33,8 +33,8 @@ def restore(
     agent: Annotated[
         str,
         Option(
-            help="expert, mip-expert, greedy, open-close, replan, random, graph, graph-search, "
-            "or a run's folder."
+            help="expert, mip-expert, greedy, open-close, replan, belief, random, graph, "
+            "graph-search, graph-untrained, or a run's folder."
         ),
     ] = "expert",
     scenario_file: Annotated[

@@ -1,5 +1,7 @@
+import copy
 import gc
 import itertools
+import pickle
 import types
 
 import numpy as np
@@ -13,6 +15,7 @@ from gridmend_envs import load_feeder
 from gridmend_envs.base.view import Tally
 from gridmend_envs.switching.problem import SwitchingProblem
 from gridmend_envs.switching.scenario import Drawn, Scenario
+from gridmend_envs.switching.search.judged import search_on
 from helpers import job, run
 
 SECRET = 1.7654321
@@ -74,6 +77,54 @@ def test_trials_run_on_what_is_assumed_and_each_flow_counts():
     assert tally.trial_steps > 10
 
 
+@pytest.mark.parametrize(
+    "copied", [copy.copy, copy.deepcopy, lambda x: pickle.loads(pickle.dumps(x))]
+)
+def test_trials_on_a_copy_count_too(copied):
+    problem, tally = SwitchingProblem(load_feeder("bw33")), Tally()
+    grid = problem.view(problem.reset(problem.stated((8,), {})), 0, tally)
+    assert copied([grid])[0].try_action(35).served_kw == 3715
+    assert (tally.trial_steps, tally.is_incomplete) == (1, False)
+    pickle.dumps(grid)  # as if for another process
+    assert tally.is_incomplete
+
+
+def test_the_prior_in_the_briefing_is_the_one_that_scenarios_follow():
+    problem = SwitchingProblem(load_feeder("bw33"))
+    prior = problem.briefing().cold_load_prior
+    drawn = (problem.in_full(problem.scenario((2,), f"train {i}")) for i in range(500))
+    excess = np.array([scenario.cold_load - 1 for scenario in drawn])
+    assert excess.mean() == pytest.approx(
+        prior.max_excess / 2 * np.exp(prior.sigma**2 / 2), rel=0.08
+    )
+    assert np.median(np.log(excess + 1e-4).std(axis=1)) == pytest.approx(prior.sigma, rel=0.05)
+
+
+@pytest.mark.parametrize("cold_load", [1, 1.8, 4])  # 4 is outside its prior
+def test_the_belief_planner_ends_as_the_expert_does_whatever_the_cold_load(cold_load):
+    spec = job("belief", problem="switching", load_scale=0.7, priority=1)
+    problem, agent = spec.problem(), build_agent(spec.run, spec.problem())
+    start = problem.reset(problem.stated((8, 19, 29), {"cold_load": cold_load}))
+    (episode,) = play(Yardstick(problem), agent, [start])
+    expert = problem.replayed(start, problem.plan(start.scenario))
+    assert episode.states[-1].served_kw >= 0.97 * expert.states[-1].served_kw > start.served_kw
+    assert sum(episode.denied) <= 2
+
+
+@pytest.mark.parametrize("faults", [["L42", "L45", "L61"], ["L67", "L74", "L91"]])
+def test_no_planner_beats_the_expert_on_three_phases(faults):
+    """On these validation scenarios the surrogate's plan alone is far behind `graph-search`."""
+    spec = job("graph-search", problem="switching", feeders="ieee123")
+    problem = spec.problem()
+    scenario = problem.scenario(problem.feeder.fault_positions(faults), "validation 0")
+    start = problem.reset(scenario)
+    (episode,) = play(Yardstick(problem), build_agent(spec.run, problem), [start])
+    surrogate_mw = search_on(problem.simulator).best(start, problem.steps).weighted_kw / 1000
+    expert = problem.replayed(start, problem.plan(scenario))
+    assert surrogate_mw + 1 < episode.value_mw <= expert.value_mw
+    assert not any(expert.denied)
+
+
 @pytest.mark.parametrize(("name", "opens"), [("greedy", 0), ("open-close", 1)])
 def test_a_rule_that_guesses_right_takes_the_best_move_of_its_kind(name, opens):
     spec = job(name, {"guess": 1.6, "hopes": 0}, problem="switching", cold_load=1.6, steps=2)
@@ -110,4 +161,5 @@ def test_the_rules_rank_as_their_effort_does():
     flows = [record.effort.trials_per_decision for record in records]
     assert flows[0] == 0 < flows[1] < flows[2] < flows[3]
     assert all(record.effort.decision_ms > 0 for record in records)
+    assert records[-1].metrics.unsafe_per_episode == 0 < records[0].metrics.unsafe_per_episode
     assert {(r.metrics.proven_share, r.metrics.beats_expert) for r in records} == {(1, 0)}

@@ -17,6 +17,7 @@ from gridmend_agents.graph.network import Options, pad
 from gridmend_agents.graph.player import Lesson, Player
 from gridmend_agents.graph.switching.belief import Belief
 from gridmend_agents.graph.switching.choice import MOVE_WIDTH, PAIR_WIDTH, Choice, Surveyor
+from gridmend_agents.graph.switching.features import MOVE_FEATURES
 from gridmend_agents.graph.switching.futures import WAIT, Future, played_out
 from gridmend_agents.neural.networks import NEVER
 from gridmend_agents.protocol import View
@@ -153,3 +154,10 @@ class SwitchingPlayer(Player):
         log_chance = logits.masked_fill(is_untried, NEVER).log_softmax(1)
         cost = (regret + REGRET_PER_LOGIT * log_chance).masked_fill(is_untried, 0)
         return 10 * (log_chance.exp() * cost).sum(1)
+
+
+class UntrainedPlayer(SwitchingPlayer):
+    """Takes the move with the best `outlook` feature, or waits if none promises a gain."""
+
+    def _logits(self, choices: Sequence[Choice]) -> list[np.ndarray]:
+        return [np.append(0.0, c.features.view(MOVE_FEATURES)["outlook"]) for c in choices]

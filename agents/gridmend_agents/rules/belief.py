@@ -1,0 +1,146 @@
+"""A planner that acts on samples of the hidden cold load, from the public view alone.
+
+It keeps particles of the posterior, and chooses each move by hindsight optimisation (QMDP): a move
+is worth the mean, over the particles, of making it and then following the best plan for that one.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from gridmend_agents.protocol import Agent, View
+from gridmend_envs.base.actions import Actions
+from gridmend_envs.grid.network import Floats
+
+LEVELS, WIDER, UNLIKELY = 600, 3, 0.002
+"""Users can state any cold load, so levels up to WIDER times the prior's keep this much weight."""
+
+DRAWS_PER_PARTICLE = 12
+
+Move = tuple[int, ...]
+"""Operations up to the first that energises a bus. The empty move waits."""
+
+
+@dataclass
+class _History:
+    """What one episode has shown, and the move in hand."""
+
+    excess: Floats  # each bus's cold load less 1; NaN until it has been measured
+    rng: np.random.Generator
+    denials: list[tuple[Any, int]] = field(default_factory=list)  # each with the grid before it
+    last: tuple[Any, int] = (None, 0)
+    move: Move = ()
+    is_settled: bool = False  # it chose to wait, which shows nothing new
+
+
+class BeliefPlanner(Agent):
+    class Settings(Agent.Settings):
+        """The defaults are what `scripts/tune_rules.py` finds on validation scenarios."""
+
+        particles: int = Field(12, ge=1, le=1000)
+        candidates: int = Field(6, ge=1, le=100)  # the most moves that it compares
+        work: int = Field(2_000_000, ge=1, le=10**10)  # for each search
+        # The share of the later gain that it gives up for a denial, which hindsight underrates
+        denial_penalty: float = Field(0.1, ge=0, le=1)
+
+    problems: ClassVar[tuple[str, ...]] = ("switching",)
+    any_feeder = True
+    leaderboard_notes = (
+        "the best known estimate of what a fair agent can reach; it plans on samples of the cold "
+        "load, which only the expert knows",
+    )
+
+    def setup(self) -> None:
+        self._histories: list[_History] = []
+
+    def act(self, view: View) -> Actions:
+        if view.step == 0 or len(self._histories) != len(view.grids):
+            unknown = np.full(len(self.feeder.buses), np.nan)
+            rngs = (np.random.default_rng(self.seed) for _ in view.grids)
+            self._histories = [_History(unknown.copy(), rng) for rng in rngs]
+        return np.array([*map(self._next, view.grids, self._histories)])
+
+    def _next(self, grid: Any, history: _History) -> int:
+        new = grid.served & grid.cold & (grid.load_kw != 0) & np.isnan(history.excess)
+        history.excess[new] = grid.measured_kw[new] / grid.load_kw[new] - 1
+        if (action := history.last[1]) and grid.denied[action]:
+            history.denials.append(history.last)
+            history.move = ()
+        if not history.move and not history.is_settled:
+            history.move = self._best_move([*map(grid.assuming, self._particles(history))])
+            history.is_settled = not history.move
+        history.last, history.move = (grid, (*history.move, 0)[0]), history.move[1:]
+        return history.last[1]
+
+    def _particles(self, history: _History) -> list[Floats]:
+        """Draw cold loads that agree with the meters, and with the denials as far as any do."""
+        count, drawn = self.settings.particles, list[tuple[int, Floats]]()
+        for _ in range(DRAWS_PER_PARTICLE):
+            for cold_load in self._from_the_meters(history, count):
+                trials = (grid.assuming(cold_load).try_action(a) for grid, a in history.denials)
+                drawn.append((sum(after is not None for after in trials), cold_load))
+            if sum(not unexplained for unexplained, _ in drawn) >= count:
+                break
+        fewest = min(unexplained for unexplained, _ in drawn)
+        kept = sorted((c for unexplained, c in drawn if unexplained == fewest), key=np.sum)
+        spread = np.linspace(0, len(kept), min(count, len(kept)), endpoint=False)
+        return [kept[int(at + len(kept) / len(spread) / 2)] for at in spread]
+
+    def _from_the_meters(self, history: _History, count: int) -> Floats:
+        """Draw the scenario's level from its posterior, by stratified sampling, and then noise."""
+        prior = self.briefing.cold_load_prior
+        assert prior
+        levels = WIDER * prior.max_excess * (np.arange(LEVELS) + 0.5) / LEVELS
+        is_known = ~np.isnan(history.excess)
+        errors = np.log(history.excess[is_known].clip(levels[0])) - np.log(levels)[:, None]
+        log_weights = -(errors**2).sum(axis=1) / (2 * prior.sigma**2)
+        weights = np.exp(log_weights - log_weights.max())
+        weights[levels > prior.max_excess] *= UNLIKELY
+        shares = (np.arange(count) + history.rng.random(count)) / count
+        level = levels[
+            np.searchsorted(weights.cumsum() / weights.sum(), shares).clip(max=LEVELS - 1)
+        ]
+        noise = history.rng.lognormal(0, prior.sigma, (count, len(is_known)))
+        return (1 + np.where(is_known, history.excess, level[:, None] * noise)).clip(0, 100)
+
+    def _best_move(self, grids: list[Any]) -> Move:
+        """`grids` are the same grid under each particle."""
+        plans = [grid.search(work=self.settings.work) for grid in grids]
+        own = [_first_move(grid, plan.actions) for grid, plan in zip(grids, plans, strict=True)]
+        moves = sorted(dict.fromkeys(filter(None, own)), key=own.count, reverse=True)
+        if len(set(own)) == 1:
+            return own[0]
+        values_kw: dict[Move, float] = {(): grids[0].weighted_kw * grids[0].steps_left}
+        for move in moves[: self.settings.candidates]:
+            values_kw[move] = np.mean(
+                [
+                    plan.weighted_kw if move == its else self._value_kw(grid, move)
+                    for grid, plan, its in zip(grids, plans, own, strict=True)
+                ]
+            )
+        return max(values_kw, key=values_kw.__getitem__)
+
+    def _value_kw(self, grid: Any, move: Move) -> float:
+        """Return the weighted kW of all steps left, of the move and then of the best plan."""
+        earned_kw, after = 0.0, grid
+        for action in move:
+            after = grid.try_action(action)
+            grid = after or grid.try_action(0)
+            earned_kw += grid.weighted_kw
+            if after is None:
+                break
+        rest_kw = grid.search(work=self.settings.work).weighted_kw
+        if after is None:
+            gain_kw = rest_kw - grid.weighted_kw * grid.steps_left
+            rest_kw -= self.settings.denial_penalty * gain_kw
+        return float(earned_kw + rest_kw)
+
+
+def _first_move(grid: Any, plan: tuple[int, ...]) -> Move:
+    for done, action in enumerate(plan, 1):
+        before, grid = grid, grid.try_action(action)
+        if grid is None or (grid.live & ~before.live & grid.cold).any():
+            return plan[:done]
+    return plan
