@@ -37,6 +37,7 @@ def evaluate(
     protocol: Annotated[str | None, Option(help="held-out or paper.")] = None,
     test_size: Annotated[int | None, Option(help="The most test scenarios.")] = None,
     fault_lines: Annotated[str, Option(help="The lines that can fail, with commas.")] = "",
+    test_seed: options.TestSeed = None,
     *,
     kind: ProblemOptions,
     grid: GridOptions,
@@ -47,7 +48,7 @@ def evaluate(
 
     policy, loaded, rules = chosen_policy(agent, feeder, kind, grid)
     lines = line_names(fault_lines, loaded) or None if fault_lines else None
-    rules |= given(protocol=protocol, test_size=test_size, fault_lines=lines)
+    rules |= given(protocol=protocol, test_size=test_size, test_seed=test_seed, fault_lines=lines)
     scores = evaluate(policy, loaded, k, out=out, name=name, **rules)
     assert scores.path is not None
     print_run(scores.path, as_json)

@@ -32,6 +32,9 @@ Ray = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Ray clus
 With = Annotated[
     list[Path] | None, Option("--with", help="More results: a folder, a pack, or published.")
 ]
+TestSeed = Annotated[
+    int | None, Option(help="Test on the same faults with newly drawn loads.", show_default="0")
+]
 Project = Annotated[str | None, Option(help="W&B project.", show_default="gridmend")]
 Entity = Annotated[str | None, Option(help="W&B user or team.")]
 

@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from gridmend.cli.leaderboard import publish
-from gridmend.cli.options import Jobs, Ray, WandbOptions, open_pool, sources, with_groups
+from gridmend.cli.options import Jobs, Ray, TestSeed, WandbOptions, open_pool, sources, with_groups
 
 
 @with_groups
@@ -20,6 +20,7 @@ def sweep(
     ] = None,
     jobs: Jobs = None,
     ray: Ray = None,
+    test_seed: TestSeed = None,
     *,
     logging: WandbOptions,
     dry_run: Annotated[
@@ -38,7 +39,7 @@ def sweep(
     from gridmend.sweeps.yaml_file import Document
     from gridmend.tracking.tracker import Tracker
 
-    loaded = load_sweep(name_or_file)
+    loaded = load_sweep(name_or_file, test_seed)
     loaded.tell_doubts()
     store = Store(out or Path("results", Path(name_or_file).stem))
     reused = reusable(loaded.jobs, store, sources(reuse or ()))

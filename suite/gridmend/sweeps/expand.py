@@ -13,7 +13,16 @@ from gridmend.output.terminal import tell_notes, warn
 from gridmend.runs.job import Job, Stage, add_import_paths, build_agent
 from gridmend.runs.record import Run
 from gridmend.sweeps import typed
-from gridmend.sweeps.schema import FeederEntry, Grid, Header, Wandb, blame, overridden, validated
+from gridmend.sweeps.schema import (
+    FeederEntry,
+    Grid,
+    Header,
+    Wandb,
+    blame,
+    checked_rules,
+    overridden,
+    validated,
+)
 from gridmend.sweeps.yaml_file import Document, KeyPath, read_yaml
 from gridmend.tasks.task import Task, digest
 from gridmend.tuning.winners import Tuned, read_tuned
@@ -53,7 +62,8 @@ def shipped_folder() -> Path:
     return next(Path(p) for p in spec.submodule_search_locations if Path(p).is_dir())
 
 
-def load_sweep(name_or_file: str) -> Sweep:
+def load_sweep(name_or_file: str, test_seed: int | None = None) -> Sweep:
+    """`test_seed` replaces that of every task whose problem draws its loads."""
     is_shipped = name_or_file in SHIPPED
     path = shipped_folder() / f"{name_or_file}.yaml" if is_shipped else Path(name_or_file)
     if not path.is_file():
@@ -61,7 +71,18 @@ def load_sweep(name_or_file: str) -> Sweep:
             f"sweep {name_or_file!r} is neither a file nor a shipped sweep; "
             f"{suggest(name_or_file, SHIPPED)}"
         )
-    return expand(read_yaml(path), path.stem, path.parent)
+    sweep = expand(read_yaml(path), path.stem, path.parent)
+    if test_seed is None:
+        return sweep
+    checked_rules({"test_seed": test_seed}, "--test-seed")
+
+    def redrawn(job: Job) -> Job:
+        if not job.run.task.problem_class.draws_loads:
+            return job
+        task = job.run.task.model_dump() | {"test_seed": test_seed}
+        return replace(job, run=job.run.changed(task=task))
+
+    return replace(sweep, jobs=[*map(redrawn, sweep.jobs)])
 
 
 def expand(document: Document, default_name: str, folder: Path) -> Sweep:

@@ -90,6 +90,7 @@ class Rules(Frozen):
     hybrid: bool | None = None
     protocol: Protocol = "held-out"
     test_size: Whole = Field(SIZES["test"], ge=1, le=SIZES["test"])
+    test_seed: Whole = Field(0, ge=0, lt=2**63)
     fault_lines: Annotated[list[Label] | None, BeforeValidator(_one_or_more)] = None
     v_min: float = Limits.v_min
     v_max: float = Limits.v_max
@@ -123,7 +124,12 @@ class Rules(Frozen):
 
     def task(self, problem: Problem, k: int) -> Task:
         pool = self.fault_pool(problem.feeder)
-        return Task.on(problem, k, pool, protocol=self.protocol, test_size=self.test_size)
+        if self.test_seed and not problem.draws_loads:
+            raise InputError(
+                f"test_seed draws new loads, and the {problem.name} problem draws none"
+            )
+        splitting = self.model_dump(include={"protocol", "test_size", "test_seed"})
+        return Task.on(problem, k, pool, **splitting)
 
     def fault_pool(self, feeder: Feeder) -> list[Label] | None:
         """`fault_lines`, in which what names no line may be a range or a list of them."""
@@ -227,7 +233,7 @@ def overridden(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str,
         after = (
             "hybrid" if typed.flag(changes["hybrid"]) else "plain" if before == "hybrid" else before
         )
-    dropped = {"problem", "hybrid", *PROBLEM_OPTIONS} if after != before else set()
+    dropped = {"problem", "hybrid", "test_seed", *PROBLEM_OPTIONS} if after != before else set()
     return {key: value for key, value in keys.items() if key not in dropped} | dict(changes)
 
 

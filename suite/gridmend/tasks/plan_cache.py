@@ -18,7 +18,7 @@ T = TypeVar("T")
 
 FILE_NAME = "plans-v3.sqlite"
 MAX_PLANS = 1_000_000
-_NOT_RULES = {"feeder", "k", "fault_lines", "protocol", "test_size"}
+_NOT_RULES = {"feeder", "k", "fault_lines", "protocol", "test_size", "test_seed"}
 _SCHEMA = "CREATE TABLE IF NOT EXISTS plans (rules, faults, plan, UNIQUE (rules, faults))"
 
 

@@ -45,6 +45,7 @@ class Task(Frozen):
     rules_version: int = 0
     problem: str = "plain"
     options: Annotated[dict[str, float | list[float] | int], ADDED] = {}  # the problem's own
+    test_seed: Annotated[int, ADDED] = 0  # any other draws new loads for the same test faults
 
     @model_validator(mode="before")
     @classmethod
@@ -148,11 +149,12 @@ class Scenarios:
 
     @property
     def test(self) -> list[Scenario]:
-        return self._frozen("test", self._task.test_size)
+        seed = self._task.test_seed
+        return self._frozen("test", self._task.test_size, f"test seed {seed}," if seed else "test")
 
     @property
     def validation(self) -> list[Scenario]:
-        return self._frozen("validation", SIZES["validation"])
+        return self._frozen("validation", SIZES["validation"], "validation")
 
     def training(self, seed: int, is_checked: bool = True) -> Callable[[int | None], Scenario]:
         """A function that draws the next training scenario, of the task's k or of another.
@@ -172,5 +174,5 @@ class Scenarios:
 
         return draw
 
-    def _frozen(self, split: Split, size: int) -> list[Scenario]:
-        return self._problem.frozen(self._sets.frozen(self._task.k, split, size), split, size)
+    def _frozen(self, split: Split, size: int, draw: str) -> list[Scenario]:
+        return self._problem.frozen(self._sets.frozen(self._task.k, split, size), draw, size)

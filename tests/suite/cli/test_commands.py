@@ -179,6 +179,7 @@ def test_every_flag_of_train_in_the_form_that_wandb_agent_passes(tmp_path):
         "tuned": False,
         "out": tmp_path,
         "fault_lines": [3, 5],
+        "test_seed": 2,
         "problem": "switching",
         "hybrid": False,
         "steps": 2.0,

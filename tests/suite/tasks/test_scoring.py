@@ -8,6 +8,7 @@ from imitation.util.logger import configure
 from stable_baselines3 import A2C
 
 import gridmend
+import helpers
 import troubled_agents
 from gridmend.runs.job import plans_needed
 from gridmend.runs.record import Point, confident_episode
@@ -16,7 +17,7 @@ from gridmend.tasks.results import Results
 from gridmend.tasks.task import Scenarios, digest
 from gridmend_envs import FlatHybridAction, InputError, load_feeder
 from gridmend_envs.base.splits import split_of
-from helpers import job, records, run
+from helpers import job, records, run, sweep_file
 
 BW33 = load_feeder("bw33")
 
@@ -182,3 +183,20 @@ def test_switching_through_evaluate_and_demonstrations():
         options = {"load_scale": scale, "priority": 10 * priority, "cold_load": 1.2}
         env.reset(options=options | {"faults": np.flatnonzero(locked) + 1})
         assert [env.step(action)[1] for action in shown.acts] == pytest.approx(shown.rews, abs=1e-4)
+
+
+def test_a_test_seed_keeps_the_faults_and_draws_other_loads(tmp_path):
+    keys = {"problem": "switching", "k": 3, "test_size": 10}
+    usual, fresh = (run("greedy", **keys, test_seed=seed).record for seed in (0, 7))
+    assert usual.id == job("greedy", **keys).run.id != fresh.id
+    assert usual.test.faults == fresh.test.faults
+    assert set(usual.test.waiting_value) & set(fresh.test.waiting_value) <= {0}
+    assert usual.curve == fresh.curve
+    flags = "--problem=switching", "-k3", "--test-size=10", "--test-seed=7", "--out", tmp_path
+    helpers.gridmend("evaluate", "greedy", *flags)
+    assert records(tmp_path)[fresh.id].test == fresh.test
+    path = sweep_file(tmp_path, agents="greedy", **keys, also=[{"problem": "plain"}])
+    listed = helpers.gridmend("sweep", path, "--test-seed=7", "--out", tmp_path, "--dry-run").out
+    assert (fresh.id in listed, listed.endswith("2 runs, 1 done\n")) == (True, True)
+    with pytest.raises(InputError, match="the plain problem draws none"):
+        job("greedy", test_seed=7)
