@@ -18,7 +18,7 @@ from gridmend.tasks.scoring import Exam
 from gridmend.tasks.task import Scenarios, Task
 from gridmend.tasks.yardstick import Yardstick
 from gridmend_envs.base.problem import Problem, Scenario
-from gridmend_envs.base.view import Tally
+from gridmend_envs.base.view import UNCOUNTED, Tally
 from gridmend_envs.errors import InputError
 from gridmend_envs.readers import FeederSource, load_feeder
 
@@ -98,16 +98,19 @@ def evaluate(
             sweep="external",
             run=run,
             seen=seen,
+            built_in_physics=agent.built_in_physics,
             left_out=exam.left_out,
             metrics=metrics,
             curve=[],
             effort=effort.model_copy(update=exam.decision_costs(agent, tally)),
-            warnings=list(dict.fromkeys([*notes, *grid.mismatches])),
+            warnings=list(
+                dict.fromkeys([*notes, *grid.mismatches, *[UNCOUNTED] * tally.is_incomplete])
+            ),
             libraries=library_versions(),
             test=results,
         )
         path = Store(Path(out)).save(record, None if run.trained_on or not loaded else {}, grid)
-        if read_record(path).test != results:
+        if read_record(path).test.value != results.value:
             raise InputError(f"{path}: holds other results; choose another name or seed")
     kept = metrics.model_dump(include={"ratio", "success_rate", "value", "ac_share", "scenarios"})
     return Scores(**kept, seen=seen, path=path)

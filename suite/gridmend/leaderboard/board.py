@@ -6,11 +6,14 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from gridmend.leaderboard.rows import Entry, Row, build_row
 from gridmend.runs.record import Record, Run
 from gridmend.runs.store import Damaged, Planned, scan
 from gridmend.tasks.task import Task
 from gridmend_envs.errors import InputError
+from gridmend_envs.grid.network import Floats
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,7 @@ class Table:
     episodes: int
     rows: list[Row]
     is_usual_budget: bool  # of the task's budgets, the one that most learners have
+    is_superseded: bool  # the board has the same task under corrected rules
 
     @property
     def seen(self) -> bool:
@@ -77,12 +81,12 @@ def build_board(
     for entry in entries:
         summary, other = entry.summary, by_id.setdefault(entry.summary.id, entry)
         if other is not entry:
-            if other.summary.metrics != summary.metrics:
+            if other.summary.metrics.value != summary.metrics.value:
                 noted.add(f"{summary.run.slug}: two records of it differ, and only one is counted")
-            by_id[summary.id] = min(other, entry, key=lambda one: one.summary.model_dump_json())
+            by_id[summary.id] = min(other, entry, key=_preference)
 
     variants: defaultdict[str, tuple[list[Entry], list[Run]]] = defaultdict(lambda: ([], []))
-    for entry in by_id.values():
+    for entry in _against_one_expert(list(by_id.values())):
         variants[entry.summary.run.variant][0].append(entry)
     for run in {run.id: run for run in planned if run.id not in by_id}.values():
         variants[run.variant][1].append(run)
@@ -92,17 +96,43 @@ def build_board(
         by_task[row.run.task.id].append(row)
 
     digests: defaultdict[str, set[str]] = defaultdict(set)
+    versions: Counter[str] = Counter()
     for rows in by_task.values():
+        versions |= Counter({_without_version(rows[0].run.task): rows[0].run.task.rules_version})
         rows.sort(key=lambda r: (r.ratio is None, -(r.ratio or 0), r.run.label, r.run.variant))
         digests[rows[0].run.task.feeder].add(rows[0].run.task.feeder_digest)
     tables = []
     for rows in by_task.values():
         task, budgets = rows[0].run.task, _by_budget(rows)
-        conditions = _conditions(task, len(digests[task.feeder]) > 1)
+        is_old = task.rules_version < versions[_without_version(task)]
+        conditions = _conditions(task, len(digests[task.feeder]) > 1, is_old)
         _, usual = min((-len(at_budget), episodes) for episodes, at_budget in budgets.items())
-        tables += [Table(task, conditions, n, budgets[n], n == usual) for n in budgets]
+        tables += [Table(task, conditions, n, budgets[n], n == usual, is_old) for n in budgets]
     tables.sort(key=lambda t: (t.task.feeder, t.task.suffix, t.conditions, t.task.k, t.episodes))
     return Board(tables, sorted(noted))
+
+
+def _preference(entry: Entry) -> tuple[bool, str]:
+    """Of two records of one run, that which counts unsafe operations comes first."""
+    return entry.summary.metrics.unsafe_per_episode is None, entry.summary.model_dump_json()
+
+
+def _against_one_expert(entries: list[Entry]) -> list[Entry]:
+    """A search that proves nothing may improve between releases. A task's best one serves all."""
+    best: dict[str, Floats] = {}
+    searched = [
+        (e, e.gains) for e in entries if e.gains and e.summary.metrics.proven_share is not None
+    ]
+    for entry, gains in searched:
+        task = entry.summary.run.task.id
+        best[task] = max(best.get(task, gains.possible_mw), gains.possible_mw, key=np.sum)
+    rescored = {
+        entry.summary.id: entry.against(possible)
+        for entry, gains in searched
+        if len(possible := best[entry.summary.run.task.id]) == len(gains.possible_mw)
+        and not np.allclose(possible, gains.possible_mw, rtol=0, atol=1e-4)
+    }
+    return [rescored.get(entry.summary.id, entry) for entry in entries]
 
 
 def _by_budget(rows: list[Row]) -> dict[int, list[Row]]:
@@ -113,6 +143,10 @@ def _by_budget(rows: list[Row]) -> dict[int, list[Row]]:
     return budgets or {0: rows}
 
 
-def _conditions(task: Task, name_is_shared: bool) -> str:
+def _without_version(task: Task) -> str:
+    return Task.model_validate(task.model_dump() | {"rules_version": 0}).id
+
+
+def _conditions(task: Task, name_is_shared: bool, is_superseded: bool) -> str:
     feeder = f"feeder {task.feeder_digest[:6]}" * name_is_shared
-    return ", ".join(filter(None, (feeder, task.conditions)))
+    return ", ".join(filter(None, (feeder, task.conditions, "superseded rules" * is_superseded)))

@@ -12,17 +12,22 @@ LEGEND = (
     "there is one, summed over the episode's states. Intervals are 95%, over seeds and scenarios. "
     "* marks one from a single seed: it holds for that run, and says nothing of another seed's "
     "unless the agent draws nothing at random. ≈ marks a row whose difference from the one above, "
-    "paired by scenario, is not established. Success is the share of scenarios that reach the "
+    "paired by scenario, is not established. A rule learns nothing, and a learner + physics has a "
+    "power flow or a model of the grid built in. Unsafe counts the operations of an episode that "
+    "the physics refused; older records lack it. Success is the share of scenarios that reach the "
     "expert's value. AC is the share of final states that keep the lower voltage limit in a full "
-    "AC flow. Trial flows and time are for one decision; steps, queries and seconds are what one "
-    "run's training cost."
+    "AC flow. Trial flows and time are for one decision; training flows, steps, queries and "
+    "seconds are what one run's training cost."
 )
 
 CSV_MEANS = (
     "ratio ratio_low ratio_high success_rate value ac_share var_frequency deviation_kvar "
     "confident_episode env_steps expert_queries train_s"
 )
-CSV_SEARCH = ("trials_per_decision", "decision_ms", "proven_share", "beats_expert", "left_out")
+CSV_LATER = (
+    *("trials_per_decision", "decision_ms", "proven_share", "beats_expert", "left_out"),
+    *("unsafe_per_episode", "trial_steps"),
+)
 
 
 class Cell(NamedTuple):
@@ -66,6 +71,8 @@ def table_cells(table: Table) -> list[list[Cell]]:
             "Agent": Cell(name),
             "Ratio": number(row.ratio, ".3f"),
             "95% interval": interval_cell(row.interval, row.seeds),
+            "Unsafe": number(row.unsafe_per_episode, ".2f"),
+            "Kind": Cell(row.kind),
             "Success": number(row.success_rate, ".3f"),
             "Value": number(row.value, ".3f"),
             "AC": number(row.ac_share, ".2f"),
@@ -109,7 +116,7 @@ def csv_rows(board: Board) -> list[list[object]]:
     """Each row once, though agents that need no training stand in the table of every budget."""
     header = ["feeder", "hybrid", "k", "agent", "seeds", *CSV_MEANS.split()]
     header += ["episodes", "seen", "scenarios", "no_gain", "missing_seeds", "conditions", "variant"]
-    header += ["problem", *CSV_SEARCH]
+    header += ["problem", *CSV_LATER, "kind"]
     rows: dict[str, list[object]] = {}
     for table in board.tables:
         for row in table.rows:
@@ -120,6 +127,6 @@ def csv_rows(board: Board) -> list[list[object]]:
                 *map(_rounded, means),
                 *(run.episodes, table.seen, row.scenarios, row.no_gain),
                 *(" ".join(map(str, row.missing_seeds)), table.conditions, run.variant),
-                *(task.problem, *(_rounded(getattr(row, name)) for name in CSV_SEARCH)),
+                *(task.problem, *(_rounded(getattr(row, name)) for name in CSV_LATER), row.kind),
             ]
     return [list(header), *rows.values()]

@@ -7,6 +7,7 @@ from gridmend.leaderboard.board import Board
 from gridmend.leaderboard.cells import Cell, interval_cell, number
 from gridmend.leaderboard.intervals import Interval, interval
 from gridmend.leaderboard.rows import Row
+from gridmend.tasks.results import mean
 from gridmend_envs.catalogue import PROBLEMS
 
 
@@ -36,22 +37,41 @@ class Overview:
     def caption(self) -> str:
         which = "all tasks" if self.shared == self.tasks else "the tasks without †"
         return (
-            f"Ratio is {PROBLEMS[self.problem].ratio_meaning}. Overall is its mean over {which}, "
-            "for agents that have them all."
+            f"Ratio is {PROBLEMS[self.problem].ratio_meaning}. Overall and Unsafe are means over "
+            f"{which}, for agents that have them all."
         )
 
     def cells(self) -> list[list[Cell]]:
         marked = [task + " †" * (task not in self.shared) for task in self.tasks]
-        table = [[Cell(text) for text in ("Agent", "Overall", "95% interval", *marked, "Episodes")]]
+        table = [
+            [
+                Cell(text)
+                for text in (
+                    "Agent",
+                    "Overall",
+                    "95% interval",
+                    "Unsafe",
+                    "Kind",
+                    *marked,
+                    "Episodes",
+                )
+            ]
+        ]
         for entrant in self.entrants:
             rows, overall = entrant.rows, entrant.overall
             budgets = sorted({row.run.episodes for row in rows.values()})
             episodes = " to ".join(f"{n:,}" for n in dict.fromkeys((budgets[0], budgets[-1])))
+            counts = (rows[task].unsafe_per_episode for task in self.shared if task in rows)
+            unsafe = [count for count in counts if count is not None]
             table.append(
                 [
                     Cell(entrant.name),
                     number(overall.mean if overall else None, ".3f"),
                     interval_cell(overall, min(row.seeds for row in rows.values())),
+                    number(
+                        mean(unsafe) if overall and len(unsafe) == len(self.shared) else None, ".2f"
+                    ),
+                    Cell(next(iter(rows.values())).kind),
                     *(number(rows[t].ratio if t in rows else None, ".3f") for t in self.tasks),
                     Cell(episodes, budgets[-1]),
                 ]
@@ -66,7 +86,7 @@ def overviews(board: Board) -> list[Overview]:
 
 def _overview(board: Board, problem: str) -> Overview:
     by_task: defaultdict[str, dict[str, Row]] = defaultdict(dict)
-    for table in (table for table in board.tables if table.task.problem == problem):
+    for table in (t for t in board.tables if t.task.problem == problem and not t.is_superseded):
         title = table.task.name.removesuffix(table.task.suffix) + f" ({table.conditions})" * bool(
             table.conditions
         )

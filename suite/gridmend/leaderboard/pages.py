@@ -12,7 +12,7 @@ from gridmend.leaderboard.overview import overviews
 from gridmend.output.atomic import write_file
 from gridmend.output.tables import csv_table, markdown_table, markdown_text, plain_table, printable
 
-TERMINAL_COLUMNS = 8
+TERMINAL_COLUMNS = 10
 
 
 def write_pages(board: Board, folder: Path) -> list[Path]:

@@ -1,5 +1,6 @@
 """One row of the leaderboard: the seeds of one agent, with one set of settings, on one task."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -10,12 +11,15 @@ import numpy as np
 
 from gridmend.leaderboard.intervals import Estimate, Interval, interval
 from gridmend.runs.record import Point, Run, Summary, confident_episode
-from gridmend.tasks.results import Results, mean
+from gridmend.tasks.results import Metrics, Results, mean
+from gridmend_agents.registry import LEARNERS_WITH_PHYSICS
 from gridmend_envs.base.problem import ONE_WATT_MW
 from gridmend_envs.grid.names import Label
 from gridmend_envs.grid.network import Floats
 
 PROFILE_LEVELS = np.linspace(0, 1, 51)
+RULE, LEARNER, PHYSICS = "rule", "learner", "learner + physics"
+RESCORED = "its record has an earlier expert's plans, so it is scored here against the later ones"
 
 
 class Gains(NamedTuple):
@@ -39,6 +43,23 @@ class Entry(NamedTuple):
         gain, possible = np.array([test.value, test.expert_value]) - test.waiting_value
         return cls(summary, Gains(_shared(tuple(map(tuple, test.faults))), gain, possible))
 
+    def against(self, possible_mw: Floats) -> "Entry":
+        """Return this entry scored against other gains of the expert on the same scenarios."""
+        assert self.gains
+        gain, problem = self.gains.gain_mw, self.summary.run.task.problem_class
+        above, below = map(math.fsum, problem.ratio_terms(gain, possible_mw))
+        scores = {
+            "ratio": above / below if below else None,
+            "success_rate": mean(problem.successes(gain, possible_mw)),
+            "beats_expert": int(np.sum(gain > possible_mw + ONE_WATT_MW)),
+        }
+        changes = {
+            "metrics": self.summary.metrics.model_copy(update=scores),
+            "warnings": [*self.summary.warnings, RESCORED],
+        }
+        gains = self.gains._replace(possible_mw=possible_mw)
+        return Entry(self.summary.model_copy(update=changes), gains)
+
 
 @lru_cache(maxsize=256)
 def _shared(faults: tuple[tuple[Label, ...], ...]) -> tuple[tuple[Label, ...], ...]:
@@ -52,7 +73,9 @@ class Row:
     seen: bool
     seeds: int
     missing_seeds: tuple[int, ...]
+    kind: str
     ratio: float | None
+    unsafe_per_episode: float | None
     success_rate: float | None
     value: float | None
     ac_share: float | None
@@ -61,6 +84,7 @@ class Row:
     env_steps: float | None
     expert_queries: float | None
     train_s: float | None
+    trial_steps: float | None  # in training
     trials_per_decision: float | None
     decision_ms: float | None
     proven_share: float | None
@@ -96,12 +120,15 @@ def build_row(entries: Sequence[Entry], missing: Sequence[Run]) -> Row:
     entries = sorted(entries, key=lambda entry: entry.summary.run.seed)
     summaries = [entry.summary for entry in entries]
     metrics, efforts = [s.metrics for s in summaries], [s.effort for s in summaries]
+    run = summaries[0].run if summaries else missing[0]
     return Row(
-        run=summaries[0].run if summaries else missing[0],
+        run=run,
         seen=any(summary.seen for summary in summaries),
         seeds=len(summaries),
         missing_seeds=tuple(sorted(run.seed for run in missing)),
+        kind=_kind(run, summaries),
         ratio=_mean_of(metrics, "ratio"),
+        unsafe_per_episode=_unsafe_per_episode(run, metrics),
         success_rate=_mean_of(metrics, "success_rate"),
         value=_mean_of(metrics, "value"),
         ac_share=_mean_of(metrics, "ac_share"),
@@ -110,6 +137,7 @@ def build_row(entries: Sequence[Entry], missing: Sequence[Run]) -> Row:
         env_steps=_mean_of(efforts, "env_steps"),
         expert_queries=_mean_of(efforts, "expert_queries"),
         train_s=_mean_of(efforts, "train_s"),
+        trial_steps=_mean_of(efforts, "trial_steps"),
         trials_per_decision=_mean_of(efforts, "trials_per_decision"),
         decision_ms=_mean_of(efforts, "decision_ms"),
         proven_share=_mean_of(metrics, "proven_share"),
@@ -121,6 +149,24 @@ def build_row(entries: Sequence[Entry], missing: Sequence[Run]) -> Row:
         warnings=sorted({warning for summary in summaries for warning in summary.warnings}),
         **_on_scenarios(entries),
     )
+
+
+def _kind(run: Run, summaries: Sequence[Summary]) -> str:
+    """A learner has built-in physics if it says so, or if it runs trial flows."""
+    if run.agent in LEARNERS_WITH_PHYSICS:
+        return PHYSICS
+    if not run.episodes and run.agent != "external":
+        return RULE
+    efforts = (s.effort.trial_steps or s.effort.trials_per_decision for s in summaries)
+    return PHYSICS if any(s.built_in_physics for s in summaries) or any(efforts) else LEARNER
+
+
+def _unsafe_per_episode(run: Run, metrics: Sequence[Metrics]) -> float | None:
+    """Older records lack it, but an expert has none, and some problems have none to offer."""
+    if metrics and (run.agent == "expert" or not run.task.problem_class.has_unsafe_operations):
+        return 0.0
+    is_known = all(each.unsafe_per_episode is not None for each in metrics)
+    return _mean_of(metrics, "unsafe_per_episode") if is_known else None
 
 
 def _on_scenarios(entries: Sequence[Entry]) -> dict[str, Any]:

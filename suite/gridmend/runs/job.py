@@ -4,7 +4,7 @@ import platform
 import sys
 import time
 import warnings
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from functools import cache
 from importlib import metadata
 from typing import Any, NamedTuple
@@ -23,7 +23,7 @@ from gridmend_agents.rules.experts import Expert
 from gridmend_agents.training import Training
 from gridmend_envs.base.plan import Planner
 from gridmend_envs.base.problem import Problem, Scenario
-from gridmend_envs.base.view import Tally
+from gridmend_envs.base.view import UNCOUNTED, Tally
 from gridmend_envs.errors import InputError
 from gridmend_envs.grid.feeder import TIME_LIMIT_S, Feeder
 
@@ -119,7 +119,8 @@ def execute(job: Job) -> Outcome:
     exam = Exam(yardstick, scenarios.validation if job.tuning else scenarios.test)
     results = exam.score(agent, testing)
     remarks = _overspent(learning.env_steps / problem.steps, run.episodes)
-    spent: dict[str, Any] = asdict(learning) | {"train_s": train_s}
+    remarks += [UNCOUNTED] * (learning.is_incomplete or testing.is_incomplete)
+    spent: dict[str, Any] = learning.counts() | {"train_s": train_s}
     if first:
         spent = {name: cost + (getattr(first.effort, name) or 0) for name, cost in spent.items()}
         source = str(run.init).rpartition(" ")[0]
@@ -131,6 +132,7 @@ def execute(job: Job) -> Outcome:
         sweep=job.sweep,
         run=run,
         seen=scenarios.seen,
+        built_in_physics=agent.built_in_physics,
         left_out=exam.left_out,
         metrics=results.metrics(run.task),
         curve=curve.points,

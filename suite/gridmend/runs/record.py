@@ -86,6 +86,7 @@ class Summary(Frozen):
     run: Run
     seen: bool
     left_out: Annotated[int, ADDED] = 0  # test fault sets whose first state is over voltage
+    built_in_physics: Annotated[bool, ADDED] = False  # as a user's agent declares it
     metrics: Metrics
     curve: list[Point]
     effort: Effort

@@ -8,11 +8,14 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 import gridmend as api
+from gridmend.leaderboard.board import read_board
 from gridmend.leaderboard.charts import BOTTOM
 from gridmend.leaderboard.latex import latex_text
-from gridmend.runs.store import Store
+from gridmend.leaderboard.overview import overviews
+from gridmend.runs.record import Record
+from gridmend.runs.store import Store, write_pack
 from gridmend_envs import load_feeder
-from helpers import ROOT, gridmend, run
+from helpers import ROOT, gridmend, job, records, run
 
 NASTY = '=cmd|"<script>alert(1)</script>" *b* [x](http://127.0.0.1:9/)\n# y'
 PAGES = ("leaderboard.md", "leaderboard.csv", "leaderboard.html", "leaderboard.tex")
@@ -163,3 +166,63 @@ def test_the_page_in_a_browser(tmp_path):
             page.set_viewport_size({"width": width, "height": 800})
             assert page.evaluate("document.documentElement.scrollWidth") <= width
     assert (requests, complaints) == ([url], [])
+
+
+def test_records_of_superseded_rules_open_and_are_never_ranked_with_the_corrected(tmp_path):
+    (old,) = records(ROOT / "tests/inputs/se533-rules-0.jsonl.xz").values()
+    task = job("greedy", problem="switching", feeders="se533", k=3, test_size=200).run.task
+    assert task.model_dump() == old.run.task.model_dump() | {"rules_version": 1}
+    corrected = old.run.changed(task=task, label="corrected")
+    write_pack(
+        [old, old.model_copy(update={"run": corrected, "id": corrected.id})],
+        tmp_path / "a.jsonl.xz",
+    )
+    board = read_board([tmp_path])
+    assert [(t.names(), "superseded" in t.title) for t in board.tables] == [
+        (["corrected"], False),
+        (["greedy"], True),
+    ]
+    assert [entrant.name for entrant in overviews(board)[0].entrants] == ["corrected"]
+    gridmend("leaderboard", tmp_path)
+    assert [row["unsafe_per_episode"] for row in rows(tmp_path)] == ["", ""]
+
+
+def test_one_table_has_one_expert(tmp_path):
+    new = run("greedy", problem="switching", k=3, test_size=20).record
+    halfway = (np.array(new.test.expert_value) + new.test.waiting_value) / 2
+    test, spec = (
+        new.test.model_copy(update={"expert_value": halfway.tolist()}),
+        new.run.changed(label="old"),
+    )
+    old = Record(
+        **dict(new) | {"id": spec.id, "run": spec, "test": test, "metrics": test.metrics(spec.task)}
+    )
+    assert old.metrics.ratio == pytest.approx(2 * new.metrics.ratio)
+    write_pack([old, new], tmp_path / "a.jsonl.xz")
+    assert (
+        "note: old: its record has an earlier expert's plans"
+        in gridmend("leaderboard", tmp_path).out
+    )
+    assert [float(row["ratio"]) for row in rows(tmp_path)] == pytest.approx(
+        [new.metrics.ratio] * 2, abs=1e-6
+    )
+
+
+def test_tables_show_each_agents_kind_its_unsafe_operations_and_its_training_flows(tmp_path):
+    keys = {"problem": "switching", "k": 3, "test_size": 20, "episodes": 8}
+    outcomes = {name: run(name, **keys) for name in ("graph-untrained", "graph-shipped", "a2c")}
+    store(tmp_path, *outcomes.values(), run("graph", {"updates": 2}, **keys))
+    shown = gridmend("leaderboard", tmp_path).out
+    found = {row["agent"]: row for row in rows(tmp_path)}
+    assert {name: (row["kind"], float(row["trial_steps"]) > 0) for name, row in found.items()} == {
+        "graph-untrained": ("rule", False),
+        "graph-shipped": ("learner + physics", False),
+        "graph": ("learner + physics", True),
+        "a2c": ("learner", False),
+    }
+    unsafe = np.mean(outcomes["graph-shipped"].record.test.unsafe)
+    assert float(found["graph-shipped"]["unsafe_per_episode"]) == pytest.approx(unsafe) != 0
+    assert (
+        len(re.findall(rf"graph-shipped +\S+ +\S+ to \S+ +{unsafe:.2f} +learner \+ physics", shown))
+        == 2
+    )
