@@ -1,0 +1,17 @@
+version: 1
+problem: switching
+agents: [greedy]
+feeders: [bank-of-unequal-units.dss, overvoltage-after-fault.dss]
+k: [1]
+test_size: 6
+test_seed: 3
+steps: 3
+also:
+  - agents: [belief, bc]
+    feeders: [transformer-rated-voltage.json]
+    episodes: 20
+    evaluations: 1
+    settings:
+      belief: {particles: 4, candidates: 6, work: 2000000, denial_penalty: 0.1}
+      bc: {layers: [8], updates: 20}
+wandb: {mode: off}
