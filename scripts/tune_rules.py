@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from gridmend.sweeps.schema import task_from
+from gridmend.tasks.expert_plans import Yardstick
 from gridmend.tasks.scoring import Exam
 from gridmend.tasks.task import Scenarios
-from gridmend.tasks.yardstick import Yardstick
 from gridmend_agents.registry import agent_class
 
 CHOICES: dict[str, tuple[float, ...]] = {

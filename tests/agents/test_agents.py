@@ -6,8 +6,8 @@ import torch
 import gridmend
 from gridmend.runs.job import build_agent
 from gridmend.runs.store import Store
+from gridmend.tasks.expert_plans import Yardstick
 from gridmend.tasks.scoring import play
-from gridmend.tasks.yardstick import Yardstick
 from gridmend_agents.protocol import learns
 from gridmend_agents.registry import BUILT_IN, agent_class
 from gridmend_envs import InputError, load_feeder

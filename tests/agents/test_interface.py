@@ -8,7 +8,7 @@ import pytest
 
 from gridmend.runs.job import execute
 from gridmend.sweeps.expand import load_sweep
-from gridmend.tasks.yardstick import Yardstick
+from gridmend.tasks.expert_plans import Yardstick
 from gridmend_agents.training import Training
 from gridmend_envs import InputError, load_feeder
 from gridmend_envs.base.view import Tally

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 import oracle
 import switching_oracle
 from gridmend_envs import InputError, SolveError, load_feeder, make_vector
-from gridmend_envs.base.streams import Streams
+from gridmend_envs.base.random_streams import Streams
 from gridmend_envs.switching.observer import NAMES
 
 pytestmark = pytest.mark.filterwarnings("ignore")

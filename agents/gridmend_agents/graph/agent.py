@@ -9,11 +9,11 @@ import torch
 from pydantic import Field, PositiveFloat, PositiveInt
 
 from gridmend_agents.graph.network import OptionNetwork, pad
-from gridmend_agents.graph.plain.player import PlainPlayer
-from gridmend_agents.graph.player import Lesson, Player
-from gridmend_agents.graph.switching.player import SwitchingPlayer, UntrainedPlayer
+from gridmend_agents.graph.plain.policy import PlainPlayer
+from gridmend_agents.graph.policy import Lesson, Player
+from gridmend_agents.graph.switching.policy import SwitchingPlayer, UntrainedPlayer
 from gridmend_agents.graph.switching.search import SearchingPlayer
-from gridmend_agents.neural.examples import rounds
+from gridmend_agents.neural.dataset import rounds
 from gridmend_agents.neural.networks import TorchAgent, prepare_to_learn
 from gridmend_agents.protocol import Agent, Mask, View
 from gridmend_agents.training import Training

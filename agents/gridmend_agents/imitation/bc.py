@@ -13,7 +13,7 @@ from stable_baselines3.common.logger import KVWriter, Logger
 from stable_baselines3.common.policies import ActorCriticPolicy
 from torch import nn
 
-from gridmend_agents.neural.examples import Examples, rounds
+from gridmend_agents.neural.dataset import Examples, rounds
 from gridmend_agents.neural.masked import MaskedActorCritic, masked, unmasked_copy, with_masks
 from gridmend_agents.neural.networks import (
     AUTHORS_LAYERS,

@@ -8,7 +8,7 @@ from pydantic import Field, PositiveFloat, PositiveInt
 from torch import nn
 
 from gridmend_agents.imitation.bc import Cloning, CloningSettings
-from gridmend_agents.neural.examples import Examples
+from gridmend_agents.neural.dataset import Examples
 from gridmend_agents.neural.networks import Layers, perceptron
 from gridmend_agents.protocol import View
 from gridmend_agents.training import Demonstration, Training

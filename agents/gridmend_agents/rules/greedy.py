@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from gridmend_agents.protocol import Agent, View
-from gridmend_agents.rules.assuming import Assuming, Factor, Guess, Hopes
+from gridmend_agents.rules.replanning import Assuming, Factor, Guess, Hopes
 from gridmend_agents.stored import ADDED
 from gridmend_envs.base.actions import Action, Actions
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from gridmend_envs.base.actions import Actions
-from gridmend_envs.base.crew import Crew
-from gridmend_envs.base.draws import unpadded
+from gridmend_envs.base.fault_sampler import unpadded
 from gridmend_envs.base.observer import Observation, Observer
 from gridmend_envs.base.problem import Given, Info, Problem, Scenario, State
+from gridmend_envs.base.thread_pool import Crew
 from gridmend_envs.grid.network import Bools, Floats, Ints
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 
-from gridmend_envs.base.draws import FaultDraws
+from gridmend_envs.base.fault_sampler import FaultDraws
 from gridmend_envs.base.observer import Observation, Observer
 from gridmend_envs.base.problem import Info, Problem, State
 from gridmend_envs.base.splits import Split

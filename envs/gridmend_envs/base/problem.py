@@ -10,9 +10,9 @@ import numpy as np
 
 from gridmend_envs.base.actions import Action, SwitchActions
 from gridmend_envs.base.cold_load import ColdLoadPrior
-from gridmend_envs.base.crew import Crew
 from gridmend_envs.base.observer import Observation, Observer
 from gridmend_envs.base.plan import Plan, Planner
+from gridmend_envs.base.thread_pool import Crew
 from gridmend_envs.base.view import GridView, Tally
 from gridmend_envs.errors import InputError, suggest
 from gridmend_envs.grid.feeder import Faults, Feeder, Limits

@@ -9,13 +9,13 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.vector.utils import batch_space
 
-from gridmend_envs.base.crew import Crew
-from gridmend_envs.base.draws import NO_FAULT, padded
 from gridmend_envs.base.env import EVENT_DENIED, EVENT_NO_GAIN, EVENT_ROSE, GridEnv
+from gridmend_envs.base.fault_sampler import NO_FAULT, padded
 from gridmend_envs.base.observer import Observation
 from gridmend_envs.base.problem import MOST_DRAWS, Given, Info, Scenario
+from gridmend_envs.base.random_streams import Streams
 from gridmend_envs.base.spaces import batched
-from gridmend_envs.base.streams import Streams
+from gridmend_envs.base.thread_pool import Crew
 from gridmend_envs.base.vector_info import IS_GYMNASIUM_0, final_info, flagged, objects
 from gridmend_envs.errors import InputError
 from gridmend_envs.grid.feeder import Faults

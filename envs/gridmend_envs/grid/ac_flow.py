@@ -6,7 +6,7 @@ losses are summed towards the substations, and then voltages away from them.
 
 import numpy as np
 
-from gridmend_envs.grid.ac import TOLERANCE, AcNetwork, Table, record
+from gridmend_envs.grid.ac_network import TOLERANCE, AcNetwork, Table, record
 from gridmend_envs.grid.jit import NO, NONE, YES, ZERO, compiled, inlined, leaf
 from gridmend_envs.grid.network import Bools, Floats, Ints
 

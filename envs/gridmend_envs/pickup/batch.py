@@ -7,11 +7,11 @@ import numpy as np
 
 from gridmend_envs.base.actions import Actions
 from gridmend_envs.base.batch import Batch
-from gridmend_envs.base.draws import NO_FAULT, padded
+from gridmend_envs.base.fault_sampler import NO_FAULT, padded
 from gridmend_envs.base.observer import Observation
 from gridmend_envs.base.problem import Given, Info
 from gridmend_envs.grid.network import Bools, Floats, Ints
-from gridmend_envs.pickup.fast.rows import RESET, Rows, step_rows
+from gridmend_envs.pickup.fast.batch_kernels import RESET, Rows, step_rows
 from gridmend_envs.pickup.simulator import Simulator, State
 
 

@@ -8,20 +8,21 @@ import numpy as np
 
 from gridmend_envs.base.actions import Action
 from gridmend_envs.base.batch import Batch, OneByOne
-from gridmend_envs.base.crew import Crew
 from gridmend_envs.base.observer import Observer
 from gridmend_envs.base.plan import Plan, Planner
 from gridmend_envs.base.problem import ONE_WATT_MW, Episode, Info, Problem, Report, Scenario
+from gridmend_envs.base.thread_pool import Crew
 from gridmend_envs.base.view import Tally
 from gridmend_envs.errors import InputError
 from gridmend_envs.grid.feeder import TIME_LIMIT_S, Faults, Feeder, Limits
 from gridmend_envs.grid.network import Bools, Floats
 from gridmend_envs.pickup.batch import PickupBatch
 from gridmend_envs.pickup.expert import solve_expert
+from gridmend_envs.pickup.observer import PickupObserver
 from gridmend_envs.pickup.report import episode_report
 from gridmend_envs.pickup.search import action_value_w, best_closings
-from gridmend_envs.pickup.seen import PickupObserver, PickupView
 from gridmend_envs.pickup.simulator import Simulator, Solver, State
+from gridmend_envs.pickup.view import PickupView
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

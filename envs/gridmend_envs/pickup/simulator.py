@@ -10,10 +10,11 @@ from gridmend_envs.base.actions import Action, HybridActions, SwitchActions
 from gridmend_envs.base.deadline import Deadline, OutOfTime
 from gridmend_envs.errors import InputError, SolveError
 from gridmend_envs.grid.feeder import TIME_LIMIT_S, Faults, Feeder, Limits, Number
-from gridmend_envs.grid.flow import ac_voltages, linear_flow, linear_flows
 from gridmend_envs.grid.jit import hot
+from gridmend_envs.grid.lindistflow import linear_flow, linear_flows
 from gridmend_envs.grid.network import MPU, Bools, Floats, Ints, Network, build_network
 from gridmend_envs.grid.topology import LIVE, allowed_actions, grow_forest
+from gridmend_envs.pickup.ac_check import ac_voltages
 from gridmend_envs.pickup.fast.pickup import pick_up, served_kw
 
 WORK_PER_S = 6_000_000

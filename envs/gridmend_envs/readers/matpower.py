@@ -11,8 +11,8 @@ import numpy as np
 from gridmend_envs.errors import InputError
 from gridmend_envs.grid.feeder import Bus, Line
 from gridmend_envs.grid.network import Floats
+from gridmend_envs.readers.canonical import tidy, two_port, with_two_port
 from gridmend_envs.readers.draft import MAX_BUSES, MAX_LINES, Draft, check_count
-from gridmend_envs.readers.figures import tidy, two_port, with_two_port
 from gridmend_envs.readers.matlab.mat_file import read_variables
 from gridmend_envs.readers.matlab.script import FIELDS, follow_script
 from gridmend_envs.readers.text import read_text

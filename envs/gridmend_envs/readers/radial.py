@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 from gridmend_envs.errors import listed
 from gridmend_envs.grid.feeder import Bus, Line, TwoPort, Unit
 from gridmend_envs.grid.names import Label
-from gridmend_envs.readers.figures import tidy, two_port
+from gridmend_envs.readers.canonical import tidy, two_port
 
 Buses = Sequence[tuple[str, Bus]]
 Lines = Sequence[tuple[str, Line]]

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from gridmend_envs.base.batch import Batch
-from gridmend_envs.base.draws import NO_FAULT, padded, unpadded
+from gridmend_envs.base.fault_sampler import NO_FAULT, padded, unpadded
 from gridmend_envs.base.observer import Observation
 from gridmend_envs.base.problem import Given, Info
 from gridmend_envs.grid.network import Bools, Floats, Ints
-from gridmend_envs.switching.rows import Grid, Rows, step_rows
+from gridmend_envs.switching.batch_kernels import Grid, Rows, step_rows
 from gridmend_envs.switching.scenario import BUS_OPTIONS, Scenario, drawn_scenario
 from gridmend_envs.switching.simulator import Simulator, State
 

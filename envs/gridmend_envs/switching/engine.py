@@ -5,7 +5,6 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from gridmend_envs.grid.ac import build_ac_network
 from gridmend_envs.grid.ac_flow import (
     COLLAPSES,
     HOLDS,
@@ -15,6 +14,7 @@ from gridmend_envs.grid.ac_flow import (
     ac_flow,
     most_load,
 )
+from gridmend_envs.grid.ac_network import build_ac_network
 from gridmend_envs.grid.feeder import Feeder, Limits
 from gridmend_envs.grid.jit import hot
 from gridmend_envs.grid.network import Bools, Floats, Ints

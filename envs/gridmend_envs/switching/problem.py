@@ -13,11 +13,11 @@ import numpy as np
 
 from gridmend_envs.base.actions import Action
 from gridmend_envs.base.batch import Batch, OneByOne
-from gridmend_envs.base.crew import Crew
 from gridmend_envs.base.deadline import Deadline
 from gridmend_envs.base.observer import Observer
 from gridmend_envs.base.plan import Plan, Planner
 from gridmend_envs.base.problem import ONE_WATT_MW, Episode, Given, Info, Problem, Report
+from gridmend_envs.base.thread_pool import Crew
 from gridmend_envs.base.view import Tally
 from gridmend_envs.errors import InputError, OvervoltageError, suggest
 from gridmend_envs.grid.ac_flow import HOLDS, TOO_HIGH
@@ -36,11 +36,11 @@ from gridmend_envs.switching.scenario import (
     drawn_scenario,
     uniforms_needed,
 )
-from gridmend_envs.switching.search.judged import search_on
 from gridmend_envs.switching.search.local_search import improved
 from gridmend_envs.switching.search.plan import Found
-from gridmend_envs.switching.seen import SwitchingView
+from gridmend_envs.switching.search.surrogate_search import search_on
 from gridmend_envs.switching.simulator import Simulator, State
+from gridmend_envs.switching.view import SwitchingView
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from gridmend_envs.base.actions import SwitchActions
-from gridmend_envs.grid.ac import AcNetwork
 from gridmend_envs.grid.ac_flow import HOLDS
+from gridmend_envs.grid.ac_network import AcNetwork
 from gridmend_envs.grid.feeder import Faults, Feeder, Limits
 from gridmend_envs.grid.jit import hot
 from gridmend_envs.grid.network import Bools, Floats, Ints, build_network

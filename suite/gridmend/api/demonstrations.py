@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from gridmend.sweeps.schema import task_from
+from gridmend.tasks.expert_plans import Yardstick
 from gridmend.tasks.task import Scenarios
-from gridmend.tasks.yardstick import Yardstick
 from gridmend_agents.registry import missing_extra
 from gridmend_agents.training import Training
 from gridmend_envs.base.plan import Planner

@@ -6,17 +6,17 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-from gridmend.api.outsider import outsider
 from gridmend.api.policy import Policy
+from gridmend.api.policy_adapters import outsider
 from gridmend.output.terminal import warn
 from gridmend.runs.job import library_versions
 from gridmend.runs.record import Effort, Record, Run
 from gridmend.runs.store import Store, read_record
 from gridmend.sweeps.schema import task_from
+from gridmend.tasks.expert_plans import Yardstick
 from gridmend.tasks.plan_cache import PlanCache, rules_key
 from gridmend.tasks.scoring import Exam
 from gridmend.tasks.task import Scenarios, Task
-from gridmend.tasks.yardstick import Yardstick
 from gridmend_envs.base.problem import Problem, Scenario
 from gridmend_envs.base.view import UNCOUNTED, Tally
 from gridmend_envs.errors import InputError

@@ -16,9 +16,9 @@ from gridmend.runs.record import Effort, Run, Summary
 from gridmend.runs.store import FEEDER, POLICY, RECORD, read_record
 from gridmend.runs.weights import read_weights
 from gridmend.sweeps.schema import overridden
+from gridmend.tasks.expert_plans import Yardstick
 from gridmend.tasks.scoring import decide
 from gridmend.tasks.task import Task
-from gridmend.tasks.yardstick import Yardstick
 from gridmend_agents.protocol import Agent, Weights, learns
 from gridmend_agents.registry import agent_class, check_suits, source_digest
 from gridmend_envs.base.actions import Action

@@ -5,9 +5,9 @@ from collections.abc import Callable
 from typing import Any
 
 from gridmend.bench.measure import Figure, Results, Timing, distinct_scenarios, scaled, timed
+from gridmend.tasks.expert_plans import Yardstick
 from gridmend.tasks.scoring import decide, play
 from gridmend.tasks.task import Scenarios, Task
-from gridmend.tasks.yardstick import Yardstick
 from gridmend_agents.protocol import Agent
 from gridmend_agents.registry import agent_class
 from gridmend_agents.training import Training

@@ -14,7 +14,7 @@ from gridmend.cli.options import (
     line_names,
     with_groups,
 )
-from gridmend.cli.ready import chosen_policy
+from gridmend.cli.policies import chosen_policy
 from gridmend.cli.train import print_run
 
 

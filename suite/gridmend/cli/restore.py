@@ -15,7 +15,7 @@ from gridmend.cli.options import (
     line_names,
     with_groups,
 )
-from gridmend.cli.ready import READY, chosen_policy
+from gridmend.cli.policies import READY, chosen_policy
 
 if TYPE_CHECKING:
     from gridmend_envs.base.problem import Problem, Scenario
@@ -51,8 +51,8 @@ def restore(
     from gridmend.output.tables import plain_table
     from gridmend.output.terminal import tell, warn
     from gridmend.sweeps.schema import checked_rules
+    from gridmend.tasks.expert_plans import Yardstick
     from gridmend.tasks.scoring import play
-    from gridmend.tasks.yardstick import Yardstick
     from gridmend_agents.rules.experts import Expert
     from gridmend_envs.errors import listed
 

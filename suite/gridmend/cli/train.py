@@ -45,7 +45,7 @@ def train(
     from gridmend.runs.store import Planned, Store
     from gridmend.sweeps.expand import expand
     from gridmend.sweeps.resume import complete
-    from gridmend.sweeps.typed import items
+    from gridmend.sweeps.value_parsing import items
     from gridmend.sweeps.yaml_file import Document
     from gridmend.tracking.tracker import Tracker
     from gridmend_agents.registry import BUILT_IN, agent_class

@@ -24,7 +24,7 @@ def tune(
     from gridmend.sweeps.expand import load_sweep
     from gridmend.tasks.plan_cache import PlanCache
     from gridmend.tuning.search import search, starts_by_key
-    from gridmend.tuning.winners import Tuned, read_tuned, write_tuned
+    from gridmend.tuning.tuned_settings import Tuned, read_tuned, write_tuned
 
     loaded = load_sweep(sweep)
     loaded.tell_doubts()

@@ -14,9 +14,9 @@ from gridmend.pools.events import emit
 from gridmend.runs.progress import Progress, Started
 from gridmend.runs.record import Effort, Record, Run
 from gridmend.runs.weights import checked_weights
+from gridmend.tasks.expert_plans import KnownPlans, Yardstick
 from gridmend.tasks.scoring import Exam
 from gridmend.tasks.task import Scenarios
-from gridmend.tasks.yardstick import KnownPlans, Yardstick
 from gridmend_agents.protocol import Agent, Weights, learns
 from gridmend_agents.registry import agent_class, source_digest
 from gridmend_agents.rules.experts import Expert

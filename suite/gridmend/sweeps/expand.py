@@ -12,7 +12,7 @@ from gridmend.api.policy import Policy, load_policy
 from gridmend.output.terminal import tell_notes, warn
 from gridmend.runs.job import Job, Stage, add_import_paths, build_agent
 from gridmend.runs.record import Run
-from gridmend.sweeps import typed
+from gridmend.sweeps import value_parsing
 from gridmend.sweeps.schema import (
     FeederEntry,
     Grid,
@@ -25,7 +25,7 @@ from gridmend.sweeps.schema import (
 )
 from gridmend.sweeps.yaml_file import Document, KeyPath, read_yaml
 from gridmend.tasks.task import Task, digest
-from gridmend.tuning.winners import Tuned, read_tuned
+from gridmend.tuning.tuned_settings import Tuned, read_tuned
 from gridmend_agents.protocol import learns
 from gridmend_agents.registry import BUILT_IN as AGENTS
 from gridmend_agents.registry import agent_class, check_suits, source_digest
@@ -110,7 +110,7 @@ def expand(document: Document, default_name: str, folder: Path) -> Sweep:
                 f"{place}: {label!r} is not among the agents; {suggest(label, labels)}"
             )
     for (at, _), written in zip(grids, [top, *header.also], strict=True):
-        if isinstance(seed := typed.whole(written.get("seeds")), int) and seed > 1:
+        if isinstance(seed := value_parsing.whole(written.get("seeds")), int) and seed > 1:
             expander.warnings.add(
                 f"{document.place(*at, 'seeds')}: this runs one seed, number {seed}; for {seed} "
                 f"seeds write seeds: 0..{seed - 1}, and for this one seeds: [{seed}]"
@@ -225,7 +225,7 @@ class _Expander:
         path = self._folder / str(grid.tuned)
         if grid.tuned is True:  # the settings that were found under the same masks
             usual = agent_class(name).problem_defaults.get(problem, {}).get("mask")
-            is_masked = usual or typed.flag(settings.get("mask")) is True
+            is_masked = usual or value_parsing.flag(settings.get("mask")) is True
             path = shipped_folder() / ("tuned-masked.yaml" if is_masked else "tuned.yaml")
         if path not in self._tuned:
             self._tuned[path] = read_tuned(path)

@@ -17,7 +17,7 @@ from pydantic import (
 )
 from pydantic_core import ErrorDetails
 
-from gridmend.sweeps import typed
+from gridmend.sweeps import value_parsing
 from gridmend.sweeps.yaml_file import Document
 from gridmend.tasks.task import Protocol, Task
 from gridmend_agents.stored import Frozen
@@ -34,9 +34,9 @@ Model = TypeVar("Model", bound=BaseModel)
 
 _TYPE_NAME = re.compile(r"int|str|bool|float|[\w-]+\[.*\]")
 
-Whole = Annotated[StrictInt, BeforeValidator(typed.whole)]
+Whole = Annotated[StrictInt, BeforeValidator(value_parsing.whole)]
 Episodes = Annotated[Whole, Field(ge=1, le=10_000_000)]
-Counts = Annotated[list[T], BeforeValidator(typed.wholes), Field(min_length=1)]
+Counts = Annotated[list[T], BeforeValidator(value_parsing.wholes), Field(min_length=1)]
 PerBus = float | list[float] | None
 PROBLEM_OPTIONS = {name for problem in PROBLEMS.values() for name in problem.option_names}
 WandbMode = Literal["auto", "online", "offline", "off"]
@@ -66,7 +66,7 @@ def _with_key(key: str) -> Callable[[Any], Any]:
 
 
 def _wandb_mode(value: Any) -> Any:
-    said = typed.flag(value)
+    said = value_parsing.flag(value)
     return "auto" if said is True else "off" if said is False or said == "disabled" else value
 
 
@@ -137,10 +137,10 @@ class Rules(Frozen):
         def spread(name: Label) -> Iterable[Label]:
             if feeder.find_line(name) is not None:
                 return [name]
-            if len(parts := typed.items(name)) > 1:
+            if len(parts := value_parsing.items(name)) > 1:
                 return [line for part in parts for line in spread(part)]
             try:
-                numbers = typed.span(name)
+                numbers = value_parsing.span(name)
             except ValueError:
                 numbers = None
             return numbers if numbers and len(numbers) <= len(feeder.lines) else [name]
@@ -151,7 +151,7 @@ class Rules(Frozen):
 class Grid(Rules):
     """Agents × feeders × k × seeds."""
 
-    agents: Annotated[list[str], BeforeValidator(typed.items), Field(min_length=1)]
+    agents: Annotated[list[str], BeforeValidator(value_parsing.items), Field(min_length=1)]
     feeders: Annotated[
         list[Annotated[FeederEntry, BeforeValidator(_with_key("path"))]],
         BeforeValidator(_one_or_more),
@@ -162,7 +162,7 @@ class Grid(Rules):
     episodes: Episodes = 2000
     evaluations: Whole = Field(20, ge=1, le=10_000)
     # True for the shipped settings, or a file that `gridmend tune` wrote.
-    tuned: Annotated[bool | str, BeforeValidator(typed.flag)] = False
+    tuned: Annotated[bool | str, BeforeValidator(value_parsing.flag)] = False
     mask: bool | None = None  # that setting, for every agent that has it
     settings: dict[str, dict[str, JsonValue]] = {}
 
@@ -176,7 +176,7 @@ class Wandb(Frozen):
 class Header(Frozen):
     """The keys that stand once, beside the first grid's."""
 
-    version: Annotated[Literal[1], BeforeValidator(typed.whole)] = 1
+    version: Annotated[Literal[1], BeforeValidator(value_parsing.whole)] = 1
     name: str = Field(min_length=1, max_length=100)
     wandb: Annotated[Wandb, BeforeValidator(_with_key("mode"))] = Wandb()
     also: Annotated[list[dict[str, Any]], BeforeValidator(_one_or_more)] = []
@@ -227,11 +227,17 @@ def blame(document: Document, *at: str | int) -> Iterator[None]:
 
 def overridden(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """A change of problem leaves behind what belonged to the first one."""
-    before = keys.get("problem") or ("hybrid" if typed.flag(keys.get("hybrid")) else "plain")
+    before = keys.get("problem") or (
+        "hybrid" if value_parsing.flag(keys.get("hybrid")) else "plain"
+    )
     after = changes.get("problem") or before
     if "problem" not in changes and changes.get("hybrid") is not None:
         after = (
-            "hybrid" if typed.flag(changes["hybrid"]) else "plain" if before == "hybrid" else before
+            "hybrid"
+            if value_parsing.flag(changes["hybrid"])
+            else "plain"
+            if before == "hybrid"
+            else before
         )
     dropped = {"problem", "hybrid", "test_seed", *PROBLEM_OPTIONS} if after != before else set()
     return {key: value for key, value in keys.items() if key not in dropped} | dict(changes)

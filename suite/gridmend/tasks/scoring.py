@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from gridmend.tasks.expert_plans import Yardstick
 from gridmend.tasks.results import Results
-from gridmend.tasks.yardstick import Yardstick
 from gridmend_agents.protocol import Agent, View
 from gridmend_agents.rules.experts import Expert
 from gridmend_envs.base.actions import Action

@@ -10,7 +10,7 @@ from optuna.distributions import BaseDistribution, CategoricalDistribution, Floa
 from gridmend.pools.local import Failure
 from gridmend.runs.job import Job, Outcome
 from gridmend.tasks.task import Scenarios
-from gridmend.tuning.winners import Search, Trial, key
+from gridmend.tuning.tuned_settings import Search, Trial, key
 from gridmend_agents.registry import agent_class
 from gridmend_envs.errors import InputError
 

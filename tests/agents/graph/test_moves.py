@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from gridmend.runs.job import build_agent
+from gridmend.tasks.expert_plans import Yardstick
 from gridmend.tasks.scoring import decide, play
 from gridmend.tasks.task import Scenarios
-from gridmend.tasks.yardstick import Yardstick
-from gridmend_agents.graph.switching.choice import Surveyor
+from gridmend_agents.graph.switching.candidates import Surveyor
 from gridmend_agents.graph.switching.features import MOVE_FEATURES
 from gridmend_envs.base.view import Tally
 from helpers import job, run

@@ -8,14 +8,14 @@ import numpy as np
 import pytest
 
 from gridmend.runs.job import build_agent
+from gridmend.tasks.expert_plans import Yardstick
 from gridmend.tasks.scoring import decide, play
-from gridmend.tasks.yardstick import Yardstick
 from gridmend_agents.protocol import Agent
 from gridmend_envs import load_feeder
 from gridmend_envs.base.view import Tally
 from gridmend_envs.switching.problem import SwitchingProblem
 from gridmend_envs.switching.scenario import Drawn, Scenario
-from gridmend_envs.switching.search.judged import search_on
+from gridmend_envs.switching.search.surrogate_search import search_on
 from helpers import job, run
 
 SECRET = 1.7654321

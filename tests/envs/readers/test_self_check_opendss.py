@@ -9,7 +9,7 @@ import pytest
 from gridmend_envs import InputError, load_feeder, make_vector
 from gridmend_envs.readers import _built_in_path
 from gridmend_envs.readers.opendss import keywords, script
-from gridmend_envs.readers.opendss.words import command_names, option_names
+from gridmend_envs.readers.opendss.lexer import command_names, option_names
 from gridmend_envs.readers.stored import feeder_json
 from gridmend_envs.switching.problem import SwitchingProblem
 from oracle import INPUTS

@@ -13,7 +13,7 @@ import typer
 
 import gridmend as api
 from gridmend.cli import app
-from gridmend.tuning.winners import read_tuned
+from gridmend.tuning.tuned_settings import read_tuned
 from helpers import gridmend, run, sweep_file
 
 

@@ -5,8 +5,8 @@ All of it is linear: impedance times load, over the room that is left. No load i
 
 import numpy as np
 
-from gridmend_envs.grid.flow import DROP, P, Q
 from gridmend_envs.grid.jit import compiled, inner
+from gridmend_envs.grid.lindistflow import DROP, P, Q
 from gridmend_envs.grid.network import Bools, Floats, Network
 from gridmend_envs.grid.topology import Forest, grow_forest
 

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridmend_agents.graph.switching.guesses import (
+from gridmend_agents.graph.switching.particles import (
     SAMPLES,
     Guesses,
     fresh_noise,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gridmend_agents.graph.switching.margins import MARGIN, MORE, Sight, Work
-from gridmend_envs.grid.ac import Table, record
+from gridmend_envs.grid.ac_network import Table, record
 from gridmend_envs.grid.jit import leaf
 from gridmend_envs.grid.network import Floats, Ints
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from gridmend_agents.graph.switching.cuts import MOST_OPENS
-from gridmend_agents.graph.switching.guesses import Guesses, soft_step
 from gridmend_agents.graph.switching.margins import USUAL
 from gridmend_agents.graph.switching.moves import DROPPED, ENERGISED, Moves
-from gridmend_envs.grid.ac import Table
+from gridmend_agents.graph.switching.particles import Guesses, soft_step
+from gridmend_envs.grid.ac_network import Table
 from gridmend_envs.grid.jit import compiled, inner, leaf
 from gridmend_envs.grid.network import Floats, Ints
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridmend_envs.grid.ac import AcNetwork, Table, record
 from gridmend_envs.grid.ac_flow import ROW, grow_live, grow_tree
+from gridmend_envs.grid.ac_network import AcNetwork, Table, record
 from gridmend_envs.grid.jit import NONE, ZERO, inner, leaf
 from gridmend_envs.grid.network import Bools, Floats, Ints
 

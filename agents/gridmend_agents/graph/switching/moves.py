@@ -29,7 +29,7 @@ from gridmend_agents.graph.switching.margins import (
     reliefs,
     take_in,
 )
-from gridmend_envs.grid.ac import Table, record
+from gridmend_envs.grid.ac_network import Table, record
 from gridmend_envs.grid.jit import NONE, compiled, inner, leaf
 from gridmend_envs.grid.network import Floats, Ints
 

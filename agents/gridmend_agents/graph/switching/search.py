@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from gridmend_agents.graph.switching.belief import Belief
-from gridmend_agents.graph.switching.choice import BALANCED_DOUBT, Choice
+from gridmend_agents.graph.switching.candidates import BALANCED_DOUBT, Choice
 from gridmend_agents.graph.switching.cuts import MOST_OPENS
-from gridmend_agents.graph.switching.futures import WAIT, Future, played_out
 from gridmend_agents.graph.switching.margins import USUAL
-from gridmend_agents.graph.switching.player import REGRET_PER_LOGIT, SwitchingPlayer
+from gridmend_agents.graph.switching.policy import REGRET_PER_LOGIT, SwitchingPlayer
+from gridmend_agents.graph.switching.rollouts import WAIT, Future, played_out
 
 CLEAR = 4 * BALANCED_DOUBT
 """The most by which a move is taken to pass the last level that it was tried at."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridmend_envs.errors import InputError
-from gridmend_envs.grid.ac import rating_kva
+from gridmend_envs.grid.ac_network import rating_kva
 from gridmend_envs.grid.feeder import Feeder, Limits, Line
 from gridmend_envs.grid.jit import hot
 from gridmend_envs.grid.network import Bools, Floats, Ints, build_network

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gridmend_envs.grid.flow import DROP, P, Q
 from gridmend_envs.grid.jit import inner
+from gridmend_envs.grid.lindistflow import DROP, P, Q
 from gridmend_envs.grid.network import TOLERANCE, Floats, Ints, Network
 from gridmend_envs.grid.topology import Forest
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gridmend_envs.grid.flow import P, Q, sweep
 from gridmend_envs.grid.jit import ZERO, compiled, inner
+from gridmend_envs.grid.lindistflow import P, Q, sweep
 from gridmend_envs.grid.network import Bools, Floats, Ints, Network
 from gridmend_envs.grid.topology import LIVE, Forest, allowed_actions, grow_forest
 from gridmend_envs.pickup.fast.branch_and_bound import CELLS_PER_WORK, maximise

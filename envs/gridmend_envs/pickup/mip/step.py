@@ -7,7 +7,7 @@ import numpy as np
 
 from gridmend_envs.base.deadline import Deadline
 from gridmend_envs.grid.feeder import Feeder, Limits
-from gridmend_envs.grid.flow import linear_flow
+from gridmend_envs.grid.lindistflow import linear_flow
 from gridmend_envs.grid.network import TOLERANCE, Bools, Floats, Network, build_network
 from gridmend_envs.pickup.mip.highs import Matrices, Problem
 from gridmend_envs.pickup.mip.model import step_model

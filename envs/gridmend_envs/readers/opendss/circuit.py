@@ -11,8 +11,8 @@ from gridmend_envs.errors import first_of, listed
 from gridmend_envs.grid.feeder import Bus, Line, Unit
 from gridmend_envs.grid.three_phase import opendss
 from gridmend_envs.grid.three_phase.opendss import Element, branches, elements, far_buses, quoted
+from gridmend_envs.readers.canonical import tidy
 from gridmend_envs.readers.draft import MAX_BUSES, Draft, check_count
-from gridmend_envs.readers.figures import tidy
 from gridmend_envs.readers.opendss.bases import complete_bases, voltage_bases
 from gridmend_envs.readers.opendss.keywords import PROTECTION
 from gridmend_envs.readers.opendss.ratings import LOW_KV, stated_ratings

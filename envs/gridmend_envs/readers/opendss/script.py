@@ -14,14 +14,14 @@ from gridmend_envs.grid.three_phase.opendss import quoted
 from gridmend_envs.readers.opendss import keywords
 from gridmend_envs.readers.opendss.files import Files
 from gridmend_envs.readers.opendss.keywords import METERS, SHAPES
-from gridmend_envs.readers.opendss.values import Values, as_given, is_yes, number
-from gridmend_envs.readers.opendss.words import (
+from gridmend_envs.readers.opendss.lexer import (
     Word,
     command_names,
     commands,
     option_names,
     property_names,
 )
+from gridmend_envs.readers.opendss.values import Values, as_given, is_yes, number
 
 MAX_COMMANDS, MAX_DEPTH = 500_000, 30
 RESHAPING = (

@@ -5,7 +5,7 @@ import re
 from gridmend_envs.errors import InputError
 from gridmend_envs.readers.opendss import keywords
 from gridmend_envs.readers.opendss.files import Files
-from gridmend_envs.readers.opendss.words import Word, commands
+from gridmend_envs.readers.opendss.lexer import Word, commands
 
 MAX_CHARACTERS = 100_000
 

@@ -8,8 +8,8 @@ from dataclasses import replace
 from typing import Any
 
 from gridmend_envs.grid.feeder import Bus, Line, TwoPort, Unit
+from gridmend_envs.readers.canonical import tidy, two_port, with_two_port
 from gridmend_envs.readers.draft import Draft
-from gridmend_envs.readers.figures import tidy, two_port, with_two_port
 from gridmend_envs.readers.pandapower.tables import Tables
 from gridmend_envs.readers.pandapower.transformer import phase_shift_deg, transformer_in_full
 

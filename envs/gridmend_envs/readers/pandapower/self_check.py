@@ -104,8 +104,8 @@ def _solve(net: PandapowerNet, feeder: Feeder) -> tuple[Floats, Floats]:
 
 def _our_solve(feeder: Feeder) -> Floats:
     """Return each bus's pu, with no limit at which the flow could stop."""
-    from gridmend_envs.grid.ac import build_ac_network
     from gridmend_envs.grid.ac_flow import ac_flow  # Numba is slow to import
+    from gridmend_envs.grid.ac_network import build_ac_network
 
     limits = Limits(1e-3, 1.999, feeder.v_set_pu or Limits.v_substation)
     net, closed = build_network(feeder, limits), np.array([not x.tie for x in feeder.lines])

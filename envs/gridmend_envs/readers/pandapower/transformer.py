@@ -4,7 +4,7 @@ import cmath
 import math
 
 from gridmend_envs.grid.feeder import TwoPort
-from gridmend_envs.readers.figures import two_port
+from gridmend_envs.readers.canonical import two_port
 from gridmend_envs.readers.pandapower.tables import Tables
 
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridmend_envs.grid.topology import LIVE, grow_forest
-from gridmend_envs.switching.search.layers import search_pass
+from gridmend_envs.switching.search.best_first import search_pass
 from gridmend_envs.switching.search.space import GAIN_KW, Case, Effort
 from gridmend_envs.switching.simulator import Simulator, State
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridmend_envs.grid.ac import AcNetwork, Table, record
 from gridmend_envs.grid.ac_flow import ROW, grow_live
+from gridmend_envs.grid.ac_network import AcNetwork, Table, record
 from gridmend_envs.grid.jit import NONE, inlined, inner, leaf
 from gridmend_envs.grid.network import Bools, Floats, Ints
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from gridmend_agents.graph.switching.belief import Belief
 from gridmend_agents.graph.switching.features import MOVE_FEATURES, PAIR_FEATURES, featured
-from gridmend_agents.graph.switching.guesses import Guesses
 from gridmend_agents.graph.switching.margins import LOSSES, USUAL, Sight, Wires
 from gridmend_agents.graph.switching.moves import ENERGISED, Moves, propose
+from gridmend_agents.graph.switching.particles import Guesses
 from gridmend_envs.base.problem import Briefing
-from gridmend_envs.grid.ac import build_ac_network
+from gridmend_envs.grid.ac_network import build_ac_network
 from gridmend_envs.grid.jit import NONE, hot
 from gridmend_envs.grid.network import Ints, build_network
 

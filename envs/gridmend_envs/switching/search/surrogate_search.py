@@ -16,7 +16,7 @@ import numpy as np
 
 from gridmend_envs.switching.search.paths import SAME_KW, Path
 from gridmend_envs.switching.search.plan import EXPERT_WORK, Found, Search
-from gridmend_envs.switching.search.sketch import Sketch
+from gridmend_envs.switching.search.surrogate import Sketch
 from gridmend_envs.switching.simulator import Simulator, State
 
 LEAST_FLOWS, LEAST_FLOW_WORK, FLOW_WORK_PER_BUS = 40, 125_000, 200

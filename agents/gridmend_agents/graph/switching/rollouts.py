@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from gridmend_agents.graph.switching.belief import Belief
-from gridmend_agents.graph.switching.choice import Choice, Surveyor
+from gridmend_agents.graph.switching.candidates import Choice, Surveyor
 
 WAIT = -1
 """The option of doing nothing more."""

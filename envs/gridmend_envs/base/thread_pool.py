@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gridmend_envs.grid.network import Ints
-from gridmend_envs.grid.tickets import CHUNK, COUNTS, Ticket, is_soon_finished
+from gridmend_envs.grid.work_queue import CHUNK, COUNTS, Ticket, is_soon_finished
 
 
 class Crew:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from gymnasium.utils.seeding import np_random
 
-from gridmend_envs.grid.ac import Table
+from gridmend_envs.grid.ac_network import Table
 from gridmend_envs.grid.jit import inlined, kernel, leaf
 from gridmend_envs.grid.network import Floats, Ints
 

@@ -14,11 +14,11 @@ import numpy as np
 import torch
 
 from gridmend_agents.graph.network import Options, pad
-from gridmend_agents.graph.player import Lesson, Player
+from gridmend_agents.graph.policy import Lesson, Player
 from gridmend_agents.graph.switching.belief import Belief
-from gridmend_agents.graph.switching.choice import MOVE_WIDTH, PAIR_WIDTH, Choice, Surveyor
+from gridmend_agents.graph.switching.candidates import MOVE_WIDTH, PAIR_WIDTH, Choice, Surveyor
 from gridmend_agents.graph.switching.features import MOVE_FEATURES
-from gridmend_agents.graph.switching.futures import WAIT, Future, played_out
+from gridmend_agents.graph.switching.rollouts import WAIT, Future, played_out
 from gridmend_agents.neural.networks import NEVER
 from gridmend_agents.protocol import View
 from gridmend_agents.training import Practice, Training

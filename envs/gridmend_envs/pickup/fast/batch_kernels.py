@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from gridmend_envs.grid.jit import NONE, inner, kernel
 from gridmend_envs.grid.network import Bools, Floats, Ints, Network
-from gridmend_envs.grid.tickets import Ticket, next_place
+from gridmend_envs.grid.work_queue import Ticket, next_place
 from gridmend_envs.pickup.fast.pickup import pick_up
 
 RESET = -1

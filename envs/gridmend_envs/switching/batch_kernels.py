@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridmend_envs.grid.ac import AcNetwork
 from gridmend_envs.grid.ac_flow import HOLDS, ac_flow, most_load
+from gridmend_envs.grid.ac_network import AcNetwork
 from gridmend_envs.grid.jit import NONE, YES, inlined, inner, kernel
 from gridmend_envs.grid.network import Bools, Floats, Ints
-from gridmend_envs.grid.tickets import Ticket, next_place
+from gridmend_envs.grid.work_queue import Ticket, next_place
 from gridmend_envs.switching.observer import Layout, observe
 from gridmend_envs.switching.scenario import draw_buses, scale_loads
 from gridmend_envs.switching.topology import Wiring, isolate, survey

@@ -9,7 +9,7 @@ import torch
 
 from gridmend_agents.graph.network import Options, pad
 from gridmend_agents.graph.plain.routes import PAIR_WIDTH, ROUTE_WIDTH, describe
-from gridmend_agents.graph.player import Lesson, Player
+from gridmend_agents.graph.policy import Lesson, Player
 from gridmend_agents.neural.networks import NEVER
 from gridmend_agents.protocol import View
 from gridmend_agents.training import Practice, Training

@@ -7,7 +7,7 @@ from gridmend_envs.base.view import GridView, read_only
 from gridmend_envs.errors import InputError
 from gridmend_envs.grid.network import Bools, Floats
 from gridmend_envs.switching.scenario import per_bus
-from gridmend_envs.switching.search.judged import search_on
+from gridmend_envs.switching.search.surrogate_search import search_on
 from gridmend_envs.switching.simulator import Simulator, State, drawn_scale
 
 TRIAL_WORK = 2_000_000

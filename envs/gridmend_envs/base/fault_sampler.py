@@ -6,8 +6,8 @@ from typing import Any, get_args
 
 import numpy as np
 
+from gridmend_envs.base.random_streams import Streams
 from gridmend_envs.base.splits import SIZES, FaultSets, Split
-from gridmend_envs.base.streams import Streams
 from gridmend_envs.errors import InputError
 from gridmend_envs.grid.feeder import Faults
 from gridmend_envs.grid.network import Ints
