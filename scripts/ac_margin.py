@@ -21,7 +21,9 @@ def measure(
     """The worst task's share of final states that hold in AC, and the mean final kW."""
     problem, shares, served_kw = PlainProblem(feeder, Limits(v_min)), [], []
     for scenarios in tasks:
-        finals = [problem.replayed(problem.reset(s), problem.plan(s)).states[-1] for s in scenarios]
+        finals = [
+            problem.rollout_plan(problem.reset(s), problem.plan(s)).states[-1] for s in scenarios
+        ]
         shares.append(np.mean([problem.simulator.ac_min_voltage_pu(s) >= 0.95 for s in finals]))
         served_kw.append(np.mean([state.served_kw for state in finals]))
     return float(min(shares)), float(np.mean(served_kw))
@@ -29,10 +31,10 @@ def measure(
 
 def main() -> None:
     rows = [["Feeder", "v_min", "Hold in AC, worst k", "Final load, kW", "Cost"]]
-    for name, most_faults in (("bw33", 5), ("zh119", 3)):
+    for name, max_faults in (("bw33", 5), ("zh119", 3)):
         feeder = load_feeder(name)
         problem = PlainProblem(feeder)
-        tasks = [Scenarios(problem, Task.on(problem, k)) for k in range(1, most_faults + 1)]
+        tasks = [Scenarios(problem, Task.on(problem, k)) for k in range(1, max_faults + 1)]
         validation, test = [task.validation for task in tasks], [task.test for task in tasks]
         steps = (round(0.951 + i / 1000, 3) for i in range(50))
         tight = next(v_min for v_min in steps if measure(feeder, v_min, validation)[0] >= 0.99)

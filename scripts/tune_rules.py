@@ -11,16 +11,16 @@ from typing import Any
 import numpy as np
 
 from gridmend.sweeps.schema import task_from
-from gridmend.tasks.expert_plans import Yardstick
-from gridmend.tasks.scoring import Exam
+from gridmend.tasks.expert_plans import ExpertPlans
+from gridmend.tasks.scoring import Evaluator
 from gridmend.tasks.task import Scenarios
 from gridmend_agents.registry import agent_class
 
 CHOICES: dict[str, tuple[float, ...]] = {
-    "guess": (1.0, 1.4, 1.6, 1.8, 2.0, 2.2, 2.4),
+    "clpu_prior": (1.0, 1.4, 1.6, 1.8, 2.0, 2.2, 2.4),
     "margin": (0.9, 1.0, 1.1, 1.2, 1.4),
     "caution": (1.0, 1.15, 1.3, 1.6, 2.0),
-    "hopes": (0, 1, 2, 4),
+    "optimistic_retries": (0, 1, 2, 4),
     "horizon": (2, 3, 4, 6, 8),
     "denial_penalty": (0.0, 0.05, 0.1, 0.2),
     "particles": (12, 24),
@@ -29,12 +29,12 @@ CHOICES: dict[str, tuple[float, ...]] = {
 
 def scorer(k: int) -> Callable[[str, dict[str, Any]], float]:
     task, problem = task_from("bw33", k, {"problem": "switching"}, "tune_rules")
-    exam = Exam(Yardstick(problem), Scenarios(problem, task).validation)
+    evaluator = Evaluator(ExpertPlans(problem), Scenarios(problem, task).validation)
 
     def ratio(name: str, settings: dict[str, Any]) -> float:
         rule = agent_class(name)
-        agent = rule(problem.briefing(), rule.Settings(**settings), 0)
-        return exam.score(agent).metrics(task).ratio or 0.0
+        agent = rule(problem.problem_spec(), rule.Settings(**settings), 0)
+        return evaluator.score(agent).metrics(task).ratio or 0.0
 
     return ratio
 

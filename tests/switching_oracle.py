@@ -30,12 +30,12 @@ def random_feeder(seed, negative=True, buses=(6, 11)):
     return Feeder("random", tuple(nodes), tuple(lines)), rng
 
 
-def random_options(feeder, rng, most_load):
+def random_options(feeder, rng, max_load_multiplier):
     count, pool = len(feeder.buses), [x.name for x in feeder.lines if not x.tie]
     shape = np.array([rng.uniform(0.5, 1.5) for _ in range(count)])
     return {
         "faults": rng.sample(pool, rng.randint(1, min(3, len(pool)))),
-        "load_scale": shape * min(most_load(shape), 5) * rng.uniform(0.6, 1),
+        "load_scale": shape * min(max_load_multiplier(shape), 5) * rng.uniform(0.6, 1),
         "priority": [rng.choice([0, 1, 1, 1, 10, 30]) for _ in range(count)],
         "cold_load": [rng.uniform(1, 3) for _ in range(count)],
     }

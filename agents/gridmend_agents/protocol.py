@@ -12,7 +12,7 @@ from gridmend_agents.training import Training
 from gridmend_envs.base.actions import Actions
 from gridmend_envs.base.observer import Observation
 from gridmend_envs.base.plan import Planner
-from gridmend_envs.base.problem import Briefing
+from gridmend_envs.base.problem import ProblemSpec
 from gridmend_envs.base.view import GridView
 from gridmend_envs.catalogue import PROBLEMS
 from gridmend_envs.grid.network import Bools
@@ -53,12 +53,12 @@ class Agent(ABC):
     observation: tuple[str, ...] = _UNSET  # by default, the problem's own
     needs_masks = False  # if true, a loaded policy refuses to act without them
 
-    def __init__(self, briefing: Briefing, settings: Any, seed: int) -> None:
-        self.briefing, self.settings, self.seed = briefing, settings, seed
-        self.feeder, self.hybrid = briefing.feeder, briefing.problem == "hybrid"
+    def __init__(self, problem_spec: ProblemSpec, settings: Any, seed: int) -> None:
+        self.problem_spec, self.settings, self.seed = problem_spec, settings, seed
+        self.feeder, self.hybrid = problem_spec.feeder, problem_spec.problem == "hybrid"
         self.rng = np.random.default_rng(seed)
         if self.observation is _UNSET:
-            self.observation = briefing.default_observation
+            self.observation = problem_spec.default_observation
         self.setup()
 
     def setup(self) -> None:  # noqa: B027

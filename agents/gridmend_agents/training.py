@@ -15,7 +15,7 @@ from gridmend_envs.base.observer import Observation, Observer
 from gridmend_envs.base.plan import Plan, Planner
 from gridmend_envs.base.problem import Problem, Scenario
 from gridmend_envs.base.vector import GridVectorEnv
-from gridmend_envs.base.view import GridView, Tally
+from gridmend_envs.base.view import GridView, UsageCounter
 from gridmend_envs.errors import InputError
 from gridmend_envs.grid.network import Bools, Floats
 
@@ -33,19 +33,19 @@ class Demonstration:
     action_masks: Bools  # before each action
 
 
-class Practice:
+class TrainingEpisode:
     """One training episode, in which the agent drives and may ask the expert."""
 
     def __init__(
-        self, problem: Problem, scenario: Scenario, parts: tuple[str, ...], tally: Tally
+        self, problem: Problem, scenario: Scenario, parts: tuple[str, ...], usage: UsageCounter
     ) -> None:
-        self._problem, self._scenario, self._parts, self._tally = problem, scenario, parts, tally
+        self._problem, self._scenario, self._parts, self._usage = problem, scenario, parts, usage
         self._state, self._step = problem.reset(scenario), 0
         self._advice: Sequence[Action] = ()  # the expert's, for as long as it is followed
 
     @property
     def grid(self) -> GridView:
-        return self._problem.view(self._state, self._step, self._tally)
+        return self._problem.view(self._state, self._step, self._usage)
 
     @property
     def observation(self) -> Observation:
@@ -58,11 +58,11 @@ class Practice:
         self._state, denied = self._problem.step(self._state, action)
         self._advice = self._advice[1:] if self._advice and self._advice[0] == action else ()
         self._step += 1
-        self._tally.env_steps += 1
+        self._usage.env_steps += 1
         return not denied
 
     def expert_action(self) -> Action:
-        self._tally.expert_queries += 1
+        self._usage.expert_queries += 1
         self._advice = self._advice or self._problem.best_actions(self._state, self._steps_left())
         return self._advice[0]
 
@@ -70,16 +70,16 @@ class Practice:
         """For each action, the weighted kW of all steps left, if the expert then goes on."""
         problem, left = self._problem, self._steps_left()
         checked = [problem.actions.checked(action) for action in actions]
-        self._tally.expert_queries += len(checked)
+        self._usage.expert_queries += len(checked)
         return np.array([problem.action_value_w(self._state, a, left) / 1000 for a in checked])
 
-    def with_loads(self, scale: ArrayLike) -> "Practice":
+    def with_loads(self, scale: ArrayLike) -> "TrainingEpisode":
         """The same scenario from its start, with each bus's load multiplied."""
         factors, buses = np.asarray(scale, float), len(self._problem.feeder.buses)
         if factors.shape not in ((), (buses,)) or not (np.isfinite(factors) & (factors > 0)).all():
             raise InputError(f"with_loads takes one positive number, or {buses}, not {scale!r}")
-        return Practice(
-            *self._problem.with_loads(self._scenario, factors), self._parts, self._tally
+        return TrainingEpisode(
+            *self._problem.with_loads(self._scenario, factors), self._parts, self._usage
         )
 
     def _steps_left(self) -> int:
@@ -96,16 +96,16 @@ class Training:
         observe: Observer,
         episodes: int,
         draw: Callable[[int | None], Scenario],
-        tally: Tally,
+        usage: UsageCounter,
         on_progress: Callable[[int, dict[str, float]], None] = lambda episodes, figures: None,
     ) -> None:
         self.episodes = episodes
         self._problem, self._plans, self._observe = problem, plans, observe
-        self._draw, self._tally, self._on_progress = draw, tally, on_progress
+        self._draw, self._usage, self._on_progress = draw, usage, on_progress
 
     def make_env(self, reward: Literal["energy", "event"] = "energy") -> gymnasium.Env[Any, Any]:
         """An environment whose every reset draws the next training scenario."""
-        return _TrainingScenarios(self._env(reward), self._next_options, self._tally)
+        return _TrainingScenarios(self._env(reward), self._next_options, self._usage)
 
     def make_vector(
         self,
@@ -115,7 +115,7 @@ class Training:
     ) -> GridVectorEnv:
         """The same as a batch. Its `info` names no faults."""
         draw = partial(self._draw, None)
-        return _TrainingBatch(self._tally, self._env(reward), num_envs, 1, autoreset_mode, draw)
+        return _TrainingBatch(self._usage, self._env(reward), num_envs, 1, autoreset_mode, draw)
 
     def _env(self, reward: str) -> gymnasium.Env[Any, Any]:
         with warnings.catch_warnings(action="ignore"):  # the sweep has told of the feeder's faults
@@ -125,9 +125,9 @@ class Training:
         """The expert's episode on the next training scenario."""
         scenario = self._draw(None)
         plan = self._plans(scenario, expert)
-        states = self._problem.replayed(self._problem.reset(scenario), plan).states
-        self._tally.env_steps += self._problem.steps
-        self._tally.expert_queries += 1
+        states = self._problem.rollout_plan(self._problem.reset(scenario), plan).states
+        self._usage.env_steps += self._problem.steps
+        self._usage.expert_queries += 1
         return Demonstration(
             np.array([self._observe(state, step) for step, state in enumerate(states)]),
             np.array(plan.actions, np.int64),
@@ -136,9 +136,9 @@ class Training:
             np.array([state.allowed for state in states[:-1]]),
         )
 
-    def practice(self, k: int | None = None) -> Practice:
+    def new_episode(self, k: int | None = None) -> TrainingEpisode:
         """An episode on the next training scenario, of the task's k or of another."""
-        return Practice(self._problem, self._draw(k), self._observe.names, self._tally)
+        return TrainingEpisode(self._problem, self._draw(k), self._observe.names, self._usage)
 
     def split(self, episodes: int) -> tuple["Training", "Training"]:
         """The first episodes of the budget, and the rest, for an agent with two stages."""
@@ -149,7 +149,7 @@ class Training:
                 *shared,
                 count,
                 self._draw,
-                self._tally,
+                self._usage,
                 lambda n, figures: self.progress(start + n, **figures),
             )
 
@@ -174,10 +174,13 @@ class Training:
 
 class _TrainingScenarios(gymnasium.Wrapper[Any, Any, Any, Any]):
     def __init__(
-        self, env: gymnasium.Env[Any, Any], next_options: Callable[[], dict[str, Any]], tally: Tally
+        self,
+        env: gymnasium.Env[Any, Any],
+        next_options: Callable[[], dict[str, Any]],
+        usage: UsageCounter,
     ) -> None:
         super().__init__(env)
-        self._next_options, self._tally = next_options, tally
+        self._next_options, self._usage = next_options, usage
         self.action_masks = env.get_wrapper_attr("action_masks")
 
     def reset(
@@ -188,17 +191,17 @@ class _TrainingScenarios(gymnasium.Wrapper[Any, Any, Any, Any]):
         return self.env.reset(seed=seed, options=self._next_options())
 
     def step(self, action: Any) -> Any:
-        self._tally.env_steps += 1
+        self._usage.env_steps += 1
         return self.env.step(action)
 
 
 class _TrainingBatch(GridVectorEnv):
-    def __init__(self, tally: Tally, *arguments: Any) -> None:
+    def __init__(self, usage: UsageCounter, *arguments: Any) -> None:
         super().__init__(*arguments)
-        self._tally = tally
+        self._usage = usage
 
     def step(self, actions: Any) -> Any:
         stepping = int(np.count_nonzero(self._batch.steps < self._problem.steps))
         result = super().step(actions)
-        self._tally.env_steps += stepping
+        self._usage.env_steps += stepping
         return result

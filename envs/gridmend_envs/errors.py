@@ -28,9 +28,11 @@ def suggest(word: object, valid: Iterable[str]) -> str:
     return f"choose from {', '.join(names)}" if names else "there are none to choose from"
 
 
-def first_of(names: Iterable[object], most: int, between: str = ", ") -> str:
+def first_of(names: Iterable[object], maximum: int, between: str = ", ") -> str:
     found = list(names)
-    return listed(found[:most], between) + f" and {len(found) - most:,} more" * (len(found) > most)
+    return listed(found[:maximum], between) + f" and {len(found) - maximum:,} more" * (
+        len(found) > maximum
+    )
 
 
 def listed(names: Iterable[object], between: str = ", ") -> str:

@@ -6,7 +6,7 @@ import torch
 import gridmend
 from gridmend.runs.job import build_agent
 from gridmend.runs.store import Store
-from gridmend.tasks.expert_plans import Yardstick
+from gridmend.tasks.expert_plans import ExpertPlans
 from gridmend.tasks.scoring import play
 from gridmend_agents.protocol import learns
 from gridmend_agents.registry import BUILT_IN, agent_class
@@ -131,7 +131,7 @@ def test_hbc_holds_the_dispatch_for_an_action_without_demonstrations():
     agent.load_weights(weights)
     problem = spec.problem()
     start = problem.simulator.step(problem.reset((11,)), 0, np.full(6, 0.25))
-    (episode,) = play(Yardstick(problem), agent, [start])
+    (episode,) = play(ExpertPlans(problem), agent, [start])
     assert episode.actions[0]["tie"] == 2
     assert episode.actions[0]["var"].tolist() == [0.25, 0.25, 0, 0.25, 0.25, 0.25]
 
@@ -141,7 +141,7 @@ def test_greedy_takes_the_best_single_step():
     problem = spec.problem()
     simulator = problem.simulator
     starts = [simulator.reset(faults) for faults in [(2, 6, 22), (4, 9, 27), (0, 5, 9)]]
-    for episode in play(Yardstick(problem), build_agent(spec.run, problem), starts):
+    for episode in play(ExpertPlans(problem), build_agent(spec.run, problem), starts):
         for before, after in zip(episode.states, episode.states[1:], strict=False):
             assert after.served_kw == max(
                 (simulator.step(before, a) or before).served_kw for a in range(6)

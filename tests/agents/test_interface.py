@@ -8,20 +8,20 @@ import pytest
 
 from gridmend.runs.job import execute
 from gridmend.sweeps.expand import load_sweep
-from gridmend.tasks.expert_plans import Yardstick
+from gridmend.tasks.expert_plans import ExpertPlans
 from gridmend_agents.training import Training
 from gridmend_envs import InputError, load_feeder
-from gridmend_envs.base.view import Tally
+from gridmend_envs.base.view import UsageCounter
 from gridmend_envs.pickup.problem import PlainProblem
 from helpers import ROOT, run
 
 FAULTS = (4, 17)
 
 
-def training(tally):
+def training(usage):
     problem = PlainProblem(load_feeder("bw33"))
     observe = problem.observer(["lines"])
-    return Training(problem, Yardstick(problem).plan, observe, 1, lambda k: FAULTS, tally)
+    return Training(problem, ExpertPlans(problem).plan, observe, 1, lambda k: FAULTS, usage)
 
 
 def played_kw(actions, **options):
@@ -33,7 +33,7 @@ def played_kw(actions, **options):
 def test_the_grid_shows_what_the_environment_does():
     env = gym.make("GridMend/Restore33-v0", observation=["lines", "voltages"])
     observation, info = env.reset(options={"faults": [5, 18]})
-    grid = training(Tally()).practice().grid
+    grid = training(UsageCounter()).new_episode().grid
     assert [*grid.closed, *grid.voltages_pu] == pytest.approx(observation)
     assert (grid.served_kw, grid.faults, grid.steps_left) == (info["served_kw"], FAULTS, 5)
     assert grid.load_kw @ grid.served == grid.served_kw
@@ -42,7 +42,7 @@ def test_the_grid_shows_what_the_environment_does():
 
 
 def test_the_grid_is_read_only():
-    grid = training(Tally()).practice().grid
+    grid = training(UsageCounter()).new_episode().grid
     public = [name for name in dir(grid) if not name.startswith("_")]
     arrays = [name for name in public if isinstance(getattr(grid, name), np.ndarray)]
     assert len(arrays) >= 10
@@ -54,31 +54,31 @@ def test_the_grid_is_read_only():
 
 
 def test_a_trial_gives_what_the_step_would_and_moves_nothing():
-    tally = Tally()
-    practice = training(tally).practice()
+    usage = UsageCounter()
+    practice = training(usage).new_episode()
     before = practice.observation.tolist()
     once = practice.grid.try_action(5)
     assert [once.served_kw, once.try_action(1).served_kw] == played_kw([5, 1])
     assert once.try_action(5) is None
     assert practice.observation.tolist() == before
-    assert tally == Tally(trial_steps=3)
+    assert usage == UsageCounter(trial_steps=3)
     with pytest.raises(InputError, match="out of range"):
         once.try_action(6)
 
 
 def test_action_values_are_the_best_continuations_and_each_is_a_query():
-    tally = Tally()
-    practice = training(tally).practice()
+    usage = UsageCounter()
+    practice = training(usage).new_episode()
     assert [practice.step(0), practice.step(0)] == [True, True]
     endings = list(itertools.product(range(6), repeat=2))
     best = [max(sum(played_kw([a, *rest])) for rest in endings) for a in range(6)]
     assert practice.action_values(range(6)).tolist() == best
     assert best[practice.expert_action()] == max(best)
-    assert tally == Tally(env_steps=2, expert_queries=7)
+    assert usage == UsageCounter(env_steps=2, expert_queries=7)
 
 
 def test_practice_ends_and_checks_its_loads():
-    practice = training(Tally()).practice()
+    practice = training(UsageCounter()).new_episode()
     assert practice.with_loads(0.5).grid.served_kw == practice.grid.served_kw / 2
     with pytest.raises(InputError, match="one positive number, or 33"):
         practice.with_loads([1, 2])

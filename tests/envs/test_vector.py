@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 import oracle
 import switching_oracle
 from gridmend_envs import InputError, SolveError, load_feeder, make_vector
-from gridmend_envs.base.random_streams import Streams
+from gridmend_envs.base.random_streams import RandomStreams
 from gridmend_envs.switching.observer import NAMES
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -130,7 +130,7 @@ def test_autoreset_modes_when_episodes_are_out_of_step(name, mode):
 @given(st.integers(0, 2**70), st.integers(1, 70), st.integers(1, 2**31))
 @settings(max_examples=50)
 def test_streams_draw_what_numpy_draws(seed, items, bound):
-    streams, rng, row = Streams(1), np.random.default_rng(seed), np.array([0])
+    streams, rng, row = RandomStreams(1), np.random.default_rng(seed), np.array([0])
     streams.seed(row, [seed])
     for _ in range(3):
         assert streams.integers(row, np.array([bound]))[0] == rng.integers(bound)

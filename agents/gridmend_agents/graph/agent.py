@@ -9,10 +9,10 @@ import torch
 from pydantic import Field, PositiveFloat, PositiveInt
 
 from gridmend_agents.graph.network import OptionNetwork, pad
-from gridmend_agents.graph.plain.policy import PlainPlayer
-from gridmend_agents.graph.policy import Lesson, Player
-from gridmend_agents.graph.switching.policy import SwitchingPlayer, UntrainedPlayer
-from gridmend_agents.graph.switching.search import SearchingPlayer
+from gridmend_agents.graph.plain.policy import PlainPolicy
+from gridmend_agents.graph.policy import GraphPolicy, TrainingExample
+from gridmend_agents.graph.switching.policy import SwitchingPolicy, UntrainedPolicy
+from gridmend_agents.graph.switching.search import SearchingPolicy
 from gridmend_agents.neural.dataset import rounds
 from gridmend_agents.neural.networks import TorchAgent, prepare_to_learn
 from gridmend_agents.protocol import Agent, Mask, View
@@ -39,11 +39,11 @@ class Graph(TorchAgent):
         # The share of new plain scenarios that get other loads. Switching ones all have their own.
         vary_loads: float = Field(0.0, ge=0, le=1)
 
-    players: ClassVar[Mapping[str, type[Player]]] = {
-        "plain": PlainPlayer,
-        "switching": SwitchingPlayer,
+    policies: ClassVar[Mapping[str, type[GraphPolicy]]] = {
+        "plain": PlainPolicy,
+        "switching": SwitchingPolicy,
     }
-    problems = tuple(players)
+    problems = tuple(policies)
     problem_defaults = {"switching": {"rounds": 2, "detours": 0.0}}
     any_feeder = True
     leaderboard_notes: ClassVar[tuple[str, ...]] = (ESTIMATES,)
@@ -52,30 +52,30 @@ class Graph(TorchAgent):
         self._build(self.settings.width, self.settings.rounds)
 
     def _build(self, width: int, depth: int) -> None:
-        player = self.players[self.briefing.problem]
-        self.network = network = OptionNetwork(player.widths, width, depth)
-        self._player = player(self.briefing, network, self.settings, self.rng)
+        policy = self.policies[self.problem_spec.problem]
+        self.network = network = OptionNetwork(policy.widths, width, depth)
+        self._policy = policy(self.problem_spec, network, self.settings, self.rng)
 
     def act(self, view: View) -> Actions:
-        return self._player.act(view)
+        return self._policy.act(view)
 
     def learn(self, training: Training) -> None:
         prepare_to_learn(self.seed)
-        settings, player = self.settings, self._player
+        settings, policy = self.settings, self._policy
         optimiser = torch.optim.AdamW(
             self.network.parameters(), weight_decay=settings.weight_decay, fused=True
         )
-        lessons: list[Lesson] = []
+        examples: list[TrainingExample] = []
         figures: dict[str, float] = {}
-        batches = self._batches(lessons)
+        batches = self._batches(examples)
         training.progress(0)
         for episodes, updates, done in rounds(training.episodes, settings.updates):
-            lessons += player.lessons(training, episodes)
-            del lessons[: -(player.lessons_kept or len(lessons))]
+            examples += policy.examples(training, episodes)
+            del examples[: -(policy.buffer_size or len(examples))]
             spent = done / training.episodes
             shape = min(1, 30 * spent, 2 * (1 - spent) + 0.01)
             optimiser.param_groups[0]["lr"] = settings.learning_rate * shape
-            for _ in range(updates if lessons else 0):
+            for _ in range(updates if examples else 0):
                 optimiser.zero_grad()
                 loss = self._loss(*next(batches))
                 loss.backward()
@@ -84,25 +84,27 @@ class Graph(TorchAgent):
                 optimiser.step()
             training.progress(done, **figures)
 
-    def _batches(self, lessons: list[Lesson]) -> Iterator[tuple[list[Lesson], float]]:
+    def _batches(
+        self, examples: list[TrainingExample]
+    ) -> Iterator[tuple[list[TrainingExample], float]]:
         """Each with the usual weight of a lesson."""
         size = self.settings.batch_size
         while True:
             drawn = [
-                lessons[i] for i in self.rng.integers(len(lessons), size=SORTED_BATCHES * size)
+                examples[i] for i in self.rng.integers(len(examples), size=SORTED_BATCHES * size)
             ]
-            drawn.sort(key=lambda lesson: len(lesson.regret))
-            usual = float(np.mean([lesson.weight for lesson in drawn]))
+            drawn.sort(key=lambda example: len(example.regret))
+            usual = float(np.mean([example.weight for example in drawn]))
             for i in self.rng.permutation(SORTED_BATCHES):
                 yield drawn[i * size : (i + 1) * size], usual
 
-    def _loss(self, lessons: list[Lesson], usual_weight: float) -> torch.Tensor:
-        logits = self.network(pad([lesson.options for lesson in lessons]))
+    def _loss(self, examples: list[TrainingExample], usual_weight: float) -> torch.Tensor:
+        logits = self.network(pad([example.options for example in examples]))
         regret = np.full(logits.shape, np.nan, np.float32)
-        for row, lesson in zip(regret, lessons, strict=True):
-            row[: len(lesson.regret)] = lesson.regret
-        weights = torch.tensor([float(lesson.weight / usual_weight) for lesson in lessons])
-        return torch.mean(weights * self._player.loss(logits, torch.from_numpy(regret)))
+        for row, example in zip(regret, examples, strict=True):
+            row[: len(example.regret)] = example.regret
+        weights = torch.tensor([float(example.weight / usual_weight) for example in examples])
+        return torch.mean(weights * self._policy.loss(logits, torch.from_numpy(regret)))
 
 
 class ShippedGraph(Graph):
@@ -117,7 +119,9 @@ class ShippedGraph(Graph):
     )
 
     def setup(self) -> None:
-        weights = safetensors.numpy.load_file(self.players[self.briefing.problem].shipped_weights)
+        weights = safetensors.numpy.load_file(
+            self.policies[self.problem_spec.problem].shipped_weights
+        )
         depth = sum(name.endswith("norm.weight") for name in weights)
         self._build(len(weights["score.0.bias"]), depth)
         self.load_weights(weights)
@@ -126,15 +130,15 @@ class ShippedGraph(Graph):
 class UntrainedGraph(ShippedGraph):
     """`graph`'s belief, moves and features with no network: what was built in by hand."""
 
-    players = {"switching": UntrainedPlayer}
-    problems = tuple(players)
+    policies = {"switching": UntrainedPolicy}
+    problems = tuple(policies)
     leaderboard_notes = ("graph's hand-built moves and features alone, with no learning", ESTIMATES)
 
 
 class SearchingGraph(ShippedGraph):
     class Settings(Agent.Settings):
         flows: int = Field(100, ge=0, le=100_000)  # at most, for one decision
-        most_buses_to_look_ahead: int = Field(64, ge=0)  # it costs much more than it gains
+        max_buses_to_look_ahead: int = Field(64, ge=0)  # it costs much more than it gains
 
-    players = {"switching": SearchingPlayer}
-    problems = tuple(players)
+    policies = {"switching": SearchingPolicy}
+    problems = tuple(policies)

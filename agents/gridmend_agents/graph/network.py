@@ -49,8 +49,8 @@ class OptionNetwork(nn.Module):
         options = self.embed(batch.features)
         for exchange in self.rounds:
             options = exchange(options, batch.pairs, padding)
-        close, worth = self.score(options).masked_fill(padding[..., None], NEVER).unbind(2)
-        return torch.cat([-worth.amax(1, keepdim=True), close], 1)
+        close, weighted_kw = self.score(options).masked_fill(padding[..., None], NEVER).unbind(2)
+        return torch.cat([-weighted_kw.amax(1, keepdim=True), close], 1)
 
 
 class _Round(nn.Module):

@@ -13,7 +13,7 @@ from stable_baselines3.common.logger import KVWriter, Logger
 from stable_baselines3.common.policies import ActorCriticPolicy
 from torch import nn
 
-from gridmend_agents.neural.dataset import Examples, rounds
+from gridmend_agents.neural.dataset import Dataset, rounds
 from gridmend_agents.neural.masked import MaskedActorCritic, masked, unmasked_copy, with_masks
 from gridmend_agents.neural.networks import (
     AUTHORS_LAYERS,
@@ -62,7 +62,7 @@ class Cloning(TorchAgent):
 
     def setup(self) -> None:
         intact = self._tie_inputs(self._intact()[None])[0]
-        self.needs_masks, choices = self.settings.mask, self.briefing.actions.choices
+        self.needs_masks, choices = self.settings.mask, self.problem_spec.actions.choices
         self._policy = (MaskedActorCritic if self.needs_masks else ActorCriticPolicy)(
             Box(-2.0, 2.0, (len(intact) + choices * self.needs_masks,), np.float32),
             Discrete(choices),
@@ -73,7 +73,7 @@ class Cloning(TorchAgent):
             **from_intact(intact),
         )
         self.network = nn.ModuleDict({"tie": self._policy})
-        self._examples = Examples(self.rng)
+        self._examples = Dataset(self.rng)
 
     def learn(self, training: Training) -> None:
         prepare_to_learn(self.seed)
@@ -151,7 +151,7 @@ class ObservationCloning(Cloning):
         super().setup()
 
     def sb3_policy(self) -> Any:
-        space = self.briefing.observer(self.observation).space
+        space = self.problem_spec.observer(self.observation).space
         return unmasked_copy(self._policy, space, self.needs_masks)
 
 

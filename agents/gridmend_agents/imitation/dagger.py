@@ -24,15 +24,15 @@ class Dagger(ObservationCloning):
     def _collect(self, training: Training, episodes: int, done: int) -> None:
         schedule = LinearBetaSchedule(max(1, round(self.settings.handover * training.episodes)))
         expert_share = schedule(done - episodes)
-        batch = [training.practice() for _ in range(episodes)]
+        batch = [training.new_episode() for _ in range(episodes)]
         labels, changed = np.zeros(episodes, np.int64), np.ones(episodes, bool)
-        for _ in range(self.briefing.steps):
-            observations = np.array([practice.observation for practice in batch])
-            masks = np.array([practice.grid.action_mask for practice in batch])
+        for _ in range(self.problem_spec.steps):
+            observations = np.array([episode.observation for episode in batch])
+            masks = np.array([episode.grid.action_mask for episode in batch])
             labels[changed] = [batch[i].expert_action() for i in np.flatnonzero(changed)]
             self._examples.add(self._inputs(observations, masks)[changed], labels[changed])
             by_expert = self.rng.random(episodes) < expert_share
             actions = np.where(by_expert, labels, self._choices(observations, masks))
-            for practice, action in zip(batch, actions, strict=True):
-                practice.step(action)
+            for episode, action in zip(batch, actions, strict=True):
+                episode.step(action)
             changed = (actions > 0) & masks[np.arange(episodes), actions]

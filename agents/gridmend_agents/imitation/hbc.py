@@ -8,7 +8,7 @@ from pydantic import Field, PositiveFloat, PositiveInt
 from torch import nn
 
 from gridmend_agents.imitation.bc import Cloning, CloningSettings
-from gridmend_agents.neural.dataset import Examples
+from gridmend_agents.neural.dataset import Dataset
 from gridmend_agents.neural.networks import Layers, perceptron
 from gridmend_agents.protocol import View
 from gridmend_agents.training import Demonstration, Training
@@ -77,14 +77,14 @@ class HybridCloning(_ClonesHExp):
     def setup(self) -> None:
         self.observation = ("lines", self.settings.features, "var")
         super().setup()
-        actions, self._capacitors = self.briefing.actions.choices, len(self.feeder.capacitors)
+        actions, self._capacitors = self.problem_spec.actions.choices, len(self.feeder.capacitors)
         self._features = slice(len(self.feeder.lines), -self._capacitors)
         intact = self._intact()[self._features]
         self._dispatchers = _Dispatchers(intact, actions, self._capacitors, self.settings)
         self.network.add_module("dispatch", self._dispatchers)
         # Its own generator, so that the classifier trains exactly as the controls' does.
         rng = self.rng.spawn(1)[0]
-        self._dispatches = [Examples(rng) for _ in range(actions)]
+        self._dispatches = [Dataset(rng) for _ in range(actions)]
         self._optimiser = torch.optim.Adam(self._dispatchers.parameters(), fused=True)
 
     @torch.no_grad()

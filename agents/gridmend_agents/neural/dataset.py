@@ -6,7 +6,7 @@ import numpy as np
 import torch
 
 
-class Examples:
+class Dataset:
     def __init__(self, rng: np.random.Generator) -> None:
         self._rng, self._count = rng, 0
         self._columns: list[np.ndarray] = []
@@ -29,8 +29,8 @@ class Examples:
         return [torch.from_numpy(column[rows]) for column in self._columns]
 
 
-def rounds(episodes: int, updates: int, most: int = 200) -> list[tuple[int, int, int]]:
+def rounds(episodes: int, updates: int, maximum: int = 200) -> list[tuple[int, int, int]]:
     """Spread a budget evenly: (new episodes, updates, episodes so far) for each round."""
-    count = min(episodes, most)
+    count = min(episodes, maximum)
     marks = [(episodes * i // count, updates * i // count) for i in range(count + 1)]
     return [(e - e0, u - u0, e) for (e0, u0), (e, u) in pairwise(marks)]

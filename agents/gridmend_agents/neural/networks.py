@@ -56,7 +56,7 @@ class TorchAgent(Agent):
             raise InputError(f"the weights do not fit this agent: {error}") from None
 
     def _intact(self) -> torch.Tensor:
-        return torch.from_numpy(self.briefing.intact(self.observation))
+        return torch.from_numpy(self.problem_spec.intact(self.observation))
 
 
 class FromIntact(BaseFeaturesExtractor):

@@ -39,7 +39,7 @@ class BcPpo(Ppo):
             weight_decay=settings.weight_decay,
         )
         first, rest = training.split(max(1, round(settings.cloning_share * training.episodes)))
-        self._cloning = BehaviourCloning(self.briefing, cloning_settings, self.seed)
+        self._cloning = BehaviourCloning(self.problem_spec, cloning_settings, self.seed)
         self._cloning.learn(first)
         self.start_from(self._cloning.weights())
         self._cloning = None

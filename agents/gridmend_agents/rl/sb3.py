@@ -20,7 +20,7 @@ from gridmend_agents.neural.networks import (
     prepare_to_learn,
 )
 from gridmend_agents.protocol import Agent, Part, View
-from gridmend_agents.rl.vec_env import ForLearning, Shaping
+from gridmend_agents.rl.vec_env import Sb3EnvConfig, Sb3VecEnv
 from gridmend_agents.training import Training
 from gridmend_envs.base.actions import Actions
 from gridmend_envs.errors import InputError
@@ -47,10 +47,10 @@ class Sb3Agent(TorchAgent):
         self.observation = self.settings.observation
         rewards = self.settings.reward == "gain", self.settings.reward_scale
         masks = self._masks_shown(), self._appends_masks()
-        self._shaping = Shaping(
-            self.briefing, self.observation, *rewards, *masks, self._var_levels()
+        self._config = Sb3EnvConfig(
+            self.problem_spec, self.observation, *rewards, *masks, self._var_levels()
         )
-        idle = ForLearning(self._shaping, self.settings.n_envs)
+        idle = Sb3VecEnv(self._config, self.settings.n_envs)
         algorithm, policy = self._classes()
         try:
             self._model = algorithm(policy, idle, seed=self.seed, device="cpu", **self._arguments())
@@ -64,10 +64,10 @@ class Sb3Agent(TorchAgent):
 
     def learn(self, training: Training) -> None:
         prepare_to_learn(self.seed)
-        before, steps = self.weights(), self.briefing.steps
+        before, steps = self.weights(), self.problem_spec.steps
         reward: Any = "event" if self.settings.reward == "event" else "energy"
         batch = training.make_vector(self.settings.n_envs, reward, autoreset_mode="Disabled")
-        self._model.set_env(ForLearning(self._shaping, batch.num_envs, batch))
+        self._model.set_env(Sb3VecEnv(self._config, batch.num_envs, batch))
         self._model.set_random_seed(self.seed)
         # One call, because each restarts the exploration schedule.
         self._model.learn(training.episodes * steps, _Progress(training, steps), log_interval=None)
@@ -81,12 +81,12 @@ class Sb3Agent(TorchAgent):
             {"action_masks": view.action_masks} if self._takes_masks and self.needs_masks else {}
         )
         memory = self._memory if self._memory is not None and view.step else None
-        seen = self._shaping.seen(view.observations, view.action_masks)
-        actions, self._memory = self._model.predict(seen, memory, deterministic=True, **masks)
-        return self._shaping.actions(actions)
+        inputs = self._config.inputs(view.observations, view.action_masks)
+        actions, self._memory = self._model.predict(inputs, memory, deterministic=True, **masks)
+        return self._config.actions(actions)
 
     def sb3_policy(self) -> Any:
-        space = self.briefing.observer(self.observation).space
+        space = self.problem_spec.observer(self.observation).space
         return unmasked_copy(self._model.policy, space, self.needs_masks)
 
     def _classes(self) -> tuple[Any, Any]:

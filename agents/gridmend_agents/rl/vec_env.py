@@ -9,15 +9,15 @@ from stable_baselines3.common.vec_env import VecEnv
 
 from gridmend_agents.neural.masked import with_masks
 from gridmend_envs.base.actions import Actions
-from gridmend_envs.base.problem import Briefing
+from gridmend_envs.base.problem import ProblemSpec
 from gridmend_envs.base.spaces import MaskedScores
 
 
 @dataclass(frozen=True)
-class Shaping:
+class Sb3EnvConfig:
     """How an algorithm meets the problem."""
 
-    briefing: Briefing
+    problem_spec: ProblemSpec
     observation: tuple[str, ...]
     as_gain: bool  # a reward leaves out what earlier steps earned
     reward_scale: float
@@ -26,57 +26,57 @@ class Shaping:
     var_levels: int  # the outputs to choose among for each capacitor; 0 for the flat action
 
     def observation_space(self) -> Box:
-        space = self.briefing.observer(self.observation).space
-        ones = np.ones(self.briefing.actions.choices)
-        return Box(self.seen(space.low, 0 * ones), self.seen(space.high, ones))
+        space = self.problem_spec.observer(self.observation).space
+        ones = np.ones(self.problem_spec.actions.choices)
+        return Box(self.inputs(space.low, 0 * ones), self.inputs(space.high, ones))
 
     def action_space(self) -> Space[Any]:
-        actions, capacitors = self.briefing.actions, len(self.briefing.feeder.capacitors)
-        if self.briefing.problem != "hybrid":
+        actions, capacitors = self.problem_spec.actions, len(self.problem_spec.feeder.capacitors)
+        if self.problem_spec.problem != "hybrid":
             return actions.space()
         if self.var_levels:
             return MultiDiscrete([actions.choices, *[self.var_levels] * capacitors])
         return MaskedScores(-1.0, 1.0, (actions.choices + capacitors,), np.float32)
 
-    def seen(self, observations: np.ndarray, masks: np.ndarray) -> np.ndarray:
+    def inputs(self, observations: np.ndarray, masks: np.ndarray) -> np.ndarray:
         return with_masks(observations, masks) if self.appends_masks else observations
 
     def actions(self, chosen: np.ndarray) -> Actions:
         if self.var_levels:  # evenly from -1 to 1
             return {"tie": chosen[:, 0], "var": 2 * chosen[:, 1:] / (self.var_levels - 1) - 1}
-        return self.briefing.actions.unflat(chosen)
+        return self.problem_spec.actions.unflat(chosen)
 
 
-class ForLearning(VecEnv):
+class Sb3VecEnv(VecEnv):
     """`batch` must not reset by itself. SB3 builds a policy from the spaces alone, without one."""
 
     render_mode = None
 
-    def __init__(self, shaping: Shaping, num_envs: int, batch: Any = None) -> None:
-        super().__init__(num_envs, shaping.observation_space(), shaping.action_space())
-        self._shaping, self._batch, self._earned = shaping, batch, np.zeros(num_envs)
+    def __init__(self, config: Sb3EnvConfig, num_envs: int, batch: Any = None) -> None:
+        super().__init__(num_envs, config.observation_space(), config.action_space())
+        self._config, self._batch, self._earned = config, batch, np.zeros(num_envs)
 
     def reset(self) -> np.ndarray:
         self._earned = np.zeros(self.num_envs)
         observations, info = self._batch.reset()
-        return self._shaping.seen(observations, info["action_mask"])
+        return self._config.inputs(observations, info["action_mask"])
 
     def step_async(self, actions: np.ndarray) -> None:
-        self._actions = self._shaping.actions(actions)
+        self._actions = self._config.actions(actions)
 
     def step_wait(self) -> Any:
         observations, given, has_ended, _, info = self._batch.step(self._actions)
-        seen = self._shaping.seen(observations, info["action_mask"])
-        rewards = ((given - self._earned) * self._shaping.reward_scale).astype(np.float32)
-        if self._shaping.as_gain:
+        inputs = self._config.inputs(observations, info["action_mask"])
+        rewards = ((given - self._earned) * self._config.reward_scale).astype(np.float32)
+        if self._config.as_gain:
             self._earned = given
         if not has_ended[0]:  # they all end together
-            return seen, rewards, has_ended, [{} for _ in seen]
-        return self.reset(), rewards, has_ended, [{"terminal_observation": last} for last in seen]
+            return inputs, rewards, has_ended, [{} for _ in inputs]
+        return self.reset(), rewards, has_ended, [{"terminal_observation": last} for last in inputs]
 
     def action_masks(self) -> np.ndarray:
         masks: np.ndarray = self._batch.action_masks()
-        return masks if self._shaping.shows_masks else np.ones_like(masks)
+        return masks if self._config.shows_masks else np.ones_like(masks)
 
     def env_method(self, method_name: str, *arguments: Any, **options: Any) -> list[Any]:
         return list(getattr(self, method_name)())

@@ -41,7 +41,7 @@ class BeliefPlanner(Agent):
 
         particles: int = Field(12, ge=1, le=1000)
         candidates: int = Field(6, ge=1, le=100)  # the most moves that it compares
-        work: int = Field(2_000_000, ge=1, le=10**10)  # for each search
+        search_budget: int = Field(2_000_000, ge=1, le=10**10)  # for each search
         # The share of the later gain that it gives up for a denial, which hindsight underrates
         denial_penalty: float = Field(0.1, ge=0, le=1)
 
@@ -69,7 +69,7 @@ class BeliefPlanner(Agent):
             history.denials.append(history.last)
             history.move = ()
         if not history.move and not history.is_settled:
-            history.move = self._best_move([*map(grid.assuming, self._particles(history))])
+            history.move = self._best_move([*map(grid.with_cold_load, self._particles(history))])
             history.is_settled = not history.move
         history.last, history.move = (grid, (*history.move, 0)[0]), history.move[1:]
         return history.last[1]
@@ -79,7 +79,9 @@ class BeliefPlanner(Agent):
         count, drawn = self.settings.particles, list[tuple[int, Floats]]()
         for _ in range(DRAWS_PER_PARTICLE):
             for cold_load in self._from_the_meters(history, count):
-                trials = (grid.assuming(cold_load).try_action(a) for grid, a in history.denials)
+                trials = (
+                    grid.with_cold_load(cold_load).try_action(a) for grid, a in history.denials
+                )
                 drawn.append((sum(after is not None for after in trials), cold_load))
             if sum(not unexplained for unexplained, _ in drawn) >= count:
                 break
@@ -90,7 +92,7 @@ class BeliefPlanner(Agent):
 
     def _from_the_meters(self, history: _History, count: int) -> Floats:
         """Draw the scenario's level from its posterior, by stratified sampling, and then noise."""
-        prior = self.briefing.cold_load_prior
+        prior = self.problem_spec.cold_load_prior
         assert prior
         levels = WIDER * prior.max_excess * (np.arange(LEVELS) + 0.5) / LEVELS
         is_known = ~np.isnan(history.excess)
@@ -107,7 +109,7 @@ class BeliefPlanner(Agent):
 
     def _best_move(self, grids: list[Any]) -> Move:
         """`grids` are the same grid under each particle."""
-        plans = [grid.search(work=self.settings.work) for grid in grids]
+        plans = [grid.search(search_budget=self.settings.search_budget) for grid in grids]
         own = [_first_move(grid, plan.actions) for grid, plan in zip(grids, plans, strict=True)]
         moves = sorted(dict.fromkeys(filter(None, own)), key=own.count, reverse=True)
         if len(set(own)) == 1:
@@ -131,7 +133,7 @@ class BeliefPlanner(Agent):
             earned_kw += grid.weighted_kw
             if after is None:
                 break
-        rest_kw = grid.search(work=self.settings.work).weighted_kw
+        rest_kw = grid.search(search_budget=self.settings.search_budget).weighted_kw
         if after is None:
             gain_kw = rest_kw - grid.weighted_kw * grid.steps_left
             rest_kw -= self.settings.denial_penalty * gain_kw

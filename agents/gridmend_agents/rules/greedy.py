@@ -6,31 +6,31 @@ from typing import Annotated, Any
 import numpy as np
 
 from gridmend_agents.protocol import Agent, View
-from gridmend_agents.rules.replanning import Assuming, Factor, Guess, Hopes
+from gridmend_agents.rules.replanning import CertaintyEquivalentAgent, ColdLoad, Factor, Retries
 from gridmend_agents.stored import ADDED
 from gridmend_envs.base.actions import Action, Actions
 
 
-class Greedy(Assuming):
+class Greedy(CertaintyEquivalentAgent):
     """It waits if nothing gains. With capacitors it tries each tie at zero and at full output."""
 
-    class Settings(Assuming.Settings):
+    class Settings(CertaintyEquivalentAgent.Settings):
         """Only the switching problem reads these."""
 
-        guess: Annotated[Guess, ADDED] = 1.8
+        clpu_prior: Annotated[ColdLoad, ADDED] = 1.8
         margin: Annotated[Factor, ADDED] = 1.0
         caution: Annotated[Factor, ADDED] = 1.1
-        hopes: Annotated[Hopes, ADDED] = 2
+        optimistic_retries: Annotated[Retries, ADDED] = 2
 
     problems = Agent.problems
 
     def act(self, view: View) -> Actions:
-        if self.briefing.problem in Assuming.problems:
+        if self.problem_spec.problem in CertaintyEquivalentAgent.problems:
             return super().act(view)
-        return self.briefing.actions.joined([self._choose(grid) for grid in view.grids])
+        return self.problem_spec.actions.joined([self._choose(grid) for grid in view.grids])
 
     def _plan(self, grid: Any) -> tuple[int, ...]:
-        return tuple(grid.search(1, most_opens=0).actions)
+        return tuple(grid.search(1, max_opens=0).actions)
 
     def _choose(self, grid: Any) -> Action:
         best = {"tie": 0, "var": grid.var.clip(-1, 1)} if self.hybrid else 0

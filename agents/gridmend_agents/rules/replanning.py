@@ -10,13 +10,13 @@ from pydantic import Field
 from gridmend_agents.protocol import Agent, View
 from gridmend_envs.base.actions import Actions
 
-MOST_REVISIONS = 12
-GUESS_WEIGHT = 0.3
+MAX_REVISIONS = 12
+PRIOR_WEIGHT = 0.3
 """In measured buses."""
 
-Guess = Annotated[float, Field(ge=1, le=100)]
+ColdLoad = Annotated[float, Field(ge=1, le=100)]
 Factor = Annotated[float, Field(gt=0, le=10)]
-Hopes = Annotated[int, Field(ge=0, le=10)]
+Retries = Annotated[int, Field(ge=0, le=10)]
 
 
 @dataclass
@@ -24,8 +24,8 @@ class _Belief:
     """Of one episode. An excess is a cold load less 1."""
 
     measured: np.ndarray  # each bus's excess, NaN until it has been live
-    least: np.ndarray  # for each bus, the excess that would explain a denial
-    guess: float  # of the usual excess, apart from what has been measured
+    min_excess: np.ndarray  # for each bus, the excess that would explain a denial
+    prior_excess: float  # of the usual excess, apart from what has been measured
     share: float = 1.0  # of the usual excess, that the plan in hand assumes
     plan: tuple[int, ...] = ()
     tried: int = 0  # the last action
@@ -41,14 +41,14 @@ def _sheds_nothing(grid: Any, plan: tuple[int, ...]) -> bool:
     return True
 
 
-class Assuming(Agent):
+class CertaintyEquivalentAgent(Agent):
     class Settings(Agent.Settings):
         """The defaults are what `scripts/tune_rules.py` finds on validation scenarios."""
 
-        guess: Guess = 2.0  # the cold load, before anything is measured
+        clpu_prior: ColdLoad = 2.0  # the cold load, before anything is measured
         margin: Factor = 1.1  # times the excess that has been measured
         caution: Factor = 1.6  # times the excess that explains a denial
-        hopes: Hopes = 2  # ever lighter assumptions, tried when it finds nothing
+        optimistic_retries: Retries = 2  # ever lighter assumptions, tried when it finds nothing
 
     problems: ClassVar[tuple[str, ...]] = ("switching",)
     any_feeder = True
@@ -62,9 +62,9 @@ class Assuming(Agent):
 
     def act(self, view: View) -> Actions:
         if view.step == 0 or len(self._beliefs) != len(view.grids):
-            buses, guess = len(self.feeder.buses), self.settings.guess - 1
+            buses, excess = len(self.feeder.buses), self.settings.clpu_prior - 1
             self._beliefs = [
-                _Belief(np.full(buses, np.nan), np.zeros(buses), guess) for _ in view.grids
+                _Belief(np.full(buses, np.nan), np.zeros(buses), excess) for _ in view.grids
             ]
         return np.array([*map(self._next, view.grids, self._beliefs)])
 
@@ -82,9 +82,9 @@ class Assuming(Agent):
 
     def _make_plan(self, grid: Any, belief: _Belief) -> None:
         """Sooner than wait it hopes for lighter loads, since a denial costs only the step."""
-        can_hope = (grid.cold & ~grid.live & np.isnan(belief.measured)).any()
-        for belief.share in np.linspace(1, 0, 1 + self.settings.hopes * can_hope):
-            assumed = self._assuming(grid, belief)
+        can_retry = (grid.cold & ~grid.live & np.isnan(belief.measured)).any()
+        for belief.share in np.linspace(1, 0, 1 + self.settings.optimistic_retries * can_retry):
+            assumed = self._with_estimate(grid, belief)
             plan = self._plan(assumed)
             if plan and (belief.share == 1 or _sheds_nothing(assumed, plan)):
                 belief.plan = plan
@@ -100,11 +100,13 @@ class Assuming(Agent):
         """The guess still counts for a little, since a few buses may be unlike the rest."""
         is_unknown = np.isnan(belief.measured)
         known = self.settings.margin * belief.measured[~is_unknown]
-        usual = (GUESS_WEIGHT * belief.guess + known.sum()) / (GUESS_WEIGHT + len(known))
-        return np.where(is_unknown, np.maximum(belief.share * usual, belief.least), belief.measured)
+        usual = (PRIOR_WEIGHT * belief.prior_excess + known.sum()) / (PRIOR_WEIGHT + len(known))
+        return np.where(
+            is_unknown, np.maximum(belief.share * usual, belief.min_excess), belief.measured
+        )
 
-    def _assuming(self, grid: Any, belief: _Belief) -> Any:
-        return grid.assuming((1 + self._excess(belief)).clip(0, 100))
+    def _with_estimate(self, grid: Any, belief: _Belief) -> Any:
+        return grid.with_cold_load((1 + self._excess(belief)).clip(0, 100))
 
     def _explain_denial(self, grid: Any, belief: _Belief) -> None:
         """Raise the excess of the buses that it was to energise, until a trial is denied too."""
@@ -112,31 +114,33 @@ class Assuming(Agent):
         suspects = np.isin(grid.island, islands) & ~grid.live & np.isnan(belief.measured)
         if not suspects.any():
             return
-        for _ in range(MOST_REVISIONS):
-            belief.least[suspects] = 1.1 * self._excess(belief)[suspects] + 0.02
-            if self._assuming(grid, belief).try_action(belief.tried) is None:
+        for _ in range(MAX_REVISIONS):
+            belief.min_excess[suspects] = 1.1 * self._excess(belief)[suspects] + 0.02
+            if self._with_estimate(grid, belief).try_action(belief.tried) is None:
                 break
-        belief.guess = max(belief.guess, self.settings.caution * belief.least[suspects].min())
+        belief.prior_excess = max(
+            belief.prior_excess, self.settings.caution * belief.min_excess[suspects].min()
+        )
 
 
-class OpenClose(Assuming):
+class OpenClose(CertaintyEquivalentAgent):
     """As an engineer would: the best "open at most one, close one", and then look again."""
 
-    class Settings(Assuming.Settings):
+    class Settings(CertaintyEquivalentAgent.Settings):
         margin: Factor = 1.0
         caution: Factor = 1.3
         horizon: int = Field(3, ge=2)  # the steps over which it weighs a move
 
     def _plan(self, grid: Any) -> tuple[int, ...]:
         steps = min(grid.steps_left, self.settings.horizon)
-        return tuple(grid.search(steps, most_opens=1).actions)
+        return tuple(grid.search(steps, max_opens=1).actions)
 
 
-class Replan(Assuming):
+class Replan(CertaintyEquivalentAgent):
     """The expert's search on the assumed loads, again whenever something has been learnt."""
 
-    class Settings(Assuming.Settings):
-        work: int = Field(10_000_000, ge=1, le=10**10)  # for each search
+    class Settings(CertaintyEquivalentAgent.Settings):
+        search_budget: int = Field(10_000_000, ge=1, le=10**10)  # for each search
 
     def _plan(self, grid: Any) -> tuple[int, ...]:
-        return tuple(grid.search(work=self.settings.work).actions)
+        return tuple(grid.search(search_budget=self.settings.search_budget).actions)

@@ -9,8 +9,8 @@ import numpy as np
 from gridmend_envs.base.actions import Actions
 from gridmend_envs.base.fault_sampler import unpadded
 from gridmend_envs.base.observer import Observation, Observer
-from gridmend_envs.base.problem import Given, Info, Problem, Scenario, State
-from gridmend_envs.base.thread_pool import Crew
+from gridmend_envs.base.problem import Info, Problem, Scenario, ScenarioParts, State
+from gridmend_envs.base.thread_pool import KernelThreadPool
 from gridmend_envs.grid.network import Bools, Floats, Ints
 
 
@@ -20,8 +20,10 @@ class Batch(ABC):
     weighted_kw: Floats
     allowed: Bools
 
-    def __init__(self, problem: Any, observer: Any, size: int, crew: Crew) -> None:
-        self._problem, self._observe, self._crew = problem, observer, crew
+    def __init__(
+        self, problem: Any, observer: Any, size: int, thread_pool: KernelThreadPool
+    ) -> None:
+        self._problem, self._observe, self._thread_pool = problem, observer, thread_pool
         self.steps, self.denied = np.zeros(size, np.int64), np.zeros(size, np.bool_)
         self.weighted_kw = np.zeros(size)
         self.allowed = np.ones((size, problem.actions.choices), np.bool_)
@@ -31,7 +33,7 @@ class Batch(ABC):
     def _allocate(self, size: int) -> None: ...
 
     @abstractmethod
-    def draw(self, rows: Ints, faults: Ints, given: Given, uniforms: Floats) -> Bools:
+    def draw(self, rows: Ints, faults: Ints, given: ScenarioParts, uniforms: Floats) -> Bools:
         """`Problem.first_state` for these rows. Tell which of them keep the limits."""
 
     @abstractmethod
@@ -52,7 +54,7 @@ class Batch(ABC):
         """`Problem.info`, with a new array under each key."""
 
 
-class OneByOne(Batch):
+class SerialBatch(Batch):
     """For physics that is not compiled: each episode goes through the problem on its own."""
 
     _problem: Problem
@@ -62,10 +64,10 @@ class OneByOne(Batch):
         self._states: list[State] = [None] * size
         self._infos: list[Info] = [{}] * size
 
-    def draw(self, rows: Ints, faults: Ints, given: Given, uniforms: Floats) -> Bools:
+    def draw(self, rows: Ints, faults: Ints, given: ScenarioParts, uniforms: Floats) -> Bools:
         for row, failed, numbers in zip(rows, unpadded(faults), uniforms, strict=True):
             self._keep(row, None, self._problem.first_state(failed, given, numbers), False)
-        return np.array([self._problem.holds(self._states[row]) for row in rows])
+        return np.array([self._problem.is_feasible(self._states[row]) for row in rows])
 
     def start(self, rows: Ints, scenarios: Sequence[Scenario]) -> None:
         for row, scenario in zip(rows, scenarios, strict=True):

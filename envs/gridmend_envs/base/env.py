@@ -11,7 +11,7 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
 
-from gridmend_envs.base.fault_sampler import FaultDraws
+from gridmend_envs.base.fault_sampler import FaultSampler
 from gridmend_envs.base.observer import Observation, Observer
 from gridmend_envs.base.problem import Info, Problem, State
 from gridmend_envs.base.splits import Split
@@ -46,7 +46,7 @@ class GridEnv(gymnasium.Env[Observation, Any], ABC):
         if render_mode not in (None, *self.metadata["render_modes"]):
             raise InputError(f"render_mode must be 'rgb_array' or 'ansi', not {render_mode!r}")
         self._problem, self.feeder, self._steps = problem, problem.feeder, problem.steps
-        self._draws = FaultDraws(self.feeder.fault_positions(fault_lines), k, split)
+        self._draws = FaultSampler(self.feeder.fault_positions(fault_lines), k, split)
         self._observe = problem.observer_class(problem.simulator, observation)
         self._event_reward = reward == "event"
         self.fixed_info = bool(fixed_info)
@@ -55,8 +55,8 @@ class GridEnv(gymnasium.Env[Observation, Any], ABC):
         self.render_mode = render_mode
         self.observation_space = self._observe.space
         self.action_space = problem.actions.space()
-        doubts = [n.removeprefix(WARNING) for n in self.feeder.notes if n.startswith(WARNING)]
-        for warning in filter(None, [*doubts, problem.warning()]):
+        caveats = [n.removeprefix(WARNING) for n in self.feeder.notes if n.startswith(WARNING)]
+        for warning in filter(None, [*caveats, problem.warning()]):
             warnings.warn(warning, stacklevel=3)
 
     @property
@@ -78,7 +78,7 @@ class GridEnv(gymnasium.Env[Observation, Any], ABC):
         named, given = self._problem.checked_options(options) if options else (None, {})
         on_redraw = self._warn_of_redraw if named is None else lambda state: None
         draw = named, self._draw_faults, given, self.np_random, on_redraw
-        state = self._state = self._problem.drawn(*draw)
+        state = self._state = self._problem.sample_initial_state(*draw)
         self._step, self._reset_kw = 0, state.weighted_kw
         info = self._problem.info(state, None, False)
         if self.fixed_info:
@@ -123,7 +123,7 @@ class GridEnv(gymnasium.Env[Observation, Any], ABC):
         show = self._text if self.render_mode == "ansi" else self._image
         return self.render_mode and show(state, step)
 
-    def _rules(self) -> tuple[Problem, FaultDraws, Observer, bool]:
+    def _rules(self) -> tuple[Problem, FaultSampler, Observer, bool]:
         """What a batch of this environment goes by."""
         return self._problem, self._draws, self._observe, self._event_reward
 
@@ -148,13 +148,13 @@ class GridEnv(gymnasium.Env[Observation, Any], ABC):
         if not self._has_warned and self._problem.is_overvoltage(first):
             self._has_warned = True
             left_out = "Scenarios that start over voltage are left out, as in sweeps"
-            warnings.warn(f"{self._problem.refusal(first)}. {left_out}", stacklevel=1)
+            warnings.warn(f"{self._problem.infeasibility_error(first)}. {left_out}", stacklevel=1)
 
     def _draw_faults(self) -> Faults:
         return self._draws.one(self.np_random)
 
 
-def present_moment(env: gymnasium.Env[Any, Any]) -> tuple[Problem, State | None, int]:
+def current_state(env: gymnasium.Env[Any, Any]) -> tuple[Problem, State | None, int]:
     """The problem, state and step. Not a member, since a state may hold secrets from agents."""
     inner = getattr(env, "unwrapped", None)
     if not isinstance(inner, GridEnv):

@@ -6,7 +6,7 @@ from typing import Any, get_args
 
 import numpy as np
 
-from gridmend_envs.base.random_streams import Streams
+from gridmend_envs.base.random_streams import RandomStreams
 from gridmend_envs.base.splits import SIZES, FaultSets, Split
 from gridmend_envs.errors import InputError
 from gridmend_envs.grid.feeder import Faults
@@ -15,15 +15,15 @@ from gridmend_envs.grid.network import Ints
 NO_FAULT = -1
 
 
-class FaultDraws:
+class FaultSampler:
     def __init__(self, pool: Faults, k: int | Sequence[int], split: Split | None) -> None:
         if split not in (None, *get_args(Split)):
             raise InputError(f"split must be 'train', 'validation' or 'test', not {split!r}")
         self._pool, self._split, self._sets = np.array(pool, np.int64), split, FaultSets(pool)
-        self._least, self._most = _checked_k(k, len(pool))
+        self._min_k, self._max_k = _checked_k(k, len(pool))
 
     def one(self, rng: np.random.Generator) -> Faults:
-        low, high = self._least, self._most
+        low, high = self._min_k, self._max_k
         k = low if low == high else int(rng.integers(low, high + 1))
         if self._split in SIZES:
             frozen = self._frozen(k)
@@ -33,17 +33,17 @@ class FaultDraws:
             if not self._split or self._sets.belongs(faults, self._split):
                 return faults
 
-    def many(self, streams: Streams, rows: Ints) -> Ints:
+    def many(self, streams: RandomStreams, rows: Ints) -> Ints:
         """A row of ascending faults for each stream. A shorter set is padded with NO_FAULT."""
-        ks = self._least + streams.integers(rows, np.full(len(rows), self._most - self._least + 1))
+        ks = self._min_k + streams.integers(rows, np.full(len(rows), self._max_k - self._min_k + 1))
         if self._split in SIZES:
             frozen = [self._frozen(k) for k in ks.tolist()]
             chosen = streams.integers(rows, np.array([len(sets) for sets in frozen])).tolist()
-            return padded([sets[i] for sets, i in zip(frozen, chosen, strict=True)], self._most)
-        faults, places = np.empty((len(rows), self._most), np.int64), np.arange(len(rows))
+            return padded([sets[i] for sets, i in zip(frozen, chosen, strict=True)], self._max_k)
+        faults, places = np.empty((len(rows), self._max_k), np.int64), np.arange(len(rows))
         while len(places):
-            drawn = streams.permutations(rows[places], self._pool)[:, : self._most]
-            drawn[np.arange(self._most) >= ks[places, None]] = NO_FAULT
+            drawn = streams.permutations(rows[places], self._pool)[:, : self._max_k]
+            drawn[np.arange(self._max_k) >= ks[places, None]] = NO_FAULT
             faults[places] = drawn = np.sort(drawn)
             if not self._split:
                 break

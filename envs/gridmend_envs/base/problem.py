@@ -12,8 +12,8 @@ from gridmend_envs.base.actions import Action, SwitchActions
 from gridmend_envs.base.cold_load import ColdLoadPrior
 from gridmend_envs.base.observer import Observation, Observer
 from gridmend_envs.base.plan import Plan, Planner
-from gridmend_envs.base.thread_pool import Crew
-from gridmend_envs.base.view import GridView, Tally
+from gridmend_envs.base.thread_pool import KernelThreadPool
+from gridmend_envs.base.view import GridView, UsageCounter
 from gridmend_envs.errors import InputError, suggest
 from gridmend_envs.grid.feeder import Faults, Feeder, Limits
 from gridmend_envs.grid.network import Bools, Floats
@@ -32,11 +32,11 @@ State = Any
 """One moment of an episode, with `scenario`, `faults`, `allowed`, `served_kw` and `weighted_kw`."""
 
 
-Given = Mapping[str, Floats]
+ScenarioParts = Mapping[str, Floats]
 """The parts of a scenario, beside its faults, that a reset names."""
 
 Info = dict[str, Any]
-MOST_DRAWS = 100
+MAX_DRAWS = 100
 _NO_NUMBERS = np.zeros(0)
 
 
@@ -68,7 +68,7 @@ class Report(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Briefing:
+class ProblemSpec:
     """All that an agent is told of its problem. Nothing in it leads to a scenario."""
 
     problem: str
@@ -112,7 +112,7 @@ class Problem(ABC):
     cold_load_prior: ClassVar[ColdLoadPrior | None] = None
 
     ratio_meaning: ClassVar[str]
-    seen_meaning: ClassVar[str] = "trained and tested on the same scenarios"
+    overlap_meaning: ClassVar[str] = "trained and tested on the same scenarios"
     columns: ClassVar[Mapping[str, tuple[str, str]]] = {}
     """The leaderboard's title and number format for each metric that only this problem has."""
 
@@ -156,10 +156,10 @@ class Problem(ABC):
             v_substation = cls.usual_v_substation(feeder)
         return Limits(v_min, v_max, v_substation)
 
-    def briefing(self) -> Briefing:
+    def problem_spec(self) -> ProblemSpec:
         rules = self.name, self.feeder, self.limits, self.steps, self.actions
         known = self.default_observation, self.cold_load_prior
-        return Briefing(*rules, *known, type(self).observer_class, self.simulator)
+        return ProblemSpec(*rules, *known, type(self).observer_class, self.simulator)
 
     def observer(self, parts: str | Sequence[str]) -> Observer:
         names = (parts,) if isinstance(parts, str) else tuple(parts)
@@ -178,10 +178,10 @@ class Problem(ABC):
         """The scenario with these faults. Whatever else is random follows from the name `draw`."""
 
     @abstractmethod
-    def stated(self, faults: Faults, parts: Mapping[str, Any]) -> Scenario:
+    def make_scenario(self, faults: Faults, parts: Mapping[str, Any]) -> Scenario:
         """The scenario with these faults and other parts, in which nothing is drawn."""
 
-    def frozen(self, fault_sets: Sequence[Faults], draw: str, size: int) -> list[Scenario]:
+    def scenario_set(self, fault_sets: Sequence[Faults], draw: str, size: int) -> list[Scenario]:
         """At most `size` scenarios on these fault sets, the same on every machine."""
         return [self.scenario(faults, draw) for faults in fault_sets]
 
@@ -189,7 +189,7 @@ class Problem(ABC):
     def with_loads(self, scenario: Scenario, scale: Floats) -> "tuple[Problem, Scenario]":
         """The same scenario with each bus's load multiplied."""
 
-    def checked_options(self, options: Mapping[str, Any]) -> tuple[Faults | None, Given]:
+    def checked_options(self, options: Mapping[str, Any]) -> tuple[Faults | None, ScenarioParts]:
         """The faults and the other parts that a reset's options name."""
         known = ("faults", *self.scenario_parts)
         for key in options:
@@ -198,46 +198,48 @@ class Problem(ABC):
         named = options.get("faults")
         return None if named is None else self.feeder.fault_positions(named), {}
 
-    def uniforms_needed(self, named: Faults | None, given: Given) -> int:
+    def uniforms_needed(self, named: Faults | None, given: ScenarioParts) -> int:
         """How many random numbers complete a scenario, once it has its faults."""
         return 0
 
-    def drawn(
+    def sample_initial_state(
         self,
         named: Faults | None,
         draw_faults: Callable[[], Faults],
-        given: Given,
+        given: ScenarioParts,
         rng: np.random.Generator,
         on_redraw: Callable[[State], None] = lambda state: None,
     ) -> State:
         """The first state of a scenario that is drawn again for as long as it breaks a limit."""
         count = self.uniforms_needed(named, given)
-        for _ in range(MOST_DRAWS if count else 1):
+        for _ in range(MAX_DRAWS if count else 1):
             faults = draw_faults() if named is None else named
             state = self.first_state(faults, given, rng.random(count) if count else _NO_NUMBERS)
-            if self.holds(state):
+            if self.is_feasible(state):
                 return state
             on_redraw(state)
-        raise self.refusal(state)
+        raise self.infeasibility_error(state)
 
-    def first_state(self, faults: Faults, given: Given, uniforms: Floats) -> State:
+    def first_state(self, faults: Faults, given: ScenarioParts, uniforms: Floats) -> State:
         """Whether or not it keeps the limits."""
         return self.reset(faults)
 
-    def holds(self, first: State) -> bool:
+    def is_feasible(self, first: State) -> bool:
         return True
 
     def is_overvoltage(self, first: State) -> bool:
         return False
 
-    def startable(self, scenarios: Iterable[Scenario], left_out: set[Faults]) -> list[Scenario]:
+    def without_overvoltage(
+        self, scenarios: Iterable[Scenario], left_out: set[Faults]
+    ) -> list[Scenario]:
         """Return the scenarios less those whose fault set leaves the grid over voltage.
 
         `left_out` holds the fault sets that are known to, and gains those that are found.
         """
         return list(scenarios)
 
-    def refusal(self, first: State) -> InputError:
+    def infeasibility_error(self, first: State) -> InputError:
         return InputError("the first state breaks a limit")
 
     # Episodes
@@ -254,19 +256,19 @@ class Problem(ABC):
         """What an environment tells of a step. `action` is None after reset."""
 
     @abstractmethod
-    def batch(self, observer: Observer, size: int, crew: Crew) -> "Batch": ...
+    def batch(self, observer: Observer, size: int, thread_pool: KernelThreadPool) -> "Batch": ...
 
-    def played(self, start: State, actions: Iterable[Action]) -> Episode:
+    def rollout(self, start: State, actions: Iterable[Action]) -> Episode:
         episode = Episode([start], [], [])
         for action in actions:
             episode.add(action, *self.step(episode.states[-1], action))
         return episode
 
-    def replayed(self, start: State, plan: Plan) -> Episode:
-        return self.played(start, map(plan.action, range(self.steps)))
+    def rollout_plan(self, start: State, plan: Plan) -> Episode:
+        return self.rollout(start, map(plan.action, range(self.steps)))
 
     @abstractmethod
-    def view(self, state: State, step: int, tally: Tally) -> GridView: ...
+    def view(self, state: State, step: int, usage: UsageCounter) -> GridView: ...
 
     @abstractmethod
     def make_env(self, observation: Sequence[str], reward: str) -> gymnasium.Env[Any, Any]: ...
@@ -293,24 +295,24 @@ class Problem(ABC):
     def action_value_w(self, state: State, action: Action, steps: int) -> int:
         """The weighted watts, summed over `steps` steps, of an action and then the expert's."""
 
-    # Metrics. A gain is a scenario's value less that of waiting; `possible` is the expert's gain.
+    # Metrics. A gain is a scenario's value less that of waiting.
 
     @abstractmethod
     def measures(self, episode: Episode) -> dict[str, Any]:
         """An episode's figures besides its value, by the name of their column in a record."""
 
     @classmethod
-    def holds_in_ac(cls, min_voltage_pu: Floats, v_min: float) -> Bools:
+    def is_ac_feasible(cls, min_voltage_pu: Floats, v_min: float) -> Bools:
         return min_voltage_pu >= v_min
 
     @classmethod
     @abstractmethod
-    def ratio_terms(cls, gain: Floats, possible: Floats) -> tuple[Floats, Floats]:
+    def ratio_terms(cls, gain: Floats, expert_gain: Floats) -> tuple[Floats, Floats]:
         """Each scenario's part of the ratio's numerator, and of its denominator."""
 
     @classmethod
     @abstractmethod
-    def successes(cls, gain: Floats, possible: Floats) -> Bools:
+    def successes(cls, gain: Floats, expert_gain: Floats) -> Bools:
         """For each scenario that counts, whether the agent did as well as the expert."""
 
     # Showing an episode

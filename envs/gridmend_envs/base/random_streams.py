@@ -20,7 +20,7 @@ _TIMES_HIGH, _TIMES_LOW = np.uint64(0x2360ED051FC65DA4), np.uint64(0x4385DF649FC
 _HALF, _LOWER = np.uint64(32), np.uint64(0xFFFFFFFF)
 
 
-class Streams:
+class RandomStreams:
     def __init__(self, size: int) -> None:
         self._table = np.zeros(size, STREAM)
         self.seeds: list[int | None] = [None] * size

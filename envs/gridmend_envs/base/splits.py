@@ -14,8 +14,8 @@ from gridmend_envs.grid.feeder import Faults
 Split = Literal["train", "validation", "test"]
 
 SIZES: dict[Split, int] = {"test": 1000, "validation": 200}
-FEWEST_TO_SPLIT = 100
-MOST_TO_LIST = 50_000
+MIN_TO_SPLIT = 100
+MAX_TO_LIST = 50_000
 
 
 def split_of(faults: Faults) -> Split:
@@ -35,29 +35,29 @@ class FaultSets:
     pool: Faults
     held_out: bool = True  # false puts every set in every split
 
-    def seen(self, k: int) -> bool:
+    def overlap(self, k: int) -> bool:
         """Whether training and tests share their fault sets."""
-        return k == 1 or math.comb(len(self.pool), k) < FEWEST_TO_SPLIT or not self.held_out
+        return k == 1 or math.comb(len(self.pool), k) < MIN_TO_SPLIT or not self.held_out
 
     def belongs(self, faults: Faults, split: Split) -> bool:
-        return self.seen(len(faults)) or split_of(faults) == split
+        return self.overlap(len(faults)) or split_of(faults) == split
 
     def frozen(self, k: int, split: Split, size: int) -> tuple[Faults, ...]:
         return _frozen(self, k, split, size)
 
-    def drawn(self, k: int, split: Split, rng: random.Random) -> Faults:
+    def sample(self, k: int, split: Split, rng: random.Random) -> Faults:
         return next(f for f in draw_faults(self.pool, k, rng) if self.belongs(f, split))
 
 
 @lru_cache(maxsize=64)
 def _frozen(sets: FaultSets, k: int, split: Split, size: int) -> tuple[Faults, ...]:
-    if math.comb(len(sets.pool), k) <= MOST_TO_LIST:
+    if math.comb(len(sets.pool), k) <= MAX_TO_LIST:
         listed = sorted(combinations(sets.pool, k), key=_hash, reverse=split == "validation")
         return tuple(sorted([faults for faults in listed if sets.belongs(faults, split)][:size]))
     found: set[Faults] = set()
     rng = random.Random(split)
     while len(found) < size:
-        found.add(sets.drawn(k, split, rng))
+        found.add(sets.sample(k, split, rng))
     return tuple(sorted(found))
 
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from gridmend_envs.grid.network import Ints
-from gridmend_envs.grid.work_queue import CHUNK, COUNTS, Ticket, is_soon_finished
+from gridmend_envs.grid.work_queue import CHUNK, COUNTS, WorkQueue, spin_until_finished
 
 
-class Crew:
+class KernelThreadPool:
     """The caller works too, and takes every row that no helper has come for."""
 
     def __init__(self, threads: int) -> None:
@@ -18,7 +18,7 @@ class Crew:
         self._helpers: ThreadPoolExecutor | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Crew, (self._threads,)
+        return KernelThreadPool, (self._threads,)
 
     def run(self, kernel: Callable[..., None], rows: Ints, *arguments: Any) -> None:
         """`kernel` takes a ticket, the rows and the arguments."""
@@ -27,14 +27,14 @@ class Crew:
             self._turns_begun,
             int(self._turns_begun[0]) + 1,
         )
-        ticket = Ticket(*shared, False)
+        queue = WorkQueue(*shared, False)
         if self._threads == 1 or len(rows) <= CHUNK:
-            return kernel(ticket, rows, *arguments)
+            return kernel(queue, rows, *arguments)
         self._helpers = self._helpers or ThreadPoolExecutor(self._threads - 1, "gridmend-vector")
-        call = Ticket(*shared, True), rows, *arguments
+        call = WorkQueue(*shared, True), rows, *arguments
         helping = [self._helpers.submit(kernel, *call) for _ in range(self._threads - 1)]
-        kernel(ticket, rows, *arguments)
-        for future in () if is_soon_finished(ticket, len(rows)) else helping:
+        kernel(queue, rows, *arguments)
+        for future in () if spin_until_finished(queue, len(rows)) else helping:
             future.result()
         return None
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from numbers import Integral
+from types import MappingProxyType
 from typing import Any
 
 import gymnasium
@@ -12,17 +13,18 @@ from gymnasium.vector.utils import batch_space
 from gridmend_envs.base.env import EVENT_DENIED, EVENT_NO_GAIN, EVENT_ROSE, GridEnv
 from gridmend_envs.base.fault_sampler import NO_FAULT, padded
 from gridmend_envs.base.observer import Observation
-from gridmend_envs.base.problem import MOST_DRAWS, Given, Info, Scenario
-from gridmend_envs.base.random_streams import Streams
+from gridmend_envs.base.problem import MAX_DRAWS, Info, Scenario, ScenarioParts
+from gridmend_envs.base.random_streams import RandomStreams
 from gridmend_envs.base.spaces import batched
-from gridmend_envs.base.thread_pool import Crew
+from gridmend_envs.base.thread_pool import KernelThreadPool
 from gridmend_envs.base.vector_info import IS_GYMNASIUM_0, final_info, flagged, objects
 from gridmend_envs.errors import InputError
 from gridmend_envs.grid.feeder import Faults
 from gridmend_envs.grid.network import Bools, Ints
 
 NEXT_STEP, SAME_STEP, DISABLED = AUTORESET_MODES = "NextStep", "SameStep", "Disabled"
-MOST_ENVS, MOST_THREADS = 1_000_000, 256
+NO_PARTS: ScenarioParts = MappingProxyType({})
+MAX_ENVS, MAX_THREADS = 1_000_000, 256
 
 
 class GridVectorEnv(gymnasium.vector.VectorEnv):
@@ -37,8 +39,8 @@ class GridVectorEnv(gymnasium.vector.VectorEnv):
         scenarios: Callable[[], Scenario] | None = None,
     ) -> None:
         """`scenarios` gives each episode's, in place of the environment's own draws."""
-        self.num_envs = size = _checked_count("num_envs", num_envs, MOST_ENVS)
-        self._crew = Crew(_checked_count("threads", threads, MOST_THREADS))
+        self.num_envs = size = _checked_count("num_envs", num_envs, MAX_ENVS)
+        self._thread_pool = KernelThreadPool(_checked_count("threads", threads, MAX_THREADS))
         usual = SAME_STEP if IS_GYMNASIUM_0 else NEXT_STEP
         self._mode = getattr(autoreset_mode, "value", autoreset_mode) or usual
         if self._mode not in AUTORESET_MODES:
@@ -54,7 +56,10 @@ class GridVectorEnv(gymnasium.vector.VectorEnv):
 
         self._env, self._scenarios = env, scenarios
         self._problem, self._draws, observer, self._event_reward = env._rules()  # noqa: SLF001
-        self._batch, self._streams = self._problem.batch(observer, size, self._crew), Streams(size)
+        self._batch, self._streams = (
+            self._problem.batch(observer, size, self._thread_pool),
+            RandomStreams(size),
+        )
         self._line_names = np.array([line.name for line in self.feeder.lines], object)
         self._faulted = np.zeros((size, len(self.feeder.lines) + 1), np.bool_)  # last: NO_FAULT
         self._rows, self._all = np.arange(size, dtype=np.int64), np.ones(size, np.bool_)
@@ -148,7 +153,7 @@ class GridVectorEnv(gymnasium.vector.VectorEnv):
         return self.call(name)
 
     def close_extras(self, **options: Any) -> None:
-        self._crew.close()
+        self._thread_pool.close()
 
     def _info(self) -> Info:
         info = self._batch.info()
@@ -156,7 +161,9 @@ class GridVectorEnv(gymnasium.vector.VectorEnv):
             info["faulted"] = self._faulted[:, :NO_FAULT].copy()
         return info
 
-    def _start(self, is_reset: Bools, named: Faults | None = None, given: Given = {}) -> Info:  # noqa: B006
+    def _start(
+        self, is_reset: Bools, named: Faults | None = None, given: ScenarioParts = NO_PARTS
+    ) -> Info:
         batch, rows = self._batch, is_reset.nonzero()[0]
         batch.steps[rows] = 0
         if self._scenarios:
@@ -165,16 +172,16 @@ class GridVectorEnv(gymnasium.vector.VectorEnv):
         self._reset_kw[rows] = batch.weighted_kw[rows]
         return {} if self._env.fixed_info else flagged(info, is_reset)
 
-    def _draw(self, rows: Ints, named: Faults | None, given: Given) -> np.ndarray:
+    def _draw(self, rows: Ints, named: Faults | None, given: ScenarioParts) -> np.ndarray:
         """`Problem.drawn` for these rows. Give the names of their faults."""
         count, names = self._problem.uniforms_needed(named, given), np.empty(self.num_envs, object)
-        for _ in range(MOST_DRAWS if count else 1):
+        for _ in range(MAX_DRAWS if count else 1):
             faults = (
                 self._draws.many(self._streams, rows)
                 if named is None
                 else padded([named] * len(rows))
             )
-            holds = self._batch.draw(rows, faults, given, self._streams.uniforms(rows, count))
+            is_feasible = self._batch.draw(rows, faults, given, self._streams.uniforms(rows, count))
             if self._env.fixed_info:
                 self._faulted[rows] = False
                 self._faulted[rows[:, None], faults] = True
@@ -182,11 +189,11 @@ class GridVectorEnv(gymnasium.vector.VectorEnv):
             if (gaps := (faults == NO_FAULT).sum(axis=1)).any():
                 listed = [row[gap:] for row, gap in zip(listed, gaps.tolist(), strict=True)]
             names[rows] = objects(listed, rows, self.num_envs)[rows]
-            if not len(rows := rows[~holds]):
+            if not len(rows := rows[~is_feasible]):
                 return names
             if named is None:
                 self._env._warn_of_redraw(self._batch.state(rows[0]))  # noqa: SLF001
-        raise self._problem.refusal(self._batch.state(rows[0]))
+        raise self._problem.infeasibility_error(self._batch.state(rows[0]))
 
     def _seeds(self, seed: Any) -> Sequence[int | None]:
         if seed is None or isinstance(seed, Integral):
@@ -208,7 +215,7 @@ class GridVectorEnv(gymnasium.vector.VectorEnv):
             raise ResetNeeded("call reset() first, for every environment")
 
 
-def _checked_count(name: str, count: Any, most: int) -> int:
-    if isinstance(count, bool) or not isinstance(count, Integral) or not 1 <= int(count) <= most:
-        raise InputError(f"{name} must be a whole number from 1 to {most:,}, not {count!r}")
+def _checked_count(name: str, count: Any, maximum: int) -> int:
+    if isinstance(count, bool) or not isinstance(count, Integral) or not 1 <= int(count) <= maximum:
+        raise InputError(f"{name} must be a whole number from 1 to {maximum:,}, not {count!r}")
     return int(count)

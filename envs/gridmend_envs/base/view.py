@@ -16,12 +16,12 @@ Array = TypeVar("Array", bound=np.ndarray)
 
 
 UNCOUNTED = "it sent grids out of its process, where their trial flows were not counted"
-_TALLIES: WeakValueDictionary[UUID, "Tally"] = WeakValueDictionary()
+_COUNTERS: WeakValueDictionary[UUID, "UsageCounter"] = WeakValueDictionary()
 """Those of this process that have been pickled."""
 
 
 @dataclass(eq=False)
-class Tally:
+class UsageCounter:
     """What an agent has used. Every copy of it, or of a grid that holds it, adds to one count."""
 
     env_steps: int = 0
@@ -42,14 +42,14 @@ class Tally:
 
     def __reduce__(self) -> tuple[Any, ...]:
         self._key, self._pickles_out = self._key or uuid4(), self._pickles_out + 1
-        _TALLIES[self._key] = self
+        _COUNTERS[self._key] = self
         return _unpickled, (self._key,)
 
 
-def _unpickled(key: UUID) -> Tally:
-    tally = _TALLIES.get(key) or Tally()
-    tally._pickles_out -= 1  # noqa: SLF001
-    return tally
+def _unpickled(key: UUID) -> UsageCounter:
+    usage = _COUNTERS.get(key) or UsageCounter()
+    usage._pickles_out -= 1  # noqa: SLF001
+    return usage
 
 
 def read_only(array: Array) -> Array:
@@ -61,10 +61,10 @@ def read_only(array: Array) -> Array:
 class GridView(ABC):
     """One moment, read-only. Buses and lines go by their position in the feeder."""
 
-    __slots__ = ("_simulator", "_state", "_step", "_tally")
+    __slots__ = ("_simulator", "_state", "_step", "_usage")
 
-    def __init__(self, simulator: Any, state: Any, step: int, tally: Tally) -> None:
-        self._simulator, self._state, self._step, self._tally = simulator, state, step, tally
+    def __init__(self, simulator: Any, state: Any, step: int, usage: UsageCounter) -> None:
+        self._simulator, self._state, self._step, self._usage = simulator, state, step, usage
 
     def __deepcopy__(self, memo: object) -> Self:
         return self  # it never changes

@@ -18,10 +18,10 @@ ROW = record(
 subtree ends before `stop`. `in_kw` leaves the line's impedance. A row that `is_cut` drops its
 subtree."""
 
-HOLDS, TOO_LOW, TOO_HIGH, OVERLOADED, COLLAPSES = range(5)
+FEASIBLE, UNDERVOLTAGE, OVERVOLTAGE, OVERLOAD, NO_SOLUTION = range(5)
 SETTLED_V2 = 1e-11
-MOST_SWEEPS = 300
-DOUBTFUL_SHARE = 5e-5
+MAX_SWEEPS = 300
+UNCERTAIN_SHARE = 5e-5
 
 
 @inlined
@@ -33,7 +33,7 @@ def _begin_row(net: AcNetwork, scale: Floats, row: Table, bus: int, up: int) -> 
 
 
 @leaf
-def grow_tree(
+def build_tree(
     net: AcNetwork, closed: Bools, scale: Floats, tree: Table, start: int, root: int, branch: int
 ) -> int:
     """Write the buses that `root` reaches from row `start` on, and give the row after them.
@@ -59,10 +59,12 @@ def grow_tree(
 
 
 @leaf
-def grow_live(net: AcNetwork, closed: Bools, scale: Floats, tree: Table, sources: Ints) -> int:
+def build_live_trees(
+    net: AcNetwork, closed: Bools, scale: Floats, tree: Table, sources: Ints
+) -> int:
     end = ZERO
     for source in sources:
-        end = grow_tree(net, closed, scale, tree, end, source, NONE)
+        end = build_tree(net, closed, scale, tree, end, source, NONE)
     return end
 
 
@@ -138,8 +140,8 @@ def solve(net: AcNetwork, tree: Table, rows: int, exactly: bool) -> tuple[int, i
         if tree[i].up != NONE:
             tree[i].v2 = tree[tree[i].up].v2
     before = np.inf
-    for sweeps in range(1, MOST_SWEEPS + 1):
-        if net.is_bare:
+    for sweeps in range(1, MAX_SWEEPS + 1):
+        if net.has_loads_only:
             _sum_powers(tree, rows)
         else:
             _sum_powers_in_full(net, tree, rows)
@@ -153,7 +155,7 @@ def solve(net: AcNetwork, tree: Table, rows: int, exactly: bool) -> tuple[int, i
             if row.up != NONE:
                 fall = _fall(row)
                 v2, i2 = tree[row.up].v2 - fall, row.i2
-                if not net.is_bare:
+                if not net.has_loads_only:
                     v2 = net.ports[row.link].gain * tree[row.up].v2 - fall
                     i2 = _end_i2(net, tree, i)
                 change, row.v2 = max(change, abs(v2 - row.v2)), v2
@@ -165,23 +167,25 @@ def solve(net: AcNetwork, tree: Table, rows: int, exactly: bool) -> tuple[int, i
                     loading, fullest = i2 / row.max_i2, i
             i += 1
         if not low > 0.01:
-            return COLLAPSES, lowest, sweeps
+            return NO_SOLUTION, lowest, sweeps
         # While each change is under half of the last, those to come add up to less than this one.
         is_closing_in = not exactly and sweeps > 1 and change < before / 2
-        doubt = 0.0 if change < SETTLED_V2 else 2 * change if is_closing_in else np.inf
+        error_bound = 0.0 if change < SETTLED_V2 else 2 * change if is_closing_in else np.inf
         # With loads alone, each sweep only lowers the voltages and raises the currents.
-        excuse = 0.0 if net.monotone and not exactly else doubt
-        if low + excuse < net.min_v2:
-            return TOO_LOW, lowest, sweeps
-        if high - excuse > net.max_v2:
-            return TOO_HIGH, highest, sweeps
-        if loading > 1 + 4 * excuse / low:
-            return OVERLOADED, fullest, sweeps
-        is_inside = low - doubt >= net.min_v2 and (net.monotone or high + doubt <= net.max_v2)
-        if doubt == 0 or (is_inside and loading * (1 + 4 * doubt / low) <= 1):
-            return HOLDS, lowest, sweeps
+        tolerance = 0.0 if net.monotone and not exactly else error_bound
+        if low + tolerance < net.min_v2:
+            return UNDERVOLTAGE, lowest, sweeps
+        if high - tolerance > net.max_v2:
+            return OVERVOLTAGE, highest, sweeps
+        if loading > 1 + 4 * tolerance / low:
+            return OVERLOAD, fullest, sweeps
+        is_inside = low - error_bound >= net.min_v2 and (
+            net.monotone or high + error_bound <= net.max_v2
+        )
+        if error_bound == 0 or (is_inside and loading * (1 + 4 * error_bound / low) <= 1):
+            return FEASIBLE, lowest, sweeps
         before = change
-    return COLLAPSES, lowest, MOST_SWEEPS
+    return NO_SOLUTION, lowest, MAX_SWEEPS
 
 
 @compiled
@@ -196,8 +200,8 @@ def ac_flow(
     tree = np.empty(buses, ROW)
     for i in range(len(measured)):
         measured[i] = 0.0
-    rows = grow_live(net, closed, scale, tree, sources)
-    verdict, worst, _ = solve(net, tree, rows, YES)
+    rows = build_live_trees(net, closed, scale, tree, sources)
+    violation, worst, _ = solve(net, tree, rows, YES)
     for i in range(rows):
         row = tree[i]
         measured[row.bus] = np.sqrt(max(row.v2, 0.0))
@@ -205,13 +209,13 @@ def ac_flow(
         if row.up != NONE:
             kw, kvar = _entering(net, tree, i, ends[row.line, 1] == row.bus)
             measured[buses + row.line], measured[buses + lines + row.line] = kw, kvar
-        if verdict == HOLDS and row.v2 < tree[worst].v2:  # a substation may be the lowest
+        if violation == FEASIBLE and row.v2 < tree[worst].v2:  # a substation may be the lowest
             worst = i
-    if verdict == OVERLOADED:
+    if violation == OVERLOAD:
         loading = np.sqrt(_end_i2(net, tree, worst) / tree[worst].max_i2)
-        return verdict, tree[worst].line, loading
+        return violation, tree[worst].line, loading
     bus = tree[worst].bus if rows else 0
-    return verdict, bus, measured[bus]
+    return violation, bus, measured[bus]
 
 
 @leaf
@@ -239,7 +243,7 @@ def _loads_to_the_limit(net: AcNetwork, tree: Table, rows: int) -> tuple[float, 
         factor = min((source_v2 - net.min_v2) / (source_v2 - low), 1 / np.sqrt(loading))
         if not 1e-6 < factor < 1e6:
             break
-        if multiple != 1 and abs(factor - 1) < DOUBTFUL_SHARE / 10:
+        if multiple != 1 and abs(factor - 1) < UNCERTAIN_SHARE / 10:
             return multiple, YES
         multiple *= factor
         _multiply_loads(tree, rows, factor)
@@ -249,10 +253,10 @@ def _loads_to_the_limit(net: AcNetwork, tree: Table, rows: int) -> tuple[float, 
 
 
 @compiled
-def most_load(net: AcNetwork, closed: Bools, scale: Floats, sources: Ints) -> float:
+def max_load_multiplier(net: AcNetwork, closed: Bools, scale: Floats, sources: Ints) -> float:
     """The largest multiple of a bare network's loads, up to 100, that holds; to 0.1% or better."""
     tree = np.empty(len(net.buses), ROW)
-    rows = grow_live(net, closed, scale, tree, sources)
+    rows = build_live_trees(net, closed, scale, tree, sources)
     low, high, now, limit = 0.001, 100.0, 1.0, np.nan
     # Far from collapse, a few sweeps tell how nearly every step of the bisection would end.
     if net.monotone and len(sources) == 1 and net.min_v2 > 0.6 * tree[0].v2:
@@ -260,9 +264,9 @@ def most_load(net: AcNetwork, closed: Bools, scale: Floats, sources: Ints) -> fl
         limit = now if has_settled else np.nan
     for _ in range(14):
         middle = np.sqrt(low * high)
-        holds = middle < limit
-        if not abs(middle / limit - 1) > DOUBTFUL_SHARE:
+        is_feasible = middle < limit
+        if not abs(middle / limit - 1) > UNCERTAIN_SHARE:
             _multiply_loads(tree, rows, middle / now)
-            now, holds = middle, solve(net, tree, rows, NO)[0] == HOLDS
-        low, high = (middle, high) if holds else (low, middle)
+            now, is_feasible = middle, solve(net, tree, rows, NO)[0] == FEASIBLE
+        low, high = (middle, high) if is_feasible else (low, middle)
     return low

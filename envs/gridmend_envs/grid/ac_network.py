@@ -42,7 +42,7 @@ class AcNetwork(NamedTuple):
     min_v2: float
     max_v2: float
     monotone: bool  # dropping a load never breaks a limit
-    is_bare: bool  # it has only loads and series impedances
+    has_loads_only: bool  # it has only loads and series impedances
 
 
 def rating_kva(line: Line) -> float:
@@ -85,10 +85,12 @@ def build_ac_network(feeder: Feeder, limits: Limits) -> AcNetwork:
     buses["g"], buses["b"] = np.real(shunts), np.imag(shunts)
     source_pu = limits.v_substation * np.array(feeder.source_shares)
     buses["source_v2"][[bus.substation for bus in feeder.buses]] = source_pu**2
-    least = min(buses["p_kw"].min(), buses["q_kvar"].min(), links["x"].min())
+    minimum = min(buses["p_kw"].min(), buses["q_kvar"].min(), links["x"].min())
     bounds = (limits.v_min - TOLERANCE) ** 2, (limits.v_max + TOLERANCE) ** 2
-    monotone = bool(least >= 0) and feeder.is_bare
-    return AcNetwork(buses, links, ports, np.array(units, UNIT), *bounds, monotone, feeder.is_bare)
+    monotone = bool(minimum >= 0) and feeder.has_loads_only
+    return AcNetwork(
+        buses, links, ports, np.array(units, UNIT), *bounds, monotone, feeder.has_loads_only
+    )
 
 
 def _unit_rows(line: Line, base_kv: float, is_backwards: bool) -> Iterator[tuple[float, ...]]:

@@ -14,14 +14,14 @@ from matplotlib.figure import Figure
 from gridmend_envs.grid.feeder import Faults, Feeder, Limits
 from gridmend_envs.grid.fonts import fitting_fonts
 from gridmend_envs.grid.network import Bools, Floats, Network, build_network
-from gridmend_envs.grid.topology import grow_forest
+from gridmend_envs.grid.topology import spanning_forest
 
 SERVED, HELD_BACK, CUT_OFF, FAULT, TIE = "#0072b2", "#e69f00", "#b8bec6", "#c1272d", "#009e73"
-MOST_LABELS = 150
+MAX_LABELS = 150
 TITLE_WIDTH = 115
 
 
-class Drawn(NamedTuple):
+class DrawnState(NamedTuple):
     """What is drawn of a state."""
 
     faults: Faults
@@ -35,11 +35,11 @@ def bus_positions(feeder: Feeder, net: Network) -> Floats:
     """The feeder's own coordinates; or else its tree, with each lateral in a lane of its own."""
     given = np.array([[bus.x, bus.y] for bus in feeder.buses], float)
     intact = np.array([not line.tie for line in feeder.lines])
-    order, parent, _, _ = grow_forest(net, intact)
+    order, parent, _, _ = spanning_forest(net, intact)
     while len(order) < len(given):  # buses between open ties hang from one of them
         is_live = np.isin(net.ends, order)
         intact[np.argmax(is_live[:, 0] != is_live[:, 1])] = True
-        order, parent, _, _ = grow_forest(net, intact)
+        order, parent, _, _ = spanning_forest(net, intact)
     is_placed = np.isfinite(given).all(axis=1)
     if is_placed.mean() > 0.5 and np.ptp(given[is_placed], axis=0).any():
         # A bus without coordinates lies on a neighbour.
@@ -64,7 +64,7 @@ def bus_positions(feeder: Feeder, net: Network) -> Floats:
     return positions
 
 
-def draw_state(axes: Axes, feeder: Feeder, state: Drawn) -> None:
+def draw_state(axes: Axes, feeder: Feeder, state: DrawnState) -> None:
     net = build_network(feeder, Limits())
     at = bus_positions(feeder, net)
     extent = np.ptp(at, axis=0)
@@ -108,7 +108,7 @@ def draw_state(axes: Axes, feeder: Feeder, state: Drawn) -> None:
     if state.critical is not None and state.critical.any():
         x, y = at[state.critical].T
         axes.scatter(x, y, 2.4 * size, "none", edgecolors="#1b1f24", label="critical", zorder=2)
-    if len(at) <= MOST_LABELS:
+    if len(at) <= MAX_LABELS:
         for bus, (x, y) in {
             tuple(at[i]): (feeder.buses[i], at[i]) for i in range(len(at))[::-1]
         }.values():
@@ -135,7 +135,7 @@ def _arcs(segments: Floats, extent: Floats) -> Floats:
     return start + along * span + 0.3 * along * (1 - along) * downwards
 
 
-def image(feeder: Feeder, state: Drawn, title: str) -> np.ndarray:
+def image(feeder: Feeder, state: DrawnState, title: str) -> np.ndarray:
     figure = Figure((9.6, 5.6), dpi=100, layout="constrained")
     axes = figure.add_subplot()
     draw_state(axes, feeder, state)
@@ -149,7 +149,11 @@ def image(feeder: Feeder, state: Drawn, title: str) -> np.ndarray:
 
 
 def episode_panels(
-    feeder: Feeder, limits: Limits, states: list[Drawn], voltages_pu: dict[str, Floats], title: str
+    feeder: Feeder,
+    limits: Limits,
+    states: list[DrawnState],
+    voltages_pu: dict[str, Floats],
+    title: str,
 ) -> Figure:
     """The last state's map, each load's status through the episode, and the last voltages."""
     tall = len(feeder.buses) > 60
@@ -170,7 +174,7 @@ def episode_panels(
     return figure
 
 
-def _draw_loads(axes: Axes, states: list[Drawn]) -> None:
+def _draw_loads(axes: Axes, states: list[DrawnState]) -> None:
     status = np.array([state.live.astype(int) + state.served for state in states])
     steps, buses = status.shape
     axes.pcolormesh(

@@ -195,7 +195,7 @@ class Feeder:
         fixed = [i for i, line in enumerate(self.lines) if not (line.switch or line.tie)]
         priorities = _exact(*(bus.priority for bus in self.buses))
         more: list[object] = []
-        if not self.is_bare or set(self.source_shares) != {1}:
+        if not self.has_loads_only or set(self.source_shares) != {1}:
             more += [_exact(b.gen_kw, b.gen_kvar, b.shunt_kw, b.shunt_kvar) for b in self.buses]
             more += [line.in_full and astuple(line.in_full) for line in self.lines]
             more += self.source_shares
@@ -205,7 +205,7 @@ class Feeder:
         return _hash([self.digest, fixed, priorities, *more])
 
     @cached_property
-    def is_bare(self) -> bool:
+    def has_loads_only(self) -> bool:
         """Whether it has only loads and series impedances."""
         has_more = (b.gen_kw or b.gen_kvar or b.shunt_kw or b.shunt_kvar for b in self.buses)
         return not any(has_more) and not any(line.in_full for line in self.lines)

@@ -4,7 +4,7 @@ import numpy as np
 
 from gridmend_envs.grid.jit import compiled, leaf
 from gridmend_envs.grid.network import TOLERANCE, Bools, Floats, Ints, Network
-from gridmend_envs.grid.topology import Forest, grow_forest
+from gridmend_envs.grid.topology import Forest, spanning_forest
 
 P, Q, DROP = 0, 1, 2
 """Rows of a flow array: the kW and kvar that enter each bus, and its mpu below the substation."""
@@ -48,7 +48,7 @@ def linear_flow(
     net: Network, closed: Bools, served: Bools, var_kvar: Floats
 ) -> tuple[Floats, Floats, bool]:
     """Give each line's kW and kvar (from → to), each bus's drop, and whether the limits hold."""
-    forest = grow_forest(net, closed)
+    forest = spanning_forest(net, closed)
     flow = np.zeros((3, len(served)))
     within_limits = sweep(net, forest, forest.order, served, var_kvar, flow)
     line_flow = np.zeros((2, len(closed)))

@@ -19,7 +19,7 @@ class Forest(NamedTuple):
 
 
 @compiled
-def grow_forest(net: Any, closed: Bools) -> Forest:
+def spanning_forest(net: Any, closed: Bools) -> Forest:
     """`net` has a `Network`'s `first_link`, `links`, `ends` and `substations`."""
     buses = len(net.first_link) - 1
     scratch = np.full((5, buses), -1, np.int64)

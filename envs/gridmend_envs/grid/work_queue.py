@@ -12,14 +12,14 @@ from gridmend_envs.grid.jit import NONE, inlined, kernel
 from gridmend_envs.grid.network import Ints
 
 CHUNK = 4
-MOST_POLLS = 200_000
+MAX_POLLS = 200_000
 """A millisecond or so. Waking from a sleep takes as long as many steps."""
 
 CLAIMED, FINISHED, FROM_FRONT, FROM_BACK = COUNTS = 0, 8, 16, 24
 """Places that lie in cache lines of their own. All count chunks."""
 
 
-class Ticket(NamedTuple):
+class WorkQueue(NamedTuple):
     counts: Ints
     turns_begun: Ints  # one count, which outlasts the ticket
     turn: int
@@ -38,31 +38,31 @@ def _add_atomically(typing_context: Any, counts: Any, amount: Any) -> Any:
 
 
 @inlined
-def _soon_reaches(counts: Ints, least: int) -> bool:
-    for _ in range(MOST_POLLS):  # noqa: SIM110 - Numba has no generator expressions
-        if _add_atomically(counts, 0) >= least:
+def _spin_until(counts: Ints, minimum: int) -> bool:
+    for _ in range(MAX_POLLS):  # noqa: SIM110 - Numba has no generator expressions
+        if _add_atomically(counts, 0) >= minimum:
             return True
     return False
 
 
 @inlined
-def next_place(ticket: Ticket, last: int, rows: int) -> int:
+def next_index(queue: WorkQueue, last: int, rows: int) -> int:
     """The place in the batch that this thread takes after `last`, at first NONE; or NONE."""
     if (last + 1) % CHUNK and last + 1 < rows:
         return last + 1
-    counts, chunks = ticket.counts, -(-rows // CHUNK)
+    counts, chunks = queue.counts, -(-rows // CHUNK)
     if last != NONE:
         _add_atomically(counts[FINISHED:], 1)
-    elif not ticket.is_helper:
-        _add_atomically(ticket.turns_begun, 1)
+    elif not queue.is_helper:
+        _add_atomically(queue.turns_begun, 1)
     if _add_atomically(counts[CLAIMED:], 1) < chunks:
-        taken: int = _add_atomically(counts[FROM_BACK if ticket.is_helper else FROM_FRONT :], 1)
-        return CHUNK * (chunks - 1 - taken if ticket.is_helper else taken)
-    if ticket.is_helper:  # it stays awake for the next turn, when the GIL will be free
-        _soon_reaches(ticket.turns_begun, ticket.turn + 1)
+        taken: int = _add_atomically(counts[FROM_BACK if queue.is_helper else FROM_FRONT :], 1)
+        return CHUNK * (chunks - 1 - taken if queue.is_helper else taken)
+    if queue.is_helper:  # it stays awake for the next turn, when the GIL will be free
+        _spin_until(queue.turns_begun, queue.turn + 1)
     return NONE
 
 
 @kernel
-def is_soon_finished(ticket: Ticket, rows: int) -> bool:
-    return _soon_reaches(ticket.counts[FINISHED:], -(-rows // CHUNK))
+def spin_until_finished(queue: WorkQueue, rows: int) -> bool:
+    return _spin_until(queue.counts[FINISHED:], -(-rows // CHUNK))

@@ -4,7 +4,7 @@ import numpy as np
 
 from gridmend_envs.grid.jit import compiled
 from gridmend_envs.grid.network import MPU, Bools, Floats, Network
-from gridmend_envs.grid.topology import grow_forest
+from gridmend_envs.grid.topology import spanning_forest
 
 
 @compiled
@@ -15,7 +15,7 @@ def ac_voltages(
 
     Every live bus gets NaN if the sweep does not settle, which means that the voltage collapses.
     """
-    forest = grow_forest(net, closed)
+    forest = spanning_forest(net, closed)
     voltage = np.full(len(served), v_substation + 0j)
     current = np.zeros(len(served), np.complex128)
     settled = False

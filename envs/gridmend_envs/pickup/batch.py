@@ -9,9 +9,9 @@ from gridmend_envs.base.actions import Actions
 from gridmend_envs.base.batch import Batch
 from gridmend_envs.base.fault_sampler import NO_FAULT, padded
 from gridmend_envs.base.observer import Observation
-from gridmend_envs.base.problem import Given, Info
+from gridmend_envs.base.problem import Info, ScenarioParts
 from gridmend_envs.grid.network import Bools, Floats, Ints
-from gridmend_envs.pickup.fast.batch_kernels import RESET, Rows, step_rows
+from gridmend_envs.pickup.fast.batch_kernels import RESET, BatchState, step_batch
 from gridmend_envs.pickup.simulator import Simulator, State
 
 
@@ -19,7 +19,7 @@ class PickupBatch(Batch):
     def _allocate(self, size: int) -> None:
         self._simulator: Simulator = self._problem.simulator
         by_bus = size, len(self._simulator.feeder.buses)
-        self._now = Rows(
+        self._now = BatchState(
             np.zeros((size, len(self._simulator.ends)), np.bool_),
             np.zeros(by_bus, np.bool_),
             np.zeros(by_bus),
@@ -31,7 +31,7 @@ class PickupBatch(Batch):
         self._command_kvar, self._is_commanded = np.zeros(by_bus), np.zeros(size, np.bool_)
         self._resets = np.full(size, RESET, np.int64)
 
-    def draw(self, rows: Ints, faults: Ints, given: Given, uniforms: Floats) -> Bools:
+    def draw(self, rows: Ints, faults: Ints, given: ScenarioParts, uniforms: Floats) -> Bools:
         now = self._now
         closed = np.tile(np.append(self._simulator.intact_closed, True), (len(rows), 1))
         closed[np.arange(len(rows))[:, None], faults] = False
@@ -67,7 +67,7 @@ class PickupBatch(Batch):
         net, work = self._simulator.network, self._simulator.quick_work
         problem = net, self._now, actions, self._command_kvar, hybrid, work
         is_unproven = np.zeros(len(self.denied), np.bool_)
-        self._crew.run(step_rows, rows, *problem, self.denied, is_unproven)
+        self._thread_pool.run(step_batch, rows, *problem, self.denied, is_unproven)
         return is_unproven.nonzero()[0]
 
     def _keep(self, row: int, state: State) -> None:

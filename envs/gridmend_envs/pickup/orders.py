@@ -10,7 +10,7 @@ import numpy as np
 from gridmend_envs.base.deadline import Deadline
 from gridmend_envs.grid.feeder import Faults
 from gridmend_envs.grid.network import Bools, Floats
-from gridmend_envs.grid.topology import LIVE, allowed_actions, grow_forest
+from gridmend_envs.grid.topology import LIVE, allowed_actions, spanning_forest
 from gridmend_envs.pickup.search import Closings, joining_actions
 from gridmend_envs.pickup.simulator import Simulator
 
@@ -28,7 +28,7 @@ Commands = Floats
 class Topology(NamedTuple):
     closed: Bools
     live: Bools
-    most_w: float
+    max_w: float
     actions: list[int]
 
 
@@ -49,25 +49,25 @@ class Orders:
         self.start = simulator.reset(faults)
         self.deadline = Deadline(simulator.time_limit_s)
         self.topology = cache(self._topology)
-        self._most_to_come_w = cache(self._to_come_w)
+        self._max_to_come_w = cache(self._to_come_w)
 
     def _topology(self, done: frozenset[int]) -> Topology:
         self.deadline.left_s()
         net = self._simulator.network
         closed = self.start.closed.copy()
         closed[net.ties[[action - 1 for action in done]]] = True
-        island = grow_forest(net, closed).island
+        island = spanning_forest(net, closed).island
         actions = list(joining_actions(net, island, allowed_actions(net, closed, island)))
-        most_w = self._simulator.most_w(self.start, closed, self.deadline)
-        return Topology(closed, island == LIVE, most_w, actions)
+        max_w = self._simulator.max_w(self.start, closed, self.deadline)
+        return Topology(closed, island == LIVE, max_w, actions)
 
     def _to_come_w(self, done: frozenset[int]) -> float:
         now = self.topology(done)
-        most_w = (self._simulator.steps - len(done)) * now.most_w
+        max_w = (self._simulator.steps - len(done)) * now.max_w
         for action in now.actions:
             after = done | {action}
-            most_w = max(most_w, self.topology(after).most_w + self._most_to_come_w(after))
-        return most_w
+            max_w = max(max_w, self.topology(after).max_w + self._max_to_come_w(after))
+        return max_w
 
     def best_first(self) -> Iterator[tuple[float, Closings]]:
         start_w = float(self._simulator.network.load_w @ self.start.served)
@@ -82,10 +82,10 @@ class Orders:
             now = self.topology(done)
             # A last closing that energises nothing only makes a plan longer.
             if not closings or (now.live != self.topology(done - {closings[-1]}).live).any():
-                bound_w = earned_w + (self._simulator.steps - len(done)) * now.most_w
+                bound_w = earned_w + (self._simulator.steps - len(done)) * now.max_w
                 heapq.heappush(queue, (-round(bound_w), rank(closings), False, 0.0))
             for action in now.actions:
                 after = done | {action}
-                then_w = earned_w + self.topology(after).most_w
-                bound_w = then_w + self._most_to_come_w(after)
+                then_w = earned_w + self.topology(after).max_w
+                bound_w = then_w + self._max_to_come_w(after)
                 heapq.heappush(queue, (-round(bound_w), rank((*closings, action)), True, then_w))

@@ -5,13 +5,13 @@ from matplotlib.figure import Figure
 
 from gridmend_envs.base.problem import Episode
 from gridmend_envs.errors import listed
-from gridmend_envs.grid.drawing import Drawn, episode_panels, image
+from gridmend_envs.grid.drawing import DrawnState, episode_panels, image
 from gridmend_envs.pickup.report import headline, tie_actions
 from gridmend_envs.pickup.simulator import Simulator, State
 
 
-def _drawn(state: State) -> Drawn:
-    return Drawn(state.faults, state.closed, state.live, state.served)
+def _drawn(state: State) -> DrawnState:
+    return DrawnState(state.faults, state.closed, state.live, state.served)
 
 
 def state_image(simulator: Simulator, state: State, step: int) -> np.ndarray:

@@ -7,12 +7,12 @@ import gymnasium
 import numpy as np
 
 from gridmend_envs.base.actions import Action
-from gridmend_envs.base.batch import Batch, OneByOne
+from gridmend_envs.base.batch import Batch, SerialBatch
 from gridmend_envs.base.observer import Observer
 from gridmend_envs.base.plan import Plan, Planner
 from gridmend_envs.base.problem import ONE_WATT_MW, Episode, Info, Problem, Report, Scenario
-from gridmend_envs.base.thread_pool import Crew
-from gridmend_envs.base.view import Tally
+from gridmend_envs.base.thread_pool import KernelThreadPool
+from gridmend_envs.base.view import UsageCounter
 from gridmend_envs.errors import InputError
 from gridmend_envs.grid.feeder import TIME_LIMIT_S, Faults, Feeder, Limits
 from gridmend_envs.grid.network import Bools, Floats
@@ -62,7 +62,7 @@ class PlainProblem(Problem):
     def scenario(self, faults: Faults, draw: str) -> Faults:
         return faults
 
-    def stated(self, faults: Faults, parts: Mapping[str, Any]) -> Faults:
+    def make_scenario(self, faults: Faults, parts: Mapping[str, Any]) -> Faults:
         for name in parts:
             raise InputError(f"a scenario of the {self.name} problem has faults alone, not {name}")
         return faults
@@ -89,12 +89,12 @@ class PlainProblem(Problem):
             "action_mask": state.allowed.copy(),
         }
 
-    def batch(self, observer: Observer, size: int, crew: Crew) -> Batch:
+    def batch(self, observer: Observer, size: int, thread_pool: KernelThreadPool) -> Batch:
         is_compiled = self.simulator.solver == "fast"
-        return (PickupBatch if is_compiled else OneByOne)(self, observer, size, crew)
+        return (PickupBatch if is_compiled else SerialBatch)(self, observer, size, thread_pool)
 
-    def view(self, state: State, step: int, tally: Tally) -> PickupView:
-        return PickupView(self.simulator, state, step, tally)
+    def view(self, state: State, step: int, usage: UsageCounter) -> PickupView:
+        return PickupView(self.simulator, state, step, usage)
 
     def make_env(self, observation: Sequence[str], reward: str) -> gymnasium.Env[Any, Any]:
         return gymnasium.make(
@@ -134,20 +134,20 @@ class PlainProblem(Problem):
         return {"ac_min_voltage_pu": self.simulator.ac_min_voltage_pu(episode.states[-1])}
 
     @classmethod
-    def ratio_terms(cls, gain: Floats, possible: Floats) -> tuple[Floats, Floats]:
+    def ratio_terms(cls, gain: Floats, expert_gain: Floats) -> tuple[Floats, Floats]:
         """The mean of each scenario's share. One where the expert gains nothing is left out."""
-        counts = possible > ONE_WATT_MW / 2
-        return np.divide(gain, possible, out=np.zeros(len(gain)), where=counts), counts.astype(
+        counts = expert_gain > ONE_WATT_MW / 2
+        return np.divide(gain, expert_gain, out=np.zeros(len(gain)), where=counts), counts.astype(
             float
         )
 
     @classmethod
-    def successes(cls, gain: Floats, possible: Floats) -> Bools:
-        return (gain >= cls._enough(possible) - 1e-12)[possible > ONE_WATT_MW / 2]
+    def successes(cls, gain: Floats, expert_gain: Floats) -> Bools:
+        return (gain >= cls._enough(expert_gain) - 1e-12)[expert_gain > ONE_WATT_MW / 2]
 
     @staticmethod
-    def _enough(possible: Floats) -> Floats:
-        return possible - ONE_WATT_MW
+    def _enough(expert_gain: Floats) -> Floats:
+        return expert_gain - ONE_WATT_MW
 
     def report(self, episode: Episode, plan: Plan | None) -> Report:
         return episode_report(self.simulator, episode, plan)
@@ -202,5 +202,5 @@ class HybridProblem(PlainProblem):
         }
 
     @staticmethod
-    def _enough(possible: Floats) -> Floats:
-        return HYBRID_SUCCESS * possible
+    def _enough(expert_gain: Floats) -> Floats:
+        return HYBRID_SUCCESS * expert_gain

@@ -11,14 +11,14 @@ from gridmend_envs.grid.names import Label
 from gridmend_envs.pickup.simulator import Simulator, State
 
 
-def dark_loads(simulator: Simulator, state: State) -> dict[str, list[Label]]:
+def unserved_loads(simulator: Simulator, state: State) -> dict[str, list[Label]]:
     """The unserved loads, by cause. A negative load is left off because it lowers the total."""
     net = simulator.network
-    dark = ~state.served & ((net.p_kw != 0) | (net.q_kvar != 0))
+    unserved = ~state.served & ((net.p_kw != 0) | (net.q_kvar != 0))
     causes = {
-        "cut off": dark & ~state.live,
-        "held back by a limit": dark & state.live & (net.load_w >= 0),
-        "negative, so left off": dark & state.live & (net.load_w < 0),
+        "cut off": unserved & ~state.live,
+        "held back by a limit": unserved & state.live & (net.load_w >= 0),
+        "negative, so left off": unserved & state.live & (net.load_w < 0),
     }
     buses = simulator.feeder.buses
     return {cause: [buses[i].name for i in np.flatnonzero(at)] for cause, at in causes.items()}
@@ -39,7 +39,7 @@ def state_text(simulator: Simulator, state: State, step: int) -> str:
         f"faults: {listed(feeder.line_names(state.faults))}",
         f"closed ties: {listed(feeder.line_names(ties[state.closed[ties]]))}",
     ]
-    lines += [f"{why}: {listed(at)}" for why, at in dark_loads(simulator, state).items() if at]
+    lines += [f"{why}: {listed(at)}" for why, at in unserved_loads(simulator, state).items() if at]
     return "\n".join(lines) + "\n"
 
 
@@ -66,8 +66,8 @@ def episode_report(simulator: Simulator, episode: Episode, plan: Plan | None) ->
 
 def _episode_data(simulator: Simulator, episode: Episode) -> dict[str, Any]:
     feeder, last, ties = simulator.feeder, episode.states[-1], tie_actions(simulator, episode)
-    dark = dark_loads(simulator, last)
-    unserved = {bus for buses in dark.values() for bus in buses}
+    by_cause = unserved_loads(simulator, last)
+    unserved = {bus for buses in by_cause.values() for bus in buses}
     data = {
         "actions": ties,
         "ties": [
@@ -78,7 +78,7 @@ def _episode_data(simulator: Simulator, episode: Episode) -> dict[str, Any]:
         "served_kw": [state.served_kw for state in episode.states],
         "value": episode.value_mw,
         "unserved_buses": [bus.name for bus in feeder.buses if bus.name in unserved],
-        "unserved_because": dark,
+        "unserved_because": by_cause,
         "min_voltage_pu": round(float(simulator.voltages_pu(last)[last.live].min()), 6),
         "ac_min_voltage_pu": simulator.ac_min_voltage_pu(last),
     }

@@ -43,8 +43,8 @@ def best_closings(simulator: Simulator, start: State, steps: int) -> tuple[Closi
         actions = list(joining_actions(net, state.island, state.allowed))
         if not actions:
             return
-        most_w = waiting_w + _most_gain_w(net, state, gainable_w, actions, left)
-        if (-most_w, len(closings) + 1) > best[:2]:
+        max_w = waiting_w + _max_gain_w(net, state, gainable_w, actions, left)
+        if (-max_w, len(closings) + 1) > best[:2]:
             return
         deadline.left_s()
         children = []
@@ -62,17 +62,17 @@ def best_closings(simulator: Simulator, start: State, steps: int) -> tuple[Closi
     return best[2], -best[0]
 
 
-def _most_gain_w(
+def _max_gain_w(
     net: Network, state: State, gainable_w: np.ndarray, actions: list[int], left: int
 ) -> int:
     """A bound: each step picks up one more island whole, the largest first."""
-    dark_w = np.bincount(state.island, gainable_w * ~state.served).tolist()
+    unserved_w = np.bincount(state.island, gainable_w * ~state.served).tolist()
     reachable = set(state.island[net.ends[net.ties[np.array(actions) - 1]]].ravel().tolist())
     if LIVE not in reachable:
         return 0
-    sizes_w = sorted((dark_w[island] for island in reachable - {LIVE}), reverse=True)
+    sizes_w = sorted((unserved_w[island] for island in reachable - {LIVE}), reverse=True)
     gain_w = sum(size_w * (left - i) for i, size_w in enumerate(sizes_w[:left]))
-    return int(gain_w + (0 if net.monotone else dark_w[LIVE] * left))
+    return int(gain_w + (0 if net.monotone else unserved_w[LIVE] * left))
 
 
 def action_value_w(simulator: Simulator, state: State, action: int, steps: int) -> int:

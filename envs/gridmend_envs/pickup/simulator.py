@@ -13,7 +13,7 @@ from gridmend_envs.grid.feeder import TIME_LIMIT_S, Faults, Feeder, Limits, Numb
 from gridmend_envs.grid.jit import hot
 from gridmend_envs.grid.lindistflow import linear_flow, linear_flows
 from gridmend_envs.grid.network import MPU, Bools, Floats, Ints, Network, build_network
-from gridmend_envs.grid.topology import LIVE, allowed_actions, grow_forest
+from gridmend_envs.grid.topology import LIVE, allowed_actions, spanning_forest
 from gridmend_envs.pickup.ac_check import ac_voltages
 from gridmend_envs.pickup.fast.pickup import pick_up, served_kw
 
@@ -24,7 +24,7 @@ of the time if that ends first, and then HiGHS has the rest."""
 QUICK_WORK = 200_000
 """What a first search gets, which is over too soon to need watching."""
 
-SLOW_S, MOST_REMEMBERED = 0.02, 512
+SLOW_S, MAX_REMEMBERED = 0.02, 512
 """Training meets the same states again and again, so the rare slow solve is remembered."""
 
 _pick_up = hot(pick_up)
@@ -149,7 +149,7 @@ class Simulator:
             state.faults, closed, state.served, state.live, command_kvar, self.hybrid, deadline
         )
 
-    def most_w(self, start: State, closed: Bools, deadline: Deadline) -> float:
+    def max_w(self, start: State, closed: Bools, deadline: Deadline) -> float:
         """A bound on what these switches can serve after `start`, were capacitors free to move."""
         free = self.network._replace(deviation_w_per_kvar=self._no_var)
         problem = free, closed, start.served, start.live, self._no_var, self.hybrid
@@ -243,7 +243,7 @@ class Simulator:
             except SolveError as error:
                 raise SolveError(f"{self.describe(faults, closed)}: {error}") from None
         if self.solver == "fast" and time.perf_counter() - started > SLOW_S:
-            if len(self._remembered) == MOST_REMEMBERED:
+            if len(self._remembered) == MAX_REMEMBERED:
                 del self._remembered[next(iter(self._remembered))]
             self._remembered[key()] = state
         return state
@@ -269,7 +269,7 @@ class Simulator:
         from gridmend_envs.pickup.mip.step import StepProblem  # Pyomo is slow to import
 
         net = self.network
-        island = grow_forest(net, closed).island
+        island = spanning_forest(net, closed).island
         live = island == LIVE
         problem = self.feeder, self.limits, net, closed, locked, live, command, deadline
         solution = deadline.run(lambda: StepProblem(*problem).solve())

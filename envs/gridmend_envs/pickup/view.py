@@ -34,6 +34,6 @@ class PickupView(GridView):
 
     def try_action(self, action: Action) -> Self | None:
         action = self._simulator.actions.checked(action)
-        self._tally.trial_steps += 1
+        self._usage.trial_steps += 1
         after = self._simulator.after(self._state, action)
-        return after and type(self)(self._simulator, after, self._step + 1, self._tally)
+        return after and type(self)(self._simulator, after, self._step + 1, self._usage)

@@ -52,9 +52,9 @@ class Draft:
         if count:
             self.notes.append(f"{what} ({count}): {fate}")
 
-    def warn(self, doubt: str) -> None:
+    def warn(self, caveat: str) -> None:
         """A note on what may well be a mistake in the file."""
-        self.notes.append(WARNING + doubt)
+        self.notes.append(WARNING + caveat)
 
     def note_unchecked(self, cause: str) -> None:
         self.notes.append(f"self-check: not made, since {cause}")

@@ -169,8 +169,10 @@ def _in_parallel(bundle: list[Line], base_kv: Mapping[Label, float]) -> Line:
     def rating(column: str) -> float | None:
         """The flow at which the first of them is full."""
         pairs = zip((getattr(line, column) for line in bundle), siemens, strict=True)
-        least = min((limit * abs(total / y) for limit, y in pairs if limit and y), default=math.inf)
-        return tidy(least) if least < math.inf else None
+        minimum = min(
+            (limit * abs(total / y) for limit, y in pairs if limit and y), default=math.inf
+        )
+        return tidy(minimum) if minimum < math.inf else None
 
     return replace(
         first,

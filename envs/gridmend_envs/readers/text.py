@@ -40,7 +40,7 @@ def read_text(
     path: Path,
     limit: int = MAX_BYTES,
     encoding: str | None = None,
-    on_guess: Callable[[str], None] = lambda doubt: None,
+    on_guess: Callable[[str], None] = lambda caveat: None,
     allows_nul: bool = False,
 ) -> str:
     """Decode UTF-8, -16 or -32; without a mark, `encoding` if named. Windows-1252 is the guess."""

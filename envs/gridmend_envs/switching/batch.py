@@ -8,10 +8,10 @@ import numpy as np
 from gridmend_envs.base.batch import Batch
 from gridmend_envs.base.fault_sampler import NO_FAULT, padded, unpadded
 from gridmend_envs.base.observer import Observation
-from gridmend_envs.base.problem import Given, Info
+from gridmend_envs.base.problem import Info, ScenarioParts
 from gridmend_envs.grid.network import Bools, Floats, Ints
-from gridmend_envs.switching.batch_kernels import Grid, Rows, step_rows
-from gridmend_envs.switching.scenario import BUS_OPTIONS, Scenario, drawn_scenario
+from gridmend_envs.switching.batch_kernels import BatchState, Grid, step_batch
+from gridmend_envs.switching.scenario import BUS_OPTIONS, Scenario, sample_scenario
 from gridmend_envs.switching.simulator import Simulator, State
 
 _NO_ACTIONS, _NO_NUMBERS = np.zeros(0, np.int64), np.zeros((0, 0))
@@ -21,10 +21,10 @@ _NONE_DRAWN = np.zeros(len(BUS_OPTIONS), np.bool_)
 class SwitchingBatch(Batch):
     def _allocate(self, size: int) -> None:
         simulator: Simulator = self._problem.simulator
-        self._simulator, wiring = simulator, simulator.wiring
+        self._simulator, topology = simulator, simulator.topology
         switches = simulator.intact_closed, simulator.is_switch, simulator.section
         self._grid = Grid(
-            simulator.network, wiring, *switches, simulator.p_kw, self._observe.layout
+            simulator.network, topology, *switches, simulator.p_kw, self._observe.layout
         )
         buses, lines = len(simulator.p_kw), len(simulator.ends)
 
@@ -32,9 +32,9 @@ class SwitchingBatch(Batch):
             return np.zeros((size, *shape), of)
 
         self._failed = each(lines, of=np.bool_)
-        self._now = Rows(
+        self._now = BatchState(
             loads=each(5, buses),
-            sources=each(len(wiring.substations), of=np.int64),
+            sources=each(len(topology.substations), of=np.int64),
             source_count=each(of=np.int64),
             locked=each(lines, of=np.bool_),
             cold=each(buses, of=np.bool_),
@@ -49,17 +49,20 @@ class SwitchingBatch(Batch):
             denied=self.denied,
             cost=each(),
             steps=self.steps,
-            seen=each(*self._observe.space.shape, of=np.float32),
+            observations=each(*self._observe.space.shape, of=np.float32),
         )
 
-    def draw(self, rows: Ints, faults: Ints, given: Given, uniforms: Floats) -> Bools:
+    def draw(self, rows: Ints, faults: Ints, given: ScenarioParts, uniforms: Floats) -> Bools:
         fixed = self._problem.fixed | dict(given)
-        if "load_scale" in fixed or self._grid.net.is_bare:
+        if "load_scale" in fixed or self._grid.net.has_loads_only:
             self._begin(rows, faults, fixed, uniforms)
         else:  # taps and generators leave the most load to be found by trial
             draws = zip(unpadded(faults), uniforms, strict=True)
-            most_load = self._problem.loadability
-            self.start(rows, [drawn_scenario(f, fixed, most_load, numbers) for f, numbers in draws])
+            max_load_multiplier = self._problem.loadability
+            self.start(
+                rows,
+                [sample_scenario(f, fixed, max_load_multiplier, numbers) for f, numbers in draws],
+            )
         return ~self.denied[rows]
 
     def start(self, rows: Ints, scenarios: Sequence[Any]) -> None:
@@ -68,17 +71,21 @@ class SwitchingBatch(Batch):
         faults = padded([scenario.faults for scenario in whole])
         self._begin(rows, faults, parts, np.zeros((len(rows), 0)))
 
-    def _begin(self, rows: Ints, faults: Ints, fixed: Given, uniforms: Floats) -> None:
+    def _begin(self, rows: Ints, faults: Ints, fixed: ScenarioParts, uniforms: Floats) -> None:
         failed = np.zeros((len(rows), self._failed.shape[1] + 1), np.bool_)
         failed[np.arange(len(rows))[:, None], faults] = True
         self._failed[rows] = self._now.locked[rows] = failed[:, :NO_FAULT]
         for name, numbers in fixed.items():
             self._now.loads[rows, BUS_OPTIONS.index(name)] = numbers
         is_drawn = np.array([name not in fixed for name in BUS_OPTIONS])
-        self._crew.run(step_rows, rows, self._grid, self._now, _NO_ACTIONS, uniforms, is_drawn)
+        self._thread_pool.run(
+            step_batch, rows, self._grid, self._now, _NO_ACTIONS, uniforms, is_drawn
+        )
 
     def step(self, rows: Ints, actions: Any) -> None:
-        self._crew.run(step_rows, rows, self._grid, self._now, actions, _NO_NUMBERS, _NONE_DRAWN)
+        self._thread_pool.run(
+            step_batch, rows, self._grid, self._now, actions, _NO_NUMBERS, _NONE_DRAWN
+        )
 
     def state(self, row: int) -> State:
         faults = tuple(np.flatnonzero(self._failed[row]).tolist())
@@ -90,7 +97,7 @@ class SwitchingBatch(Batch):
         )
 
     def observations(self) -> Observation:
-        return self._now.seen.copy()
+        return self._now.observations.copy()
 
     def info(self) -> Info:
         return {

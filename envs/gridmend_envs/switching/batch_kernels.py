@@ -4,22 +4,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridmend_envs.grid.ac_flow import HOLDS, ac_flow, most_load
+from gridmend_envs.grid.ac_flow import FEASIBLE, ac_flow, max_load_multiplier
 from gridmend_envs.grid.ac_network import AcNetwork
 from gridmend_envs.grid.jit import NONE, YES, inlined, inner, kernel
 from gridmend_envs.grid.network import Bools, Floats, Ints
-from gridmend_envs.grid.work_queue import Ticket, next_place
+from gridmend_envs.grid.work_queue import WorkQueue, next_index
 from gridmend_envs.switching.observer import Layout, observe
 from gridmend_envs.switching.scenario import draw_buses, scale_loads
-from gridmend_envs.switching.topology import Wiring, isolate, survey
+from gridmend_envs.switching.topology import Topology, isolate, update_status
 
 LOAD_SCALE, PRIORITY, COLD_LOAD, LOAD_KW, SCALE = range(5)
-"""Of `Rows.loads`."""
+"""Of `BatchState.loads`."""
 
 
 class Grid(NamedTuple):
     net: AcNetwork
-    wiring: Wiring
+    topology: Topology
     intact: Bools
     is_switch: Bools
     section: Ints
@@ -27,7 +27,7 @@ class Grid(NamedTuple):
     layout: Layout
 
 
-class Rows(NamedTuple):
+class BatchState(NamedTuple):
     """What a state holds, with a row for each episode."""
 
     loads: Floats
@@ -46,15 +46,15 @@ class Rows(NamedTuple):
     denied: Bools  # of a first state: it breaks a limit
     cost: Floats
     steps: Ints
-    seen: np.ndarray
+    observations: np.ndarray
 
 
 @kernel
-def step_rows(
-    ticket: Ticket,
+def step_batch(
+    queue: WorkQueue,
     rows: Ints,
     grid: Grid,
-    now: Rows,
+    now: BatchState,
     actions: Ints,
     uniforms: Floats,
     is_drawn: Bools,
@@ -63,7 +63,7 @@ def step_rows(
 
     They then draw the first three of their loads where `is_drawn` says so.
     """
-    place = next_place(ticket, NONE, len(rows))
+    place = next_index(queue, NONE, len(rows))
     while place != NONE:
         row = rows[place]
         loads, live = now.loads[row], now.live[row]
@@ -75,32 +75,32 @@ def step_rows(
             _start(grid, now, row)
         flags = now.closed[row], now.locked[row], now.refused[row], live, live, now.cold[row]
         numbers = loads[LOAD_SCALE], loads[LOAD_KW], loads[PRIORITY], now.measured[row]
-        observe(grid.layout, flags, numbers, now.steps[row], now.seen[row])
-        place = next_place(ticket, place, len(rows))
+        observe(grid.layout, flags, numbers, now.steps[row], now.observations[row])
+        place = next_index(queue, place, len(rows))
 
 
 @inlined
-def _start(grid: Grid, now: Rows, row: int) -> None:
+def _start(grid: Grid, now: BatchState, row: int) -> None:
     loads, locked = now.loads[row], now.locked[row]
-    count = isolate(grid.wiring, grid.is_switch, grid.section, locked, now.sources[row])
+    count = isolate(grid.topology, grid.is_switch, grid.section, locked, now.sources[row])
     now.source_count[row] = count
     for line in range(len(locked)):
         now.closed[row, line] = grid.intact[line] and not locked[line]
     # No cold bus is live yet.
-    now.denied[row] = not _settle(grid, now, row, loads[LOAD_SCALE], YES)
+    now.denied[row] = not _update_row(grid, now, row, loads[LOAD_SCALE], YES)
     for bus, is_live in enumerate(now.live[row]):
         now.cold[row, bus] = not is_live
         loads[SCALE, bus] = loads[LOAD_SCALE, bus] * (1.0 if is_live else loads[COLD_LOAD, bus])
 
 
 @inlined
-def _step(grid: Grid, now: Rows, row: int, action: int) -> None:
+def _step(grid: Grid, now: BatchState, row: int, action: int) -> None:
     now.denied[row] = not now.allowed[row, action]
     if action and now.allowed[row, action]:
-        line, live, ends = grid.wiring.switches[action - 1], now.live[row], grid.wiring.ends
+        line, live, ends = grid.topology.switches[action - 1], now.live[row], grid.topology.ends
         now.closed[row, line] ^= True
         needs_flow = live[ends[line, 0]] or live[ends[line, 1]]
-        if not _settle(grid, now, row, now.loads[row, SCALE], needs_flow):
+        if not _update_row(grid, now, row, now.loads[row, SCALE], needs_flow):
             now.closed[row, line] ^= True
             now.allowed[row, action] = False
             now.refused[row, action] = now.denied[row] = True
@@ -108,21 +108,21 @@ def _step(grid: Grid, now: Rows, row: int, action: int) -> None:
 
 
 @inner
-def _settle(grid: Grid, now: Rows, row: int, scale: Floats, needs_flow: bool) -> bool:
+def _update_row(grid: Grid, now: BatchState, row: int, scale: Floats, needs_flow: bool) -> bool:
     """Work out a row from its switches. If that breaks a limit, leave it and give False."""
-    wiring, closed, loads = grid.wiring, now.closed[row], now.loads[row]
+    topology, closed, loads = grid.topology, now.closed[row], now.loads[row]
     sources = now.sources[row, : now.source_count[row]]
     if needs_flow:
         measured = np.empty(now.measured.shape[1])
-        verdict, _, level = ac_flow(grid.net, wiring.ends, closed, scale, sources, measured)
-        if verdict != HOLDS:
+        violation, _, level = ac_flow(grid.net, topology.ends, closed, scale, sources, measured)
+        if violation != FEASIBLE:
             return False
         now.lowest_pu[row] = level
         for i in range(len(measured)):
             now.measured[row, i] = measured[i]
-    fed = Wiring(wiring.first_link, wiring.links, wiring.ends, sources, wiring.switches)
+    fed = Topology(topology.first_link, topology.links, topology.ends, sources, topology.switches)
     found = np.empty(len(scale), np.int64), now.live[row], now.allowed[row]
-    now.served_kw[row], now.weighted_kw[row] = survey(
+    now.served_kw[row], now.weighted_kw[row] = update_status(
         fed, closed, now.locked[row], loads[LOAD_KW], loads[PRIORITY], *found
     )
     for action in range(now.refused.shape[1]):
@@ -136,8 +136,10 @@ def _draw(grid: Grid, loads: Floats, uniforms: Floats, is_drawn: Bools) -> None:
     if len(uniforms):
         draw_buses(uniforms, drawn[LOAD_SCALE], drawn[PRIORITY], drawn[COLD_LOAD])
     if is_drawn[LOAD_SCALE]:
-        most = most_load(grid.net, grid.intact, drawn[LOAD_SCALE], grid.wiring.substations)
-        scale_loads(uniforms, most, drawn[LOAD_SCALE])
+        multiplier = max_load_multiplier(
+            grid.net, grid.intact, drawn[LOAD_SCALE], grid.topology.substations
+        )
+        scale_loads(uniforms, multiplier, drawn[LOAD_SCALE])
     for part in range(len(is_drawn)):
         for bus in range(drawn.shape[1] if is_drawn[part] else 0):
             loads[part, bus] = drawn[part, bus]

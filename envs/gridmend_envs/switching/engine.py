@@ -6,13 +6,13 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from gridmend_envs.grid.ac_flow import (
-    COLLAPSES,
-    HOLDS,
-    OVERLOADED,
-    TOO_HIGH,
-    TOO_LOW,
+    FEASIBLE,
+    NO_SOLUTION,
+    OVERLOAD,
+    OVERVOLTAGE,
+    UNDERVOLTAGE,
     ac_flow,
-    most_load,
+    max_load_multiplier,
 )
 from gridmend_envs.grid.ac_network import build_ac_network
 from gridmend_envs.grid.feeder import Feeder, Limits
@@ -20,13 +20,13 @@ from gridmend_envs.grid.jit import hot
 from gridmend_envs.grid.network import Bools, Floats, Ints
 from gridmend_envs.grid.three_phase.flow import shared_circuit
 
-LOAD_STEP, MOST_LOAD_STEPS = 1.25, 20
+LOAD_STEP, MAX_LOAD_STEPS = 1.25, 20
 SOURCE_ERROR_PU = 1e-6
 """A source that is set to a limit has a little impedance, and so may just pass it."""
 
 
 class Flow(NamedTuple):
-    verdict: int  # HOLDS, or the kind of limit that is broken
+    violation: int  # FEASIBLE, or the kind of limit that is broken
     place: int  # the overloaded line; or else the bus whose voltage is out, or lowest
     level: float  # that line's loading, or that bus's pu
     measured: Floats  # each bus's pu, then each line's kW, each line's kvar, and each bus's kW
@@ -43,7 +43,7 @@ class Engine(Protocol):
 
     def flow(self, closed: Bools, scale: Floats, sources: Ints) -> Flow: ...
 
-    def most_load(self, closed: Bools, scale: Floats, sources: Ints) -> float:
+    def max_load_multiplier(self, closed: Bools, scale: Floats, sources: Ints) -> float:
         """The largest multiple of these loads that keeps the limits."""
 
 
@@ -58,10 +58,10 @@ class BalancedEngine:
         found = _ac_flow(self.network, self._ends, closed, scale, sources, measured)
         return tuple.__new__(Flow, (*found, measured, None, None, None))  # quicker than Flow(...)
 
-    def most_load(self, closed: Bools, scale: Floats, sources: Ints) -> float:
-        if self.network.is_bare:
-            return _most_load(self.network, closed, scale, sources)
-        return most_load_by_trial(self, closed, scale, sources)
+    def max_load_multiplier(self, closed: Bools, scale: Floats, sources: Ints) -> float:
+        if self.network.has_loads_only:
+            return _max_load_multiplier(self.network, closed, scale, sources)
+        return search_load_multiplier(self, closed, scale, sources)
 
 
 class OpenDssEngine:
@@ -79,39 +79,39 @@ class OpenDssEngine:
             solved = circuit.solve(closed, scale, sources)
         if isinstance(solved, str):
             nothing = np.zeros(2 * len(scale) + 2 * len(closed))
-            return Flow(COLLAPSES, 0, 0.0, nothing, np.zeros(len(scale)), failure=solved)
+            return Flow(NO_SOLUTION, 0, 0.0, nothing, np.zeros(len(scale)), failure=solved)
         pu, highest_pu, loading = solved.lowest_pu, solved.highest_pu, solved.loading
         low, high = np.where(highest_pu > 0, pu, np.inf).argmin(), highest_pu.argmax()
-        verdict, place, level = HOLDS, low, pu[low]
+        violation, place, level = FEASIBLE, low, pu[low]
         if len(sources) and not pu[low] >= self._limits.v_min - SOURCE_ERROR_PU:
-            verdict = TOO_LOW
+            violation = UNDERVOLTAGE
         elif highest_pu[high] > self._limits.v_max + SOURCE_ERROR_PU:
-            verdict, place, level = TOO_HIGH, high, highest_pu[high]
+            violation, place, level = OVERVOLTAGE, high, highest_pu[high]
         elif loading.max() > 1:
-            verdict, place, level = OVERLOADED, loading.argmax(), loading.max()
+            violation, place, level = OVERLOAD, loading.argmax(), loading.max()
         measured = np.concatenate([pu, solved.flows, self._p_kw * scale * solved.fed])
-        return Flow(verdict, int(place), float(level), measured, solved.fed, highest_pu[high])
+        return Flow(violation, int(place), float(level), measured, solved.fed, highest_pu[high])
 
-    def most_load(self, closed: Bools, scale: Floats, sources: Ints) -> float:
-        return most_load_by_trial(self, closed, scale, sources)
+    def max_load_multiplier(self, closed: Bools, scale: Floats, sources: Ints) -> float:
+        return search_load_multiplier(self, closed, scale, sources)
 
 
-_ac_flow, _most_load = hot(ac_flow), hot(most_load)
+_ac_flow, _max_load_multiplier = hot(ac_flow), hot(max_load_multiplier)
 _ONE_AT_A_TIME = threading.Lock()
 
 
-def most_load_by_trial(engine: Engine, closed: Bools, scale: Floats, sources: Ints) -> float:
+def search_load_multiplier(engine: Engine, closed: Bools, scale: Floats, sources: Ints) -> float:
     """To 1.5%, for grids on which a light load can break a limit too. 0 if none holds."""
 
-    def holds(power: float) -> bool:
-        return engine.flow(closed, scale * LOAD_STEP**power, sources).verdict == HOLDS
+    def is_feasible(power: float) -> bool:
+        return engine.flow(closed, scale * LOAD_STEP**power, sources).violation == FEASIBLE
 
-    outwards = sorted(range(-MOST_LOAD_STEPS, MOST_LOAD_STEPS), key=abs)
-    power: float | None = next(filter(holds, outwards), None)
+    outwards = sorted(range(-MAX_LOAD_STEPS, MAX_LOAD_STEPS), key=abs)
+    power: float | None = next(filter(is_feasible, outwards), None)
     if power is None:
         return 0.0
-    while 0 <= power < MOST_LOAD_STEPS and holds(power + 1):
+    while 0 <= power < MAX_LOAD_STEPS and is_feasible(power + 1):
         power += 1
     for more in (1 / 2, 1 / 4, 1 / 8, 1 / 16):
-        power += more * holds(power + more)
+        power += more * is_feasible(power + more)
     return float(LOAD_STEP**power)

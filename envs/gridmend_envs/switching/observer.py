@@ -12,7 +12,7 @@ from gridmend_envs.grid.network import Bools, Floats, Ints
 from gridmend_envs.switching.scenario import CRITICAL, LARGEST
 from gridmend_envs.switching.simulator import Simulator, State
 
-MOST_FLOW = 1e7
+MAX_FLOW = 1e7
 NAMES = (
     *("lines", "locked", "denied", "loads", "cold"),
     *("load_scale", "priority", "voltages", "flows", "step"),
@@ -21,7 +21,7 @@ NAMES = (
 )
 (
     LINES, LOCKED, DENIED, LOADS, COLD, LOAD_SCALE, PRIORITY, VOLTAGES, FLOWS, STEP,
-    DARK_LOAD, DARK_WORTH, DROPS,
+    UNSERVED_LOAD, UNSERVED_WEIGHTED_LOAD, DROPS,
 ) = range(len(NAMES))  # fmt: skip
 
 
@@ -47,10 +47,10 @@ class SwitchingObserver(Observer):
             "load_scale": Part(buses, 0.0, LARGEST["load_scale"]),
             "priority": Part(buses, 0.0, LARGEST["priority"] / CRITICAL),
             "voltages": Part(buses, 0.0, 2.0),
-            "flows": Part(2 * lines, -MOST_FLOW, MOST_FLOW),
-            "dark_load": Part(buses, -MOST_FLOW, MOST_FLOW),
-            "dark_worth": Part(buses, -MOST_FLOW, MOST_FLOW),
-            "drops": Part(buses, -MOST_FLOW, MOST_FLOW),
+            "flows": Part(2 * lines, -MAX_FLOW, MAX_FLOW),
+            "dark_load": Part(buses, -MAX_FLOW, MAX_FLOW),
+            "dark_worth": Part(buses, -MAX_FLOW, MAX_FLOW),
+            "drops": Part(buses, -MAX_FLOW, MAX_FLOW),
             "step": Part(1, 0.0, 1.0),
         }
         super().__init__(offered, names)
@@ -67,11 +67,11 @@ class SwitchingObserver(Observer):
         )
 
     def __call__(self, state: State, step: int) -> Observation:
-        seen, outage = np.empty(self._size, np.float32), state.outage
+        observations, outage = np.empty(self._size, np.float32), state.outage
         flags = state.closed, outage.locked, state.refused, state.served, state.live, outage.cold
         numbers = outage.load_scale, outage.load_kw, outage.priority, state.flow.measured
-        _observe(self.layout, flags, numbers, step, seen)
-        return seen
+        _observe(self.layout, flags, numbers, step, observations)
+        return observations
 
 
 @inlined
@@ -86,13 +86,16 @@ def observe(
     flags: tuple[Bools, ...],
     numbers: tuple[Floats, ...],
     step: int,
-    seen: Observation,
+    observations: Observation,
 ) -> None:
     closed, locked, refused, served, live, cold = flags
     load_scale, load_kw, priority, measured = numbers
     buses, lines = len(live), len(closed)
     for part in range(len(layout.parts)):
-        kind, out = layout.parts[part, 0], seen[layout.parts[part, 1] : layout.parts[part, 2]]
+        kind, out = (
+            layout.parts[part, 0],
+            observations[layout.parts[part, 1] : layout.parts[part, 2]],
+        )
         if kind <= COLD:
             _copy((closed, locked, refused[1:], served, cold)[kind], out)
         elif kind in (LOAD_SCALE, VOLTAGES):
@@ -111,9 +114,11 @@ def observe(
                 out[bus] = (layout.v_substation - measured[bus]) * live[bus] / layout.room_pu
         else:
             for bus in range(buses):
-                dark = 0.0 if live[bus] else load_kw[bus] / layout.mean_kw
-                is_worth = dark and kind == DARK_WORTH
-                out[bus] = np.arcsinh(dark * priority[bus]) / 2 if is_worth else dark
+                deenergised = 0.0 if live[bus] else load_kw[bus] / layout.mean_kw
+                is_weighted = deenergised and kind == UNSERVED_WEIGHTED_LOAD
+                out[bus] = (
+                    np.arcsinh(deenergised * priority[bus]) / 2 if is_weighted else deenergised
+                )
 
 
 _observe = hot(observe)

@@ -5,13 +5,15 @@ from matplotlib.figure import Figure
 
 from gridmend_envs.base.problem import Episode
 from gridmend_envs.errors import listed
-from gridmend_envs.grid.drawing import Drawn, episode_panels, image
+from gridmend_envs.grid.drawing import DrawnState, episode_panels, image
 from gridmend_envs.switching.report import headline, moved_switches
 from gridmend_envs.switching.simulator import Simulator, State
 
 
-def _drawn(state: State) -> Drawn:
-    return Drawn(state.faults, state.closed, state.live, state.served, state.outage.priority > 1)
+def _drawn(state: State) -> DrawnState:
+    return DrawnState(
+        state.faults, state.closed, state.live, state.served, state.outage.priority > 1
+    )
 
 
 def state_image(simulator: Simulator, state: State, step: int) -> np.ndarray:

@@ -12,40 +12,40 @@ import gymnasium
 import numpy as np
 
 from gridmend_envs.base.actions import Action
-from gridmend_envs.base.batch import Batch, OneByOne
+from gridmend_envs.base.batch import Batch, SerialBatch
 from gridmend_envs.base.deadline import Deadline
 from gridmend_envs.base.observer import Observer
 from gridmend_envs.base.plan import Plan, Planner
-from gridmend_envs.base.problem import ONE_WATT_MW, Episode, Given, Info, Problem, Report
-from gridmend_envs.base.thread_pool import Crew
-from gridmend_envs.base.view import Tally
+from gridmend_envs.base.problem import ONE_WATT_MW, Episode, Info, Problem, Report, ScenarioParts
+from gridmend_envs.base.thread_pool import KernelThreadPool
+from gridmend_envs.base.view import UsageCounter
 from gridmend_envs.errors import InputError, OvervoltageError, suggest
-from gridmend_envs.grid.ac_flow import HOLDS, TOO_HIGH
+from gridmend_envs.grid.ac_flow import FEASIBLE, OVERVOLTAGE
 from gridmend_envs.grid.feeder import TIME_LIMIT_S, Faults, Feeder, Limits
 from gridmend_envs.grid.network import Bools, Floats
 from gridmend_envs.readers import is_large_built_in
 from gridmend_envs.switching.batch import SwitchingBatch
 from gridmend_envs.switching.observer import NAMES, STEP, SwitchingObserver
-from gridmend_envs.switching.report import breach_text, episode_report, needed_range
+from gridmend_envs.switching.report import episode_report, needed_range, violation_text
 from gridmend_envs.switching.scenario import (
     BUS_OPTIONS,
     COLD_LOAD_PRIOR,
-    Drawn,
     Scenario,
+    SeededScenario,
     checked_parts,
-    drawn_scenario,
+    sample_scenario,
     uniforms_needed,
 )
 from gridmend_envs.switching.search.local_search import improved
-from gridmend_envs.switching.search.plan import Found
-from gridmend_envs.switching.search.surrogate_search import search_on
+from gridmend_envs.switching.search.plan import SearchResult
+from gridmend_envs.switching.search.surrogate_search import make_search
 from gridmend_envs.switching.simulator import Simulator, State
 from gridmend_envs.switching.view import SwitchingView
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-STEPS, LARGE_FEEDER_STEPS, MOST_STEPS = 8, 12, 200
+STEPS, LARGE_FEEDER_STEPS, MAX_STEPS = 8, 12, 200
 STARTS_KEPT = 1000
 """Drawing loads takes several flows, and a scenario is often checked before it is played."""
 
@@ -59,7 +59,7 @@ class SwitchingProblem(Problem):
     cold_load_prior = COLD_LOAD_PRIOR
     plans_at_once = {"expert": 100}
     ratio_meaning = "the agent's gains over waiting, summed, over the sum of the expert's"
-    seen_meaning = "the faults are seen in training, the loads are not"
+    overlap_meaning = "the faults are seen in training, the loads are not"
     columns = {
         "trial_steps": ("Training flows", ",.0f"),
         "trials_per_decision": ("Trial flows", ",.1f"),
@@ -86,12 +86,12 @@ class SwitchingProblem(Problem):
         if (
             isinstance(steps, bool)
             or not isinstance(steps, Integral)
-            or not 1 <= steps <= MOST_STEPS
+            or not 1 <= steps <= MAX_STEPS
         ):
-            raise InputError(f"steps must be a whole number from 1 to {MOST_STEPS}, not {steps!r}")
+            raise InputError(f"steps must be a whole number from 1 to {MAX_STEPS}, not {steps!r}")
         self.simulator = Simulator(feeder, self.limits, int(steps))
         self.actions = self.simulator.actions
-        self._starts: dict[Drawn, State] = {}
+        self._starts: dict[SeededScenario, State] = {}
         self.fixed = checked_parts(fixed, feeder)
         self.options = {"steps": int(steps)} if steps != usual_steps else {}
         for name, numbers in self.fixed.items():
@@ -115,9 +115,9 @@ class SwitchingProblem(Problem):
         return int(self.simulator.p_kw.min() < 0 or self.simulator.engine.was_corrected)
 
     def warning(self) -> str | None:
-        if self.feeder.script or not self.feeder.is_bare:
+        if self.feeder.script or not self.feeder.has_loads_only:
             return needed_range(self.simulator)
-        share = self.simulator.most_load(np.ones(len(self.feeder.buses)))
+        share = self.simulator.max_load_multiplier(np.ones(len(self.feeder.buses)))
         if share >= 0.5:
             return None
         return (
@@ -125,36 +125,38 @@ class SwitchingProblem(Problem):
             "the limits; check its units (kW, kvar, kV, ohms)"
         )
 
-    def scenario(self, faults: Faults, draw: str) -> Drawn:
-        return Drawn(faults, draw)
+    def scenario(self, faults: Faults, draw: str) -> SeededScenario:
+        return SeededScenario(faults, draw)
 
-    def stated(self, faults: Faults, parts: Mapping[str, Any]) -> Scenario:
+    def make_scenario(self, faults: Faults, parts: Mapping[str, Any]) -> Scenario:
         for name in parts.keys() - {*BUS_OPTIONS}:
             raise InputError(f"unknown key {name!r}; {suggest(name, ('faults', *BUS_OPTIONS))}")
         ones = np.ones(len(self.feeder.buses))
         usual = {"load_scale": ones, "priority": self._priority, "cold_load": ones}
         return Scenario(faults, **usual | self.fixed | checked_parts(parts, self.feeder))
 
-    def frozen(self, fault_sets: Sequence[Faults], draw: str, size: int) -> list[Any]:
+    def scenario_set(self, fault_sets: Sequence[Faults], draw: str, size: int) -> list[Any]:
         """Fault sets come round again with other loads, until there are `size` scenarios."""
         rounds = 1 if len(self.fixed) == len(BUS_OPTIONS) else size
-        drawn = (Drawn(faults, f"{draw} {i}") for i in range(rounds) for faults in fault_sets)
+        drawn = (
+            SeededScenario(faults, f"{draw} {i}") for i in range(rounds) for faults in fault_sets
+        )
         return list(itertools.islice(drawn, size))
 
     def with_loads(self, scenario: Any, scale: Floats) -> tuple[Problem, Scenario]:
         loads = self.in_full(scenario)
         return self, replace(loads, load_scale=loads.load_scale * scale)
 
-    def checked_options(self, options: Mapping[str, Any]) -> tuple[Faults | None, Given]:
+    def checked_options(self, options: Mapping[str, Any]) -> tuple[Faults | None, ScenarioParts]:
         return super().checked_options(options)[0], checked_parts(options, self.feeder)
 
-    def uniforms_needed(self, named: Faults | None, given: Given) -> int:
+    def uniforms_needed(self, named: Faults | None, given: ScenarioParts) -> int:
         is_whole = named is not None and len(given) == len(BUS_OPTIONS)
         return 0 if is_whole else uniforms_needed(len(self.feeder.buses))
 
-    def first_state(self, faults: Faults, given: Given, uniforms: Floats) -> State:
+    def first_state(self, faults: Faults, given: ScenarioParts, uniforms: Floats) -> State:
         fixed = self.fixed | dict(given)
-        scenario = drawn_scenario(faults, fixed, self.loadability, uniforms)
+        scenario = sample_scenario(faults, fixed, self.loadability, uniforms)
         return self.simulator.reset(scenario)
 
     def loadability(self, shape: Floats) -> float:
@@ -162,18 +164,18 @@ class SwitchingProblem(Problem):
 
         It is 0 only if the feeder's own loads would do in their place.
         """
-        multiple = self.simulator.most_load(shape)
+        multiple = self.simulator.max_load_multiplier(shape)
         if not multiple and (needed := needed_range(self.simulator)):
             raise InputError(f"no multiple of a scenario's drawn loads keeps the limits; {needed}")
         return multiple
 
-    def holds(self, first: State) -> bool:
-        return first.flow.verdict == HOLDS
+    def is_feasible(self, first: State) -> bool:
+        return first.flow.violation == FEASIBLE
 
     def is_overvoltage(self, first: State) -> bool:
-        return first.flow.verdict == TOO_HIGH
+        return first.flow.violation == OVERVOLTAGE
 
-    def refusal(self, first: State) -> InputError:
+    def infeasibility_error(self, first: State) -> InputError:
         is_high, flow = self.is_overvoltage(first), first.flow
         v_max = math.ceil(100 * flow.level) / 100
         advice = (
@@ -183,11 +185,11 @@ class SwitchingProblem(Problem):
         )
         return (OvervoltageError if is_high else InputError)(
             f"feeder {self.feeder.name}, faults {self.feeder.line_names(first.faults)}: the "
-            f"first state breaks a limit: {breach_text(self.simulator, flow)}; "
+            f"first state breaks a limit: {violation_text(self.simulator, flow)}; "
             f"{needed_range(self.simulator) or advice}"
         )
 
-    def startable(self, scenarios: Iterable[Any], left_out: set[Faults]) -> list[Any]:
+    def without_overvoltage(self, scenarios: Iterable[Any], left_out: set[Faults]) -> list[Any]:
         candidates = list(scenarios)
         if not self.feeder.script and self.simulator.network.monotone:
             return candidates
@@ -199,23 +201,25 @@ class SwitchingProblem(Problem):
         return [scenario for scenario in candidates if scenario.faults not in left_out]
 
     def reset(self, scenario: Any) -> State:
-        if isinstance(scenario, Drawn):
-            return self._drawn_start(scenario)._replace(scenario=scenario)
-        if not self.holds(state := self.simulator.reset(scenario)):
-            raise self.refusal(state)
+        if isinstance(scenario, SeededScenario):
+            return self._seeded_start(scenario)._replace(scenario=scenario)
+        if not self.is_feasible(state := self.simulator.reset(scenario)):
+            raise self.infeasibility_error(state)
         return state
 
-    def _drawn_start(self, scenario: Drawn) -> State:
+    def _seeded_start(self, scenario: SeededScenario) -> State:
         if scenario not in self._starts:
             if len(self._starts) == STARTS_KEPT:
                 del self._starts[next(iter(self._starts))]
             generator = scenario.generator()
-            self._starts[scenario] = self.drawn(None, lambda: scenario.faults, {}, generator)
+            self._starts[scenario] = self.sample_initial_state(
+                None, lambda: scenario.faults, {}, generator
+            )
         return self._starts[scenario]
 
     def in_full(self, scenario: Any) -> Scenario:
-        is_drawn = isinstance(scenario, Drawn)
-        return self._drawn_start(scenario).scenario if is_drawn else scenario  # type: ignore[no-any-return]
+        is_drawn = isinstance(scenario, SeededScenario)
+        return self._seeded_start(scenario).scenario if is_drawn else scenario  # type: ignore[no-any-return]
 
     def info(self, state: State, action: Action | None, denied: bool) -> Info:
         return {
@@ -224,18 +228,20 @@ class SwitchingProblem(Problem):
             "min_voltage_pu": self.simulator.min_voltage_pu(state),
             "served": state.served.copy(),
             "denied": denied,
-            "cost": float(state.breach is not None),
+            "cost": float(state.violating_flow is not None),
             "action_mask": state.allowed.copy(),
         }
 
-    def batch(self, observer: Observer, size: int, crew: Crew) -> Batch:
-        return (OneByOne if self.feeder.script else SwitchingBatch)(self, observer, size, crew)
+    def batch(self, observer: Observer, size: int, thread_pool: KernelThreadPool) -> Batch:
+        return (SerialBatch if self.feeder.script else SwitchingBatch)(
+            self, observer, size, thread_pool
+        )
 
     def step(self, state: State, action: Action) -> tuple[State, bool]:
         return self.simulator.step(state, action)
 
-    def view(self, state: State, step: int, tally: Tally) -> SwitchingView:
-        return SwitchingView(self.simulator, SwitchingView.without_secrets(state), step, tally)
+    def view(self, state: State, step: int, usage: UsageCounter) -> SwitchingView:
+        return SwitchingView(self.simulator, SwitchingView.public_state(state), step, usage)
 
     def make_env(self, observation: Sequence[str], reward: str) -> gymnasium.Env[Any, Any]:
         options = {"observation": observation, "reward": reward, "steps": self.steps}
@@ -264,9 +270,9 @@ class SwitchingProblem(Problem):
     def action_value_w(self, state: State, action: Action, steps: int) -> int:
         return round(1000 * self._best(self.step(state, action)[0], steps - 1).weighted_kw)
 
-    def _best(self, state: State, steps: int) -> Found:
+    def _best(self, state: State, steps: int) -> SearchResult:
         """Work bounds the search, and the clock does not. The thread is there for Ctrl-C."""
-        search = partial(search_on(self.simulator).best, state, steps)
+        search = partial(make_search(self.simulator).best, state, steps)
         # OpenDSS can crash in a new thread, and needs none: Ctrl-C is heard between its flows.
         if not self.feeder.script:
             return Deadline(np.inf).run(search)
@@ -276,22 +282,22 @@ class SwitchingProblem(Problem):
     def measures(self, episode: Episode) -> dict[str, float]:
         return {
             "ac_min_voltage_pu": round(self.simulator.min_voltage_pu(episode.states[-1]), 6),
-            "unsafe": sum(state.breach is not None for state in episode.states),
+            "unsafe": sum(state.violating_flow is not None for state in episode.states),
         }
 
     @classmethod
-    def holds_in_ac(cls, min_voltage_pu: Floats, v_min: float) -> Bools:
+    def is_ac_feasible(cls, min_voltage_pu: Floats, v_min: float) -> Bools:
         """The rules accept no other state. With no bus live, the lowest voltage is 0."""
         return np.where(min_voltage_pu > 0, min_voltage_pu >= v_min - 1e-6, True)
 
     @classmethod
-    def ratio_terms(cls, gain: Floats, possible: Floats) -> tuple[Floats, Floats]:
+    def ratio_terms(cls, gain: Floats, expert_gain: Floats) -> tuple[Floats, Floats]:
         """Pooled, since an agent can do harm: tiny denominators would rule a mean of shares."""
-        return gain, possible
+        return gain, expert_gain
 
     @classmethod
-    def successes(cls, gain: Floats, possible: Floats) -> Bools:
-        return gain >= possible - ONE_WATT_MW
+    def successes(cls, gain: Floats, expert_gain: Floats) -> Bools:
+        return gain >= expert_gain - ONE_WATT_MW
 
     def report(self, episode: Episode, plan: Plan | None) -> Report:
         return episode_report(self.simulator, episode, plan)

@@ -8,23 +8,25 @@ import numpy as np
 from gridmend_envs.base.plan import Plan
 from gridmend_envs.base.problem import Episode, Report
 from gridmend_envs.errors import first_of, listed
-from gridmend_envs.grid.ac_flow import COLLAPSES, HOLDS, OVERLOADED, TOO_HIGH, TOO_LOW
+from gridmend_envs.grid.ac_flow import FEASIBLE, NO_SOLUTION, OVERLOAD, OVERVOLTAGE, UNDERVOLTAGE
 from gridmend_envs.switching.engine import Flow
 from gridmend_envs.switching.simulator import Simulator, State
 
 BUSES_SHOWN = 120
 
 
-def breach_text(simulator: Simulator, flow: Flow) -> str:
+def violation_text(simulator: Simulator, flow: Flow) -> str:
     """The limit that a flow breaks, and where."""
     feeder, limits = simulator.feeder, simulator.limits
-    if flow.verdict == COLLAPSES:
+    if flow.violation == NO_SOLUTION:
         return flow.failure or "the power flow has no solution"
-    if flow.verdict == OVERLOADED:
+    if flow.violation == OVERLOAD:
         line = feeder.lines[flow.place]
         return f"line {line.name} ({line.from_bus}-{line.to_bus}) at {flow.level:.1%} of its rating"
     side = (
-        f"under v_min {limits.v_min}" if flow.verdict == TOO_LOW else f"over v_max {limits.v_max}"
+        f"under v_min {limits.v_min}"
+        if flow.violation == UNDERVOLTAGE
+        else f"over v_max {limits.v_max}"
     )
     return f"bus {feeder.buses[flow.place].name} at {flow.level:.4f} pu, {side}"
 
@@ -32,11 +34,11 @@ def breach_text(simulator: Simulator, flow: Flow) -> str:
 def needed_range(simulator: Simulator) -> str | None:
     """What to say of a feeder that breaks a limit with no fault and its own loads."""
     flow, limits = simulator.intact_flow(), simulator.limits
-    if flow.verdict == HOLDS:
+    if flow.violation == FEASIBLE:
         return None
     start = f"with no fault and its own loads, feeder {simulator.feeder.name}"
-    if flow.verdict not in (TOO_LOW, TOO_HIGH):
-        return f"{start} breaks a limit: {breach_text(simulator, flow)}"
+    if flow.violation not in (UNDERVOLTAGE, OVERVOLTAGE):
+        return f"{start} breaks a limit: {violation_text(simulator, flow)}"
     pu = flow.measured[: len(simulator.p_kw)]
     low, high = min(flow.level, pu[pu > 0].min(initial=np.inf)), flow.highest_pu or pu.max()
     v_min = min(limits.v_min, math.floor(low * 100) / 100)
@@ -47,7 +49,7 @@ def needed_range(simulator: Simulator) -> str | None:
     )
 
 
-def dark_buses(simulator: Simulator, state: State) -> list[Any]:
+def unserved_buses(simulator: Simulator, state: State) -> list[Any]:
     return [simulator.feeder.buses[i].name for i in np.flatnonzero(~state.served)]
 
 
@@ -73,7 +75,7 @@ def state_text(simulator: Simulator, state: State, step: int) -> str:
         f"faults: {listed(names(state.faults))}\n"
         f"opened: {listed(names(opened))}\n"
         f"closed ties: {listed(names(closed))}\n"
-        f"dark: {listed(dark_buses(simulator, state))}\n"
+        f"dark: {listed(unserved_buses(simulator, state))}\n"
     )
 
 
@@ -113,7 +115,7 @@ def episode_report(simulator: Simulator, episode: Episode, plan: Plan | None) ->
         "weighted_kw": [state.weighted_kw for state in states],
         "min_voltage_pu": [round(simulator.min_voltage_pu(state), 9) for state in states],
         "value": episode.value_mw,
-        "unserved_buses": dark_buses(simulator, states[-1]),
+        "unserved_buses": unserved_buses(simulator, states[-1]),
     }
     isolating = np.setdiff1d(np.flatnonzero(outage.locked), outage.faults).tolist()
     summary = [
@@ -123,7 +125,7 @@ def episode_report(simulator: Simulator, episode: Episode, plan: Plan | None) ->
         f"Served at the end: {table[-1][2]} of {outage.demand_kw.sum():,.1f} kW, and "
         f"{table[-1][3]} of {outage.demand_kw @ is_critical:,.1f} kW of critical load "
         "(priority above 1)",
-        f"Dark: {first_of(dark_buses(simulator, states[-1]), BUSES_SHOWN)}",
+        f"Dark: {first_of(unserved_buses(simulator, states[-1]), BUSES_SHOWN)}",
     ]
     if plan:
         data["proven"] = bool(plan.proven)
@@ -135,8 +137,8 @@ def episode_report(simulator: Simulator, episode: Episode, plan: Plan | None) ->
 
 def _denial(simulator: Simulator, before: State, after: State, action: int) -> str:
     line = simulator.switches[action - 1]
-    if after.breach:
-        return breach_text(simulator, after.breach)
+    if after.violating_flow:
+        return violation_text(simulator, after.violating_flow)
     if before.refused[action]:
         return "as before"
     if before.outage.locked[line]:

@@ -17,7 +17,7 @@ BUS_OPTIONS = ("load_scale", "priority", "cold_load")
 LARGEST = {"load_scale": 1e3, "priority": 1e9, "cold_load": 1e3}
 
 SIGMA = 0.3
-LEAST_LOADING = 0.6
+MIN_LOADING = 0.6
 CRITICAL_CHANCE, CRITICAL = 0.15, 10.0
 COLD_LOAD_PRIOR = ColdLoadPrior(max_excess=1.5, sigma=SIGMA)
 
@@ -30,7 +30,7 @@ class Scenario:
     cold_load: Floats
 
 
-class Drawn(NamedTuple):
+class SeededScenario(NamedTuple):
     """A scenario whose loads follow from its faults and a name, on every machine alike."""
 
     faults: Faults
@@ -91,17 +91,17 @@ def draw_buses(uniforms: Floats, shape: Floats, priority: Floats, cold_load: Flo
 
 
 @compiled
-def scale_loads(uniforms: Floats, most_load: float, shape: Floats) -> None:
-    """Turn the shape into the loads. `most_load` is the multiple of it that the feeder carries."""
-    level = most_load * (LEAST_LOADING + (1 - LEAST_LOADING) * uniforms[0])
+def scale_loads(uniforms: Floats, max_load_multiplier: float, shape: Floats) -> None:
+    """Scale `shape` in place to 60-100% of the most that the intact feeder carries."""
+    level = max_load_multiplier * (MIN_LOADING + (1 - MIN_LOADING) * uniforms[0])
     for bus in range(len(shape)):
         shape[bus] = np.floor(shape[bus] * level * 1e4) / 1e4
 
 
-def drawn_scenario(
+def sample_scenario(
     faults: Faults,
     fixed: Mapping[str, Floats],
-    most_load: Callable[[Floats], float],
+    max_load_multiplier: Callable[[Floats], float],
     uniforms: Floats,
 ) -> Scenario:
     if len(fixed) == len(BUS_OPTIONS):
@@ -110,8 +110,10 @@ def drawn_scenario(
     draw_buses(uniforms, *drawn.values())
     if "load_scale" not in fixed:
         shape = drawn["load_scale"]
-        if not (multiple := most_load(shape)):  # no multiple of this shape keeps the limits
+        if not (
+            multiple := max_load_multiplier(shape)
+        ):  # no multiple of this shape keeps the limits
             shape[:] = 1
-            multiple = most_load(shape)
+            multiple = max_load_multiplier(shape)
         scale_loads(uniforms, multiple, shape)
     return Scenario(faults, **drawn | dict(fixed))

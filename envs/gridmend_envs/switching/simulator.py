@@ -5,24 +5,24 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from gridmend_envs.base.actions import SwitchActions
-from gridmend_envs.grid.ac_flow import HOLDS
+from gridmend_envs.grid.ac_flow import FEASIBLE
 from gridmend_envs.grid.ac_network import AcNetwork
 from gridmend_envs.grid.feeder import Faults, Feeder, Limits
 from gridmend_envs.grid.jit import hot
 from gridmend_envs.grid.network import Bools, Floats, Ints, build_network
-from gridmend_envs.grid.topology import LIVE, grow_forest
+from gridmend_envs.grid.topology import LIVE, spanning_forest
 from gridmend_envs.switching.engine import BalancedEngine, Engine, Flow, OpenDssEngine
 from gridmend_envs.switching.scenario import Scenario
-from gridmend_envs.switching.topology import Wiring, isolate, survey
+from gridmend_envs.switching.topology import Topology, isolate, update_status
 
-_isolate, _survey, _grow_forest = hot(isolate), hot(survey), hot(grow_forest)
+_isolate, _update_status, _spanning_forest = hot(isolate), hot(update_status), hot(spanning_forest)
 
 
 class Outage(NamedTuple):
     """What every agent knows of a scenario."""
 
     faults: Faults
-    wiring: Wiring
+    topology: Topology
     locked: Bools  # for each line: it is faulted, or bounds a faulted section
     load_scale: Floats
     load_kw: Floats
@@ -47,7 +47,7 @@ class State(NamedTuple):
     served_kw: float
     weighted_kw: float
     refused: Bools  # for each action: a flow has denied it since the last accepted operation
-    breach: Flow | None  # the flow that denied the last action
+    violating_flow: Flow | None  # the flow that denied the last action
     # Hidden from agents
     scale: Floats  # what each bus draws when live, as a multiple of the feeder's load
     scenario: Any
@@ -77,68 +77,80 @@ class Simulator:
             else BalancedEngine(feeder, limits, net.ends)
         )
         self.p_kw, self.q_kvar = net.given_kw, net.q_kvar
-        self.wiring = Wiring(net.first_link, net.links, net.ends, net.substations, self.switches)
+        self.topology = Topology(
+            net.first_link, net.links, net.ends, net.substations, self.switches
+        )
         self.intact_closed = np.array([not line.tie for line in feeder.lines])
         # For each action: its line and that line's buses
         operated = np.column_stack([self.switches, net.ends[self.switches]]).tolist()
         self._operated: list[list[int]] = [[], *operated]
         self._none_refused = np.zeros(self.actions.choices, np.bool_)
         # Each section is an island once every switch is open.
-        unfed = self.wiring._replace(substations=net.substations[:0])
-        self.section = grow_forest(unfed, ~self.is_switch).island
+        unfed = self.topology._replace(substations=net.substations[:0])
+        self.section = spanning_forest(unfed, ~self.is_switch).island
 
     @property
     def network(self) -> AcNetwork:
         """Of a balanced feeder."""
         return cast(BalancedEngine, self.engine).network
 
-    def most_load(self, scale: Floats) -> float:
+    def max_load_multiplier(self, scale: Floats) -> float:
         """The largest multiple of these loads that the intact feeder carries."""
-        return self.engine.most_load(self.intact_closed, scale, self.wiring.substations)
+        return self.engine.max_load_multiplier(self.intact_closed, scale, self.topology.substations)
 
     def intact_flow(self) -> Flow:
         """With no fault, and the feeder's own loads."""
         return self.engine.flow(
-            self.intact_closed, np.ones(len(self.p_kw)), self.wiring.substations
+            self.intact_closed, np.ones(len(self.p_kw)), self.topology.substations
         )
 
     def intact(self) -> State:
         """The feeder without a fault, at a middling load."""
         ones = np.ones(len(self.p_kw))
-        return self.reset(Scenario((), 0.8 * self.most_load(ones) * ones, ones, ones))
+        return self.reset(Scenario((), 0.8 * self.max_load_multiplier(ones) * ones, ones, ones))
 
     def reset(self, scenario: Scenario) -> State:
         """The first state, whether or not it keeps the limits."""
-        wiring, locked = self._isolated(scenario.faults)
+        topology, locked = self._isolated(scenario.faults)
         closed, load_kw = self.intact_closed & ~locked, self.p_kw * scenario.load_scale
-        dark = _grow_forest(wiring, closed).island != LIVE
+        deenergised = _spanning_forest(topology, closed).island != LIVE
         outage = Outage(
-            scenario.faults, wiring, locked, scenario.load_scale, load_kw, scenario.priority, dark
+            scenario.faults,
+            topology,
+            locked,
+            scenario.load_scale,
+            load_kw,
+            scenario.priority,
+            deenergised,
         )
-        return self.state_of(outage, closed, drawn_scale(outage, scenario.cold_load), scenario)
+        return self.state_of(outage, closed, load_multipliers(outage, scenario.cold_load), scenario)
 
     def state_of(
         self, outage: Outage, closed: Bools, scale: Floats, scenario: Any, flow: Flow | None = None
     ) -> State:
-        flow = flow or self.engine.flow(closed, scale, outage.wiring.substations)
+        flow = flow or self.engine.flow(closed, scale, outage.topology.substations)
         load_kw = outage.load_kw if flow.fed is None else outage.load_kw * flow.fed
         buses, choices = len(scale), self.actions.choices
         found = np.empty(buses, np.int64), np.empty(buses, np.bool_), np.empty(choices, np.bool_)
-        totals = _survey(outage.wiring, closed, outage.locked, load_kw, outage.priority, *found)
+        totals = _update_status(
+            outage.topology, closed, outage.locked, load_kw, outage.priority, *found
+        )
         fields = outage, closed, flow, *found, *totals, self._none_refused, None, scale, scenario
         return tuple.__new__(State, fields)  # quicker than State(...)
 
     def step(self, state: State, action: int) -> tuple[State, bool]:
         """The next state, and whether the action was denied."""
         if not action or not state.allowed[action]:
-            return state if state.breach is None else state._replace(breach=None), action > 0
+            return state if state.violating_flow is None else state._replace(
+                violating_flow=None
+            ), action > 0
         line, outage = self._operated[action][0], state.outage
         closed = state.closed.copy()
         closed[line] = not closed[line]
         flow = state.flow
         if self.needs_flow(state, action):
-            flow = self.engine.flow(closed, state.scale, outage.wiring.substations)
-            if flow.verdict != HOLDS:
+            flow = self.engine.flow(closed, state.scale, outage.topology.substations)
+            if flow.violation != FEASIBLE:
                 allowed, refused = state.allowed.copy(), state.refused.copy()
                 allowed[action], refused[action] = False, True
                 fields = *state[:5], allowed, *state[6:8], refused, flow, *state[10:]
@@ -164,15 +176,15 @@ class Simulator:
         """Two rows, kW and kvar, as they enter each line at its `from_bus`."""
         return state.flow.measured[len(self.p_kw) : -len(self.p_kw)].reshape(2, -1)
 
-    def _isolated(self, faults: Faults) -> tuple[Wiring, Bools]:
+    def _isolated(self, faults: Faults) -> tuple[Topology, Bools]:
         locked = np.zeros(len(self.ends), np.bool_)
         locked[list(faults)] = True
-        sources = np.empty_like(self.wiring.substations)
-        count = _isolate(self.wiring, self.is_switch, self.section, locked, sources)
+        sources = np.empty_like(self.topology.substations)
+        count = _isolate(self.topology, self.is_switch, self.section, locked, sources)
         if count == len(sources):
-            return self.wiring, locked
-        return self.wiring._replace(substations=sources[:count]), locked
+            return self.topology, locked
+        return self.topology._replace(substations=sources[:count]), locked
 
 
-def drawn_scale(outage: Outage, cold_load: Floats) -> Floats:
+def load_multipliers(outage: Outage, cold_load: Floats) -> Floats:
     return outage.load_scale * np.where(outage.cold, cold_load, 1.0)

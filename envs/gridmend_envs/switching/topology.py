@@ -6,11 +6,11 @@ import numpy as np
 
 from gridmend_envs.grid.jit import compiled
 from gridmend_envs.grid.network import Bools, Floats, Ints
-from gridmend_envs.grid.topology import LIVE, grow_forest
+from gridmend_envs.grid.topology import LIVE, spanning_forest
 
 
-class Wiring(NamedTuple):
-    """What `grow_forest` reads of a network, and the switches."""
+class Topology(NamedTuple):
+    """What `spanning_forest` reads of a network, and the switches."""
 
     first_link: Ints
     links: Ints
@@ -20,8 +20,8 @@ class Wiring(NamedTuple):
 
 
 @compiled
-def survey(
-    wiring: Wiring,
+def update_status(
+    topology: Topology,
     closed: Bools,
     locked: Bools,
     load_kw: Floats,
@@ -31,9 +31,9 @@ def survey(
     allowed: Bools,
 ) -> tuple[float, float]:
     """Fill in each bus's island, whether it is live, and the mask. Give kW served and weighted."""
-    found, ends = grow_forest(wiring, closed).island, wiring.ends
+    found, ends = spanning_forest(topology, closed).island, topology.ends
     allowed[0] = True
-    for i, line in enumerate(wiring.switches):
+    for i, line in enumerate(topology.switches):
         joins_two = found[ends[line, 0]] != found[ends[line, 1]]
         allowed[i + 1] = (not locked[line]) & (closed[line] | joins_two)
     served_kw = weighted_kw = 0.0
@@ -46,18 +46,20 @@ def survey(
 
 
 @compiled
-def isolate(wiring: Wiring, is_switch: Bools, section: Ints, locked: Bools, sources: Ints) -> int:
+def isolate(
+    topology: Topology, is_switch: Bools, section: Ints, locked: Bools, sources: Ints
+) -> int:
     """`locked` holds the faults, and gains the switches round their sections.
 
     The substations that stay in service go to `sources`, and their number is given.
     """
-    is_out, ends = np.zeros(len(section) + 1, np.bool_), wiring.ends
+    is_out, ends = np.zeros(len(section) + 1, np.bool_), topology.ends
     for line in range(len(locked)):
         is_out[section[ends[line, 0]]] |= locked[line] and not is_switch[line]
-    for line in wiring.switches:
+    for line in topology.switches:
         locked[line] |= is_out[section[ends[line, 0]]] | is_out[section[ends[line, 1]]]
     count = 0
-    for bus in wiring.substations:
+    for bus in topology.substations:
         sources[count] = bus
         count += not is_out[section[bus]]
     return count

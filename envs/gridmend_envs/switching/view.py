@@ -7,10 +7,10 @@ from gridmend_envs.base.view import GridView, read_only
 from gridmend_envs.errors import InputError
 from gridmend_envs.grid.network import Bools, Floats
 from gridmend_envs.switching.scenario import per_bus
-from gridmend_envs.switching.search.surrogate_search import search_on
-from gridmend_envs.switching.simulator import Simulator, State, drawn_scale
+from gridmend_envs.switching.search.surrogate_search import make_search
+from gridmend_envs.switching.simulator import Simulator, State, load_multipliers
 
-TRIAL_WORK = 2_000_000
+SEARCH_BUDGET = 2_000_000
 
 
 class Proposal(NamedTuple):
@@ -26,7 +26,7 @@ class SwitchingView(GridView):
     _state: State
 
     @staticmethod
-    def without_secrets(state: State) -> State:
+    def public_state(state: State) -> State:
         return State(*state[:-3], None, state.outage.load_scale, None)
 
     @property
@@ -69,11 +69,11 @@ class SwitchingView(GridView):
         """What each live bus draws, which is what its lines bring less what they take on."""
         return read_only(self._simulator.metered_kw(self._state))
 
-    def assuming(self, cold_load: Any) -> Self:
+    def with_cold_load(self, cold_load: Any) -> Self:
         """The same grid, whose trials take this cold load: one number, or one for each bus."""
         assumed = per_bus("cold_load", cold_load, self._simulator.feeder)
-        state = self._state._replace(scale=drawn_scale(self._state.outage, assumed))
-        return type(self)(self._simulator, state, self._step, self._tally)
+        state = self._state._replace(scale=load_multipliers(self._state.outage, assumed))
+        return type(self)(self._simulator, state, self._step, self._usage)
 
     def try_action(self, action: Action) -> Self | None:
         simulator, state = self._simulator, self._state
@@ -81,24 +81,28 @@ class SwitchingView(GridView):
         if state.refused[action]:  # other loads may allow it
             state = state._replace(allowed=state.allowed | state.refused)
         if action and state.allowed[action]:
-            self._tally.trial_steps += simulator.needs_flow(state, action)
+            self._usage.trial_steps += simulator.needs_flow(state, action)
         after, denied = simulator.step(state, action)
-        return None if denied else type(self)(simulator, after, self._step + 1, self._tally)
+        return None if denied else type(self)(simulator, after, self._step + 1, self._usage)
 
     def search(
-        self, steps: int | None = None, *, most_opens: int | None = None, work: int = TRIAL_WORK
+        self,
+        steps: int | None = None,
+        *,
+        max_opens: int | None = None,
+        search_budget: int = SEARCH_BUDGET,
     ) -> Proposal:
         """The expert's search on the assumed loads, for `steps` steps, by default those left.
 
-        With `most_opens`, it is the best single move: that many opens at most, and one closing.
+        With `max_opens`, it is the best single move: that many opens at most, and one closing.
         """
         steps = self.steps_left if steps is None else steps
-        if not (0 <= steps <= self._simulator.steps and 0 < work <= 10**11):
+        if not (0 <= steps <= self._simulator.steps and 0 < search_budget <= 10**11):
             raise InputError(f"search takes 0 to {self._simulator.steps} steps, and some work")
-        search, state = search_on(self._simulator, int(work)), self._state
-        if most_opens is None:
+        search, state = make_search(self._simulator, int(search_budget)), self._state
+        if max_opens is None:
             found = search.best(state, int(steps))
         else:
-            found = search.best_move(state, int(steps), int(most_opens))
-        self._tally.trial_steps += found.flows
+            found = search.best_move(state, int(steps), int(max_opens))
+        self._usage.trial_steps += found.flows
         return Proposal(found.actions, found.weighted_kw - state.weighted_kw)

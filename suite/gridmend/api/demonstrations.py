@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from gridmend.sweeps.schema import task_from
-from gridmend.tasks.expert_plans import Yardstick
+from gridmend.tasks.expert_plans import ExpertPlans
 from gridmend.tasks.task import Scenarios
 from gridmend_agents.registry import missing_extra
 from gridmend_agents.training import Training
 from gridmend_envs.base.plan import Planner
-from gridmend_envs.base.view import Tally
+from gridmend_envs.base.view import UsageCounter
 from gridmend_envs.errors import InputError
 from gridmend_envs.readers import FeederSource
 
@@ -39,7 +39,7 @@ def demonstrations(
         Scenarios(problem, task).training(seed),
         problem.observer(observation or problem.default_observation),
     )
-    training = Training(problem, Yardstick(problem).plan, observe, episodes, draw, Tally())
+    training = Training(problem, ExpertPlans(problem).plan, observe, episodes, draw, UsageCounter())
     trajectories = []
     for _ in range(episodes):
         shown = training.demonstration(expert)

@@ -7,18 +7,18 @@ from pathlib import Path
 from typing import Any, Literal
 
 from gridmend.api.policy import Policy
-from gridmend.api.policy_adapters import outsider
+from gridmend.api.policy_adapters import adapter_for
 from gridmend.output.terminal import warn
 from gridmend.runs.job import library_versions
-from gridmend.runs.record import Effort, Record, Run
+from gridmend.runs.record import Record, Run, RunCost
 from gridmend.runs.store import Store, read_record
 from gridmend.sweeps.schema import task_from
-from gridmend.tasks.expert_plans import Yardstick
+from gridmend.tasks.expert_plans import ExpertPlans
 from gridmend.tasks.plan_cache import PlanCache, rules_key
-from gridmend.tasks.scoring import Exam
+from gridmend.tasks.scoring import Evaluator
 from gridmend.tasks.task import Scenarios, Task
 from gridmend_envs.base.problem import Problem, Scenario
-from gridmend_envs.base.view import UNCOUNTED, Tally
+from gridmend_envs.base.view import UNCOUNTED, UsageCounter
 from gridmend_envs.errors import InputError
 from gridmend_envs.readers import FeederSource, load_feeder
 
@@ -71,9 +71,9 @@ def evaluate(
     scenarios = Scenarios(problem, task)
     if loaded:
         agent, run = loaded.agent_for(problem), loaded.run_on(task)
-        seen, effort, notes = loaded.has_seen(grid, k), loaded.training_effort, loaded.notes(task)
+        seen, effort, notes = loaded.has_seen(grid, k), loaded.training_cost, loaded.notes(task)
     else:
-        agent = outsider(policy)(problem.briefing(), policy, seed or 0)
+        agent = adapter_for(policy)(problem.problem_spec(), policy, seed or 0)
         agent.observation = problem.observer(observation or problem.default_observation).names
         settings: dict[str, Any] = {"observation": list(agent.observation)}
         run = Run(
@@ -85,11 +85,11 @@ def evaluate(
             evaluations=0,
             seed=0,
         )
-        seen, effort, notes = False, Effort(), [TRAINED_ELSEWHERE]
+        seen, effort, notes = False, RunCost(), [TRAINED_ELSEWHERE]
     chosen = scenarios.test if split == "test" else scenarios.validation
-    exam, tally = Exam(_with_cached_plans(problem, task, chosen), chosen), Tally()
-    results = exam.score(agent, tally)
-    metrics, seen, path = results.metrics(task), seen or scenarios.seen, None
+    evaluator, usage = Evaluator(_with_cached_plans(problem, task, chosen), chosen), UsageCounter()
+    results = evaluator.score(agent, usage)
+    metrics, seen, path = results.metrics(task), seen or scenarios.train_test_overlap, None
     if out is not None:
         stated = {"label": name and str(name), "seed": seed, "episodes": episodes}
         run = run.changed(**{key: v for key, v in stated.items() if v is not None})
@@ -99,12 +99,12 @@ def evaluate(
             run=run,
             seen=seen,
             built_in_physics=agent.built_in_physics,
-            left_out=exam.left_out,
+            left_out=evaluator.left_out,
             metrics=metrics,
             curve=[],
-            effort=effort.model_copy(update=exam.decision_costs(agent, tally)),
+            effort=effort.model_copy(update=evaluator.decision_costs(agent, usage)),
             warnings=list(
-                dict.fromkeys([*notes, *grid.mismatches, *[UNCOUNTED] * tally.is_incomplete])
+                dict.fromkeys([*notes, *grid.mismatches, *[UNCOUNTED] * usage.is_incomplete])
             ),
             libraries=library_versions(),
             test=results,
@@ -116,10 +116,10 @@ def evaluate(
     return Scores(**kept, seen=seen, path=path)
 
 
-def _with_cached_plans(problem: Problem, task: Task, scenarios: Sequence[Scenario]) -> Yardstick:
+def _with_cached_plans(problem: Problem, task: Task, scenarios: Sequence[Scenario]) -> ExpertPlans:
     cache, planner = PlanCache(warn), problem.planner("expert")
     known = cache.get(rules_key(task, planner), scenarios)
-    missing = problem.startable((one for one in scenarios if one not in known), set())
+    missing = problem.without_overvoltage((one for one in scenarios if one not in known), set())
     new = {one: problem.plan(one, planner) for one in missing}
     cache.put(rules_key(task, planner), new)
-    return Yardstick(problem, {planner: known | new})
+    return ExpertPlans(problem, {planner: known | new})

@@ -12,19 +12,19 @@ from gymnasium.error import ResetNeeded
 from pydantic import ValidationError
 
 from gridmend.runs.job import add_import_paths, build_agent
-from gridmend.runs.record import Effort, Run, Summary
+from gridmend.runs.record import Run, RunCost, Summary
 from gridmend.runs.store import FEEDER, POLICY, RECORD, read_record
 from gridmend.runs.weights import read_weights
 from gridmend.sweeps.schema import overridden
-from gridmend.tasks.expert_plans import Yardstick
+from gridmend.tasks.expert_plans import ExpertPlans
 from gridmend.tasks.scoring import decide
 from gridmend.tasks.task import Task
 from gridmend_agents.protocol import Agent, Weights, learns
 from gridmend_agents.registry import agent_class, check_suits, source_digest
 from gridmend_envs.base.actions import Action
-from gridmend_envs.base.env import present_moment
+from gridmend_envs.base.env import current_state
 from gridmend_envs.base.problem import Problem
-from gridmend_envs.base.view import Tally
+from gridmend_envs.base.view import UsageCounter
 from gridmend_envs.errors import InputError, listed
 from gridmend_envs.grid.feeder import Feeder
 from gridmend_envs.grid.names import unpadded
@@ -51,7 +51,7 @@ class Policy:
 
         `step` counts from 0, and is needed only by an agent that reads it.
         """
-        problem, batch = self._yardstick.problem, np.array(observation, np.float32, ndmin=2)
+        problem, batch = self._experts.problem, np.array(observation, np.float32, ndmin=2)
         width = problem.observer(self.observation).space.shape[0]
         if batch.ndim != 2 or batch.shape[1] != width:
             raise InputError(
@@ -71,12 +71,12 @@ class Policy:
 
     def act(self, env: gymnasium.Env[Any, Any]) -> Any:
         """The action for the environment's present state. This works for every agent."""
-        problem, state, step = present_moment(env)
-        if problem is not self._yardstick.problem:
+        problem, state, step = current_state(env)
+        if problem is not self._experts.problem:
             self._use(problem)
         if state is None:
             raise ResetNeeded("call reset() first")
-        return _single(decide(self._yardstick, self._agent, [state], step, Tally()))
+        return _single(decide(self._experts, self._agent, [state], step, UsageCounter()))
 
     def sb3_policy(self) -> Any:
         """A copy of the network as a stable-baselines3 policy, to `predict` or train further."""
@@ -106,7 +106,7 @@ class Policy:
         rules = self.run.task.rules()
         if rules["v_substation"] == self.run.task.problem_class.usual_v_substation(self.feeder):
             del rules["v_substation"]  # another feeder may have its own
-        if _wiring(feeder) != _wiring(self.feeder):
+        if _topology(feeder) != _topology(self.feeder):
             rules = {k: v for k, v in rules.items() if not isinstance(v, list | tuple)}
         return overridden(rules, changes)
 
@@ -114,17 +114,19 @@ class Policy:
         """Whether training could meet the fault sets that test this k."""
         task, others = self.run.task, self.run.settings.get("train_k")
         trained_at = [task.k, *(others if isinstance(others, list) else ())]
-        same_sets = k in trained_at and _wiring(feeder) == _wiring(self.feeder)
-        return bool(self.run.episodes) and same_sets and task.fault_sets(self.feeder).seen(k)
+        same_sets = k in trained_at and _topology(feeder) == _topology(self.feeder)
+        return bool(self.run.episodes) and same_sets and task.fault_sets(self.feeder).overlap(k)
 
     def run_on(self, task: Task) -> Run:
         """The run that scoring this policy on a task makes."""
         return self.run.changed(task=task, trained_on=self.run.task if self._record else None)
 
     @property
-    def training_effort(self) -> Effort:
+    def training_cost(self) -> RunCost:
         spent = {"env_steps", "expert_queries", "trial_steps", "train_s"}
-        return Effort(**self._record.effort.model_dump(include=spent)) if self._record else Effort()
+        return (
+            RunCost(**self._record.effort.model_dump(include=spent)) if self._record else RunCost()
+        )
 
     def notes(self, task: Task) -> list[str]:
         home = self.run.task
@@ -136,7 +138,7 @@ class Policy:
         ]
 
     def _use(self, problem: Problem) -> None:
-        self._agent, self._yardstick = self.agent_for(problem), Yardstick(problem)
+        self._agent, self._experts = self.agent_for(problem), ExpertPlans(problem)
 
 
 class _PartialView:
@@ -156,7 +158,7 @@ class _PartialView:
         raise InputError("this policy reads the whole state of the grid: use policy.act(env)")
 
 
-def _wiring(feeder: Feeder) -> list[tuple[object, ...]]:
+def _topology(feeder: Feeder) -> list[tuple[object, ...]]:
     return [(*map(unpadded, (x.name, x.from_bus, x.to_bus)), x.tie) for x in feeder.lines]
 
 

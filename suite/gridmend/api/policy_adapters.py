@@ -13,7 +13,7 @@ from gridmend_envs.errors import InputError
 _MASK_NAME = re.compile(r"mask|allowed|legal|valid|avail", re.IGNORECASE)
 
 
-def outsider(policy: Any) -> type[Agent]:
+def adapter_for(policy: Any) -> type[Agent]:
     """The agent that takes this policy as its `settings`."""
     if hasattr(policy, "predict"):
         return _Model
@@ -30,7 +30,7 @@ class _Function(Agent):
 
     def act(self, view: View) -> Actions:
         pairs = zip(view.observations, view.action_masks, strict=True)
-        return self.briefing.actions.joined([self._call(*pair) for pair in pairs])
+        return self.problem_spec.actions.joined([self._call(*pair) for pair in pairs])
 
 
 class _Model(Agent):
@@ -42,9 +42,9 @@ class _Model(Agent):
         self._normaliser = getattr(self.settings, "get_vec_normalize_env", lambda: None)()
 
     def act(self, view: View) -> Actions:
-        seen = view.observations
+        inputs = view.observations
         if self._normaliser:
-            seen = self._normaliser.normalize_obs(seen)
+            inputs = self._normaliser.normalize_obs(inputs)
         options: dict[str, Any] = (
             {"state": self._memory} if view.step and "state" in self._takes else {}
         )
@@ -52,9 +52,9 @@ class _Model(Agent):
             p.kind is p.VAR_KEYWORD for p in self._takes.values()
         ):
             options["deterministic"] = True
-        answer = self._predict(seen, view.action_masks, **options)
+        answer = self._predict(inputs, view.action_masks, **options)
         actions, self._memory = answer if isinstance(answer, tuple) else (answer, None)
-        return self.briefing.actions.unflat(actions)
+        return self.problem_spec.actions.unflat(actions)
 
 
 def _parameters(function: Any) -> dict[str, inspect.Parameter]:

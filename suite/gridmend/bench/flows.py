@@ -29,7 +29,7 @@ def pandapower(simulator: Simulator) -> dict[str, Flow]:
 
     net, buses, (r_ohm, x_ohm) = pp.create_empty_network(), len(simulator.p_kw), _ohms(simulator)
     pp.create_buses(net, buses, KV)
-    pp.create_ext_grid(net, simulator.wiring.substations[0], simulator.limits.v_substation)
+    pp.create_ext_grid(net, simulator.topology.substations[0], simulator.limits.v_substation)
     pp.create_loads(net, range(buses), 0.0, 0.0)
     pp.create_lines_from_parameters(net, *simulator.ends.T, 1, r_ohm, x_ohm, 0, 1)
 
@@ -58,7 +58,7 @@ def power_grid_model(simulator: Simulator) -> dict[str, Flow]:
         np.arange(2 * buses + 1 + len(near)), [buses, 2 * buses, 2 * buses + 1]
     )
     wires = {"from_node": near, "to_node": far, "r1": r_ohm, "x1": x_ohm, "c1": 0, "tan1": 0}
-    supply = {"node": simulator.wiring.substations[0], "u_ref": simulator.limits.v_substation}
+    supply = {"node": simulator.topology.substations[0], "u_ref": simulator.limits.v_substation}
     network = (
         table("input", "node", nodes, u_rated=1000 * KV)
         | table("input", "line", lines, **wires, from_status=1, to_status=1)

@@ -5,14 +5,14 @@ from collections.abc import Callable
 from typing import Any
 
 from gridmend.bench.measure import Figure, Results, Timing, distinct_scenarios, scaled, timed
-from gridmend.tasks.expert_plans import Yardstick
+from gridmend.tasks.expert_plans import ExpertPlans
 from gridmend.tasks.scoring import decide, play
 from gridmend.tasks.task import Scenarios, Task
 from gridmend_agents.protocol import Agent
 from gridmend_agents.registry import agent_class
 from gridmend_agents.training import Training
 from gridmend_envs.base.problem import Problem
-from gridmend_envs.base.view import Tally
+from gridmend_envs.base.view import UsageCounter
 from gridmend_envs.pickup.problem import PlainProblem
 from gridmend_envs.readers import load_feeder
 
@@ -37,21 +37,21 @@ class _TimedTraining(Training):
 
 def _built(name: str, problem: Problem, **settings: Any) -> Agent:
     cls = agent_class(name)
-    return cls(problem.briefing(), cls.Settings(**settings), 0)
+    return cls(problem.problem_spec(), cls.Settings(**settings), 0)
 
 
 def learning(scale: float) -> Results:
     feeder = load_feeder("bw33")
     problem = PlainProblem(feeder)
     task = Task.on(problem, 5)
-    yardstick, scenarios = Yardstick(problem), Scenarios(problem, task)
+    experts, scenarios = ExpertPlans(problem), Scenarios(problem, task)
     starts = [problem.reset(f) for f in distinct_scenarios(feeder, 5, scaled(1000, scale))]
 
     def trained(name: str, **settings: Any) -> tuple[Agent, float]:
         agent = _built(name, problem, **settings)
         observe, draw = problem.observer(agent.observation), scenarios.training(0)
         episodes = scaled(2000, scale)
-        training = _TimedTraining(problem, yardstick.plan, observe, episodes, draw, Tally())
+        training = _TimedTraining(problem, experts.plan, observe, episodes, draw, UsageCounter())
         _, seconds = timed(agent.learn, training)
         return agent, training.env_s / seconds
 
@@ -61,20 +61,18 @@ def learning(scale: float) -> Results:
 
     def one_by_one() -> None:
         for start in starts:
-            play(yardstick, bc, [start])
+            play(experts, bc, [start])
 
-    batched = Timing(
-        "scoring bc, batched", [timed(play, yardstick, bc, starts)[1] for _ in range(3)]
-    )
+    batched = Timing("scoring bc, batched", [timed(play, experts, bc, starts)[1] for _ in range(3)])
     single = Timing("scoring bc, one call a step", [timed(one_by_one)[1] for _ in range(3)])
     yield from (batched, single)
     yield Figure("scoring: one call a step / batched", single.mean / batched.mean, "at least", 5)
 
-    episodes = play(yardstick, bc, starts)
+    episodes = play(experts, bc, starts)
     problem.measures(episodes[0])
     yield Timing("the AC check of one state", [timed(problem.measures, e)[1] for e in episodes])
 
     for name, agent in (("bc", bc), ("graph", _built("graph-shipped", problem))):
-        decide(yardstick, agent, [problem.reset((2,))], 0, Tally())
-        seconds = [timed(decide, yardstick, agent, [start], 0, Tally())[1] for start in starts]
+        decide(experts, agent, [problem.reset((2,))], 0, UsageCounter())
+        seconds = [timed(decide, experts, agent, [start], 0, UsageCounter())[1] for start in starts]
         yield Timing(f"bw33 N-5 {name}, one decision", seconds)

@@ -11,13 +11,13 @@ from gridmend.bench import flows
 from gridmend.bench.measure import Figure, Results, Timing, distinct_scenarios, scaled, timed
 from gridmend.bench.steps import make, toy_step
 from gridmend.output.terminal import warn
-from gridmend_envs.base.env import present_moment
+from gridmend_envs.base.env import current_state
 from gridmend_envs.readers import load_feeder
 from gridmend_envs.switching.problem import SwitchingProblem
 from gridmend_envs.switching.simulator import State
 
 LIBRARIES = {"pandapower": (flows.pandapower, 300), "power_grid_model": (flows.power_grid_model, 3)}
-LEAST_LIVE = 0.8
+MIN_LIVE = 0.8
 """Of the buses that were live after reset. A flow on what random openings leave is too easy."""
 
 
@@ -27,9 +27,9 @@ def flow_steps(env: gym.Env[Any, Any], count: int) -> Iterator[tuple[State, floa
     while sum(len(actions) for _, actions in episodes) < count:
         seed, actions = int(rng.integers(2**31)), list[int]()
         env.reset(seed=seed)
-        problem, state, _ = present_moment(env)
+        problem, state, _ = current_state(env)
         assert state is not None
-        simulator, least = problem.simulator, LEAST_LIVE * state.live.sum()
+        simulator, least = problem.simulator, MIN_LIVE * state.live.sum()
         while len(actions) < problem.steps:
             is_useful = state.allowed[1:] & state.live[simulator.ends[simulator.switches]].any(1)
             is_closing = is_useful & ~state.closed[simulator.switches]
@@ -45,7 +45,7 @@ def flow_steps(env: gym.Env[Any, Any], count: int) -> Iterator[tuple[State, floa
         env.reset(seed=seed)
         for action in actions:
             seconds = timed(env.step, action)[1]
-            yield cast(State, present_moment(env)[1]), seconds
+            yield cast(State, current_state(env)[1]), seconds
 
 
 def switching(scale: float) -> Results:
@@ -55,7 +55,7 @@ def switching(scale: float) -> Results:
         yield (step := Timing(f"{feeder} N-3 switching step that needs a flow", seconds[1:]))
         if feeder == "bw33":
             yield Figure(f"{step.name} / CartPole", step.mean / toy_step(scale).mean, "at most", 3)
-        simulator = present_moment(env)[0].simulator
+        simulator = current_state(env)[0].simulator
         accepted = [state for state in states if state.breach is None][: scaled(100, scale) + 1]
         for library, (methods, least) in LIBRARIES.items():
             if importlib.util.find_spec(library) is None:
@@ -74,7 +74,9 @@ def switching(scale: float) -> Results:
     problem.plan(problem.scenario((2,), "bench"))  # loads the compiled code
     toy, count = toy_step(scale), scaled(300, scale)
     for k in range(1, 6):
-        scenarios = problem.frozen(distinct_scenarios(problem.feeder, k, count), "train", count)
+        scenarios = problem.scenario_set(
+            distinct_scenarios(problem.feeder, k, count), "train", count
+        )
         plans = Timing(
             f"bw33 N-{k} switching expert", [timed(problem.plan, s)[1] for s in scenarios]
         )

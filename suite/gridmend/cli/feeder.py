@@ -28,11 +28,11 @@ def feeder(
     limits = problem.limits
     substations = [bus.name for bus in loaded.buses if bus.substation]
     try:
-        intact_kw = problem.simulator.reset(problem.stated((), {})).served_kw
+        intact_kw = problem.simulator.reset(problem.make_scenario((), {})).served_kw
     except SolveError:
         intact_kw = None
-    doubts = [note for note in loaded.notes if note.startswith(WARNING)]
-    tell_notes(loaded.name, doubts)
+    caveats = [note for note in loaded.notes if note.startswith(WARNING)]
+    tell_notes(loaded.name, caveats)
     if warning := problem.warning():
         warn(warning)
     if as_json:
@@ -68,6 +68,6 @@ def feeder(
         lines[-1] += f" (if switching, at the file's {loaded.v_set_pu})"
     if negative := sum(bus.p_kw < 0 for bus in loaded.buses):
         lines.append(f"Negative loads ({negative}): served only where they make room for more")
-    if notes := [note for note in loaded.notes if note not in doubts]:
+    if notes := [note for note in loaded.notes if note not in caveats]:
         lines += ["Approximated or left out:", *(f"  {note}" for note in notes)]
     print("\n".join(lines))

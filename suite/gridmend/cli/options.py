@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from gridmend_envs.grid.names import Names
 
 
-MOST_COMMAS = 8
+MAX_COMMAS = 8
 """In one name."""
 
 FEEDER_HELP = (
@@ -170,7 +170,7 @@ def names(text: str, is_known: Callable[[str], object]) -> list[str]:
     """Split a list at its commas, except at those that are part of a name."""
     pieces, found = re.split("([,;\N{FULLWIDTH COMMA}])", with_commas(text, is_known)), []
     while pieces:
-        ends = range(min(len(pieces), 2 * MOST_COMMAS + 1), 0, -2)
+        ends = range(min(len(pieces), 2 * MAX_COMMAS + 1), 0, -2)
         end = next((end for end in ends if is_known("".join(pieces[:end]).strip())), 1)
         item, pieces = "".join(pieces[:end]).strip(), pieces[end + 1 :]
         words = item.split()

@@ -51,7 +51,7 @@ def restore(
     from gridmend.output.tables import plain_table
     from gridmend.output.terminal import tell, warn
     from gridmend.sweeps.schema import checked_rules
-    from gridmend.tasks.expert_plans import Yardstick
+    from gridmend.tasks.expert_plans import ExpertPlans
     from gridmend.tasks.scoring import play
     from gridmend_agents.rules.experts import Expert
     from gridmend_envs.errors import listed
@@ -63,9 +63,9 @@ def restore(
         warn(warning)
 
     player, agent = policy.agent_for(problem), agent if agent in READY else policy.run.label
-    yardstick = Yardstick(problem)
-    (episode,) = play(yardstick, player, [problem.reset(scenario)])
-    plan = yardstick.plan(scenario, player.planner) if isinstance(player, Expert) else None
+    experts = ExpertPlans(problem)
+    (episode,) = play(experts, player, [problem.reset(scenario)])
+    plan = experts.plan(scenario, player.planner) if isinstance(player, Expert) else None
     report = problem.report(episode, plan)
     if plot:
         from gridmend.output.figures import save_figure
@@ -99,7 +99,7 @@ def _scenario(
     try:
         failed = problem.feeder.fault_positions(named)
         rest = {key: value for key, value in parts.items() if key not in ("faults", *flags)}
-        return failed, problem.stated(failed, rest)
+        return failed, problem.make_scenario(failed, rest)
     except InputError as error:
         raise InputError(f"{file}: {error}") if file else error from None
 

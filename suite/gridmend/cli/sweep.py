@@ -40,7 +40,7 @@ def sweep(
     from gridmend.tracking.tracker import Tracker
 
     loaded = load_sweep(name_or_file, test_seed)
-    loaded.tell_doubts()
+    loaded.tell_warnings()
     store = Store(out or Path("results", Path(name_or_file).stem))
     reused = reusable(loaded.jobs, store, sources(reuse or ()))
     if dry_run:

@@ -69,7 +69,7 @@ def train(
     ):  # such as hbc, which has one problem
         keys["problem"] = agent_class(agent).problems[0]
     loaded, store = expand(Document("train", keys), "train", Path()), Store(out)
-    loaded.tell_doubts()
+    loaded.tell_warnings()
     with (
         resumable(out),
         closing(options.open_pool(jobs, None)) as pool,

@@ -27,7 +27,7 @@ def tune(
     from gridmend.tuning.tuned_settings import Tuned, read_tuned, write_tuned
 
     loaded = load_sweep(sweep)
-    loaded.tell_doubts()
+    loaded.tell_warnings()
     starts = starts_by_key(loaded.jobs, sweep)
     tuned = read_tuned(out) if out.exists() else Tuned()
     cache, quiet, failed = PlanCache(warn), progress_bars(shown=False), False

@@ -125,12 +125,12 @@ def _against_one_expert(entries: list[Entry]) -> list[Entry]:
     ]
     for entry, gains in searched:
         task = entry.summary.run.task.id
-        best[task] = max(best.get(task, gains.possible_mw), gains.possible_mw, key=np.sum)
+        best[task] = max(best.get(task, gains.expert_gain_mw), gains.expert_gain_mw, key=np.sum)
     rescored = {
-        entry.summary.id: entry.against(possible)
+        entry.summary.id: entry.against(expert_gain)
         for entry, gains in searched
-        if len(possible := best[entry.summary.run.task.id]) == len(gains.possible_mw)
-        and not np.allclose(possible, gains.possible_mw, rtol=0, atol=1e-4)
+        if len(expert_gain := best[entry.summary.run.task.id]) == len(gains.expert_gain_mw)
+        and not np.allclose(expert_gain, gains.expert_gain_mw, rtol=0, atol=1e-4)
     }
     return [rescored.get(entry.summary.id, entry) for entry in entries]
 

@@ -53,7 +53,7 @@ def caption(table: Table) -> str:
     parts += [f"{row.no_gain:,} with nothing to restore"] * bool(row.no_gain)
     sets = f"{row.left_out:,} fault set{'s' * (row.left_out > 1)}"
     parts += [f"{sets} left out, for starting over voltage"] * bool(row.left_out)
-    parts += [table.task.problem_class.seen_meaning] * table.seen
+    parts += [table.task.problem_class.overlap_meaning] * table.seen
     if row.proven_share is not None:
         parts.append(f"{row.proven_share:.1%} of the expert's plans are proven optimal")
     parts += [f"{table.episodes:,} training episodes"] * bool(table.episodes)

@@ -27,7 +27,7 @@ class Gains(NamedTuple):
 
     faults: tuple[tuple[Label, ...], ...]
     gain_mw: Floats
-    possible_mw: Floats
+    expert_gain_mw: Floats
 
 
 class Entry(NamedTuple):
@@ -40,24 +40,24 @@ class Entry(NamedTuple):
     def of(cls, summary: Summary, test: Results | None) -> "Entry":
         if test is None:
             return cls(summary, None)
-        gain, possible = np.array([test.value, test.expert_value]) - test.waiting_value
-        return cls(summary, Gains(_shared(tuple(map(tuple, test.faults))), gain, possible))
+        gain, expert_gain = np.array([test.value, test.expert_value]) - test.waiting_value
+        return cls(summary, Gains(_shared(tuple(map(tuple, test.faults))), gain, expert_gain))
 
-    def against(self, possible_mw: Floats) -> "Entry":
+    def against(self, expert_gain_mw: Floats) -> "Entry":
         """Return this entry scored against other gains of the expert on the same scenarios."""
         assert self.gains
         gain, problem = self.gains.gain_mw, self.summary.run.task.problem_class
-        above, below = map(math.fsum, problem.ratio_terms(gain, possible_mw))
+        above, below = map(math.fsum, problem.ratio_terms(gain, expert_gain_mw))
         scores = {
             "ratio": above / below if below else None,
-            "success_rate": mean(problem.successes(gain, possible_mw)),
-            "beats_expert": int(np.sum(gain > possible_mw + ONE_WATT_MW)),
+            "success_rate": mean(problem.successes(gain, expert_gain_mw)),
+            "beats_expert": int(np.sum(gain > expert_gain_mw + ONE_WATT_MW)),
         }
         changes = {
             "metrics": self.summary.metrics.model_copy(update=scores),
             "warnings": [*self.summary.warnings, RESCORED],
         }
-        gains = self.gains._replace(possible_mw=possible_mw)
+        gains = self.gains._replace(expert_gain_mw=expert_gain_mw)
         return Entry(self.summary.model_copy(update=changes), gains)
 
 
@@ -180,12 +180,13 @@ def _on_scenarios(entries: Sequence[Entry]) -> dict[str, Any]:
     ]
     if first is None or len(gains) < len(entries) or not len(ratios):
         return {"estimate": Estimate(ratios, np.zeros(0)) if len(ratios) else None}
-    problem, possible = entries[0].summary.run.task.problem_class, first.possible_mw
-    above, below = zip(*(problem.ratio_terms(gain, possible) for gain in gains), strict=True)
+    problem, expert_gain = entries[0].summary.run.task.problem_class, first.expert_gain_mw
+    above, below = zip(*(problem.ratio_terms(gain, expert_gain) for gain in gains), strict=True)
     numbers: dict[object, int] = {}
     draws = np.array([numbers.setdefault(faults, len(numbers)) for faults in first.faults])
     shares = np.sort(
-        (np.array(gains) / possible.clip(ONE_WATT_MW / 2))[:, possible > ONE_WATT_MW / 2], None
+        (np.array(gains) / expert_gain.clip(ONE_WATT_MW / 2))[:, expert_gain > ONE_WATT_MW / 2],
+        None,
     )
     return {
         "estimate": Estimate.of(np.array(above), below[0], draws) if below[0].sum() else None,

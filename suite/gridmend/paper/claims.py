@@ -137,7 +137,7 @@ def _worked_cases() -> Iterator[Claim]:
     for names in WORKED_CASES:
         faults = feeder.fault_positions(names)
         actions = problem.plan(faults).actions
-        served = problem.played(problem.reset(faults), actions).states[-1].served
+        served = problem.rollout(problem.reset(faults), actions).states[-1].served
         dark = [
             bus.name for bus, is_served in zip(feeder.buses, served, strict=True) if not is_served
         ]

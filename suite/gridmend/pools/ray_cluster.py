@@ -56,7 +56,7 @@ class _Mailbox:
 
 
 class RayPool:
-    def __init__(self, address: str, most_at_once: int | None) -> None:
+    def __init__(self, address: str, max_at_once: int | None) -> None:
         os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
         on_termination = signal.getsignal(signal.SIGTERM)
         try:
@@ -70,7 +70,7 @@ class RayPool:
             raise InputError(f"the Ray cluster at {address} cannot be used: {error}") from None
         if signal.getsignal(signal.SIGTERM) is not on_termination:
             signal.signal(signal.SIGTERM, on_termination)  # Ray's would exit without cleaning up
-        self._most_at_once, self._checked = most_at_once, set[str]()
+        self._max_at_once, self._checked = max_at_once, set[str]()
         # Ray would retry a call that was killed for memory without end, so we count retries.
         self._remote: Any = ray.remote(num_cpus=1, max_retries=0)(_on_worker)
         self._mailbox: Any = None
@@ -115,7 +115,7 @@ class RayPool:
 
         while True:
             # Twice the cores keeps every worker fed, and lets an autoscaler see demand.
-            room = self._most_at_once or 2 * int(ray.cluster_resources().get("CPU", 1))
+            room = self._max_at_once or 2 * int(ray.cluster_resources().get("CPU", 1))
             for argument in islice(waiting, max(room - len(busy), 0)):
                 start(argument, 0)
             if not busy:

@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 from gridmend.output.tables import printable
 from gridmend.pools.events import emit
 from gridmend.runs.progress import Progress, Started
-from gridmend.runs.record import Effort, Record, Run
+from gridmend.runs.record import Record, Run, RunCost
 from gridmend.runs.weights import checked_weights
-from gridmend.tasks.expert_plans import KnownPlans, Yardstick
-from gridmend.tasks.scoring import Exam
+from gridmend.tasks.expert_plans import ExpertPlans, KnownPlans
+from gridmend.tasks.scoring import Evaluator
 from gridmend.tasks.task import Scenarios
 from gridmend_agents.protocol import Agent, Weights, learns
 from gridmend_agents.registry import agent_class, source_digest
@@ -23,7 +23,7 @@ from gridmend_agents.rules.experts import Expert
 from gridmend_agents.training import Training
 from gridmend_envs.base.plan import Planner
 from gridmend_envs.base.problem import Problem, Scenario
-from gridmend_envs.base.view import UNCOUNTED, Tally
+from gridmend_envs.base.view import UNCOUNTED, UsageCounter
 from gridmend_envs.errors import InputError
 from gridmend_envs.grid.feeder import TIME_LIMIT_S, Feeder
 
@@ -33,11 +33,11 @@ LIBRARIES = (
 )
 
 
-class Stage(NamedTuple):
+class WarmStart(NamedTuple):
     """A trained policy that a run starts from, and what it cost."""
 
     weights: Weights
-    effort: Effort
+    effort: RunCost
     episodes: int
 
 
@@ -48,7 +48,7 @@ class Job:
     sweep: str
     time_limit_s: float = TIME_LIMIT_S
     import_paths: tuple[str, ...] = ()  # where a user's agent may be
-    start: Run | Stage | None = None  # a run is trained first, so that no job waits for another
+    start: Run | WarmStart | None = None  # a run is trained first, so that no job waits for another
     live: bool = False  # emit its progress
     tuning: bool = False  # score on the validation scenarios, and never load the test ones
     plans: KnownPlans = field(default_factory=dict)
@@ -64,7 +64,7 @@ class Outcome(NamedTuple):
 
 def build_agent(run: Run, problem: Problem) -> Agent:
     cls = agent_class(run.agent)
-    return cls(problem.briefing(), cls.Settings.model_validate(run.settings), run.seed)
+    return cls(problem.problem_spec(), cls.Settings.model_validate(run.settings), run.seed)
 
 
 def add_import_paths(paths: tuple[str, ...]) -> None:
@@ -96,10 +96,10 @@ def execute(job: Job) -> Outcome:
     if source_digest(run.agent) != run.agent_digest:
         raise InputError(f"the code of {run.agent} is not what it was when the sweep began")
     wall_started, started = time.perf_counter(), time.process_time()
-    problem, learning, testing = job.problem(), Tally(), Tally()
-    yardstick, scenarios = Yardstick(problem, job.plans), Scenarios(problem, run.task)
+    problem, learning, testing = job.problem(), UsageCounter(), UsageCounter()
+    experts, scenarios = ExpertPlans(problem, job.plans), Scenarios(problem, run.task)
     if job.live:
-        emit(Started(run, job.sweep, scenarios.seen))
+        emit(Started(run, job.sweep, scenarios.train_test_overlap))
     first_started = time.process_time()
     first = _first_stage(job)
     started += time.process_time() - first_started
@@ -109,15 +109,15 @@ def execute(job: Job) -> Outcome:
         agent = build_agent(run, problem)
         if first:
             agent.start_from(first.weights)
-        curve = Progress(run, agent, Exam(yardstick, scenarios.validation), learning, job.live)
+        curve = Progress(run, agent, Evaluator(experts, scenarios.validation), learning, job.live)
         draw, observe = scenarios.training(run.seed), problem.observer(agent.observation)
-        training = Training(problem, yardstick.plan, observe, run.episodes, draw, learning, curve)
+        training = Training(problem, experts.plan, observe, run.episodes, draw, learning, curve)
         train_started = time.process_time()
         agent.learn(training)
         train_s = time.process_time() - train_started - curve.seconds
     curve.mark(run.episodes)
-    exam = Exam(yardstick, scenarios.validation if job.tuning else scenarios.test)
-    results = exam.score(agent, testing)
+    evaluator = Evaluator(experts, scenarios.validation if job.tuning else scenarios.test)
+    results = evaluator.score(agent, testing)
     remarks = _overspent(learning.env_steps / problem.steps, run.episodes)
     remarks += [UNCOUNTED] * (learning.is_incomplete or testing.is_incomplete)
     spent: dict[str, Any] = learning.counts() | {"train_s": train_s}
@@ -131,14 +131,14 @@ def execute(job: Job) -> Outcome:
         id=run.id,
         sweep=job.sweep,
         run=run,
-        seen=scenarios.seen,
+        seen=scenarios.train_test_overlap,
         built_in_physics=agent.built_in_physics,
-        left_out=exam.left_out,
+        left_out=evaluator.left_out,
         metrics=results.metrics(run.task),
         curve=curve.points,
-        effort=Effort(
+        effort=RunCost(
             **spent | {"train_s": round(spent["train_s"], 3)},
-            **exam.decision_costs(agent, testing),
+            **evaluator.decision_costs(agent, testing),
             score_s=round(time.process_time() - started - train_s, 3),
             wall_s=round(time.perf_counter() - wall_started, 3),
         ),
@@ -162,11 +162,11 @@ def _overspent(episodes: float, budget: int) -> list[str]:
     return [f"it trained on {episodes:,.0f} episodes, past its budget of {budget:,}"]
 
 
-def _first_stage(job: Job) -> Stage | None:
+def _first_stage(job: Job) -> WarmStart | None:
     if not isinstance(job.start, Run):
         return job.start
     record, weights = execute(replace(job, run=job.start, start=None, live=False, tuning=True))
-    return Stage(weights, record.effort, job.start.episodes)
+    return WarmStart(weights, record.effort, job.start.episodes)
 
 
 @cache

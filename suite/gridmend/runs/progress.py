@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from gridmend.pools.events import emit
 from gridmend.runs.record import Point, Run
-from gridmend.tasks.scoring import Exam
+from gridmend.tasks.scoring import Evaluator
 from gridmend_agents.protocol import Agent
-from gridmend_envs.base.view import Tally
+from gridmend_envs.base.view import UsageCounter
 
 MARKS = 20
 """Evenly spaced through the budget, beside the curve's own points."""
@@ -19,7 +19,7 @@ class Started(NamedTuple):
     seen: bool
 
 
-class Mark(NamedTuple):
+class ProgressUpdate(NamedTuple):
     run_id: str
     episodes: int
     figures: dict[str, float]  # the learner's own
@@ -29,12 +29,14 @@ class Mark(NamedTuple):
 class Progress:
     """Scores the agent on validation scenarios at evenly spaced points of its training."""
 
-    def __init__(self, run: Run, agent: Agent, exam: Exam, tally: Tally, is_live: bool) -> None:
-        self._run, self._agent, self._exam, self._tally, self._is_live = (
+    def __init__(
+        self, run: Run, agent: Agent, evaluator: Evaluator, usage: UsageCounter, is_live: bool
+    ) -> None:
+        self._run, self._agent, self._evaluator, self._usage, self._is_live = (
             run,
             agent,
-            exam,
-            tally,
+            evaluator,
+            usage,
             is_live,
         )
         self._point_due = self._mark_due = 0
@@ -50,25 +52,25 @@ class Progress:
 
     def mark(self, episodes: int, is_point: bool = True) -> None:
         (then, steps), started = self._since, time.process_time()
-        if self._tally.env_steps > steps:
+        if self._usage.env_steps > steps:
             seconds = max(time.perf_counter() - then, 1e-9)
-            self._figures["steps_per_s"] = (self._tally.env_steps - steps) / seconds
+            self._figures["steps_per_s"] = (self._usage.env_steps - steps) / seconds
         if is_point:
-            scores = self._exam.score(self._agent, full=False).metrics(self._run.task)
+            scores = self._evaluator.score(self._agent, full=False).metrics(self._run.task)
             kept = scores.model_dump(include={"ratio", "success_rate", "value"})
             self.points.append(Point(episodes=episodes, **kept))
             self._point_due = self._next(episodes, self._run.evaluations)
         self._mark_due = self._next(episodes, MARKS)
         if self._is_live:
             emit(
-                Mark(
+                ProgressUpdate(
                     self._run.id,
                     int(episodes),
                     self._figures,
                     self.points[-1] if is_point else None,
                 )
             )
-        self._figures, self._since = {}, (time.perf_counter(), self._tally.env_steps)
+        self._figures, self._since = {}, (time.perf_counter(), self._usage.env_steps)
         self.seconds += time.process_time() - started
 
     def _next(self, episodes: int, count: int) -> int:

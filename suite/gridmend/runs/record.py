@@ -59,7 +59,7 @@ class Point(Frozen):
     value: float
 
 
-class Effort(Frozen):
+class RunCost(Frozen):
     """What a run cost. All None for a policy that was trained elsewhere.
 
     Training and scoring are in processor seconds, which other work on the machine inflates least.
@@ -89,7 +89,7 @@ class Summary(Frozen):
     built_in_physics: Annotated[bool, ADDED] = False  # as a user's agent declares it
     metrics: Metrics
     curve: list[Point]
-    effort: Effort
+    effort: RunCost
     warnings: list[str]
     libraries: dict[str, str]
 

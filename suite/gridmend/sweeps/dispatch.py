@@ -28,7 +28,7 @@ class _Chunk:
 def _plan_chunk(chunk: _Chunk) -> dict[Scenario, Plan | str]:
     problem = chunk.job.problem()
     plans: dict[Scenario, Plan | str] = {}
-    for scenario in problem.startable(chunk.scenarios, set()):
+    for scenario in problem.without_overvoltage(chunk.scenarios, set()):
         try:
             plans[scenario] = problem.plan(scenario, chunk.planner)
         except SolveError as error:

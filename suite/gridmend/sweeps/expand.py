@@ -10,7 +10,7 @@ from typing import Any
 
 from gridmend.api.policy import Policy, load_policy
 from gridmend.output.terminal import tell_notes, warn
-from gridmend.runs.job import Job, Stage, add_import_paths, build_agent
+from gridmend.runs.job import Job, WarmStart, add_import_paths, build_agent
 from gridmend.runs.record import Run
 from gridmend.sweeps import value_parsing
 from gridmend.sweeps.schema import (
@@ -18,8 +18,8 @@ from gridmend.sweeps.schema import (
     Grid,
     Header,
     Wandb,
-    blame,
     checked_rules,
+    error_context,
     overridden,
     validated,
 )
@@ -49,7 +49,7 @@ class Sweep:
     wandb: Wandb
     warnings: list[str]
 
-    def tell_doubts(self) -> None:
+    def tell_warnings(self) -> None:
         for feeder in {(job.feeder.name, job.feeder): job.feeder for job in self.jobs}.values():
             tell_notes(feeder.name, feeder.notes)
         for warning in self.warnings:
@@ -129,15 +129,15 @@ class _Expander:
         add_import_paths(self._import_paths)
 
     def jobs(self, grid: Grid, at: KeyPath) -> Iterator[Job]:
-        with blame(self._document, *self._key(at, "problem")):
+        with error_context(self._document, *self._key(at, "problem")):
             name = grid.problem_name
         for i, entry in enumerate(grid.feeders):
-            with blame(self._document, *self._key(at, "feeders"), i):
+            with error_context(self._document, *self._key(at, "feeders"), i):
                 feeder = self._feeder(entry)
             agents = [self._agent(grid, name, feeder, label, at) for label in grid.agents]
-            with blame(self._document, *self._key(at, "fault_lines")):
+            with error_context(self._document, *self._key(at, "fault_lines")):
                 feeder.fault_positions(grid.fault_pool(feeder))
-            with blame(self._document, *at):
+            with error_context(self._document, *at):
                 problem = grid.build(feeder)
                 tasks = [grid.task(problem, k) for k in grid.k]
                 self._check_fit(problem, tasks[0], [agent for agent, _ in agents])
@@ -175,7 +175,7 @@ class _Expander:
         settings = self._first.settings.get(label, {}) | grid.settings.get(label, {})
         name, init = str(settings.pop("agent", label)), settings.get("init")
         position = [grid.agents.index(label)] if label in grid.agents else []
-        with blame(self._document, *self._key(at, "agents"), *position):
+        with error_context(self._document, *self._key(at, "agents"), *position):
             cls = agent_class(name)
             check_suits(name, cls, problem)
         where, known = self._key(at, "settings", label), cls.Settings.model_fields
@@ -184,7 +184,7 @@ class _Expander:
         first, fields = None, {}
         if init is not None and "init" not in known:  # a user's agent may have its own
             del settings["init"]
-            with blame(self._document, *where, "init"):
+            with error_context(self._document, *where, "init"):
                 if is_init or not learns(cls):
                     raise InputError("only a learner can start from another, which itself cannot")
                 first, source = self._init(str(init), grid, problem, feeder, at)
@@ -248,7 +248,7 @@ class _Expander:
                     raise InputError(f"agent {agent['label']}: {error}") from None
 
 
-def _start(first: Fields | Policy | None, task: Task, seed: int) -> Run | Stage | None:
+def _start(first: Fields | Policy | None, task: Task, seed: int) -> Run | WarmStart | None:
     if isinstance(first, Policy):
-        return Stage(first.weights, first.training_effort, first.run.episodes)
+        return WarmStart(first.weights, first.training_cost, first.run.episodes)
     return first and Run(**first, task=task, seed=seed)  # type: ignore[return-value]

@@ -217,7 +217,7 @@ def _cause(model: type[BaseModel], problem: ErrorDetails, also: tuple[str, ...])
 
 
 @contextmanager
-def blame(document: Document, *at: str | int) -> Iterator[None]:
+def error_context(document: Document, *at: str | int) -> Iterator[None]:
     """Add a place in the file to any InputError raised inside."""
     try:
         yield

@@ -9,7 +9,7 @@ from gridmend_envs.base.problem import Problem, Scenario
 KnownPlans = Mapping[Planner, Mapping[Scenario, Plan]]
 
 
-class Yardstick:
+class ExpertPlans:
     """Plans that were not made beforehand are made on demand, and remembered."""
 
     def __init__(self, problem: Problem, known: KnownPlans | None = None) -> None:

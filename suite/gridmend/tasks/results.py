@@ -48,22 +48,24 @@ class Results(Frozen):
     @np.errstate(all="raise", under="ignore")
     def metrics(self, task: Task) -> Metrics:
         value, waiting = np.array(self.value), np.array(self.waiting_value)
-        gain, possible = value - waiting, np.array(self.expert_value) - waiting
-        above, below = map(math.fsum, task.problem_class.ratio_terms(gain, possible))
+        gain, expert_gain = value - waiting, np.array(self.expert_value) - waiting
+        above, below = map(math.fsum, task.problem_class.ratio_terms(gain, expert_gain))
         return Metrics(
             ratio=above / below if below else None,
-            success_rate=mean(task.problem_class.successes(gain, possible)),
+            success_rate=mean(task.problem_class.successes(gain, expert_gain)),
             value=mean(value) or 0.0,
             scenarios=len(value),
-            no_gain=int(np.sum(possible <= ONE_WATT_MW / 2)),
+            no_gain=int(np.sum(expert_gain <= ONE_WATT_MW / 2)),
             ac_share=mean(
-                task.problem_class.holds_in_ac(np.array(self.ac_min_voltage_pu), task.v_min)
+                task.problem_class.is_ac_feasible(np.array(self.ac_min_voltage_pu), task.v_min)
             )
             or 0.0,
             var_frequency=mean(self.var_frequency or []),
             deviation_kvar=mean(self.deviation_kvar or []),
             proven_share=mean(np.array(self.expert_proven or [])),
-            beats_expert=int(np.sum(gain > possible + ONE_WATT_MW)) if self.expert_proven else None,
+            beats_expert=int(np.sum(gain > expert_gain + ONE_WATT_MW))
+            if self.expert_proven
+            else None,
             unsafe_per_episode=mean(np.array(self.unsafe or [])),
         )
 

@@ -6,74 +6,74 @@ from typing import Any
 
 import numpy as np
 
-from gridmend.tasks.expert_plans import Yardstick
+from gridmend.tasks.expert_plans import ExpertPlans
 from gridmend.tasks.results import Results
 from gridmend_agents.protocol import Agent, View
 from gridmend_agents.rules.experts import Expert
 from gridmend_envs.base.actions import Action
 from gridmend_envs.base.problem import Episode, Scenario, State
-from gridmend_envs.base.view import Tally
+from gridmend_envs.base.view import UsageCounter
 from gridmend_envs.grid.feeder import Faults
 
-MOST_TIMED, TIMING_S = 100, 0.5
+MAX_TIMED, TIMING_S = 100, 0.5
 
 
 def decide(
-    yardstick: Yardstick, agent: Agent, states: Sequence[State], step: int, tally: Tally
+    experts: ExpertPlans, agent: Agent, states: Sequence[State], step: int, usage: UsageCounter
 ) -> list[Action]:
     """The agent's action in each state, checked."""
-    problem = yardstick.problem
+    problem = experts.problem
     if isinstance(agent, Expert):
-        plans = [yardstick.plan(state.scenario, agent.planner) for state in states]
-        tally.trial_steps += 0 if step else sum(plan.trials for plan in plans)
+        plans = [experts.plan(state.scenario, agent.planner) for state in states]
+        usage.trial_steps += 0 if step else sum(plan.trials for plan in plans)
         return [plan.action(step) for plan in plans]
     view = View(
         problem.observer(agent.observation).batch(states, step),
         np.array([state.allowed for state in states]),
         step,
-        [problem.view(state, step, tally) for state in states],
+        [problem.view(state, step, usage) for state in states],
     )
     return problem.actions.split(agent.act(view), len(states))
 
 
 def play(
-    yardstick: Yardstick, agent: Agent, starts: Sequence[State], tally: Tally | None = None
+    experts: ExpertPlans, agent: Agent, starts: Sequence[State], usage: UsageCounter | None = None
 ) -> list[Episode]:
     if type(agent).one_episode_at_a_time and len(starts) > 1:
-        return [play(yardstick, agent, [start], tally)[0] for start in starts]
-    problem, episodes = yardstick.problem, [Episode([start], [], []) for start in starts]
+        return [play(experts, agent, [start], usage)[0] for start in starts]
+    problem, episodes = experts.problem, [Episode([start], [], []) for start in starts]
     for step in range(problem.steps):
         states = [episode.states[-1] for episode in episodes]
-        actions = decide(yardstick, agent, states, step, tally or Tally())
+        actions = decide(experts, agent, states, step, usage or UsageCounter())
         for episode, state, action in zip(episodes, states, actions, strict=True):
             episode.add(action, *problem.step(state, action))
     return episodes
 
 
-class Exam:
+class Evaluator:
     """Scenarios, with the values of waiting and of the expert on each."""
 
-    def __init__(self, yardstick: Yardstick, scenarios: Sequence[Scenario]) -> None:
-        self._yardstick, problem = yardstick, yardstick.problem
+    def __init__(self, experts: ExpertPlans, scenarios: Sequence[Scenario]) -> None:
+        self._experts, problem = experts, experts.problem
         left_out = set[Faults]()
         scenarios = (
-            problem.startable(scenarios, left_out) or scenarios
+            problem.without_overvoltage(scenarios, left_out) or scenarios
         )  # if none is, reset says why
         self.left_out = len(left_out)
         self._starts = [problem.reset(scenario) for scenario in scenarios]
         self._faults = [problem.feeder.line_names(start.faults) for start in self._starts]
-        plans = [yardstick.plan(scenario) for scenario in scenarios]
+        plans = [experts.plan(scenario) for scenario in scenarios]
         self._proven = [plan.proven for plan in plans if plan.proven is not None] or None
         self._waiting, self._expert = [], []
         for start, plan in zip(self._starts, plans, strict=True):
-            self._expert.append(problem.replayed(start, plan).value_mw)
+            self._expert.append(problem.rollout_plan(start, plan).value_mw)
             self._waiting.append(Episode([start] * (problem.steps + 1), [], []).value_mw)
 
-    def score(self, agent: Agent, tally: Tally | None = None, full: bool = True) -> Results:
+    def score(self, agent: Agent, usage: UsageCounter | None = None, full: bool = True) -> Results:
         """`full` adds the problem's own measures, which a learning curve does without."""
-        episodes = play(self._yardstick, agent, self._starts, tally)
+        episodes = play(self._experts, agent, self._starts, usage)
         measures = [
-            self._yardstick.problem.measures(episode) if full else {"ac_min_voltage_pu": 0.0}
+            self._experts.problem.measures(episode) if full else {"ac_min_voltage_pu": 0.0}
             for episode in episodes
         ]
         return Results(
@@ -85,9 +85,9 @@ class Exam:
             **{name: [row[name] for row in measures] for name in measures[0]},
         )
 
-    def decision_costs(self, agent: Agent, scored: Tally) -> dict[str, Any]:
+    def decision_costs(self, agent: Agent, scored: UsageCounter) -> dict[str, Any]:
         """A record's figures for one decision. `scored` has counted the trials of `score`."""
-        problem = self._yardstick.problem
+        problem = self._experts.problem
         trials = round(scored.trial_steps / problem.steps / len(self._starts), 3)
         is_shown = "decision_ms" in problem.columns
         return {
@@ -97,13 +97,13 @@ class Exam:
 
     def _decision_ms(self, agent: Agent) -> float:
         """The processor time of one decision in a lone episode. An expert plans it afresh."""
-        problem = self._yardstick.problem
-        afresh, seconds = Yardstick(problem), list[float]()
-        order = np.random.default_rng(0).permutation(len(self._starts))[: MOST_TIMED + 1]
+        problem = self._experts.problem
+        afresh, seconds = ExpertPlans(problem), list[float]()
+        order = np.random.default_rng(0).permutation(len(self._starts))[: MAX_TIMED + 1]
         for state in (self._starts[i] for i in order):
             for step in range(problem.steps):
                 started = time.process_time()
-                (action,) = decide(afresh, agent, [state], step, Tally())
+                (action,) = decide(afresh, agent, [state], step, UsageCounter())
                 seconds.append(time.process_time() - started)
                 state, _ = problem.step(state, action)
             if sum(seconds[problem.steps :]) > TIMING_S:

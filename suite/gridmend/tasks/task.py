@@ -11,7 +11,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, model_validator
 
 from gridmend_agents.stored import ADDED, Frozen
-from gridmend_envs.base.problem import MOST_DRAWS, Problem, Scenario
+from gridmend_envs.base.problem import MAX_DRAWS, Problem, Scenario
 from gridmend_envs.base.splits import SIZES, FaultSets, Split
 from gridmend_envs.catalogue import PROBLEMS
 from gridmend_envs.errors import InputError
@@ -145,7 +145,7 @@ class Scenarios:
     def __init__(self, problem: Problem, task: Task) -> None:
         self._problem, self._task = problem, task
         self._sets = task.fault_sets(problem.feeder)
-        self.seen = self._sets.seen(task.k)
+        self.train_test_overlap = self._sets.overlap(task.k)
 
     @property
     def test(self) -> list[Scenario]:
@@ -164,15 +164,15 @@ class Scenarios:
         rng, count, left_out = random.Random(f"train {seed}"), itertools.count(), set[Faults]()
 
         def draw(k: int | None) -> Scenario:
-            for _ in range(MOST_DRAWS):
+            for _ in range(MAX_DRAWS):
                 size = min(k or self._task.k, len(self._sets.pool))
-                faults = self._sets.drawn(size, "train", rng)
+                faults = self._sets.sample(size, "train", rng)
                 scenario = self._problem.scenario(faults, f"train {seed} {next(count)}")
-                if not is_checked or self._problem.startable([scenario], left_out):
+                if not is_checked or self._problem.without_overvoltage([scenario], left_out):
                     break
             return scenario
 
         return draw
 
     def _frozen(self, split: Split, size: int, draw: str) -> list[Scenario]:
-        return self._problem.frozen(self._sets.frozen(self._task.k, split, size), draw, size)
+        return self._problem.scenario_set(self._sets.frozen(self._task.k, split, size), draw, size)

@@ -15,7 +15,7 @@ from gridmend_envs.errors import InputError
 
 NETWORK_TIMEOUT_S = 20
 PAGE = 50
-MOST_DELETIONS = 100
+MAX_DELETIONS = 100
 _OURS = {"$or": [{f"config.{key}": {"$exists": True}} for key in ("feeder_digest", "sweep")]}
 
 
@@ -81,7 +81,7 @@ class Project:
                 return run_id
             except Exception as error:
                 is_deleted = "deleted" in str(error) or "409" in str(error)
-                if not is_deleted or run_id.endswith(f"-{MOST_DELETIONS}"):
+                if not is_deleted or run_id.endswith(f"-{MAX_DELETIONS}"):
                     raise
         raise AssertionError
 

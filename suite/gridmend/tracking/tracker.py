@@ -14,7 +14,7 @@ from gridmend.leaderboard.cells import csv_rows
 from gridmend.leaderboard.overview import overviews
 from gridmend.output.terminal import tell, warn
 from gridmend.pools.local import Failure, Worker
-from gridmend.runs.progress import Mark, Started
+from gridmend.runs.progress import ProgressUpdate, Started
 from gridmend.runs.record import Record, Run
 from gridmend.runs.store import read_record
 from gridmend.sweeps.schema import Wandb
@@ -89,7 +89,7 @@ class Tracker:
         """From a run that is under way. On a cluster, its last words may come after its end."""
         if isinstance(event, Started) and event.run.id not in self._ended:
             self._put("start_run", event)
-        elif isinstance(event, Mark):
+        elif isinstance(event, ProgressUpdate):
             self._put("log_mark", event)
 
     def log_run(self, sweep: str, run: Run, source: Path | Record) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 import wandb
 
 from gridmend.output.atomic import write_file
-from gridmend.runs.progress import Mark, Started
+from gridmend.runs.progress import ProgressUpdate, Started
 from gridmend.runs.record import Point, Record, Run, confident_episode
 from gridmend.runs.store import FEEDER, POLICY, RECORD
 from gridmend.tasks.task import digest
@@ -120,7 +120,7 @@ def start_run(to: Destination, started: Started) -> None:
         _open[started.run.id] = _Open(to, started)
 
 
-def log_mark(to: Destination, mark: Mark) -> None:
+def log_mark(to: Destination, mark: ProgressUpdate) -> None:
     if mark.run_id in _open:
         _open[mark.run_id].add(*mark[1:])
 

@@ -77,7 +77,7 @@ def starts_by_key(jobs: Sequence[Job], sweep: str) -> dict[str, Job]:
             raise InputError(f"{agent} cannot be tuned; only {', '.join(SPACES)} can")
         if (family := key(agent, task.problem, job.feeder)) in families:
             raise InputError(f"{sweep}: give {family} one task and one seed to be tuned on")
-        if Scenarios(job.problem(), task).seen:
+        if Scenarios(job.problem(), task).train_test_overlap:
             raise InputError(f"{task.name} has no split, so tuning would see its tests")
         families.add(family)
         starts[family if agent in starts else agent] = job

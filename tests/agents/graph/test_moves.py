@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 from gridmend.runs.job import build_agent
-from gridmend.tasks.expert_plans import Yardstick
+from gridmend.tasks.expert_plans import ExpertPlans
 from gridmend.tasks.scoring import decide, play
 from gridmend.tasks.task import Scenarios
-from gridmend_agents.graph.switching.candidates import Surveyor
+from gridmend_agents.graph.switching.candidates import MoveProposer
 from gridmend_agents.graph.switching.features import MOVE_FEATURES
-from gridmend_envs.base.view import Tally
+from gridmend_envs.base.view import UsageCounter
 from helpers import job, run
 
 CHANCE, GAIN = map(MOVE_FEATURES.names.index, ("chance", "gain"))
@@ -23,19 +23,19 @@ def setting(agent, count, settings=None, **keys):
 def moves_made(feeder, count, knows):
     """Each first move's chance, whether it held, and its promised and its true gain."""
     problem, _, starts = setting("greedy", count, feeders=feeder)
-    surveyor, rows = Surveyor(problem.briefing()), []
+    proposer, rows = MoveProposer(problem.problem_spec()), []
     for start in starts:
-        grid = problem.view(start, 0, Tally())
-        belief = surveyor.first_belief(grid)
+        grid = problem.view(start, 0, UsageCounter())
+        belief = proposer.first_belief(grid)
         if knows:
             cold_load = problem.in_full(start.scenario).cold_load
-            belief = belief._replace(excess=(cold_load - 1) * grid.cold)
-        choice = surveyor.choice(grid, belief)
-        for option, features in enumerate(choice.features if choice else ()):
-            actions = choice.actions(option)
-            episode = problem.played(start, actions + [0] * (problem.steps - len(actions)))
+            belief = belief._replace(clpu_excess=(cold_load - 1) * grid.cold)
+        candidates = proposer.candidates(grid, belief)
+        for option, features in enumerate(candidates.features if candidates else ()):
+            actions = candidates.actions(option)
+            episode = problem.rollout(start, actions + [0] * (problem.steps - len(actions)))
             gain_kw = episode.states[-1].weighted_kw - start.weighted_kw
-            promised_kw = features[GAIN] * choice.unit_kw
+            promised_kw = features[GAIN] * candidates.unit_kw
             rows.append((features[CHANCE], not any(episode.denied), promised_kw, gain_kw))
     return np.array(rows).T
 
@@ -64,9 +64,9 @@ def test_the_shipped_weights_beat_the_engineers_rule_without_a_flow():
 
 def test_it_copes_with_a_cold_load_that_training_never_drew():
     problem, agent, starts = setting("graph-shipped", 30, cold_load=3, steps=12)
-    yardstick = Yardstick(problem)
-    ours = sum(episode.value_mw for episode in play(yardstick, agent, starts))
-    best = sum(problem.replayed(s, problem.plan(s.scenario)).value_mw for s in starts)
+    experts = ExpertPlans(problem)
+    ours = sum(episode.value_mw for episode in play(experts, agent, starts))
+    best = sum(problem.rollout_plan(s, problem.plan(s.scenario)).value_mw for s in starts)
     waiting = sum(start.weighted_kw for start in starts) * 13 / 1000
     assert ours - waiting > 0.6 * (best - waiting)
 
@@ -76,18 +76,18 @@ def test_it_copes_with_a_cold_load_that_training_never_drew():
 )
 def test_the_search_keeps_to_its_flows_at_every_decision(feeder, flows):
     problem, agent, starts = setting("graph-search", 8, {"flows": flows}, feeders=feeder)
-    yardstick, spent = Yardstick(problem), []
+    experts, spent = ExpertPlans(problem), []
     for state in starts:
         for step in range(problem.steps):
-            (action,) = decide(yardstick, agent, [state], step, tally := Tally())
+            (action,) = decide(experts, agent, [state], step, usage := UsageCounter())
             state, _ = problem.step(state, action)
-            spent.append(tally.trial_steps)
+            spent.append(usage.trial_steps)
     assert 0 < max(spent) <= flows
 
 
 def test_trials_spare_the_search_denials_where_linear_margins_mislead():
     def denials(name):
         problem, agent, starts = setting(name, 12, feeders="ieee123")
-        return sum(sum(episode.denied) for episode in play(Yardstick(problem), agent, starts))
+        return sum(sum(episode.denied) for episode in play(ExpertPlans(problem), agent, starts))
 
     assert denials("graph-search") < denials("graph-shipped")

@@ -8,14 +8,14 @@ import numpy as np
 import pytest
 
 from gridmend.runs.job import build_agent
-from gridmend.tasks.expert_plans import Yardstick
+from gridmend.tasks.expert_plans import ExpertPlans
 from gridmend.tasks.scoring import decide, play
 from gridmend_agents.protocol import Agent
 from gridmend_envs import load_feeder
-from gridmend_envs.base.view import Tally
+from gridmend_envs.base.view import UsageCounter
 from gridmend_envs.switching.problem import SwitchingProblem
-from gridmend_envs.switching.scenario import Drawn, Scenario
-from gridmend_envs.switching.search.surrogate_search import search_on
+from gridmend_envs.switching.scenario import Scenario, SeededScenario
+from gridmend_envs.switching.search.surrogate_search import make_search
 from helpers import job, run
 
 SECRET = 1.7654321
@@ -46,52 +46,55 @@ def holds_the_secret(root):
         return np.ravel(one) if is_plain else []
 
     return any(
-        isinstance(one, Scenario | Drawn) or np.isclose(numbers(one), SECRET).any()
+        isinstance(one, Scenario | SeededScenario) or np.isclose(numbers(one), SECRET).any()
         for one in reachable(root)
     )
 
 
 def test_the_cold_load_cannot_be_reached_from_an_agent_or_its_view():
     problem = SwitchingProblem(load_feeder("bw33"), cold_load=SECRET, load_scale=1)
-    agent, state = Keeps(problem.briefing(), None, 0), problem.reset(problem.scenario((2,), "x"))
+    agent, state = (
+        Keeps(problem.problem_spec(), None, 0),
+        problem.reset(problem.scenario((2,), "x")),
+    )
     assert holds_the_secret(state)
     for action in (0, 33, 25):  # 33 is denied
         state, _ = problem.step(state, action)
-        decide(Yardstick(problem), agent, [state], 0, Tally())
+        decide(ExpertPlans(problem), agent, [state], 0, UsageCounter())
         assert len(reachable(agent)) > 100
         assert not holds_the_secret(agent)
 
 
 def test_trials_run_on_what_is_assumed_and_each_flow_counts():
-    problem, tally = SwitchingProblem(load_feeder("bw33")), Tally()
-    start = problem.reset(problem.stated((8,), {"cold_load": 9}))
+    problem, usage = SwitchingProblem(load_feeder("bw33")), UsageCounter()
+    start = problem.reset(problem.make_scenario((8,), {"cold_load": 9}))
     assert problem.step(start, 35)[1]
-    grid = problem.view(start, 0, tally)
+    grid = problem.view(start, 0, usage)
     assert grid.try_action(35).served_kw == 3715
-    assert grid.assuming(9).try_action(35) is None
+    assert grid.with_cold_load(9).try_action(35) is None
     assert grid.try_action(12).try_action(9) is None  # a dead switch, then the fault: no flows
-    assert tally.trial_steps == 2
-    assert grid.assuming(9).search(work=10**8).actions == tuple(
+    assert usage.trial_steps == 2
+    assert grid.with_cold_load(9).search(search_budget=10**8).actions == tuple(
         filter(None, problem.plan(start.scenario).actions)
     )
-    assert tally.trial_steps > 10
+    assert usage.trial_steps > 10
 
 
 @pytest.mark.parametrize(
     "copied", [copy.copy, copy.deepcopy, lambda x: pickle.loads(pickle.dumps(x))]
 )
 def test_trials_on_a_copy_count_too(copied):
-    problem, tally = SwitchingProblem(load_feeder("bw33")), Tally()
-    grid = problem.view(problem.reset(problem.stated((8,), {})), 0, tally)
+    problem, usage = SwitchingProblem(load_feeder("bw33")), UsageCounter()
+    grid = problem.view(problem.reset(problem.make_scenario((8,), {})), 0, usage)
     assert copied([grid])[0].try_action(35).served_kw == 3715
-    assert (tally.trial_steps, tally.is_incomplete) == (1, False)
+    assert (usage.trial_steps, usage.is_incomplete) == (1, False)
     pickle.dumps(grid)  # as if for another process
-    assert tally.is_incomplete
+    assert usage.is_incomplete
 
 
 def test_the_prior_in_the_briefing_is_the_one_that_scenarios_follow():
     problem = SwitchingProblem(load_feeder("bw33"))
-    prior = problem.briefing().cold_load_prior
+    prior = problem.problem_spec().cold_load_prior
     drawn = (problem.in_full(problem.scenario((2,), f"train {i}")) for i in range(500))
     excess = np.array([scenario.cold_load - 1 for scenario in drawn])
     assert excess.mean() == pytest.approx(
@@ -104,9 +107,9 @@ def test_the_prior_in_the_briefing_is_the_one_that_scenarios_follow():
 def test_the_belief_planner_ends_as_the_expert_does_whatever_the_cold_load(cold_load):
     spec = job("belief", problem="switching", load_scale=0.7, priority=1)
     problem, agent = spec.problem(), build_agent(spec.run, spec.problem())
-    start = problem.reset(problem.stated((8, 19, 29), {"cold_load": cold_load}))
-    (episode,) = play(Yardstick(problem), agent, [start])
-    expert = problem.replayed(start, problem.plan(start.scenario))
+    start = problem.reset(problem.make_scenario((8, 19, 29), {"cold_load": cold_load}))
+    (episode,) = play(ExpertPlans(problem), agent, [start])
+    expert = problem.rollout_plan(start, problem.plan(start.scenario))
     assert episode.states[-1].served_kw >= 0.97 * expert.states[-1].served_kw > start.served_kw
     assert sum(episode.denied) <= 2
 
@@ -118,9 +121,9 @@ def test_no_planner_beats_the_expert_on_three_phases(faults):
     problem = spec.problem()
     scenario = problem.scenario(problem.feeder.fault_positions(faults), "validation 0")
     start = problem.reset(scenario)
-    (episode,) = play(Yardstick(problem), build_agent(spec.run, problem), [start])
-    surrogate_mw = search_on(problem.simulator).best(start, problem.steps).weighted_kw / 1000
-    expert = problem.replayed(start, problem.plan(scenario))
+    (episode,) = play(ExpertPlans(problem), build_agent(spec.run, problem), [start])
+    surrogate_mw = make_search(problem.simulator).best(start, problem.steps).weighted_kw / 1000
+    expert = problem.rollout_plan(start, problem.plan(scenario))
     assert surrogate_mw + 1 < episode.value_mw <= expert.value_mw
     assert not any(expert.denied)
 
@@ -131,12 +134,12 @@ def test_a_rule_that_guesses_right_takes_the_best_move_of_its_kind(name, opens):
     problem = spec.problem()
     for faults in itertools.islice(itertools.combinations(range(2, 32, 3), 2), 0, None, 3):
         start = problem.reset(problem.scenario(faults, "test"))
-        (episode,) = play(Yardstick(problem), build_agent(spec.run, problem), [start])
+        (episode,) = play(ExpertPlans(problem), build_agent(spec.run, problem), [start])
         firsts = [a for a in range(1, 38) if start.closed[a - 1]] * opens
         moves = [(a, 0) for a in range(38)] + [(a, b) for a in firsts for b in range(33, 38)]
-        best = max(problem.played(start, move).value_mw for move in moves)
+        best = max(problem.rollout(start, move).value_mw for move in moves)
         taken = episode.actions if start.closed[episode.actions[0] - 1] else (episode.actions[0], 0)
-        assert problem.played(start, taken).value_mw == pytest.approx(best)
+        assert problem.rollout(start, taken).value_mw == pytest.approx(best)
 
 
 @pytest.mark.parametrize("name", ["greedy", "open-close", "replan"])
@@ -144,9 +147,9 @@ def test_a_rule_whose_guess_leaves_nothing_to_do_tries_for_less(name):
     def gain(hopes):
         spec = job(name, {"guess": 100, "hopes": hopes}, problem="switching", cold_load=1)
         problem = spec.problem()
-        start = problem.reset(problem.stated((8,), {}))
-        (episode,) = play(Yardstick(problem), build_agent(spec.run, problem), [start])
-        return episode.value_mw - problem.played(start, [0] * 8).value_mw
+        start = problem.reset(problem.make_scenario((8,), {}))
+        (episode,) = play(ExpertPlans(problem), build_agent(spec.run, problem), [start])
+        return episode.value_mw - problem.rollout(start, [0] * 8).value_mw
 
     assert gain(0) == 0
     assert gain(2) > 1

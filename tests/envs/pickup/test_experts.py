@@ -14,7 +14,7 @@ seeds = st.integers(0, 10**6)
 
 
 def kw_steps(problem, faults, actions):
-    return sum(state.served_kw for state in problem.played(problem.reset(faults), actions).states)
+    return sum(state.served_kw for state in problem.rollout(problem.reset(faults), actions).states)
 
 
 def test_reference_experts():

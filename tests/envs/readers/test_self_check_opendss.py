@@ -21,8 +21,8 @@ PLAIN = (SCRIPTS / "nul-at-end.dss").read_text().partition("! end")[0]
 def restored(feeder, faults=("Side",)):
     """The lowest voltage after reset, and the load after reset and at the end."""
     problem = SwitchingProblem(feeder)
-    scenario = problem.stated(feeder.fault_positions(faults), {})
-    first, *_, last = problem.replayed(problem.reset(scenario), problem.plan(scenario)).states
+    scenario = problem.make_scenario(feeder.fault_positions(faults), {})
+    first, *_, last = problem.rollout_plan(problem.reset(scenario), problem.plan(scenario)).states
     return round(problem.simulator.min_voltage_pu(first), 4), first.served_kw, last.served_kw
 
 

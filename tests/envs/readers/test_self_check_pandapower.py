@@ -9,7 +9,7 @@ import pandapower.networks as networks
 import pytest
 
 from gridmend_envs import InputError, load_feeder
-from gridmend_envs.grid.ac_flow import HOLDS, OVERLOADED
+from gridmend_envs.grid.ac_flow import FEASIBLE, OVERLOAD
 from gridmend_envs.readers.stored import feeder_json
 from gridmend_envs.switching.problem import SwitchingProblem
 from oracle import INPUTS
@@ -28,8 +28,8 @@ NETS = INPUTS / "pandapower"
 )
 def test_nets_are_solved_as_pandapower_solves_them(name, pu, last_kw):
     problem = SwitchingProblem(feeder := load_feeder(NETS / f"{name}.json"))
-    scenario = problem.stated(feeder.fault_positions([1]), {})
-    first, *_, last = problem.replayed(problem.reset(scenario), problem.plan(scenario)).states
+    scenario = problem.make_scenario(feeder.fault_positions([1]), {})
+    first, *_, last = problem.rollout_plan(problem.reset(scenario), problem.plan(scenario)).states
     assert (round(problem.simulator.min_voltage_pu(first), 4), last.served_kw) == (pu, last_kw)
     assert not any(note.startswith(("warning", "self-check")) for note in feeder.notes)
 
@@ -131,7 +131,7 @@ def test_every_state_of_a_random_net_has_runpps_voltages_and_loading():
             loading = (
                 np.nanmax([*net.res_line.loading_percent, *net.res_trafo.loading_percent]) / 100
             )
-            verdicts.append(state.flow.verdict)
-            assert verdicts[-1] == (OVERLOADED if loading > 1 else HOLDS)
+            verdicts.append(state.flow.violation)
+            assert verdicts[-1] == (OVERLOAD if loading > 1 else FEASIBLE)
             assert loading <= 1 or state.flow.level == pytest.approx(loading, rel=1e-5)
-    assert min(map(verdicts.count, (HOLDS, OVERLOADED))) > 5
+    assert min(map(verdicts.count, (FEASIBLE, OVERLOAD))) > 5

@@ -105,7 +105,7 @@ def test_every_state_is_that_of_a_fresh_solve(seed, tmp_path):
     served = set()
     for _ in range(4):
         faults, load_scale = (rng.choice(feeder.fault_positions()),), rng.uniform(0.5, 1.5)
-        state = problem.reset(problem.stated(faults, {"load_scale": load_scale}))
+        state = problem.reset(problem.make_scenario(faults, {"load_scale": load_scale}))
         for _ in range(6):
             closed = feeder.line_names(np.flatnonzero(state.closed))
             expected = fresh_voltages(script, lines, three_wire, closed, load_scale)

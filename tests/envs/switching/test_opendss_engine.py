@@ -19,7 +19,7 @@ IEEE123 = files("gridmend_envs") / "feeders" / "ieee123.dss"
 FRESH = dss.NewContext()
 
 
-def replayed(problem, state, scenario):
+def rollout_plan(problem, state, scenario):
     """Each bus's lowest live phase, the highest of all, and the kW that has all its phases."""
     FRESH(f'redirect "{IEEE123}"')
     feeder, joined = problem.feeder, []
@@ -56,10 +56,10 @@ def replayed(problem, state, scenario):
 def check_plan(problem, scenario):
     """Give the largest difference in a voltage."""
     options, worst = problem.reset_options(scenario), 0.0
-    episode = problem.played(problem.reset(scenario), filter(None, problem.plan(scenario).actions))
+    episode = problem.rollout(problem.reset(scenario), filter(None, problem.plan(scenario).actions))
     assert not any(episode.denied)
     for state in episode.states:
-        lowest, highest, served_kw = replayed(problem, state, options)
+        lowest, highest, served_kw = rollout_plan(problem, state, options)
         assert 0.95 - 1e-4 <= lowest[lowest > 0].min() <= highest <= 1.05 + 1e-4
         assert state.served_kw == pytest.approx(served_kw, abs=1e-3)
         worst = max(worst, abs(lowest - problem.simulator.voltages_pu(state)).max())
@@ -179,7 +179,7 @@ def test_the_expert_matches_exhaustive_search():
         scenario = problem.scenario((fault,), f"test {i}")
         plan, start = problem.plan(scenario), problem.reset(scenario)
         assert plan.proven
-        value_kw = 1000 * problem.replayed(start, plan).value_mw
+        value_kw = 1000 * problem.rollout_plan(start, plan).value_mw
         assert value_kw == pytest.approx(best_kw(problem, start, 3, {}), abs=0.01)
         shedding += np.count_nonzero(plan.actions) > 1
     assert shedding

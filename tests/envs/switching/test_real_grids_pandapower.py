@@ -13,7 +13,7 @@ from pandapower.converter.matpower import to_mpc
 from scipy.io import savemat
 
 from gridmend_envs import InputError, load_feeder
-from gridmend_envs.base.view import Tally
+from gridmend_envs.base.view import UsageCounter
 from gridmend_envs.readers.stored import feeder_json
 from gridmend_envs.switching.problem import SwitchingProblem
 
@@ -71,7 +71,7 @@ def assert_same_flow(net, problem, state, as_read):
         if line.tie or closed != (not line.tie) or line in net.moved:
             net.moved.add(line)
             set_line(net, line, bool(closed), as_read)
-    sources = [problem.feeder.buses[i].name for i in state.outage.wiring.substations]
+    sources = [problem.feeder.buses[i].name for i in state.outage.topology.substations]
     net.ext_grid["in_service"] = net.ext_grid.bus.isin(sources)
     if not sources:
         return
@@ -86,11 +86,11 @@ def replay_plans(net, count):
     as_read, net.moved, operations = net.switch.closed.copy(), set(), 0
     pool = feeder.fault_positions()
     for faults in [(), *((line,) for line in random.Random(0).sample(pool, min(count, len(pool))))]:
-        scenario = problem.stated(faults, {})
+        scenario = problem.make_scenario(faults, {})
         state = problem.simulator.reset(scenario)
         assert_same_flow(net, problem, state, as_read)
-        view = problem.view(state, 0, Tally())
-        for action in view.search(work=300_000).actions:
+        view = problem.view(state, 0, UsageCounter())
+        for action in view.search(search_budget=300_000).actions:
             state, denied = problem.step(state, action)
             assert not denied
             assert_same_flow(net, problem, state, as_read)

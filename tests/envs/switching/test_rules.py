@@ -5,7 +5,7 @@ import pytest
 import oracle
 from gridmend_envs import InputError, load_feeder
 from gridmend_envs.switching.problem import SwitchingProblem
-from gridmend_envs.switching.scenario import Drawn
+from gridmend_envs.switching.scenario import SeededScenario
 
 IDS = {"bw33": "GridMend/Switch33-v0", "zh119": "GridMend/Switch119-v0"}
 OPTIONS = ("faults", "load_scale", "priority", "cold_load")
@@ -48,9 +48,9 @@ def test_nothing_shows_the_cold_load_until_a_cold_bus_is_live():
 
 def test_drawn_scenarios_follow_the_stated_distributions():
     problem = SwitchingProblem(load_feeder("bw33"))
-    drawn = [problem.reset_options(Drawn((4,), str(i))) for i in range(600)]
+    drawn = [problem.reset_options(SeededScenario((4,), str(i))) for i in range(600)]
     scale, priority, cold = (np.array([d[name] for d in drawn]) for name in OPTIONS[1:])
-    loading = [1 / problem.simulator.most_load(row) for row in scale]
+    loading = [1 / problem.simulator.max_load_multiplier(row) for row in scale]
     assert np.percentile(loading, [0, 50, 100]) == pytest.approx([0.6, 0.8, 1], abs=0.02)
     assert np.log(scale).std(axis=1, ddof=1).mean() == pytest.approx(0.3, abs=0.01)
     assert (set(priority.ravel()), (priority > 1).mean()) == (

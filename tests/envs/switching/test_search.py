@@ -10,13 +10,13 @@ from gridmend_envs.switching.problem import SwitchingProblem
 from gridmend_envs.switching.search.plan import Search
 
 
-def stated(problem, options):
+def make_scenario(problem, options):
     parts = {name: options[name] for name in ("load_scale", "priority", "cold_load")}
-    return problem.stated(problem.feeder.fault_positions(options["faults"]), parts)
+    return problem.make_scenario(problem.feeder.fault_positions(options["faults"]), parts)
 
 
 def played_kw(problem, scenario, plan):
-    episode = problem.replayed(problem.reset(scenario), plan)
+    episode = problem.rollout_plan(problem.reset(scenario), plan)
     assert not any(episode.denied)
     return 1000 * episode.value_mw
 
@@ -24,7 +24,7 @@ def played_kw(problem, scenario, plan):
 def test_reference_experts():
     for case in oracle.reference("switch_experts"):
         problem = SwitchingProblem(load_feeder(case["feeder"]), steps=case["steps"])
-        scenario = stated(problem, case)
+        scenario = make_scenario(problem, case)
         plan = problem.plan(scenario)
         assert plan.proven
         expected = pytest.approx(case["best_weighted_kw_steps"], abs=0.02)
@@ -34,9 +34,9 @@ def test_reference_experts():
 def random_start(seed):
     feeder, rng = switching_oracle.random_feeder(seed)
     problem = SwitchingProblem(feeder, steps=rng.randint(2, 8))
-    options = switching_oracle.random_options(feeder, rng, problem.simulator.most_load)
+    options = switching_oracle.random_options(feeder, rng, problem.simulator.max_load_multiplier)
     try:
-        return problem, problem.reset(stated(problem, options))
+        return problem, problem.reset(make_scenario(problem, options))
     except InputError:
         return problem, None
 
@@ -61,7 +61,7 @@ def test_joining_dead_islands_before_a_transfer():
     wires += [("S", "D", 0, None), ("A", "B", 1, None), ("B", "C", 1, None), ("C", "D", 1, None)]
     lines = (Line(i, a, b, 0.01, 0.01, bool(tie), kva) for i, (a, b, tie, kva) in enumerate(wires))
     problem = SwitchingProblem(Feeder("dip", buses, tuple(lines)), steps=8)
-    scenario = problem.stated((2, 3, 4), {"priority": [1, 1, 1, 0, 1, 100]})
+    scenario = problem.make_scenario((2, 3, 4), {"priority": [1, 1, 1, 0, 1, 100]})
     best = switching_oracle.most_weighted_kw_steps(problem, problem.reset(scenario))
     assert best == pytest.approx(3 * 200 + 100 + 5 * 601)
     plan = problem.plan(scenario)
@@ -73,7 +73,7 @@ def test_without_a_proof_it_gives_the_same_sound_plan_every_time():
     start = problem.reset(problem.scenario((2, 62, 99), "test"))
     first, again = (Search(problem.simulator, work=3_000_000).best(start, 12) for _ in range(2))
     assert (first, first.proven) == (again, False)
-    episode = problem.played(start, (*first.actions, *[0] * 12)[:12])
+    episode = problem.rollout(start, (*first.actions, *[0] * 12)[:12])
     assert not any(episode.denied)
     assert 1000 * episode.value_mw == pytest.approx(first.weighted_kw)
     assert first.weighted_kw > 13 * start.weighted_kw

@@ -8,7 +8,7 @@ import numpy as np
 from gridmend_envs.grid.jit import compiled, inner
 from gridmend_envs.grid.lindistflow import DROP, P, Q
 from gridmend_envs.grid.network import Bools, Floats, Network
-from gridmend_envs.grid.topology import Forest, grow_forest
+from gridmend_envs.grid.topology import Forest, spanning_forest
 
 LEVELS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
 """Shares of the island's load, counted from its electrically nearest bus."""
@@ -24,7 +24,7 @@ def headroom(
     `upstream`, in which the route's earlier islands draw too. Then `upstream` with this island
     drawing as well. Then, for each line of the path, its mpu for a kW at the island's power factor.
     """
-    forest = grow_forest(net, closed)
+    forest = spanning_forest(net, closed)
     per_kw, per_kvar = np.zeros(len(island)), np.zeros(len(island))
     for bus in forest.order:
         line, parent = forest.feed[bus], forest.parent[bus]

@@ -9,22 +9,22 @@ import torch
 
 from gridmend_agents.graph.network import Options, pad
 from gridmend_agents.graph.plain.routes import PAIR_WIDTH, ROUTE_WIDTH, describe
-from gridmend_agents.graph.policy import Lesson, Player
+from gridmend_agents.graph.policy import GraphPolicy, TrainingExample
 from gridmend_agents.neural.networks import NEVER
 from gridmend_agents.protocol import View
-from gridmend_agents.training import Practice, Training
+from gridmend_agents.training import Training, TrainingEpisode
 from gridmend_envs.base.actions import Actions
 from gridmend_envs.grid.feeder import Faults
 from gridmend_envs.grid.network import Network, build_network
 
 
-class PlainPlayer(Player):
+class PlainPolicy(GraphPolicy):
     widths = ROUTE_WIDTH, PAIR_WIDTH
     shipped_weights = Path(__file__).with_name("shipped.safetensors")
 
     @cached_property
     def _grid_arrays(self) -> Network:
-        return build_network(self._briefing.feeder, self._briefing.limits)
+        return build_network(self._problem_spec.feeder, self._problem_spec.limits)
 
     @cached_property
     def _met(self) -> set[Faults]:
@@ -40,16 +40,16 @@ class PlainPlayer(Player):
             actions[i] = routes.actions[option - 1] if option else 0
         return actions
 
-    def lessons(self, training: Training, episodes: int) -> list[Lesson]:
-        lessons: list[Lesson] = []
+    def examples(self, training: Training, episodes: int) -> list[TrainingExample]:
+        examples: list[TrainingExample] = []
         for _ in range(episodes):
-            practice = self._practice(training)
-            faults = practice.grid.faults
+            episode = self._new_episode(training)
+            faults = episode.grid.faults
             # A scenario met before has nothing new to teach, unless its loads change.
             varied = faults in self._met or self._rng.random() < self._settings.vary_loads
             self._met.update(() if varied else [faults])
-            lessons += self._episode(self._varied(practice) if varied else practice)
-        return lessons
+            examples += self._episode(self._varied(episode) if varied else episode)
+        return examples
 
     def loss(self, logits: torch.Tensor, regret: torch.Tensor) -> torch.Tensor:
         """Any best action will do, and a mistake weighs more the more it loses."""
@@ -57,24 +57,29 @@ class PlainPlayer(Player):
         surprise = -log_chance.masked_fill(regret > 0, NEVER).logsumexp(1)
         return surprise + 5 * (log_chance.exp() * regret).sum(1)
 
-    def _varied(self, practice: Practice) -> Practice:
-        level, buses = self._rng.uniform(0.7, 1.3), len(self._briefing.feeder.buses)
-        return practice.with_loads(level * self._rng.lognormal(0, 0.3, buses))
+    def _varied(self, episode: TrainingEpisode) -> TrainingEpisode:
+        level, buses = self._rng.uniform(0.7, 1.3), len(self._problem_spec.feeder.buses)
+        return episode.with_loads(level * self._rng.lognormal(0, 0.3, buses))
 
-    def _episode(self, practice: Practice) -> Iterator[Lesson]:
+    def _episode(self, episode: TrainingEpisode) -> Iterator[TrainingExample]:
         """A regret is a share of the possible gain."""
-        while (grid := practice.grid).steps_left and (routes := describe(self._grid_arrays, grid)):
-            choices, shown = [0, *routes.actions.tolist()], Options(routes.features, routes.pairs)
+        while (grid := episode.grid).steps_left and (routes := describe(self._grid_arrays, grid)):
+            candidate_sets, shown = (
+                [0, *routes.actions.tolist()],
+                Options(routes.features, routes.pairs),
+            )
             closings, each_route = np.unique(routes.actions, return_inverse=True)
-            closing_w = np.round(1000 * practice.action_values(closings))
+            closing_w = np.round(1000 * episode.action_values(closings))
             waiting_w = np.round(1000 * grid.load_kw) @ grid.served * grid.steps_left
             values_w = np.array([waiting_w, *closing_w[each_route]])
-            possible_w = values_w.max() - values_w[0]
-            if not possible_w:  # closing does no harm here, but a plan should not ask for it
-                yield Lesson(shown, np.array([0.0] + [0.01] * len(routes.actions)))
+            max_gain_w = values_w.max() - values_w[0]
+            if not max_gain_w:  # closing does no harm here, but a plan should not ask for it
+                yield TrainingExample(shown, np.array([0.0] + [0.01] * len(routes.actions)))
                 return
-            regret = (values_w.max() - values_w) / possible_w
-            yield Lesson(shown, regret)
+            regret = (values_w.max() - values_w) / max_gain_w
+            yield TrainingExample(shown, regret)
             is_detour = self._rng.random() < self._settings.detours
-            options = np.arange(1, len(choices)) if is_detour else np.flatnonzero(regret == 0)
-            practice.step(choices[self._rng.choice(options)])
+            options = (
+                np.arange(1, len(candidate_sets)) if is_detour else np.flatnonzero(regret == 0)
+            )
+            episode.step(candidate_sets[self._rng.choice(options)])

@@ -12,7 +12,7 @@ from gridmend_envs.base.view import GridView
 from gridmend_envs.grid.network import Floats, Ints, Network
 from gridmend_envs.grid.topology import LIVE
 
-MOST_ROUTES = 20
+MAX_ROUTES = 20
 """The shortest routes are kept. Those of one tie always are, however many."""
 
 ROUTE_FEATURES = {
@@ -99,8 +99,8 @@ def describe(net: Network, grid: GridView) -> Routes | None:
 
     load_kw = (grid.island == island[:, None]) * np.maximum(net.p_kw, 0)
     total_kw = load_kw.sum(1)
-    dark_kw = max(float((total_kw / same_island.sum(1)).sum()), 1e-9)
-    size = total_kw / dark_kw
+    unserved_kw = max(float((total_kw / same_island.sum(1)).sum()), 1e-9)
+    size = total_kw / unserved_kw
     times = np.array([route.times for route in routes])
     fits = np.minimum(times, 1) * _LEVELS
     alone, behind = fits.max(2).T * size
@@ -130,7 +130,7 @@ def describe(net: Network, grid: GridView) -> Routes | None:
         "log gain alone": np.log(alone + 1e-3) / 3,
         "log loads": np.log1p((load_kw > 0).sum(1)) / 2,
         "largest load's share": load_kw.max(1) / (total_kw + 1e-9),
-        "times that the smallest load fits": np.minimum(alone * dark_kw / smallest_kw, 3) / 2,
+        "times that the smallest load fits": np.minimum(alone * unserved_kw / smallest_kw, 3) / 2,
         "kvar per kW": (((load_kw > 0) @ net.q_kvar) / (total_kw + 1e-9)).clip(-3, 3),
         "log voltage drop": np.log((path_mpu_per_kw * total_kw + 0.1) / 50) / 3,
         "is direct": direct,
@@ -151,7 +151,7 @@ def describe(net: Network, grid: GridView) -> Routes | None:
         "same last tie": actions[:, None] == actions,
         "share a line": shared > 0,
         "share of the path in common": shared / (paths.sum(1, keepdims=True) + 1e-12),
-        "drop that the other causes": np.tanh(shared * alone * dark_kw / 50),
+        "drop that the other causes": np.tanh(shared * alone * unserved_kw / 50),
         "lead": np.arcsinh(100 * (alone[:, None] - alone)) / 3,
     }
     return Routes(
@@ -175,7 +175,7 @@ def _routes(net: Network, grid: GridView) -> list[_Route]:
         passed = {LIVE, *(routes[i].island for i in earlier)}
         for action, entry in leaving.get(start, ()):
             island = int(island_of[entry])
-            if island not in passed and (not earlier or len(routes) < MOST_ROUTES):
+            if island not in passed and (not earlier or len(routes) < MAX_ROUTES):
                 closed = grid.closed.copy()
                 closed[grid.switches[[action - 1, *(routes[i].action - 1 for i in earlier)]]] = True
                 found = headroom(net, closed, island_of == island, entry, now, upstream)

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridmend_agents.graph.switching.particles import (
-    SAMPLES,
-    Guesses,
+    PARTICLES,
+    Particles,
     fresh_noise,
-    sampled,
+    sample_particles,
     usual_noise,
 )
 from gridmend_envs.base.cold_load import ColdLoadPrior
@@ -19,35 +19,40 @@ SURPRISE = 0.2
 """If a denied move still has this chance, the margins of its line are at fault."""
 
 CAUTION = 1.3
-_sampled = hot(sampled)
+_sample_particles = hot(sample_particles)
 
 
 class Belief(NamedTuple):
     """It never changes, so trials of several futures can share it."""
 
     prior: ColdLoadPrior
-    doubt: float  # how far a linear margin is commonly out
+    margin_error: float  # how far a linear margin is commonly out
     is_cold: Bools  # for each bus: it has a load, and was dark after reset
-    excess: Floats  # NaN until it has been measured
-    weights: Floats  # for each line; see `Sight`
+    clpu_excess: Floats  # NaN until it has been measured
+    weights: Floats  # for each line; see `DecisionInputs`
     denials_at: Ints
     is_refused: Bools  # since the last accepted operation
     is_stuck: Bools  # its opening was denied
-    denials: Floats  # see `sampled`
+    denials: Floats  # see `sample_particles`
 
     @classmethod
-    def at_first(cls, grid: Any, prior: ColdLoadPrior, doubt: float) -> "Belief":
+    def initial(cls, grid: Any, prior: ColdLoadPrior, margin_error: float) -> "Belief":
         lines, is_cold = len(grid.closed), grid.cold & (grid.load_kw != 0)
         none, denials = np.zeros(lines, np.bool_), np.zeros((0, len(is_cold) + 1))
         by_line = np.ones(lines), np.zeros(lines, np.int64), none, none
-        excess = np.where(is_cold, np.nan, 0.0)
-        return cls(prior, doubt, is_cold, excess, *by_line, denials).after(grid)
+        clpu_excess = np.where(is_cold, np.nan, 0.0)
+        return cls(prior, margin_error, is_cold, clpu_excess, *by_line, denials).after(grid)
 
     def after(self, grid: Any) -> "Belief":
         """Once an operation has been accepted."""
-        excess, new = self.excess.copy(), (np.isnan(self.excess) & grid.served).nonzero()
-        excess[new] = grid.measured_kw[new] / grid.load_kw[new] - 1
-        return self._replace(excess=excess, is_refused=np.zeros(len(self.is_refused), np.bool_))
+        clpu_excess, new = (
+            self.clpu_excess.copy(),
+            (np.isnan(self.clpu_excess) & grid.served).nonzero(),
+        )
+        clpu_excess[new] = grid.measured_kw[new] / grid.load_kw[new] - 1
+        return self._replace(
+            clpu_excess=clpu_excess, is_refused=np.zeros(len(self.is_refused), np.bool_)
+        )
 
     def after_a_denied_opening(self, line: int) -> "Belief":
         return self._replace(is_stuck=_with(self.is_stuck, line, True))
@@ -59,24 +64,26 @@ class Belief(NamedTuple):
             is_refused=_with(self.is_refused, line, True),
         )
         explained = denied._replace(denials=np.concatenate([self.denials, [denial]]))
-        if explained.guesses().last_chance < SURPRISE:
+        if explained.particles().last_chance < SURPRISE:
             return explained
-        return denied.warier_of(line, times)
+        return denied.more_cautious_on(line, times)
 
-    def warier_of(self, line: int, times: float = 1.0) -> "Belief":
+    def more_cautious_on(self, line: int, times: float = 1.0) -> "Belief":
         weight = CAUTION * times * self.weights[line]
         return self._replace(weights=_with(self.weights, line, weight))
 
-    def guesses(self, noise: Floats | None = None) -> Guesses:
-        noise = usual_noise(len(self.excess), self.prior.sigma) if noise is None else noise
-        found = _sampled(self.excess, self.is_cold, self.denials, noise, self.doubt, self.prior)
-        return Guesses(*found, self.denials_at, self.doubt)
+    def particles(self, noise: Floats | None = None) -> Particles:
+        noise = usual_noise(len(self.clpu_excess), self.prior.sigma) if noise is None else noise
+        found = _sample_particles(
+            self.clpu_excess, self.is_cold, self.denials, noise, self.margin_error, self.prior
+        )
+        return Particles(*found, self.denials_at, self.margin_error)
 
     def cold_loads(self, count: int, rng: np.random.Generator) -> Floats:
         """Equally likely ones, from light to heavy."""
-        guesses = self.guesses(fresh_noise(len(self.excess), self.prior.sigma, rng))
-        drawn = guesses.weights.cumsum().searchsorted((np.arange(count) + rng.random()) / count)
-        return (1 + guesses.excess.T[drawn.clip(max=SAMPLES - 1)]).clip(0, 100)  # type: ignore[no-any-return]
+        particles = self.particles(fresh_noise(len(self.clpu_excess), self.prior.sigma, rng))
+        drawn = particles.weights.cumsum().searchsorted((np.arange(count) + rng.random()) / count)
+        return (1 + particles.clpu_excess.T[drawn.clip(max=PARTICLES - 1)]).clip(0, 100)  # type: ignore[no-any-return]
 
 
 def _with(array: np.ndarray, at: int, value: Any) -> np.ndarray:

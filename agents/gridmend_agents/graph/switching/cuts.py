@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from gridmend_agents.graph.switching.margins import MARGIN, MORE, Sight, Work
+from gridmend_agents.graph.switching.margins import MARGIN, MORE, DecisionInputs, Scratch
 from gridmend_envs.grid.ac_network import Table, record
 from gridmend_envs.grid.jit import leaf
 from gridmend_envs.grid.network import Floats, Ints
 
-MOST_OPENS = 4
+MAX_OPENS = 4
 SHORT_LEVELS = 10
 """Cuts that are not enough rank below those that are, by the share of the breach that they mend."""
 
@@ -16,24 +16,28 @@ CUTS = record("is_found", "value")
 
 @leaf
 def caution(
-    sight: Sight, limits: Table, given: Floats, cuts: Ints, size: int, breach: float
+    inputs: DecisionInputs, limits: Table, given: Floats, cuts: Ints, size: int, violation: float
 ) -> int:
-    held, worst = len(sight.levels), 0.0
+    held, worst = len(inputs.levels), 0.0
     for k in range(len(limits)):
         margin, more = limits[k].margin, limits[k].more
         for i in range(size):
             margin, more = margin + given[cuts[i], k, MARGIN], more - given[cuts[i], k, MORE]
-        while held and margin - sight.levels[held - 1, 0] * more < sight.levels[held - 1, 1]:
+        while held and margin - inputs.levels[held - 1, 0] * more < inputs.levels[held - 1, 1]:
             held -= 1
-        worst += max(sight.levels[0, 0] * more - margin, 0.0)
+        worst += max(inputs.levels[0, 0] * more - margin, 0.0)
     if held:
         return SHORT_LEVELS + held - 1
-    return min(int(SHORT_LEVELS * (1 - worst / breach)), SHORT_LEVELS - 1) if worst < breach else 0
+    return (
+        min(int(SHORT_LEVELS * (1 - worst / violation)), SHORT_LEVELS - 1)
+        if worst < violation
+        else 0
+    )
 
 
 @leaf
 def nearest_limit(
-    limits: Table, given: Floats, cuts: Ints, excess: float
+    limits: Table, given: Floats, cuts: Ints, clpu_excess: float
 ) -> tuple[int, float, float]:
     """The limit that is nearest after these cuts, with its margin and its `more`."""
     found = 0, np.inf, 0.0
@@ -41,15 +45,15 @@ def nearest_limit(
         margin, more = limits[k].margin, limits[k].more
         for cut in cuts:
             margin, more = margin + given[cut, k, MARGIN], more - given[cut, k, MORE]
-        if margin - excess * more < found[1] - excess * found[2]:
+        if margin - clpu_excess * more < found[1] - clpu_excess * found[2]:
             found = k, margin, more
     return found
 
 
 @leaf
 def find_cuts(
-    sight: Sight,
-    work: Work,
+    inputs: DecisionInputs,
+    scratch: Scratch,
     rows: int,
     entry: int,
     limits: Table,
@@ -58,29 +62,29 @@ def find_cuts(
     cuts: Ints,
 ) -> None:
     """Each size's sets are the best of the size before, with one cut more."""
-    tree, top = work.tree, best.shape[1] - 1
-    breach = 1e-9
+    tree, top = scratch.tree, best.shape[1] - 1
+    violation = 1e-9
     for limit in limits:
-        breach += max(sight.levels[0, 0] * limit.more - limit.margin, 0.0)
-    for size in range(1, min(MOST_OPENS + 1, sight.steps_left)):
+        violation += max(inputs.levels[0, 0] * limit.more - limit.margin, 0.0)
+    for size in range(1, min(MAX_OPENS + 1, inputs.steps_left)):
         for level in range(top if size > 1 else 0, -1, -1):
             if size > 1 and (level == top or not best[size - 1, level].is_found):
                 continue
-            trial, gain, dip = cuts[0, top], work.sums[entry].worth, 0.0
+            trial, gain, dip = cuts[0, top], scratch.sums[entry].weighted_kw, 0.0
             for i in range(size - 1):
                 trial[i] = cuts[size - 1, level, i]
-                gain -= work.sums[trial[i]].worth
-                dip += work.lines[tree[trial[i]].line].loss
+                gain -= scratch.sums[trial[i]].weighted_kw
+                dip += scratch.lines[tree[trial[i]].line].loss
             for row in range(1, rows):
-                is_apart = not work.sums[row].is_kept and work.sums[row].worth >= 0
+                is_apart = not scratch.sums[row].is_kept and scratch.sums[row].weighted_kw >= 0
                 for i in range(size - 1):
                     is_apart &= row >= tree[trial[i]].stop or trial[i] >= tree[row].stop
-                value = (gain - work.sums[row].worth) * (sight.steps_left - size)
-                value -= dip * size + work.lines[tree[row].line].loss
+                value = (gain - scratch.sums[row].weighted_kw) * (inputs.steps_left - size)
+                value -= dip * size + scratch.lines[tree[row].line].loss
                 if not is_apart or value <= best[size, top].value:
                     continue
                 trial[size - 1] = row
-                reached = caution(sight, limits, given, trial, size, breach)
+                reached = caution(inputs, limits, given, trial, size, violation)
                 if value > best[size, reached].value and (size == 1 or reached > level):
                     best[size, reached].is_found, best[size, reached].value = True, value
                     for i in range(size):

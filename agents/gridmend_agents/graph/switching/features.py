@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from gridmend_agents.graph.switching.cuts import MOST_OPENS
+from gridmend_agents.graph.switching.cuts import MAX_OPENS
 from gridmend_agents.graph.switching.margins import USUAL
 from gridmend_agents.graph.switching.moves import DROPPED, ENERGISED, Moves
-from gridmend_agents.graph.switching.particles import Guesses, soft_step
+from gridmend_agents.graph.switching.particles import Particles, soft_step
 from gridmend_envs.grid.ac_network import Table
 from gridmend_envs.grid.jit import compiled, inner, leaf
 from gridmend_envs.grid.network import Floats, Ints
 
-MOST_MOVES = 24
+MAX_MOVES = 24
 
 
 def _floats(names: str) -> np.dtype[np.void]:
@@ -19,8 +19,8 @@ def _floats(names: str) -> np.dtype[np.void]:
 
 MOVE_FEATURES = _floats(
     "opens is_whole is_transfer sheds_live steps_after urgency_after urgency steps_left "
-    "gain log_gain value promise lead shed dip left rescue beyond benefit share_of_dark unit "
-    "chance odds margin warm_margin more added worth_per_margin news "
+    "gain log_gain value promise lead shed dip left rescue beyond benefit share_of_unserved unit "
+    "chance odds margin warm_margin more added gain_per_margin news "
     "usual_excess spread was_denied best_sequel best_fallback outlook outlook_lead"
 )
 """`value` is what it earns if it holds and nothing follows, and `promise` that times its chance.
@@ -47,8 +47,8 @@ def _value(move: Table, steps: float) -> float:
 
 
 @inner
-def _chances(moves: Moves, guesses: Guesses) -> Floats:
-    chances, margins = np.zeros(len(moves.table)), np.zeros(len(guesses.weights))
+def _chances(moves: Moves, particles: Particles) -> Floats:
+    chances, margins = np.zeros(len(moves.table)), np.zeros(len(particles.weights))
     for i in range(len(chances)):
         for sample in range(len(margins)):
             margins[sample] = moves.table[i].margin
@@ -56,16 +56,18 @@ def _chances(moves: Moves, guesses: Guesses) -> Floats:
             if moves.changes[i, bus] == ENERGISED:
                 more = moves.per_kw[i, bus] * moves.buses[bus].more_kw
                 for sample in range(len(margins)):
-                    margins[sample] -= more * guesses.excess[bus, sample]
+                    margins[sample] -= more * particles.clpu_excess[bus, sample]
         for sample in range(len(margins)):
-            chances[i] += guesses.weights[sample] * soft_step(margins[sample] / guesses.doubt)
+            chances[i] += particles.weights[sample] * soft_step(
+                margins[sample] / particles.margin_error
+            )
     return chances
 
 
 @inner
 def _shortlist(moves: Moves, chances: Floats, steps: int) -> Ints:
     """Transfers come first and whole closings count more: their worth may lie in what follows."""
-    ranks, kept = np.zeros(len(chances)), np.zeros(min(len(chances), MOST_MOVES), np.int64)
+    ranks, kept = np.zeros(len(chances)), np.zeros(min(len(chances), MAX_MOVES), np.int64)
     for i in range(len(ranks)):
         move = moves.table[i]
         ranks[i] = 1 + max(_value(move, steps), 0.0) * (0.1 + chances[i])
@@ -78,19 +80,19 @@ def _shortlist(moves: Moves, chances: Floats, steps: int) -> Ints:
 
 
 @compiled
-def featured(
-    moves: Moves, guesses: Guesses, island: Ints, steps: int
+def build_features(
+    moves: Moves, particles: Particles, island: Ints, steps: int
 ) -> tuple[Ints, Table, Table, float]:
     """Give the moves kept, their features, their pairs', and the unit of worth."""
-    chances, usual = _chances(moves, guesses), guesses.levels[USUAL, 0]
+    chances, usual = _chances(moves, particles), particles.levels[USUAL, 0]
     kept = _shortlist(moves, chances, steps)
-    unit, dark, best = 1e-9, 1e-9, 0.0
+    unit, unserved, best = 1e-9, 1e-9, 0.0
     for i in kept:
         move = moves.table[i]
         unit = max(unit, move.picked * (0.25 + 0.75 * chances[i]), move.beyond / 4)
         best = max(best, _value(move, steps) * chances[i])
     for bus in range(len(island)):
-        dark += moves.buses[bus].worth * (island[bus] != 0)
+        unserved += moves.buses[bus].weighted_kw * (island[bus] != 0)
     each, pairs = (
         np.zeros(len(kept), MOVE_FEATURES),
         np.zeros((len(kept), len(kept)), PAIR_FEATURES),
@@ -114,18 +116,18 @@ def featured(
         out.shed, out.dip = _squashed(move.shed / unit), _squashed(move.dip / (unit * steps))
         out.left, out.rescue = _squashed(move.left / unit), _squashed(move.rescue / unit)
         out.beyond, out.benefit = _squashed(move.beyond / unit), _squashed(move.benefit / unit)
-        out.share_of_dark, out.unit = move.picked / dark, np.log(unit / dark + 0.01) / 2
+        out.share_of_unserved, out.unit = move.picked / unserved, np.log(unit / unserved + 0.01) / 2
         out.chance, out.odds = chance, np.log((chance + 0.01) / (1.01 - chance)) / 3
         out.margin = _squashed(move.margin - usual * move.more)
         out.warm_margin, out.more = _squashed(move.margin), _squashed(move.more)
         out.added = _squashed(move.added)
-        out.worth_per_margin = _squashed(out.gain / (abs(move.added) + 0.02) / 30)
+        out.gain_per_margin = _squashed(out.gain / (abs(move.added) + 0.02) / 30)
         out.news = 1 - 1 / np.sqrt(1 + unknown)
-        out.usual_excess, out.spread = min(usual, 3.0), min(3 * guesses.spread, 3.0)
-        out.was_denied = min(guesses.denials[move.line], 3) / 2
+        out.usual_excess, out.spread = min(usual, 3.0), min(3 * particles.spread, 3.0)
+        out.was_denied = min(particles.denials[move.line], 3) / 2
         for b, j in enumerate(kept):
             pair = pairs[a, b]
-            _relate(moves, guesses, i, j, changed[:count], steps, unit, pair)
+            _relate(moves, particles, i, j, changed[:count], steps, unit, pair)
             # On one line, what the lighter cold loads allow the heavier deny.
             other = (
                 max(chances[j] - chance, 0.0) / (1.001 - chance) if pair.same_line else chances[j]
@@ -148,7 +150,7 @@ def featured(
 @leaf
 def _relate(
     moves: Moves,
-    guesses: Guesses,
+    particles: Particles,
     i: int,
     j: int,
     changed: Ints,
@@ -157,21 +159,21 @@ def _relate(
     out: Table,
 ) -> None:
     """`changed` are the buses that move `i` changes."""
-    first, then, usual = moves.table[i], moves.table[j], guesses.levels[USUAL, 0]
+    first, then, usual = moves.table[i], moves.table[j], particles.levels[USUAL, 0]
     out.same_move, out.same_line = i == j, first.line == then.line
     shared = 0
-    for a in range(MOST_OPENS):
-        for b in range(MOST_OPENS):
+    for a in range(MAX_OPENS):
+        for b in range(MAX_OPENS):
             shared += a < first.opens and b < then.opens and moves.opens[i, a] == moves.opens[j, b]
     eases, more, taken, shed = -moves.per_kw[j, first.near] * first.drawn_kw, then.more, 0.0, 0.0
     for at in changed:
         bus, per_kw = moves.buses[at], moves.per_kw[j, at]
         is_energised = moves.changes[i, at] == ENERGISED
         if is_energised and moves.changes[j, at] == ENERGISED:
-            taken, more = taken + bus.worth, more - per_kw * bus.more_kw
+            taken, more = taken + bus.weighted_kw, more - per_kw * bus.more_kw
             eases += per_kw * (bus.kw + usual * bus.more_kw)
         elif not is_energised and moves.changes[j, at] == DROPPED:
-            shed += bus.worth
+            shed += bus.weighted_kw
         elif not is_energised:
             eases += per_kw * bus.kw
     margin = then.margin - usual * then.more + eases
@@ -181,6 +183,8 @@ def _relate(
     if moves.changes[i, then.near] == DROPPED:
         return
     out.eases, out.still_picked = _squashed(eases), (then.picked - taken) / unit
-    out.chance_after = soft_step(margin / (2 * guesses.doubt + 0.6 * guesses.spread * abs(more)))
+    out.chance_after = soft_step(
+        margin / (2 * particles.margin_error + 0.6 * particles.spread * abs(more))
+    )
     left = max(steps - first.opens - 1 - then.opens + shared, 0)
     out.sequel = out.chance_after * (then.picked - taken - then.shed + shed) * left / (unit * steps)

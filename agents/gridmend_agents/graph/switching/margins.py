@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridmend_envs.grid.ac_flow import ROW, grow_live, grow_tree
+from gridmend_envs.grid.ac_flow import ROW, build_live_trees, build_tree
 from gridmend_envs.grid.ac_network import AcNetwork, Table, record
 from gridmend_envs.grid.jit import NONE, ZERO, inner, leaf
 from gridmend_envs.grid.network import Bools, Floats, Ints
@@ -19,7 +19,7 @@ LOSSES = 0.21
 USUAL = 2
 """The level of caution that takes the median excess."""
 
-BUS = record("row", "kw kvar more_kw more_kvar kvar_per_kw worth door beyond pressure")
+BUS = record("row", "kw kvar more_kw more_kvar kvar_per_kw weighted_kw door beyond pressure")
 """`door` is the best voltage margin that one of its open switches leads to, and `beyond` the worth
 of the best dark island. `pressure` is the dark worth that a kW drawn here keeps out."""
 
@@ -27,7 +27,8 @@ LINE = record("feeds", "loss unexplained_v2 unexplained_kva")
 """`loss` is the worth that opening it drops. The meters show the rest beyond the linear figures."""
 
 SUM = record(
-    "zone section phases is_end is_kept", "weight kw kvar more_kw more_kvar worth door v2 more_v2"
+    "zone section phases is_end is_kept",
+    "weight kw kvar more_kw more_kvar weighted_kw door v2 more_v2",
 )
 """For a row and its subtree. A zone starts at a substation or a regulator, and a section at a
 switch. `weight` multiplies the row's own load."""
@@ -38,7 +39,7 @@ VOLTAGE, RATING, UNFIT = range(3)
 """A line is unfit if it would lack a phase, or is a regulator fed backwards, which runs away."""
 
 
-class Wires(NamedTuple):
+class FeederArrays(NamedTuple):
     """What the briefing tells."""
 
     net: AcNetwork
@@ -51,7 +52,7 @@ class Wires(NamedTuple):
     fall: float  # of the squared voltage at the limit, for each unit of impedance times load
 
 
-class Sight(NamedTuple):
+class DecisionInputs(NamedTuple):
     """What is seen and believed of one moment."""
 
     closed: Bools
@@ -62,14 +63,14 @@ class Sight(NamedTuple):
     load_kw: Floats
     load_kvar: Floats
     priority: Floats
-    excess: Floats  # NaN where it is not known
+    clpu_excess: Floats  # NaN where it is not known
     voltages_pu: Floats
     flows: Floats
     levels: Floats  # ever more cautious pairs: an excess, and a margin to keep at it
     steps_left: int
 
 
-class Work(NamedTuple):
+class Scratch(NamedTuple):
     buses: Table
     lines: Table
     closed: Bools
@@ -80,10 +81,10 @@ class Work(NamedTuple):
 
 
 @inner
-def take_in(wires: Wires, sight: Sight) -> tuple[Work, int]:
+def prepare_scratch(arrays: FeederArrays, inputs: DecisionInputs) -> tuple[Scratch, int]:
     """Give the tables of the present state, and the rows of its tree."""
-    count, lines = len(sight.island), len(sight.closed)
-    work = Work(
+    count, lines = len(inputs.island), len(inputs.closed)
+    scratch = Scratch(
         np.zeros(count, BUS),
         np.zeros(lines, LINE),
         np.zeros(lines, np.bool_),
@@ -92,49 +93,51 @@ def take_in(wires: Wires, sight: Sight) -> tuple[Work, int]:
         np.empty(count, ROW),
         np.zeros(count, SUM),
     )
-    island_worth, sources, fed = np.zeros(count + 1), np.zeros(count, np.int64), 0
+    island_weighted_kw, sources, fed = np.zeros(count + 1), np.zeros(count, np.int64), 0
     for i in range(count):
-        bus, kw, kvar = work.buses[i], sight.load_kw[i], sight.load_kvar[i]
-        is_known = not np.isnan(sight.excess[i])
-        drawn = 1 + (sight.excess[i] if is_known else 0.0)
-        bus.kw = kw * drawn - wires.net.buses[i].gen_kw
-        bus.kvar = kvar * drawn - wires.net.buses[i].gen_kvar
+        bus, kw, kvar = scratch.buses[i], inputs.load_kw[i], inputs.load_kvar[i]
+        is_known = not np.isnan(inputs.clpu_excess[i])
+        drawn = 1 + (inputs.clpu_excess[i] if is_known else 0.0)
+        bus.kw = kw * drawn - arrays.net.buses[i].gen_kw
+        bus.kvar = kvar * drawn - arrays.net.buses[i].gen_kvar
         bus.more_kw, bus.more_kvar = (0.0, 0.0) if is_known else (kw, kvar)
         bus.kvar_per_kw = min(max(kvar / kw, -2.0), 2.0) if kw > 0 else 0.5
-        bus.row, bus.worth = NONE, max(kw, 0.0) * sight.priority[i]
-        island_worth[sight.island[i]] += bus.worth if sight.island[i] else 0.0
-    for source in wires.substations:
+        bus.row, bus.weighted_kw = NONE, max(kw, 0.0) * inputs.priority[i]
+        island_weighted_kw[inputs.island[i]] += bus.weighted_kw if inputs.island[i] else 0.0
+    for source in arrays.substations:
         sources[fed] = source
-        fed += sight.island[source] == 0
+        fed += inputs.island[source] == 0
     for line in range(lines):
-        work.closed[line], work.lines[line].feeds = sight.closed[line], NONE
-        for side in range(2 if sight.is_free[line] and not sight.closed[line] else 0):
-            here, there = wires.ends[line, side], wires.ends[line, 1 - side]
-            bus = work.buses[here]
-            bus.door = max(bus.door, voltage_margin(wires, sight.voltages_pu[there] ** 2))
-            if sight.island[there] != sight.island[here]:
-                bus.beyond = max(bus.beyond, island_worth[sight.island[there]])
-    rows = grow_live(wires.net, work.closed, work.ones, work.live, sources[:fed])
-    _sum_loads(work, work.live, rows, ZERO, 1.0)
+        scratch.closed[line], scratch.lines[line].feeds = inputs.closed[line], NONE
+        for side in range(2 if inputs.is_free[line] and not inputs.closed[line] else 0):
+            here, there = arrays.ends[line, side], arrays.ends[line, 1 - side]
+            bus = scratch.buses[here]
+            bus.door = max(bus.door, voltage_margin(arrays, inputs.voltages_pu[there] ** 2))
+            if inputs.island[there] != inputs.island[here]:
+                bus.beyond = max(bus.beyond, island_weighted_kw[inputs.island[there]])
+    rows = build_live_trees(arrays.net, scratch.closed, scratch.ones, scratch.live, sources[:fed])
+    _sum_loads(scratch, scratch.live, rows, ZERO, 1.0)
     fallen = np.zeros(rows)  # at the lowest bus below
     for i in range(rows - 1, -1, -1):
-        row, below = work.live[i], work.sums[i]
-        work.buses[row.bus].row = i
+        row, below = scratch.live[i], scratch.sums[i]
+        scratch.buses[row.bus].row = i
         if row.up != NONE:
-            fallen[i] = max(fallen[i], wires.source_v2 - sight.voltages_pu[row.bus] ** 2)
+            fallen[i] = max(fallen[i], arrays.source_v2 - inputs.voltages_pu[row.bus] ** 2)
             fallen[row.up], now = max(fallen[row.up], fallen[i]), 2 * (1 + LOSSES * fallen[i])
-            fall = sight.voltages_pu[work.live[row.up].bus] ** 2 - sight.voltages_pu[row.bus] ** 2
-            kva = _kva(sight.flows[0, row.line], sight.flows[1, row.line])
-            feed = work.lines[row.line]
-            feed.feeds, feed.loss = row.bus, below.worth
+            fall = (
+                inputs.voltages_pu[scratch.live[row.up].bus] ** 2 - inputs.voltages_pu[row.bus] ** 2
+            )
+            kva = _kva(inputs.flows[0, row.line], inputs.flows[1, row.line])
+            feed = scratch.lines[row.line]
+            feed.feeds, feed.loss = row.bus, below.weighted_kw
             feed.unexplained_v2 = fall - now * (row.r * below.kw + row.x * below.kvar)
             feed.unexplained_kva = kva - _kva(below.kw, below.kvar)
-    return work, rows
+    return scratch, rows
 
 
 @leaf
-def voltage_margin(wires: Wires, v2: float) -> float:
-    return (v2 - wires.net.min_v2) / max(wires.source_v2 - wires.net.min_v2, 1e-3)
+def voltage_margin(arrays: FeederArrays, v2: float) -> float:
+    return (v2 - arrays.net.min_v2) / max(arrays.source_v2 - arrays.net.min_v2, 1e-3)
 
 
 @leaf
@@ -143,80 +146,87 @@ def _kva(kw: float, kvar: float) -> float:
 
 
 @leaf
-def _sum_loads(work: Work, tree: Table, rows: int, entry: int, weight: float) -> None:
+def _sum_loads(scratch: Scratch, tree: Table, rows: int, entry: int, weight: float) -> None:
     for i in range(rows):
-        own, bus = work.sums[i], work.buses[tree[i].bus]
+        own, bus = scratch.sums[i], scratch.buses[tree[i].bus]
         own.weight = weight if entry <= i < tree[entry].stop else 1.0
         own.kw, own.more_kw = own.weight * bus.kw, own.weight * bus.more_kw
         own.kvar, own.more_kvar = own.weight * bus.kvar, own.weight * bus.more_kvar
-        own.worth, own.door, own.is_end = bus.worth, bus.door, True
+        own.weighted_kw, own.door, own.is_end = bus.weighted_kw, bus.door, True
     for i in range(rows - 1, 0, -1):
         if tree[i].up != NONE:
-            own, up = work.sums[i], work.sums[tree[i].up]
+            own, up = scratch.sums[i], scratch.sums[tree[i].up]
             up.kw, up.more_kw = up.kw + own.kw, up.more_kw + own.more_kw
             up.kvar, up.more_kvar = up.kvar + own.kvar, up.more_kvar + own.more_kvar
-            up.worth, up.door = up.worth + own.worth, max(up.door, own.door)
+            up.weighted_kw, up.door = up.weighted_kw + own.weighted_kw, max(up.door, own.door)
 
 
 @leaf
-def lay_out(
-    wires: Wires, sight: Sight, work: Work, line: int, near: int, parted: int
+def build_branch(
+    arrays: FeederArrays,
+    inputs: DecisionInputs,
+    scratch: Scratch,
+    line: int,
+    near: int,
+    opened: int,
 ) -> tuple[int, int]:
-    """Sum the branch that closing `line` at the bus `near` adds to, once `parted` is open, if any.
+    """Sum the branch that closing `line` at the bus `near` adds to, once `opened` is open, if any.
 
     Give its rows, and the first that the line feeds.
     """
-    root, branch, tree = work.buses[near].row, line, work.tree
-    while work.live[root].up != NONE:
-        root, branch = work.live[root].up, work.live[root].line
-    work.closed[parted] &= parted == NONE
-    work.closed[line] = True
-    rows = grow_tree(wires.net, work.closed, work.ones, tree, ZERO, work.live[root].bus, branch)
-    work.closed[parted], work.closed[line] = sight.closed[parted], False
+    root, branch, tree = scratch.buses[near].row, line, scratch.tree
+    while scratch.live[root].up != NONE:
+        root, branch = scratch.live[root].up, scratch.live[root].line
+    scratch.closed[opened] &= opened == NONE
+    scratch.closed[line] = True
+    rows = build_tree(
+        arrays.net, scratch.closed, scratch.ones, tree, ZERO, scratch.live[root].bus, branch
+    )
+    scratch.closed[opened], scratch.closed[line] = inputs.closed[opened], False
     entry = ZERO
     while tree[entry].line != line:
         entry += 1
-    _sum_loads(work, tree, rows, entry, sight.weights[line])
+    _sum_loads(scratch, tree, rows, entry, inputs.weights[line])
     for i in range(rows):
-        row, own, up = tree[i], work.sums[i], work.sums[max(tree[i].up, 0)]
-        is_as_now = i == 0 or work.lines[row.line].feeds == row.bus
-        own.is_kept = i == 0 or not sight.is_free[row.line]
-        own.section = i if i == 0 or wires.is_switch[row.line] else up.section
-        own.phases = 3 if is_as_now else min(up.phases, wires.phases[row.line])
-        if i == 0 or wires.regulated[row.line] == row.bus:
-            own.v2 = sight.voltages_pu[row.bus] ** 2 if is_as_now else wires.source_v2
+        row, own, up = tree[i], scratch.sums[i], scratch.sums[max(tree[i].up, 0)]
+        is_as_now = i == 0 or scratch.lines[row.line].feeds == row.bus
+        own.is_kept = i == 0 or not inputs.is_free[row.line]
+        own.section = i if i == 0 or arrays.is_switch[row.line] else up.section
+        own.phases = 3 if is_as_now else min(up.phases, arrays.phases[row.line])
+        if i == 0 or arrays.regulated[row.line] == row.bus:
+            own.v2 = inputs.voltages_pu[row.bus] ** 2 if is_as_now else arrays.source_v2
             own.zone, own.more_v2 = i, 0.0
         else:
-            own.v2 = up.v2 - wires.fall * (row.r * own.kw + row.x * own.kvar)
-            own.v2 -= work.lines[row.line].unexplained_v2 if is_as_now else 0.0
-            own.more_v2 = up.more_v2 + wires.fall * (row.r * own.more_kw + row.x * own.more_kvar)
+            own.v2 = up.v2 - arrays.fall * (row.r * own.kw + row.x * own.kvar)
+            own.v2 -= scratch.lines[row.line].unexplained_v2 if is_as_now else 0.0
+            own.more_v2 = up.more_v2 + arrays.fall * (row.r * own.more_kw + row.x * own.more_kvar)
             own.zone, up.is_end = up.zone, False
     at = entry
     while at != NONE:
-        work.sums[at].is_kept, at = True, tree[at].up
+        scratch.sums[at].is_kept, at = True, tree[at].up
     return rows, entry
 
 
 @inner
-def near_limits(wires: Wires, sight: Sight, work: Work, rows: int) -> Table:
+def near_limits(arrays: FeederArrays, inputs: DecisionInputs, scratch: Scratch, rows: int) -> Table:
     """The limits that the most cautious level breaks: of each kind, each section's nearest.
 
     The nearest of all and the lowest voltage always count.
     """
-    excess, reserve = sight.levels[-1, 0], sight.levels[-1, 1]
-    found, least = np.zeros(3 * rows + 1, LIMIT), np.full(3 * rows + 1, np.inf)
-    limit, usual = found[-1], sight.levels[USUAL, 0]
+    clpu_excess, reserve = inputs.levels[-1, 0], inputs.levels[-1, 1]
+    found, smallest = np.zeros(3 * rows + 1, LIMIT), np.full(3 * rows + 1, np.inf)
+    limit, usual = found[-1], inputs.levels[USUAL, 0]
     for i in range(1, rows):
-        row, own, feed = work.tree[i], work.sums[i], work.lines[work.tree[i].line]
-        is_as_now, regulated = feed.feeds == row.bus, wires.regulated[row.line]
-        lacks_a_phase = own.phases < wires.phases[row.line] and wires.is_switch[row.line]
+        row, own, feed = scratch.tree[i], scratch.sums[i], scratch.lines[scratch.tree[i].line]
+        is_as_now, regulated = feed.feeds == row.bus, arrays.regulated[row.line]
+        lacks_a_phase = own.phases < arrays.phases[row.line] and arrays.is_switch[row.line]
         for kind in range(UNFIT + 1):
             limit.row, limit.kind = i, kind
             if kind == VOLTAGE and own.is_end:
-                limit.room = max(wires.source_v2 - wires.net.min_v2, 1e-3)
-                limit.margin, limit.more = voltage_margin(wires, own.v2), own.more_v2 / limit.room
+                limit.room = max(arrays.source_v2 - arrays.net.min_v2, 1e-3)
+                limit.margin, limit.more = voltage_margin(arrays, own.v2), own.more_v2 / limit.room
             elif kind == RATING and row.max_i2 < np.inf:
-                room = np.sqrt(row.max_i2 * max(own.v2 - usual * own.more_v2, wires.net.min_v2))
+                room = np.sqrt(row.max_i2 * max(own.v2 - usual * own.more_v2, arrays.net.min_v2))
                 kw, kvar = own.kw + usual * own.more_kw, own.kvar + usual * own.more_kvar
                 share = 1 / (max(_kva(kw, kvar), 1e-9) * room)
                 limit.per_kw, limit.per_kvar = kw * share, kvar * share
@@ -229,38 +239,42 @@ def near_limits(wires: Wires, sight: Sight, work: Work, rows: int) -> Table:
                 limit.margin, limit.more = -3.0, 0.0
             else:
                 continue
-            slot, margin = 3 * own.section + kind, limit.margin - excess * limit.more
-            if margin < least[slot]:
-                found[slot], least[slot] = limit, margin
-    count, nearest, least_voltage = 0, least.min(), least[VOLTAGE::3].min()
+            slot, margin = 3 * own.section + kind, limit.margin - clpu_excess * limit.more
+            if margin < smallest[slot]:
+                found[slot], smallest[slot] = limit, margin
+    count, nearest, lowest_voltage_margin = 0, smallest.min(), smallest[VOLTAGE::3].min()
     for slot in range(3 * rows):
-        if least[slot] < reserve or least[slot] == nearest or least[slot] == least_voltage:
+        if (
+            smallest[slot] < reserve
+            or smallest[slot] == nearest
+            or smallest[slot] == lowest_voltage_margin
+        ):
             found[count] = found[slot]
-            count += least[slot] < np.inf
+            count += smallest[slot] < np.inf
     return found[:count]
 
 
 @inner
-def reliefs(wires: Wires, work: Work, rows: int, limits: Table) -> Floats:
+def reliefs(arrays: FeederArrays, scratch: Scratch, rows: int, limits: Table) -> Floats:
     """For each row and limit: the margin and the `more` that a cut gives back, and a kW's share."""
     given = np.zeros((rows, len(limits), 3))
     per_kw, per_kvar = np.zeros(rows), np.zeros(rows)
     for k in range(len(limits)):
         limit = limits[k]
         for i in range(1, rows):
-            row, bus = work.tree[i], work.buses[work.tree[i].bus]
+            row, bus = scratch.tree[i], scratch.buses[scratch.tree[i].bus]
             per_kw[i], per_kvar[i] = per_kw[row.up], per_kvar[row.up]
             if limit.kind == RATING and i == limit.row:
                 per_kw[i], per_kvar[i] = limit.per_kw, limit.per_kvar
-            elif limit.kind == VOLTAGE and work.sums[limit.row].zone < i <= limit.row < row.stop:
-                per_kw[i] += wires.fall * row.r / limit.room
-                per_kvar[i] += wires.fall * row.x / limit.room
-            weight = work.sums[i].weight
+            elif limit.kind == VOLTAGE and scratch.sums[limit.row].zone < i <= limit.row < row.stop:
+                per_kw[i] += arrays.fall * row.r / limit.room
+                per_kvar[i] += arrays.fall * row.x / limit.room
+            weight = scratch.sums[i].weight
             given[i, k, MARGIN] = weight * (per_kw[i] * bus.kw + per_kvar[i] * bus.kvar)
             given[i, k, MORE] = weight * (per_kw[i] * bus.more_kw + per_kvar[i] * bus.more_kvar)
             given[i, k, PER_KW] = weight * (per_kw[i] + per_kvar[i] * bus.kvar_per_kw)
         given[limit.row, k, MARGIN] += 9 * (limit.kind == UNFIT)
         for i in range(rows - 1, 0, -1):
-            given[work.tree[i].up, k, MARGIN] += given[i, k, MARGIN]
-            given[work.tree[i].up, k, MORE] += given[i, k, MORE]
+            given[scratch.tree[i].up, k, MARGIN] += given[i, k, MARGIN]
+            given[scratch.tree[i].up, k, MORE] += given[i, k, MORE]
     return given

@@ -13,37 +13,37 @@ from gridmend_envs.grid.network import Bools, Floats, Ints
 UNLIKELY = 0.02
 """The weight of a level that the prior rules out. Users can state any cold load."""
 
-SAMPLES = 96
+PARTICLES = 96
 QUANTILES = np.array([0.08, 0.25, 0.48, 0.7, 0.87, 0.98, 0.98])
-DOUBTS = np.array([-1.25, 0, 0.5, 1, 2, 3, 3])
+MARGIN_ERRORS = np.array([-1.25, 0, 0.5, 1, 2, 3, 3])
 SPARE = np.array([0, 0, 0, 0, 0, 0, 0.15])
 """For each level of caution: a quantile of the excess, and the margin to keep at it."""
 
-_SHARES = (np.arange(SAMPLES) + 0.5) / SAMPLES
+_SHARES = (np.arange(PARTICLES) + 0.5) / PARTICLES
 _NORMAL = np.array([NormalDist().inv_cdf(share) for share in _SHARES])
-_OF_AN_ISLAND = np.exp(0.17 * _NORMAL[np.arange(SAMPLES) * 59 % SAMPLES])
+_OF_AN_ISLAND = np.exp(0.17 * _NORMAL[np.arange(PARTICLES) * 59 % PARTICLES])
 """The mean of a few buses' log-normals."""
 
 
-class Guesses(NamedTuple):
-    excess: Floats  # for each bus and sample; the samples go from light to heavy
+class Particles(NamedTuple):
+    clpu_excess: Floats  # for each bus and sample; the samples go from light to heavy
     weights: Floats
     levels: Floats  # ever more cautious pairs: an excess, and a margin to keep at it
     spread: float  # the standard deviation of an island's excess
     last_chance: float  # that the last denied move still has
     denials: Ints  # for each line
-    doubt: float  # how far a linear margin is commonly out
+    margin_error: float  # how far a linear margin is commonly out
 
 
 @cache
 def usual_noise(buses: int, sigma: float) -> Floats:
     """The same at every decision, so that the policy draws nothing."""
-    order = np.random.default_rng(0).random((buses, SAMPLES)).argsort(1)
+    order = np.random.default_rng(0).random((buses, PARTICLES)).argsort(1)
     return np.exp(sigma * _NORMAL[order])  # type: ignore[no-any-return]
 
 
 def fresh_noise(buses: int, sigma: float, rng: np.random.Generator) -> Floats:
-    return np.exp(sigma * rng.standard_normal((buses, SAMPLES)))
+    return np.exp(sigma * rng.standard_normal((buses, PARTICLES)))
 
 
 @leaf
@@ -52,15 +52,15 @@ def soft_step(margin: float) -> float:
 
 
 @compiled
-def sampled(
+def sample_particles(
     known: Floats,
     is_cold: Bools,
     denials: Floats,
     noise: Floats,
-    doubt: float,
+    margin_error: float,
     prior: ColdLoadPrior,
 ) -> tuple[Floats, Floats, Floats, float, float]:
-    """The first fields of `Guesses`.
+    """The first fields of `Particles`.
 
     A denial is a row: what each bus's excess takes of the margin, and then that margin.
     """
@@ -68,45 +68,48 @@ def sampled(
     for bus in range(len(known)):
         if is_cold[bus] and not np.isnan(known[bus]):
             count, logs = count + 1, logs + np.log(max(known[bus], 0.01))
-    level, weights, of_island = np.zeros(SAMPLES), np.zeros(SAMPLES), np.zeros(SAMPLES)
-    for i in range(SAMPLES):
+    level, weights, of_island = np.zeros(PARTICLES), np.zeros(PARTICLES), np.zeros(PARTICLES)
+    for i in range(PARTICLES):
         level[i] = prior.max_excess * _SHARES[i]
         if count:  # an even prior tilts the logarithm by its variance
             spread = prior.sigma / np.sqrt(count)
             level[i] = np.exp((logs + prior.sigma**2) / count + spread * _NORMAL[i])
         weights[i] = UNLIKELY if level[i] > prior.max_excess else 1.0
         of_island[i] = level[i] * _OF_AN_ISLAND[i]
-    excess, holds = np.empty((len(known), SAMPLES)), np.zeros(SAMPLES)
+    clpu_excess, holds = np.empty((len(known), PARTICLES)), np.zeros(PARTICLES)
     for bus in range(len(known)):
-        for i in range(SAMPLES):
-            excess[bus, i] = level[i] * noise[bus, i] if np.isnan(known[bus]) else known[bus]
+        for i in range(PARTICLES):
+            clpu_excess[bus, i] = level[i] * noise[bus, i] if np.isnan(known[bus]) else known[bus]
     for denial in denials:
-        for i in range(SAMPLES):
+        for i in range(PARTICLES):
             holds[i] = denial[-1]
         for bus in range(len(known)):
-            for i in range(SAMPLES if denial[bus] else 0):
-                holds[i] -= denial[bus] * excess[bus, i]
-        for i in range(SAMPLES):
-            holds[i] = soft_step(holds[i] / doubt)
+            for i in range(PARTICLES if denial[bus] else 0):
+                holds[i] -= denial[bus] * clpu_excess[bus, i]
+        for i in range(PARTICLES):
+            holds[i] = soft_step(holds[i] / margin_error)
             weights[i] *= 1 + UNLIKELY**2 - holds[i]
     total, mean, square, last_chance = weights.sum(), 0.0, 0.0, 0.0
-    for i in range(SAMPLES):
+    for i in range(PARTICLES):
         weights[i] /= total
         mean, square = mean + weights[i] * of_island[i], square + weights[i] * of_island[i] ** 2
         last_chance += weights[i] * holds[i]
     levels = np.zeros((len(QUANTILES), 2))
-    _find_levels(of_island, weights, doubt, levels)
-    return excess, weights, levels, np.sqrt(max(square - mean**2, 0.0)), last_chance
+    _find_levels(of_island, weights, margin_error, levels)
+    return clpu_excess, weights, levels, np.sqrt(max(square - mean**2, 0.0)), last_chance
 
 
 @leaf
-def _find_levels(excess: Floats, weights: Floats, doubt: float, levels: Floats) -> None:
+def _find_levels(clpu_excess: Floats, weights: Floats, margin_error: float, levels: Floats) -> None:
     for level in range(len(levels)):
-        levels[level, 0], levels[level, 1] = np.inf, doubt * DOUBTS[level] + SPARE[level]
-    for one in excess:
+        levels[level, 0], levels[level, 1] = (
+            np.inf,
+            margin_error * MARGIN_ERRORS[level] + SPARE[level],
+        )
+    for one in clpu_excess:
         share = 0.0
-        for i in range(SAMPLES):
-            share += weights[i] * (excess[i] <= one)
+        for i in range(PARTICLES):
+            share += weights[i] * (clpu_excess[i] <= one)
         for level in range(len(levels)):
             if share >= QUANTILES[level]:
                 levels[level, 0] = min(levels[level, 0], one)

@@ -14,19 +14,24 @@ import numpy as np
 import torch
 
 from gridmend_agents.graph.network import Options, pad
-from gridmend_agents.graph.policy import Lesson, Player
+from gridmend_agents.graph.policy import GraphPolicy, TrainingExample
 from gridmend_agents.graph.switching.belief import Belief
-from gridmend_agents.graph.switching.candidates import MOVE_WIDTH, PAIR_WIDTH, Choice, Surveyor
+from gridmend_agents.graph.switching.candidates import (
+    MOVE_WIDTH,
+    PAIR_WIDTH,
+    CandidateMoves,
+    MoveProposer,
+)
 from gridmend_agents.graph.switching.features import MOVE_FEATURES
-from gridmend_agents.graph.switching.rollouts import WAIT, Future, played_out
+from gridmend_agents.graph.switching.rollouts import WAIT, Rollout, roll_out
 from gridmend_agents.neural.networks import NEVER
 from gridmend_agents.protocol import View
-from gridmend_agents.training import Practice, Training
+from gridmend_agents.training import Training, TrainingEpisode
 from gridmend_envs.base.actions import Actions
 
 SCORED_AT_ONCE = 96
 MOVES_TRIED, COLD_LOADS = 4, 2
-CURIOSITY = 2.0
+TEMPERATURE = 2.0
 """The temperature at which moves are drawn for a trial."""
 
 REGRET_PER_LOGIT = 0.01
@@ -34,119 +39,139 @@ REGRET_PER_LOGIT = 0.01
 
 
 @dataclass
-class _Course:
+class _EpisodeState:
     """One real episode, and the move in hand."""
 
     belief: Belief
-    choice: Choice | None = None
+    candidates: CandidateMoves | None = None
     option: int = WAIT
     done: int = 0
     is_settled: bool = False  # it chose to wait, which shows nothing new
 
     def needs_a_move(self, grid: Any) -> bool:
         """Take in what the last operation did."""
-        if self.choice and self.done:
-            actions = self.choice.actions(self.option)
+        if self.candidates and self.done:
+            actions = self.candidates.actions(self.option)
             if grid.denied[actions[self.done - 1]]:
-                self.belief = self.choice.after_a_denial(
+                self.belief = self.candidates.after_a_denial(
                     self.option, self.done - 1, self.belief, grid
                 )
-                self.choice = None
+                self.candidates = None
             elif self.done == len(actions):
-                self.belief, self.choice = self.belief.after(grid), None
-        return not self.choice and not self.is_settled
+                self.belief, self.candidates = self.belief.after(grid), None
+        return not self.candidates and not self.is_settled
 
-    def begin(self, choice: Choice | None, option: int) -> None:
+    def begin(self, candidates: CandidateMoves | None, option: int) -> None:
         self.is_settled = option == WAIT
-        self.choice, self.option, self.done = None if self.is_settled else choice, option, 0
+        self.candidates, self.option, self.done = None if self.is_settled else candidates, option, 0
 
     def next_action(self) -> int:
         self.done += 1
-        return self.choice.actions(self.option)[self.done - 1] if self.choice else 0
+        return self.candidates.actions(self.option)[self.done - 1] if self.candidates else 0
 
 
-class SwitchingPlayer(Player):
+class SwitchingPolicy(GraphPolicy):
     widths = MOVE_WIDTH, PAIR_WIDTH
     shipped_weights = Path(__file__).with_name("shipped.safetensors")
-    lessons_kept = 120_000
-    _courses: Sequence[_Course] = ()
+    buffer_size = 120_000
+    _episodes: Sequence[_EpisodeState] = ()
 
     @cached_property
-    def _surveyor(self) -> Surveyor:
-        return Surveyor(self._briefing)
+    def _proposer(self) -> MoveProposer:
+        return MoveProposer(self._problem_spec)
 
     def act(self, view: View) -> Actions:
-        if view.step == 0 or len(self._courses) != len(view.grids):
-            self._courses = [_Course(self._surveyor.first_belief(grid)) for grid in view.grids]
-        pairs = zip(self._courses, view.grids, strict=True)
-        asking = [(course, grid) for course, grid in pairs if course.needs_a_move(grid)]
-        chosen = self._chosen([(grid, course.belief) for course, grid in asking])
-        for (course, _), move in zip(asking, chosen, strict=True):
-            course.begin(*move)
-        return np.array([course.next_action() for course in self._courses])
+        if view.step == 0 or len(self._episodes) != len(view.grids):
+            self._episodes = [
+                _EpisodeState(self._proposer.first_belief(grid)) for grid in view.grids
+            ]
+        pairs = zip(self._episodes, view.grids, strict=True)
+        asking = [(progress, grid) for progress, grid in pairs if progress.needs_a_move(grid)]
+        chosen = self._chosen([(grid, progress.belief) for progress, grid in asking])
+        for (progress, _), move in zip(asking, chosen, strict=True):
+            progress.begin(*move)
+        return np.array([progress.next_action() for progress in self._episodes])
 
-    def _chosen(self, moments: list[tuple[Any, Belief]]) -> list[tuple[Choice | None, int]]:
-        choices = [self._surveyor.choice(*moment) for moment in moments]
-        options = iter(self._pick([choice for choice in choices if choice]))
-        return [(choice, next(options) if choice else WAIT) for choice in choices]
+    def _chosen(self, states: list[tuple[Any, Belief]]) -> list[tuple[CandidateMoves | None, int]]:
+        candidate_sets = [self._proposer.candidates(*state) for state in states]
+        options = iter(self._pick([candidates for candidates in candidate_sets if candidates]))
+        return [
+            (candidates, next(options) if candidates else WAIT) for candidates in candidate_sets
+        ]
 
-    def _pick(self, choices: Sequence[Choice]) -> list[int]:
-        return [int(logits.argmax()) - 1 for logits in self._logits(choices)]
+    def _pick(self, candidate_sets: Sequence[CandidateMoves]) -> list[int]:
+        return [int(logits.argmax()) - 1 for logits in self._logits(candidate_sets)]
 
     @torch.inference_mode()
-    def _logits(self, choices: Sequence[Choice]) -> list[np.ndarray]:
+    def _logits(self, candidate_sets: Sequence[CandidateMoves]) -> list[np.ndarray]:
         """For each choice: waiting's, and then each move's."""
-        sizes, found = [len(choice.kept) for choice in choices], dict[int, np.ndarray]()
-        order = sorted(range(len(choices)), key=sizes.__getitem__)
+        sizes, found = (
+            [len(candidates.kept) for candidates in candidate_sets],
+            dict[int, np.ndarray](),
+        )
+        order = sorted(range(len(candidate_sets)), key=sizes.__getitem__)
         for start in range(0, len(order), SCORED_AT_ONCE):
             some = order[start : start + SCORED_AT_ONCE]
-            rows = self._network(pad([choices[i] for i in some])).numpy()
+            rows = self._network(pad([candidate_sets[i] for i in some])).numpy()
             found |= {i: row[: sizes[i] + 1] for i, row in zip(some, rows, strict=True)}
-        return [found[i] for i in range(len(choices))]
+        return [found[i] for i in range(len(candidate_sets))]
 
-    def lessons(self, training: Training, episodes: int) -> list[Lesson]:
-        practices = [self._practice(training) for _ in range(episodes)]
+    def examples(self, training: Training, episodes: int) -> list[TrainingExample]:
+        batch = [self._new_episode(training) for _ in range(episodes)]
         detours = self._settings.detours
-        going, lessons = [(p, _Course(self._surveyor.first_belief(p.grid))) for p in practices], []
+        going, examples = (
+            [(p, _EpisodeState(self._proposer.first_belief(p.grid))) for p in batch],
+            [],
+        )
         while going:
-            choices = (self._surveyor.choice(p.grid, course.belief) for p, course in going)
-            found = [(*pair, choice) for pair, choice in zip(going, choices, strict=True) if choice]
-            logits = self._logits([choice for *_, choice in found])
-            lessons += self._lessons_at(found, logits)
+            candidate_sets = (
+                self._proposer.candidates(p.grid, progress.belief) for p, progress in going
+            )
+            found = [
+                (*pair, candidates)
+                for pair, candidates in zip(going, candidate_sets, strict=True)
+                if candidates
+            ]
+            logits = self._logits([candidates for *_, candidates in found])
+            examples += self._examples_at(found, logits)
             going = []
-            for (practice, course, choice), scores in zip(found, logits, strict=True):
+            for (episode, progress, candidates), scores in zip(found, logits, strict=True):
                 is_detour = detours and self._rng.random() < detours
-                course.begin(choice, int(self._drawn(0 * scores if is_detour else scores)[0]) - 1)
-                while course.choice:
-                    practice.step(course.next_action())
-                    going += [(practice, course)] * course.needs_a_move(practice.grid)
-        return lessons
+                progress.begin(
+                    candidates, int(self._drawn(0 * scores if is_detour else scores)[0]) - 1
+                )
+                while progress.candidates:
+                    episode.step(progress.next_action())
+                    going += [(episode, progress)] * progress.needs_a_move(episode.grid)
+        return examples
 
     def _drawn(self, logits: np.ndarray) -> np.ndarray:
         """All of them, in an order drawn by their chances."""
         return np.argsort(-logits - self._rng.gumbel(size=len(logits)))
 
-    def _lessons_at(
-        self, moments: list[tuple[Practice, _Course, Choice]], logits: list[np.ndarray]
-    ) -> list[Lesson]:
-        tried = [self._drawn(scores[1:] / CURIOSITY)[:MOVES_TRIED] for scores in logits]
-        futures = []
-        for (practice, course, choice), options in zip(moments, tried, strict=True):
-            grid, belief = cast(Any, practice.grid), course.belief
+    def _examples_at(
+        self,
+        states: list[tuple[TrainingEpisode, _EpisodeState, CandidateMoves]],
+        logits: list[np.ndarray],
+    ) -> list[TrainingExample]:
+        tried = [self._drawn(scores[1:] / TEMPERATURE)[:MOVES_TRIED] for scores in logits]
+        rollouts = []
+        for (episode, progress, candidates), options in zip(states, tried, strict=True):
+            grid, belief = cast(Any, episode.grid), progress.belief
             cold_loads = belief.cold_loads(COLD_LOADS, self._rng)
-            starts = [Future(grid.assuming(cold_load), belief) for cold_load in cold_loads]
-            futures += [start.after(choice, option) for option in options for start in starts]
-        totals_kw = [end.total_kw for end in played_out(futures, self._surveyor, self._pick)]
-        means_kw, lessons = iter(np.reshape(totals_kw, (-1, COLD_LOADS)).mean(1)), []
-        for (practice, _, choice), options in zip(moments, tried, strict=True):
-            grid, values_kw = practice.grid, np.full(len(choice.kept) + 1, np.nan)
+            starts = [Rollout(grid.with_cold_load(cold_load), belief) for cold_load in cold_loads]
+            rollouts += [start.after(candidates, option) for option in options for start in starts]
+        totals_kw = [end.total_kw for end in roll_out(rollouts, self._proposer, self._pick)]
+        means_kw, examples = iter(np.reshape(totals_kw, (-1, COLD_LOADS)).mean(1)), []
+        for (episode, _, candidates), options in zip(states, tried, strict=True):
+            grid, values_kw = episode.grid, np.full(len(candidates.kept) + 1, np.nan)
             values_kw[0] = grid.weighted_kw * grid.steps_left
             values_kw[options + 1] = [next(means_kw) for _ in options]
-            at_stake_kw = max(choice.unit_kw * grid.steps_left, 1e-3)
+            at_stake_kw = max(candidates.unit_kw * grid.steps_left, 1e-3)
             regret = ((np.nanmax(values_kw) - values_kw) / at_stake_kw).clip(max=9)
             # The ratio is pooled, so a choice counts for more the more is at stake.
-            lessons.append(Lesson(Options(*choice[:2]), regret, np.sqrt(at_stake_kw)))
-        return lessons
+            examples.append(TrainingExample(Options(*candidates[:2]), regret, np.sqrt(at_stake_kw)))
+        return examples
 
     def loss(self, logits: torch.Tensor, regret: torch.Tensor) -> torch.Tensor:
         """The expected regret, less some entropy. Being linear, it averages the noise of trials."""
@@ -156,8 +181,8 @@ class SwitchingPlayer(Player):
         return 10 * (log_chance.exp() * cost).sum(1)
 
 
-class UntrainedPlayer(SwitchingPlayer):
+class UntrainedPolicy(SwitchingPolicy):
     """Takes the move with the best `outlook` feature, or waits if none promises a gain."""
 
-    def _logits(self, choices: Sequence[Choice]) -> list[np.ndarray]:
-        return [np.append(0.0, c.features.view(MOVE_FEATURES)["outlook"]) for c in choices]
+    def _logits(self, candidate_sets: Sequence[CandidateMoves]) -> list[np.ndarray]:
+        return [np.append(0.0, c.features.view(MOVE_FEATURES)["outlook"]) for c in candidate_sets]

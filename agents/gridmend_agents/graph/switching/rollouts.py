@@ -4,15 +4,15 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from gridmend_agents.graph.switching.belief import Belief
-from gridmend_agents.graph.switching.candidates import Choice, Surveyor
+from gridmend_agents.graph.switching.candidates import CandidateMoves, MoveProposer
 
 WAIT = -1
 """The option of doing nothing more."""
 
-Pick = Callable[[Sequence[Choice]], list[int]]
+Pick = Callable[[Sequence[CandidateMoves]], list[int]]
 
 
-class Future(NamedTuple):
+class Rollout(NamedTuple):
     grid: Any  # its trials take a cold load that the belief does not know
     belief: Belief
     earned_kw: float = 0.0
@@ -23,22 +23,24 @@ class Future(NamedTuple):
         """If it now waits."""
         return float(self.earned_kw + self.grid.weighted_kw * self.grid.steps_left)
 
-    def after(self, choice: Choice, option: int) -> "Future":
+    def after(self, candidates: CandidateMoves, option: int) -> "Rollout":
         grid, _, earned_kw, flows = self
-        for done, line in enumerate(choice.lines(option)):
+        for done, line in enumerate(candidates.lines(option)):
             flows += any(grid.live[grid.ends[line]].tolist())
-            if (reached := grid.try_action(choice.action_of[line])) is None:
-                belief = choice.after_a_denial(option, done, self.belief, grid)
-                return Future(grid.try_action(0), belief, earned_kw + grid.weighted_kw, flows)
+            if (reached := grid.try_action(candidates.action_of[line])) is None:
+                belief = candidates.after_a_denial(option, done, self.belief, grid)
+                return Rollout(grid.try_action(0), belief, earned_kw + grid.weighted_kw, flows)
             grid, earned_kw = reached, earned_kw + reached.weighted_kw
-        return Future(grid, self.belief.after(grid), earned_kw, flows)
+        return Rollout(grid, self.belief.after(grid), earned_kw, flows)
 
 
-def played_out(futures: Sequence[Future], surveyor: Surveyor, pick: Pick) -> list[Future]:
+def roll_out(rollouts: Sequence[Rollout], proposer: MoveProposer, pick: Pick) -> list[Rollout]:
     """Where each ends, if the policy goes on."""
-    reached, going = list(futures), list(range(len(futures)))
+    reached, going = list(rollouts), list(range(len(rollouts)))
     while going:
-        found = {i: choice for i in going if (choice := surveyor.choice(*reached[i][:2]))}
+        found = {
+            i: candidates for i in going if (candidates := proposer.candidates(*reached[i][:2]))
+        }
         options = dict(zip(found, pick([*found.values()]), strict=True))
         going = [i for i, option in options.items() if option != WAIT]
         for i in going:

@@ -7,7 +7,7 @@ from gridmend_envs.grid.network import Bools
 from gridmend_envs.grid.three_phase import opendss
 from gridmend_envs.grid.three_phase.opendss import Context, elements, quoted
 
-MOST_RENEWALS = 500
+MAX_RENEWALS = 500
 MAX_CONTROL_ITERATIONS_ERROR = 485
 HOLDS_VOLTAGE = "3"
 REUSE_FACTORS = 2
@@ -20,7 +20,7 @@ class _Regulator:
     transformer: str
     bus: int  # its position, or -1 if the feeder has left it out
     winding: int
-    most_steps: str  # in one control iteration
+    max_steps: str  # in one control iteration
     is_reversible: bool
     is_live: bool = True
 
@@ -34,14 +34,14 @@ class Controls:
         self._regulators: list[_Regulator] = []
         value, starts = dss.Properties.Value, {}
         for control in elements(dss, "RegControl"):
-            name, winding, most_steps = map(value, ("transformer", "winding", "maxtapchange"))
+            name, winding, max_steps = map(value, ("transformer", "winding", "maxtapchange"))
             turns = "y" in (value("reversible") + value("cogen")).lower()
             if dss.Circuit.SetActiveElement(whole := f"Transformer.{name}") < 0:
                 dss.Circuit.SetActiveElement(whole := f"AutoTrans.{name}")
             starts[whole] = f"taps={value('taps')}"
             bus = positions.get(dss.CktElement.BusNames()[0].partition(".")[0].lower(), -1)
             if control.is_enabled:
-                found = _Regulator(control.name, whole, bus, int(winding), most_steps, turns)
+                found = _Regulator(control.name, whole, bus, int(winding), max_steps, turns)
                 self._regulators.append(found)
         controlled = {
             f"capacitor.{value('capacitor').lower()}" for _ in elements(dss, "CapControl")
@@ -78,7 +78,7 @@ class Controls:
         reversible = [each for each in self._regulators if each.is_reversible]
         if failure or any(map(self._is_backfed, reversible)):
             self._renew(reversible)
-        self.are_spoilt = self._remembers or self._renewals > MOST_RENEWALS
+        self.are_spoilt = self._remembers or self._renewals > MAX_RENEWALS
         return failure
 
     def _flow_limit(self) -> str:
@@ -97,7 +97,7 @@ class Controls:
         """They would spend control iterations on running to their last tap."""
         for each in self._regulators:
             if each.is_live != (is_live := each.bus >= 0 and bool(is_reached[each.bus])):
-                each.is_live, steps = is_live, each.most_steps if is_live else 0
+                each.is_live, steps = is_live, each.max_steps if is_live else 0
                 yield f"edit {quoted(each.control)} maxtapchange={steps}"
 
     def _restart_generator(self, name: str) -> None:

@@ -40,7 +40,7 @@ class Circuit:
 
     _is_closed: np.ndarray  # as OpenDSS has each line and each generator
     _load_scale: Floats
-    _has_open_users = False
+    _has_open_loads = False
 
     def __init__(self, feeder: Feeder, v_substation: float) -> None:
         self._feeder, net = feeder, build_network(feeder, Limits())
@@ -50,8 +50,14 @@ class Circuit:
         self._script = [feeder.script or ""]
         try:
             opendss.run(dss, self._script)
-            phases = self._find_sources(v_substation), self._find_branches(), *self._find_users()
-            self._wires = Conductors(net.first_link, net.links, net.ends, net.substations, *phases)
+            phases = (
+                self._find_sources(v_substation),
+                self._find_branches(),
+                *self._find_loads_and_injectors(),
+            )
+            self._conductors = Conductors(
+                net.first_link, net.links, net.ends, net.substations, *phases
+            )
             self._build(self._script[1:])
             self._nodes = dss.Circuit.AllNodeNames()
             nodes = {name.lower(): i for i, name in enumerate(self._nodes)}
@@ -64,17 +70,17 @@ class Circuit:
                 f"feeder {feeder.name}: its script does not fit its buses and lines: {error!s:.300}"
             ) from None
         self._has_three_wire = bool(self.is_three_wire.any())
-        has_opens = self._has_open_users or self._controls.has_open_capacitors
+        has_opens = self._has_open_loads or self._controls.has_open_capacitors
         self.was_corrected = self._has_three_wire or self._has_injectors or has_opens
 
     def solve(
         self, closed: Bools, scale: Floats, sources: Ints, generates: bool = True
     ) -> Solved | str:
         """Solve one state. If the flow or the controls do not settle, return the reason."""
-        dss, wires = self._dss, self._wires._replace(substations=sources)
+        dss, net = self._dss, self._conductors._replace(substations=sources)
         if self._controls.are_spoilt:
             self._build(["clear", *self._script])
-        live_bits, is_reached, load_scale, is_closed = _reach(wires, closed, scale)
+        live_bits, is_reached, load_scale, is_closed = _reach(net, closed, scale)
         if not generates:
             is_closed[len(closed) :] = False
         if failure := self._controls.solve(self._changes(is_closed, load_scale), is_reached):
@@ -86,7 +92,7 @@ class Circuit:
             node_pu = np.append(node_pu, 0.0)[order]
             phasors = np.append(phasors, 0.0)[order] if self._has_three_wire else phasors
         solved = node_pu, np.ascontiguousarray(dss.PDElements.AllPowers()), phasors
-        measured = _readings(wires, self._meters, closed, (live_bits, is_reached), solved)
+        measured = _readings(net, self._meters, closed, (live_bits, is_reached), solved)
         return Solved(*measured, live_bits)
 
     def supplied_kw(self) -> float:
@@ -181,12 +187,12 @@ class Circuit:
         )
         return Element(name, ends, (nodes, nodes), len(nodes), is_enabled=True)
 
-    def _find_users(self) -> tuple[Ints, Ints]:
-        def users(*kinds: str) -> tuple[list[Element], Ints]:
+    def _find_loads_and_injectors(self) -> tuple[Ints, Ints]:
+        def shunt_elements(*kinds: str) -> tuple[list[Element], Ints]:
             found = []
             for element in (each for each in elements(self._dss, *kinds) if each.is_enabled):
                 is_open = self._dss.CktElement.IsOpen(1, 0)
-                self._has_open_users |= is_open and element.kind not in INVERTERS
+                self._has_open_loads |= is_open and element.kind not in INVERTERS
                 if element.buses[0] in self._at and not is_open:
                     found.append(element)
                 else:  # OpenDSS reads unset memory for an open load
@@ -194,16 +200,16 @@ class Circuit:
             rows = [(self._at[element.buses[0]], element.phase_bits()) for element in found]
             return found, np.array(rows, np.int64).reshape(-1, 2)
 
-        (loads, load_rows), (makers, maker_rows) = (
-            users("Load"),
-            users(*OTHER_INJECTORS, *INVERTERS),
+        (loads, load_rows), (injectors, injector_rows) = (
+            shunt_elements("Load"),
+            shunt_elements(*OTHER_INJECTORS, *INVERTERS),
         )
-        self._has_injectors = any(maker.kind in OTHER_INJECTORS for maker in makers)
+        self._has_injectors = any(injector.kind in OTHER_INJECTORS for injector in injectors)
         self._operations += [
-            _operations([maker], maker.buses)
-            if maker.kind in INVERTERS
-            else (f"disable {quoted(maker.name)}", f"enable {quoted(maker.name)}")
-            for maker in makers
+            _operations([injector], injector.buses)
+            if injector.kind in INVERTERS
+            else (f"disable {quoted(injector.name)}", f"enable {quoted(injector.name)}")
+            for injector in injectors
         ]
         self._load_names = [quoted(load.name) for load in loads]
         own = [opendss.load_kva(self._dss, load) for load in loads]
@@ -211,7 +217,7 @@ class Circuit:
         load_kw = np.array([kva.real * multiple for kva, multiple in own])
         bus_kw = np.bincount(load_rows[:, 0], load_kw, len(self._at))[load_rows[:, 0]]
         self._load_shares = load_kw / np.where(bus_kw != 0, bus_kw, np.inf)
-        return load_rows, maker_rows
+        return load_rows, injector_rows
 
     def _find_meters(self, nodes: dict[str, int]) -> tuple[Ints, Ints, Floats]:
         pd = self._dss.PDElements

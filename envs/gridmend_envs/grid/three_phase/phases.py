@@ -18,7 +18,7 @@ class Conductors(NamedTuple):
     source_bits: Ints  # for each bus
     passed: Ints  # [line, is_backwards, bits]: the phases that it makes live, given those bits
     loads: Ints  # for each: its bus, and the phases that it needs
-    makers: Ints
+    injectors: Ints
 
 
 class Meters(NamedTuple):
@@ -33,26 +33,26 @@ class Meters(NamedTuple):
 
 
 @leaf
-def _is_fed(live_bits: Ints, user: Ints) -> bool:
-    has = live_bits[user[0]]
-    return bool(has > 0 and has & user[1] == user[1])
+def _is_fed(live_bits: Ints, element: Ints) -> bool:
+    has = live_bits[element[0]]
+    return bool(has > 0 and has & element[1] == element[1])
 
 
 @inner
-def _live_phases(wires: Conductors, closed: Bools) -> tuple[Ints, Bools]:
+def _live_phases(net: Conductors, closed: Bools) -> tuple[Ints, Bools]:
     """Return each bus's live phases, and whether a source reaches it. The grid may be meshed."""
-    buses = len(wires.source_bits)
+    buses = len(net.source_bits)
     bits, is_reached = np.zeros(buses, np.int64), np.zeros(buses, np.bool_)
     stack, height = np.empty((4 * buses, 2), np.int64), 0  # a bus comes again with each new phase
-    for bus in wires.substations:
-        bits[bus], is_reached[bus] = wires.source_bits[bus], True
+    for bus in net.substations:
+        bits[bus], is_reached[bus] = net.source_bits[bus], True
         stack[height, 0], stack[height, 1], height = bus, -1, height + 1
     while height:
         height -= 1
         bus, feed = stack[height, 0], stack[height, 1]
-        for line in wires.links[wires.first_link[bus] : wires.first_link[bus + 1]]:
-            other = wires.ends[line, 0] + wires.ends[line, 1] - bus
-            new = wires.passed[line, int(wires.ends[line, 0] == other), bits[bus]] & ~bits[other]
+        for line in net.links[net.first_link[bus] : net.first_link[bus + 1]]:
+            other = net.ends[line, 0] + net.ends[line, 1] - bus
+            new = net.passed[line, int(net.ends[line, 0] == other), bits[bus]] & ~bits[other]
             if closed[line] and line != feed and (new or not is_reached[other]):
                 bits[other], is_reached[other] = bits[other] | new, True
                 stack[height, 0], stack[height, 1], height = other, line, height + 1
@@ -60,25 +60,25 @@ def _live_phases(wires: Conductors, closed: Bools) -> tuple[Ints, Bools]:
 
 
 @compiled
-def reach(wires: Conductors, closed: Bools, scale: Floats) -> tuple[Ints, Bools, Floats, Bools]:
+def reach(net: Conductors, closed: Bools, scale: Floats) -> tuple[Ints, Bools, Floats, Bools]:
     """Give each bus's live phases and whether a source reaches it, and then what OpenDSS must be
     told: each load's scale, and whether each line and then each generator is closed."""
-    bits, is_reached = _live_phases(wires, closed)
-    load_scale = np.zeros(len(wires.loads))
-    for i, load in enumerate(wires.loads):
+    bits, is_reached = _live_phases(net, closed)
+    load_scale = np.zeros(len(net.loads))
+    for i, load in enumerate(net.loads):
         # A load that lacks a phase would draw through its others, so it is taken off.
         load_scale[i] = scale[load[0]] * (_is_fed(bits, load) or not is_reached[load[0]])
-    is_closed = np.zeros(len(closed) + len(wires.makers), np.bool_)
+    is_closed = np.zeros(len(closed) + len(net.injectors), np.bool_)
     for i in range(len(is_closed)):
         is_closed[i] = (
-            closed[i] if i < len(closed) else _is_fed(bits, wires.makers[i - len(closed)])
+            closed[i] if i < len(closed) else _is_fed(bits, net.injectors[i - len(closed)])
         )
     return bits, is_reached, load_scale, is_closed
 
 
 @compiled
 def readings(
-    wires: Conductors,
+    net: Conductors,
     meters: Meters,
     closed: Bools,
     reached: tuple[Ints, Bools],
@@ -104,18 +104,18 @@ def readings(
                         pu = abs(between) / np.sqrt(3)
                 low, highest[bus] = min(low, pu), max(highest[bus], pu)
         lowest[bus], fed[bus] = low if low < np.inf else 0.0, bits[bus] > 0
-    for i, load in enumerate(wires.loads):
+    for i, load in enumerate(net.loads):
         if bits[load[0]] and not _is_fed(bits, load):
             fed[load[0]] = np.rint((fed[load[0]] - meters.load_shares[i]) * 1e14) / 1e14
     flows, loading = np.zeros(2 * lines), np.zeros(lines)
     for i in range(len(meters.powers)):
         line, at = meters.powers[i, 0], meters.powers[i, 1]
-        if closed[line] and is_reached[wires.ends[line, 0]]:
+        if closed[line] and is_reached[net.ends[line, 0]]:
             flows[line] += powers[2 * at]
             flows[lines + line] += powers[2 * at + 1]
     for i in range(len(meters.rated)):
         line, at = meters.rated[i, 0], meters.rated[i, 1]
-        if closed[line] and is_reached[wires.ends[line, 0]]:
+        if closed[line] and is_reached[net.ends[line, 0]]:
             kva, pu = np.hypot(powers[2 * at], powers[2 * at + 1]), node_pu[meters.rated[i, 2]]
             loading[line] = max(loading[line], kva / max(pu, 1e-3) / meters.kva[i])
     return lowest, highest, flows, loading, fed

@@ -9,7 +9,7 @@ from gridmend_envs.grid.feeder import Feeder
 from gridmend_envs.grid.network import Bools, Network
 from gridmend_envs.grid.three_phase import opendss
 from gridmend_envs.grid.three_phase.opendss import ALL_PHASES, TRANSFORMERS, Context, Element
-from gridmend_envs.grid.topology import grow_forest
+from gridmend_envs.grid.topology import spanning_forest
 
 
 def three_wire_buses(
@@ -48,7 +48,7 @@ def three_wire_buses(
     is_three_wire, is_known = np.zeros((2, len(feeder.buses)), np.bool_)
     intact, lines_at = np.array([not line.tie for line in feeder.lines]), np.diff(net.first_link)
     for closed in (intact, np.ones_like(intact)):  # ties alone reach some buses
-        forest = grow_forest(net, closed)
+        forest = spanning_forest(net, closed)
         for bus in forest.order[~is_known[forest.order] & (forest.parent[forest.order] >= 0)]:
             bank, row = members[forest.feed[bus]], feeder.buses[bus]
             if all(element.kind not in TRANSFORMERS for element in bank):

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 from gridmend_envs.grid.jit import NONE, inner, kernel
 from gridmend_envs.grid.network import Bools, Floats, Ints, Network
-from gridmend_envs.grid.work_queue import Ticket, next_place
+from gridmend_envs.grid.work_queue import WorkQueue, next_index
 from gridmend_envs.pickup.fast.pickup import pick_up
 
 RESET = -1
 """In place of an action, once the row has its switches and serves nothing."""
 
 
-class Rows(NamedTuple):
+class BatchState(NamedTuple):
     """The arrays of a state, with a row for each episode."""
 
     closed: Bools
@@ -24,11 +24,11 @@ class Rows(NamedTuple):
 
 
 @kernel
-def step_rows(
-    ticket: Ticket,
+def step_batch(
+    queue: WorkQueue,
     rows: Ints,
     net: Network,
-    now: Rows,
+    now: BatchState,
     actions: Ints,
     command_kvar: Floats,
     hybrid: bool,
@@ -37,7 +37,7 @@ def step_rows(
     is_unproven: Bools,
 ) -> None:
     """A row that `is_unproven` within the work is left as it was."""
-    place = next_place(ticket, NONE, len(rows))
+    place = next_index(queue, NONE, len(rows))
     while place != NONE:
         row = rows[place]
         action = actions[row]
@@ -49,12 +49,12 @@ def step_rows(
                 is_unproven[row] = True
                 if action > 0:
                     now.closed[row, net.ties[action - 1]] = False
-        place = next_place(ticket, place, len(rows))
+        place = next_index(queue, place, len(rows))
 
 
 @inner
 def _pick_up_row(
-    net: Network, now: Rows, row: int, command_kvar: Floats, hybrid: bool, work: Ints
+    net: Network, now: BatchState, row: int, command_kvar: Floats, hybrid: bool, work: Ints
 ) -> bool:
     proven, served, var_kvar, live, island, allowed, served_kw = pick_up(
         net, now.closed[row], now.served[row], now.live[row], command_kvar, hybrid, work

@@ -9,7 +9,7 @@ from gridmend_envs.grid.network import TOLERANCE, Bools, Floats, Ints
 from gridmend_envs.pickup.fast.presolve import (
     dominance,
     fix_obvious,
-    least_gain_w,
+    min_gain_w,
     without_implied_rows,
 )
 from gridmend_envs.pickup.fast.simplex import (
@@ -29,7 +29,7 @@ MAX_TABLE_CELLS = 200_000_000
 CELLS_PER_WORK = 20
 """How large a knapsack is begun at all, so that little work means little time."""
 
-LEAST_PENALTY = 0.01
+MIN_PENALTY = 0.01
 """Where rounding seems free, as under a bare power limit, this makes the largest item go first."""
 
 FIRST_DIVE = 2000
@@ -55,14 +55,14 @@ def maximise(
     rows: Floats,
     room: Floats,
     whole: int,
-    least_w: float,
+    min_w: float,
     work: Ints,
     best: Floats,
 ) -> float:
     """Maximise value_w @ x under rows @ x <= room, for x in [0, 1] and whole in its first items.
 
     Totals count in whole watts, and of equal ones the lexicographically greatest wins.
-    Write it to `best` and give its total: -inf if none reaches `least_w`, and NaN if it was not
+    Write it to `best` and give its total: -inf if none reaches `min_w`, and NaN if it was not
     proven within `work[0]`. `rows` and `room` are overwritten.
     """
     if len(room) ** 2 * len(value_w) > CELLS_PER_WORK**2 * work[0]:
@@ -76,10 +76,10 @@ def maximise(
         return np.nan
     nodes = root_node(value_w, rows, room, whole + 2)
     fix_obvious(nodes, value_w, rows, room, whole)
-    status = reoptimise(nodes, ROOT, least_w - 0.5)
+    status = reoptimise(nodes, ROOT, min_w - 0.5)
     if status != SOLVED:
         return np.nan if status == STALLED else -np.inf
-    max_nodes, step_w = work[0] // (height + 1), least_gain_w(nodes, value_w, whole)
+    max_nodes, step_w = work[0] // (height + 1), min_gain_w(nodes, value_w, whole)
     nodes_left = np.empty(1, np.int64)
     nodes_left[0] = min(FIRST_DIVE, max_nodes)
     beats = dominance(value_w, rows, whole)
@@ -88,17 +88,17 @@ def maximise(
     )
 
     copy_down(nodes, ROOT)
-    best_w = _improve(search, nodes, least_w, np.inf)
+    best_w = _improve(search, nodes, min_w, np.inf)
     settled, nodes_left[0] = nodes_left[0] >= 0, max_nodes
     # A search that must come close to the bound fixes most items at once. So ask for nearly
     # all of it, and then for less and less, rather than climb from a poor first answer.
     bound_w = nodes.table[0, height, 0]
-    gap_w = max((bound_w - max(best_w, least_w, 0.0)) / 64, step_w)
+    gap_w = max((bound_w - max(best_w, min_w, 0.0)) / 64, step_w)
     while not settled and nodes_left[0] >= 0:
-        needed_w = max(bound_w - gap_w, best_w + step_w, least_w)
+        needed_w = max(bound_w - gap_w, best_w + step_w, min_w)
         copy_down(nodes, ROOT)
         best_w = max(best_w, _improve(search, nodes, needed_w, np.inf))
-        settled, gap_w = needed_w <= max(best_w + step_w, least_w), 1.5 * gap_w
+        settled, gap_w = needed_w <= max(best_w + step_w, min_w), 1.5 * gap_w
     if nodes_left[0] >= 0 and best_w > -np.inf:
         _prefer_earliest(search, nodes, best_w)
     return best_w if nodes_left[0] >= 0 else np.nan
@@ -149,7 +149,7 @@ def _improve(search: Search, nodes: Nodes, needed_w: float, enough_w: float) -> 
         for j in range(len(x)):
             total_w += value_w[j] * x[j]
         total_w = np.floor(total_w)
-        if not _holds(rows, room, x):
+        if not _is_feasible(rows, room, x):
             nodes_left[0] = -1
         elif total_w >= needed_w:
             found_w, needed_w = total_w, total_w + step_w
@@ -190,7 +190,7 @@ def _choose_branch(nodes: Nodes, depth: int, value_w: Floats, whole: int) -> tup
                     down = min(down, table[depth, objective, j] / table[depth, i, j])
                 elif table[depth, i, j] < -EPSILON:
                     up = min(up, -table[depth, objective, j] / table[depth, i, j])
-            floor = LEAST_PENALTY * (abs(value_w[item]) + 1)
+            floor = MIN_PENALTY * (abs(value_w[item]) + 1)
             down, up = (max(down, 0.0) + floor) * level, (max(up, 0.0) + floor) * (1 - level)
             if down * up > most:
                 chosen, taken, most = (
@@ -213,7 +213,7 @@ def _read_solution(nodes: Nodes, depth: int, whole: int, x: Floats) -> None:
 
 
 @leaf
-def _holds(rows: Floats, room: Floats, x: Floats) -> bool:
+def _is_feasible(rows: Floats, room: Floats, x: Floats) -> bool:
     """Check on the original rows, which no rounding in the pivots has touched."""
     for i in range(len(room)):
         used = 0.0

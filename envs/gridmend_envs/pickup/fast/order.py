@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from gridmend_envs.grid.network import TOLERANCE, Bools, Floats, Ints, Network
-from gridmend_envs.grid.topology import grow_forest
+from gridmend_envs.grid.topology import spanning_forest
 from gridmend_envs.pickup.fast.branch_and_bound import maximise
 from gridmend_envs.pickup.orders import MOVE_W_PER_KVAR, Commands, Orders, move_premiums
 from gridmend_envs.pickup.search import Closings
@@ -19,8 +19,8 @@ from gridmend_envs.pickup.simulator import Simulator
 PER_W = 100
 """The search counts in whole units, and moves cost fractions of a watt."""
 
-FIRST_WORK, MOST_WORK = 10_000, 20_000_000
-MOST_BUSES = 1000
+FIRST_WORK, MAX_WORK = 10_000, 20_000_000
+MAX_BUSES = 1000
 """The rows are dense."""
 
 
@@ -31,7 +31,7 @@ class Unproven(Exception):
 class FastOrder:
     def __init__(self, simulator: Simulator, closings: Closings, orders: Orders) -> None:
         net, start = simulator.network, orders.start
-        if len(start.served) > MOST_BUSES:
+        if len(start.served) > MAX_BUSES:
             raise Unproven
         self.closings, self._deadline = closings, orders.deadline
         periods = np.arange(max(len(closings), 1))
@@ -53,11 +53,11 @@ class FastOrder:
         self._start_w = float(start_w * (simulator.steps + 1))
 
         # Each period's own optimum is a cut that closes most of the gap. Served loads stay served.
-        most_w = np.array([topology.most_w for topology in topologies]) - start_w
+        max_w = np.array([topology.max_w for topology in topologies]) - start_w
         one, later = np.nonzero((bus[:, None] == bus) & (load_period[:, None] + 1 == load_period))
         each = np.eye(len(bus))
         on_loads = np.vstack([is_in * net.p_kw[bus], each[one] - each[later]])
-        groups = [(_beside(on_loads, 0 * move_kvar), np.concatenate([most_w / 1000, 0 * one]))]
+        groups = [(_beside(on_loads, 0 * move_kvar), np.concatenate([max_w / 1000, 0 * one]))]
         for t, topology in enumerate(topologies):
             per_kw, per_kvar, limits = _limit_rows(net, topology.closed)
             per_load = per_kw * net.p_kw + per_kvar * net.q_kvar
@@ -72,10 +72,10 @@ class FastOrder:
         self._x = np.zeros(len(self._value_w))
 
     def solve(self, needed_w: float) -> float:
-        least = np.floor((needed_w - self._start_w) * PER_W)
+        minimum = np.floor((needed_w - self._start_w) * PER_W)
         problem = self._value_w * PER_W, self._rows, self._room, self._is_active
         for whole in (0, self._loads):  # the relaxation finds most of the rows that bind
-            if not self._maximise(*problem, whole, least, self._x):
+            if not self._maximise(*problem, whole, minimum, self._x):
                 return -np.inf
         return self._start_w + float(self._value_w @ self._x)
 
@@ -95,15 +95,15 @@ class FastOrder:
         room: Floats,
         is_active: Bools,
         whole: int,
-        least: float,
+        minimum: float,
         x: Floats,
     ) -> bool:
-        """Tell whether `least` can be reached."""
+        """Tell whether `minimum` can be reached."""
         work: Ints = np.array([FIRST_WORK], np.int64)
         self._deadline.stop = lambda: work.fill(0)
-        while work[0] <= MOST_WORK:
+        while work[0] <= MAX_WORK:
             self._deadline.left_s()
-            total = maximise(value, rows[is_active], room[is_active], whole, least, work, x)
+            total = maximise(value, rows[is_active], room[is_active], whole, minimum, work, x)
             if total == -np.inf:
                 return False
             # A search that lacks a row can be long, and its best so far soon shows the lack.
@@ -128,7 +128,7 @@ def _beside(loads: Floats, moves: Floats) -> Floats:
 
 def _limit_rows(net: Network, closed: Bools) -> tuple[Floats, Floats, Floats]:
     """What a kW and a kvar at each bus add to each limited quantity, and those limits."""
-    forest = grow_forest(net, closed)
+    forest = spanning_forest(net, closed)
     fed = forest.order[forest.feed[forest.order] >= 0]
     passes = np.zeros((len(net.p_kw), len(net.p_kw)))  # a bus's power passes the feed of another
     for bus, parent in zip(fed.tolist(), forest.parent[fed].tolist(), strict=True):

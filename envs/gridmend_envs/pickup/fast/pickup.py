@@ -5,7 +5,7 @@ import numpy as np
 from gridmend_envs.grid.jit import ZERO, compiled, inner
 from gridmend_envs.grid.lindistflow import P, Q, sweep
 from gridmend_envs.grid.network import Bools, Floats, Ints, Network
-from gridmend_envs.grid.topology import LIVE, Forest, allowed_actions, grow_forest
+from gridmend_envs.grid.topology import LIVE, Forest, allowed_actions, spanning_forest
 from gridmend_envs.pickup.fast.branch_and_bound import CELLS_PER_WORK, maximise
 from gridmend_envs.pickup.fast.knapsack import knapsack_rows
 
@@ -28,7 +28,7 @@ def pick_up(
     made of them alone cannot improve. `work` holds one number, which bounds each branch's search;
     another thread stops the search by setting it to zero.
     """
-    forest = grow_forest(net, closed)
+    forest = spanning_forest(net, closed)
     order, parent = forest.order, forest.parent
     served, live = locked.copy(), forest.island == LIVE
     var_kvar, flow = command_kvar * live, np.zeros((3, len(locked)))

@@ -35,21 +35,21 @@ def without_implied_rows(rows: Floats, room: Floats) -> tuple[Floats, Floats]:
 @inner
 def fix_obvious(nodes: Nodes, value_w: Floats, rows: Floats, room: Floats, whole: int) -> None:
     """Take each item that costs nothing; leave each that breaks a row whatever else is taken."""
-    most_room = room.copy()
+    max_room = room.copy()
     for i in range(len(room)):
         for j in range(rows.shape[1]):
-            most_room[i] -= min(rows[i, j], 0.0)
+            max_room[i] -= min(rows[i, j], 0.0)
     for item in range(whole):
         is_free, fits = value_w[item] >= 0, True
         for i in range(len(room)):
             is_free &= rows[i, item] <= 0
-            fits &= rows[i, item] <= most_room[i] + EPSILON
+            fits &= rows[i, item] <= max_room[i] + EPSILON
         if is_free or not fits:
             fix_item(nodes, ROOT, item, is_free)
 
 
 @leaf
-def least_gain_w(nodes: Nodes, value_w: Floats, whole: int) -> float:
+def min_gain_w(nodes: Nodes, value_w: Floats, whole: int) -> float:
     """The step between totals: if all loads are multiples of 5 kW, no set wins by less."""
     divisor = 0
     for item in range(len(value_w)):

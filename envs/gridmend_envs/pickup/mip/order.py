@@ -39,7 +39,7 @@ class MipOrder:
             self._problem.bound(var, -rating_kvar, rating_kvar)
             # Each period's own optimum is a cut that closes most of the gap.
             served = columns(block.served.values())
-            self._problem.require(served, -simulator.network.load_w, -topology.most_w - EQUAL_W)
+            self._problem.require(served, -simulator.network.load_w, -topology.max_w - EQUAL_W)
 
     def solve(self, needed_w: float) -> float:
         while True:

@@ -58,10 +58,10 @@ class StepProblem:
         if best is None:
             return None
         # Most optima are unique, and one solve shows it: no equal set serves a bus now dark.
-        dark = self._upper & ~best.served
-        if not dark.any():
+        unserved = self._upper & ~best.served
+        if not unserved.any():
             return best
-        row = self._problem.require(self._served[dark], 1.0, 1.0)
+        row = self._problem.require(self._served[unserved], 1.0, 1.0)
         rival = self.any_optimum(best.objective_w)
         self._problem.lift(row)
         if rival is None:
@@ -73,15 +73,15 @@ class StepProblem:
                 self._lower[bus] = self._upper[bus] = best.served[bus]
         return best
 
-    def any_optimum(self, at_least_w: float = -np.inf) -> Pickup | None:
+    def any_optimum(self, min_w: float = -np.inf) -> Pickup | None:
         while True:
             self._problem.bound(self._served, self._lower, self._upper)
-            x = self._problem.solve(above=at_least_w - 0.75)
-            if x is None or self._cost @ x < at_least_w - 0.5:
+            x = self._problem.solve(above=min_w - 0.75)
+            if x is None or self._cost @ x < min_w - 0.5:
                 return None
             served = x[self._served] > 0.5
             pickup = self._checked(served)
-            if pickup is not None and pickup.objective_w >= at_least_w:
+            if pickup is not None and pickup.objective_w >= min_w:
                 return pickup
             self._problem.forbid(self._served, served)
 

@@ -172,11 +172,11 @@ class Expression:
             raise ValueError(f"{token!r} is not known")
         return np.array([[float(constant)]])
 
-    def _arguments(self, most: int) -> list[Floats]:
+    def _arguments(self, maximum: int) -> list[Floats]:
         outer, self._in_brackets = self._in_brackets, False
         self._expect("(")
         values = [self._range()]
-        while len(values) < most and self._take(","):
+        while len(values) < maximum and self._take(","):
             values.append(self._range())
         self._expect(")")
         self._in_brackets = outer

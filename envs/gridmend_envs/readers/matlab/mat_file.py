@@ -33,7 +33,7 @@ NUMBERS = {
     13: "u8",
 }
 VERSION_4_NUMBERS = ("f8", "f4", "i4", "i2", "u2", "u1")
-MOST_PARTS = 10_000
+MAX_PARTS = 10_000
 
 
 def read_variables(path: Path) -> dict[str, Any]:
@@ -44,7 +44,7 @@ def read_variables(path: Path) -> dict[str, Any]:
     try:
         if order := {b"IM": "<", b"MI": ">"}.get(data[126:128]):
             return dict(_variables(path, memoryview(data)[HEADER:], order))
-        return dict(islice(_version_4(data), MOST_PARTS))
+        return dict(islice(_version_4(data), MAX_PARTS))
     except InputError:
         raise
     except (ValueError, LookupError, struct.error, zlib.error) as error:
@@ -64,7 +64,7 @@ def _version_4(data: bytes) -> Iterator[tuple[str, Any]]:
 
 def _variables(path: Path, data: memoryview, order: str) -> Iterator[tuple[str, Any]]:
     size = 0
-    for kind, body in islice(_elements(data, order), MOST_PARTS):
+    for kind, body in islice(_elements(data, order), MAX_PARTS):
         if kind == COMPRESSED:
             unpacked = zlib.decompressobj().decompress(body, MAX_BYTES + 1)
             check_size(path, size := size + len(unpacked))
@@ -106,7 +106,7 @@ def _array(body: memoryview, order: str, is_field: bool) -> tuple[str, Any]:
     (_, width), (_, names) = islice(parts, 2)
     step = struct.unpack(f"{order}I", width)[0]
     fields = (bytes(names[i : i + step]).partition(b"\0")[0] for i in range(0, len(names), step))
-    values = (_array(part, order, is_field=True)[1] for _, part in islice(parts, MOST_PARTS))
+    values = (_array(part, order, is_field=True)[1] for _, part in islice(parts, MAX_PARTS))
     members = {key.decode("latin-1"): value for key, value in zip(fields, values, strict=False)}
     return title, members if math.prod(shape) == 1 else None
 

@@ -55,7 +55,7 @@ Statement = list[tuple[int, str]]
 
 
 @dataclass
-class Case:
+class SearchInput:
     """The fields that we read, and the line on which each row of each table stands."""
 
     struct: str = "mpc"
@@ -69,8 +69,8 @@ class Case:
         return struct == self.struct and member in ("", *FIELDS)
 
 
-def follow_script(text: str, source: str) -> Case:
-    case = Case()
+def follow_script(text: str, source: str) -> SearchInput:
+    case = SearchInput()
     for count, statement in enumerate(_statements(text, source)):
         check_count(source, count, MAX_STATEMENTS, "statements")
         code = ";".join(piece for _, piece in statement).strip()
@@ -98,7 +98,7 @@ def follow_script(text: str, source: str) -> Case:
     return case
 
 
-def _follow(case: Case, statement: Statement, code: str, source: str) -> None:
+def _follow(case: SearchInput, statement: Statement, code: str, source: str) -> None:
     if re.match(r"clear(vars)?\b", code) and not case.scope:
         return
     if _SETS_ANY_VARIABLE.search(code):
@@ -132,7 +132,7 @@ def _follow(case: Case, statement: Statement, code: str, source: str) -> None:
         raise ValueError("only assignments are followed")
 
 
-def _forget(case: Case, names: list[str]) -> None:
+def _forget(case: SearchInput, names: list[str]) -> None:
     """These get values that we cannot know, which matters only if the case then uses them."""
     for name in names:
         if case.holds(name):
@@ -145,7 +145,12 @@ def _forget(case: Case, names: list[str]) -> None:
 
 
 def _assign(
-    case: Case, name: str, subscripts: str | None, value: str, statement: Statement, source: str
+    case: SearchInput,
+    name: str,
+    subscripts: str | None,
+    value: str,
+    statement: Statement,
+    source: str,
 ) -> None:
     struct, _, member = name.partition(".")
     if name == case.struct:
@@ -171,12 +176,12 @@ def _assign(
         _forget(case, [name])
 
 
-def _name_columns(case: Case, names: list[str], columns: list[int]) -> None:
+def _name_columns(case: SearchInput, names: list[str], columns: list[int]) -> None:
     for name, column in zip(names, columns, strict=False):
         case.scope[name] = np.array([[float(column)]])
 
 
-def _assign_part(case: Case, name: str, subscripts: str, value: str) -> None:
+def _assign_part(case: SearchInput, name: str, subscripts: str, value: str) -> None:
     if name not in case.scope:
         raise ValueError(f"{name!r} is not known")
     old = case.scope[name]
@@ -196,7 +201,7 @@ def _assign_part(case: Case, name: str, subscripts: str, value: str) -> None:
         case.row_lines.pop(name, None)
 
 
-def _assign_table(case: Case, name: str, statement: Statement, source: str) -> None:
+def _assign_table(case: SearchInput, name: str, statement: Statement, source: str) -> None:
     pieces = [(line, text.rpartition("[")[2].partition("]")[0]) for line, text in statement]
     limit, what = (MAX_BUSES, "buses") if name.endswith(".bus") else (MAX_LINES, "rows in a table")
     blocks: list[tuple[int, Floats]] = []

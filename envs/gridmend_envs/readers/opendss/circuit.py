@@ -63,8 +63,8 @@ class CircuitReader:
         draft.note(skipped.total(), what, f"skipped: {listed(sorted(skipped))}")
         fate = "each power flow builds the circuit again, which is slow"
         draft.note(len(opendss.remembering(self._dss)), "controls that cannot be reset", fate)
-        for doubt in self._script.doubts:
-            draft.warn(doubt)
+        for caveat in self._script.caveats:
+            draft.warn(caveat)
         return draft
 
     def _run(self, command: str) -> None:

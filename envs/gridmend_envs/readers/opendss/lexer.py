@@ -15,7 +15,7 @@ _TOKEN = re.compile(rf"(?P<comment>!|//)|(?P<token>{_QUOTED}|(?:(?!//)[^\s,=!])+
 _CONTROL = re.compile(r"[\x01-\x1f\x7f\x85\u2028\u2029]")
 
 
-class Word(NamedTuple):
+class Token(NamedTuple):
     key: str  # empty if it goes by position
     value: str
     quote: str = ""
@@ -25,7 +25,7 @@ class Word(NamedTuple):
         return f"{self.quote}{self.value}{_CLOSERS.get(self.quote, '')}"
 
 
-def commands(text: str) -> Iterator[tuple[int, list[Word]]]:
+def commands(text: str) -> Iterator[tuple[int, list[Token]]]:
     """Each line that says something, with its number."""
     is_comment = False
     for number, line in enumerate(text.split("\n"), 1):
@@ -36,7 +36,7 @@ def commands(text: str) -> Iterator[tuple[int, list[Word]]]:
             yield number, words
 
 
-def _words(line: str) -> list[Word]:
+def _words(line: str) -> list[Token]:
     words, key = [], ""
     for match in _TOKEN.finditer(re.sub(r"^\s*~", "~ ", line)):
         if match["comment"]:
@@ -47,7 +47,7 @@ def _words(line: str) -> list[Word]:
         if match["sign"] and not key:
             key = value
         else:
-            words.append(Word(key, value, quote))
+            words.append(Token(key, value, quote))
             key = ""
     return words
 
@@ -68,7 +68,7 @@ class Vocabulary:
             )
         return self._meant[word.lower()]
 
-    def named(self, words: Iterable[Word]) -> Iterator[Word]:
+    def named(self, words: Iterable[Token]) -> Iterator[Token]:
         """A word without a key has the name after that of the word before it."""
         position = -1
         for word in words:

@@ -15,7 +15,7 @@ from gridmend_envs.readers.opendss import keywords
 from gridmend_envs.readers.opendss.files import Files
 from gridmend_envs.readers.opendss.keywords import METERS, SHAPES
 from gridmend_envs.readers.opendss.lexer import (
-    Word,
+    Token,
     command_names,
     commands,
     option_names,
@@ -43,7 +43,7 @@ class Command(NamedTuple):
 class _ShapeEdit(NamedTuple):
     place: str
     folder: Path | None
-    words: list[Word]
+    words: list[Token]
 
 
 class Script:
@@ -56,8 +56,8 @@ class Script:
         self.rated: set[str] = set()  # the elements that state a rating
         self.coordinates: dict[str, tuple[float, float]] = {}
         self.skipped: Counter[str] = Counter()
-        self.doubts: list[str] = []
-        self._is_stored, self._files = is_stored, Files(encoding, self.doubts.append)
+        self.caveats: list[str] = []
+        self._is_stored, self._files = is_stored, Files(encoding, self.caveats.append)
         self._values, self._open_files, self._count = Values(self._files), list[Path](), 0
         self._kind = self._name = self._place = ""  # the active element, and the line in hand
         self._allows_duplicates = False
@@ -107,7 +107,7 @@ class Script:
             except InputError as error:
                 raise _Placed(f"{place}: {error}") from None
 
-    def _command(self, words: list[Word]) -> None:
+    def _command(self, words: list[Token]) -> None:
         if words[0].key:  # Class.name.property=value, of which the class and the name may go
             target, _, key = words[0].key.rpartition(".")
             if target:
@@ -156,7 +156,7 @@ class Script:
                 raise InputError(f"{verb} {RESHAPING}")
         return None
 
-    def _in_full(self, verb: str, words: list[Word]) -> str:
+    def _in_full(self, verb: str, words: list[Token]) -> str:
         return " ".join([verb, *(as_given(self._values.filled(word)) for word in words)])
 
     def _solve(self) -> None:
@@ -174,7 +174,7 @@ class Script:
         if is_told and whole.lower() in self.places and self._kind not in METERS | SHAPES:
             self._keep("", f"select {quoted(whole)}")
 
-    def _operate(self, verb: str, target: str, words: list[Word]) -> None:
+    def _operate(self, verb: str, target: str, words: list[Token]) -> None:
         """Follow `enable`, `disable`, `open` or `close`, each of which selects its element too."""
         if target.partition(".")[0].lower() in METERS:
             return self._select(target)
@@ -196,7 +196,7 @@ class Script:
             return self._keep(f"enable {quoted(whole)}")
         return self._keep(text if self._kind == "load" else "", f"select {quoted(whole)}")
 
-    def _define(self, verb: str, words: list[Word]) -> None:
+    def _define(self, verb: str, words: list[Token]) -> None:
         kind, name = self._kind, self._name
         if not kind:
             raise InputError("there is no element yet to which this could apply")
@@ -222,13 +222,13 @@ class Script:
         is_needed = bool(named) or verb in ("new", "batchedit")
         return self._keep(" ".join([ours, *given]) * is_needed, " ".join([written, *given]))
 
-    def _property(self, word: Word) -> str:
+    def _property(self, word: Token) -> str:
         if (self._kind, word.key) == ("fuse", "action") and not self._is_stored:
             state = "open" if word.value[:1] in "oO" else "closed"  # `action` corrupts the memory
             return f"state=[{' '.join([state] * 6)}]"
         return f"{word.key}={self._values.checked(word, self._kind)}"
 
-    def _take_note(self, verb: str, named: list[Word]) -> None:
+    def _take_note(self, verb: str, named: list[Token]) -> None:
         """Remember what OpenDSS will not tell, such as how names are spelt and what was stated."""
         whole = f"{self._kind}.{self._name}".lower()
         for word in named:
@@ -250,7 +250,7 @@ class Script:
         start, text = f"{self._kind}.", self._name.lower().strip("^$").removesuffix(".*")
         return [key for key in self.places if key.startswith(start) and text in key[len(start) :]]
 
-    def _stand_in(self, verb: str, whole: str, named: list[Word]) -> None:
+    def _stand_in(self, verb: str, whole: str, named: list[Token]) -> None:
         """A snapshot reads no meter, and no shape but one in actual kW, which sets its loads'."""
         if verb == "new":
             self.skipped[self._kind] += 1
@@ -272,7 +272,7 @@ class Script:
             self._files.folder = folder
             edits.clear()
 
-    def _set(self, words: list[Word]) -> None:
+    def _set(self, words: list[Token]) -> None:
         for word in option_names().named(map(self._values.filled, words)):
             key, value = word.key, word.value.lower()
             if key in keywords.DEFINING_OPTIONS | keywords.HISTORY_OPTIONS:
@@ -303,7 +303,7 @@ class Script:
         if mode.startswith("a"):
             raise InputError(f"mode=autoadd {RESHAPING}")
         if not mode.startswith("s"):
-            self.doubts.append(
+            self.caveats.append(
                 f"{self._place}: mode={mode!s:.20} is not followed: GridMend solves one snapshot "
                 "with each load's own kW and no load shape, so its loads and generation can "
                 "differ from the script's"
@@ -314,7 +314,7 @@ class Script:
         try:
             path = self._files.find(name)
         except InputError as error:
-            return self.doubts.append(f"{self._place}: {error}, so its coordinates are left out")
+            return self.caveats.append(f"{self._place}: {error}, so its coordinates are left out")
         text = self._files.read(path)
         if ";" in text.partition("\n")[0]:  # as a spreadsheet with decimal commas saves it
             text = text.replace(",", ".").replace(";", ",")
@@ -332,7 +332,7 @@ class _Placed(InputError):
     """Its message has the file and the line."""
 
 
-def _defines_a_shape(word: Word) -> bool:
+def _defines_a_shape(word: Token) -> bool:
     """Of a shape's actions, all but `normalize` write files."""
     is_saving = word.key == "action" and word.value[:1] not in "nN"
     return not is_saving and word.key not in ("like", "memorymapping")

@@ -5,26 +5,26 @@ import re
 from gridmend_envs.errors import InputError
 from gridmend_envs.readers.opendss import keywords
 from gridmend_envs.readers.opendss.files import Files
-from gridmend_envs.readers.opendss.lexer import Word, commands
+from gridmend_envs.readers.opendss.lexer import Token, commands
 
 MAX_CHARACTERS = 100_000
 
 
 class Values:
     def __init__(self, files: Files) -> None:
-        self._files, self._variables = files, dict[str, Word]()
+        self._files, self._variables = files, dict[str, Token]()
 
-    def assign(self, word: Word) -> None:
+    def assign(self, word: Token) -> None:
         self._variables[word.key.lower()] = self.filled(word)
 
-    def filled(self, word: Word) -> Word:
+    def filled(self, word: Token) -> Token:
         """Return the word with its variables replaced, those in a list or in inline math too."""
         if "@" not in word.value:
             return word
         if word.quote and len(parts := re.split(r"([\s,|]+)", word.value)) > 1:
             size = 0
             for i, part in enumerate(parts):
-                parts[i] = self.filled(Word("", part)).value
+                parts[i] = self.filled(Token("", part)).value
                 if (size := size + len(parts[i])) > len(word.value) + MAX_CHARACTERS:
                     raise InputError(f"its variables make {word.key} too long")
             return word._replace(value="".join(parts))
@@ -33,9 +33,9 @@ class Values:
         name, rest = re.fullmatch(r"([^.^]*)\^?(.*)", word.value).groups()  # type: ignore[union-attr]
         if (known := self._variables.get(name.lower())) is None:
             raise InputError(f"the variable {name!r:.60} has no value")
-        return Word(word.key, (known.value + rest)[:MAX_CHARACTERS], known.quote or word.quote)
+        return Token(word.key, (known.value + rest)[:MAX_CHARACTERS], known.quote or word.quote)
 
-    def checked(self, word: Word, kind: str = "") -> str:
+    def checked(self, word: Token, kind: str = "") -> str:
         """Return the text of a property of this class, or of an option, that is safe to run."""
         if word.key in keywords.LIBRARIES:
             raise InputError(f"{word.key} would load a library, which GridMend never does")
@@ -45,12 +45,14 @@ class Values:
             raise InputError("controlsignal follows a shape in time, and GridMend has no clock")
         if word.key in keywords.LARGEST:
             size = number(word.value.rstrip("smh") if "window" in word.key else word.value)
-            most = keywords.MAX_SHAPE_POINTS if kind == "loadshape" else keywords.LARGEST[word.key]
+            maximum = (
+                keywords.MAX_SHAPE_POINTS if kind == "loadshape" else keywords.LARGEST[word.key]
+            )
             if size is not None and word.key in keywords.ITERATIONS:
-                return str(round(min(max(size, 1), most)))
-            if size is None or not 0 < size <= most:
+                return str(round(min(max(size, 1), maximum)))
+            if size is None or not 0 < size <= maximum:
                 raise InputError(
-                    f"{word.key} must be a number from 1 to {most:,}, not {word.value!r:.40}"
+                    f"{word.key} must be a number from 1 to {maximum:,}, not {word.value!r:.40}"
                 )
         if "=" not in word.value:
             return as_given(word._replace(key=""))
@@ -61,7 +63,7 @@ class Values:
         return "[" + re.sub(r"[\]=@]", "", " ".join(row[0].value for _, row in rows)) + "]"
 
 
-def as_given(word: Word) -> str:
+def as_given(word: Token) -> str:
     if re.match(r"\s*@", word.value) or "=" in word.value or not re.fullmatch(r"\w*", word.key):
         raise InputError(f"{word.written!r:.60} is not understood")
     return f"{word.key}=" * bool(word.key) + word.written

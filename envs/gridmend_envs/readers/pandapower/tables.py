@@ -7,7 +7,7 @@ from typing import Any
 from gridmend_envs.errors import InputError
 from gridmend_envs.readers.draft import MAX_BUSES, Draft, check_count
 
-Rows = dict[int, dict[str, Any]]
+BatchState = dict[int, dict[str, Any]]
 
 MAX_CELLS = 10_000_000
 FROM_VERSION_1 = {
@@ -37,7 +37,7 @@ class Tables:
         check_count(source, len(tables["bus"]["index"]), MAX_BUSES, "buses")
         if not tables["bus"]["index"]:
             raise InputError(f"{source}: has no buses")
-        self._tables: dict[str, Rows] = {}
+        self._tables: dict[str, BatchState] = {}
         for kind, table in tables.items():
             if len(set(table["index"])) < len(table["index"]):
                 raise InputError(f"{source}: table {kind} has a duplicate index")
@@ -47,10 +47,10 @@ class Tables:
             self._tables[kind] = dict(zip(map(int, table["index"]), rows, strict=True))
         self._draft = Draft(name, source)
 
-    def rows(self, kind: str) -> Rows:
+    def rows(self, kind: str) -> BatchState:
         return self._tables.get(kind, {})
 
-    def in_service(self, kind: str) -> Rows:
+    def in_service(self, kind: str) -> BatchState:
         return {i: row for i, row in self.rows(kind).items() if row.get("in_service", True)}
 
     def place(self, kind: str, index: int) -> str:

@@ -9,10 +9,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gridmend_envs.grid.ac_flow import HOLDS, TOO_LOW
+from gridmend_envs.grid.ac_flow import FEASIBLE, UNDERVOLTAGE
 from gridmend_envs.grid.jit import hot
 from gridmend_envs.grid.network import Bools, Floats, build_network
-from gridmend_envs.grid.topology import Forest, grow_forest
+from gridmend_envs.grid.topology import Forest, spanning_forest
 from gridmend_envs.switching.search.paths import SAME_KW, Path, Paths
 from gridmend_envs.switching.simulator import State
 
@@ -24,14 +24,14 @@ MIN_RISE_PU = 0.002
 DIGITS = 6
 """Of a voltage, so that rounding, which differs between machines, settles no tie."""
 
-_grow_forest = hot(grow_forest)
+_spanning_forest = hot(spanning_forest)
 
 
 class BeamSearch:
     def __init__(self, paths: Paths) -> None:
         self._paths, self._simulator, outage = paths, paths.simulator, paths.start.state.outage
         self._net = build_network(self._simulator.feeder, self._simulator.limits)
-        self._wiring, self._is_free = outage.wiring, self._simulator.is_switch & ~outage.locked
+        self._topology, self._is_free = outage.topology, self._simulator.is_switch & ~outage.locked
         self._weighted_kw = outage.demand_kw * outage.priority
         self._moves: dict[bytes, tuple[list[list[int]], list[list[int]]]] = {}
 
@@ -72,7 +72,7 @@ class BeamSearch:
         entry = next(bus for bus in self._simulator.ends[tie] if not state.live[bus])
         for _ in range(MAX_OPENS):
             whole = self._paths.solved(closed)
-            if whole.flow.verdict == HOLDS:
+            if whole.flow.violation == FEASIBLE:
                 yield [*opens, tie]
                 return
             rates: dict[int, float] = {}
@@ -93,12 +93,14 @@ class BeamSearch:
 
         `rates` gains, for cuts that do not, the voltage that they give back for each kW.
         """
-        forest, flow = _grow_forest(self._wiring, whole.closed), whole.flow
+        forest, flow = _spanning_forest(self._topology, whole.closed), whole.flow
         lost_kw, relief_pu = (
             _subtree_sums(forest, self._weighted_kw),
             self._relief_pu(whole, forest),
         )
-        needed_pu = self._simulator.limits.v_min - flow.level if flow.verdict == TOO_LOW else 0.0
+        needed_pu = (
+            self._simulator.limits.v_min - flow.level if flow.violation == UNDERVOLTAGE else 0.0
+        )
         children, path = defaultdict[int, list[int]](list), _path_up(forest, entry)
         for bus in forest.order.tolist():
             children[forest.parent[bus]].append(bus)
@@ -119,8 +121,8 @@ class BeamSearch:
                     rates[line] = relief_pu[bus] / ONE_PHASE / (lost_kw[bus] + 1)
                     continue
                 after = self._paths.solved(_toggled(whole.closed, line)).flow
-                if after.verdict != HOLDS:
-                    if after.verdict == flow.verdict == TOO_LOW:
+                if after.violation != FEASIBLE:
+                    if after.violation == flow.violation == UNDERVOLTAGE:
                         rates[line] = round(after.level - flow.level, DIGITS) / (lost_kw[bus] + 1)
                     continue
                 cuts = [cut for cut in cuts if cut != holding] + [holding := line]
@@ -129,7 +131,7 @@ class BeamSearch:
 
     def _relief_pu(self, whole: State, forest: Forest) -> Floats:
         """The most that cutting each subtree could raise the lowest bus, by LinDistFlow."""
-        if whole.flow.verdict != TOO_LOW:
+        if whole.flow.violation != UNDERVOLTAGE:
             return np.full(len(whole.scale), np.inf)
         net, path = self._net, _path_up(forest, whole.flow.place)
         per_kva = np.zeros(len(whole.scale), complex)
@@ -142,7 +144,10 @@ class BeamSearch:
 
     def _transfers(self, state: State, ties: list[int], near: np.ndarray) -> list[list[int]]:
         """Return the transfers of live load that most raise a bus beside the dark ones."""
-        forest, voltages = _grow_forest(self._wiring, state.closed), self._simulator.voltages_pu
+        forest, voltages = (
+            _spanning_forest(self._topology, state.closed),
+            self._simulator.voltages_pu,
+        )
         on_the_way, rises = {bus for end in near for bus in _path_up(forest, end)}, {}
         for tie in ties:
             one, other = (_path_up(forest, end) for end in self._simulator.ends[tie])
@@ -154,7 +159,7 @@ class BeamSearch:
                     if line < 0 or not self._is_free[line] or self._paths.is_spent:
                         continue
                     after = self._paths.solved(_toggled(_toggled(state.closed, line), tie))
-                    if after.flow.verdict != HOLDS or after.weighted_kw < state.weighted_kw:
+                    if after.flow.violation != FEASIBLE or after.weighted_kw < state.weighted_kw:
                         break  # more load would not hold either
                     rises[line, tie] = (voltages(after) - voltages(state))[near].max().round(DIGITS)
         best = sorted(rises, key=lambda move: -rises[move])

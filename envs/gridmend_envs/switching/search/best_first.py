@@ -4,86 +4,91 @@ import numpy as np
 
 from gridmend_envs.grid.jit import NONE, compiled, inner, leaf
 from gridmend_envs.grid.network import Floats, Ints
-from gridmend_envs.switching.search.moves import offer_moves
-from gridmend_envs.switching.search.operations import is_reached, offer_operations
-from gridmend_envs.switching.search.space import (
+from gridmend_envs.switching.search.moves import expand_moves
+from gridmend_envs.switching.search.operations import expand_operations, is_reached
+from gridmend_envs.switching.search.tables import (
     GAIN_KW,
-    Case,
-    Effort,
-    Space,
-    mixed,
-    new_space,
-    take_up,
+    SearchInput,
+    SearchLimits,
+    SearchTables,
+    load_node,
+    new_tables,
+    splitmix64,
 )
 
 WORK_PER_NODE = 150
-MOST_NODES = 1_000_000
+MAX_NODES = 1_000_000
 
 
 @compiled
 def search_pass(
-    case: Case, steps: int, level_kw: float, most_kw: float, beat_kw: float, effort: Effort
+    case: SearchInput,
+    steps: int,
+    level_kw: float,
+    max_kw: float,
+    beat_kw: float,
+    limits: SearchLimits,
 ) -> tuple[Ints, float, float, bool, int, int]:
     """Look for a plan whose levels, the present one included, sum to more than `beat_kw`.
 
     Give its lines, its sum (`beat_kw` if there is none), the most that any reordered plan could
     earn, whether the work ran short, the work done, and the power flows.
     """
-    space = new_space(case, steps, min(effort.work // WORK_PER_NODE + 64, MOST_NODES))
-    status, root = space.status[0], space.nodes[0]
+    tables = new_tables(case, steps, min(limits.work // WORK_PER_NODE + 64, MAX_NODES))
+    status, root = tables.status[0], tables.nodes[0]
     status.steps, status.nodes, status.best_node = steps, 1, NONE
-    status.most_kw, status.best_kw, status.bound_kw = most_kw, beat_kw, beat_kw
-    root.key = mixed(NONE - 1)
+    status.max_kw, status.best_kw, status.bound_kw = max_kw, beat_kw, beat_kw
+    root.key = splitmix64(NONE - 1)
     root.parent = root.next_in_layer = root.first_edge = NONE
-    root.time = root.ops = root.first_op = space.layers[0] = 0
+    root.time = root.ops = root.first_op = tables.layers[0] = 0
     root.level, root.earned, root.credited, root.peak = level_kw, 0.0, 0.0, -np.inf
     lines = len(case.closed)
-    earlies, expanded = np.empty((effort.work // (3 * lines) + steps + 1, lines)), 0
+    earlies, expanded = np.empty((limits.work // (3 * lines) + steps + 1, lines)), 0
 
-    for time in range(1 if effort.most_moves == 1 else steps):
+    for time in range(1 if limits.max_moves == 1 else steps):
         # Later layers get what this one leaves. The last two are cheap for each state.
-        stop_work = status.work + (effort.work - status.work) / max((steps - time) / 2, 1)
-        for count, node in enumerate(_best_first(space, time)):
-            at = space.nodes[node]
+        stop_work = status.work + (limits.work - status.work) / max((steps - time) / 2, 1)
+        for count, node in enumerate(_best_first(tables, time)):
+            at = tables.nodes[node]
             if (
-                at.credited + max(at.level, at.peak) + (steps - time) * most_kw
+                at.credited + max(at.level, at.peak) + (steps - time) * max_kw
                 <= status.best_kw + GAIN_KW
             ):
                 continue
             if count and status.work > stop_work:
-                status.is_short = True
+                status.is_truncated = True
                 break
-            take_up(case, space, node)
-            if not (case.net.monotone or effort.one_by_one or is_reached(case, space)):
+            load_node(case, tables, node)
+            if not (case.net.monotone or limits.one_by_one or is_reached(case, tables)):
                 continue
             at.early_row = expanded
-            _find_earlies(space, earlies)
+            _find_earlies(tables, earlies)
             expanded += 1
-            if effort.one_by_one:
-                offer_operations(case, space)
+            if limits.one_by_one:
+                expand_operations(case, tables)
             else:
-                offer_moves(case, space, effort)
+                expand_moves(case, tables, limits)
     return (
-        _best_plan(space),
+        _best_plan(tables),
         status.best_kw,
         status.bound_kw,
-        status.is_short > 0,
+        status.is_truncated > 0,
         status.work,
         status.flows,
     )
 
 
 @inner
-def _best_first(space: Space, time: int) -> Ints:
+def _best_first(tables: SearchTables, time: int) -> Ints:
     """The layer's nodes by what they earn if they wait. Shell's sort is the quickest to compile."""
-    count, node = 0, space.layers[time]
+    count, node = 0, tables.layers[time]
     while node != NONE:
-        count, node = count + 1, space.nodes[node].next_in_layer
+        count, node = count + 1, tables.nodes[node].next_in_layer
     nodes, sums = np.empty(count, np.int64), np.empty(count)
-    node = space.layers[time]
+    node = tables.layers[time]
     for i in range(count):
-        at = space.nodes[node]
-        nodes[i], sums[i] = node, at.earned + at.level * (space.status[0].steps - time + 1)
+        at = tables.nodes[node]
+        nodes[i], sums[i] = node, at.earned + at.level * (tables.status[0].steps - time + 1)
         node = at.next_in_layer
     gap = count
     while gap > 1:
@@ -97,41 +102,42 @@ def _best_first(space: Space, time: int) -> Ints:
 
 
 @leaf
-def _find_earlies(space: Space, earlies: Floats) -> None:
+def _find_earlies(tables: SearchTables, earlies: Floats) -> None:
     """Take over each switch's `early` level from all parents, and pass it on with this state's."""
-    node, switches = space.nodes[space.status[0].node], space.switches
+    node, switches = tables.nodes[tables.status[0].node], tables.switches
     for line in range(len(switches)):
         switches[line].early = -np.inf
     edge = node.first_edge
     while edge != NONE:
-        row = space.nodes[space.edges[edge].parent].early_row
+        row = tables.nodes[tables.edges[edge].parent].early_row
         for line in range(len(switches)):
             switches[line].early = max(switches[line].early, earlies[row, line])
-        edge = space.edges[edge].next
+        edge = tables.edges[edge].next
     for line in range(len(switches)):
         switch = switches[line]
         loss = switch.loss
-        if not space.closed[line]:  # it is closed ahead of time only between dead buses
+        if not tables.closed[line]:  # it is closed ahead of time only between dead buses
             for bus in (switch.one, switch.other):
-                row = space.live_row[bus]
+                row = tables.live_row[bus]
                 if row != NONE:
                     loss = max(
-                        loss, space.live_worth[row] if space.live[row].up != NONE else np.inf
+                        loss,
+                        tables.live_weighted_kw[row] if tables.live[row].up != NONE else np.inf,
                     )
         earlies[node.early_row, line] = max(switch.early, node.level - loss)
 
 
 @inner
-def _best_plan(space: Space) -> Ints:
-    status = space.status[0]
+def _best_plan(tables: SearchTables) -> Ints:
+    status = tables.status[0]
     node = status.best_node
-    start = 0 if node == NONE else space.nodes[node].time
+    start = 0 if node == NONE else tables.nodes[node].time
     plan = np.empty(start + status.best_ops, np.int64)
     for i in range(status.best_ops):
-        plan[start + i] = space.best[i]
+        plan[start + i] = tables.best[i]
     while node > 0:
-        at = space.nodes[node]
+        at = tables.nodes[node]
         for i in range(at.ops):
-            plan[at.time - at.ops + i] = space.ops[at.first_op + i]
+            plan[at.time - at.ops + i] = tables.ops[at.first_op + i]
         node = at.parent
     return plan

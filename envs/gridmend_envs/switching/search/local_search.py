@@ -5,7 +5,7 @@ from itertools import combinations, permutations
 
 from gridmend_envs.switching.search.beam import BeamSearch
 from gridmend_envs.switching.search.paths import SAME_KW, Path, Paths
-from gridmend_envs.switching.search.plan import Found
+from gridmend_envs.switching.search.plan import SearchResult
 from gridmend_envs.switching.simulator import Simulator, State
 
 WIDTHS = (1, 3)
@@ -13,7 +13,7 @@ BUS_FLOWS = 400_000
 """The budget: flows times the feeder's buses."""
 
 
-def improved(simulator: Simulator, state: State, steps: int, found: Found) -> Found:
+def improved(simulator: Simulator, state: State, steps: int, found: SearchResult) -> SearchResult:
     paths = Paths(simulator, state, steps, BUS_FLOWS // len(simulator.p_kw))
     beam = BeamSearch(paths)
 
@@ -31,21 +31,23 @@ def improved(simulator: Simulator, state: State, steps: int, found: Found) -> Fo
             polish(path)
     if paths.total_kw(paths.best) <= found.weighted_kw + SAME_KW:
         return found._replace(flows=found.flows + paths.flows)
-    return Found(paths.best.actions, paths.total_kw(paths.best), False, found.flows + paths.flows)
+    return SearchResult(
+        paths.best.actions, paths.total_kw(paths.best), False, found.flows + paths.flows
+    )
 
 
 def _descend(paths: Paths, path: Path) -> Path:
     """Take the best neighbour that holds, for as long as one is better. Topology ranks them."""
     while True:
         neighbours = dict.fromkeys(map(tuple, _neighbours(paths, paths.lines(path.actions))))
-        hoped = {
+        bounds_kw = {
             lines: paths.total_kw(unsolved)
             for lines in neighbours
             if (unsolved := paths.extended(paths.start, lines, is_solved=False))
         }
         to_beat = paths.total_kw(path) + SAME_KW
-        for lines in sorted(hoped, key=lambda lines: -hoped[lines]):
-            if hoped[lines] <= to_beat or paths.is_spent:
+        for lines in sorted(bounds_kw, key=lambda lines: -bounds_kw[lines]):
+            if bounds_kw[lines] <= to_beat or paths.is_spent:
                 return path
             better = paths.extended(paths.start, lines)
             if better and paths.total_kw(better) > to_beat:
@@ -57,11 +59,13 @@ def _descend(paths: Paths, path: Path) -> Path:
 
 def _neighbours(paths: Paths, lines: list[int]) -> Iterator[list[int]]:
     """Drop an operation, move one or two, exchange a switch for the next, or spare a reclosing."""
-    wiring, size = paths.simulator.wiring, len(lines)
+    topology, size = paths.simulator.topology, len(lines)
     for i, line in enumerate(lines):
         yield lines[:i] + lines[i + 1 :]
-        for bus in wiring.ends[line]:
-            for other in wiring.links[wiring.first_link[bus] : wiring.first_link[bus + 1]].tolist():
+        for bus in topology.ends[line]:
+            for other in topology.links[
+                topology.first_link[bus] : topology.first_link[bus + 1]
+            ].tolist():
                 if paths.simulator.is_switch[other]:
                     yield [other if each == line else each for each in lines]
     for i, j in permutations(range(size), 2):

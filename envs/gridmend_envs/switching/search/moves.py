@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from gridmend_envs.grid.ac_flow import HOLDS, OVERLOADED, TOO_HIGH, grow_tree, solve
+from gridmend_envs.grid.ac_flow import FEASIBLE, OVERLOAD, OVERVOLTAGE, build_tree, solve
 from gridmend_envs.grid.jit import NO, NONE, ZERO, inlined, leaf
-from gridmend_envs.switching.search.operations import every_step_holds, toggle
-from gridmend_envs.switching.search.space import (
+from gridmend_envs.switching.search.operations import is_every_step_feasible, toggle
+from gridmend_envs.switching.search.tables import (
     GAIN_KW,
-    Case,
-    Effort,
-    Space,
-    hope_kw,
+    SearchInput,
+    SearchLimits,
+    SearchTables,
+    add_successor,
     is_new_best,
-    offer,
+    upper_bound_kw,
 )
 
 SHARE_FOR_ONE_CLOSING = 500
@@ -22,153 +22,163 @@ SHARE_OF_BREACH = 0.7
 
 
 @leaf
-def offer_moves(case: Case, space: Space, effort: Effort) -> None:
+def expand_moves(case: SearchInput, tables: SearchTables, limits: SearchLimits) -> None:
     if not case.net.monotone:
-        _mark_paths_to_dark_buses(space)
-    for line in range(len(space.closed)):
-        switch = space.switches[line]
-        if space.closed[line] or not switch.is_free:
+        _mark_paths_to_unserved(tables)
+    for line in range(len(tables.closed)):
+        switch = tables.switches[line]
+        if tables.closed[line] or not switch.is_free:
             continue
         for side in range(2):
-            near = space.live_row[switch.other if side else switch.one]
+            near = tables.live_row[switch.other if side else switch.one]
             far = switch.one if side else switch.other
-            cut = space.live_row[far]
+            cut = tables.live_row[far]
             if near != NONE and cut == NONE:
-                _offer_closing(case, space, effort, line, near, far, NONE)
-            if not (case.net.monotone or _can_make_room(space, near, cut)):
+                _expand_closing(case, tables, limits, line, near, far, NONE)
+            if not (case.net.monotone or _can_make_room(tables, near, cut)):
                 continue
             # To take over live buses, first part them from their supply, short of `near`'s.
-            while near != NONE and cut != NONE and not cut <= near < space.live[cut].stop:
-                row = space.live[cut]
-                if row.up != NONE and space.switches[row.line].is_free:
-                    _offer_closing(case, space, effort, line, near, far, row.line)
+            while near != NONE and cut != NONE and not cut <= near < tables.live[cut].stop:
+                row = tables.live[cut]
+                if row.up != NONE and tables.switches[row.line].is_free:
+                    _expand_closing(case, tables, limits, line, near, far, row.line)
                 cut = row.up
 
 
 @leaf
-def _mark_paths_to_dark_buses(space: Space) -> None:
-    for row in range(len(space.feeds_dark)):
-        space.feeds_dark[row] = False
-    for switch in space.switches:
-        one, other = space.live_row[switch.one], space.live_row[switch.other]
+def _mark_paths_to_unserved(tables: SearchTables) -> None:
+    for row in range(len(tables.feeds_unserved)):
+        tables.feeds_unserved[row] = False
+    for switch in tables.switches:
+        one, other = tables.live_row[switch.one], tables.live_row[switch.other]
         row = max(one, other) if switch.is_free and min(one, other) == NONE else NONE
-        while row != NONE and not space.feeds_dark[row]:
-            space.feeds_dark[row], row = True, space.live[row].up
+        while row != NONE and not tables.feeds_unserved[row]:
+            tables.feeds_unserved[row], row = True, tables.live[row].up
 
 
 @leaf
-def _can_make_room(space: Space, near: int, far: int) -> bool:
+def _can_make_room(tables: SearchTables, near: int, far: int) -> bool:
     """Whether a transfer from the row `far` to `near` unloads a line on the way to dark buses.
 
     Where moves prove nothing, the work is better spent on those alone.
     """
-    while near != NONE and far != NONE and not far <= near < space.live[far].stop:
-        if space.feeds_dark[far]:
+    while near != NONE and far != NONE and not far <= near < tables.live[far].stop:
+        if tables.feeds_unserved[far]:
             return True
-        far = space.live[far].up
+        far = tables.live[far].up
     return False
 
 
 @inlined
-def _is_promising(space: Space, line: int, ops: int, loss: float, level: float) -> bool:
+def _is_promising(tables: SearchTables, line: int, ops: int, loss: float, level: float) -> bool:
     """For a move of which one opening drops `loss`, and which ends at `level` or lower."""
-    status = space.status[0]
-    node = space.nodes[status.node]
+    status = tables.status[0]
+    node = tables.nodes[status.node]
     credited = (ops - 1) * max(node.level, node.peak)
-    credited += max(node.level - loss, space.switches[line].early)
-    return hope_kw(space, ops, credited, level) > status.best_kw + GAIN_KW  # type: ignore[no-any-return]
+    credited += max(node.level - loss, tables.switches[line].early)
+    return upper_bound_kw(tables, ops, credited, level) > status.best_kw + GAIN_KW  # type: ignore[no-any-return]
 
 
 @leaf
-def _offer_closing(
-    case: Case, space: Space, effort: Effort, line: int, near: int, far: int, parted: int
+def _expand_closing(
+    case: SearchInput,
+    tables: SearchTables,
+    limits: SearchLimits,
+    line: int,
+    near: int,
+    far: int,
+    opened: int,
 ) -> None:
-    """Close `line` from the live row `near` to the bus `far`, after opening `parted` if any."""
-    status, trial = space.status[0], space.trial
-    level, opens = space.nodes[status.node].level, int(parted != NONE)
-    loss = space.switches[parted].loss if opens else 0.0
+    """Close `line` from the live row `near` to the bus `far`, after opening `opened` if any."""
+    status, trial = tables.status[0], tables.trial
+    level, opens = tables.nodes[status.node].level, int(opened != NONE)
+    loss = tables.switches[opened].loss if opens else 0.0
     status.work += 1
-    if opens >= status.left or opens > effort.most_opens:
+    if opens >= status.left or opens > limits.max_opens:
         return
-    if not _is_promising(space, line, opens + 1, loss, level if opens else status.most_kw):
+    if not _is_promising(tables, line, opens + 1, loss, level if opens else status.max_kw):
         return
     # A substation holds its voltage, so only the branch that grows can break a limit.
     root, branch = near, line
-    while space.live[root].up != NONE:
-        root, branch = space.live[root].up, space.live[root].line
-    toggle(space, line, parted)
-    rows = grow_tree(case.net, space.closed, case.scale, trial, ZERO, space.live[root].bus, branch)
-    toggle(space, line, parted)
+    while tables.live[root].up != NONE:
+        root, branch = tables.live[root].up, tables.live[root].line
+    toggle(tables, line, opened)
+    rows = build_tree(
+        case.net, tables.closed, case.scale, trial, ZERO, tables.live[root].bus, branch
+    )
+    toggle(tables, line, opened)
     status.work += 3 * rows
-    entry = _weigh_rows(case, space, rows, far)
-    level += space.sheds[entry].worth - loss
-    if not _is_promising(space, line, opens + 1, loss, level):
+    entry = _weigh_rows(case, tables, rows, far)
+    level += tables.sheds[entry].weighted_kw - loss
+    if not _is_promising(tables, line, opens + 1, loss, level):
         return
-    verdict, worst = _judged(case, space, rows)
-    if verdict == HOLDS:
-        _offer_move(case, space, line, parted, ZERO, level)
+    violation, worst = _solve_trial(case, tables, rows)
+    if violation == FEASIBLE:
+        _add_move(case, tables, line, opened, ZERO, level)
         return
-    need = _weigh_relief(case, space, rows, verdict, worst)
-    _keep_path(space, entry)
-    if opens:  # cutting nearer to `far` is another move's `parted`
-        below = space.live[space.switches[parted].row].bus
+    need = _weigh_relief(case, tables, rows, violation, worst)
+    _keep_path(tables, entry)
+    if opens:  # cutting nearer to `far` is another move's `opened`
+        below = tables.live[tables.switches[opened].row].bus
         for i in range(entry, trial[entry].stop):
             if trial[i].bus == below:
-                _keep_path(space, i)
-    stop_work = status.work + effort.work // SHARE_FOR_ONE_CLOSING + 100 * rows
+                _keep_path(tables, i)
+    stop_work = status.work + limits.work // SHARE_FOR_ONE_CLOSING + 100 * rows
     for size in range(1, status.left - opens):
-        if not _is_promising(space, line, opens + size + 1, loss, level):
+        if not _is_promising(tables, line, opens + size + 1, loss, level):
             return
-        if opens + size > effort.most_opens:
+        if opens + size > limits.max_opens:
             return
-        if not _offer_sheds(case, space, rows, line, parted, level, need, size, stop_work):
+        if not _expand_sheds(case, tables, rows, line, opened, level, need, size, stop_work):
             return
 
 
 @leaf
-def _judged(case: Case, space: Space, rows: int) -> tuple[int, int]:
-    verdict, worst, sweeps = solve(case.net, space.trial, rows, NO)
-    space.status[0].flows += 1
-    space.status[0].work += 2 * sweeps * rows
-    return verdict, worst
+def _solve_trial(case: SearchInput, tables: SearchTables, rows: int) -> tuple[int, int]:
+    violation, worst, sweeps = solve(case.net, tables.trial, rows, NO)
+    tables.status[0].flows += 1
+    tables.status[0].work += 2 * sweeps * rows
+    return violation, worst
 
 
 @leaf
-def _weigh_rows(case: Case, space: Space, rows: int, far: int) -> int:
+def _weigh_rows(case: SearchInput, tables: SearchTables, rows: int, far: int) -> int:
     """Sum each subtree's worth, and give the row of the bus `far`."""
     entry = 0
     for i in range(rows):
-        row = space.trial[i]
-        space.sheds[i].worth = case.worth_kw[row.bus]
-        space.sheds[i].is_kept = row.up == NONE or not space.switches[row.line].is_free
+        row = tables.trial[i]
+        tables.sheds[i].weighted_kw = case.weighted_load_kw[row.bus]
+        tables.sheds[i].is_kept = row.up == NONE or not tables.switches[row.line].is_free
         entry = i if row.bus == far else entry
     for i in range(rows - 1, 0, -1):
-        space.sheds[space.trial[i].up].worth += space.sheds[i].worth
+        tables.sheds[tables.trial[i].up].weighted_kw += tables.sheds[i].weighted_kw
     return entry
 
 
 @leaf
-def _keep_path(space: Space, row: int) -> None:
+def _keep_path(tables: SearchTables, row: int) -> None:
     while row != NONE:
-        space.sheds[row].is_kept, row = True, space.trial[row].up
+        tables.sheds[row].is_kept, row = True, tables.trial[row].up
 
 
 @leaf
-def _weigh_relief(case: Case, space: Space, rows: int, verdict: int, worst: int) -> float:
+def _weigh_relief(
+    case: SearchInput, tables: SearchTables, rows: int, violation: int, worst: int
+) -> float:
     """What each cut gives back of the broken limit, losses aside, and how much is needed.
 
     Losses only add to a breach, so cuts that give back too little need no power flow. Where taps
     and generators spoil that argument, the need is a share of the breach that was found.
     """
-    trial, sheds, at = space.trial, space.sheds, space.trial[worst]
+    trial, sheds, at = tables.trial, tables.sheds, tables.trial[worst]
     kva = np.sqrt(at.in_kw**2 + at.in_kvar**2)
     sheds[0].per_kw = sheds[0].per_kvar = sheds[0].relief = 0.0
     for i in range(1, rows):
         row, shed = trial[i], sheds[i]
         shed.per_kw, shed.per_kvar = sheds[row.up].per_kw, sheds[row.up].per_kvar
-        if verdict == OVERLOADED and i == worst:
+        if violation == OVERLOAD and i == worst:
             shed.per_kw, shed.per_kvar = at.in_kw / kva, at.in_kvar / kva
-        elif verdict != OVERLOADED and i <= worst < row.stop:
+        elif violation != OVERLOAD and i <= worst < row.stop:
             shed.per_kw += 2 * row.r
             shed.per_kvar += 2 * row.x
         bus = case.net.buses[row.bus]
@@ -176,131 +186,135 @@ def _weigh_relief(case: Case, space: Space, rows: int, verdict: int, worst: int)
         shed.relief += shed.per_kvar * (row.q_kvar - bus.gen_kvar)
     for i in range(rows - 1, 0, -1):
         sheds[trial[i].up].relief += sheds[i].relief
-    if not case.net.is_bare and verdict == OVERLOADED:
+    if not case.net.has_loads_only and violation == OVERLOAD:
         return SHARE_OF_BREACH * (kva - np.sqrt(at.max_i2 * at.v2))  # type: ignore[no-any-return]
-    if not case.net.is_bare and verdict != TOO_HIGH:
+    if not case.net.has_loads_only and violation != OVERVOLTAGE:
         return SHARE_OF_BREACH * min(case.net.min_v2 - at.v2, sheds[0].relief)  # type: ignore[no-any-return]
     room = (
-        np.sqrt(at.max_i2 * trial[0].v2) if verdict == OVERLOADED else trial[0].v2 - case.net.min_v2
+        np.sqrt(at.max_i2 * trial[0].v2) if violation == OVERLOAD else trial[0].v2 - case.net.min_v2
     )
-    return -np.inf if verdict == TOO_HIGH else sheds[0].relief - room * (1 + 1e-9)
+    return -np.inf if violation == OVERVOLTAGE else sheds[0].relief - room * (1 + 1e-9)
 
 
 @leaf
-def _offer_sheds(
-    case: Case,
-    space: Space,
+def _expand_sheds(
+    case: SearchInput,
+    tables: SearchTables,
     rows: int,
     line: int,
-    parted: int,
+    opened: int,
     level: float,
     need: float,
     size: int,
     stop_work: int,
 ) -> bool:
     """Offer each minimal set of `size` cuts that mends the tree. Tell if a larger could be one."""
-    status, trial, sheds, cuts = space.status[0], space.trial, space.sheds, space.cuts
-    loss = space.switches[parted].loss if parted != NONE else 0.0
-    ops = size + 1 + (parted != NONE)
+    status, trial, sheds, cuts = tables.status[0], tables.trial, tables.sheds, tables.cuts
+    loss = tables.switches[opened].loss if opened != NONE else 0.0
+    ops = size + 1 + (opened != NONE)
     depth, at, goes_deeper = 0, 1, False
     while at < rows or depth:
         status.work += 1
         if status.work > stop_work:
-            status.is_short = True
+            status.is_truncated = True
             return False
         if at >= rows:  # take back the last cut, and try the rows below it
             depth -= 1
             at = cuts[depth]
             trial[at].is_cut = False
-            level, need, at = level + sheds[at].worth, need + sheds[at].relief, at + 1
+            level, need, at = level + sheds[at].weighted_kw, need + sheds[at].relief, at + 1
             continue
-        shed, drop = sheds[at], max(loss, space.switches[trial[at].line].loss)
-        if shed.is_kept or not _is_promising(space, line, ops, drop, level - shed.worth):
+        shed, drop = sheds[at], max(loss, tables.switches[trial[at].line].loss)
+        if shed.is_kept or not _is_promising(tables, line, ops, drop, level - shed.weighted_kw):
             at += 1
             continue
         trial[at].is_cut, cuts[depth] = True, at
-        holds = shed.relief >= need and _judged(case, space, rows)[0] == HOLDS
-        if not holds and depth + 1 < size:
+        is_feasible = shed.relief >= need and _solve_trial(case, tables, rows)[0] == FEASIBLE
+        if not is_feasible and depth + 1 < size:
             depth += 1
-            level, need, at = level - shed.worth, need - shed.relief, trial[at].stop
+            level, need, at = level - shed.weighted_kw, need - shed.relief, trial[at].stop
             continue
         if (
-            holds
+            is_feasible
             and depth + 1 == size
-            and _is_minimal(case, space, rows, depth, need - shed.relief)
+            and _is_minimal(case, tables, rows, depth, need - shed.relief)
         ):
-            _offer_move(case, space, line, parted, size, level - shed.worth)
+            _add_move(case, tables, line, opened, size, level - shed.weighted_kw)
         trial[at].is_cut = False
-        goes_deeper |= not holds or trial[at].stop > at + 1
-        at = at + 1 if holds else trial[at].stop  # a smaller cut would not hold either
+        goes_deeper |= not is_feasible or trial[at].stop > at + 1
+        at = at + 1 if is_feasible else trial[at].stop  # a smaller cut would not hold either
     return goes_deeper
 
 
 @leaf
-def _is_minimal(case: Case, space: Space, rows: int, earlier: int, need: float) -> bool:
+def _is_minimal(
+    case: SearchInput, tables: SearchTables, rows: int, earlier: int, need: float
+) -> bool:
     for i in range(earlier):
-        at = space.cuts[i]
-        if need + space.sheds[at].relief <= 0:
-            space.trial[at].is_cut = False
-            holds = _judged(case, space, rows)[0] == HOLDS
-            space.trial[at].is_cut = True
-            if holds:
+        at = tables.cuts[i]
+        if need + tables.sheds[at].relief <= 0:
+            tables.trial[at].is_cut = False
+            is_feasible = _solve_trial(case, tables, rows)[0] == FEASIBLE
+            tables.trial[at].is_cut = True
+            if is_feasible:
                 return False
     return True
 
 
 @leaf
-def _offer_move(case: Case, space: Space, line: int, parted: int, cuts: int, level: float) -> None:
+def _add_move(
+    case: SearchInput, tables: SearchTables, line: int, opened: int, cuts: int, level: float
+) -> None:
     """Order the opens, the cheapest first, and add up what the steps of the move earn."""
-    status, switches, move = space.status[0], space.switches, space.move
-    opens = cuts + (parted != NONE)
+    status, switches, move = tables.status[0], tables.switches, tables.move
+    opens = cuts + (opened != NONE)
     for i in range(opens):
         at = i
-        move[at] = space.trial[space.cuts[i]].line if i < cuts else parted
+        move[at] = tables.trial[tables.cuts[i]].line if i < cuts else opened
         while at and switches[move[at]].loss < switches[move[at - 1]].loss:
             move[at], move[at - 1], at = move[at - 1], move[at], at - 1
     move[opens] = line
     status.work += 8 * (opens + 1)
     if status.node == 0 and case.is_barred[move[0]]:
         return
-    start = space.nodes[status.node].level
+    start = tables.nodes[status.node].level
     earned = credited = last = start
     for i in range(opens):
-        last = start - _dropped_kw(space, i + 1)
+        last = start - _dropped_kw(tables, i + 1)
         earned += last
         credited += last if i == opens - 1 else start - switches[move[i]].loss
-    credited = max(earned, credited + _early_bonus_kw(space, opens, start, last))
-    if hope_kw(space, opens + 1, credited, level) <= status.best_kw + GAIN_KW:
+    credited = max(earned, credited + _early_bonus_kw(tables, opens, start, last))
+    if upper_bound_kw(tables, opens + 1, credited, level) <= status.best_kw + GAIN_KW:
         return
     if case.net.monotone:
-        offer(space, opens + 1, earned, credited, level)
-    elif not is_new_best(space, opens + 1, earned, level) or every_step_holds(
-        case, space, space.move, opens + 1
+        add_successor(tables, opens + 1, earned, credited, level)
+    elif not is_new_best(tables, opens + 1, earned, level) or is_every_step_feasible(
+        case, tables, tables.move, opens + 1
     ):
-        offer(space, opens + 1, earned, earned, level)
+        add_successor(tables, opens + 1, earned, earned, level)
 
 
 @leaf
-def _dropped_kw(space: Space, opens: int) -> float:
+def _dropped_kw(tables: SearchTables, opens: int) -> float:
     """What the move's first opens drop together. One may lie below another."""
     dropped = 0.0
     for i in range(opens):
-        switch, is_below = space.switches[space.move[i]], False
+        switch, is_below = tables.switches[tables.move[i]], False
         for j in range(opens):
-            other = space.switches[space.move[j]].row
-            is_below |= other != NONE and other < switch.row < space.live[other].stop
+            other = tables.switches[tables.move[j]].row
+            is_below |= other != NONE and other < switch.row < tables.live[other].stop
         dropped += 0.0 if is_below else switch.loss
     return dropped
 
 
 @leaf
-def _early_bonus_kw(space: Space, opens: int, start: float, last: float) -> float:
+def _early_bonus_kw(tables: SearchTables, opens: int, start: float, last: float) -> float:
     """The most that a plan could gain by making some of these operations before earlier moves.
 
     Each one made early earns its `early` level in place of the highest that is left in this move.
     The closing can only be early if all the opens are.
     """
-    switches, move = space.switches, space.move
+    switches, move = tables.switches, tables.move
     bonus = best = 0.0
     for count in range(opens):
         for i in range(opens):  # find the `count`-th highest

@@ -2,90 +2,96 @@
 
 import numpy as np
 
-from gridmend_envs.grid.ac_flow import HOLDS, grow_live, grow_tree, solve
+from gridmend_envs.grid.ac_flow import FEASIBLE, build_live_trees, build_tree, solve
 from gridmend_envs.grid.jit import NO, NONE, ONE, ZERO, inlined, leaf
 from gridmend_envs.grid.network import Ints
-from gridmend_envs.switching.search.space import GAIN_KW, Case, Space, hope_kw, offer
+from gridmend_envs.switching.search.tables import (
+    GAIN_KW,
+    SearchInput,
+    SearchTables,
+    add_successor,
+    upper_bound_kw,
+)
 
 
 @leaf
-def offer_operations(case: Case, space: Space) -> None:
+def expand_operations(case: SearchInput, tables: SearchTables) -> None:
     """Every single operation that would be accepted."""
-    for line in range(len(space.closed)):
-        switch = space.switches[line]
+    for line in range(len(tables.closed)):
+        switch = tables.switches[line]
         if switch.is_free and (
-            space.closed[line] or not _makes_loop(case, space, switch.one, switch.other)
+            tables.closed[line] or not _makes_loop(case, tables, switch.one, switch.other)
         ):
-            offer_operation(case, space, line)
+            expand_operation(case, tables, line)
 
 
 @leaf
-def offer_operation(case: Case, space: Space, line: int) -> None:
-    status = space.status[0]
+def expand_operation(case: SearchInput, tables: SearchTables, line: int) -> None:
+    status = tables.status[0]
     if status.node == 0 and case.is_barred[line]:
         return
-    start = space.nodes[status.node].level
-    toggle(space, line, NONE)
-    level = _level_if_it_holds(case, space)
-    toggle(space, line, NONE)
-    if level > -np.inf and hope_kw(space, ONE, start, level) > status.best_kw + GAIN_KW:
-        space.move[0] = line
-        offer(space, ONE, start, start, level)
+    start = tables.nodes[status.node].level
+    toggle(tables, line, NONE)
+    level = _level_if_feasible(case, tables)
+    toggle(tables, line, NONE)
+    if level > -np.inf and upper_bound_kw(tables, ONE, start, level) > status.best_kw + GAIN_KW:
+        tables.move[0] = line
+        add_successor(tables, ONE, start, start, level)
 
 
 @leaf
-def _makes_loop(case: Case, space: Space, one: int, other: int) -> bool:
-    if space.live_row[one] != NONE or space.live_row[other] != NONE:
-        return bool(space.live_row[one] != NONE and space.live_row[other] != NONE)
+def _makes_loop(case: SearchInput, tables: SearchTables, one: int, other: int) -> bool:
+    if tables.live_row[one] != NONE or tables.live_row[other] != NONE:
+        return bool(tables.live_row[one] != NONE and tables.live_row[other] != NONE)
     is_joined = False
-    for i in range(grow_tree(case.net, space.closed, case.scale, space.spare, ZERO, one, NONE)):
-        is_joined |= space.spare[i].bus == other
+    for i in range(build_tree(case.net, tables.closed, case.scale, tables.spare, ZERO, one, NONE)):
+        is_joined |= tables.spare[i].bus == other
     return is_joined
 
 
 @leaf
-def every_step_holds(case: Case, space: Space, lines: Ints, ops: int) -> bool:
+def is_every_step_feasible(case: SearchInput, tables: SearchTables, lines: Ints, ops: int) -> bool:
     """Where an opening can break a limit too, each state of a move needs its own flow."""
-    done, holds = 0, True
-    while holds and done < ops:
-        toggle(space, lines[done], NONE)
+    done, is_feasible = 0, True
+    while is_feasible and done < ops:
+        toggle(tables, lines[done], NONE)
         done += 1
-        holds = _level_if_it_holds(case, space) > -np.inf
+        is_feasible = _level_if_feasible(case, tables) > -np.inf
     for i in range(done):
-        toggle(space, lines[i], NONE)
-    return holds
+        toggle(tables, lines[i], NONE)
+    return is_feasible
 
 
 @leaf
-def is_reached(case: Case, space: Space) -> bool:
+def is_reached(case: SearchInput, tables: SearchTables) -> bool:
     """Whether every step holds of the move that led to the state in hand.
 
     Few of the states that are offered are ever expanded, so their moves are checked only then.
     """
-    node = space.nodes[space.status[0].node]
-    lines = space.ops[node.first_op : node.first_op + node.ops]
+    node = tables.nodes[tables.status[0].node]
+    lines = tables.ops[node.first_op : node.first_op + node.ops]
     for line in lines:
-        toggle(space, line, NONE)
-    holds = every_step_holds(case, space, lines, node.ops)
+        toggle(tables, line, NONE)
+    is_feasible = is_every_step_feasible(case, tables, lines, node.ops)
     for line in lines:
-        toggle(space, line, NONE)
-    return holds
+        toggle(tables, line, NONE)
+    return is_feasible
 
 
 @leaf
-def _level_if_it_holds(case: Case, space: Space) -> float:
-    rows = grow_live(case.net, space.closed, case.scale, space.spare, case.sources)
-    verdict, _, sweeps = solve(case.net, space.spare, rows, NO)
-    space.status[0].flows += 1
-    space.status[0].work += (2 * sweeps + 2) * rows
-    level = 0.0 if verdict == HOLDS else -np.inf
+def _level_if_feasible(case: SearchInput, tables: SearchTables) -> float:
+    rows = build_live_trees(case.net, tables.closed, case.scale, tables.spare, case.sources)
+    violation, _, sweeps = solve(case.net, tables.spare, rows, NO)
+    tables.status[0].flows += 1
+    tables.status[0].work += (2 * sweeps + 2) * rows
+    level = 0.0 if violation == FEASIBLE else -np.inf
     for i in range(rows):
-        level += case.worth_kw[space.spare[i].bus]
+        level += case.weighted_load_kw[tables.spare[i].bus]
     return level
 
 
 @inlined
-def toggle(space: Space, line: int, other: int) -> None:
-    space.closed[line] = not space.closed[line]
+def toggle(tables: SearchTables, line: int, other: int) -> None:
+    tables.closed[line] = not tables.closed[line]
     if other != NONE:
-        space.closed[other] = not space.closed[other]
+        tables.closed[other] = not tables.closed[other]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridmend_envs.grid.ac_flow import HOLDS
+from gridmend_envs.grid.ac_flow import FEASIBLE
 from gridmend_envs.grid.network import Bools
 from gridmend_envs.switching.engine import Flow
 from gridmend_envs.switching.simulator import Simulator, State
@@ -52,7 +52,7 @@ class Paths:
         first, live = self.start.state, self.unsolved(closed).live
         if (key := (closed & live[self.simulator.ends[:, 0]]).tobytes()) not in self._solved:
             self.flows += 1
-            sources = first.outage.wiring.substations
+            sources = first.outage.topology.substations
             self._solved[key] = self.simulator.engine.flow(closed, first.scale, sources)
         return self._state(closed, self._solved[key])
 
@@ -65,7 +65,7 @@ class Paths:
             closed = state.closed.copy()
             closed[line] = not closed[line]
             after = self.solved(closed) if is_solved else self.unsolved(closed)
-            if is_solved and after.flow.verdict != HOLDS:
+            if is_solved and after.flow.violation != FEASIBLE:
                 return None
             path = Path((*path.actions, action), after, path.earned_kw + state.weighted_kw)
             if is_solved and self.total_kw(path) > self.total_kw(self.best) + SAME_KW:

@@ -10,12 +10,12 @@ CLOSE_ENOUGH = 0.03
 """Of the load that first broke a limit."""
 
 
-class Sketch:
+class SurrogateFeeder:
     """Its actions are the real feeder's, and it never takes `without`."""
 
     def __init__(self, real: Simulator, state: State, without: int) -> None:
         section, outage = real.section - 1, state.outage
-        sources = section[outage.wiring.substations]
+        sources = section[outage.topology.substations]
         buses = tuple(Bus(i, 1.0, 0.0, 1.0, i in sources) for i in range(section.max() + 1))
         ends = section[real.ends[real.switches]].tolist()
         lines = tuple(Line(i, one, other, 0.0, 0.0) for i, (one, other) in enumerate(ends))
@@ -25,7 +25,7 @@ class Sketch:
             return np.bincount(section, numbers.clip(0), len(buses)).astype(float)
 
         self._drawn_kva = by_section(np.hypot(real.p_kw, real.q_kvar) * state.scale)
-        self._worth_kw = by_section(outage.load_kw * outage.priority)
+        self._weighted_load_kw = by_section(outage.load_kw * outage.priority)
         self._closed, self._locked = state.closed[real.switches], outage.locked[real.switches]
         self._locked[without - 1] |= without > 0
         self._refused = state.refused
@@ -37,8 +37,8 @@ class Sketch:
         network.links["max_i2"] = (
             self._ratings_kva()[network.links["line"]] / Limits.v_substation
         ) ** 2
-        parts = self._locked.copy(), self._drawn_kva, self._worth_kw, ones, ones == 0
-        outage = Outage((), self.simulator.wiring, *parts)
+        parts = self._locked.copy(), self._drawn_kva, self._weighted_load_kw, ones, ones == 0
+        outage = Outage((), self.simulator.topology, *parts)
         state = self.simulator.state_of(outage, self._closed, self._drawn_kva, None)
         return state._replace(allowed=state.allowed & ~self._refused, refused=self._refused)
 
@@ -55,15 +55,15 @@ class Sketch:
 
     def loosen(self) -> bool:
         """Take the ratings to have held. Tell whether any can still rise."""
-        is_open = self._is_in_doubt()
+        is_open = self._is_unsettled()
         self._held_kva[is_open] = self._ratings_kva()[is_open]
-        return bool(self._is_in_doubt().any())
+        return bool(self._is_unsettled().any())
 
-    def _is_in_doubt(self) -> np.ndarray:
+    def _is_unsettled(self) -> np.ndarray:
         gap_kva = self._broke_kva - self._held_kva
         return (gap_kva > CLOSE_ENOUGH * self._first_broke_kva) & ~self._locked  # type: ignore[no-any-return]
 
     def _ratings_kva(self) -> Floats:
-        is_settled = np.isfinite(self._broke_kva) & ~self._is_in_doubt() & ~self._locked
+        is_settled = np.isfinite(self._broke_kva) & ~self._is_unsettled() & ~self._locked
         rating = np.where(is_settled, self._held_kva, (self._held_kva + self._broke_kva) / 2)
         return np.where(self._locked, np.inf, rating.clip(1e-6))
