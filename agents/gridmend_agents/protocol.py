@@ -21,6 +21,7 @@ Weights = dict[str, np.ndarray]
 Part = Literal[
     "lines", "loads", "flows", "voltages", "step", "var", "locked", "denied", "cold",
     "load_scale", "priority", "dark_load", "dark_worth", "drops",
+    "unserved_load", "unserved_weighted_load",
 ]  # fmt: skip
 Mask = Annotated[bool, ADDED]
 """Whether an agent is kept from the actions that the mask hides, in training and in acting."""
@@ -56,6 +57,7 @@ class Agent(ABC):
     def __init__(self, problem_spec: ProblemSpec, settings: Any, seed: int) -> None:
         self.problem_spec, self.settings, self.seed = problem_spec, settings, seed
         self.feeder, self.hybrid = problem_spec.feeder, problem_spec.problem == "hybrid"
+        self.briefing = problem_spec  # its released name
         self.rng = np.random.default_rng(seed)
         if self.observation is _UNSET:
             self.observation = problem_spec.default_observation

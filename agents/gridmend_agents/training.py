@@ -140,6 +140,8 @@ class Training:
         """An episode on the next training scenario, of the task's k or of another."""
         return TrainingEpisode(self._problem, self._draw(k), self._observe.names, self._usage)
 
+    practice = new_episode  # its released name
+
     def split(self, episodes: int) -> tuple["Training", "Training"]:
         """The first episodes of the budget, and the rest, for an agent with two stages."""
         shared = self._problem, self._plans, self._observe

@@ -9,10 +9,12 @@ import pytest
 from gridmend.runs.job import execute
 from gridmend.sweeps.expand import load_sweep
 from gridmend.tasks.expert_plans import ExpertPlans
+from gridmend_agents.registry import agent_class
 from gridmend_agents.training import Training
 from gridmend_envs import InputError, load_feeder
 from gridmend_envs.base.view import UsageCounter
 from gridmend_envs.pickup.problem import PlainProblem
+from gridmend_envs.switching.problem import SwitchingProblem
 from helpers import ROOT, run
 
 FAULTS = (4, 17)
@@ -98,3 +100,21 @@ def test_the_example_that_looks_ahead_scores_and_costs_as_greedy_does():
 def test_a_learner_pays_for_each_action_that_the_expert_values():
     effort = run("graph", {"updates": 1}, fault_lines=[3], episodes=1).record.effort
     assert effort.expert_queries == 3  # ties 33, 35 and 37 reach the island
+
+
+def test_released_names_mean_what_their_standard_ones_do():
+    problem = SwitchingProblem(load_feeder("bw33"))
+    start = problem.reset(problem.make_scenario((2,), {}))
+    grid = problem.view(start, 0, UsageCounter())
+    old = grid.assuming(1.5).search(4, most_opens=1, work=50_000)
+    assert old == grid.with_cold_load(1.5).search(4, max_opens=1, search_budget=50_000)
+    assert old != grid.search(4)
+    parts = [("dark_load", "dark_worth"), ("unserved_load", "unserved_weighted_load")]
+    np.testing.assert_array_equal(*(problem.observer(names)(start, 0) for names in parts))
+    settings = agent_class("replan").Settings
+    renamed = settings(clpu_prior=1.2, optimistic_retries=0, search_budget=9)
+    assert renamed == settings(guess=1.2, hopes=0, work=9)
+    assert renamed.model_dump().keys() == {"guess", "margin", "caution", "hopes", "work"}
+    agent = agent_class("replan")(problem.problem_spec(), renamed, 0)
+    assert agent.briefing is agent.problem_spec
+    assert training(UsageCounter()).practice().grid.steps_left == 5

@@ -1,7 +1,7 @@
 """A policy that scores options made from the grid's present state, so that it suits any feeder."""
 
 from collections.abc import Iterator, Mapping
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 import safetensors.numpy
@@ -16,6 +16,7 @@ from gridmend_agents.graph.switching.search import SearchingPolicy
 from gridmend_agents.neural.dataset import rounds
 from gridmend_agents.neural.networks import TorchAgent, prepare_to_learn
 from gridmend_agents.protocol import Agent, Mask, View
+from gridmend_agents.stored import StoredAs
 from gridmend_agents.training import Training
 from gridmend_envs.base.actions import Actions
 
@@ -138,7 +139,10 @@ class UntrainedGraph(ShippedGraph):
 class SearchingGraph(ShippedGraph):
     class Settings(Agent.Settings):
         flows: int = Field(100, ge=0, le=100_000)  # at most, for one decision
-        max_buses_to_look_ahead: int = Field(64, ge=0)  # it costs much more than it gains
+        # On larger feeders, looking ahead costs much more than it gains.
+        max_buses_to_look_ahead: Annotated[int, StoredAs("most_buses_to_look_ahead")] = Field(
+            64, ge=0
+        )
 
     policies = {"switching": SearchingPolicy}
     problems = tuple(policies)

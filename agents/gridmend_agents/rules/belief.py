@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import Field
 
 from gridmend_agents.protocol import Agent, View
+from gridmend_agents.rules.replanning import SearchBudget
 from gridmend_envs.base.actions import Actions
 from gridmend_envs.grid.network import Floats
 
@@ -41,7 +42,7 @@ class BeliefPlanner(Agent):
 
         particles: int = Field(12, ge=1, le=1000)
         candidates: int = Field(6, ge=1, le=100)  # the most moves that it compares
-        search_budget: int = Field(2_000_000, ge=1, le=10**10)  # for each search
+        search_budget: SearchBudget = 2_000_000  # for each search
         # The share of the later gain that it gives up for a denial, which hindsight underrates
         denial_penalty: float = Field(0.1, ge=0, le=1)
 

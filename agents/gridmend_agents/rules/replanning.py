@@ -8,15 +8,17 @@ import numpy as np
 from pydantic import Field
 
 from gridmend_agents.protocol import Agent, View
+from gridmend_agents.stored import StoredAs
 from gridmend_envs.base.actions import Actions
 
 MAX_REVISIONS = 12
 PRIOR_WEIGHT = 0.3
 """In measured buses."""
 
-ColdLoad = Annotated[float, Field(ge=1, le=100)]
+ColdLoad = Annotated[float, Field(ge=1, le=100), StoredAs("guess")]
 Factor = Annotated[float, Field(gt=0, le=10)]
-Retries = Annotated[int, Field(ge=0, le=10)]
+Retries = Annotated[int, Field(ge=0, le=10), StoredAs("hopes")]
+SearchBudget = Annotated[int, Field(ge=1, le=10**10), StoredAs("work")]
 
 
 @dataclass
@@ -140,7 +142,7 @@ class Replan(CertaintyEquivalentAgent):
     """The expert's search on the assumed loads, again whenever something has been learnt."""
 
     class Settings(CertaintyEquivalentAgent.Settings):
-        search_budget: int = Field(10_000_000, ge=1, le=10**10)  # for each search
+        search_budget: SearchBudget = 10_000_000  # for each search
 
     def _plan(self, grid: Any) -> tuple[int, ...]:
         return tuple(grid.search(search_budget=self.settings.search_budget).actions)

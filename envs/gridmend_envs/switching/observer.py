@@ -17,12 +17,13 @@ NAMES = (
     *("lines", "locked", "denied", "loads", "cold"),
     *("load_scale", "priority", "voltages", "flows", "step"),
     # These follow from the others, in a form that a small network learns from sooner.
-    *("dark_load", "dark_worth", "drops"),
+    *("unserved_load", "unserved_weighted_load", "drops"),
 )
 (
     LINES, LOCKED, DENIED, LOADS, COLD, LOAD_SCALE, PRIORITY, VOLTAGES, FLOWS, STEP,
     UNSERVED_LOAD, UNSERVED_WEIGHTED_LOAD, DROPS,
 ) = range(len(NAMES))  # fmt: skip
+RELEASED_NAMES = {"dark_load": "unserved_load", "dark_worth": "unserved_weighted_load"}
 
 
 class Layout(NamedTuple):
@@ -48,14 +49,15 @@ class SwitchingObserver(Observer):
             "priority": Part(buses, 0.0, LARGEST["priority"] / CRITICAL),
             "voltages": Part(buses, 0.0, 2.0),
             "flows": Part(2 * lines, -MAX_FLOW, MAX_FLOW),
-            "dark_load": Part(buses, -MAX_FLOW, MAX_FLOW),
-            "dark_worth": Part(buses, -MAX_FLOW, MAX_FLOW),
+            "unserved_load": Part(buses, -MAX_FLOW, MAX_FLOW),
+            "unserved_weighted_load": Part(buses, -MAX_FLOW, MAX_FLOW),
             "drops": Part(buses, -MAX_FLOW, MAX_FLOW),
             "step": Part(1, 0.0, 1.0),
         }
+        offered |= {old: offered[new] for old, new in RELEASED_NAMES.items()}
         super().__init__(offered, names)
         stops = np.cumsum(self.sizes)
-        kinds = [NAMES.index(name) for name in self.names]
+        kinds = [NAMES.index(RELEASED_NAMES.get(name, name)) for name in self.names]
         kw, kvar = (float(np.abs(load).sum()) or 1.0 for load in (simulator.p_kw, simulator.q_kvar))
         self._size = int(stops[-1])
         self.layout = Layout(

@@ -37,6 +37,11 @@ class Scores:
     seen: bool
     path: Path | None
 
+    @property
+    def train_test_overlap(self) -> bool:
+        """Whether training could meet the test fault sets. `seen` is its released name."""
+        return self.seen
+
 
 def evaluate(
     policy: Any,
