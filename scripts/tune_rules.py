@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from gridmend.sweeps.schema import task_from
+from gridmend.config.schema import task_from
 from gridmend.tasks.expert_plans import ExpertPlans
 from gridmend.tasks.scoring import Evaluator
 from gridmend.tasks.task import Scenarios

@@ -15,11 +15,11 @@ from unittest.mock import patch
 import yaml
 
 from gridmend import cli
+from gridmend.config.yaml_file import Document
 from gridmend.runs.job import execute, plans_needed
 from gridmend.runs.record import Record
 from gridmend.runs.store import scan
 from gridmend.sweeps.expand import expand
-from gridmend.sweeps.yaml_file import Document
 from gridmend.tasks.plan_cache import rules_key
 
 ROOT = Path(__file__).parent.parent

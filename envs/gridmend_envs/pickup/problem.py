@@ -17,7 +17,7 @@ from gridmend_envs.errors import InputError
 from gridmend_envs.grid.feeder import TIME_LIMIT_S, Faults, Feeder, Limits
 from gridmend_envs.grid.network import Bools, Floats
 from gridmend_envs.pickup.batch import PickupBatch
-from gridmend_envs.pickup.expert import solve_expert
+from gridmend_envs.pickup.mip_expert.solve import solve_expert
 from gridmend_envs.pickup.observer import PickupObserver
 from gridmend_envs.pickup.report import episode_report
 from gridmend_envs.pickup.search import action_value_w, best_closings

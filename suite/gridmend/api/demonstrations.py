@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from gridmend.sweeps.schema import task_from
+from gridmend.config.schema import task_from
 from gridmend.tasks.expert_plans import ExpertPlans
 from gridmend.tasks.task import Scenarios
 from gridmend_agents.registry import missing_extra

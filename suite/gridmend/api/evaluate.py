@@ -8,11 +8,11 @@ from typing import Any, Literal
 
 from gridmend.api.policy import Policy
 from gridmend.api.policy_adapters import adapter_for
+from gridmend.config.schema import task_from
 from gridmend.output.terminal import warn
 from gridmend.runs.job import library_versions
 from gridmend.runs.record import Record, Run, RunCost
 from gridmend.runs.store import Store, read_record
-from gridmend.sweeps.schema import task_from
 from gridmend.tasks.expert_plans import ExpertPlans
 from gridmend.tasks.plan_cache import PlanCache, rules_key
 from gridmend.tasks.scoring import Evaluator

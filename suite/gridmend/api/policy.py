@@ -11,11 +11,11 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from pydantic import ValidationError
 
+from gridmend.config.schema import overridden
 from gridmend.runs.job import add_import_paths, build_agent
 from gridmend.runs.record import Run, RunCost, Summary
 from gridmend.runs.store import FEEDER, POLICY, RECORD, read_record
 from gridmend.runs.weights import read_weights
-from gridmend.sweeps.schema import overridden
 from gridmend.tasks.expert_plans import ExpertPlans
 from gridmend.tasks.scoring import decide
 from gridmend.tasks.task import Task

@@ -31,8 +31,8 @@ def chosen_policy(
 ) -> "tuple[Policy, Feeder, dict[str, Any]]":
     """The policy, the feeder to use it on, and the rules that the flags change."""
     from gridmend.api.policy import load_policy, rule_policy
+    from gridmend.config.schema import checked_rules
     from gridmend.output.terminal import tell_notes
-    from gridmend.sweeps.schema import checked_rules
     from gridmend_agents.registry import BUILT_IN
     from gridmend_envs.errors import InputError, suggest
 

@@ -48,9 +48,9 @@ def restore(
     as_json: options.AsJson = False,
 ) -> None:
     """Show one scenario's plan."""
+    from gridmend.config.schema import checked_rules
     from gridmend.output.tables import plain_table
     from gridmend.output.terminal import tell, warn
-    from gridmend.sweeps.schema import checked_rules
     from gridmend.tasks.expert_plans import ExpertPlans
     from gridmend.tasks.scoring import play
     from gridmend_agents.rules.experts import Expert

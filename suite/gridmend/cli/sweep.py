@@ -28,6 +28,8 @@ def sweep(
     ] = False,
 ) -> None:
     """Train and score agents, log them to W&B, and write the leaderboard. Run again to resume."""
+    from gridmend.config.schema import Wandb, validated
+    from gridmend.config.yaml_file import Document
     from gridmend.leaderboard.board import read_board
     from gridmend.output.tables import printable
     from gridmend.output.terminal import show, tell
@@ -35,8 +37,6 @@ def sweep(
     from gridmend.sweeps.expand import load_sweep
     from gridmend.sweeps.resume import complete
     from gridmend.sweeps.reuse import reusable
-    from gridmend.sweeps.schema import Wandb, validated
-    from gridmend.sweeps.yaml_file import Document
     from gridmend.tracking.tracker import Tracker
 
     loaded = load_sweep(name_or_file, test_seed)

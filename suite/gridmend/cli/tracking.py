@@ -15,11 +15,11 @@ def sync(
     entity: Entity = None,
 ) -> None:
     """Upload the stored runs that W&B does not have yet."""
+    from gridmend.config.schema import Wandb
     from gridmend.leaderboard.board import read_board
     from gridmend.output.terminal import warn
     from gridmend.runs.record import Record
     from gridmend.runs.store import Planned, scan
-    from gridmend.sweeps.schema import Wandb
     from gridmend.tracking.tracker import Tracker
 
     board, flags = read_board([folder]), given(project=project, entity=entity)

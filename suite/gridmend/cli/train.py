@@ -41,12 +41,12 @@ def train(
     as_json: options.AsJson = False,
 ) -> None:
     """Do one agent's runs. Any other --NAME=VALUE is a setting of the agent."""
+    from gridmend.config.value_parsing import items
+    from gridmend.config.yaml_file import Document
     from gridmend.output.terminal import tell
     from gridmend.runs.store import Planned, Store
     from gridmend.sweeps.expand import expand
     from gridmend.sweeps.resume import complete
-    from gridmend.sweeps.value_parsing import items
-    from gridmend.sweeps.yaml_file import Document
     from gridmend.tracking.tracker import Tracker
     from gridmend_agents.registry import BUILT_IN, agent_class
 
@@ -106,7 +106,7 @@ def print_run(path: Path, as_json: bool) -> None:
 
 def _agent_settings(arguments: list[str]) -> dict[str, Any]:
     """Read `--name=value`, as `wandb agent` writes it, or `--name value`."""
-    from gridmend.sweeps.yaml_file import parse_yaml
+    from gridmend.config.yaml_file import parse_yaml
     from gridmend_envs.errors import InputError
 
     settings, words = {}, iter(arguments)

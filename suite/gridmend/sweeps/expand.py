@@ -9,11 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from gridmend.api.policy import Policy, load_policy
-from gridmend.output.terminal import tell_notes, warn
-from gridmend.runs.job import Job, WarmStart, add_import_paths, build_agent
-from gridmend.runs.record import Run
-from gridmend.sweeps import value_parsing
-from gridmend.sweeps.schema import (
+from gridmend.config import value_parsing
+from gridmend.config.schema import (
     FeederEntry,
     Grid,
     Header,
@@ -23,7 +20,10 @@ from gridmend.sweeps.schema import (
     overridden,
     validated,
 )
-from gridmend.sweeps.yaml_file import Document, KeyPath, read_yaml
+from gridmend.config.yaml_file import Document, KeyPath, read_yaml
+from gridmend.output.terminal import tell_notes, warn
+from gridmend.runs.job import Job, WarmStart, add_import_paths, build_agent
+from gridmend.runs.record import Run
 from gridmend.tasks.task import Task, digest
 from gridmend.tuning.tuned_settings import Tuned, read_tuned
 from gridmend_agents.protocol import learns

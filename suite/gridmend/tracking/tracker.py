@@ -9,6 +9,7 @@ import threading
 from pathlib import Path
 from typing import Any
 
+from gridmend.config.schema import Wandb
 from gridmend.leaderboard.board import Board
 from gridmend.leaderboard.cells import csv_rows
 from gridmend.leaderboard.overview import overviews
@@ -17,7 +18,6 @@ from gridmend.pools.local import Failure, Worker
 from gridmend.runs.progress import ProgressUpdate, Started
 from gridmend.runs.record import Record, Run
 from gridmend.runs.store import read_record
-from gridmend.sweeps.schema import Wandb
 from gridmend.tracking.schema import DEFAULT_PROJECT, LEADERBOARD, Destination
 from gridmend_agents.registry import missing_extra
 from gridmend_envs.errors import InputError

@@ -6,9 +6,9 @@ from typing import Literal
 import yaml
 from pydantic import JsonValue
 
+from gridmend.config.schema import validated
+from gridmend.config.yaml_file import read_yaml
 from gridmend.output.atomic import write_file
-from gridmend.sweeps.schema import validated
-from gridmend.sweeps.yaml_file import read_yaml
 from gridmend_agents.stored import Frozen
 from gridmend_envs.grid.feeder import Feeder
 

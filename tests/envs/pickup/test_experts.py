@@ -65,7 +65,7 @@ def test_hexp_plans_alike_with_either_solver(seed):
 def test_hexp_gives_highs_the_orders_that_it_cannot_prove(monkeypatch):
     problem, faults = HybridProblem(load_feeder("bw33")), (1, 8)
     compiled = problem.plan(faults)
-    monkeypatch.setattr("gridmend_envs.pickup.fast.order.MOST_WORK", 0)
+    monkeypatch.setattr("gridmend_envs.pickup.mip_expert.by_knapsack.MOST_WORK", 0)
     by_highs = problem.plan(faults)
     assert (by_highs.actions, by_highs.objective_mw) == (compiled.actions, compiled.objective_mw)
     assert np.array(by_highs.var) == pytest.approx(np.array(compiled.var), abs=1e-8)

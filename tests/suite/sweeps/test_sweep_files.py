@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from gridmend.config.yaml_file import parse_yaml
 from gridmend.runs.job import build_agent
 from gridmend.sweeps.expand import SHIPPED, load_sweep
-from gridmend.sweeps.yaml_file import parse_yaml
 from gridmend_envs import InputError
 from helpers import gridmend, job, sweep_file
 

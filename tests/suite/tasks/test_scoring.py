@@ -10,9 +10,9 @@ from stable_baselines3 import A2C
 import gridmend
 import helpers
 import troubled_agents
+from gridmend.config.schema import task_from
 from gridmend.runs.job import plans_needed
 from gridmend.runs.record import Point, confident_episode
-from gridmend.sweeps.schema import task_from
 from gridmend.tasks.results import Results
 from gridmend.tasks.task import Scenarios, digest
 from gridmend_envs import FlatHybridAction, InputError, load_feeder

@@ -9,7 +9,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 from gridmend_envs.grid.network import Network
-from gridmend_envs.pickup.orders import MOVE_W_PER_KVAR
+from gridmend_envs.pickup.prices import MOVE_W_PER_KVAR
 
 Model = Any
 """A Pyomo model or block, whose components are attached at run time."""

@@ -12,7 +12,8 @@ import numpy as np
 from gridmend_envs.grid.network import TOLERANCE, Bools, Floats, Ints, Network
 from gridmend_envs.grid.topology import spanning_forest
 from gridmend_envs.pickup.fast.branch_and_bound import maximise
-from gridmend_envs.pickup.orders import MOVE_W_PER_KVAR, Commands, Orders, move_premiums
+from gridmend_envs.pickup.mip_expert.orders import Commands, Orders, move_premiums
+from gridmend_envs.pickup.prices import MOVE_W_PER_KVAR
 from gridmend_envs.pickup.search import Closings
 from gridmend_envs.pickup.simulator import Simulator
 

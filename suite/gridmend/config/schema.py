@@ -17,8 +17,8 @@ from pydantic import (
 )
 from pydantic_core import ErrorDetails
 
-from gridmend.sweeps import value_parsing
-from gridmend.sweeps.yaml_file import Document
+from gridmend.config import value_parsing
+from gridmend.config.yaml_file import Document
 from gridmend.tasks.task import Protocol, Task
 from gridmend_agents.stored import Frozen
 from gridmend_envs.base.problem import Problem

@@ -18,9 +18,6 @@ EQUAL_W = 0.5
 """Plans whose objectives are this close are equal."""
 
 
-MOVE_W_PER_KVAR = 10.0
-"""hExp's price for moving a capacitor: 0.01 MW for each MVar."""
-
 Commands = Floats
 """Each capacitor's share of its rating, in each period."""
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from gridmend_envs.errors import SolveError
 from gridmend_envs.grid.feeder import Faults
-from gridmend_envs.pickup.fast.order import FastOrder, Unproven
-from gridmend_envs.pickup.orders import EQUAL_W, Commands, Orders, rank
+from gridmend_envs.pickup.mip_expert.by_knapsack import FastOrder, Unproven
+from gridmend_envs.pickup.mip_expert.orders import EQUAL_W, Commands, Orders, rank
 from gridmend_envs.pickup.search import Closings
 from gridmend_envs.pickup.simulator import Simulator
 
@@ -65,7 +65,7 @@ def _solved(
             order = FastOrder(simulator, closings, orders)
             return order, order.solve(needed_w)
 
-    from gridmend_envs.pickup.mip.order import MipOrder  # Pyomo is slow to import
+    from gridmend_envs.pickup.mip_expert.by_highs import MipOrder  # Pyomo is slow to import
 
     order = MipOrder(simulator, closings, orders)
     return order, order.solve(needed_w)

@@ -8,7 +8,8 @@ from gridmend_envs.grid.feeder import Feeder, Limits
 from gridmend_envs.grid.network import Floats, build_network
 from gridmend_envs.pickup.mip.highs import Matrices, Problem
 from gridmend_envs.pickup.mip.model import expert_model
-from gridmend_envs.pickup.orders import EQUAL_W, MOVE_W_PER_KVAR, Commands, Orders, move_premiums
+from gridmend_envs.pickup.mip_expert.orders import EQUAL_W, Commands, Orders, move_premiums
+from gridmend_envs.pickup.prices import MOVE_W_PER_KVAR
 from gridmend_envs.pickup.search import Closings
 from gridmend_envs.pickup.simulator import Simulator
 
