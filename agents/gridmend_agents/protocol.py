@@ -3,40 +3,46 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Generic
 
 import numpy as np
+from typing_extensions import TypeVar
 
 from gridmend_agents.stored import ADDED, Frozen
 from gridmend_agents.training import Training
 from gridmend_envs.base.actions import Actions
 from gridmend_envs.base.observer import Observation
 from gridmend_envs.base.plan import Planner
-from gridmend_envs.base.problem import ProblemSpec
-from gridmend_envs.base.view import GridView
+from gridmend_envs.base.problem_spec import ProblemSpec
+from gridmend_envs.base.view import StateView
 from gridmend_envs.catalogue import PROBLEMS
 from gridmend_envs.grid.network import Bools
 
 Weights = dict[str, np.ndarray]
-Part = Literal[
-    "lines", "loads", "flows", "voltages", "step", "var", "locked", "denied", "cold",
-    "load_scale", "priority", "dark_load", "dark_worth", "drops",
-    "unserved_load", "unserved_weighted_load",
-]  # fmt: skip
 Mask = Annotated[bool, ADDED]
 """Whether an agent is kept from the actions that the mask hides, in training and in acting."""
 
 _UNSET = tuple(["lines"])  # noqa: C409 - an object of its own, unlike an agent's ("lines",)
 
 
+Grid = TypeVar("Grid", bound=StateView, default=Any)
+
+
 @dataclass(frozen=True)
-class View:
-    """A batch of episodes, all at the same step."""
+class View(Generic[Grid]):
+    """What an agent sees of a batch of episodes, which are all at the same step.
+
+    Attributes:
+        observations: A row for each episode.
+        action_masks: For each episode and action, false if it is known to be denied.
+        step: Counted from 0.
+        grids: A read-only view of each episode's state.
+    """
 
     observations: Observation
     action_masks: Bools
     step: int
-    grids: Sequence[GridView]
+    grids: Sequence[Grid]
 
 
 class Agent(ABC):
@@ -56,7 +62,10 @@ class Agent(ABC):
 
     def __init__(self, problem_spec: ProblemSpec, settings: Any, seed: int) -> None:
         self.problem_spec, self.settings, self.seed = problem_spec, settings, seed
-        self.feeder, self.hybrid = problem_spec.feeder, problem_spec.problem == "hybrid"
+        self.feeder, self.hybrid = (
+            problem_spec.feeder,
+            PROBLEMS[problem_spec.problem].has_hybrid_actions,
+        )
         self.briefing = problem_spec  # its released name
         self.rng = np.random.default_rng(seed)
         if self.observation is _UNSET:

@@ -11,11 +11,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gridmend_envs.base.actions import Action
+from gridmend_envs.base.env import GridEnv, training_env
 from gridmend_envs.base.observer import Observation, Observer
 from gridmend_envs.base.plan import Plan, Planner
-from gridmend_envs.base.problem import Problem, Scenario
+from gridmend_envs.base.problem import Problem
+from gridmend_envs.base.types import Scenario
+from gridmend_envs.base.usage import UsageCounter
 from gridmend_envs.base.vector import GridVectorEnv
-from gridmend_envs.base.view import GridView, UsageCounter
 from gridmend_envs.errors import InputError
 from gridmend_envs.grid.network import Bools, Floats
 
@@ -44,7 +46,7 @@ class TrainingEpisode:
         self._advice: Sequence[Action] = ()  # the expert's, for as long as it is followed
 
     @property
-    def grid(self) -> GridView:
+    def grid(self) -> Any:
         return self._problem.view(self._state, self._step, self._usage)
 
     @property
@@ -61,7 +63,7 @@ class TrainingEpisode:
         self._usage.env_steps += 1
         return not denied
 
-    def expert_action(self) -> Action:
+    def expert_action(self) -> Any:
         self._usage.expert_queries += 1
         self._advice = self._advice or self._problem.best_actions(self._state, self._steps_left())
         return self._advice[0]
@@ -117,22 +119,23 @@ class Training:
         draw = partial(self._draw, None)
         return _TrainingBatch(self._usage, self._env(reward), num_envs, 1, autoreset_mode, draw)
 
-    def _env(self, reward: str) -> gymnasium.Env[Any, Any]:
+    def _env(self, reward: str) -> GridEnv:
         with warnings.catch_warnings(action="ignore"):  # the sweep has told of the feeder's faults
-            return self._problem.make_env(self._observe.names, reward)
+            return training_env(self._problem, self._observe.names, reward)
 
     def demonstration(self, expert: Planner = "expert") -> Demonstration:
         """The expert's episode on the next training scenario."""
         scenario = self._draw(None)
         plan = self._plans(scenario, expert)
-        states = self._problem.rollout_plan(self._problem.reset(scenario), plan).states
+        episode = self._problem.rollout(self._problem.reset(scenario), plan)
+        states, kw = episode.states, np.array([state.weighted_kw for state in episode.states])
         self._usage.env_steps += self._problem.steps
         self._usage.expert_queries += 1
         return Demonstration(
             np.array([self._observe(state, step) for step, state in enumerate(states)]),
             np.array(plan.actions, np.int64),
             None if plan.var is None else np.array(plan.var, np.float32),
-            np.array([state.weighted_kw - states[0].weighted_kw for state in states[1:]]) / 1000,
+            self._problem.rewards["energy"](kw[1:], kw[:-1], kw[0], np.array(episode.denied)),
             np.array([state.allowed for state in states[:-1]]),
         )
 

@@ -36,7 +36,8 @@ def _for_make_vec(name: str, max_episode_steps: int | None = None, **options: An
     return make_vector(f"GridMend/{name}-v0", **options)
 
 
-# One entry point for each id, since Gymnasium 0.29 passes neither the id nor its feeder.
-Switch, Switch33, Switch119 = (
-    partial(_for_make_vec, name) for name in ("Switch", "Switch33", "Switch119")
-)
+def __getattr__(name: str) -> Any:
+    """Return an id's entry point. Gymnasium 0.29 passes it neither the id nor its feeder."""
+    if f"GridMend/{name}-v0" not in gymnasium.registry:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return partial(_for_make_vec, name)

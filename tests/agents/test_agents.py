@@ -130,7 +130,7 @@ def test_hbc_holds_the_dispatch_for_an_action_without_demonstrations():
     weights["tie.action_net.bias"][2] = 100
     agent.load_weights(weights)
     problem = spec.problem()
-    start = problem.simulator.step(problem.reset((11,)), 0, np.full(6, 0.25))
+    start = problem.simulator.solve_step(problem.reset((11,)), 0, np.full(6, 0.25))
     (episode,) = play(ExpertPlans(problem), agent, [start])
     assert episode.actions[0]["tie"] == 2
     assert episode.actions[0]["var"].tolist() == [0.25, 0.25, 0, 0.25, 0.25, 0.25]
@@ -144,7 +144,7 @@ def test_greedy_takes_the_best_single_step():
     for episode in play(ExpertPlans(problem), build_agent(spec.run, problem), starts):
         for before, after in zip(episode.states, episode.states[1:], strict=False):
             assert after.served_kw == max(
-                (simulator.step(before, a) or before).served_kw for a in range(6)
+                (simulator.solve_step(before, a) or before).served_kw for a in range(6)
             )
 
 

@@ -17,6 +17,7 @@ from gridmend_agents.neural.dataset import rounds
 from gridmend_agents.neural.networks import TorchAgent, prepare_to_learn
 from gridmend_agents.protocol import Agent, Mask, View
 from gridmend_agents.stored import StoredAs
+from gridmend_agents.suitability import WITH_COLD_LOAD, beyond_the_paper
 from gridmend_agents.training import Training
 from gridmend_envs.base.actions import Actions
 
@@ -42,10 +43,10 @@ class Graph(TorchAgent):
 
     policies: ClassVar[Mapping[str, type[GraphPolicy]]] = {
         "plain": PlainPolicy,
-        "switching": SwitchingPolicy,
+        **dict.fromkeys(WITH_COLD_LOAD, SwitchingPolicy),
     }
     problems = tuple(policies)
-    problem_defaults = {"switching": {"rounds": 2, "detours": 0.0}}
+    problem_defaults = beyond_the_paper(rounds=2, detours=0.0)
     any_feeder = True
     leaderboard_notes: ClassVar[tuple[str, ...]] = (ESTIMATES,)
 
@@ -131,7 +132,7 @@ class ShippedGraph(Graph):
 class UntrainedGraph(ShippedGraph):
     """`graph`'s belief, moves and features with no network: what was built in by hand."""
 
-    policies = {"switching": UntrainedPolicy}
+    policies = dict.fromkeys(WITH_COLD_LOAD, UntrainedPolicy)
     problems = tuple(policies)
     leaderboard_notes = ("graph's hand-built moves and features alone, with no learning", ESTIMATES)
 
@@ -144,5 +145,5 @@ class SearchingGraph(ShippedGraph):
             64, ge=0
         )
 
-    policies = {"switching": SearchingPolicy}
+    policies = dict.fromkeys(WITH_COLD_LOAD, SearchingPolicy)
     problems = tuple(policies)

@@ -12,7 +12,7 @@ from gridmend_agents.graph.network import OptionNetwork, Options
 from gridmend_agents.protocol import View
 from gridmend_agents.training import Training, TrainingEpisode
 from gridmend_envs.base.actions import Actions
-from gridmend_envs.base.problem import ProblemSpec
+from gridmend_envs.base.problem_spec import ProblemSpec
 
 
 class TrainingExample(NamedTuple):

@@ -17,13 +17,13 @@ from gridmend_agents.neural.dataset import Dataset, rounds
 from gridmend_agents.neural.masked import MaskedActorCritic, masked, unmasked_copy, with_masks
 from gridmend_agents.neural.networks import (
     AUTHORS_LAYERS,
-    SWITCHING_INPUTS,
     Layers,
     TorchAgent,
     from_intact,
     prepare_to_learn,
 )
-from gridmend_agents.protocol import Agent, Mask, Part, View
+from gridmend_agents.protocol import Agent, Mask, View
+from gridmend_agents.suitability import DISCRETE, learner_defaults
 from gridmend_agents.training import Demonstration, Training
 from gridmend_envs.base.actions import Actions
 from gridmend_envs.base.plan import Planner
@@ -37,15 +37,6 @@ class CloningSettings(Agent.Settings):
     updates: PositiveInt = 5000  # gradient steps, spread evenly over the episodes
     anneal: bool = True  # lower the learning rate to zero over the last third
     mask: Mask = False
-
-
-SWITCHING_DEFAULTS = {
-    "observation": SWITCHING_INPUTS,
-    "mask": True,
-    "layers": (256, 256),
-    "learning_rate": 0.003,
-    "weight_decay": 0.3,
-}
 
 
 class _Figures(KVWriter):
@@ -143,8 +134,10 @@ class Cloning(TorchAgent):
 class ObservationCloning(Cloning):
     """One network, from the observation that the settings name to the whole action."""
 
-    problems = ("plain", "switching")
-    problem_defaults = {"switching": SWITCHING_DEFAULTS}
+    problems = DISCRETE
+    problem_defaults = learner_defaults(
+        mask=True, layers=(256, 256), learning_rate=0.003, weight_decay=0.3
+    )
 
     def setup(self) -> None:
         self.observation = self.settings.observation
@@ -158,7 +151,7 @@ class ObservationCloning(Cloning):
 class BehaviourCloning(ObservationCloning):
     class Settings(CloningSettings):
         labels: Planner = "expert"
-        observation: tuple[Part, ...] = Field(("lines",), min_length=1)
+        observation: tuple[str, ...] = Field(("lines",), min_length=1)
 
     @classmethod
     def demonstrator(cls, settings: Any) -> Planner:

@@ -11,7 +11,6 @@ from imitation.algorithms.dagger import LinearBetaSchedule
 from pydantic import Field
 
 from gridmend_agents.imitation.bc import CloningSettings, ObservationCloning
-from gridmend_agents.protocol import Part
 from gridmend_agents.stored import ADDED
 from gridmend_agents.training import Training
 
@@ -19,7 +18,7 @@ from gridmend_agents.training import Training
 class Dagger(ObservationCloning):
     class Settings(CloningSettings):
         handover: float = Field(0.3, gt=0, le=1)  # the share of training until the expert lets go
-        observation: Annotated[tuple[Part, ...], Field(min_length=1), ADDED] = ("lines",)
+        observation: Annotated[tuple[str, ...], Field(min_length=1), ADDED] = ("lines",)
 
     def _collect(self, training: Training, episodes: int, done: int) -> None:
         schedule = LinearBetaSchedule(max(1, round(self.settings.handover * training.episodes)))

@@ -18,7 +18,6 @@ AUTHORS_LAYERS = (64, 128, 64)
 NEVER = -1e9
 """The score of an action that must not be taken."""
 
-SWITCHING_INPUTS = ("lines", "locked", "loads", "dark_load", "dark_worth", "drops", "step")
 MAX_WEIGHTS = 50_000_000
 
 

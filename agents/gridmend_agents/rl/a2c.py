@@ -6,7 +6,7 @@ from pydantic import Field, NonNegativeFloat, PositiveInt
 from stable_baselines3 import A2C
 
 from gridmend_agents.neural.masked import MaskedActorCritic
-from gridmend_agents.rl.baseline import SWITCHING_DEFAULTS, Baseline, BaselineSettings
+from gridmend_agents.rl.baseline import Baseline, BaselineSettings
 from gridmend_agents.stored import ADDED
 
 
@@ -23,7 +23,6 @@ class A2c(Baseline):
 
     algorithm = A2C
     masked_classes = A2C, MaskedActorCritic
-    problem_defaults = {"switching": SWITCHING_DEFAULTS}
 
     def _var_levels(self) -> int:
         return int(self.hybrid and (self.settings.var_levels or 3 * self.settings.mask))

@@ -8,21 +8,21 @@ from pydantic import Field, PositiveFloat
 from gridmend_agents.neural.networks import (
     ACTIVATIONS,
     AUTHORS_LAYERS,
-    SWITCHING_INPUTS,
     Layers,
     from_intact,
 )
 from gridmend_agents.protocol import Mask, Weights
 from gridmend_agents.rl.sb3 import Reward, Sb3Agent, Sb3Settings
+from gridmend_agents.suitability import learner_defaults
 
-SWITCHING_DEFAULTS = {
-    "observation": SWITCHING_INPUTS,
+RL_DEFAULTS = {
     "mask": True,
     "layers": (256, 256),
     "reward_scale": 0.3,
     "gamma": 0.7,
     "learning_rate": 0.001,
 }
+"""On every problem but the paper's."""
 
 
 class BaselineSettings(Sb3Settings):
@@ -38,6 +38,7 @@ class BaselineSettings(Sb3Settings):
 class Baseline(Sb3Agent):
     """A built-in RL agent: it gets the same network, inputs and schedule as BC."""
 
+    problem_defaults = learner_defaults(**RL_DEFAULTS)
     masked_classes: ClassVar[tuple[Any, Any] | None] = None
     """The algorithm and the policy to use with masks, unless `algorithm` takes them itself."""
 

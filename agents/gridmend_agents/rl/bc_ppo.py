@@ -6,8 +6,9 @@ from pydantic import Field, PositiveFloat, PositiveInt
 
 from gridmend_agents.imitation.bc import BehaviourCloning
 from gridmend_agents.protocol import View
-from gridmend_agents.rl.baseline import SWITCHING_DEFAULTS
+from gridmend_agents.rl.baseline import RL_DEFAULTS
 from gridmend_agents.rl.ppo import Ppo
+from gridmend_agents.suitability import learner_defaults
 from gridmend_agents.training import Training
 from gridmend_envs.base.actions import Actions
 from gridmend_envs.base.plan import Planner
@@ -22,7 +23,7 @@ class BcPpo(Ppo):
         cloning_rate: PositiveFloat = 0.005
         learning_rate: PositiveFloat = 0.0002  # a higher one undoes what was cloned
 
-    problem_defaults = {"switching": SWITCHING_DEFAULTS | {"learning_rate": 0.0002}}
+    problem_defaults = learner_defaults(**RL_DEFAULTS | {"learning_rate": 0.0002})
     _cloning: BehaviourCloning | None = None
 
     @classmethod

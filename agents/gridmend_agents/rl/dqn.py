@@ -4,7 +4,8 @@ from pydantic import Field, NonNegativeInt, PositiveInt
 from stable_baselines3 import DQN
 
 from gridmend_agents.neural.masked import MaskedDQN, MaskedQPolicy
-from gridmend_agents.rl.baseline import SWITCHING_DEFAULTS, Baseline, BaselineSettings
+from gridmend_agents.rl.baseline import Baseline, BaselineSettings
+from gridmend_agents.suitability import DISCRETE
 
 
 class Dqn(Baseline):
@@ -22,5 +23,4 @@ class Dqn(Baseline):
 
     algorithm = DQN
     masked_classes = MaskedDQN, MaskedQPolicy
-    problems = ("plain", "switching")
-    problem_defaults = {"switching": SWITCHING_DEFAULTS}
+    problems = DISCRETE

@@ -4,7 +4,8 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 from sb3_contrib import MaskablePPO
 
 from gridmend_agents.protocol import Mask
-from gridmend_agents.rl.baseline import SWITCHING_DEFAULTS, Baseline, BaselineSettings
+from gridmend_agents.rl.baseline import Baseline, BaselineSettings
+from gridmend_agents.suitability import DISCRETE
 
 
 class Ppo(Baseline):
@@ -19,5 +20,4 @@ class Ppo(Baseline):
         mask: Mask = True
 
     algorithm = MaskablePPO
-    problems = ("plain", "switching")
-    problem_defaults = {"switching": SWITCHING_DEFAULTS}
+    problems = DISCRETE

@@ -15,12 +15,12 @@ from stable_baselines3.common.logger import Logger
 from gridmend_agents.neural.masked import unmasked_copy
 from gridmend_agents.neural.networks import (
     ACTIVATIONS,
-    SWITCHING_INPUTS,
     TorchAgent,
     prepare_to_learn,
 )
-from gridmend_agents.protocol import Agent, Part, View
+from gridmend_agents.protocol import Agent, View
 from gridmend_agents.rl.vec_env import Sb3EnvConfig, Sb3VecEnv
+from gridmend_agents.suitability import learner_defaults
 from gridmend_agents.training import Training
 from gridmend_envs.base.actions import Actions
 from gridmend_envs.errors import InputError
@@ -34,7 +34,7 @@ _SET_BY_US = ("self", "policy", "env", "seed", "device", "verbose", "tensorboard
 class Sb3Settings(Agent.Settings):
     """These shape the environment. Fields that subclasses add go to the algorithm."""
 
-    observation: tuple[Part, ...] = Field(("lines",), min_length=1)
+    observation: tuple[str, ...] = Field(("lines",), min_length=1)
     reward: Reward = "energy"
     reward_scale: PositiveFloat = 1.0
     n_envs: int = Field(1, ge=1, le=1024)
@@ -134,8 +134,7 @@ def adapt(algorithm: type) -> type[Agent]:
         if name not in _SET_BY_US and name[0] != "_"
     }
     settings = create_model("Settings", __base__=Sb3Settings, **fields)
-    defaults = {"switching": {"observation": SWITCHING_INPUTS}}
-    members = {"algorithm": algorithm, "Settings": settings, "problem_defaults": defaults}
+    members = {"algorithm": algorithm, "Settings": settings, "problem_defaults": learner_defaults()}
     return type(algorithm.__name__, (Sb3Agent,), members)
 
 

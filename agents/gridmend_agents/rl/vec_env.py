@@ -8,8 +8,8 @@ from gymnasium.spaces import Box, MultiDiscrete, Space
 from stable_baselines3.common.vec_env import VecEnv
 
 from gridmend_agents.neural.masked import with_masks
-from gridmend_envs.base.actions import Actions
-from gridmend_envs.base.problem import ProblemSpec
+from gridmend_envs.base.actions import Actions, HybridActions
+from gridmend_envs.base.problem_spec import ProblemSpec
 from gridmend_envs.base.spaces import MaskedScores
 
 
@@ -32,7 +32,7 @@ class Sb3EnvConfig:
 
     def action_space(self) -> Space[Any]:
         actions, capacitors = self.problem_spec.actions, len(self.problem_spec.feeder.capacitors)
-        if self.problem_spec.problem != "hybrid":
+        if not isinstance(actions, HybridActions):
             return actions.space()
         if self.var_levels:
             return MultiDiscrete([actions.choices, *[self.var_levels] * capacitors])

@@ -5,15 +5,17 @@ is worth the mean, over the particles, of making it and then following the best 
 """
 
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import ClassVar, cast
 
 import numpy as np
 from pydantic import Field
 
 from gridmend_agents.protocol import Agent, View
 from gridmend_agents.rules.replanning import SearchBudget
+from gridmend_agents.suitability import WITH_COLD_LOAD
 from gridmend_envs.base.actions import Actions
 from gridmend_envs.grid.network import Floats
+from gridmend_envs.switching.view import SwitchingView
 
 LEVELS, WIDER, UNLIKELY = 600, 3, 0.002
 """Users can state any cold load, so levels up to WIDER times the prior's keep this much weight."""
@@ -30,8 +32,10 @@ class _History:
 
     excess: Floats  # each bus's cold load less 1; NaN until it has been measured
     rng: np.random.Generator
-    denials: list[tuple[Any, int]] = field(default_factory=list)  # each with the grid before it
-    last: tuple[Any, int] = (None, 0)
+    denials: list[tuple[SwitchingView, int]] = field(
+        default_factory=list
+    )  # each with the grid before it
+    last: tuple[SwitchingView, int] | None = None
     move: Move = ()
     is_settled: bool = False  # it chose to wait, which shows nothing new
 
@@ -46,7 +50,7 @@ class BeliefPlanner(Agent):
         # The share of the later gain that it gives up for a denial, which hindsight underrates
         denial_penalty: float = Field(0.1, ge=0, le=1)
 
-    problems: ClassVar[tuple[str, ...]] = ("switching",)
+    problems: ClassVar[tuple[str, ...]] = WITH_COLD_LOAD
     any_feeder = True
     leaderboard_notes = (
         "the best known estimate of what a fair agent can reach; it plans on samples of the cold "
@@ -56,17 +60,17 @@ class BeliefPlanner(Agent):
     def setup(self) -> None:
         self._histories: list[_History] = []
 
-    def act(self, view: View) -> Actions:
+    def act(self, view: View[SwitchingView]) -> Actions:
         if view.step == 0 or len(self._histories) != len(view.grids):
             unknown = np.full(len(self.feeder.buses), np.nan)
             rngs = (np.random.default_rng(self.seed) for _ in view.grids)
             self._histories = [_History(unknown.copy(), rng) for rng in rngs]
         return np.array([*map(self._next, view.grids, self._histories)])
 
-    def _next(self, grid: Any, history: _History) -> int:
+    def _next(self, grid: SwitchingView, history: _History) -> int:
         new = grid.served & grid.cold & (grid.load_kw != 0) & np.isnan(history.excess)
         history.excess[new] = grid.measured_kw[new] / grid.load_kw[new] - 1
-        if (action := history.last[1]) and grid.denied[action]:
+        if history.last and grid.denied[history.last[1]]:
             history.denials.append(history.last)
             history.move = ()
         if not history.move and not history.is_settled:
@@ -108,14 +112,16 @@ class BeliefPlanner(Agent):
         noise = history.rng.lognormal(0, prior.sigma, (count, len(is_known)))
         return (1 + np.where(is_known, history.excess, level[:, None] * noise)).clip(0, 100)
 
-    def _best_move(self, grids: list[Any]) -> Move:
+    def _best_move(self, grids: list[SwitchingView]) -> Move:
         """`grids` are the same grid under each particle."""
         plans = [grid.search(search_budget=self.settings.search_budget) for grid in grids]
         own = [_first_move(grid, plan.actions) for grid, plan in zip(grids, plans, strict=True)]
         moves = sorted(dict.fromkeys(filter(None, own)), key=own.count, reverse=True)
         if len(set(own)) == 1:
             return own[0]
-        values_kw: dict[Move, float] = {(): grids[0].weighted_kw * grids[0].steps_left}
+        values_kw: dict[Move, float | np.floating] = {
+            (): grids[0].weighted_kw * grids[0].steps_left
+        }
         for move in moves[: self.settings.candidates]:
             values_kw[move] = np.mean(
                 [
@@ -123,14 +129,14 @@ class BeliefPlanner(Agent):
                     for grid, plan, its in zip(grids, plans, own, strict=True)
                 ]
             )
-        return max(values_kw, key=values_kw.__getitem__)
+        return max(values_kw, key=lambda move: float(values_kw[move]))
 
-    def _value_kw(self, grid: Any, move: Move) -> float:
+    def _value_kw(self, grid: SwitchingView, move: Move) -> float:
         """Return the weighted kW of all steps left, of the move and then of the best plan."""
-        earned_kw, after = 0.0, grid
+        earned_kw, after = 0.0, cast(SwitchingView | None, grid)
         for action in move:
             after = grid.try_action(action)
-            grid = after or grid.try_action(0)
+            grid = after or grid.after_waiting()
             earned_kw += grid.weighted_kw
             if after is None:
                 break
@@ -141,9 +147,10 @@ class BeliefPlanner(Agent):
         return float(earned_kw + rest_kw)
 
 
-def _first_move(grid: Any, plan: tuple[int, ...]) -> Move:
+def _first_move(grid: SwitchingView, plan: tuple[int, ...]) -> Move:
     for done, action in enumerate(plan, 1):
-        before, grid = grid, grid.try_action(action)
-        if grid is None or (grid.live & ~before.live & grid.cold).any():
+        after = grid.try_action(action)
+        if after is None or (after.live & ~grid.live & grid.cold).any():
             return plan[:done]
+        grid = after
     return plan

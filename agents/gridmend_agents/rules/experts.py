@@ -3,6 +3,7 @@
 from typing import ClassVar
 
 from gridmend_agents.protocol import Agent, View
+from gridmend_agents.suitability import PAPERS
 from gridmend_envs.base.actions import Actions
 from gridmend_envs.base.plan import Planner
 from gridmend_envs.errors import InputError
@@ -22,4 +23,4 @@ class MipExpert(Expert):
     """The plan of the paper's multi-period MIP."""
 
     planner = "mip-expert"
-    problems = ("plain", "hybrid")
+    problems = PAPERS

@@ -9,6 +9,7 @@ from gridmend_agents.protocol import Agent, View
 from gridmend_agents.rules.replanning import CertaintyEquivalentAgent, ColdLoad, Factor, Retries
 from gridmend_agents.stored import ADDED
 from gridmend_envs.base.actions import Action, Actions
+from gridmend_envs.switching.view import SwitchingView
 
 
 class Greedy(CertaintyEquivalentAgent):
@@ -29,11 +30,11 @@ class Greedy(CertaintyEquivalentAgent):
             return super().act(view)
         return self.problem_spec.actions.joined([self._choose(grid) for grid in view.grids])
 
-    def _plan(self, grid: Any) -> tuple[int, ...]:
+    def _plan(self, grid: SwitchingView) -> tuple[int, ...]:
         return tuple(grid.search(1, max_opens=0).actions)
 
     def _choose(self, grid: Any) -> Action:
-        best = {"tie": 0, "var": grid.var.clip(-1, 1)} if self.hybrid else 0
+        best: Action = {"tie": 0, "var": grid.var.clip(-1, 1)} if self.hybrid else 0
         best_kw = grid.weighted_kw
         for action in self._options(np.flatnonzero(grid.action_mask).tolist()):
             after = grid.try_action(action)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from gridmend_agents.protocol import Agent, Mask, View
+from gridmend_agents.suitability import beyond_the_paper
 from gridmend_envs.base.actions import Actions
 
 
@@ -11,7 +12,7 @@ class Random(Agent):
         mask: Mask = False
 
     any_feeder = True
-    problem_defaults = {"switching": {"mask": True}}
+    problem_defaults = beyond_the_paper(mask=True)
 
     def setup(self) -> None:
         self.needs_masks = self.settings.mask

@@ -2,14 +2,16 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 from pydantic import Field
 
 from gridmend_agents.protocol import Agent, View
 from gridmend_agents.stored import StoredAs
+from gridmend_agents.suitability import WITH_COLD_LOAD
 from gridmend_envs.base.actions import Actions
+from gridmend_envs.switching.view import SwitchingView
 
 MAX_REVISIONS = 12
 PRIOR_WEIGHT = 0.3
@@ -34,12 +36,13 @@ class _Belief:
     is_settled: bool = False  # it found nothing to do, and waiting shows nothing new
 
 
-def _sheds_nothing(grid: Any, plan: tuple[int, ...]) -> bool:
+def _sheds_nothing(grid: SwitchingView, plan: tuple[int, ...]) -> bool:
     now_kw = grid.weighted_kw
     for action in plan:
-        grid = grid.try_action(action)
-        if grid is None or grid.weighted_kw < now_kw:
+        after = grid.try_action(action)
+        if after is None or after.weighted_kw < now_kw:
             return False
+        grid = after
     return True
 
 
@@ -52,17 +55,17 @@ class CertaintyEquivalentAgent(Agent):
         caution: Factor = 1.6  # times the excess that explains a denial
         optimistic_retries: Retries = 2  # ever lighter assumptions, tried when it finds nothing
 
-    problems: ClassVar[tuple[str, ...]] = ("switching",)
+    problems: ClassVar[tuple[str, ...]] = WITH_COLD_LOAD
     any_feeder = True
 
     def setup(self) -> None:
         self._beliefs: list[_Belief] = []
 
     @abstractmethod
-    def _plan(self, grid: Any) -> tuple[int, ...]:
+    def _plan(self, grid: SwitchingView) -> tuple[int, ...]:
         """The actions to take on a grid whose trials assume the present belief."""
 
-    def act(self, view: View) -> Actions:
+    def act(self, view: View[SwitchingView]) -> Actions:
         if view.step == 0 or len(self._beliefs) != len(view.grids):
             buses, excess = len(self.feeder.buses), self.settings.clpu_prior - 1
             self._beliefs = [
@@ -70,7 +73,7 @@ class CertaintyEquivalentAgent(Agent):
             ]
         return np.array([*map(self._next, view.grids, self._beliefs)])
 
-    def _next(self, grid: Any, belief: _Belief) -> int:
+    def _next(self, grid: SwitchingView, belief: _Belief) -> int:
         was_denied = bool(belief.tried and grid.denied[belief.tried])
         if self._measure(grid, belief) or was_denied:
             belief.plan, belief.is_settled = (), False
@@ -82,7 +85,7 @@ class CertaintyEquivalentAgent(Agent):
         belief.tried, belief.plan = (*belief.plan, 0)[0], belief.plan[1:]
         return belief.tried
 
-    def _make_plan(self, grid: Any, belief: _Belief) -> None:
+    def _make_plan(self, grid: SwitchingView, belief: _Belief) -> None:
         """Sooner than wait it hopes for lighter loads, since a denial costs only the step."""
         can_retry = (grid.cold & ~grid.live & np.isnan(belief.measured)).any()
         for belief.share in np.linspace(1, 0, 1 + self.settings.optimistic_retries * can_retry):
@@ -92,7 +95,7 @@ class CertaintyEquivalentAgent(Agent):
                 belief.plan = plan
                 return
 
-    def _measure(self, grid: Any, belief: _Belief) -> bool:
+    def _measure(self, grid: SwitchingView, belief: _Belief) -> bool:
         """Note the cold loads that have come to light, and tell whether there were any."""
         new = grid.served & grid.cold & (grid.load_kw != 0) & np.isnan(belief.measured)
         belief.measured[new] = grid.measured_kw[new] / grid.load_kw[new] - 1
@@ -107,10 +110,10 @@ class CertaintyEquivalentAgent(Agent):
             is_unknown, np.maximum(belief.share * usual, belief.min_excess), belief.measured
         )
 
-    def _with_estimate(self, grid: Any, belief: _Belief) -> Any:
+    def _with_estimate(self, grid: SwitchingView, belief: _Belief) -> SwitchingView:
         return grid.with_cold_load((1 + self._excess(belief)).clip(0, 100))
 
-    def _explain_denial(self, grid: Any, belief: _Belief) -> None:
+    def _explain_denial(self, grid: SwitchingView, belief: _Belief) -> None:
         """Raise the excess of the buses that it was to energise, until a trial is denied too."""
         islands = grid.island[grid.ends[grid.switches[belief.tried - 1]]]
         suspects = np.isin(grid.island, islands) & ~grid.live & np.isnan(belief.measured)
@@ -133,7 +136,7 @@ class OpenClose(CertaintyEquivalentAgent):
         caution: Factor = 1.3
         horizon: int = Field(3, ge=2)  # the steps over which it weighs a move
 
-    def _plan(self, grid: Any) -> tuple[int, ...]:
+    def _plan(self, grid: SwitchingView) -> tuple[int, ...]:
         steps = min(grid.steps_left, self.settings.horizon)
         return tuple(grid.search(steps, max_opens=1).actions)
 
@@ -144,5 +147,5 @@ class Replan(CertaintyEquivalentAgent):
     class Settings(CertaintyEquivalentAgent.Settings):
         search_budget: SearchBudget = 10_000_000  # for each search
 
-    def _plan(self, grid: Any) -> tuple[int, ...]:
+    def _plan(self, grid: SwitchingView) -> tuple[int, ...]:
         return tuple(grid.search(search_budget=self.settings.search_budget).actions)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence, Sized
 from operator import index
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 from gymnasium.spaces import Box, Space
@@ -11,8 +11,15 @@ from gridmend_envs.base.spaces import MaskedDict, MaskedDiscrete
 from gridmend_envs.errors import InputError
 from gridmend_envs.grid.network import Floats
 
-Action = Any
-"""An integer; if hybrid, {"tie": an integer, "var": a share for each capacitor}."""
+
+class HybridAction(TypedDict):
+    """A tie action, and each capacitor's command as a share of its rating."""
+
+    tie: int
+    var: Floats
+
+
+Action = int | HybridAction
 
 Actions = np.ndarray | Mapping[str, np.ndarray]
 """An action for each episode; if hybrid, {"tie": [batch], "var": [batch, capacitors]}."""
@@ -27,7 +34,7 @@ class SwitchActions:
     def space(self) -> Space[Any]:
         return MaskedDiscrete(self.choices)
 
-    def checked(self, action: Any) -> Action:
+    def checked(self, action: Any) -> Any:
         try:
             choice = index(action)
         except TypeError:
@@ -84,7 +91,7 @@ class HybridActions(SwitchActions):
             {"tie": super().space(), "var": Box(-1.0, 1.0, (self.capacitors,), np.float32)}
         )
 
-    def checked(self, action: Any) -> Action:
+    def checked(self, action: Any) -> HybridAction:
         if not isinstance(action, Mapping) or action.keys() != {"tie", "var"}:
             raise InputError(f"a hybrid action is a dict of 'tie' and 'var', not {action!r}")
         tie = super().checked(action["tie"])
@@ -111,7 +118,10 @@ class HybridActions(SwitchActions):
         if not isinstance(actions[0], Mapping):
             return self.unflat(np.array(actions))
         checked = [self.checked(action) for action in actions]
-        return {key: np.array([action[key] for action in checked]) for key in ("tie", "var")}
+        return {
+            "tie": np.array([action["tie"] for action in checked]),
+            "var": np.array([action["var"] for action in checked]),
+        }
 
     def flat(self, choices: np.ndarray, var: Any) -> np.ndarray:
         return np.hstack([2 * np.eye(self.choices, dtype=np.float32)[choices] - 1, var])

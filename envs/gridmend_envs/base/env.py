@@ -1,7 +1,6 @@
-"""What every problem's Gymnasium environment does alike."""
+"""The Gymnasium environment of any problem."""
 
 import warnings
-from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -13,45 +12,64 @@ from gymnasium.error import ResetNeeded
 
 from gridmend_envs.base.fault_sampler import FaultSampler
 from gridmend_envs.base.observer import Observation, Observer
-from gridmend_envs.base.problem import Info, Problem, State
+from gridmend_envs.base.problem import Problem
+from gridmend_envs.base.rewards import Reward
 from gridmend_envs.base.splits import Split
+from gridmend_envs.base.types import Info, State
 from gridmend_envs.errors import InputError
 from gridmend_envs.grid.feeder import WARNING, Faults, Feeder
 from gridmend_envs.grid.names import Label
 from gridmend_envs.grid.network import Bools
 from gridmend_envs.readers import FeederSource, load_feeder
 
-EVENT_ROSE, EVENT_NO_GAIN, EVENT_DENIED = 150.0, -10.0, -1000.0
 
+class GridEnv(gymnasium.Env[Observation, Any]):
+    """An environment round a `Problem`. Subclasses build the problem from an id's options.
 
-class GridEnv(gymnasium.Env[Observation, Any], ABC):
+    Args:
+        problem: The rules.
+        k: How many lines fail, or a pair (least, most).
+        fault_lines: The lines that can fail; by default, all that the feeder allows.
+        observation: The parts of an observation; by default, the problem's.
+        reward: The name of one of the problem's rewards.
+        render_mode: "rgb_array" or "ansi".
+        split: "train", "validation" or "test" draws faults from that split alone.
+        fixed_info: Give `info` the same keys and shapes after reset and after each step.
+
+    Raises:
+        InputError: If an option is wrong.
+    """
+
     metadata = {"render_modes": ["rgb_array", "ansi"], "render_fps": 1}
     _spec: EnvSpec | None = None
 
     def __init__(
         self,
         problem: Problem,
-        k: int | Sequence[int],
-        fault_lines: Iterable[Label] | None,
-        observation: str | Sequence[str],
-        reward: str,
-        render_mode: str | None,
-        split: Split | None,
-        fixed_info: bool,
+        k: int | Sequence[int] = 1,
+        fault_lines: Iterable[Label] | None = None,
+        observation: str | Sequence[str] | None = None,
+        reward: str = "energy",
+        render_mode: str | None = None,
+        split: Split | None = None,
+        fixed_info: bool = False,
     ) -> None:
         if not isinstance(fixed_info, bool | np.bool_):
             raise InputError(f"fixed_info must be True or False, not {fixed_info!r}")
-        if reward not in ("energy", "event"):
-            raise InputError(f"reward must be 'energy' or 'event', not {reward!r}")
+        if reward not in list(problem.rewards):
+            known = " or ".join(map(repr, problem.rewards))
+            raise InputError(f"reward must be {known}, not {reward!r}")
         if render_mode not in (None, *self.metadata["render_modes"]):
             raise InputError(f"render_mode must be 'rgb_array' or 'ansi', not {render_mode!r}")
         self._problem, self.feeder, self._steps = problem, problem.feeder, problem.steps
         self._draws = FaultSampler(self.feeder.fault_positions(fault_lines), k, split)
-        self._observe = problem.observer_class(problem.simulator, observation)
-        self._event_reward = reward == "event"
+        self._observe = problem.make_observer(
+            problem.default_observation if observation is None else observation
+        )
+        self._reward = problem.rewards[reward]
         self.fixed_info = bool(fixed_info)
         self._state: State | None = None
-        self._step, self._reset_kw, self._has_warned = 0, 0.0, False
+        self._step, self._initial_kw, self._previous_kw, self._has_warned = 0, 0.0, 0.0, False
         self.render_mode = render_mode
         self.observation_space = self._observe.space
         self.action_space = problem.actions.space()
@@ -78,8 +96,8 @@ class GridEnv(gymnasium.Env[Observation, Any], ABC):
         named, given = self._problem.checked_options(options) if options else (None, {})
         on_redraw = self._warn_of_redraw if named is None else lambda state: None
         draw = named, self._draw_faults, given, self.np_random, on_redraw
-        state = self._state = self._problem.sample_initial_state(*draw)
-        self._step, self._reset_kw = 0, state.weighted_kw
+        self._state = state = self._problem.sample_initial_state(*draw)
+        self._step, self._initial_kw, self._previous_kw = 0, state.weighted_kw, state.weighted_kw
         info = self._problem.info(state, None, False)
         if self.fixed_info:
             info = self._fixed(info, state)
@@ -94,12 +112,9 @@ class GridEnv(gymnasium.Env[Observation, Any], ABC):
         state, denied = self._problem.step(before, action)
         self._state = state
         self._step += 1
-        if not self._event_reward:
-            reward = (state.weighted_kw - self._reset_kw) / 1000
-        elif denied:
-            reward = EVENT_DENIED
-        else:
-            reward = EVENT_ROSE if state.weighted_kw > before.weighted_kw else EVENT_NO_GAIN
+        reward = self._reward(state.weighted_kw, self._previous_kw, self._initial_kw, denied)
+        if not denied:
+            self._previous_kw = state.weighted_kw
         info = self._problem.info(state, action, denied)
         if self.fixed_info:
             info = self._fixed(info, state)
@@ -120,24 +135,19 @@ class GridEnv(gymnasium.Env[Observation, Any], ABC):
         return {key: np.asarray(value)[()] for key, value in info.items()} | {"faulted": faulted}
 
     def _shown(self, state: State, step: int) -> Any:
-        show = self._text if self.render_mode == "ansi" else self._image
+        problem = self._problem
+        show = problem.render_text if self.render_mode == "ansi" else problem.render_image
         return self.render_mode and show(state, step)
 
-    def _rules(self) -> tuple[Problem, FaultSampler, Observer, bool]:
+    def _rules(self) -> tuple[Problem, FaultSampler, Observer, Reward]:
         """What a batch of this environment goes by."""
-        return self._problem, self._draws, self._observe, self._event_reward
+        return self._problem, self._draws, self._observe, self._reward
 
     @staticmethod
     def _loaded(feeder: FeederSource | None) -> Feeder:
         if feeder is None:
             raise InputError("this id needs feeder=: a name, a path or a pandapower net")
         return load_feeder(feeder)
-
-    @abstractmethod
-    def _text(self, state: State, step: int) -> str: ...
-
-    @abstractmethod
-    def _image(self, state: State, step: int) -> np.ndarray: ...
 
     def _now(self) -> State:
         if self._state is None:
@@ -160,3 +170,11 @@ def current_state(env: gymnasium.Env[Any, Any]) -> tuple[Problem, State | None, 
     if not isinstance(inner, GridEnv):
         raise InputError(f"this takes a GridMend environment, not {env!r}")
     return inner._problem, inner._state, inner._step  # noqa: SLF001
+
+
+def training_env(problem: Problem, observation: Sequence[str], reward: str) -> GridEnv:
+    """Return an environment of a problem, with the spec that wrappers read its length from."""
+    options: dict[str, Any] = {"problem": problem, "observation": observation, "reward": reward}
+    env = GridEnv(**options)
+    env.spec = EnvSpec("GridMend/Training-v0", f"{__name__}:GridEnv", kwargs=options)
+    return env

@@ -1,5 +1,6 @@
 """An expert's plan for one scenario."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
@@ -19,6 +20,9 @@ class Plan:
     objective_mw: float | None = None  # where a MIP planned it
     proven: bool | None = None  # where a search may stop short of a proof
     trials: int = 0  # the power flows that it took
+
+    def __iter__(self) -> Iterator[Action]:
+        return map(self.action, range(len(self.actions)))
 
     def action(self, step: int) -> Action:
         """What an environment takes at this step."""

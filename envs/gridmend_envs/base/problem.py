@@ -1,135 +1,93 @@
-"""A problem: the one object that the suite asks for everything that differs between them."""
+"""The base class of a problem, which owns all that differs from one problem to another."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self
 
-import gymnasium
 import numpy as np
 
-from gridmend_envs.base.actions import Action, SwitchActions
+from gridmend_envs.base.actions import SwitchActions
+from gridmend_envs.base.batch import Batch
 from gridmend_envs.base.cold_load import ColdLoadPrior
-from gridmend_envs.base.observer import Observation, Observer
+from gridmend_envs.base.observer import Observer
 from gridmend_envs.base.plan import Plan, Planner
+from gridmend_envs.base.problem_spec import ProblemSpec
+from gridmend_envs.base.rewards import REWARDS, Reward
+from gridmend_envs.base.scoring import Scoring
 from gridmend_envs.base.thread_pool import KernelThreadPool
-from gridmend_envs.base.view import GridView, UsageCounter
+from gridmend_envs.base.types import A, Episode, Info, Report, S, Scenario, ScenarioParts
+from gridmend_envs.base.usage import UsageCounter
+from gridmend_envs.base.view import StateView
 from gridmend_envs.errors import InputError, suggest
-from gridmend_envs.grid.feeder import Faults, Feeder, Limits
-from gridmend_envs.grid.network import Bools, Floats
+from gridmend_envs.grid.feeder import TIME_LIMIT_S, Faults, Feeder, Limits
+from gridmend_envs.grid.network import Floats
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from gridmend_envs.base.batch import Batch
-
-ONE_WATT_MW = 1e-6
-
-Scenario = Hashable
-"""All that decides an episode but the actions. Its text names it in the plan cache."""
-
-State = Any
-"""One moment of an episode, with `scenario`, `faults`, `allowed`, `served_kw` and `weighted_kw`."""
-
-
-ScenarioParts = Mapping[str, Floats]
-"""The parts of a scenario, beside its faults, that a reset names."""
-
-Info = dict[str, Any]
 MAX_DRAWS = 100
 _NO_NUMBERS = np.zeros(0)
 
 
-@dataclass(frozen=True)
-class Episode:
-    """The state after reset and after each step, with the action that led to each but the first."""
+class Problem(ABC, Generic[S, A]):
+    """One problem's rules on one feeder. It holds no episode, so batches and searches share it.
 
-    states: list[State]
-    actions: list[Action]
-    denied: list[bool]
-
-    @property
-    def value_mw(self) -> float:
-        return round(sum(state.weighted_kw for state in self.states) / 1000, 9)
-
-    def add(self, action: Action, state: State, denied: bool) -> None:
-        self.actions.append(action)
-        self.states.append(state)
-        self.denied.append(denied)
-
-
-class Report(NamedTuple):
-    """One episode, for programs and for people."""
-
-    data: dict[str, Any]
-    table: list[list[str]]  # a header, and a row for each step
-    summary: list[str]
-    warning: str | None = None
-
-
-@dataclass(frozen=True)
-class ProblemSpec:
-    """All that an agent is told of its problem. Nothing in it leads to a scenario."""
-
-    problem: str
-    feeder: Feeder
-    limits: Limits
-    steps: int
-    actions: SwitchActions
-    default_observation: tuple[str, ...]
-    cold_load_prior: ColdLoadPrior | None  # how the hidden cold load is drawn, if there is one
-    _observer_class: Callable[[Any, Sequence[str]], Observer]
-    _simulator: Any
-
-    def observer(self, parts: Sequence[str]) -> Observer:
-        return self._observer_class(self._simulator, parts)
-
-    def intact(self, parts: Sequence[str]) -> Observation:
-        """The observation of the feeder without a fault."""
-        return self.observer(parts)(self._simulator.intact(), 0)
-
-
-class Problem(ABC):
-    """One problem's rules on one feeder. It holds no episode, so batches can share it."""
+    A subclass sets `name`, `default_observation`, `steps` and `actions`, and writes `reset`,
+    `step`, `make_observer` and `best_actions`. The other members have defaults, which suit a
+    problem that hides nothing and whose scenario is its faults.
+    """
 
     name: ClassVar[str]
     default_observation: ClassVar[tuple[str, ...]]
-    option_names: ClassVar[tuple[str, ...]] = ()
-    """The keywords that it takes beside those of every problem."""
+    steps: int
+    actions: SwitchActions
+
+    learner_observation: ClassVar[tuple[str, ...] | None] = None
+    """What the built-in networks read, if not the default observation."""
+
+    rewards: ClassVar[Mapping[str, Reward]] = REWARDS
+    scoring: ClassVar[Scoring] = Scoring()
+
+    option_types: ClassVar[Mapping[str, Any]] = {}
+    """The type of each keyword that it adds to the constructor, and so to sweep files."""
 
     scenario_parts: ClassVar[tuple[str, ...]] = ()
-    """The reset options beside `faults`."""
+    """The reset options beside `faults`. If there are any, `test_seed` draws them afresh."""
 
-    plans_at_once: ClassVar[Mapping[Planner, int]]
-    """How many plans a worker is given in one call: a few seconds' worth."""
+    planners: ClassVar[Mapping[Planner, int]] = {"expert": 100}
+    """Its experts, each with the number of plans that take it a few seconds."""
 
     has_unsafe_operations: ClassVar[bool] = False
     """Whether the physics can refuse an operation that the mask allows."""
 
-    draws_loads: ClassVar[bool] = False
-    """Whether a scenario has more than its faults, so that a test can be drawn afresh."""
-
+    has_hybrid_actions: ClassVar[bool] = False
     cold_load_prior: ClassVar[ColdLoadPrior | None] = None
 
-    ratio_meaning: ClassVar[str]
-    overlap_meaning: ClassVar[str] = "trained and tested on the same scenarios"
-    columns: ClassVar[Mapping[str, tuple[str, str]]] = {}
-    """The leaderboard's title and number format for each metric that only this problem has."""
-
-    simulator: Any
-    actions: SwitchActions
-    observer_class: ClassVar[Any]
-    """Takes the simulator and the names of the parts."""
-
-    @abstractmethod
-    def __init__(self, feeder: Feeder, limits: Limits, time_limit_s: float, **options: Any) -> None:
-        self.feeder, self.limits, self.time_limit_s = feeder, limits, time_limit_s
+    def __init__(
+        self, feeder: Feeder, limits: Limits | None = None, time_limit_s: float = TIME_LIMIT_S
+    ) -> None:
+        self.feeder, self.time_limit_s = feeder, time_limit_s
+        self.limits = limits or self.limits_on(feeder, Limits.v_min, Limits.v_max, None)
         self.options: dict[str, Any] = {}  # those that differ from their defaults, as JSON
         self._observers: dict[tuple[str, ...], Observer] = {}
 
-    @property
-    def steps(self) -> int:
-        return int(self.simulator.steps)
+    @abstractmethod
+    def reset(self, scenario: Any) -> S:
+        """Return a scenario's initial state."""
+
+    @abstractmethod
+    def step(self, state: S, action: A) -> tuple[S, bool]:
+        """Return the next state, and whether the action was denied. The action is well formed."""
+
+    @abstractmethod
+    def make_observer(self, parts: str | Sequence[str]) -> Observer:
+        """Return a new observer of the named parts."""
+
+    @abstractmethod
+    def best_actions(self, state: S, steps: int) -> Sequence[A]:
+        """Return the expert's next action, or more of its plan, when `steps` steps are left."""
+
+    # The task
 
     @property
     def rules_version(self) -> int:
@@ -141,56 +99,107 @@ class Problem(ABC):
 
     @classmethod
     def feeder_digest(cls, feeder: Feeder) -> str:
-        """A hash of all in the feeder that can change a result."""
+        """Return a hash of all in the feeder that can change a result."""
         return feeder.digest
 
     @classmethod
+    def tuning_family(cls, feeder: Feeder) -> str:
+        """Return the name of the tasks that share this one's tuned settings."""
+        return cls.name
+
+    @classmethod
     def usual_v_substation(cls, feeder: Feeder) -> float:
+        """Return the substation's voltage in pu, for a user who gives none."""
         return Limits.v_substation
 
     @classmethod
     def limits_on(
         cls, feeder: Feeder, v_min: float, v_max: float, v_substation: float | None
     ) -> Limits:
+        """Return the voltage limits, with the usual substation voltage if none is given."""
         if v_substation is None:
             v_substation = cls.usual_v_substation(feeder)
         return Limits(v_min, v_max, v_substation)
 
+    def warning(self) -> str | None:
+        """Return what suggests a mistake in the feeder, if anything does."""
+        return None
+
+    # What agents get
+
     def problem_spec(self) -> ProblemSpec:
-        rules = self.name, self.feeder, self.limits, self.steps, self.actions
-        known = self.default_observation, self.cold_load_prior
-        return ProblemSpec(*rules, *known, type(self).observer_class, self.simulator)
+        """Return the description of the problem that an agent gets."""
+        public = self._without_scenarios()
+        return ProblemSpec(
+            problem=self.name,
+            feeder=self.feeder,
+            limits=self.limits,
+            steps=self.steps,
+            actions=self.actions,
+            default_observation=self.default_observation,
+            cold_load_prior=self.cold_load_prior,
+            observer=public.observer,
+            _intact_state=public.intact_state,
+        )
+
+    def _without_scenarios(self) -> Self:
+        """Return itself, or a copy that has forgotten every hidden part of a scenario."""
+        return self
+
+    def intact_state(self) -> S:
+        """Return a state with no fault, on which the built-in networks centre their inputs."""
+        return self.reset(self.make_scenario((), {}))
 
     def observer(self, parts: str | Sequence[str]) -> Observer:
+        """Return the shared observer of the named parts."""
         names = (parts,) if isinstance(parts, str) else tuple(parts)
         if names not in self._observers:
-            self._observers[names] = self.observer_class(self.simulator, names)
+            self._observers[names] = self.make_observer(names)
         return self._observers[names]
 
-    def warning(self) -> str | None:
-        """What suggests a mistake in the feeder."""
+    def view(self, state: S, step: int, usage: UsageCounter) -> StateView:
+        """Return an agent's read-only view of a state. Its trials are counted in `usage`."""
+        return StateView(self, state, step, usage)
+
+    def info(self, state: S, action: A | None, denied: bool) -> Info:
+        """Return an environment's `info` for a step. `action` is None after reset."""
+        mask = state.allowed.copy()
+        return {"served_kw": state.served_kw, "denied": denied, "cost": 0.0, "action_mask": mask}
+
+    def compiled_batch(
+        self, observer: Any, size: int, thread_pool: KernelThreadPool
+    ) -> Batch | None:
+        """Return a batch that steps in compiled code, or None to have a Python loop do it."""
         return None
 
     # Scenarios
 
-    @abstractmethod
     def scenario(self, faults: Faults, draw: str) -> Scenario:
-        """The scenario with these faults. Whatever else is random follows from the name `draw`."""
-
-    @abstractmethod
-    def make_scenario(self, faults: Faults, parts: Mapping[str, Any]) -> Scenario:
-        """The scenario with these faults and other parts, in which nothing is drawn."""
+        """Return the scenario with these faults. The name `draw` seeds whatever else is random."""
+        return faults
 
     def scenario_set(self, fault_sets: Sequence[Faults], draw: str, size: int) -> list[Scenario]:
-        """At most `size` scenarios on these fault sets, the same on every machine."""
+        """Return at most `size` scenarios on these fault sets, the same on every machine."""
         return [self.scenario(faults, draw) for faults in fault_sets]
 
-    @abstractmethod
-    def with_loads(self, scenario: Scenario, scale: Floats) -> "tuple[Problem, Scenario]":
-        """The same scenario with each bus's load multiplied."""
+    def make_scenario(self, faults: Faults, parts: Mapping[str, Any]) -> Scenario:
+        """Return the scenario with these faults and other parts, in which nothing is drawn."""
+        for name in parts:
+            raise InputError(f"a scenario of the {self.name} problem has faults alone, not {name}")
+        return faults
+
+    def with_loads(self, scenario: Any, scale: Floats) -> tuple[Self, Scenario]:
+        """Return a problem and a scenario in which each bus's load is multiplied by `scale`."""
+        p_kw, q_kvar = np.array([(bus.p_kw, bus.q_kvar) for bus in self.feeder.buses]).T
+        feeder = self.feeder.with_loads(p_kw.round(3) * scale, q_kvar * scale)
+        return type(self)(feeder, self.limits, self.time_limit_s, **self.options), scenario
+
+    def reset_options(self, scenario: Any) -> dict[str, Any]:
+        """Return the options with which an environment's `reset` starts this scenario."""
+        return {"faults": self.feeder.line_names(scenario)}
 
     def checked_options(self, options: Mapping[str, Any]) -> tuple[Faults | None, ScenarioParts]:
-        """The faults and the other parts that a reset's options name."""
+        """Return the faults and the other parts that a reset's options name."""
         known = ("faults", *self.scenario_parts)
         for key in options:
             if key not in known:
@@ -198,19 +207,15 @@ class Problem(ABC):
         named = options.get("faults")
         return None if named is None else self.feeder.fault_positions(named), {}
 
-    def uniforms_needed(self, named: Faults | None, given: ScenarioParts) -> int:
-        """How many random numbers complete a scenario, once it has its faults."""
-        return 0
-
     def sample_initial_state(
         self,
         named: Faults | None,
         draw_faults: Callable[[], Faults],
         given: ScenarioParts,
         rng: np.random.Generator,
-        on_redraw: Callable[[State], None] = lambda state: None,
-    ) -> State:
-        """The first state of a scenario that is drawn again for as long as it breaks a limit."""
+        on_redraw: Callable[[S], None] = lambda state: None,
+    ) -> S:
+        """Return a feasible initial state, by rejection sampling of what is not named or given."""
         count = self.uniforms_needed(named, given)
         for _ in range(MAX_DRAWS if count else 1):
             faults = draw_faults() if named is None else named
@@ -220,18 +225,28 @@ class Problem(ABC):
             on_redraw(state)
         raise self.infeasibility_error(state)
 
-    def first_state(self, faults: Faults, given: ScenarioParts, uniforms: Floats) -> State:
-        """Whether or not it keeps the limits."""
+    def uniforms_needed(self, named: Faults | None, given: ScenarioParts) -> int:
+        """Return how many uniform random numbers complete a scenario that has its faults."""
+        return 0
+
+    def first_state(self, faults: Faults, given: ScenarioParts, uniforms: Floats) -> S:
+        """Return the initial state that these random numbers give, feasible or not."""
         return self.reset(faults)
 
-    def is_feasible(self, first: State) -> bool:
+    def is_feasible(self, first: S) -> bool:
+        """Return whether an initial state keeps the limits."""
         return True
 
-    def is_overvoltage(self, first: State) -> bool:
+    def is_overvoltage(self, first: S) -> bool:
+        """Return whether an initial state is over `v_max`."""
         return False
 
+    def infeasibility_error(self, first: S) -> InputError:
+        """Return the error that names the limit that an initial state breaks."""
+        return InputError("the first state breaks a limit")
+
     def without_overvoltage(
-        self, scenarios: Iterable[Scenario], left_out: set[Faults]
+        self, scenarios: Iterable[Any], left_out: set[Faults]
     ) -> list[Scenario]:
         """Return the scenarios less those whose fault set leaves the grid over voltage.
 
@@ -239,87 +254,67 @@ class Problem(ABC):
         """
         return list(scenarios)
 
-    def infeasibility_error(self, first: State) -> InputError:
-        return InputError("the first state breaks a limit")
+    # The expert, and scores
 
-    # Episodes
+    @classmethod
+    def planner(cls, asked: Planner) -> Planner:
+        """Return the expert that makes the plans asked of this one."""
+        if asked not in cls.planners:
+            raise InputError(f"the {cls.name} problem has no {asked}; use expert")
+        return asked
 
-    @abstractmethod
-    def reset(self, scenario: Scenario) -> State: ...
+    def plan(self, scenario: Any, planner: Planner = "expert") -> Plan:
+        """Return an expert's plan for a whole episode."""
+        self.planner(planner)
+        actions: list[Any] = self._expert_rollout(self.reset(scenario), self.steps).actions
+        return Plan(tuple(actions))
 
-    @abstractmethod
-    def step(self, state: State, action: Action) -> tuple[State, bool]:
-        """The next state, and whether the action, which must have been checked, was denied."""
+    def action_value_w(self, state: S, action: A, steps: int) -> int:
+        """Return Q(state, action): the weighted watts of `steps` steps, if the expert goes on."""
+        return round(1e6 * self._expert_rollout(self.step(state, action)[0], steps - 1).value_mw)
 
-    @abstractmethod
-    def info(self, state: State, action: Action | None, denied: bool) -> Info:
-        """What an environment tells of a step. `action` is None after reset."""
+    def _expert_rollout(self, start: S, steps: int) -> Episode[S, A]:
+        episode = Episode[S, A]([start], [], [])
+        while left := steps - len(episode.actions):
+            for action in self.best_actions(episode.states[-1], left):
+                episode.add(action, *self.step(episode.states[-1], action))
+        return episode
 
-    @abstractmethod
-    def batch(self, observer: Observer, size: int, thread_pool: KernelThreadPool) -> "Batch": ...
-
-    def rollout(self, start: State, actions: Iterable[Action]) -> Episode:
-        episode = Episode([start], [], [])
+    def rollout(self, start: S, actions: Iterable[Any]) -> Episode[S, A]:
+        """Return the episode that these actions, or a plan, make from an initial state."""
+        episode = Episode[S, A]([start], [], [])
         for action in actions:
             episode.add(action, *self.step(episode.states[-1], action))
         return episode
 
-    def rollout_plan(self, start: State, plan: Plan) -> Episode:
-        return self.rollout(start, map(plan.action, range(self.steps)))
+    def noop_value_mw(self, start: S) -> float:
+        """Return the value of the no-op policy, which waits at every step. Gains count from it."""
+        return self.rollout(start, [0] * self.steps).value_mw
 
-    @abstractmethod
-    def view(self, state: State, step: int, usage: UsageCounter) -> GridView: ...
-
-    @abstractmethod
-    def make_env(self, observation: Sequence[str], reward: str) -> gymnasium.Env[Any, Any]: ...
-
-    @abstractmethod
-    def reset_options(self, scenario: Scenario) -> dict[str, Any]:
-        """What makes the environment start this scenario."""
-
-    # The expert
-
-    @classmethod
-    def planner(cls, asked: Planner) -> Planner:
-        """Who makes the plans that are asked of this planner."""
-        return asked
-
-    @abstractmethod
-    def plan(self, scenario: Scenario, planner: Planner = "expert") -> Plan: ...
-
-    @abstractmethod
-    def best_actions(self, state: State, steps: int) -> Sequence[Action]:
-        """How the expert would go on with `steps` steps left: its next action, or more."""
-
-    @abstractmethod
-    def action_value_w(self, state: State, action: Action, steps: int) -> int:
-        """The weighted watts, summed over `steps` steps, of an action and then the expert's."""
-
-    # Metrics. A gain is a scenario's value less that of waiting.
-
-    @abstractmethod
-    def measures(self, episode: Episode) -> dict[str, Any]:
-        """An episode's figures besides its value, by the name of their column in a record."""
-
-    @classmethod
-    def is_ac_feasible(cls, min_voltage_pu: Floats, v_min: float) -> Bools:
-        return min_voltage_pu >= v_min
-
-    @classmethod
-    @abstractmethod
-    def ratio_terms(cls, gain: Floats, expert_gain: Floats) -> tuple[Floats, Floats]:
-        """Each scenario's part of the ratio's numerator, and of its denominator."""
-
-    @classmethod
-    @abstractmethod
-    def successes(cls, gain: Floats, expert_gain: Floats) -> Bools:
-        """For each scenario that counts, whether the agent did as well as the expert."""
+    def measures(self, episode: Episode[S, A]) -> dict[str, float]:
+        """Return an episode's `scoring.metrics`, and any `ac_min_voltage_pu` and `unsafe`."""
+        return {}
 
     # Showing an episode
 
-    @abstractmethod
-    def report(self, episode: Episode, plan: Plan | None) -> Report:
-        """`plan` is the expert's, if that was played."""
+    def report(self, episode: Episode[S, A], plan: Plan | None) -> Report:
+        """Return an episode as text and as data. `plan` is the expert's, if that was played."""
+        served_kw = [state.served_kw for state in episode.states]
+        steps = enumerate(zip(["", *episode.actions], served_kw, strict=True))
+        table = [[str(step), str(action), f"{kw:,.1f}"] for step, (action, kw) in steps]
+        data = {"actions": episode.actions, "served_kw": served_kw, "value": episode.value_mw}
+        return Report(data, [["Step", "Action", "Served, kW"], *table], [])
 
-    @abstractmethod
-    def figure(self, episode: Episode, agent: str) -> "Figure": ...
+    def render_text(self, state: S, step: int) -> str:
+        """Return a state as the `ansi` render mode shows it."""
+        return (
+            f"{self.feeder.name}, step {step} of {self.steps}: {state.served_kw:,.1f} kW served\n"
+        )
+
+    def render_image(self, state: S, step: int) -> np.ndarray:
+        """Return a state as the `rgb_array` render mode shows it."""
+        raise InputError(f"the {self.name} problem has no pictures")
+
+    def figure(self, episode: Episode[S, A], agent: str) -> "Figure":
+        """Return the plot of an episode."""
+        raise InputError(f"the {self.name} problem has no pictures")

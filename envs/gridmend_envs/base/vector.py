@@ -10,13 +10,15 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.vector.utils import batch_space
 
-from gridmend_envs.base.env import EVENT_DENIED, EVENT_NO_GAIN, EVENT_ROSE, GridEnv
+from gridmend_envs.base.env import GridEnv
 from gridmend_envs.base.fault_sampler import NO_FAULT, padded
 from gridmend_envs.base.observer import Observation
-from gridmend_envs.base.problem import MAX_DRAWS, Info, Scenario, ScenarioParts
+from gridmend_envs.base.problem import MAX_DRAWS
 from gridmend_envs.base.random_streams import RandomStreams
+from gridmend_envs.base.serial_batch import SerialBatch
 from gridmend_envs.base.spaces import batched
 from gridmend_envs.base.thread_pool import KernelThreadPool
+from gridmend_envs.base.types import Info, Scenario, ScenarioParts
 from gridmend_envs.base.vector_info import IS_GYMNASIUM_0, final_info, flagged, objects
 from gridmend_envs.errors import InputError
 from gridmend_envs.grid.feeder import Faults
@@ -55,15 +57,14 @@ class GridVectorEnv(gymnasium.vector.VectorEnv):
         self.closed, self.is_vector_env, self.viewer = False, True, None  # as 0.29 would set them
 
         self._env, self._scenarios = env, scenarios
-        self._problem, self._draws, observer, self._event_reward = env._rules()  # noqa: SLF001
-        self._batch, self._streams = (
-            self._problem.batch(observer, size, self._thread_pool),
-            RandomStreams(size),
-        )
+        self._problem, self._draws, observer, self._reward = env._rules()  # noqa: SLF001
+        compiled = self._problem.compiled_batch(observer, size, self._thread_pool)
+        self._batch = compiled or SerialBatch(self._problem, observer, size)
+        self._streams = RandomStreams(size)
         self._line_names = np.array([line.name for line in self.feeder.lines], object)
         self._faulted = np.zeros((size, len(self.feeder.lines) + 1), np.bool_)  # last: NO_FAULT
         self._rows, self._all = np.arange(size, dtype=np.int64), np.ones(size, np.bool_)
-        self._reset_kw, self._is_ready = np.zeros(size), False
+        self._initial_kw, self._previous_kw, self._is_ready = np.zeros(size), np.zeros(size), False
         self._pending_actions: Any = None
 
     def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Observation, Info]:
@@ -86,16 +87,15 @@ class GridVectorEnv(gymnasium.vector.VectorEnv):
         some_had = had_ended.any()
         if not self._is_ready or (some_had and self._mode == DISABLED):
             raise ResetNeeded("an episode has ended, or none has begun; call reset() first")
-        self._is_ready, before_kw = False, batch.weighted_kw.copy()  # a solve may run out of time
+        self._is_ready = False  # a solve may run out of time
         batch.steps += 1
         if len(rows := self._rows[~had_ended] if some_had else self._rows):
             batch.step(rows, actions)
         more = self._start(had_ended) if some_had else {}
-        if self._event_reward:
-            rewards = np.where(batch.weighted_kw > before_kw, EVENT_ROSE, EVENT_NO_GAIN)
-            rewards[batch.denied], rewards[had_ended] = EVENT_DENIED, 0.0
-        else:
-            rewards = (batch.weighted_kw - self._reset_kw) / 1000
+        rewards = self._reward(batch.weighted_kw, self._previous_kw, self._initial_kw, batch.denied)
+        np.copyto(self._previous_kw, batch.weighted_kw, where=~batch.denied)
+        if some_had:
+            rewards[had_ended] = 0.0
         has_ended = batch.steps == last
         if self._mode == SAME_STEP and has_ended.any():
             more = final_info(batch.observations(), self._info(), has_ended)
@@ -169,7 +169,7 @@ class GridVectorEnv(gymnasium.vector.VectorEnv):
         if self._scenarios:
             batch.start(rows, [self._scenarios() for _ in rows])
         info = {} if self._scenarios else {"faults": self._draw(rows, named, given)}
-        self._reset_kw[rows] = batch.weighted_kw[rows]
+        self._initial_kw[rows] = self._previous_kw[rows] = batch.weighted_kw[rows]
         return {} if self._env.fixed_info else flagged(info, is_reset)
 
     def _draw(self, rows: Ints, named: Faults | None, given: ScenarioParts) -> np.ndarray:

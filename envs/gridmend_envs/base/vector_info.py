@@ -8,7 +8,7 @@ import gymnasium
 import numpy as np
 
 from gridmend_envs.base.observer import Observation
-from gridmend_envs.base.problem import Info
+from gridmend_envs.base.types import Info
 from gridmend_envs.grid.network import Bools, Ints
 
 IS_GYMNASIUM_0 = gymnasium.__version__.startswith("0.")

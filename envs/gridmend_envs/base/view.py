@@ -1,69 +1,50 @@
-"""What any agent may know of one episode's grid, and its way to try an action."""
+"""The agent's read-only view of one state, on which it can also try actions."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import Any, Self, TypeVar
-from uuid import UUID, uuid4
-from weakref import WeakValueDictionary
+from typing import Any, Generic, Protocol, Self
 
 import numpy as np
+from typing_extensions import TypeVar
 
-from gridmend_envs.base.actions import Action
+from gridmend_envs.base.actions import Action, SwitchActions
+from gridmend_envs.base.types import S
+from gridmend_envs.base.usage import UsageCounter
 from gridmend_envs.grid.feeder import Faults
 from gridmend_envs.grid.network import Bools, Floats, Ints
 
 Array = TypeVar("Array", bound=np.ndarray)
 
 
-UNCOUNTED = "it sent grids out of its process, where their trial flows were not counted"
-_COUNTERS: WeakValueDictionary[UUID, "UsageCounter"] = WeakValueDictionary()
-"""Those of this process that have been pickled."""
+class Dynamics(Protocol):
+    """The transition function that a view runs its trials on."""
+
+    steps: int
+    actions: SwitchActions
+
+    def step(self, state: Any, action: Any) -> tuple[Any, bool]:
+        """Return the next state, and whether the action was denied."""
 
 
-@dataclass(eq=False)
-class UsageCounter:
-    """What an agent has used. Every copy of it, or of a grid that holds it, adds to one count."""
+class GridDynamics(Dynamics, Protocol):
+    """Dynamics whose actions operate lines."""
 
-    env_steps: int = 0
-    expert_queries: int = 0
-    trial_steps: int = 0
-    _key: UUID | None = None
-    _pickles_out: int = 0  # that have not been loaded in this process
-
-    @property
-    def is_incomplete(self) -> bool:
-        return self._pickles_out > 0
-
-    def counts(self) -> dict[str, int]:
-        return {name: count for name, count in vars(self).items() if not name.startswith("_")}
-
-    def __deepcopy__(self, memo: object) -> Self:
-        return self
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        self._key, self._pickles_out = self._key or uuid4(), self._pickles_out + 1
-        _COUNTERS[self._key] = self
-        return _unpickled, (self._key,)
-
-
-def _unpickled(key: UUID) -> UsageCounter:
-    usage = _COUNTERS.get(key) or UsageCounter()
-    usage._pickles_out -= 1  # noqa: SLF001
-    return usage
+    ends: Ints
+    switches: Ints
 
 
 def read_only(array: Array) -> Array:
+    """Return a view of the array that cannot be written to."""
     shown = array.view()
     shown.flags.writeable = False
     return shown
 
 
-class GridView(ABC):
-    """One moment, read-only. Buses and lines go by their position in the feeder."""
+class StateView(Generic[S]):
+    """What an agent may know of one state, in any problem."""
 
     __slots__ = ("_simulator", "_state", "_step", "_usage")
 
-    def __init__(self, simulator: Any, state: Any, step: int, usage: UsageCounter) -> None:
+    def __init__(self, simulator: Dynamics, state: S, step: int, usage: UsageCounter) -> None:
         self._simulator, self._state, self._step, self._usage = simulator, state, step, usage
 
     def __deepcopy__(self, memo: object) -> Self:
@@ -71,71 +52,87 @@ class GridView(ABC):
 
     @property
     def steps_left(self) -> int:
-        return int(self._simulator.steps - self._step)
-
-    @property
-    def ends(self) -> Ints:
-        """Each line's two buses."""
-        ends: Ints = self._simulator.ends
-        return read_only(ends)
-
-    @property
-    def switches(self) -> Ints:
-        """Action `a` operates line `switches[a - 1]`."""
-        switches: Ints = self._simulator.switches
-        return read_only(switches)
+        """The steps until the episode ends."""
+        return self._simulator.steps - self._step
 
     @property
     def faults(self) -> Faults:
+        """The failed lines."""
         return tuple(self._state.faults)
 
     @property
-    def closed(self) -> Bools:
-        return self._shown("closed")
-
-    @property
-    def island(self) -> Ints:
-        """0 for each bus that a substation feeds. Dead islands count from 1."""
-        return self._shown("island")
-
-    @property
-    def live(self) -> Bools:
-        return self._shown("live")
-
-    @property
-    def served(self) -> Bools:
-        return self._shown("served")
-
-    @property
     def action_mask(self) -> Bools:
-        return self._shown("allowed")
+        """For each action, false if it is known to be denied."""
+        return read_only(self._state.allowed)
 
     @property
     def served_kw(self) -> float:
+        """The load served."""
         return float(self._state.served_kw)
 
     @property
     def weighted_kw(self) -> float:
-        """What this state earns: each served kW times its priority."""
+        """What this state earns in a step: each served kW times its priority."""
         return float(self._state.weighted_kw)
+
+    def try_action(self, action: Action) -> Self | None:
+        """Return the view after an action, or None if it would be denied. No episode moves."""
+        action = self._simulator.actions.checked(action)
+        self._usage.trial_steps += 1
+        after, denied = self._simulator.step(self._state, action)
+        return None if denied else type(self)(self._simulator, after, self._step + 1, self._usage)
+
+
+class GridView(StateView[S], ABC):
+    """A view with the grid's topology and loads. Buses and lines go by their place in the file."""
+
+    __slots__ = ()
+    _simulator: GridDynamics
+
+    @property
+    def ends(self) -> Ints:
+        """Each line's two buses."""
+        return read_only(self._simulator.ends)
+
+    @property
+    def switches(self) -> Ints:
+        """The lines that actions operate: action `a` operates line `switches[a - 1]`."""
+        return read_only(self._simulator.switches)
+
+    @property
+    def closed(self) -> Bools:
+        """For each line, whether it is closed."""
+        return self._shown("closed")
+
+    @property
+    def island(self) -> Ints:
+        """For each bus, 0 if it is energised. De-energised islands count from 1."""
+        return self._shown("island")
+
+    @property
+    def live(self) -> Bools:
+        """For each bus, whether it is energised."""
+        return self._shown("live")
+
+    @property
+    def served(self) -> Bools:
+        """For each bus, whether its load is served."""
+        return self._shown("served")
 
     @property
     @abstractmethod
     def load_kw(self) -> Floats:
-        """Each bus's load before the faults."""
+        """Each bus's active load before the faults."""
 
     @property
     @abstractmethod
-    def load_kvar(self) -> Floats: ...
+    def load_kvar(self) -> Floats:
+        """Each bus's reactive load before the faults."""
 
     @property
     @abstractmethod
     def voltages_pu(self) -> Floats:
-        """0 for a dead bus."""
-
-    @abstractmethod
-    def try_action(self, action: Action) -> Self | None:
-        """The grid after an action, or None if it would be denied. The episode does not move."""
+        """Each bus's voltage, 0 if it is de-energised."""
 
     def _shown(self, name: str) -> np.ndarray:
         array: np.ndarray = getattr(self._state, name)

@@ -12,7 +12,7 @@ P, Q, DROP = 0, 1, 2
 
 @leaf
 def sweep(
-    net: Network, forest: Forest, buses: Ints, served: Bools, var_kvar: Floats, flow: Floats
+    net: Network, forest: Forest, buses: Ints, served: np.ndarray, var_kvar: Floats, flow: Floats
 ) -> bool:
     """Fill `flow` for whole branches of the forest, and tell whether they keep every limit."""
     for bus in buses:

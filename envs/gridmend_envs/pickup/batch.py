@@ -8,16 +8,22 @@ import numpy as np
 from gridmend_envs.base.actions import Actions
 from gridmend_envs.base.batch import Batch
 from gridmend_envs.base.fault_sampler import NO_FAULT, padded
-from gridmend_envs.base.observer import Observation
-from gridmend_envs.base.problem import Info, ScenarioParts
+from gridmend_envs.base.observer import Observation, Observer
+from gridmend_envs.base.thread_pool import KernelThreadPool
+from gridmend_envs.base.types import Info, ScenarioParts
 from gridmend_envs.grid.network import Bools, Floats, Ints
 from gridmend_envs.pickup.fast.batch_kernels import RESET, BatchState, step_batch
 from gridmend_envs.pickup.simulator import Simulator, State
 
 
 class PickupBatch(Batch):
-    def _allocate(self, size: int) -> None:
-        self._simulator: Simulator = self._problem.simulator
+    """A batch that steps in compiled code."""
+
+    def __init__(
+        self, simulator: Simulator, observer: Observer, size: int, thread_pool: KernelThreadPool
+    ) -> None:
+        super().__init__(size, simulator.actions.choices)
+        self._simulator, self._observe, self._thread_pool = simulator, observer, thread_pool
         by_bus = size, len(self._simulator.feeder.buses)
         self._now = BatchState(
             np.zeros((size, len(self._simulator.ends)), np.bool_),
@@ -57,7 +63,9 @@ class PickupBatch(Batch):
             )
             self._is_commanded[rows] = True
         for row in self._unproven(rows, ties, simulator.hybrid):
-            after = simulator.step(self.state(row), ties[row], None if var is None else var[row])
+            after = simulator.solve_step(
+                self.state(row), ties[row], None if var is None else var[row]
+            )
             self.denied[row] = after is None
             if after is not None:
                 self._keep(row, after)
@@ -75,12 +83,13 @@ class PickupBatch(Batch):
             array[row] = getattr(state, name)
 
     def state(self, row: int) -> State:
-        closed, *others, served_kw = (array[row].copy() for array in self._now)
-        faults = tuple(np.flatnonzero(self._simulator.intact_closed & ~closed).tolist())
-        return State._make((faults, closed, *others, float(served_kw), float(served_kw)))
+        arrays = {name: array[row].copy() for name, array in self._now._asdict().items()}
+        faults = tuple(np.flatnonzero(self._simulator.intact_closed & ~arrays["closed"]).tolist())
+        kw = float(arrays.pop("served_kw"))
+        return State(faults=faults, served_kw=kw, weighted_kw=kw, **arrays)
 
     def observations(self) -> Observation:
-        return self._observe(self._now, self.steps)  # type: ignore[no-any-return]
+        return self._observe(self._now, self.steps)
 
     def info(self) -> Info:
         now, capacitors = self._now, self._simulator.capacitors

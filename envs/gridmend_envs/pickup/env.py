@@ -3,15 +3,12 @@
 from collections.abc import Iterable, Sequence
 from typing import ClassVar, Literal
 
-import numpy as np
-
 from gridmend_envs.base.env import GridEnv
 from gridmend_envs.base.splits import Split
 from gridmend_envs.grid.feeder import TIME_LIMIT_S, Limits
 from gridmend_envs.grid.names import Label
 from gridmend_envs.pickup.problem import HybridProblem, PlainProblem
-from gridmend_envs.pickup.report import state_text
-from gridmend_envs.pickup.simulator import Solver, State
+from gridmend_envs.pickup.simulator import Solver
 from gridmend_envs.readers import FeederSource
 
 
@@ -39,18 +36,9 @@ class RestoreEnv(GridEnv):
     ) -> None:
         grid, limits = self._loaded(feeder), Limits(v_min, v_max, v_substation)
         problem = self._problem_class(grid, limits, time_limit_s, solver)
-        self._simulator = problem.simulator
         super().__init__(
             problem, k, fault_lines, observation, reward, render_mode, split, fixed_info
         )
-
-    def _text(self, state: State, step: int) -> str:
-        return state_text(self._simulator, state, step)
-
-    def _image(self, state: State, step: int) -> np.ndarray:
-        from gridmend_envs.pickup.plot import state_image  # Matplotlib is slow to import
-
-        return state_image(self._simulator, state, step)
 
 
 class HybridRestoreEnv(RestoreEnv):

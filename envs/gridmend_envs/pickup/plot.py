@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from gridmend_envs.base.problem import Episode
+from gridmend_envs.base.types import Episode
 from gridmend_envs.errors import listed
 from gridmend_envs.grid.drawing import DrawnState, episode_panels, image
 from gridmend_envs.pickup.report import headline, tie_actions

@@ -49,7 +49,7 @@ def best_closings(simulator: Simulator, start: State, steps: int) -> tuple[Closi
         deadline.left_s()
         children = []
         for action in actions:
-            child = simulator.step(state, action, deadline=deadline)
+            child = simulator.solve_step(state, action, deadline=deadline)
             assert child is not None
             children.append((-int(net.load_w @ child.served), action, child))
         for minus_w, action, child in sorted(children):
@@ -77,6 +77,6 @@ def _max_gain_w(
 
 def action_value_w(simulator: Simulator, state: State, action: int, steps: int) -> int:
     """The most watt-steps in `steps` steps that begin with this action."""
-    after = simulator.step(state, action) or state
+    after = simulator.solve_step(state, action) or state
     now_w = int(simulator.network.load_w @ after.served)
     return now_w + best_closings(simulator, after, steps - 1)[1]

@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from gridmend_envs.base.actions import Action, HybridActions, SwitchActions
+from gridmend_envs.base.actions import HybridActions, SwitchActions
 from gridmend_envs.base.deadline import Deadline, OutOfTime
 from gridmend_envs.errors import InputError, SolveError
 from gridmend_envs.grid.feeder import TIME_LIMIT_S, Faults, Feeder, Limits, Number
@@ -15,7 +15,7 @@ from gridmend_envs.grid.lindistflow import linear_flow, linear_flows
 from gridmend_envs.grid.network import MPU, Bools, Floats, Ints, Network, build_network
 from gridmend_envs.grid.topology import LIVE, allowed_actions, spanning_forest
 from gridmend_envs.pickup.ac_check import ac_voltages
-from gridmend_envs.pickup.fast.pickup import pick_up, served_kw
+from gridmend_envs.pickup.fast.pickup import PickupAnswer, pick_up, served_kw
 
 WORK_PER_S = 6_000_000
 """Nodes times rows for each second of the time limit. The compiled search gets these, or half
@@ -48,6 +48,11 @@ class State(NamedTuple):
     @property
     def scenario(self) -> Faults:
         return self.faults
+
+
+def _state_of(faults: Faults, closed: Bools, answer: PickupAnswer) -> State:
+    _, served, var_kvar, live, island, allowed, total_kw = answer
+    return State(faults, closed, served, var_kvar, live, island, allowed, total_kw, total_kw)
 
 
 class Simulator:
@@ -116,13 +121,15 @@ class Simulator:
     def intact(self) -> State:
         return self.reset(())
 
-    def after(self, state: State, action: Action) -> State | None:
-        """`step` for an action as environments take it."""
+    def step(self, state: State, action: Any) -> tuple[State, bool]:
+        """Return the next state, and whether the action, as environments take it, was denied."""
         if self.hybrid:
-            return self.step(state, action["tie"], action["var"])
-        return self.step(state, action)
+            after = self.solve_step(state, action["tie"], action["var"])
+        else:
+            after = self.solve_step(state, action)
+        return (state, True) if after is None else (after, False)
 
-    def step(
+    def solve_step(
         self, state: State, action: int, var: Floats | None = None, deadline: Deadline | None = None
     ) -> State | None:
         """The state after an action, or None if it is denied.
@@ -231,12 +238,12 @@ class Simulator:
         started, state = time.perf_counter(), None
         problem = self.network, closed, locked, settled, command_kvar, hybrid
         if self.solver == "fast" and (answer := _pick_up(*problem, self.quick_work))[0]:
-            state = State._make((faults, closed, *answer[1:], answer[-1]))
+            state = _state_of(faults, closed, answer)
         else:
             try:
                 deadline = deadline or Deadline(self.time_limit_s)
                 if self.solver == "fast" and (found := self._searched_long(problem, deadline)):
-                    state = State._make((faults, closed, *found[1:], found[-1]))
+                    state = _state_of(faults, closed, found)
                 else:
                     command = command_kvar if hybrid else None
                     state = self._by_highs(faults, closed, locked, command, deadline)
@@ -248,7 +255,7 @@ class Simulator:
             self._remembered[key()] = state
         return state
 
-    def _searched_long(self, problem: tuple[Any, ...], deadline: Deadline) -> Any:
+    def _searched_long(self, problem: tuple[Any, ...], deadline: Deadline) -> PickupAnswer | None:
         """The compiled search's answer, if half of the time is enough for it."""
         half, work = Deadline(deadline.left_s() / 2), np.array([self._max_work], np.int64)
         half.stop = deadline.stop = lambda: work.fill(0)

@@ -1,19 +1,15 @@
 """The agent's read-only view of the grid in the paper's problems."""
 
-from typing import Self
-
-from gridmend_envs.base.actions import Action
 from gridmend_envs.base.view import GridView, read_only
 from gridmend_envs.grid.network import Floats
 from gridmend_envs.pickup.simulator import Simulator, State
 
 
-class PickupView(GridView):
+class PickupView(GridView[State]):
     """Nothing is hidden in these problems, so a trial gives what the step would."""
 
     __slots__ = ()
     _simulator: Simulator
-    _state: State
 
     @property
     def load_kw(self) -> Floats:
@@ -31,9 +27,3 @@ class PickupView(GridView):
     def var(self) -> Floats:
         """Each capacitor's output, as a share of its rating."""
         return read_only(self._simulator.var_shares(self._state))
-
-    def try_action(self, action: Action) -> Self | None:
-        action = self._simulator.actions.checked(action)
-        self._usage.trial_steps += 1
-        after = self._simulator.after(self._state, action)
-        return after and type(self)(self._simulator, after, self._step + 1, self._usage)

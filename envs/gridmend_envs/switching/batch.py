@@ -1,16 +1,18 @@
 """A batch of the switching problem on a balanced feeder."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from gridmend_envs.base.batch import Batch
 from gridmend_envs.base.fault_sampler import NO_FAULT, padded, unpadded
 from gridmend_envs.base.observer import Observation
-from gridmend_envs.base.problem import Info, ScenarioParts
+from gridmend_envs.base.thread_pool import KernelThreadPool
+from gridmend_envs.base.types import Info, ScenarioParts
 from gridmend_envs.grid.network import Bools, Floats, Ints
 from gridmend_envs.switching.batch_kernels import BatchState, Grid, step_batch
+from gridmend_envs.switching.observer import SwitchingObserver
 from gridmend_envs.switching.scenario import BUS_OPTIONS, Scenario, sample_scenario
 from gridmend_envs.switching.simulator import Simulator, State
 
@@ -18,9 +20,30 @@ _NO_ACTIONS, _NO_NUMBERS = np.zeros(0, np.int64), np.zeros((0, 0))
 _NONE_DRAWN = np.zeros(len(BUS_OPTIONS), np.bool_)
 
 
+class ScenarioSource(Protocol):
+    """What a batch asks of its problem."""
+
+    simulator: Simulator
+    fixed: dict[str, Floats]
+
+    def loadability(self, shape: Floats) -> float: ...
+
+    def in_full(self, scenario: Any) -> Scenario: ...
+
+
 class SwitchingBatch(Batch):
-    def _allocate(self, size: int) -> None:
-        simulator: Simulator = self._problem.simulator
+    """A batch that steps in compiled code."""
+
+    def __init__(
+        self,
+        problem: ScenarioSource,
+        observer: SwitchingObserver,
+        size: int,
+        thread_pool: KernelThreadPool,
+    ) -> None:
+        simulator = problem.simulator
+        super().__init__(size, simulator.actions.choices)
+        self._problem, self._observe, self._thread_pool = problem, observer, thread_pool
         self._simulator, topology = simulator, simulator.topology
         switches = simulator.intact_closed, simulator.is_switch, simulator.section
         self._grid = Grid(

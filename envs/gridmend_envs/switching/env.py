@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Sequence
 from typing import Any, Literal
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from gridmend_envs.base.env import GridEnv
@@ -12,8 +11,6 @@ from gridmend_envs.grid.feeder import Limits
 from gridmend_envs.grid.names import Label
 from gridmend_envs.readers import FeederSource
 from gridmend_envs.switching.problem import SwitchingProblem
-from gridmend_envs.switching.report import state_text
-from gridmend_envs.switching.simulator import State
 
 
 class SwitchEnv(GridEnv):
@@ -46,15 +43,6 @@ class SwitchEnv(GridEnv):
         grid = self._loaded(feeder)
         limits = SwitchingProblem.limits_on(grid, v_min, v_max, v_substation)
         problem = SwitchingProblem(grid, limits, steps=steps, **fixed)
-        self._simulator = problem.simulator
         super().__init__(
             problem, k, fault_lines, observation, reward, render_mode, split, fixed_info
         )
-
-    def _text(self, state: State, step: int) -> str:
-        return state_text(self._simulator, state, step)
-
-    def _image(self, state: State, step: int) -> np.ndarray:
-        from gridmend_envs.switching.plot import state_image  # Matplotlib is slow to import
-
-        return state_image(self._simulator, state, step)

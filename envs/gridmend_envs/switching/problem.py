@@ -3,22 +3,22 @@
 import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
 from dataclasses import replace
 from functools import partial
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
-import gymnasium
 import numpy as np
 
-from gridmend_envs.base.actions import Action
-from gridmend_envs.base.batch import Batch, SerialBatch
+from gridmend_envs.base.batch import Batch
 from gridmend_envs.base.deadline import Deadline
-from gridmend_envs.base.observer import Observer
 from gridmend_envs.base.plan import Plan, Planner
-from gridmend_envs.base.problem import ONE_WATT_MW, Episode, Info, Problem, Report, ScenarioParts
+from gridmend_envs.base.problem import Problem
+from gridmend_envs.base.scoring import Scoring
 from gridmend_envs.base.thread_pool import KernelThreadPool
-from gridmend_envs.base.view import UsageCounter
+from gridmend_envs.base.types import Episode, Info, Report, ScenarioParts
+from gridmend_envs.base.usage import UsageCounter
 from gridmend_envs.errors import InputError, OvervoltageError, suggest
 from gridmend_envs.grid.ac_flow import FEASIBLE, OVERVOLTAGE
 from gridmend_envs.grid.feeder import TIME_LIMIT_S, Faults, Feeder, Limits
@@ -26,7 +26,7 @@ from gridmend_envs.grid.network import Bools, Floats
 from gridmend_envs.readers import is_large_built_in
 from gridmend_envs.switching.batch import SwitchingBatch
 from gridmend_envs.switching.observer import NAMES, STEP, SwitchingObserver
-from gridmend_envs.switching.report import episode_report, needed_range, violation_text
+from gridmend_envs.switching.report import episode_report, needed_range, state_text, violation_text
 from gridmend_envs.switching.scenario import (
     BUS_OPTIONS,
     COLD_LOAD_PRIOR,
@@ -50,22 +50,33 @@ STARTS_KEPT = 1000
 """Drawing loads takes several flows, and a scenario is often checked before it is played."""
 
 
-class SwitchingProblem(Problem):
+class SwitchingScoring(Scoring):
+    """The pooled ratio, on AC states that are feasible by the rules."""
+
+    overlap_meaning = "the faults are seen in training, the loads are not"
+
+    def is_ac_feasible(self, min_voltage_pu: Floats, v_min: float) -> Bools:
+        """The lowest voltage is 0 where no bus is energised."""
+        return np.where(min_voltage_pu > 0, min_voltage_pu >= v_min - 1e-6, True)
+
+
+class SwitchingProblem(Problem[State, int]):
+    """Restoration by switching alone, under AC limits and a hidden cold load pickup: a POMDP.
+
+    Args:
+        steps: The length of an episode.
+        **fixed: `load_scale`, `priority` or `cold_load`, for every scenario in place of a draw.
+    """
+
     name = "switching"
     default_observation = NAMES[: STEP + 1]
+    # Run ids hash these names, so they are the released ones.
+    learner_observation = ("lines", "locked", "loads", "dark_load", "dark_worth", "drops", "step")
     scenario_parts = BUS_OPTIONS
-    option_names = ("steps", *BUS_OPTIONS)
-    has_unsafe_operations = draws_loads = True
+    option_types = {"steps": int, **dict.fromkeys(BUS_OPTIONS, float | list[float])}
+    scoring = SwitchingScoring()
+    has_unsafe_operations = True
     cold_load_prior = COLD_LOAD_PRIOR
-    plans_at_once = {"expert": 100}
-    ratio_meaning = "the agent's gains over waiting, summed, over the sum of the expert's"
-    overlap_meaning = "the faults are seen in training, the loads are not"
-    columns = {
-        "trial_steps": ("Training flows", ",.0f"),
-        "trials_per_decision": ("Trial flows", ",.1f"),
-        "decision_ms": ("Decision, ms", ".2f"),
-    }
-    observer_class = SwitchingObserver
     simulator: Simulator
     fixed: dict[str, Floats]
     _priority: Floats
@@ -78,8 +89,6 @@ class SwitchingProblem(Problem):
         steps: int | None = None,
         **fixed: Any,
     ) -> None:
-        """`fixed` are the parts of every scenario that are not drawn."""
-        limits = limits or self.limits_on(feeder, Limits.v_min, Limits.v_max, None)
         super().__init__(feeder, limits, time_limit_s)
         usual_steps = LARGE_FEEDER_STEPS if is_large_built_in(feeder) else STEPS
         steps = usual_steps if steps is None else steps
@@ -90,7 +99,7 @@ class SwitchingProblem(Problem):
         ):
             raise InputError(f"steps must be a whole number from 1 to {MAX_STEPS}, not {steps!r}")
         self.simulator = Simulator(feeder, self.limits, int(steps))
-        self.actions = self.simulator.actions
+        self.steps, self.actions = self.simulator.steps, self.simulator.actions
         self._starts: dict[SeededScenario, State] = {}
         self.fixed = checked_parts(fixed, feeder)
         self.options = {"steps": int(steps)} if steps != usual_steps else {}
@@ -143,7 +152,7 @@ class SwitchingProblem(Problem):
         )
         return list(itertools.islice(drawn, size))
 
-    def with_loads(self, scenario: Any, scale: Floats) -> tuple[Problem, Scenario]:
+    def with_loads(self, scenario: Any, scale: Floats) -> tuple[Self, Scenario]:
         loads = self.in_full(scenario)
         return self, replace(loads, load_scale=loads.load_scale * scale)
 
@@ -221,7 +230,7 @@ class SwitchingProblem(Problem):
         is_drawn = isinstance(scenario, SeededScenario)
         return self._seeded_start(scenario).scenario if is_drawn else scenario  # type: ignore[no-any-return]
 
-    def info(self, state: State, action: Action | None, denied: bool) -> Info:
+    def info(self, state: State, action: int | None, denied: bool) -> Info:
         return {
             "served_kw": state.served_kw,
             "weighted_kw": state.weighted_kw,
@@ -232,30 +241,30 @@ class SwitchingProblem(Problem):
             "action_mask": state.allowed.copy(),
         }
 
-    def batch(self, observer: Observer, size: int, thread_pool: KernelThreadPool) -> Batch:
-        return (SerialBatch if self.feeder.script else SwitchingBatch)(
-            self, observer, size, thread_pool
-        )
+    def compiled_batch(
+        self, observer: SwitchingObserver, size: int, thread_pool: KernelThreadPool
+    ) -> Batch | None:
+        return None if self.feeder.script else SwitchingBatch(self, observer, size, thread_pool)
 
-    def step(self, state: State, action: Action) -> tuple[State, bool]:
+    def make_observer(self, parts: str | Sequence[str]) -> SwitchingObserver:
+        return SwitchingObserver(self.simulator, parts)
+
+    def intact_state(self) -> State:
+        return self.simulator.intact()
+
+    def _without_scenarios(self) -> Self:
+        public = copy(self)
+        vars(public).update(fixed={}, options={}, _starts={})
+        return public
+
+    def step(self, state: State, action: int) -> tuple[State, bool]:
         return self.simulator.step(state, action)
 
     def view(self, state: State, step: int, usage: UsageCounter) -> SwitchingView:
         return SwitchingView(self.simulator, SwitchingView.public_state(state), step, usage)
 
-    def make_env(self, observation: Sequence[str], reward: str) -> gymnasium.Env[Any, Any]:
-        options = {"observation": observation, "reward": reward, "steps": self.steps}
-        env_id = "GridMend/Switch-v0"
-        return gymnasium.make(env_id, feeder=self.feeder, **options, **vars(self.limits)).unwrapped  # type: ignore[arg-type]
-
     def reset_options(self, scenario: Any) -> dict[str, Any]:
         return vars(self.in_full(scenario)) | {"faults": self.feeder.line_names(scenario.faults)}
-
-    @classmethod
-    def planner(cls, asked: Planner) -> Planner:
-        if asked != "expert":
-            raise InputError(f"the switching problem has no {asked}; use expert")
-        return asked
 
     def plan(self, scenario: Any, planner: Planner = "expert") -> Plan:
         self.planner(planner)
@@ -263,11 +272,11 @@ class SwitchingProblem(Problem):
         actions = found.actions + (0,) * (self.steps - len(found.actions))
         return Plan(actions, proven=found.proven, trials=found.flows)
 
-    def best_actions(self, state: State, steps: int) -> Sequence[Action]:
+    def best_actions(self, state: State, steps: int) -> Sequence[int]:
         actions = self._best(state, steps).actions
         return actions + (0,) * (steps - len(actions))
 
-    def action_value_w(self, state: State, action: Action, steps: int) -> int:
+    def action_value_w(self, state: State, action: int, steps: int) -> int:
         return round(1000 * self._best(self.step(state, action)[0], steps - 1).weighted_kw)
 
     def _best(self, state: State, steps: int) -> SearchResult:
@@ -285,22 +294,16 @@ class SwitchingProblem(Problem):
             "unsafe": sum(state.violating_flow is not None for state in episode.states),
         }
 
-    @classmethod
-    def is_ac_feasible(cls, min_voltage_pu: Floats, v_min: float) -> Bools:
-        """The rules accept no other state. With no bus live, the lowest voltage is 0."""
-        return np.where(min_voltage_pu > 0, min_voltage_pu >= v_min - 1e-6, True)
-
-    @classmethod
-    def ratio_terms(cls, gain: Floats, expert_gain: Floats) -> tuple[Floats, Floats]:
-        """Pooled, since an agent can do harm: tiny denominators would rule a mean of shares."""
-        return gain, expert_gain
-
-    @classmethod
-    def successes(cls, gain: Floats, expert_gain: Floats) -> Bools:
-        return gain >= expert_gain - ONE_WATT_MW
-
     def report(self, episode: Episode, plan: Plan | None) -> Report:
         return episode_report(self.simulator, episode, plan)
+
+    def render_text(self, state: State, step: int) -> str:
+        return state_text(self.simulator, state, step)
+
+    def render_image(self, state: State, step: int) -> np.ndarray:
+        from gridmend_envs.switching.plot import state_image  # Matplotlib is slow to import
+
+        return state_image(self.simulator, state, step)
 
     def figure(self, episode: Episode, agent: str) -> "Figure":
         from gridmend_envs.switching.plot import episode_figure  # Matplotlib is slow to import

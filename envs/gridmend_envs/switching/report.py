@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gridmend_envs.base.plan import Plan
-from gridmend_envs.base.problem import Episode, Report
+from gridmend_envs.base.types import Episode, Report
 from gridmend_envs.errors import first_of, listed
 from gridmend_envs.grid.ac_flow import FEASIBLE, NO_SOLUTION, OVERLOAD, OVERVOLTAGE, UNDERVOLTAGE
 from gridmend_envs.switching.engine import Flow

@@ -131,12 +131,16 @@ class Simulator:
         flow = flow or self.engine.flow(closed, scale, outage.topology.substations)
         load_kw = outage.load_kw if flow.fed is None else outage.load_kw * flow.fed
         buses, choices = len(scale), self.actions.choices
-        found = np.empty(buses, np.int64), np.empty(buses, np.bool_), np.empty(choices, np.bool_)
-        totals = _update_status(
-            outage.topology, closed, outage.locked, load_kw, outage.priority, *found
+        island, live = np.empty(buses, np.int64), np.empty(buses, np.bool_)
+        allowed = np.empty(choices, np.bool_)
+        served_kw, weighted_kw = _update_status(
+            outage.topology, closed, outage.locked, load_kw, outage.priority, island, live, allowed
         )
-        fields = outage, closed, flow, *found, *totals, self._none_refused, None, scale, scenario
-        return tuple.__new__(State, fields)  # quicker than State(...)
+        refused, no_violation = self._none_refused, None
+        return State(
+            outage, closed, flow, island, live, allowed, served_kw, weighted_kw, refused,
+            no_violation, scale, scenario,
+        )  # fmt: skip
 
     def step(self, state: State, action: int) -> tuple[State, bool]:
         """The next state, and whether the action was denied."""
@@ -153,8 +157,7 @@ class Simulator:
             if flow.violation != FEASIBLE:
                 allowed, refused = state.allowed.copy(), state.refused.copy()
                 allowed[action], refused[action] = False, True
-                fields = *state[:5], allowed, *state[6:8], refused, flow, *state[10:]
-                return tuple.__new__(State, fields), True
+                return state._replace(allowed=allowed, refused=refused, violating_flow=flow), True
         return self.state_of(outage, closed, state.scale, state.scenario, flow), False
 
     def needs_flow(self, state: State, action: int) -> bool:

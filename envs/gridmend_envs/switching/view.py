@@ -18,16 +18,15 @@ class Proposal(NamedTuple):
     weighted_kw: float  # summed over the steps that it was planned for
 
 
-class SwitchingView(GridView):
+class SwitchingView(GridView[State]):
     """Its state has lost the scenario. Trials run on the cold load that it assumes, at first 1."""
 
     __slots__ = ()
     _simulator: Simulator
-    _state: State
 
     @staticmethod
     def public_state(state: State) -> State:
-        return State(*state[:-3], None, state.outage.load_scale, None)
+        return state._replace(violating_flow=None, scale=state.outage.load_scale, scenario=None)
 
     @property
     def load_kw(self) -> Floats:
@@ -86,6 +85,10 @@ class SwitchingView(GridView):
             self._usage.trial_steps += simulator.needs_flow(state, action)
         after, denied = simulator.step(state, action)
         return None if denied else type(self)(simulator, after, self._step + 1, self._usage)
+
+    def after_waiting(self) -> Self:
+        """Return the view one step later, as after waiting or a denied action."""
+        return type(self)(self._simulator, self._state, self._step + 1, self._usage)
 
     def search(
         self,

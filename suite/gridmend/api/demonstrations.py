@@ -9,7 +9,7 @@ from gridmend.tasks.task import Scenarios
 from gridmend_agents.registry import missing_extra
 from gridmend_agents.training import Training
 from gridmend_envs.base.plan import Planner
-from gridmend_envs.base.view import UsageCounter
+from gridmend_envs.base.usage import UsageCounter
 from gridmend_envs.errors import InputError
 from gridmend_envs.readers import FeederSource
 

@@ -17,8 +17,9 @@ from gridmend.tasks.expert_plans import ExpertPlans
 from gridmend.tasks.plan_cache import PlanCache, rules_key
 from gridmend.tasks.scoring import Evaluator
 from gridmend.tasks.task import Scenarios, Task
-from gridmend_envs.base.problem import Problem, Scenario
-from gridmend_envs.base.view import UNCOUNTED, UsageCounter
+from gridmend_envs.base.problem import Problem
+from gridmend_envs.base.types import Scenario
+from gridmend_envs.base.usage import UNCOUNTED, UsageCounter
 from gridmend_envs.errors import InputError
 from gridmend_envs.readers import FeederSource, load_feeder
 
@@ -32,7 +33,7 @@ class Scores:
     ratio: float | None
     success_rate: float | None
     value: float
-    ac_share: float
+    ac_share: float | None
     scenarios: int
     seen: bool
     path: Path | None

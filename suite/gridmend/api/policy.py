@@ -24,7 +24,7 @@ from gridmend_agents.registry import agent_class, check_suits, source_digest
 from gridmend_envs.base.actions import Action
 from gridmend_envs.base.env import current_state
 from gridmend_envs.base.problem import Problem
-from gridmend_envs.base.view import UsageCounter
+from gridmend_envs.base.usage import UsageCounter
 from gridmend_envs.errors import InputError, listed
 from gridmend_envs.grid.feeder import Feeder
 from gridmend_envs.grid.names import unpadded
@@ -162,9 +162,9 @@ def _topology(feeder: Feeder) -> list[tuple[object, ...]]:
     return [(*map(unpadded, (x.name, x.from_bus, x.to_bus)), x.tie) for x in feeder.lines]
 
 
-def _single(actions: list[Action]) -> Action:
+def _single(actions: list[Action]) -> Any:
     (action,) = actions
-    return action if isinstance(action, int) else action | {"var": np.float32(action["var"])}
+    return action if isinstance(action, int) else {**action, "var": np.float32(action["var"])}
 
 
 def rule_policy(name: str, problem: Problem) -> Policy:

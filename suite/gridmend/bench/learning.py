@@ -12,7 +12,7 @@ from gridmend_agents.protocol import Agent
 from gridmend_agents.registry import agent_class
 from gridmend_agents.training import Training
 from gridmend_envs.base.problem import Problem
-from gridmend_envs.base.view import UsageCounter
+from gridmend_envs.base.usage import UsageCounter
 from gridmend_envs.pickup.problem import PlainProblem
 from gridmend_envs.readers import load_feeder
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from gridmend.bench.measure import Figure, Results, Timing, scaled, timed
 from gridmend.bench.steps import make
-from gridmend_envs.base.env import current_state
+from gridmend.bench.switching import switching_state
 from gridmend_envs.grid.three_phase import opendss
 from gridmend_envs.readers import load_feeder
 
@@ -31,9 +31,8 @@ def opendss_steps(scale: float) -> Results:
         faults = env.reset(seed=seed, options=OWN_LOADS)[1]["faults"]
         for dss in (bare, resetting):
             operate(dss, ["clear", str(feeder.script), *(f"open line.{x} 1" for x in faults)])
-        for _ in range(current_state(env)[0].steps):
-            problem, state, _ = current_state(env)
-            assert state is not None
+        for _ in range(switching_state(env)[0].steps):
+            problem, state = switching_state(env)
             lines, needs_flow = problem.simulator.switches, problem.simulator.needs_flow
             actions = [a for a in np.flatnonzero(state.allowed)[1:] if needs_flow(state, a)]
             if not actions:

@@ -76,7 +76,7 @@ class _Workload:
                 if simulator.hybrid:
                     action = {"tie": action, "var": rng.uniform(-1, 1, len(simulator.capacitors))}
                 self.actions.append(action)
-                state = simulator.after(state, action) or state
+                state = simulator.step(state, action)[0]
 
     def product(self, episodes: int | None = None, **options: Any) -> list[float]:
         resets = ({"faults": self.feeder.line_names(faults)} for faults in self.scenarios)
@@ -99,7 +99,7 @@ class _Workload:
                     literal.step_objective_mw, simulator, closed, state.served, command
                 )[1]
             yield seconds
-            state, seconds = simulator.step(state, int(tie), var) or state, 0.0
+            state, seconds = simulator.solve_step(state, int(tie), var) or state, 0.0
 
 
 def steps(scale: float) -> Results:

@@ -4,6 +4,7 @@ import importlib.util
 from collections.abc import Iterator
 from typing import Any, cast
 
+import gymnasium
 import gymnasium as gym
 import numpy as np
 
@@ -21,14 +22,19 @@ MIN_LIVE = 0.8
 """Of the buses that were live after reset. A flow on what random openings leave is too easy."""
 
 
+def switching_state(env: gymnasium.Env[Any, Any]) -> tuple[SwitchingProblem, State]:
+    """Return the problem and the present state of a switching environment."""
+    problem, state, _ = current_state(env)
+    return cast(SwitchingProblem, problem), cast(State, state)
+
+
 def flow_steps(env: gym.Env[Any, Any], count: int) -> Iterator[tuple[State, float]]:
     """Time steps that need a flow, half of them closings if there are any. Give what they reach."""
     rng, episodes = np.random.default_rng(0), list[tuple[int, list[int]]]()
     while sum(len(actions) for _, actions in episodes) < count:
         seed, actions = int(rng.integers(2**31)), list[int]()
         env.reset(seed=seed)
-        problem, state, _ = current_state(env)
-        assert state is not None
+        problem, state = switching_state(env)
         simulator, least = problem.simulator, MIN_LIVE * state.live.sum()
         while len(actions) < problem.steps:
             is_useful = state.allowed[1:] & state.live[simulator.ends[simulator.switches]].any(1)
@@ -45,7 +51,7 @@ def flow_steps(env: gym.Env[Any, Any], count: int) -> Iterator[tuple[State, floa
         env.reset(seed=seed)
         for action in actions:
             seconds = timed(env.step, action)[1]
-            yield cast(State, current_state(env)[1]), seconds
+            yield switching_state(env)[1], seconds
 
 
 def switching(scale: float) -> Results:
@@ -55,8 +61,10 @@ def switching(scale: float) -> Results:
         yield (step := Timing(f"{feeder} N-3 switching step that needs a flow", seconds[1:]))
         if feeder == "bw33":
             yield Figure(f"{step.name} / CartPole", step.mean / toy_step(scale).mean, "at most", 3)
-        simulator = current_state(env)[0].simulator
-        accepted = [state for state in states if state.breach is None][: scaled(100, scale) + 1]
+        simulator = switching_state(env)[0].simulator
+        accepted = [state for state in states if state.violating_flow is None][
+            : scaled(100, scale) + 1
+        ]
         for library, (methods, least) in LIBRARIES.items():
             if importlib.util.find_spec(library) is None:
                 warn(f"{library} is not installed, so it is left out")

@@ -1,7 +1,7 @@
 """`gridmend feeder`."""
 
 import json
-from typing import Annotated
+from typing import Annotated, Any, cast
 
 from typer import Argument
 
@@ -25,10 +25,10 @@ def feeder(
     loaded = grid.load(source)
     rules = grid.rules() | {"problem": "switching" if loaded.script else "plain"}
     problem = checked_rules(rules, "feeder").build(loaded)
-    limits = problem.limits
+    limits, simulator = problem.limits, cast(Any, problem).simulator  # it resets past the limits
     substations = [bus.name for bus in loaded.buses if bus.substation]
     try:
-        intact_kw = problem.simulator.reset(problem.make_scenario((), {})).served_kw
+        intact_kw = simulator.reset(problem.make_scenario((), {})).served_kw
     except SolveError:
         intact_kw = None
     caveats = [note for note in loaded.notes if note.startswith(WARNING)]

@@ -18,7 +18,8 @@ from gridmend.cli.options import (
 from gridmend.cli.policies import READY, chosen_policy
 
 if TYPE_CHECKING:
-    from gridmend_envs.base.problem import Problem, Scenario
+    from gridmend_envs.base.problem import Problem
+    from gridmend_envs.base.types import Scenario
     from gridmend_envs.grid.feeder import Faults
 
 

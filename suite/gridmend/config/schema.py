@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import takewhile
-from typing import Annotated, Any, Literal, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar
 
 from pydantic import (
     BaseModel,
@@ -14,6 +14,7 @@ from pydantic import (
     PositiveFloat,
     StrictInt,
     ValidationError,
+    create_model,
 )
 from pydantic_core import ErrorDetails
 
@@ -37,8 +38,9 @@ _TYPE_NAME = re.compile(r"int|str|bool|float|[\w-]+\[.*\]")
 Whole = Annotated[StrictInt, BeforeValidator(value_parsing.whole)]
 Episodes = Annotated[Whole, Field(ge=1, le=10_000_000)]
 Counts = Annotated[list[T], BeforeValidator(value_parsing.wholes), Field(min_length=1)]
-PerBus = float | list[float] | None
-PROBLEM_OPTIONS = {name for problem in PROBLEMS.values() for name in problem.option_names}
+PROBLEM_OPTIONS = {
+    name: kind for problem in PROBLEMS.values() for name, kind in problem.option_types.items()
+}
 WandbMode = Literal["auto", "online", "offline", "off"]
 
 
@@ -83,7 +85,20 @@ class FeederEntry(Frozen):
     accept_mismatch: bool = False
 
 
-class Rules(Frozen):
+if TYPE_CHECKING:
+    _ProblemOptions = Frozen
+else:
+    _ProblemOptions = create_model(
+        "_ProblemOptions",
+        __base__=Frozen,
+        **{
+            name: ((Whole if kind is int else kind) | None, None)
+            for name, kind in PROBLEM_OPTIONS.items()
+        },
+    )
+
+
+class Rules(_ProblemOptions):
     """With a feeder and a k, these make a task."""
 
     problem: str | None = None
@@ -96,11 +111,6 @@ class Rules(Frozen):
     v_max: float = Limits.v_max
     v_substation: float | None = None  # by default, as the problem has it on the feeder
     time_limit_s: PositiveFloat = TIME_LIMIT_S
-    # The switching problem's own
-    steps: Whole | None = None
-    load_scale: PerBus = None
-    priority: PerBus = None
-    cold_load: PerBus = None
 
     @property
     def problem_name(self) -> str:
@@ -116,15 +126,17 @@ class Rules(Frozen):
     def build(self, feeder: Feeder) -> Problem:
         cls = PROBLEMS[self.problem_name]
         limits = cls.limits_on(feeder, self.v_min, self.v_max, self.v_substation)
-        options = self.model_dump(include=PROBLEM_OPTIONS, exclude_none=True)
-        for name in sorted(options.keys() - cls.option_names):
-            owners = listed(key for key, other in PROBLEMS.items() if name in other.option_names)
+        options = self.model_dump(include={*PROBLEM_OPTIONS}, exclude_none=True)
+        for name in sorted(options.keys() - cls.option_types.keys()):
+            owners = listed(
+                (key for key, other in PROBLEMS.items() if name in other.option_types), " or "
+            )
             raise InputError(f"{name} is for the {owners} problem, and this is the {cls.name} one")
         return cls(feeder, limits, self.time_limit_s, **options)
 
     def task(self, problem: Problem, k: int) -> Task:
         pool = self.fault_pool(problem.feeder)
-        if self.test_seed and not problem.draws_loads:
+        if self.test_seed and not problem.scenario_parts:
             raise InputError(
                 f"test_seed draws new loads, and the {problem.name} problem draws none"
             )
@@ -227,18 +239,15 @@ def error_context(document: Document, *at: str | int) -> Iterator[None]:
 
 def overridden(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """A change of problem leaves behind what belonged to the first one."""
-    before = keys.get("problem") or (
-        "hybrid" if value_parsing.flag(keys.get("hybrid")) else "plain"
-    )
+
+    def said(given: Mapping[str, Any]) -> str:
+        return "hybrid" if value_parsing.flag(given.get("hybrid")) else "plain"
+
+    before = keys.get("problem") or said(keys)
     after = changes.get("problem") or before
-    if "problem" not in changes and changes.get("hybrid") is not None:
-        after = (
-            "hybrid"
-            if value_parsing.flag(changes["hybrid"])
-            else "plain"
-            if before == "hybrid"
-            else before
-        )
+    has_flag = "problem" not in changes and changes.get("hybrid") is not None
+    if has_flag and "hybrid" in (before, said(changes)):
+        after = said(changes)
     dropped = {"problem", "hybrid", "test_seed", *PROBLEM_OPTIONS} if after != before else set()
     return {key: value for key, value in keys.items() if key not in dropped} | dict(changes)
 

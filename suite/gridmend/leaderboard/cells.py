@@ -6,6 +6,8 @@ from typing import NamedTuple
 from gridmend.leaderboard.board import Board, Table
 from gridmend.leaderboard.intervals import Interval, difference
 from gridmend.leaderboard.rows import Row
+from gridmend.tasks.task import Task
+from gridmend_envs.base.scoring import Metric
 
 LEGEND = (
     "A gain is an episode's value less that of waiting, and value is MW served, times priority if "
@@ -28,6 +30,11 @@ CSV_LATER = (
     *("trials_per_decision", "decision_ms", "proven_share", "beats_expert", "left_out"),
     *("unsafe_per_episode", "trial_steps"),
 )
+DECISION_COSTS = {
+    "trial_steps": Metric("Training flows", ",.0f"),
+    "trials_per_decision": Metric("Trial flows", ",.1f"),
+    "decision_ms": Metric("Decision, ms", ".2f"),
+}
 
 
 class Cell(NamedTuple):
@@ -53,11 +60,17 @@ def caption(table: Table) -> str:
     parts += [f"{row.no_gain:,} with nothing to restore"] * bool(row.no_gain)
     sets = f"{row.left_out:,} fault set{'s' * (row.left_out > 1)}"
     parts += [f"{sets} left out, for starting over voltage"] * bool(row.left_out)
-    parts += [table.task.problem_class.overlap_meaning] * table.seen
+    parts += [table.task.problem_class.scoring.overlap_meaning] * table.seen
     if row.proven_share is not None:
         parts.append(f"{row.proven_share:.1%} of the expert's plans are proven optimal")
     parts += [f"{table.episodes:,} training episodes"] * bool(table.episodes)
     return "; ".join(parts) + "."
+
+
+def problem_columns(task: Task) -> dict[str, Metric]:
+    """Return the columns that only some problems' tables have."""
+    scoring = task.problem_class.scoring
+    return {**scoring.metrics, **(DECISION_COSTS if scoring.shows_decision_costs else {})}
 
 
 def table_cells(table: Table) -> list[list[Cell]]:
@@ -78,8 +91,8 @@ def table_cells(table: Table) -> list[list[Cell]]:
             "AC": number(row.ac_share, ".2f"),
             "Seeds": Cell(f"{row.seeds}{missing}", row.seeds),
         }
-        for metric, (title, style) in table.task.problem_class.columns.items():
-            cells[title] = number(getattr(row, metric), style)
+        for metric, (title, style) in problem_columns(table.task).items():
+            cells[title] = number(row.figure(metric), style)
         cells["Steps"] = number(row.env_steps, ",.0f")
         cells["Queries"] = number(row.expert_queries, ",.0f")
         cells["Seconds"] = number(row.train_s, ".1f")
@@ -117,16 +130,19 @@ def csv_rows(board: Board) -> list[list[object]]:
     header = ["feeder", "hybrid", "k", "agent", "seeds", *CSV_MEANS.split()]
     header += ["episodes", "seen", "scenarios", "no_gain", "missing_seeds", "conditions", "variant"]
     header += ["problem", *CSV_LATER, "kind"]
+    metrics = (name for table in board.tables for name in table.task.problem_class.scoring.metrics)
+    own = [name for name in dict.fromkeys(metrics) if name not in header]
     rows: dict[str, list[object]] = {}
     for table in board.tables:
         for row in table.rows:
             task, run = table.task, row.run
-            means = (getattr(row, name) for name in CSV_MEANS.split())
+            means = (row.figure(name) for name in CSV_MEANS.split())
             rows[run.variant] = [
                 *(task.feeder, task.hybrid, task.k, run.label, row.seeds),
                 *map(_rounded, means),
                 *(run.episodes, table.seen, row.scenarios, row.no_gain),
                 *(" ".join(map(str, row.missing_seeds)), table.conditions, run.variant),
                 *(task.problem, *(_rounded(getattr(row, name)) for name in CSV_LATER), row.kind),
+                *(_rounded(row.figure(name)) for name in own),
             ]
-    return [list(header), *rows.values()]
+    return [[*header, *own], *rows.values()]

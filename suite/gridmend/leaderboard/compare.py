@@ -11,7 +11,7 @@ from gridmend.leaderboard.board import Board
 from gridmend.leaderboard.intervals import difference
 from gridmend.leaderboard.rows import Row
 from gridmend.output.tables import plain_table, printable
-from gridmend_envs.base.problem import ONE_WATT_MW
+from gridmend_envs.base.scoring import ONE_WATT_MW
 from gridmend_envs.errors import InputError, listed, suggest
 
 WORST_SHOWN = 3

@@ -37,8 +37,8 @@ class Overview:
     def caption(self) -> str:
         which = "all tasks" if self.shared == self.tasks else "the tasks without †"
         return (
-            f"Ratio is {PROBLEMS[self.problem].ratio_meaning}. Overall and Unsafe are means over "
-            f"{which}, for agents that have them all."
+            f"Ratio is {PROBLEMS[self.problem].scoring.ratio_meaning}. Overall and Unsafe are "
+            f"means over {which}, for agents that have them all."
         )
 
     def cells(self) -> list[list[Cell]]:

@@ -6,7 +6,15 @@ from jinja2 import Environment, StrictUndefined
 
 from gridmend.leaderboard import charts
 from gridmend.leaderboard.board import Board, Table
-from gridmend.leaderboard.cells import LEGEND, Cell, caption, csv_rows, notes, table_cells
+from gridmend.leaderboard.cells import (
+    LEGEND,
+    Cell,
+    caption,
+    csv_rows,
+    notes,
+    problem_columns,
+    table_cells,
+)
 from gridmend.leaderboard.latex import as_latex
 from gridmend.leaderboard.overview import overviews
 from gridmend.output.atomic import write_file
@@ -34,7 +42,7 @@ def texts(cells: list[list[Cell]]) -> list[list[str]]:
 
 def as_text(board: Board) -> str:
     def narrowed(table: Table) -> list[list[str]]:
-        width = TERMINAL_COLUMNS + len(table.task.problem_class.columns)
+        width = TERMINAL_COLUMNS + len(problem_columns(table.task))
         return [row[:width] for row in texts(table_cells(table))]
 
     summaries = "".join(f"{o.title}\n{plain_table(texts(o.cells()))}\n\n" for o in overviews(board))

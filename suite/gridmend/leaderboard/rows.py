@@ -1,6 +1,5 @@
 """One row of the leaderboard: the seeds of one agent, with one set of settings, on one task."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -11,9 +10,9 @@ import numpy as np
 
 from gridmend.leaderboard.intervals import Estimate, Interval, interval
 from gridmend.runs.record import Point, Run, Summary, confident_episode
-from gridmend.tasks.results import Metrics, Results, mean
+from gridmend.tasks.results import Metrics, Results, mean, relative_scores
 from gridmend_agents.registry import LEARNERS_WITH_PHYSICS
-from gridmend_envs.base.problem import ONE_WATT_MW
+from gridmend_envs.base.scoring import ONE_WATT_MW
 from gridmend_envs.grid.names import Label
 from gridmend_envs.grid.network import Floats
 
@@ -46,13 +45,8 @@ class Entry(NamedTuple):
     def against(self, expert_gain_mw: Floats) -> "Entry":
         """Return this entry scored against other gains of the expert on the same scenarios."""
         assert self.gains
-        gain, problem = self.gains.gain_mw, self.summary.run.task.problem_class
-        above, below = map(math.fsum, problem.ratio_terms(gain, expert_gain_mw))
-        scores = {
-            "ratio": above / below if below else None,
-            "success_rate": mean(problem.successes(gain, expert_gain_mw)),
-            "beats_expert": int(np.sum(gain > expert_gain_mw + ONE_WATT_MW)),
-        }
+        scoring = self.summary.run.task.problem_class.scoring
+        scores = relative_scores(scoring, self.gains.gain_mw, expert_gain_mw)._asdict()
         changes = {
             "metrics": self.summary.metrics.model_copy(update=scores),
             "warnings": [*self.summary.warnings, RESCORED],
@@ -79,8 +73,7 @@ class Row:
     success_rate: float | None
     value: float | None
     ac_share: float | None
-    var_frequency: float | None
-    deviation_kvar: float | None
+    own_metrics: dict[str, float | None]  # the problem's
     env_steps: float | None
     expert_queries: float | None
     train_s: float | None
@@ -98,6 +91,10 @@ class Row:
     faults: tuple[tuple[Label, ...], ...] = ()
     gains_mw: Floats = field(default_factory=lambda: np.zeros(0))  # the mean over seeds
     profile: Floats | None = None  # the share of episodes that reach each of PROFILE_LEVELS
+
+    def figure(self, name: str) -> float | None:
+        """Return a field or one of the problem's own metrics; None if it has no such metric."""
+        return self.own_metrics.get(name, getattr(self, name, None))
 
     @cached_property
     def interval(self) -> Interval | None:
@@ -132,8 +129,9 @@ def build_row(entries: Sequence[Entry], missing: Sequence[Run]) -> Row:
         success_rate=_mean_of(metrics, "success_rate"),
         value=_mean_of(metrics, "value"),
         ac_share=_mean_of(metrics, "ac_share"),
-        var_frequency=_mean_of(metrics, "var_frequency"),
-        deviation_kvar=_mean_of(metrics, "deviation_kvar"),
+        own_metrics={
+            name: _mean_of(metrics, name) for name in run.task.problem_class.scoring.metrics
+        },
         env_steps=_mean_of(efforts, "env_steps"),
         expert_queries=_mean_of(efforts, "expert_queries"),
         train_s=_mean_of(efforts, "train_s"),
@@ -180,8 +178,8 @@ def _on_scenarios(entries: Sequence[Entry]) -> dict[str, Any]:
     ]
     if first is None or len(gains) < len(entries) or not len(ratios):
         return {"estimate": Estimate(ratios, np.zeros(0)) if len(ratios) else None}
-    problem, expert_gain = entries[0].summary.run.task.problem_class, first.expert_gain_mw
-    above, below = zip(*(problem.ratio_terms(gain, expert_gain) for gain in gains), strict=True)
+    scoring, expert_gain = entries[0].summary.run.task.problem_class.scoring, first.expert_gain_mw
+    above, below = zip(*(scoring.ratio_terms(gain, expert_gain) for gain in gains), strict=True)
     numbers: dict[object, int] = {}
     draws = np.array([numbers.setdefault(faults, len(numbers)) for faults in first.faults])
     shares = np.sort(

@@ -91,7 +91,9 @@ def _hybrid(results: PaperResults) -> Iterator[Claim]:
             max(ratios) - min(ratios) <= 0.02,
         )
     for label, name in (("hbc", "HBC"), ("expert", "hExp")):
-        shares = [results.row(label, k, "hybrid").var_frequency or 0.0 for k in range(1, 6)]
+        shares = [
+            results.row(label, k, "hybrid").own_metrics["var_frequency"] or 0.0 for k in range(1, 6)
+        ]
         yield Claim(
             f"Var dispatch frequency rises from N-1, then falls by N-5 ({name})",
             ", ".join(f"{share:.3f}" for share in shares),

@@ -49,7 +49,7 @@ def _var_frequency(results: PaperResults) -> Figure:
     figure = Figure((6, 3.4), dpi=100, layout="constrained")
     axes, ks = figure.add_subplot(), range(1, 6)
     for label, name, colour in (("hbc", "HBC", PALETTE[0]), ("expert", "hExp", "#1b1f24")):
-        shares = [results.row(label, k, "hybrid").var_frequency or 0.0 for k in ks]
+        shares = [results.row(label, k, "hybrid").own_metrics["var_frequency"] or 0.0 for k in ks]
         axes.plot(ks, shares, "o-", c=colour, label=name)
     axes.set(xlabel="k, the number of faults", ylabel="changes a capacitor and step", xticks=ks)
     axes.set_ylim(bottom=0)

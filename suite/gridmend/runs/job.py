@@ -22,8 +22,9 @@ from gridmend_agents.registry import agent_class, source_digest
 from gridmend_agents.rules.experts import Expert
 from gridmend_agents.training import Training
 from gridmend_envs.base.plan import Planner
-from gridmend_envs.base.problem import Problem, Scenario
-from gridmend_envs.base.view import UNCOUNTED, UsageCounter
+from gridmend_envs.base.problem import Problem
+from gridmend_envs.base.types import Scenario
+from gridmend_envs.base.usage import UNCOUNTED, UsageCounter
 from gridmend_envs.errors import InputError
 from gridmend_envs.grid.feeder import TIME_LIMIT_S, Feeder
 

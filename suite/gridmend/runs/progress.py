@@ -7,7 +7,7 @@ from gridmend.pools.events import emit
 from gridmend.runs.record import Point, Run
 from gridmend.tasks.scoring import Evaluator
 from gridmend_agents.protocol import Agent
-from gridmend_envs.base.view import UsageCounter
+from gridmend_envs.base.usage import UsageCounter
 
 MARKS = 20
 """Evenly spaced through the budget, beside the curve's own points."""

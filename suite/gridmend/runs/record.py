@@ -105,6 +105,10 @@ class Record(Summary):
 
     @model_validator(mode="after")
     def _metrics_fit(self) -> Self:
+        for name in {*(self.test.model_extra or ())} - {
+            *self.run.task.problem_class.scoring.metrics
+        }:
+            raise ValueError(f"its problem has no measure {name!r}")
         if self.metrics != self.test.metrics(self.run.task):
             raise ValueError("its metrics do not match its per-scenario results")
         return self

@@ -12,7 +12,7 @@ from gridmend.pools.local import Failure, Pool
 from gridmend.runs.job import Job, Outcome, execute, plans_needed
 from gridmend.tasks.plan_cache import PlanCache, rules_key
 from gridmend_envs.base.plan import Plan, Planner
-from gridmend_envs.base.problem import Scenario
+from gridmend_envs.base.types import Scenario
 from gridmend_envs.errors import SolveError
 
 Need = tuple[Job, dict[Planner, frozenset[Scenario]]]
@@ -91,7 +91,7 @@ def _prepare_plans(
     for key, (job, planner, every) in wanted.items():
         missing, size = (
             sorted(every - cache.get(key, every).keys(), key=str),
-            job.run.task.problem_class.plans_at_once[planner],
+            job.run.task.problem_class.planners[planner],
         )
         chunks += [
             _Chunk(job, planner, missing[i : i + size]) for i in range(0, len(missing), size)

@@ -77,7 +77,7 @@ def load_sweep(name_or_file: str, test_seed: int | None = None) -> Sweep:
     checked_rules({"test_seed": test_seed}, "--test-seed")
 
     def redrawn(job: Job) -> Job:
-        if not job.run.task.problem_class.draws_loads:
+        if not job.run.task.problem_class.scenario_parts:
             return job
         task = job.run.task.model_dump() | {"test_seed": test_seed}
         return replace(job, run=job.run.changed(task=task))

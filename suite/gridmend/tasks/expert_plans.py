@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from functools import lru_cache
 
 from gridmend_envs.base.plan import Plan, Planner
-from gridmend_envs.base.problem import Problem, Scenario
+from gridmend_envs.base.problem import Problem
+from gridmend_envs.base.types import Scenario
 
 KnownPlans = Mapping[Planner, Mapping[Scenario, Plan]]
 

@@ -12,7 +12,7 @@ from platformdirs import user_cache_path
 
 from gridmend.tasks.task import Task, digest
 from gridmend_envs.base.plan import Plan, Planner
-from gridmend_envs.base.problem import Scenario
+from gridmend_envs.base.types import Scenario
 
 T = TypeVar("T")
 

@@ -1,24 +1,30 @@
 """An agent's results on each scenario, and the metrics that sum them up."""
 
 import math
-from typing import Annotated, Self
+from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import ConfigDict, model_validator
 
 from gridmend.tasks.task import Task
 from gridmend_agents.stored import ADDED, Frozen
-from gridmend_envs.base.problem import ONE_WATT_MW
+from gridmend_envs.base.scoring import ONE_WATT_MW, Scoring
 from gridmend_envs.grid.names import Label
+from gridmend_envs.grid.network import Floats
 
 
 class Metrics(Frozen):
+    """A run's scores. A problem's own metrics are further keys, beside two that all have."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, float | None]
+
     ratio: float | None
     success_rate: float | None
     value: float
     scenarios: int
     no_gain: int  # scenarios where the expert gains nothing
-    ac_share: float
+    ac_share: float | None
     var_frequency: float | None = None
     deviation_kvar: float | None = None
     proven_share: Annotated[float | None, ADDED] = None  # of the expert's plans
@@ -29,11 +35,14 @@ class Metrics(Frozen):
 class Results(Frozen):
     """One column for each measure, one row for each scenario. Values are in MW-steps."""
 
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, list[float]]  # the problem's own measures
+
     faults: list[list[Label]]
     value: list[float]
     waiting_value: list[float]
     expert_value: list[float]
-    ac_min_voltage_pu: list[float]  # 0 where the AC flow collapses
+    ac_min_voltage_pu: list[float] | None = None  # 0 where the AC flow collapses
     var_frequency: list[float] | None = None
     deviation_kvar: list[float] | None = None
     expert_proven: Annotated[list[bool] | None, ADDED] = None
@@ -47,27 +56,44 @@ class Results(Frozen):
 
     @np.errstate(all="raise", under="ignore")
     def metrics(self, task: Task) -> Metrics:
-        value, waiting = np.array(self.value), np.array(self.waiting_value)
-        gain, expert_gain = value - waiting, np.array(self.expert_value) - waiting
-        above, below = map(math.fsum, task.problem_class.ratio_terms(gain, expert_gain))
+        """Return the metrics by the task's scoring."""
+        scoring, value = task.problem_class.scoring, np.array(self.value)
+        gain, expert_gain = np.array([value, self.expert_value]) - self.waiting_value
+        lowest_pu = np.array(self.ac_min_voltage_pu or [])
+        own: dict[str, Any] = {
+            name: mean(getattr(self, name, None) or []) for name in scoring.metrics
+        }
+        scores = relative_scores(scoring, gain, expert_gain)
         return Metrics(
-            ratio=above / below if below else None,
-            success_rate=mean(task.problem_class.successes(gain, expert_gain)),
+            ratio=scores.ratio,
+            success_rate=scores.success_rate,
             value=mean(value) or 0.0,
             scenarios=len(value),
             no_gain=int(np.sum(expert_gain <= ONE_WATT_MW / 2)),
-            ac_share=mean(
-                task.problem_class.is_ac_feasible(np.array(self.ac_min_voltage_pu), task.v_min)
-            )
-            or 0.0,
-            var_frequency=mean(self.var_frequency or []),
-            deviation_kvar=mean(self.deviation_kvar or []),
+            ac_share=mean(scoring.is_ac_feasible(lowest_pu, task.v_min)),
             proven_share=mean(np.array(self.expert_proven or [])),
-            beats_expert=int(np.sum(gain > expert_gain + ONE_WATT_MW))
-            if self.expert_proven
-            else None,
+            beats_expert=scores.beats_expert if self.expert_proven else None,
             unsafe_per_episode=mean(np.array(self.unsafe or [])),
+            **own,
         )
+
+
+class RelativeScores(NamedTuple):
+    """The metrics that compare an agent with the expert."""
+
+    ratio: float | None
+    success_rate: float | None
+    beats_expert: int
+
+
+def relative_scores(scoring: Scoring, gain: Floats, expert_gain: Floats) -> RelativeScores:
+    """Score each scenario's gain over waiting against the expert's, both in MW-steps."""
+    above, below = map(math.fsum, scoring.ratio_terms(gain, expert_gain))
+    return RelativeScores(
+        ratio=above / below if below else None,
+        success_rate=mean(scoring.successes(gain, expert_gain)),
+        beats_expert=int(np.sum(gain > expert_gain + ONE_WATT_MW)),
+    )
 
 
 def mean(numbers: np.ndarray | list[float]) -> float | None:

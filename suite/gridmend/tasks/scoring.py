@@ -11,8 +11,8 @@ from gridmend.tasks.results import Results
 from gridmend_agents.protocol import Agent, View
 from gridmend_agents.rules.experts import Expert
 from gridmend_envs.base.actions import Action
-from gridmend_envs.base.problem import Episode, Scenario, State
-from gridmend_envs.base.view import UsageCounter
+from gridmend_envs.base.types import Episode, Scenario, State
+from gridmend_envs.base.usage import UsageCounter
 from gridmend_envs.grid.feeder import Faults
 
 MAX_TIMED, TIMING_S = 100, 0.5
@@ -66,30 +66,28 @@ class Evaluator:
         self._proven = [plan.proven for plan in plans if plan.proven is not None] or None
         self._waiting, self._expert = [], []
         for start, plan in zip(self._starts, plans, strict=True):
-            self._expert.append(problem.rollout_plan(start, plan).value_mw)
-            self._waiting.append(Episode([start] * (problem.steps + 1), [], []).value_mw)
+            self._expert.append(problem.rollout(start, plan).value_mw)
+            self._waiting.append(problem.noop_value_mw(start))
 
     def score(self, agent: Agent, usage: UsageCounter | None = None, full: bool = True) -> Results:
         """`full` adds the problem's own measures, which a learning curve does without."""
         episodes = play(self._experts, agent, self._starts, usage)
-        measures = [
-            self._experts.problem.measures(episode) if full else {"ac_min_voltage_pu": 0.0}
-            for episode in episodes
-        ]
+        measures = [self._experts.problem.measures(episode) if full else {} for episode in episodes]
+        columns: dict[str, Any] = {name: [row[name] for row in measures] for name in measures[0]}
         return Results(
             faults=self._faults,
             value=[episode.value_mw for episode in episodes],
             waiting_value=self._waiting,
             expert_value=self._expert,
             expert_proven=self._proven,
-            **{name: [row[name] for row in measures] for name in measures[0]},
+            **columns,
         )
 
     def decision_costs(self, agent: Agent, scored: UsageCounter) -> dict[str, Any]:
         """A record's figures for one decision. `scored` has counted the trials of `score`."""
         problem = self._experts.problem
         trials = round(scored.trial_steps / problem.steps / len(self._starts), 3)
-        is_shown = "decision_ms" in problem.columns
+        is_shown = problem.scoring.shows_decision_costs
         return {
             "trials_per_decision": trials,
             "decision_ms": self._decision_ms(agent) if is_shown else None,

@@ -11,8 +11,9 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, model_validator
 
 from gridmend_agents.stored import ADDED, Frozen
-from gridmend_envs.base.problem import MAX_DRAWS, Problem, Scenario
+from gridmend_envs.base.problem import MAX_DRAWS, Problem
 from gridmend_envs.base.splits import SIZES, FaultSets, Split
+from gridmend_envs.base.types import Scenario
 from gridmend_envs.catalogue import PROBLEMS
 from gridmend_envs.errors import InputError
 from gridmend_envs.grid.feeder import TIME_LIMIT_S, Faults, Feeder, Limits

@@ -7,6 +7,7 @@ from typing import Any
 import wandb_workspaces.reports.v2 as panels
 import wandb_workspaces.workspaces as workspaces
 
+from gridmend.leaderboard.cells import problem_columns
 from gridmend.runs.record import Run
 from gridmend.tasks.task import Task
 from gridmend.tracking import schema
@@ -62,7 +63,7 @@ def _section(task: Task, episodes: int, with_rules: bool) -> Any:
         )
         for curve in CURVES
     ]
-    shown = [cost for cost in COSTS if cost in task.problem_class.columns]
+    shown = [cost for cost in COSTS if cost in problem_columns(task)]
     groups = [("learners", keys[0], ["train_s", *shown])] * bool(episodes)
     groups += [("rules", keys[-1], shown)] * with_rules
     costs = [

@@ -10,10 +10,8 @@ from gridmend.config.schema import validated
 from gridmend.config.yaml_file import read_yaml
 from gridmend.output.atomic import write_file
 from gridmend_agents.stored import Frozen
+from gridmend_envs.catalogue import PROBLEMS
 from gridmend_envs.grid.feeder import Feeder
-
-LARGE = 75
-"""With more buses than this, a plain task is of `zh119`'s family."""
 
 
 class Trial(Frozen):
@@ -45,8 +43,7 @@ class Tuned(Frozen):
 
 def key(agent: str, problem: str, feeder: Feeder) -> str:
     """An agent in one family of tasks. Its bare name stands for any family without a key."""
-    by_size = "zh119" if len(feeder.buses) > LARGE else "bw33"
-    return f"{agent}@{by_size if problem == 'plain' else problem}"
+    return f"{agent}@{PROBLEMS[problem].tuning_family(feeder)}"
 
 
 def read_tuned(path: Path) -> Tuned:

@@ -7,7 +7,7 @@ from gridmend.tasks.scoring import decide, play
 from gridmend.tasks.task import Scenarios
 from gridmend_agents.graph.switching.candidates import MoveProposer
 from gridmend_agents.graph.switching.features import MOVE_FEATURES
-from gridmend_envs.base.view import UsageCounter
+from gridmend_envs.base.usage import UsageCounter
 from helpers import job, run
 
 CHANCE, GAIN = map(MOVE_FEATURES.names.index, ("chance", "gain"))
@@ -66,7 +66,7 @@ def test_it_copes_with_a_cold_load_that_training_never_drew():
     problem, agent, starts = setting("graph-shipped", 30, cold_load=3, steps=12)
     experts = ExpertPlans(problem)
     ours = sum(episode.value_mw for episode in play(experts, agent, starts))
-    best = sum(problem.rollout_plan(s, problem.plan(s.scenario)).value_mw for s in starts)
+    best = sum(problem.rollout(s, problem.plan(s.scenario)).value_mw for s in starts)
     waiting = sum(start.weighted_kw for start in starts) * 13 / 1000
     assert ours - waiting > 0.6 * (best - waiting)
 

@@ -12,7 +12,7 @@ from gridmend.tasks.expert_plans import ExpertPlans
 from gridmend.tasks.scoring import decide, play
 from gridmend_agents.protocol import Agent
 from gridmend_envs import load_feeder
-from gridmend_envs.base.view import UsageCounter
+from gridmend_envs.base.usage import UsageCounter
 from gridmend_envs.switching.problem import SwitchingProblem
 from gridmend_envs.switching.scenario import Scenario, SeededScenario
 from gridmend_envs.switching.search.surrogate_search import make_search
@@ -109,7 +109,7 @@ def test_the_belief_planner_ends_as_the_expert_does_whatever_the_cold_load(cold_
     problem, agent = spec.problem(), build_agent(spec.run, spec.problem())
     start = problem.reset(problem.make_scenario((8, 19, 29), {"cold_load": cold_load}))
     (episode,) = play(ExpertPlans(problem), agent, [start])
-    expert = problem.rollout_plan(start, problem.plan(start.scenario))
+    expert = problem.rollout(start, problem.plan(start.scenario))
     assert episode.states[-1].served_kw >= 0.97 * expert.states[-1].served_kw > start.served_kw
     assert sum(episode.denied) <= 2
 
@@ -123,7 +123,7 @@ def test_no_planner_beats_the_expert_on_three_phases(faults):
     start = problem.reset(scenario)
     (episode,) = play(ExpertPlans(problem), build_agent(spec.run, problem), [start])
     surrogate_mw = make_search(problem.simulator).best(start, problem.steps).weighted_kw / 1000
-    expert = problem.rollout_plan(start, problem.plan(scenario))
+    expert = problem.rollout(start, problem.plan(scenario))
     assert surrogate_mw + 1 < episode.value_mw <= expert.value_mw
     assert not any(expert.denied)
 

@@ -65,7 +65,7 @@ def check_against_brute_force(seed, solver):
     state = simulator.reset(faults)
     steps = [(state, False)]
     for action in actions:
-        after = simulator.step(state, action)
+        after = simulator.solve_step(state, action)
         assert state.allowed[action] == (after is not None)
         state = after or state
         steps.append((state, after is None))
@@ -95,7 +95,7 @@ def test_hybrid_solvers_agree_with_each_other_and_the_literal_model(seed):
     for _ in range(3):
         action = rng.choice(np.flatnonzero(state.allowed).tolist())
         var = np.array([rng.choice([-1, 0, 1, rng.uniform(-1, 1)]) for _ in range(2)], float)
-        after, other = fast.step(state, action, var), mip.step(state, action, var)
+        after, other = fast.solve_step(state, action, var), mip.solve_step(state, action, var)
         assert after.served.tolist() == other.served.tolist()
         assert after.var_kvar == pytest.approx(other.var_kvar, abs=0.01)
         assert not after.var_kvar[~after.live].any()
@@ -113,9 +113,9 @@ def test_highs_takes_over_when_the_compiled_search_gives_up():
     start = other.reset((2,))
     expected = other.step(start, 1)
     with pytest.raises(SolveError, match=r"bw33, faults \[3\], closed ties \[33\].*time limit"):
-        simulator.step(start, 1)
+        simulator.solve_step(start, 1)
     simulator.time_limit_s = 60
-    assert simulator.step(start, 1).served.tolist() == expected.served.tolist()
+    assert simulator.solve_step(start, 1).served.tolist() == expected.served.tolist()
 
 
 def test_slow_solves_are_remembered_within_a_bound(monkeypatch):
@@ -133,9 +133,9 @@ def test_highs_is_given_the_loads_of_a_varied_problem():
     varied, _ = PlainProblem(load_feeder("bw33")).with_loads((2,), np.full(33, 1.25))
     simulator = varied.simulator
     start = simulator.reset((2,))
-    expected = simulator.step(start, 1)
+    expected = simulator.solve_step(start, 1)
     simulator.solver = "mip"
-    assert simulator.step(start, 1).served.tolist() == expected.served.tolist()
+    assert simulator.solve_step(start, 1).served.tolist() == expected.served.tolist()
     assert (
         expected.served_kw
         == 1.25 * np.array([b.p_kw for b in load_feeder("bw33").buses]) @ expected.served

@@ -72,7 +72,7 @@ def test_many_equal_loads_under_ratings_are_solved_without_highs(monkeypatch):
     ties = [tie.name for tie in simulator.feeder.ties]
     for fault, tie in [(158, 188), (165, 23), (127, 66)]:
         start = simulator.reset(simulator.feeder.fault_positions([fault]))
-        after = simulator.step(start, 1 + ties.index(tie))
+        after = simulator.solve_step(start, 1 + ties.index(tie))
         assert start.served_kw < after.served_kw < simulator.feeder.load_kw
 
 
@@ -111,7 +111,7 @@ def test_the_ac_sweep_matches_pandapower(name, faults, hybrid):
     feeder = load_feeder(name)
     problem = (HybridProblem if hybrid else PlainProblem)(feeder)
     failed = feeder.fault_positions(faults)
-    state = problem.rollout_plan(problem.reset(failed), problem.plan(failed)).states[-1]
+    state = problem.rollout(problem.reset(failed), problem.plan(failed)).states[-1]
     assert problem.simulator.ac_voltages_pu(state) == pytest.approx(
         pandapower_voltages(feeder, state), abs=1e-6
     )
@@ -198,7 +198,7 @@ def test_simbench_grids_load_and_restore(code):
     assert problem.feeder.load_kw == pytest.approx(1000 * net.load.p_mw.sum())
     ties, restored = problem.simulator.ends[problem.simulator.switches], 0
     for line in problem.feeder.fault_positions()[:8]:
-        states = problem.rollout_plan(problem.reset((line,)), problem.plan((line,))).states
+        states = problem.rollout(problem.reset((line,)), problem.plan((line,))).states
         has_a_way_in = (states[0].live[ties].sum(axis=1) == 1).any()
         assert (states[0].served_kw < states[-1].served_kw) == has_a_way_in
         restored += has_a_way_in

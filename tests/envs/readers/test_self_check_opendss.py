@@ -22,7 +22,7 @@ def restored(feeder, faults=("Side",)):
     """The lowest voltage after reset, and the load after reset and at the end."""
     problem = SwitchingProblem(feeder)
     scenario = problem.make_scenario(feeder.fault_positions(faults), {})
-    first, *_, last = problem.rollout_plan(problem.reset(scenario), problem.plan(scenario)).states
+    first, *_, last = problem.rollout(problem.reset(scenario), problem.plan(scenario)).states
     return round(problem.simulator.min_voltage_pu(first), 4), first.served_kw, last.served_kw
 
 

@@ -29,7 +29,7 @@ NETS = INPUTS / "pandapower"
 def test_nets_are_solved_as_pandapower_solves_them(name, pu, last_kw):
     problem = SwitchingProblem(feeder := load_feeder(NETS / f"{name}.json"))
     scenario = problem.make_scenario(feeder.fault_positions([1]), {})
-    first, *_, last = problem.rollout_plan(problem.reset(scenario), problem.plan(scenario)).states
+    first, *_, last = problem.rollout(problem.reset(scenario), problem.plan(scenario)).states
     assert (round(problem.simulator.min_voltage_pu(first), 4), last.served_kw) == (pu, last_kw)
     assert not any(note.startswith(("warning", "self-check")) for note in feeder.notes)
 

@@ -19,7 +19,7 @@ IEEE123 = files("gridmend_envs") / "feeders" / "ieee123.dss"
 FRESH = dss.NewContext()
 
 
-def rollout_plan(problem, state, scenario):
+def rollout(problem, state, scenario):
     """Each bus's lowest live phase, the highest of all, and the kW that has all its phases."""
     FRESH(f'redirect "{IEEE123}"')
     feeder, joined = problem.feeder, []
@@ -59,7 +59,7 @@ def check_plan(problem, scenario):
     episode = problem.rollout(problem.reset(scenario), filter(None, problem.plan(scenario).actions))
     assert not any(episode.denied)
     for state in episode.states:
-        lowest, highest, served_kw = rollout_plan(problem, state, options)
+        lowest, highest, served_kw = rollout(problem, state, options)
         assert 0.95 - 1e-4 <= lowest[lowest > 0].min() <= highest <= 1.05 + 1e-4
         assert state.served_kw == pytest.approx(served_kw, abs=1e-3)
         worst = max(worst, abs(lowest - problem.simulator.voltages_pu(state)).max())
@@ -179,7 +179,7 @@ def test_the_expert_matches_exhaustive_search():
         scenario = problem.scenario((fault,), f"test {i}")
         plan, start = problem.plan(scenario), problem.reset(scenario)
         assert plan.proven
-        value_kw = 1000 * problem.rollout_plan(start, plan).value_mw
+        value_kw = 1000 * problem.rollout(start, plan).value_mw
         assert value_kw == pytest.approx(best_kw(problem, start, 3, {}), abs=0.01)
         shedding += np.count_nonzero(plan.actions) > 1
     assert shedding

@@ -13,7 +13,7 @@ from pandapower.converter.matpower import to_mpc
 from scipy.io import savemat
 
 from gridmend_envs import InputError, load_feeder
-from gridmend_envs.base.view import UsageCounter
+from gridmend_envs.base.usage import UsageCounter
 from gridmend_envs.readers.stored import feeder_json
 from gridmend_envs.switching.problem import SwitchingProblem
 

@@ -16,7 +16,7 @@ def make_scenario(problem, options):
 
 
 def played_kw(problem, scenario, plan):
-    episode = problem.rollout_plan(problem.reset(scenario), plan)
+    episode = problem.rollout(problem.reset(scenario), plan)
     assert not any(episode.denied)
     return 1000 * episode.value_mw
 

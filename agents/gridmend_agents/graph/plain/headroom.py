@@ -6,7 +6,7 @@ All of it is linear: impedance times load, over the room that is left. No load i
 import numpy as np
 
 from gridmend_envs.grid.jit import compiled, inner
-from gridmend_envs.grid.lindistflow import DROP, P, Q
+from gridmend_envs.grid.lindistflow import sweep
 from gridmend_envs.grid.network import Bools, Floats, Network
 from gridmend_envs.grid.topology import Forest, spanning_forest
 
@@ -62,17 +62,7 @@ def headroom(
 @inner
 def _flow(net: Network, forest: Forest, loading: Floats) -> Floats:
     flow = np.zeros((3, len(loading)))
-    for bus in forest.order[::-1]:
-        flow[P, bus] += net.p_kw[bus] * loading[bus]
-        flow[Q, bus] += net.q_kvar[bus] * loading[bus]
-        if forest.parent[bus] >= 0:
-            flow[P, forest.parent[bus]] += flow[P, bus]
-            flow[Q, forest.parent[bus]] += flow[Q, bus]
-    for bus in forest.order:
-        line = forest.feed[bus]
-        if line >= 0:
-            fall = net.mpu_per_kw[line] * flow[P, bus] + net.mpu_per_kvar[line] * flow[Q, bus]
-            flow[DROP, bus] = flow[DROP, forest.parent[bus]] + fall
+    sweep(net, forest, forest.order, loading, np.zeros(len(loading)), flow)
     return flow
 
 

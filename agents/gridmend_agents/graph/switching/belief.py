@@ -14,6 +14,7 @@ from gridmend_agents.graph.switching.particles import (
 from gridmend_envs.base.cold_load import ColdLoadPrior
 from gridmend_envs.grid.jit import hot
 from gridmend_envs.grid.network import Bools, Floats, Ints
+from gridmend_envs.switching.view import SwitchingView
 
 SURPRISE = 0.2
 """If a denied move still has this chance, the margins of its line are at fault."""
@@ -36,14 +37,14 @@ class Belief(NamedTuple):
     denials: Floats  # see `sample_particles`
 
     @classmethod
-    def initial(cls, grid: Any, prior: ColdLoadPrior, margin_error: float) -> "Belief":
+    def initial(cls, grid: SwitchingView, prior: ColdLoadPrior, margin_error: float) -> "Belief":
         lines, is_cold = len(grid.closed), grid.cold & (grid.load_kw != 0)
         none, denials = np.zeros(lines, np.bool_), np.zeros((0, len(is_cold) + 1))
         by_line = np.ones(lines), np.zeros(lines, np.int64), none, none
         clpu_excess = np.where(is_cold, np.nan, 0.0)
         return cls(prior, margin_error, is_cold, clpu_excess, *by_line, denials).after(grid)
 
-    def after(self, grid: Any) -> "Belief":
+    def after(self, grid: SwitchingView) -> "Belief":
         """Once an operation has been accepted."""
         clpu_excess, new = (
             self.clpu_excess.copy(),

@@ -1,7 +1,7 @@
 """One moment's moves, and where each of them leads."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,10 +10,11 @@ from gridmend_agents.graph.switching.features import MOVE_FEATURES, PAIR_FEATURE
 from gridmend_agents.graph.switching.margins import LOSSES, USUAL, DecisionInputs, FeederArrays
 from gridmend_agents.graph.switching.moves import ENERGISED, Moves, propose
 from gridmend_agents.graph.switching.particles import Particles
-from gridmend_envs.base.problem import ProblemSpec
+from gridmend_envs.base.problem_spec import ProblemSpec
 from gridmend_envs.grid.ac_network import build_ac_network
 from gridmend_envs.grid.jit import NONE, hot
 from gridmend_envs.grid.network import Ints, build_network
+from gridmend_envs.switching.view import SwitchingView
 
 MOVE_WIDTH, PAIR_WIDTH = MOVE_FEATURES.itemsize // 4, PAIR_FEATURES.itemsize // 4
 BALANCED_MARGIN_ERROR, THREE_PHASE_MARGIN_ERROR = 0.008, 0.1
@@ -38,7 +39,7 @@ class CandidateMoves(NamedTuple):
         """The switches that it operates, in order."""
         return _lines(self.moves, self.kept[option])
 
-    def after_a_denial(self, option: int, done: int, belief: Belief, grid: Any) -> Belief:
+    def after_a_denial(self, option: int, done: int, belief: Belief, grid: SwitchingView) -> Belief:
         """`done` of its operations had been accepted."""
         lines, at, moves = self.lines(option), self.kept[option], self.moves
         belief = belief.after(grid) if done else belief
@@ -92,10 +93,10 @@ class MoveProposer:
             2 * (1 + LOSSES * (limits.v_substation**2 - limits.v_min**2)),
         )
 
-    def first_belief(self, grid: Any) -> Belief:
+    def first_belief(self, grid: SwitchingView) -> Belief:
         return Belief.initial(grid, self._prior, self._margin_error)
 
-    def candidates(self, grid: Any, belief: Belief) -> CandidateMoves | None:
+    def candidates(self, grid: SwitchingView, belief: Belief) -> CandidateMoves | None:
         """None if nothing can be energised."""
         if not (steps := grid.steps_left):
             return None
@@ -112,7 +113,7 @@ class MoveProposer:
 
     def corrected(
         self,
-        grid: Any,
+        grid: SwitchingView,
         candidates: CandidateMoves,
         bounds: Mapping[tuple[int, ...], tuple[float, float]],
         optimism: float,
@@ -131,7 +132,9 @@ class MoveProposer:
         particles = candidates.particles._replace(margin_error=BALANCED_MARGIN_ERROR)
         return self._build_features(grid, moves, particles)
 
-    def _build_features(self, grid: Any, moves: Moves, particles: Particles) -> CandidateMoves:
+    def _build_features(
+        self, grid: SwitchingView, moves: Moves, particles: Particles
+    ) -> CandidateMoves:
         kept, each, pairs, unit_kw = _build_features(moves, particles, grid.island, grid.steps_left)
         features = each.view(np.float32).reshape(-1, MOVE_WIDTH)
         related = pairs.view(np.float32).reshape(len(kept), -1, PAIR_WIDTH)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 import torch
@@ -28,6 +28,7 @@ from gridmend_agents.neural.networks import NEVER
 from gridmend_agents.protocol import View
 from gridmend_agents.training import Training, TrainingEpisode
 from gridmend_envs.base.actions import Actions
+from gridmend_envs.switching.view import SwitchingView
 
 SCORED_AT_ONCE = 96
 MOVES_TRIED, COLD_LOADS = 4, 2
@@ -48,7 +49,7 @@ class _EpisodeState:
     done: int = 0
     is_settled: bool = False  # it chose to wait, which shows nothing new
 
-    def needs_a_move(self, grid: Any) -> bool:
+    def needs_a_move(self, grid: SwitchingView) -> bool:
         """Take in what the last operation did."""
         if self.candidates and self.done:
             actions = self.candidates.actions(self.option)
@@ -80,7 +81,7 @@ class SwitchingPolicy(GraphPolicy):
     def _proposer(self) -> MoveProposer:
         return MoveProposer(self._problem_spec)
 
-    def act(self, view: View) -> Actions:
+    def act(self, view: View[SwitchingView]) -> Actions:
         if view.step == 0 or len(self._episodes) != len(view.grids):
             self._episodes = [
                 _EpisodeState(self._proposer.first_belief(grid)) for grid in view.grids
@@ -92,7 +93,9 @@ class SwitchingPolicy(GraphPolicy):
             progress.begin(*move)
         return np.array([progress.next_action() for progress in self._episodes])
 
-    def _chosen(self, states: list[tuple[Any, Belief]]) -> list[tuple[CandidateMoves | None, int]]:
+    def _chosen(
+        self, states: list[tuple[SwitchingView, Belief]]
+    ) -> list[tuple[CandidateMoves | None, int]]:
         candidate_sets = [self._proposer.candidates(*state) for state in states]
         options = iter(self._pick([candidates for candidates in candidate_sets if candidates]))
         return [
@@ -157,7 +160,7 @@ class SwitchingPolicy(GraphPolicy):
         tried = [self._drawn(scores[1:] / TEMPERATURE)[:MOVES_TRIED] for scores in logits]
         rollouts = []
         for (episode, progress, candidates), options in zip(states, tried, strict=True):
-            grid, belief = cast(Any, episode.grid), progress.belief
+            grid, belief = cast(SwitchingView, episode.grid), progress.belief
             cold_loads = belief.cold_loads(COLD_LOADS, self._rng)
             starts = [Rollout(grid.with_cold_load(cold_load), belief) for cold_load in cold_loads]
             rollouts += [start.after(candidates, option) for option in options for start in starts]

@@ -1,10 +1,11 @@
 """What moves would earn under assumed cold loads, played out in trials."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from gridmend_agents.graph.switching.belief import Belief
 from gridmend_agents.graph.switching.candidates import CandidateMoves, MoveProposer
+from gridmend_envs.switching.view import SwitchingView
 
 WAIT = -1
 """The option of doing nothing more."""
@@ -13,7 +14,7 @@ Pick = Callable[[Sequence[CandidateMoves]], list[int]]
 
 
 class Rollout(NamedTuple):
-    grid: Any  # its trials take a cold load that the belief does not know
+    grid: SwitchingView  # its trials take a cold load that the belief does not know
     belief: Belief
     earned_kw: float = 0.0
     flows: int = 0
@@ -29,7 +30,7 @@ class Rollout(NamedTuple):
             flows += any(grid.live[grid.ends[line]].tolist())
             if (reached := grid.try_action(candidates.action_of[line])) is None:
                 belief = candidates.after_a_denial(option, done, self.belief, grid)
-                return Rollout(grid.try_action(0), belief, earned_kw + grid.weighted_kw, flows)
+                return Rollout(grid.after_waiting(), belief, earned_kw + grid.weighted_kw, flows)
             grid, earned_kw = reached, earned_kw + reached.weighted_kw
         return Rollout(grid, self.belief.after(grid), earned_kw, flows)
 

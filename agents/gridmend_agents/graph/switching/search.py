@@ -1,7 +1,5 @@
 """The same policy, with a few trial flows to check its margins and to look ahead."""
 
-from typing import Any
-
 import numpy as np
 
 from gridmend_agents.graph.switching.belief import Belief
@@ -10,6 +8,7 @@ from gridmend_agents.graph.switching.cuts import MAX_OPENS
 from gridmend_agents.graph.switching.margins import USUAL
 from gridmend_agents.graph.switching.policy import REGRET_PER_LOGIT, SwitchingPolicy
 from gridmend_agents.graph.switching.rollouts import WAIT, Rollout, roll_out
+from gridmend_envs.switching.view import SwitchingView
 
 CLEAR = 4 * BALANCED_MARGIN_ERROR
 """The most by which a move is taken to pass the last level that it was tried at."""
@@ -23,7 +22,9 @@ TRUST = 8
 
 
 class SearchingPolicy(SwitchingPolicy):
-    def _chosen(self, states: list[tuple[Any, Belief]]) -> list[tuple[CandidateMoves | None, int]]:
+    def _chosen(
+        self, states: list[tuple[SwitchingView, Belief]]
+    ) -> list[tuple[CandidateMoves | None, int]]:
         feeder = self._problem_spec.feeder
         if feeder.script or not feeder.has_loads_only:  # its linear margins may be far out
             return [self._checked(grid, *self._mended(grid, belief)) for grid, belief in states]
@@ -31,7 +32,9 @@ class SearchingPolicy(SwitchingPolicy):
             return [self._checked(*state, self._settings.flows) for state in states]
         return [self._looked_ahead(*state) for state in states]
 
-    def _checked(self, grid: Any, belief: Belief, flows: int) -> tuple[CandidateMoves | None, int]:
+    def _checked(
+        self, grid: SwitchingView, belief: Belief, flows: int
+    ) -> tuple[CandidateMoves | None, int]:
         """Test the favourite, until one has stood the test. Untested margins get some hope."""
         proposer, bounds = self._proposer, dict[tuple[int, ...], tuple[float, float]]()
         linear = proposer.candidates(grid, belief)
@@ -56,7 +59,7 @@ class SearchingPolicy(SwitchingPolicy):
                 linear = proposer.candidates(grid, belief)
         return None, WAIT
 
-    def _mended(self, grid: Any, belief: Belief) -> tuple[Belief, int]:
+    def _mended(self, grid: SwitchingView, belief: Belief) -> tuple[Belief, int]:
         """Bisect the weight of each line's load, by trying its best move. Give the flows left."""
         light, heavy = np.full((2, len(belief.weights)), [[1 / WIDEST], [WIDEST]])
         outcomes: dict[tuple[int, ...], bool] = {}
@@ -79,7 +82,9 @@ class SearchingPolicy(SwitchingPolicy):
         is_transfer = grid.live[grid.ends].all(1)
         return belief._replace(weights=np.where(is_transfer, belief.weights, heavy)), flows
 
-    def _looked_ahead(self, grid: Any, belief: Belief) -> tuple[CandidateMoves | None, int]:
+    def _looked_ahead(
+        self, grid: SwitchingView, belief: Belief
+    ) -> tuple[CandidateMoves | None, int]:
         """Play out the moves that the policy finds nearly as good, under the same cold loads."""
         if not (candidates := self._proposer.candidates(grid, belief)):
             return None, WAIT
@@ -103,7 +108,7 @@ class SearchingPolicy(SwitchingPolicy):
 
 
 def _tried(
-    grid: Any, belief: Belief, candidates: CandidateMoves, option: int, level: int
+    grid: SwitchingView, belief: Belief, candidates: CandidateMoves, option: int, level: int
 ) -> tuple[bool, int]:
     """Whether a move holds at a level's excess, and the flows that this took."""
     clpu_excess = np.where(
@@ -116,7 +121,7 @@ def _tried(
 
 
 def _margin_bounds(
-    grid: Any, belief: Belief, candidates: CandidateMoves, option: int
+    grid: SwitchingView, belief: Belief, candidates: CandidateMoves, option: int
 ) -> tuple[float, float, int]:
     """Bisect the levels of caution by trials. Give what they show of a margin, and the flows."""
     more, clpu_excesses = (

@@ -11,6 +11,9 @@ from gridmend_envs.pickup.fast.knapsack import knapsack_rows
 
 MAX_ROW_CELLS = 25_000_000
 
+PickupAnswer = tuple[bool, Bools, Floats, Bools, Ints, Bools, float]
+"""Whether it is proven; served, kvar, live and island for each bus; the mask; the kW served."""
+
 
 @compiled
 def pick_up(
@@ -21,8 +24,8 @@ def pick_up(
     command_kvar: Floats,
     hybrid: bool,
     work: Ints,
-) -> tuple[bool, Bools, Floats, Bools, Ints, Bools, float]:
-    """Give (proven, served, kvar at each bus, live, island, allowed actions, kW served).
+) -> PickupAnswer:
+    """Solve the load pickup problem exactly, branch by branch of the forest.
 
     `locked` loads stay served. `settled` buses were live at an earlier optimum, so a branch
     made of them alone cannot improve. `work` holds one number, which bounds each branch's search;

@@ -1,0 +1,36 @@
+"""The static description of a problem that an agent is given."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from gridmend_envs.base.actions import SwitchActions
+from gridmend_envs.base.cold_load import ColdLoadPrior
+from gridmend_envs.base.observer import Observation, Observer
+from gridmend_envs.base.types import State
+from gridmend_envs.grid.feeder import Feeder, Limits
+
+
+@dataclass(frozen=True)
+class ProblemSpec:
+    """All that an agent is told of its problem. Nothing in it leads to a scenario.
+
+    Attributes:
+        problem: The problem's name.
+        steps: The length of an episode.
+        cold_load_prior: How the hidden cold load pickup is drawn, if the problem has one.
+        observer: Gives the `Observer` of some observation parts.
+    """
+
+    problem: str
+    feeder: Feeder
+    limits: Limits
+    steps: int
+    actions: SwitchActions
+    default_observation: tuple[str, ...]
+    cold_load_prior: ColdLoadPrior | None
+    observer: Callable[[Sequence[str]], Observer]
+    _intact_state: Callable[[], State]
+
+    def intact(self, parts: Sequence[str]) -> Observation:
+        """Return the observation of the feeder without a fault."""
+        return self.observer(parts)(self._intact_state(), 0)
