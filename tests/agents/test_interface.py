@@ -12,7 +12,7 @@ from gridmend.tasks.expert_plans import ExpertPlans
 from gridmend_agents.registry import agent_class
 from gridmend_agents.training import Training
 from gridmend_envs import InputError, load_feeder
-from gridmend_envs.base.view import UsageCounter
+from gridmend_envs.base.usage import UsageCounter
 from gridmend_envs.pickup.problem import PlainProblem
 from gridmend_envs.switching.problem import SwitchingProblem
 from helpers import ROOT, run
@@ -63,7 +63,7 @@ def test_a_trial_gives_what_the_step_would_and_moves_nothing():
     assert [once.served_kw, once.try_action(1).served_kw] == played_kw([5, 1])
     assert once.try_action(5) is None
     assert practice.observation.tolist() == before
-    assert usage == UsageCounter(trial_steps=3)
+    assert usage.counts() == UsageCounter(trial_steps=3).counts()
     with pytest.raises(InputError, match="out of range"):
         once.try_action(6)
 
@@ -76,7 +76,7 @@ def test_action_values_are_the_best_continuations_and_each_is_a_query():
     best = [max(sum(played_kw([a, *rest])) for rest in endings) for a in range(6)]
     assert practice.action_values(range(6)).tolist() == best
     assert best[practice.expert_action()] == max(best)
-    assert usage == UsageCounter(env_steps=2, expert_queries=7)
+    assert usage.counts() == UsageCounter(env_steps=2, expert_queries=7).counts()
 
 
 def test_practice_ends_and_checks_its_loads():

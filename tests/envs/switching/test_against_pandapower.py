@@ -24,7 +24,7 @@ class Judge:
         for name in self.sources:
             pp.create_ext_grid(net, at[name], vm_pu=v_substation)
         kva = np.array([(b.p_kw, b.q_kvar) for b in feeder.buses]).T * options["load_scale"]
-        self.weighted_load_kw = kva[0] * options["priority"]
+        self.weighted_load_kw = kva[0].clip(0) * options["priority"]
         cold = np.where(self.live(self.closed), 1, options["cold_load"])
         pp.create_loads(net, list(at.values()), *(kva * cold / 1000))
         rows = [(at[x.from_bus], at[x.to_bus], x.r_ohm, x.x_ohm, x.p_max_kw) for x in feeder.lines]
@@ -65,7 +65,9 @@ def test_random_episodes(seed):
     feeder, rng = oracle.random_feeder(seed)
     v_substation = rng.choice([1.05, 1.02])
     env = gym.make("GridMend/Switch-v0", feeder=feeder, v_substation=v_substation)
-    options = oracle.random_options(feeder, rng, env.unwrapped._simulator.max_load_multiplier)
+    options = oracle.random_options(
+        feeder, rng, env.unwrapped._problem.simulator.max_load_multiplier
+    )
     judge = Judge(feeder, options, v_substation)
     assume(judge.sources)
     if judge.lowest_pu(judge.closed) is None:

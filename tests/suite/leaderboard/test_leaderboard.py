@@ -154,7 +154,7 @@ def test_the_page_in_a_browser(tmp_path):
         table = page.locator("table.task").nth(2)
         for descending in (False, True):
             table.get_by_role("button", name="Value").click()
-            values = [float(text) for text in table.locator("td:nth-child(6)").all_inner_texts()]
+            values = [float(text) for text in table.locator("td:nth-child(8)").all_inner_texts()]
             assert len(set(values)) > 3
             assert values == sorted(values, reverse=descending)
         assert page.locator("svg polyline").count() > 50
