@@ -18,7 +18,7 @@ from gridmend_envs.readers import load_feeder
 def measure(
     feeder: Feeder, v_min: float, tasks: Sequence[Sequence[Scenario]]
 ) -> tuple[float, float]:
-    """The worst task's share of final states that hold in AC, and the mean final kW."""
+    """Return the worst task's share of final states that hold in AC, and the mean final kW."""
     problem, shares, served_kw = PlainProblem(feeder, Limits(v_min)), [], []
     for scenarios in tasks:
         finals = [problem.rollout(problem.reset(s), problem.plan(s)).states[-1] for s in scenarios]
@@ -28,6 +28,7 @@ def measure(
 
 
 def main() -> None:
+    """Print the table."""
     rows = [["Feeder", "v_min", "Hold in AC, worst k", "Final load, kW", "Cost"]]
     for name, max_faults in (("bw33", 5), ("zh119", 3)):
         feeder = load_feeder(name)

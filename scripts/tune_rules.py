@@ -28,6 +28,7 @@ CHOICES: dict[str, tuple[float, ...]] = {
 
 
 def scorer(k: int) -> Callable[[str, dict[str, Any]], float]:
+    """Return a function that gives a rule's validation ratio at N-k, under some settings."""
     task, problem = task_from("bw33", k, {"problem": "switching"}, "tune_rules")
     evaluator = Evaluator(ExpertPlans(problem), Scenarios(problem, task).validation)
 
@@ -40,6 +41,7 @@ def scorer(k: int) -> Callable[[str, dict[str, Any]], float]:
 
 
 def main() -> None:
+    """Tune the rules that the arguments name, or all of them, by coordinate search."""
     scorers = [scorer(k) for k in range(1, 6)]
 
     @cache

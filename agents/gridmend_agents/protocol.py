@@ -1,4 +1,4 @@
-"""What an agent is given, and what it must offer."""
+"""The agent interface: what an agent is given, and what it must offer."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -46,10 +46,25 @@ class View(Generic[Grid]):
 
 
 class Agent(ABC):
-    """Subclass this and write `act`. If it learns, write `learn`, `weights` and `load_weights`."""
+    """The base class of agents. Subclass it and write `act`.
+
+    If it learns, write `learn`, `weights` and `load_weights` too.
+
+    Attributes:
+        problem_spec: The problem's name, steps, limits and cold load prior. `briefing` is the same.
+        feeder: The feeder.
+        hybrid: Whether actions command capacitors too.
+        settings: An instance of the class's `Settings`.
+        seed: The run's seed.
+        rng: A NumPy generator with that seed.
+        observation: The parts that it reads; by default, the problem's own.
+        problems: The problems that it suits; by default, all.
+        any_feeder: Whether its weights suit any feeder.
+        built_in_physics: Whether it learns with a power flow or a model of the grid built in.
+    """
 
     class Settings(Frozen):
-        """Subclass this inside your agent. A sweep checks its settings against it."""
+        """The agent's settings, as a pydantic model. A sweep is checked against it."""
 
     problems: ClassVar[tuple[str, ...]] = tuple(PROBLEMS)
     any_feeder: ClassVar[bool] = False  # whether weights from one feeder suit another
@@ -80,13 +95,18 @@ class Agent(ABC):
 
     @abstractmethod
     def act(self, view: View) -> Actions:
-        """Choose an action for each episode of the batch."""
+        """Return an action for each episode of the batch.
+
+        Returns:
+            An array of integers; if hybrid, {"tie": that array, "var": a row of commands for each}.
+        """
 
     def weights(self) -> Weights:
+        """Return the policy as a flat dict of NumPy arrays, to be stored."""
         return {}
 
     def load_weights(self, weights: Weights) -> None:  # noqa: B027
-        """Take back what `weights` gave."""
+        """Load what `weights` returned."""
 
     def start_from(self, weights: Weights) -> None:
         """Take another run's weights before learning. By default they must be of the same shape."""
@@ -94,9 +114,13 @@ class Agent(ABC):
 
     @classmethod
     def demonstrator(cls, settings: Any) -> Planner | None:
-        """The expert whose demonstrations it asks for. A sweep then plans them once, ahead."""
+        """Return the expert whose demonstrations it asks for.
+
+        A sweep then plans them once, ahead.
+        """
         return None
 
 
 def learns(agent: type[Agent]) -> bool:
+    """Return whether an agent class has a `learn` of its own."""
     return agent.learn is not Agent.learn

@@ -40,6 +40,7 @@ _BASELINES = ("torch", "imitation", "wandb", "wandb_workspaces", "optuna", *_LIB
 
 
 def missing_extra(error: ModuleNotFoundError, needed_by: str) -> InputError:
+    """Return the error that says which extra to install for a missing module."""
     package = str(error.name).partition(".")[0]
     extra = "ray" if package == "ray" else "baselines" if package in _BASELINES else None
     if extra is None:
@@ -51,7 +52,7 @@ def missing_extra(error: ModuleNotFoundError, needed_by: str) -> InputError:
 
 
 def agent_class(name: str) -> type[Agent]:
-    """A built-in agent, or `module:Class` for an Agent or an algorithm of SB3's kind."""
+    """Return a built-in agent, or `module:Class` for an Agent or an algorithm of SB3's kind."""
     if name not in BUILT_IN and not re.fullmatch(r"\w+(\.\w+)*:\w+", name):
         raise InputError(f"unknown agent {name!r}; {suggest(name, BUILT_IN)}")
     path = f"gridmend_agents.{BUILT_IN[name]}" if name in BUILT_IN else name
@@ -86,6 +87,7 @@ def agent_class(name: str) -> type[Agent]:
 
 
 def check_suits(name: str, agent: type[Agent], problem: str) -> None:
+    """Raise InputError if an agent is not made for a problem."""
     if problem not in agent.problems:
         raise InputError(
             f"{name} is not made for the {problem} problem, only for {' and '.join(agent.problems)}"
@@ -93,7 +95,7 @@ def check_suits(name: str, agent: type[Agent], problem: str) -> None:
 
 
 def source_digest(name: str) -> str | None:
-    """A hash of a user's agent module, so that edited code never passes for an old result."""
+    """Return a hash of a user's agent module, so that edited code makes new runs."""
     module = name.partition(":")[0]
     if name in BUILT_IN or module.partition(".")[0] in _LIBRARIES:
         return None

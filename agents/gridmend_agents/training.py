@@ -1,4 +1,4 @@
-"""An agent's only way to training scenarios, where all that it uses is counted."""
+"""The training interface: an agent's only way to training scenarios, where all use is counted."""
 
 import warnings
 from collections.abc import Callable, Iterable, Sequence
@@ -26,7 +26,15 @@ Plans = Callable[[Scenario, Planner], Plan]
 
 @dataclass(frozen=True)
 class Demonstration:
-    """One expert episode. There is one more observation than there are actions."""
+    """One expert episode. There is one more observation than there are actions.
+
+    Attributes:
+        observations: A row for each state.
+        actions: The discrete action of each step.
+        var: If hybrid, each step's capacitor commands.
+        rewards: The energy reward of each step.
+        action_masks: The mask before each action.
+    """
 
     observations: Observation
     actions: np.ndarray
@@ -47,14 +55,16 @@ class TrainingEpisode:
 
     @property
     def grid(self) -> Any:
+        """The read-only view of the present state."""
         return self._problem.view(self._state, self._step, self._usage)
 
     @property
     def observation(self) -> Observation:
+        """The observation of the present state."""
         return self._problem.observer(self._parts)(self._state, self._step)
 
     def step(self, action: Action) -> bool:
-        """Take an action, and tell whether it was accepted."""
+        """Take an action, and return whether it was accepted."""
         self._steps_left()
         action = self._problem.actions.checked(action)
         self._state, denied = self._problem.step(self._state, action)
@@ -64,19 +74,20 @@ class TrainingEpisode:
         return not denied
 
     def expert_action(self) -> Any:
+        """Return the expert's action in the present state. It counts as one query."""
         self._usage.expert_queries += 1
         self._advice = self._advice or self._problem.best_actions(self._state, self._steps_left())
         return self._advice[0]
 
     def action_values(self, actions: Iterable[Action]) -> Floats:
-        """For each action, the weighted kW of all steps left, if the expert then goes on."""
+        """Return each action's Q-value: the weighted kW of the steps left, under the expert."""
         problem, left = self._problem, self._steps_left()
         checked = [problem.actions.checked(action) for action in actions]
         self._usage.expert_queries += len(checked)
         return np.array([problem.action_value_w(self._state, a, left) / 1000 for a in checked])
 
     def with_loads(self, scale: ArrayLike) -> "TrainingEpisode":
-        """The same scenario from its start, with each bus's load multiplied."""
+        """Return the same scenario from its start, with each bus's load multiplied."""
         factors, buses = np.asarray(scale, float), len(self._problem.feeder.buses)
         if factors.shape not in ((), (buses,)) or not (np.isfinite(factors) & (factors > 0)).all():
             raise InputError(f"with_loads takes one positive number, or {buses}, not {scale!r}")
@@ -91,6 +102,8 @@ class TrainingEpisode:
 
 
 class Training:
+    """What `Agent.learn` gets. `episodes` is the budget."""
+
     def __init__(
         self,
         problem: Problem,
@@ -106,7 +119,7 @@ class Training:
         self._draw, self._usage, self._on_progress = draw, usage, on_progress
 
     def make_env(self, reward: Literal["energy", "event"] = "energy") -> gymnasium.Env[Any, Any]:
-        """An environment whose every reset draws the next training scenario."""
+        """Return an environment whose every reset draws the next training scenario."""
         return _TrainingScenarios(self._env(reward), self._next_options, self._usage)
 
     def make_vector(
@@ -115,7 +128,7 @@ class Training:
         reward: Literal["energy", "event"] = "energy",
         autoreset_mode: Any = None,
     ) -> GridVectorEnv:
-        """The same as a batch. Its `info` names no faults."""
+        """Return a vector environment on training scenarios. Its `info` names no faults."""
         draw = partial(self._draw, None)
         return _TrainingBatch(self._usage, self._env(reward), num_envs, 1, autoreset_mode, draw)
 
@@ -124,7 +137,7 @@ class Training:
             return training_env(self._problem, self._observe.names, reward)
 
     def demonstration(self, expert: Planner = "expert") -> Demonstration:
-        """The expert's episode on the next training scenario."""
+        """Return the expert's episode on the next training scenario."""
         scenario = self._draw(None)
         plan = self._plans(scenario, expert)
         episode = self._problem.rollout(self._problem.reset(scenario), plan)
@@ -140,13 +153,13 @@ class Training:
         )
 
     def new_episode(self, k: int | None = None) -> TrainingEpisode:
-        """An episode on the next training scenario, of the task's k or of another."""
+        """Return an episode on the next training scenario, of the task's k or of another."""
         return TrainingEpisode(self._problem, self._draw(k), self._observe.names, self._usage)
 
     practice = new_episode  # its released name
 
     def split(self, episodes: int) -> tuple["Training", "Training"]:
-        """The first episodes of the budget, and the rest, for an agent with two stages."""
+        """Return the first episodes of the budget, and the rest, for an agent with two stages."""
         shared = self._problem, self._plans, self._observe
 
         def stage(start: int, count: int) -> Training:
@@ -161,7 +174,7 @@ class Training:
         return stage(0, episodes), stage(episodes, self.episodes - episodes)
 
     def progress(self, episodes: int, **figures: SupportsFloat) -> None:
-        """Say how many episodes the policy has learnt from, so that its curve can be drawn.
+        """Report how many episodes the policy has learnt from, so that its curve can be drawn.
 
         `figures`, such as `loss=0.3`, are shown beside that curve wherever the run is watched.
         """

@@ -21,7 +21,7 @@ class SolveError(RuntimeError):
 
 
 def suggest(word: object, valid: Iterable[str]) -> str:
-    """Name the valid word nearest to a misspelt one, or all of them if none is near."""
+    """Return a hint with the valid word nearest to a misspelt one, or with all of them."""
     names = list(valid)
     if nearest := get_close_matches(str(word).lower(), names, n=1, cutoff=0.5):
         return f"did you mean {nearest[0]!r}?"
@@ -29,6 +29,7 @@ def suggest(word: object, valid: Iterable[str]) -> str:
 
 
 def first_of(names: Iterable[object], maximum: int, between: str = ", ") -> str:
+    """Return the first `maximum` names as text, and say how many more there are."""
     found = list(names)
     return listed(found[:maximum], between) + f" and {len(found) - maximum:,} more" * (
         len(found) > maximum
@@ -36,4 +37,5 @@ def first_of(names: Iterable[object], maximum: int, between: str = ", ") -> str:
 
 
 def listed(names: Iterable[object], between: str = ", ") -> str:
+    """Return the names as text, or "none"."""
     return between.join(map(str, names)) or "none"

@@ -1,4 +1,4 @@
-"""Make the vector environment of an id."""
+"""`make_vector`, which gives the vector environment of an id."""
 
 from dataclasses import replace
 from functools import partial
@@ -13,9 +13,17 @@ from gridmend_envs.errors import InputError, suggest
 def make_vector(
     id: str, num_envs: int, *, threads: int = 1, autoreset_mode: Any = None, **options: Any
 ) -> Any:
-    """A `VectorEnv` that steps `num_envs` environments of this id and these options at once.
+    """Return a Gymnasium `VectorEnv` that steps many environments of one id at once.
 
-    `autoreset_mode` is "NextStep", "SameStep" or "Disabled"; by default, the installed Gymnasium's.
+    Args:
+        id: A GridMend environment id.
+        num_envs: How many environments.
+        threads: How many threads share the work of a step.
+        autoreset_mode: "NextStep", "SameStep" or "Disabled"; by default, the installed Gymnasium's.
+        **options: The id's options, as `gymnasium.make` takes them.
+
+    Raises:
+        InputError: If the id or an option is wrong.
     """
     from gridmend_envs.base.vector import GridVectorEnv  # Numba is slow to import
 

@@ -1,1 +1,1 @@
-"""The agent whose weights serve any feeder."""
+"""The `graph` agents: an attention network over hand-built options, for any feeder."""

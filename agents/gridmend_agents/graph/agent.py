@@ -28,6 +28,8 @@ ESTIMATES = "it reads linear estimates of each option's margin, which count as n
 
 
 class Graph(TorchAgent):
+    """The `graph` learner: it fits the network to the regrets of each state's options."""
+
     class Settings(Agent.Settings):
         width: int = Field(48, ge=4, le=1024, multiple_of=4)
         rounds: int = Field(3, ge=1, le=16)
@@ -89,7 +91,7 @@ class Graph(TorchAgent):
     def _batches(
         self, examples: list[TrainingExample]
     ) -> Iterator[tuple[list[TrainingExample], float]]:
-        """Each with the usual weight of a lesson."""
+        """Yield batches of examples of like size, each with the mean weight of an example."""
         size = self.settings.batch_size
         while True:
             drawn = [
@@ -138,6 +140,8 @@ class UntrainedGraph(ShippedGraph):
 
 
 class SearchingGraph(ShippedGraph):
+    """`graph-shipped`, with a few trial power flows for each decision."""
+
     class Settings(Agent.Settings):
         flows: int = Field(100, ge=0, le=100_000)  # at most, for one decision
         # On larger feeders, looking ahead costs much more than it gains.

@@ -11,20 +11,22 @@ from gridmend_agents.neural.networks import NEVER, perceptron
 
 
 class Options(NamedTuple):
-    """The routes or the moves of one state."""
+    """The features of one state's options, which are routes or moves."""
 
     features: np.ndarray  # [options, features]
     pairs: np.ndarray  # [options, options, features]
 
 
 class Batch(NamedTuple):
+    """The options of several states, padded to one size."""
+
     features: torch.Tensor
     pairs: torch.Tensor
     is_padding: torch.Tensor
 
 
 def pad(states: Sequence[Any]) -> Batch:
-    """Each has the fields of `Options`."""
+    """Return a batch of states, each of which has the fields of `Options`."""
     sizes = np.array([len(state.features) for state in states])
     shape, first = (len(states), sizes.max()), states[0]
     features = np.zeros((*shape, first.features.shape[-1]), np.float32)
@@ -36,15 +38,17 @@ def pad(states: Sequence[Any]) -> Batch:
 
 
 class OptionNetwork(nn.Module):
+    """A transformer over a state's options, with pair features in its attention."""
+
     def __init__(self, inputs: tuple[int, int], width: int, rounds: int, heads: int = 4) -> None:
-        """`inputs` are the features of an option, and of a pair."""
+        """Build it. `inputs` are the numbers of features of an option, and of a pair."""
         super().__init__()
         self.embed = perceptron((inputs[0], 2 * width, width))
         self.rounds = nn.ModuleList(_Round(inputs[1], width, heads) for _ in range(rounds))
         self.score = perceptron((width, width, 2))
 
     def forward(self, batch: Batch) -> torch.Tensor:
-        """A logit for waiting, then one for each option."""
+        """Return a logit for waiting, then one for each option."""
         padding = batch.is_padding
         options = self.embed(batch.features)
         for exchange in self.rounds:
@@ -54,7 +58,7 @@ class OptionNetwork(nn.Module):
 
 
 class _Round(nn.Module):
-    """Attention that is steered by, and carries, how two options relate."""
+    """One attention layer, whose weights and messages use the pair features."""
 
     def __init__(self, pair_width: int, width: int, heads: int) -> None:
         super().__init__()

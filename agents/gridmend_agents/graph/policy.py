@@ -1,4 +1,4 @@
-"""What the `graph` agent needs for one problem: its options, and lessons on them."""
+"""The part of the `graph` agent that differs by problem: its options and its training examples."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -16,12 +16,16 @@ from gridmend_envs.base.problem_spec import ProblemSpec
 
 
 class TrainingExample(NamedTuple):
+    """A state's options, labelled with the regret of each."""
+
     options: Options
     regret: np.ndarray  # what waiting and each option lose beside the best; NaN if not tried
     weight: float = 1.0
 
 
 class GraphPolicy(ABC):
+    """Acts with the network on one problem, and collects examples to train it."""
+
     widths: ClassVar[tuple[int, int]]  # the features of an option, and of a pair
     shipped_weights: ClassVar[Path]
     buffer_size: ClassVar[int | None] = None  # the newest, where the policy itself is the teacher
@@ -44,11 +48,12 @@ class GraphPolicy(ABC):
     def act(self, view: View) -> Actions: ...
 
     @abstractmethod
-    def examples(self, training: Training, episodes: int) -> list[TrainingExample]: ...
+    def examples(self, training: Training, episodes: int) -> list[TrainingExample]:
+        """Play training episodes, and return their examples."""
 
     @abstractmethod
     def loss(self, logits: torch.Tensor, regret: torch.Tensor) -> torch.Tensor:
-        """For each lesson."""
+        """Return the loss of each example."""
 
     def _new_episode(self, training: Training) -> TrainingEpisode:
         train_k: Sequence[int] = self._settings.train_k

@@ -30,6 +30,8 @@ from gridmend_envs.base.plan import Planner
 
 
 class CloningSettings(Agent.Settings):
+    """The settings that the imitation learners share."""
+
     layers: Layers = AUTHORS_LAYERS
     learning_rate: PositiveFloat = 0.001  # the authors'
     weight_decay: float = Field(1.0, ge=0)  # decoupled; without it, unseen faults fare far worse
@@ -128,7 +130,7 @@ class Cloning(TorchAgent):
         self._examples.add(inputs, demonstration.actions[:steps])
 
     def _after_updates(self, updates: int, learning_rate: float) -> None:
-        """A chance to train other networks at the same pace."""
+        """Train any other networks, after each round of the classifier's updates."""
 
 
 class ObservationCloning(Cloning):
@@ -149,6 +151,8 @@ class ObservationCloning(Cloning):
 
 
 class BehaviourCloning(ObservationCloning):
+    """`bc`: behaviour cloning on the expert's demonstrations."""
+
     class Settings(CloningSettings):
         labels: Planner = "expert"
         observation: tuple[str, ...] = Field(("lines",), min_length=1)

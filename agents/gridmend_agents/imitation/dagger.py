@@ -16,6 +16,8 @@ from gridmend_agents.training import Training
 
 
 class Dagger(ObservationCloning):
+    """`dagger`: cloning on the states that the learner reaches."""
+
     class Settings(CloningSettings):
         handover: float = Field(0.3, gt=0, le=1)  # the share of training until the expert lets go
         observation: Annotated[tuple[str, ...], Field(min_length=1), ADDED] = ("lines",)

@@ -39,6 +39,8 @@ class _ClonesHExp(Cloning):
 
 
 class ZeroCommand(_ClonesHExp):
+    """`bc-zero`: HBC's classifier, with every capacitor commanded to zero."""
+
     share: ClassVar[float] = 0.0
 
     def act(self, view: View) -> Actions:
@@ -47,6 +49,8 @@ class ZeroCommand(_ClonesHExp):
 
 
 class FullCommand(ZeroCommand):
+    """`bc-full`: HBC's classifier, with every capacitor at full output."""
+
     share = 1.0
 
 
@@ -68,6 +72,8 @@ class _Dispatchers(nn.Module):
 
 
 class HybridCloning(_ClonesHExp):
+    """`hbc`: a classifier for the tie, and a regression network for each tie's dispatch."""
+
     class Settings(_ClonesHExp.Settings):
         features: Literal["loads", "flows"] = "loads"
         activation: Literal["relu", "tanh"] = "relu"  # of the dispatch networks

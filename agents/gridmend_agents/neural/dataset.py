@@ -7,6 +7,8 @@ import torch
 
 
 class Dataset:
+    """Columns of examples that grow, and are sampled uniformly."""
+
     def __init__(self, rng: np.random.Generator) -> None:
         self._rng, self._count = rng, 0
         self._columns: list[np.ndarray] = []

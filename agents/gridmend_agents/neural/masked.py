@@ -1,4 +1,4 @@
-"""stable-baselines3's networks, kept from denied actions by a mask at the end of their input."""
+"""Action masking for stable-baselines3's policies, with the mask at the end of their input."""
 
 import warnings
 from inspect import signature
@@ -17,17 +17,20 @@ from gridmend_agents.neural.networks import NEVER
 
 
 def with_masks(observations: np.ndarray, masks: np.ndarray) -> np.ndarray:
+    """Return observations with their masks appended."""
     return np.concatenate([observations, masks], axis=-1, dtype=np.float32)
 
 
 def masked(scores: torch.Tensor, features_extractor: Any) -> torch.Tensor:
-    """The mask covers the first scores; a hybrid action's commands follow them."""
+    """Return logits or Q-values with the masked ones at NEVER. A hybrid command's follow them."""
     denied = features_extractor.last_masks == 0
     padded = torch.nn.functional.pad(denied, (0, scores.shape[1] - denied.shape[1]))
     return scores.masked_fill(padded, NEVER)
 
 
 class MaskedActorCritic(ActorCriticPolicy):
+    """An actor-critic policy with masked logits."""
+
     def _get_action_dist_from_latent(self, latent_pi: torch.Tensor) -> Distribution:
         logits = masked(self.action_net(latent_pi), self.features_extractor)
         return self.action_dist.proba_distribution(action_logits=logits)
@@ -39,7 +42,7 @@ class _MaskedQNetwork(QNetwork):
 
 
 class MaskedQPolicy(DQNPolicy):
-    """The target network is masked too, so no denied action's value is ever backed up."""
+    """A DQN policy with masked Q-values, in its target network too."""
 
     def make_q_net(self) -> QNetwork:
         arguments = self._update_features_extractor(self.net_args, features_extractor=None)
@@ -64,7 +67,7 @@ class MaskedDQN(DQN):
 
 
 def unmasked_copy(policy: Any, observation_space: Space[Any], is_masked: bool) -> BasePolicy:
-    """The same weights in a policy of SB3's own, which reads the environment's observation.
+    """Return the same weights in a policy of SB3's own, which reads the environment's observation.
 
     An actor that learnt under masks takes them as `predict(observation, action_masks=...)`.
     """

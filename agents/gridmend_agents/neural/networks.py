@@ -59,7 +59,7 @@ class TorchAgent(Agent):
 
 
 class FromIntact(BaseFeaturesExtractor):
-    """Inputs as changes from the intact feeder: a few -1s and 1s in place of a wall of ones.
+    """A features extractor that subtracts the intact feeder's observation.
 
     The first layer's bias could absorb this, so it adds no information, but learning is faster.
     """
@@ -77,11 +77,12 @@ class FromIntact(BaseFeaturesExtractor):
 
 
 def from_intact(intact: torch.Tensor) -> dict[str, Any]:
-    """The keywords that give an SB3 policy these inputs."""
+    """Return the keywords that give an SB3 policy these inputs."""
     return {"features_extractor_class": FromIntact, "features_extractor_kwargs": {"intact": intact}}
 
 
 def perceptron(sizes: Sequence[int], activation: str = "relu") -> nn.Sequential:
+    """Return a multilayer perceptron with these layer sizes."""
     layers: list[nn.Module] = []
     for inputs, outputs in pairwise(sizes):
         layers += [nn.Linear(inputs, outputs), ACTIVATIONS[activation]()]
@@ -89,6 +90,7 @@ def perceptron(sizes: Sequence[int], activation: str = "relu") -> nn.Sequential:
 
 
 def prepare_to_learn(seed: int) -> None:
+    """Seed torch, and set it up for quick and repeatable training of small networks."""
     torch.set_num_threads(1)  # small networks gain nothing from more, and sums keep their order
     torch.distributions.Distribution.set_default_validate_args(False)
     torch.set_flush_denormal(True)  # Adam's moments for dead units are very slow otherwise

@@ -11,6 +11,8 @@ from gridmend_agents.stored import ADDED
 
 
 class A2c(Baseline):
+    """`a2c`: advantage actor-critic."""
+
     class Settings(BaselineSettings):
         n_envs: int = Field(4, ge=1, le=1024)
         n_steps: PositiveInt = 5

@@ -26,6 +26,8 @@ RL_DEFAULTS = {
 
 
 class BaselineSettings(Sb3Settings):
+    """The settings that the built-in RL agents share."""
+
     reward: Reward = "gain"
     layers: Layers = AUTHORS_LAYERS
     learning_rate: PositiveFloat = 0.002
@@ -43,7 +45,7 @@ class Baseline(Sb3Agent):
     """The algorithm and the policy to use with masks, unless `algorithm` takes them itself."""
 
     def start_from(self, weights: Weights) -> None:
-        """A cloned policy becomes the actor, and the critic starts afresh."""
+        """Take another run's weights. A cloned policy becomes the actor, with a new critic."""
         cloned = {
             key.removeprefix("tie."): array for key, array in weights.items() if "tie." in key
         }

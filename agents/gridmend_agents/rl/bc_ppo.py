@@ -17,6 +17,8 @@ _OWN = ("cloning_share", "cloning_updates", "cloning_rate")
 
 
 class BcPpo(Ppo):
+    """`bc-ppo`: PPO, warm-started by behaviour cloning."""
+
     class Settings(Ppo.Settings):
         cloning_share: float = Field(0.5, gt=0, lt=1)  # of the episodes
         cloning_updates: PositiveInt = 4000

@@ -9,6 +9,8 @@ from gridmend_agents.suitability import DISCRETE
 
 
 class Dqn(Baseline):
+    """`dqn`: deep Q-learning."""
+
     class Settings(BaselineSettings):
         # SB3's own default waits 50,000 steps to start, which is longer than these budgets.
         learning_starts: NonNegativeInt = 100

@@ -9,6 +9,8 @@ from gridmend_agents.suitability import DISCRETE
 
 
 class Ppo(Baseline):
+    """`ppo`: sb3-contrib's MaskablePPO."""
+
     class Settings(BaselineSettings):
         n_envs: int = Field(8, ge=1, le=1024)
         n_steps: PositiveInt = 25

@@ -32,7 +32,7 @@ _SET_BY_US = ("self", "policy", "env", "seed", "device", "verbose", "tensorboard
 
 
 class Sb3Settings(Agent.Settings):
-    """These shape the environment. Fields that subclasses add go to the algorithm."""
+    """The environment's settings. Fields that subclasses add go to the algorithm."""
 
     observation: tuple[str, ...] = Field(("lines",), min_length=1)
     reward: Reward = "energy"
@@ -41,6 +41,8 @@ class Sb3Settings(Agent.Settings):
 
 
 class Sb3Agent(TorchAgent):
+    """An agent that trains and runs the stable-baselines3 class `algorithm`."""
+
     algorithm: ClassVar[Any]
 
     def setup(self) -> None:
@@ -90,7 +92,7 @@ class Sb3Agent(TorchAgent):
         return unmasked_copy(self._model.policy, space, self.needs_masks)
 
     def _classes(self) -> tuple[Any, Any]:
-        """The algorithm and its policy."""
+        """Return the algorithm and its policy."""
         policies = self.algorithm.policy_aliases
         return self.algorithm, "MlpPolicy" if "MlpPolicy" in policies else next(iter(policies))
 
@@ -98,11 +100,11 @@ class Sb3Agent(TorchAgent):
         return True
 
     def _appends_masks(self) -> bool:
-        """Whether the policy finds the mask at the end of its observation."""
+        """Return whether the policy finds the mask at the end of its observation."""
         return False
 
     def _var_levels(self) -> int:
-        """Among how many outputs it chooses for each capacitor; 0 for the flat action."""
+        """Return the number of discrete commands for each capacitor; 0 for the flat action."""
         return 0
 
     def _arguments(self) -> dict[str, Any]:
@@ -124,7 +126,10 @@ class Sb3Agent(TorchAgent):
 
 @cache
 def adapt(algorithm: type) -> type[Agent]:
-    """An agent for any algorithm, at the library's defaults. Its keywords are the settings."""
+    """Return an agent for any algorithm, at the library's defaults.
+
+    Its keywords are the settings.
+    """
     if not issubclass(algorithm, BaseAlgorithm):
         raise InputError(f"{algorithm.__name__} is not an SB3 algorithm")
     names = inspect.signature(algorithm.__init__).parameters

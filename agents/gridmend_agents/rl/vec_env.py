@@ -15,7 +15,7 @@ from gridmend_envs.base.spaces import MaskedScores
 
 @dataclass(frozen=True)
 class Sb3EnvConfig:
-    """How an algorithm meets the problem."""
+    """The spaces, masks and reward shaping that an algorithm sees."""
 
     problem_spec: ProblemSpec
     observation: tuple[str, ...]
@@ -48,7 +48,7 @@ class Sb3EnvConfig:
 
 
 class Sb3VecEnv(VecEnv):
-    """`batch` must not reset by itself. SB3 builds a policy from the spaces alone, without one."""
+    """SB3's `VecEnv` on a batch without autoreset. With no batch, it offers the spaces alone."""
 
     render_mode = None
 

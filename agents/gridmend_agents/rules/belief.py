@@ -1,4 +1,4 @@
-"""A planner that acts on samples of the hidden cold load, from the public view alone.
+"""A belief-space planner for the hidden cold load pickup, on the public view alone.
 
 It keeps particles of the posterior, and chooses each move by hindsight optimisation (QMDP): a move
 is worth the mean, over the particles, of making it and then following the best plan for that one.
@@ -41,6 +41,8 @@ class _History:
 
 
 class BeliefPlanner(Agent):
+    """`belief`: QMDP on particles of the cold load pickup."""
+
     class Settings(Agent.Settings):
         """The defaults are what `scripts/tune_rules.py` finds on validation scenarios."""
 
@@ -113,7 +115,7 @@ class BeliefPlanner(Agent):
         return (1 + np.where(is_known, history.excess, level[:, None] * noise)).clip(0, 100)
 
     def _best_move(self, grids: list[SwitchingView]) -> Move:
-        """`grids` are the same grid under each particle."""
+        """Return the move of the best mean value. `grids` are one state under each particle."""
         plans = [grid.search(search_budget=self.settings.search_budget) for grid in grids]
         own = [_first_move(grid, plan.actions) for grid, plan in zip(grids, plans, strict=True)]
         moves = sorted(dict.fromkeys(filter(None, own)), key=own.count, reverse=True)

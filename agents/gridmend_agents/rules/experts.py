@@ -1,4 +1,4 @@
-"""The yardsticks. They know the whole scenario, so they are given no view: their plan is played."""
+"""The experts. They know the whole scenario, so the suite plays their plans and gives no view."""
 
 from typing import ClassVar
 

@@ -13,10 +13,10 @@ from gridmend_envs.switching.view import SwitchingView
 
 
 class Greedy(CertaintyEquivalentAgent):
-    """It waits if nothing gains. With capacitors it tries each tie at zero and at full output."""
+    """`greedy`: one-step lookahead. With capacitors it tries each tie at zero and full output."""
 
     class Settings(CertaintyEquivalentAgent.Settings):
-        """Only the switching problem reads these."""
+        """Its estimate of the cold load, on the problems that have one."""
 
         clpu_prior: Annotated[ColdLoad, ADDED] = 1.8
         margin: Annotated[Factor, ADDED] = 1.0

@@ -1,4 +1,4 @@
-"""The floor for any learner: uniform actions."""
+"""The uniform random policy, which is the floor for any learner."""
 
 import numpy as np
 
@@ -8,6 +8,8 @@ from gridmend_envs.base.actions import Actions
 
 
 class Random(Agent):
+    """`random`: uniform over all actions, or over those that the mask allows."""
+
     class Settings(Agent.Settings):
         mask: Mask = False
 

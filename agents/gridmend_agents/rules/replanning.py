@@ -1,4 +1,4 @@
-"""Rules for the switching problem: plan on an assumed cold load, and revise it as they go."""
+"""Certainty-equivalent rules: they plan on a point estimate of the cold load, and revise it."""
 
 from abc import abstractmethod
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ SearchBudget = Annotated[int, Field(ge=1, le=10**10), StoredAs("work")]
 
 @dataclass
 class _Belief:
-    """Of one episode. An excess is a cold load less 1."""
+    """One episode's estimate and plan. An excess is a cold load factor less 1."""
 
     measured: np.ndarray  # each bus's excess, NaN until it has been live
     min_excess: np.ndarray  # for each bus, the excess that would explain a denial
@@ -47,6 +47,8 @@ def _sheds_nothing(grid: SwitchingView, plan: tuple[int, ...]) -> bool:
 
 
 class CertaintyEquivalentAgent(Agent):
+    """The base of rules that replan on a point estimate of the cold load pickup."""
+
     class Settings(Agent.Settings):
         """The defaults are what `scripts/tune_rules.py` finds on validation scenarios."""
 
@@ -63,7 +65,7 @@ class CertaintyEquivalentAgent(Agent):
 
     @abstractmethod
     def _plan(self, grid: SwitchingView) -> tuple[int, ...]:
-        """The actions to take on a grid whose trials assume the present belief."""
+        """Return the actions to take on a grid whose trials assume the present belief."""
 
     def act(self, view: View[SwitchingView]) -> Actions:
         if view.step == 0 or len(self._beliefs) != len(view.grids):
@@ -86,7 +88,7 @@ class CertaintyEquivalentAgent(Agent):
         return belief.tried
 
     def _make_plan(self, grid: SwitchingView, belief: _Belief) -> None:
-        """Sooner than wait it hopes for lighter loads, since a denial costs only the step."""
+        """Plan on the estimate. If nothing gains, retry on lighter loads: a denial is cheap."""
         can_retry = (grid.cold & ~grid.live & np.isnan(belief.measured)).any()
         for belief.share in np.linspace(1, 0, 1 + self.settings.optimistic_retries * can_retry):
             assumed = self._with_estimate(grid, belief)
@@ -96,13 +98,13 @@ class CertaintyEquivalentAgent(Agent):
                 return
 
     def _measure(self, grid: SwitchingView, belief: _Belief) -> bool:
-        """Note the cold loads that have come to light, and tell whether there were any."""
+        """Note the cold loads that have come to light, and return whether there were any."""
         new = grid.served & grid.cold & (grid.load_kw != 0) & np.isnan(belief.measured)
         belief.measured[new] = grid.measured_kw[new] / grid.load_kw[new] - 1
         return bool(new.any())
 
     def _excess(self, belief: _Belief) -> np.ndarray:
-        """The guess still counts for a little, since a few buses may be unlike the rest."""
+        """Return each bus's estimated excess: measured, or else the mean shrunk to the prior."""
         is_unknown = np.isnan(belief.measured)
         known = self.settings.margin * belief.measured[~is_unknown]
         usual = (PRIOR_WEIGHT * belief.prior_excess + known.sum()) / (PRIOR_WEIGHT + len(known))
@@ -129,7 +131,7 @@ class CertaintyEquivalentAgent(Agent):
 
 
 class OpenClose(CertaintyEquivalentAgent):
-    """As an engineer would: the best "open at most one, close one", and then look again."""
+    """`open-close`: the best move of at most one opening and one closing, again and again."""
 
     class Settings(CertaintyEquivalentAgent.Settings):
         margin: Factor = 1.0
@@ -142,7 +144,7 @@ class OpenClose(CertaintyEquivalentAgent):
 
 
 class Replan(CertaintyEquivalentAgent):
-    """The expert's search on the assumed loads, again whenever something has been learnt."""
+    """`replan`: the expert's search on the estimate, again whenever that changes."""
 
     class Settings(CertaintyEquivalentAgent.Settings):
         search_budget: SearchBudget = 10_000_000  # for each search

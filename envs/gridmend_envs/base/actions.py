@@ -1,4 +1,4 @@
-"""The forms of an action: for one episode, for a batch, and as one flat row."""
+"""Action spaces and their checks: for one episode, for a batch, and as a flat vector."""
 
 from collections.abc import Mapping, Sequence, Sized
 from operator import index
@@ -26,15 +26,17 @@ Actions = np.ndarray | Mapping[str, np.ndarray]
 
 
 class SwitchActions:
-    """0 waits, and `a` operates the a-th of `switches`."""
+    """Discrete actions: 0 waits, and `a` operates the a-th switch."""
 
     def __init__(self, switches: int, verb: str) -> None:
         self.choices, self._verb = switches + 1, verb
 
     def space(self) -> Space[Any]:
+        """Return the Gymnasium space."""
         return MaskedDiscrete(self.choices)
 
     def checked(self, action: Any) -> Any:
+        """Return one action as an int, or raise InputError if it is malformed."""
         try:
             choice = index(action)
         except TypeError:
@@ -49,6 +51,7 @@ class SwitchActions:
         return choice
 
     def checked_batch(self, actions: Any, batch: int) -> Any:
+        """Return a batch of actions as an array, or raise InputError if it is malformed."""
         if isinstance(actions, Mapping):
             raise InputError("on this task a policy must return an array of integer actions")
         choices = np.asarray(actions)
@@ -63,24 +66,24 @@ class SwitchActions:
         return choices.astype(np.int64)
 
     def split(self, actions: Actions, batch: int) -> list[Action]:
-        """Check a batch, and give each episode's action."""
+        """Check a batch, and return each episode's action."""
         return self.checked_batch(actions, batch).tolist()  # type: ignore[no-any-return]
 
     def joined(self, actions: Sequence[Action]) -> Actions:
-        """The batch of these actions."""
+        """Return the batch of these actions."""
         return np.array(actions)
 
     def flat(self, choices: np.ndarray, var: Any) -> np.ndarray:
-        """A batch as libraries take it, which is never as a dict."""
+        """Return a batch as libraries take it, which is never as a dict."""
         return choices
 
     def unflat(self, actions: Any) -> Actions:
-        """A batch from a library, flat or not."""
+        """Return a batch from a library, flat or not."""
         return actions  # type: ignore[no-any-return]
 
 
 class HybridActions(SwitchActions):
-    """A tie action, and a command for every capacitor."""
+    """Hybrid actions: a discrete tie action, and a continuous command for every capacitor."""
 
     def __init__(self, ties: int, capacitors: int) -> None:
         super().__init__(ties, "close a tie")
@@ -137,6 +140,7 @@ def unflatten(flat: np.ndarray, scores: int) -> dict[str, Any]:
 
 
 def checked_shares(shares: Any, length: int, name: str = "the var command") -> Floats:
+    """Return `length` numbers from -1 to 1 as an array, or raise InputError."""
     try:
         numbers = np.asarray(shares, np.float64)
     except (TypeError, ValueError):

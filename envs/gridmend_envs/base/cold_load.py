@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 
 class ColdLoadPrior(NamedTuple):
-    """A re-energised bus draws 1 + level × noise times its load before the fault.
+    """The CLPU prior: a re-energised bus draws 1 + level × noise times its former load.
 
     The level is uniform from 0 to `max_excess`, and the same at every bus of a scenario. The noise
     is log-normal, with `sigma` for its logarithm, and independent from bus to bus.

@@ -1,4 +1,4 @@
-"""Keep a time limit, and Ctrl-C, while compiled code runs."""
+"""A time limit for compiled code, which also lets Ctrl-C through."""
 
 import threading
 import time
@@ -14,24 +14,28 @@ THREAD_NAME = "gridmend-solve"
 
 
 class OutOfTime(SolveError):
+    """A solve that passed its time limit."""
+
     def __init__(self) -> None:
         super().__init__("no optimum was proven within the time limit; raise time_limit_s")
 
 
 class Deadline:
+    """A time limit that several solves can share."""
+
     def __init__(self, seconds: float) -> None:
         self._end = time.monotonic() + seconds
         self.stop: Callable[[], object] = lambda: None
         """Set by the code that is running: how to make it give up."""
 
     def left_s(self) -> float:
-        """The time left, of which there is some."""
+        """Return the seconds left, or raise OutOfTime."""
         if (left := self._end - time.monotonic()) <= 0:
             raise OutOfTime
         return left
 
     def run(self, work: Callable[[], T]) -> T:
-        """Work on another thread, so that this one can still hear Ctrl-C and watch the clock."""
+        """Call `work` on another thread, so that this one can hear Ctrl-C and watch the clock."""
         results: list[T] = []
         errors: list[BaseException] = []
         ended = threading.Event()

@@ -92,6 +92,7 @@ class GridEnv(gymnasium.Env[Observation, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, Info]:
+        """Start an episode. `options` can name its `faults` and the problem's other parts."""
         super().reset(seed=seed)
         named, given = self._problem.checked_options(options) if options else (None, {})
         on_redraw = self._warn_of_redraw if named is None else lambda state: None
@@ -106,6 +107,7 @@ class GridEnv(gymnasium.Env[Observation, Any]):
         return self._observe(state, 0), info
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, Info]:
+        """Take an action. A malformed one raises InputError, and one past the end ResetNeeded."""
         action, before = self._problem.actions.checked(action), self._state or self._now()
         if self._step == self._steps:
             raise ResetNeeded(f"the episode ended after {self._steps} steps; call reset() first")
@@ -121,11 +123,12 @@ class GridEnv(gymnasium.Env[Observation, Any]):
         return self._observe(state, self._step), reward, self._step == self._steps, False, info
 
     def action_masks(self) -> Bools:
-        """For each action, false if it is known to be denied now."""
+        """Return, for each action, false if it is known to be denied now."""
         allowed: Bools = self._now().allowed
         return allowed.copy()
 
     def render(self) -> Any:
+        """Return the present state as text or as an RGB image, by `render_mode`."""
         return self.render_mode and self._shown(self._now(), self._step)
 
     def _fixed(self, info: Info, state: State) -> Info:
@@ -140,7 +143,7 @@ class GridEnv(gymnasium.Env[Observation, Any]):
         return self.render_mode and show(state, step)
 
     def _rules(self) -> tuple[Problem, FaultSampler, Observer, Reward]:
-        """What a batch of this environment goes by."""
+        """Return the problem, fault sampler, observer and reward, for a batch to share."""
         return self._problem, self._draws, self._observe, self._reward
 
     @staticmethod
@@ -165,7 +168,10 @@ class GridEnv(gymnasium.Env[Observation, Any]):
 
 
 def current_state(env: gymnasium.Env[Any, Any]) -> tuple[Problem, State | None, int]:
-    """The problem, state and step. Not a member, since a state may hold secrets from agents."""
+    """Return an environment's problem, state and step.
+
+    It is not a method, since a state may hold secrets from agents.
+    """
     inner = getattr(env, "unwrapped", None)
     if not isinstance(inner, GridEnv):
         raise InputError(f"this takes a GridMend environment, not {env!r}")

@@ -1,4 +1,4 @@
-"""How an environment draws its faults: for one episode, and alike for a batch."""
+"""Sampling of fault sets, alike for a single environment and for a batch."""
 
 from collections.abc import Sequence
 from numbers import Integral
@@ -16,6 +16,8 @@ NO_FAULT = -1
 
 
 class FaultSampler:
+    """Draws sets of k failed lines from a pool, uniformly or within one split."""
+
     def __init__(self, pool: Faults, k: int | Sequence[int], split: Split | None) -> None:
         if split not in (None, *get_args(Split)):
             raise InputError(f"split must be 'train', 'validation' or 'test', not {split!r}")
@@ -23,6 +25,7 @@ class FaultSampler:
         self._min_k, self._max_k = _checked_k(k, len(pool))
 
     def one(self, rng: np.random.Generator) -> Faults:
+        """Return one fault set."""
         low, high = self._min_k, self._max_k
         k = low if low == high else int(rng.integers(low, high + 1))
         if self._split in SIZES:
@@ -34,7 +37,10 @@ class FaultSampler:
                 return faults
 
     def many(self, streams: RandomStreams, rows: Ints) -> Ints:
-        """A row of ascending faults for each stream. A shorter set is padded with NO_FAULT."""
+        """Return a row of ascending faults for each stream.
+
+        A shorter set is padded with NO_FAULT.
+        """
         ks = self._min_k + streams.integers(rows, np.full(len(rows), self._max_k - self._min_k + 1))
         if self._split in SIZES:
             frozen = [self._frozen(k) for k in ks.tolist()]
@@ -56,11 +62,13 @@ class FaultSampler:
 
 
 def padded(fault_sets: Sequence[Faults], width: int = 0) -> Ints:
+    """Return fault sets as rows of one width, each filled from the left with NO_FAULT."""
     width = width or max(map(len, fault_sets))
     return np.array([(NO_FAULT,) * (width - len(f)) + f for f in fault_sets], np.int64)
 
 
 def unpadded(faults: Ints) -> list[Faults]:
+    """Return the fault sets of padded rows."""
     return [tuple(row[row.count(NO_FAULT) :]) for row in faults.tolist()]
 
 

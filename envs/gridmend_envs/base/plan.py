@@ -13,7 +13,7 @@ Planner = Literal["expert", "mip-expert"]
 
 @dataclass(frozen=True)
 class Plan:
-    """An action for each step; if hybrid, a command too, as shares of the capacitors' ratings."""
+    """An expert's action at each step and, if hybrid, its capacitor commands."""
 
     actions: tuple[int, ...]
     var: tuple[tuple[float, ...], ...] | None = None
@@ -25,7 +25,7 @@ class Plan:
         return map(self.action, range(len(self.actions)))
 
     def action(self, step: int) -> Action:
-        """What an environment takes at this step."""
+        """Return what an environment takes at this step."""
         if self.var is None:
             return self.actions[step]
         return {"tie": self.actions[step], "var": np.array(self.var[step])}

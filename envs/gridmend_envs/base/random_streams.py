@@ -1,4 +1,4 @@
-"""A random stream for each environment of a batch, which draws what its NumPy generator would.
+"""Compiled random number streams, one for each environment of a batch, equal to NumPy's.
 
 The generator is PCG64 (O'Neill, 2014). Calling NumPy for each would cost more than the episodes.
 """
@@ -21,12 +21,14 @@ _HALF, _LOWER = np.uint64(32), np.uint64(0xFFFFFFFF)
 
 
 class RandomStreams:
+    """A PCG64 stream for each row of a batch."""
+
     def __init__(self, size: int) -> None:
         self._table = np.zeros(size, STREAM)
         self.seeds: list[int | None] = [None] * size
 
     def seed(self, rows: Ints, seeds: Sequence[int | None]) -> None:
-        """Without a seed a stream goes on, or starts from fresh entropy."""
+        """Seed these rows. One without a seed goes on, or starts from fresh entropy."""
         for row in rows.tolist():
             if seeds[row] is not None or self.seeds[row] is None:
                 generator, self.seeds[row] = np_random(seeds[row])
@@ -39,7 +41,7 @@ class RandomStreams:
                 )
 
     def integers(self, rows: Ints, bounds: Ints) -> Ints:
-        """`integers(bound)` of each row's generator."""
+        """Return `integers(bound)` of each row's generator."""
         drawn = np.empty(len(rows), np.int64)
         _integers(self._table, rows, bounds.astype(np.int64), drawn)
         return drawn
@@ -80,7 +82,7 @@ def _next_32(stream: Table) -> Any:
 
 @kernel
 def _integers(streams: Table, rows: Ints, bounds: Ints, drawn: Ints) -> None:
-    """By Lemire's method."""
+    """Draw bounded integers by Lemire's method."""
     for i, row in enumerate(rows):
         drawn[i], bound = 0, np.uint64(bounds[i])
         while bounds[i] > 1:
@@ -92,7 +94,7 @@ def _integers(streams: Table, rows: Ints, bounds: Ints, drawn: Ints) -> None:
 
 @kernel
 def _permutations(streams: Table, rows: Ints, items: Ints, drawn: Ints) -> None:
-    """By Fisher and Yates, with as many bits as a place needs, drawn again if it is too high."""
+    """Shuffle by Fisher and Yates, with NumPy's masked rejection sampling."""
     for i, row in enumerate(rows):
         mask = 0
         for place in range(len(items)):

@@ -9,6 +9,8 @@ from gymnasium.vector.utils import batch_space
 
 
 class MaskedDiscrete(Discrete):
+    """A `Discrete` space that samples under a bool mask."""
+
     def sample(self, mask: Any = None, *others: Any, **options: Any) -> Any:
         if mask is not None and np.asarray(mask).dtype == np.bool_:
             mask = np.asarray(mask, np.int8)
@@ -16,7 +18,7 @@ class MaskedDiscrete(Discrete):
 
 
 class MaskedDict(Dict):
-    """A bare mask is the tie's."""
+    """The space of a hybrid action. A bare mask is taken as the tie's."""
 
     def sample(self, mask: Any = None, *others: Any, **options: Any) -> Any:
         if mask is not None and not isinstance(mask, Mapping):
@@ -25,7 +27,7 @@ class MaskedDict(Dict):
 
 
 class MaskedScores(Box):
-    """A flat hybrid action. Its first entries are scores, and a masked one gets the lowest."""
+    """The space of a flat hybrid action, whose masked scores are sampled as the lowest."""
 
     def sample(self, mask: Any = None, *others: Any, **options: Any) -> Any:
         action = super().sample(None, *others, **options)
@@ -35,7 +37,7 @@ class MaskedScores(Box):
 
 
 class MaskedChoices(MultiDiscrete):
-    """A choice for each environment of a batch."""
+    """The space of a batch of discrete actions, which samples under a 2-D mask."""
 
     def sample(self, mask: Any = None, *others: Any, **options: Any) -> Any:
         if isinstance(mask, np.ndarray) and mask.ndim == 2:

@@ -19,7 +19,7 @@ MAX_TO_LIST = 50_000
 
 
 def split_of(faults: Faults) -> Split:
-    """70% train, 10% validation, 20% test, by a hash of the fault set alone."""
+    """Return a fault set's split, by its hash alone: 70% train, 10% validation and 20% test."""
     tenth = _hash(faults) % 10
     return "test" if tenth < 2 else "validation" if tenth == 2 else "train"
 
@@ -30,22 +30,24 @@ def _hash(faults: Faults) -> int:
 
 @dataclass(frozen=True)
 class FaultSets:
-    """The ways in which lines of a pool can fail."""
+    """The fault sets of a pool of lines, and their splits."""
 
     pool: Faults
     held_out: bool = True  # false puts every set in every split
 
     def overlap(self, k: int) -> bool:
-        """Whether training and tests share their fault sets."""
+        """Return whether training and tests share their fault sets."""
         return k == 1 or math.comb(len(self.pool), k) < MIN_TO_SPLIT or not self.held_out
 
     def belongs(self, faults: Faults, split: Split) -> bool:
         return self.overlap(len(faults)) or split_of(faults) == split
 
     def frozen(self, k: int, split: Split, size: int) -> tuple[Faults, ...]:
+        """Return a split's fixed fault sets of size k, the same on every machine."""
         return _frozen(self, k, split, size)
 
     def sample(self, k: int, split: Split, rng: random.Random) -> Faults:
+        """Return a uniform fault set of size k from a split."""
         return next(f for f in draw_faults(self.pool, k, rng) if self.belongs(f, split))
 
 
@@ -62,7 +64,7 @@ def _frozen(sets: FaultSets, k: int, split: Split, size: int) -> tuple[Faults, .
 
 
 def draw_faults(pool: Faults, k: int, rng: random.Random) -> Iterator[Faults]:
-    """Uniform fault sets from `random()` alone, the one stream that Python keeps stable."""
+    """Yield uniform fault sets from `random()` alone, the one stream that Python keeps stable."""
     while True:
         chosen: set[int] = set()
         while len(chosen) < k:

@@ -1,4 +1,4 @@
-"""The threads that work through a batch."""
+"""The thread pool that runs a batch's compiled kernels."""
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -11,7 +11,7 @@ from gridmend_envs.grid.work_queue import CHUNK, COUNTS, WorkQueue, spin_until_f
 
 
 class KernelThreadPool:
-    """The caller works too, and takes every row that no helper has come for."""
+    """Threads that share a kernel's rows. The caller is one of them."""
 
     def __init__(self, threads: int) -> None:
         self._threads, self._turns_begun = threads, np.zeros(1, np.int64)
@@ -21,7 +21,7 @@ class KernelThreadPool:
         return KernelThreadPool, (self._threads,)
 
     def run(self, kernel: Callable[..., None], rows: Ints, *arguments: Any) -> None:
-        """`kernel` takes a ticket, the rows and the arguments."""
+        """Call `kernel(queue, rows, *arguments)` on each thread, and wait for all rows."""
         shared = (
             np.zeros(COUNTS[-1] + 1, np.int64),
             self._turns_begun,

@@ -12,7 +12,7 @@ _COUNTERS: WeakValueDictionary[UUID, "UsageCounter"] = WeakValueDictionary()
 
 @dataclass(eq=False)
 class UsageCounter:
-    """What an agent has used. Every copy of it, or of a grid that holds it, adds to one count."""
+    """Counts what an agent uses. Copies of it, or of a view that holds it, share the count."""
 
     env_steps: int = 0
     expert_queries: int = 0

@@ -30,7 +30,13 @@ MAX_ENVS, MAX_THREADS = 1_000_000, 256
 
 
 class GridVectorEnv(gymnasium.vector.VectorEnv):
-    """Copies of one environment. Each gives the episodes that it would give on its own."""
+    """A vector environment whose every row gives the episodes of a single environment.
+
+    Args:
+        env: The single environment to copy.
+        scenarios: If given, it supplies each episode's scenario in place of the environment's
+            draws.
+    """
 
     def __init__(
         self,
@@ -40,7 +46,6 @@ class GridVectorEnv(gymnasium.vector.VectorEnv):
         autoreset_mode: Any = None,
         scenarios: Callable[[], Scenario] | None = None,
     ) -> None:
-        """`scenarios` gives each episode's, in place of the environment's own draws."""
         self.num_envs = size = _checked_count("num_envs", num_envs, MAX_ENVS)
         self._thread_pool = KernelThreadPool(_checked_count("threads", threads, MAX_THREADS))
         usual = SAME_STEP if IS_GYMNASIUM_0 else NEXT_STEP
@@ -68,7 +73,7 @@ class GridVectorEnv(gymnasium.vector.VectorEnv):
         self._pending_actions: Any = None
 
     def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Observation, Info]:
-        """`options` are a single environment's, for all; `reset_mask` among them picks some."""
+        """Start episodes. `options` are a single environment's; `reset_mask` picks the rows."""
         options = dict(options or {})
         is_reset = self._checked_mask(options.pop("reset_mask", self._all))
         if self._scenarios and options:
@@ -81,6 +86,7 @@ class GridVectorEnv(gymnasium.vector.VectorEnv):
         return self._batch.observations(), flagged(self._info(), is_reset) | started
 
     def step(self, actions: Any) -> tuple[Observation, Any, Any, Any, Info]:
+        """Step every environment. Episodes end together unless they were reset apart."""
         batch, last = self._batch, self._problem.steps
         actions = self._problem.actions.checked_batch(actions, self.num_envs)
         had_ended = batch.steps == last
@@ -128,7 +134,7 @@ class GridVectorEnv(gymnasium.vector.VectorEnv):
         return tuple(self._streams.seeds)
 
     def action_masks(self) -> Bools:
-        """For each environment and action, false if it is known to be denied now."""
+        """Return, for each environment and action, false if it is known to be denied now."""
         self._check_ready()
         return self._batch.allowed.copy()
 
@@ -140,7 +146,7 @@ class GridVectorEnv(gymnasium.vector.VectorEnv):
         return tuple(self._env._shown(*moment) for moment in moments)  # noqa: SLF001
 
     def call(self, name: str, *arguments: Any, **options: Any) -> Any:
-        """As `SyncVectorEnv` offers it, for `action_masks`, `render` and attributes."""
+        """Return each row's `action_masks`, `render` or attribute, as `SyncVectorEnv` does."""
         if name in ("action_masks", "render"):
             return tuple(getattr(self, name)(*arguments, **options))
         if name == "np_random_seed":
@@ -173,7 +179,7 @@ class GridVectorEnv(gymnasium.vector.VectorEnv):
         return {} if self._env.fixed_info else flagged(info, is_reset)
 
     def _draw(self, rows: Ints, named: Faults | None, given: ScenarioParts) -> np.ndarray:
-        """`Problem.drawn` for these rows. Give the names of their faults."""
+        """Do `Problem.sample_initial_state` for these rows, and return their faults' names."""
         count, names = self._problem.uniforms_needed(named, given), np.empty(self.num_envs, object)
         for _ in range(MAX_DRAWS if count else 1):
             faults = (

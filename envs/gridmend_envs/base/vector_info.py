@@ -15,19 +15,19 @@ IS_GYMNASIUM_0 = gymnasium.__version__.startswith("0.")
 
 
 def flagged(columns: Info, has: Bools) -> Info:
-    """Beside each key stands one with an underscore, for the environments that it speaks of."""
+    """Return the columns with Gymnasium's `_key` masks, which say what rows have each key."""
     return columns | {f"_{key}": has.copy() for key in columns}
 
 
 def objects(items: Iterable[Any], rows: Ints, size: int) -> np.ndarray:
-    """An array with these items in these rows, and None in the others."""
+    """Return an object array with these items in these rows, and None in the others."""
     array = np.empty(size, object)
     array[rows] = np.fromiter(items, object, len(rows))
     return array
 
 
 def final_info(observations: Observation, columns: Info, has_ended: Bools) -> Info:
-    """The last step of episodes that are reset in that same step."""
+    """Return the `info` entries for the last step of episodes that reset in that step."""
     rows, size = has_ended.nonzero()[0], len(has_ended)
     last = objects(observations[rows], rows, size)
     if not IS_GYMNASIUM_0:

@@ -1,4 +1,4 @@
-"""The full AC flow of a forest with constant-power loads and generators.
+"""The balanced AC power flow of a radial network, by backward/forward sweep.
 
 It iterates the exact DistFlow equations (Baran and Wu, 1989), which need no angles: powers and
 losses are summed towards the substations, and then voltages away from them.
@@ -36,7 +36,7 @@ def _begin_row(net: AcNetwork, scale: Floats, row: Table, bus: int, up: int) -> 
 def build_tree(
     net: AcNetwork, closed: Bools, scale: Floats, tree: Table, start: int, root: int, branch: int
 ) -> int:
-    """Write the buses that `root` reaches from row `start` on, and give the row after them.
+    """List the buses that `root` reaches, depth first from row `start`. Return the next row.
 
     `branch` is the one line out of the root to follow, or NONE for all of them.
     """
@@ -62,6 +62,7 @@ def build_tree(
 def build_live_trees(
     net: AcNetwork, closed: Bools, scale: Floats, tree: Table, sources: Ints
 ) -> int:
+    """List the buses that the sources energise, and return their number."""
     end = ZERO
     for source in sources:
         end = build_tree(net, closed, scale, tree, end, source, NONE)
@@ -99,13 +100,13 @@ def _sum_powers_in_full(net: AcNetwork, tree: Table, rows: int) -> None:
 
 @inlined
 def _fall(row: Table) -> float:
-    """Of the squared voltage, along a row's impedance."""
+    """Return the drop in squared voltage along a row's impedance."""
     return 2 * (row.r * row.in_kw + row.x * row.in_kvar) + (row.r**2 + row.x**2) * row.i2  # type: ignore[no-any-return]
 
 
 @inlined
 def _entering(net: AcNetwork, tree: Table, i: int, is_near: bool) -> tuple[float, float]:
-    """The kW and kvar that enter a row's line at one end."""
+    """Return the kW and kvar that enter a row's line at one end."""
     row, port = tree[i], net.ports[tree[i].link]
     if not is_near:
         return port.far_g * row.v2 - row.in_kw, port.far_b * row.v2 - row.in_kvar
@@ -116,7 +117,7 @@ def _entering(net: AcNetwork, tree: Table, i: int, is_near: bool) -> tuple[float
 
 @leaf
 def _end_i2(net: AcNetwork, tree: Table, i: int) -> float:
-    """At the end of a row's line that carries more; or what loads it as its fullest unit is."""
+    """Return a line's squared current at its fuller end, or that of its fullest parallel unit."""
     far_kw, far_kvar = _entering(net, tree, i, NO)
     link, v2, fullest = net.links[tree[i].link], tree[i].v2, 0.0
     for unit in net.units[link.first_unit : link.last_unit]:
@@ -132,9 +133,9 @@ def _end_i2(net: AcNetwork, tree: Table, i: int) -> float:
 
 @leaf
 def solve(net: AcNetwork, tree: Table, rows: int, exactly: bool) -> tuple[int, int, int]:
-    """Give the verdict, the row that is furthest past its limit, and the sweeps that it took.
+    """Run the backward/forward sweep. Return the violation, its worst row, and the sweeps.
 
-    Unless `exactly`, it stops once the verdict is beyond doubt.
+    Unless `exactly`, it stops once further sweeps could not change the violation.
     """
     for i in range(rows):
         if tree[i].up != NONE:
@@ -192,7 +193,7 @@ def solve(net: AcNetwork, tree: Table, rows: int, exactly: bool) -> tuple[int, i
 def ac_flow(
     net: AcNetwork, ends: Ints, closed: Bools, scale: Floats, sources: Ints, measured: Floats
 ) -> tuple[int, int, float]:
-    """Give the verdict, its bus or line, and its voltage or loading.
+    """Solve one state. Return the violation, its bus or line, and its voltage or loading.
 
     `measured` gets each bus's pu, each line's kW and then kvar at `from_bus`, and each bus's kW.
     """
@@ -254,7 +255,7 @@ def _loads_to_the_limit(net: AcNetwork, tree: Table, rows: int) -> tuple[float, 
 
 @compiled
 def max_load_multiplier(net: AcNetwork, closed: Bools, scale: Floats, sources: Ints) -> float:
-    """The largest multiple of a bare network's loads, up to 100, that holds; to 0.1% or better."""
+    """Return the loadability of a network of loads alone, up to 100, by bisection to 0.1%."""
     tree = np.empty(len(net.buses), ROW)
     rows = build_live_trees(net, closed, scale, tree, sources)
     low, high, now, limit = 0.001, 100.0, 1.0, np.nan

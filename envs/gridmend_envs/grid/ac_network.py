@@ -1,4 +1,4 @@
-"""A feeder as the tables that the full AC flow reads. Powers are in kW, voltages in pu squared."""
+"""A feeder as the arrays that the AC power flow reads. Powers are in kW, voltages in pu squared."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -15,6 +15,7 @@ TOLERANCE = 1e-9
 
 
 def record(ints: str, floats: str) -> np.dtype[Any]:
+    """Return a NumPy record type with these integer fields and these float fields."""
     fields = [(name, "i8") for name in ints.split()] + [(name, "f8") for name in floats.split()]
     return np.dtype(fields)
 
@@ -35,6 +36,8 @@ current is |a conj(S) + b v2| / v, as a multiple of its rating."""
 
 
 class AcNetwork(NamedTuple):
+    """A feeder's buses and lines as record arrays, with its voltage limits."""
+
     buses: Table
     links: Table
     ports: Table
@@ -46,11 +49,12 @@ class AcNetwork(NamedTuple):
 
 
 def rating_kva(line: Line) -> float:
-    """The current that a line may carry, as the kVA that it makes at the nominal voltage."""
+    """Return the current that a line may carry, as the kVA that it makes at the nominal voltage."""
     return line.p_max_kw or line.q_max_kvar or np.inf
 
 
 def build_ac_network(feeder: Feeder, limits: Limits) -> AcNetwork:
+    """Return the arrays of a feeder, with its substations at `limits.v_substation`."""
     position = {bus.name: i for i, bus in enumerate(feeder.buses)}
     leaving: list[list[tuple[Any, ...]]] = [[] for _ in feeder.buses]
     shunts = [complex(bus.shunt_kw, bus.shunt_kvar) for bus in feeder.buses]
@@ -94,7 +98,10 @@ def build_ac_network(feeder: Feeder, limits: Limits) -> AcNetwork:
 
 
 def _unit_rows(line: Line, base_kv: float, is_backwards: bool) -> Iterator[tuple[float, ...]]:
-    """A unit's current is linear in the two voltages, and so in the far voltage and current."""
+    """Yield the `UNIT` rows of a line.
+
+    A unit's current is linear in the far voltage and current.
+    """
     rated = [(unit, unit.in_full) for unit in line.units if unit.in_full]
     if not rated or not all(z.r_ohm or z.x_ohm for z in (line.two_port, *(z for _, z in rated))):
         return
@@ -110,7 +117,7 @@ def _unit_rows(line: Line, base_kv: float, is_backwards: bool) -> Iterator[tuple
 
 
 def _idle_kva(full: TwoPort, base_kv: float) -> tuple[complex, complex]:
-    """What an open line draws at each end, at 1 pu."""
+    """Return what an open line draws at each end, at 1 pu."""
     if not full.hangs_from or not (full.r_ohm or full.x_ohm):
         return 0j, 0j
     y11, y12, y22 = full.admittances(base_kv)

@@ -22,7 +22,7 @@ TITLE_WIDTH = 115
 
 
 class DrawnState(NamedTuple):
-    """What is drawn of a state."""
+    """The parts of a state that a picture shows."""
 
     faults: Faults
     closed: Bools
@@ -32,7 +32,7 @@ class DrawnState(NamedTuple):
 
 
 def bus_positions(feeder: Feeder, net: Network) -> Floats:
-    """The feeder's own coordinates; or else its tree, with each lateral in a lane of its own."""
+    """Return each bus's x and y: the feeder's own, or else a layout of its tree."""
     given = np.array([[bus.x, bus.y] for bus in feeder.buses], float)
     intact = np.array([not line.tie for line in feeder.lines])
     order, parent, _, _ = spanning_forest(net, intact)
@@ -65,6 +65,7 @@ def bus_positions(feeder: Feeder, net: Network) -> Floats:
 
 
 def draw_state(axes: Axes, feeder: Feeder, state: DrawnState) -> None:
+    """Draw the one-line diagram of a state."""
     net = build_network(feeder, Limits())
     at = bus_positions(feeder, net)
     extent = np.ptp(at, axis=0)
@@ -136,6 +137,7 @@ def _arcs(segments: Floats, extent: Floats) -> Floats:
 
 
 def image(feeder: Feeder, state: DrawnState, title: str) -> np.ndarray:
+    """Return the one-line diagram of a state as an RGB array."""
     figure = Figure((9.6, 5.6), dpi=100, layout="constrained")
     axes = figure.add_subplot()
     draw_state(axes, feeder, state)
@@ -155,7 +157,7 @@ def episode_panels(
     voltages_pu: dict[str, Floats],
     title: str,
 ) -> Figure:
-    """The last state's map, each load's status through the episode, and the last voltages."""
+    """Return a figure of the last state, each load's status at each step, and the voltages."""
     tall = len(feeder.buses) > 60
     figure = Figure((11, 10 if tall else 6.6), dpi=110, layout="constrained")
     ratios = (2.4 if tall else 1.15, 1)

@@ -29,6 +29,8 @@ MISMATCH = WARNING + "accepted although it fails the self-check: "
 
 @dataclass(frozen=True)
 class Bus:
+    """A bus and its load. Powers are in kW and kvar, and `base_kv` is between phases."""
+
     name: Label
     p_kw: float
     q_kvar: float
@@ -48,7 +50,7 @@ class Bus:
 
 @dataclass(frozen=True)
 class TwoPort:
-    """A line or transformer in full: from `from_bus`, an ideal transformer and then an impedance.
+    """The pi model of a line or transformer: from `from_bus`, a ratio and then an impedance.
 
     Its ohms are on the base of `from_bus`. Each end also draws kW and kvar, given at 1 pu.
     """
@@ -84,7 +86,7 @@ class Unit:
 
 @dataclass(frozen=True)
 class Line:
-    """A line whose ohms are seen from the voltage level of `from_bus`."""
+    """A line, transformer or switch. Its ohms are seen from the voltage level of `from_bus`."""
 
     name: Label
     from_bus: Label
@@ -111,7 +113,7 @@ class Line:
 
 @dataclass(frozen=True)
 class Limits:
-    """Voltages in pu: the range that every bus keeps, and the level of the substations."""
+    """The voltage limits of every bus and the voltage of the substations, in pu."""
 
     v_min: float = 0.95
     v_max: float = 1.05
@@ -130,7 +132,15 @@ class Limits:
 
 @dataclass(frozen=True, repr=False)
 class Feeder:
-    """Buses and lines in file order. `notes` says what its reader approximated or left out."""
+    """A distribution feeder, read-only. `load_feeder` makes one.
+
+    Attributes:
+        name: What tables call it. Results go by its content, not by this.
+        buses: In file order.
+        lines: In file order, ties included.
+        notes: What its reader approximated or left out.
+        script: Of an OpenDSS feeder, all that defines its circuit.
+    """
 
     name: str
     buses: tuple[Bus, ...]
@@ -155,18 +165,22 @@ class Feeder:
 
     @cached_property
     def ties(self) -> tuple[Line, ...]:
+        """The normally open lines."""
         return tuple(line for line in self.lines if line.tie)
 
     @cached_property
     def capacitors(self) -> tuple[Bus, ...]:
+        """The buses that have a capacitor for the hybrid problem."""
         return tuple(bus for bus in self.buses if bus.capacitor_kvar > 0)
 
     @cached_property
     def load_kw(self) -> float:
+        """The total active load."""
         return round(math.fsum(bus.p_kw for bus in self.buses), 6)
 
     @cached_property
     def load_kvar(self) -> float:
+        """The total reactive load."""
         return round(math.fsum(bus.q_kvar for bus in self.buses), 6)
 
     @cached_property
@@ -187,11 +201,12 @@ class Feeder:
 
     @cached_property
     def switches(self) -> tuple[Line, ...]:
+        """The lines that the switching problem can operate, ties included."""
         return tuple(line for line in self.lines if line.switch or line.tie)
 
     @cached_property
     def switching_digest(self) -> str:
-        """`digest`, and what only the switching problem reads."""
+        """A hash of `digest` and of what only the AC problems read."""
         fixed = [i for i, line in enumerate(self.lines) if not (line.switch or line.tie)]
         priorities = _exact(*(bus.priority for bus in self.buses))
         more: list[object] = []
@@ -231,7 +246,7 @@ class Feeder:
         return Names((name, i) for i, line in lines for name in (line.name, *line.parallel))
 
     def find_line(self, name: object) -> int | None:
-        """The position of the line with this name, or of the one between the buses `A-B`."""
+        """Return the position of the line with this name, or of the one between the buses `A-B`."""
         if (position := self._line_names.find(name)) is not None:
             return position
         pairs = [{self.buses[i].name for i in pair} for pair in self._bus_names.pairs(name)]
@@ -242,11 +257,12 @@ class Feeder:
         return next(iter(closed or between), None)
 
     def with_loads(self, p_kw: Iterable[float], q_kvar: Iterable[float]) -> "Feeder":
+        """Return a copy with these loads at its buses."""
         loads = zip(self.buses, p_kw, q_kvar, strict=True)
         return replace(self, buses=tuple(replace(b, p_kw=p, q_kvar=q) for b, p, q in loads))
 
     def fault_positions(self, names: Iterable[Label] | None = None) -> Faults:
-        """The positions of the named lines; by default, of all that faults are drawn from."""
+        """Return the positions of the named lines; by default, of all that can fail."""
         if names is None:
             return tuple(i for i, line in enumerate(self.lines) if line.can_fail and not line.tie)
         if isinstance(names, str) or not isinstance(names, Iterable):
@@ -269,6 +285,7 @@ class Feeder:
         return tuple(sorted(positions))
 
     def line_names(self, positions: Iterable[int]) -> list[Label]:
+        """Return the names of the lines at these positions."""
         return [self.lines[position].name for position in positions]
 
 
@@ -277,7 +294,7 @@ def _hash(content: object) -> str:
 
 
 def _hashed_names(rows: Iterable[Bus | Line]) -> dict[Label, str]:
-    """Leading zeros count only where they tell two names apart."""
+    """Return each name as it is hashed: leading zeros count only if they tell two apart."""
     short = {row.name: str(unpadded(row.name)) for row in rows}
     return short if len(set(short.values())) == len(short) else {name: str(name) for name in short}
 

@@ -12,7 +12,7 @@ from matplotlib.text import Text
 
 @contextmanager
 def fitting_fonts(figure: Figure) -> Iterator[str | None]:
-    """Within this, draw the figure. It gives one warning if some characters have no font."""
+    """Give the figure fonts that have its characters. Yield a warning if some have none."""
     texts = [text for text in figure.findobj(Text) if not text.get_text().isascii()]
     families, lacking = _families(frozenset("".join(text.get_text() for text in texts)))
     for text in texts:

@@ -1,4 +1,7 @@
-"""The decorator that compiles this package's functions and caches them on disk."""
+"""Numba decorators, which compile this package's kernels and cache them on disk.
+
+A kernel that Python calls returns a plain tuple, since Numba is slow to build a named one.
+"""
 
 import hashlib
 from collections.abc import Callable
@@ -20,30 +23,30 @@ _GRID = Path(__file__).parent
 
 @cache
 def _digest(folder: Path) -> str:
-    """A hash of all that compiled code in this folder can call: its neighbours, and the grid's."""
+    """Return a hash of all that a folder's kernels can call: its own files, and the grid's."""
     sources = (path.read_bytes() for home in (folder, _GRID) for path in sorted(home.glob("*.py")))
     used = (source for source in sources if b"grid.jit" in source or b"(NamedTuple)" in source)
     return hashlib.sha256(b"".join(used)).hexdigest()[:8]
 
 
 def inner(function: Function, **more: bool) -> Function:
-    """For a function that only compiled code calls. Having no Python wrapper halves the build."""
+    """Compile a function that only compiled code calls. No Python wrapper halves the build."""
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": True} | more
     return cast(Function, numba.njit(error_model="numpy", **options)(function))
 
 
 def leaf(function: Function) -> Function:
-    """For an inner function that makes no array. It is spared counting references to the others."""
+    """Compile an inner function that makes no array, and so needs no reference counting."""
     return inner(function, _nrt=False)
 
 
 def inlined(function: Function) -> Function:
-    """For a small leaf in a hot loop, where passing it the tables would cost more than it does."""
+    """Compile a small leaf into its callers, where passing it the tables would cost more."""
     return inner(function, _nrt=False, forceinline=True)
 
 
 def hot(function: Function) -> Function:
-    """A compiled function for Python to call at every step, always with the same types.
+    """Wrap a compiled function that Python calls at every step, always with the same types.
 
     Numba inspects the arguments of the first call alone, which costs it more than a small flow.
     """
@@ -59,6 +62,7 @@ def hot(function: Function) -> Function:
 
 
 def compiled(function: Function, makes_arrays: bool = True) -> Function:
+    """Compile a function that Python can call, without the GIL, and cache it on disk."""
     # Numba renews a cache when the function's own file changes, but not when a callee's does.
     function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename).parent)}"
     # Without the GIL, another thread can watch the clock, or share the work.
@@ -70,5 +74,5 @@ def compiled(function: Function, makes_arrays: bool = True) -> Function:
 
 
 def kernel(function: Function) -> Function:
-    """A hot function that makes no array. No references to its arguments are then counted."""
+    """Compile a `hot` function that makes no array, and so needs no reference counting."""
     return hot(compiled(function, makes_arrays=False))

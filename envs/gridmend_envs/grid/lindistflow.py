@@ -1,4 +1,4 @@
-"""Power flow on a forest: the linearised DistFlow of the MIPs, and full AC to check it."""
+"""LinDistFlow (Baran and Wu, 1989): the linear, lossless power flow of the paper's MIPs."""
 
 import numpy as np
 
@@ -14,7 +14,10 @@ P, Q, DROP = 0, 1, 2
 def sweep(
     net: Network, forest: Forest, buses: Ints, served: np.ndarray, var_kvar: Floats, flow: Floats
 ) -> bool:
-    """Fill `flow` for whole branches of the forest, and tell whether they keep every limit."""
+    """Fill `flow` for whole branches by one backward/forward sweep. Return if the limits hold.
+
+    `served` is the share of each bus's load that it draws.
+    """
     for bus in buses:
         flow[P, bus] = net.p_kw[bus] * served[bus]
         flow[Q, bus] = net.q_kvar[bus] * served[bus] - var_kvar[bus]
@@ -47,7 +50,7 @@ def sweep(
 def linear_flow(
     net: Network, closed: Bools, served: Bools, var_kvar: Floats
 ) -> tuple[Floats, Floats, bool]:
-    """Give each line's kW and kvar (from → to), each bus's drop, and whether the limits hold."""
+    """Return each line's kW and kvar (from → to), each bus's drop, and whether the limits hold."""
     forest = spanning_forest(net, closed)
     flow = np.zeros((3, len(served)))
     within_limits = sweep(net, forest, forest.order, served, var_kvar, flow)
@@ -65,7 +68,7 @@ def linear_flow(
 def linear_flows(
     net: Network, closed: Bools, served: Bools, var_kvar: Floats
 ) -> tuple[Floats, Floats]:
-    """The flows and drops of `linear_flow`, for each row of the arrays."""
+    """Return the flows and drops of `linear_flow`, for each row of the arrays."""
     line_flows, drops = np.empty((len(closed), 2, closed.shape[1])), np.empty(served.shape)
     for row in range(len(closed)):
         line_flow, drop, _ = linear_flow(net, closed[row], served[row], var_kvar[row])

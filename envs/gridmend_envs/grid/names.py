@@ -11,7 +11,7 @@ _NUMBER = re.compile(r"(-?\d{1,18})(\.0+)?", re.ASCII)
 
 
 def unpadded(name: Label) -> Label:
-    """A number without its leading zeros. Ids hash this form."""
+    """Return a number without its leading zeros. Ids hash this form."""
     number = _NUMBER.fullmatch(str(name))
     return int(number[1]) if number else name
 
@@ -22,7 +22,7 @@ def _loose(name: object) -> str:
 
 
 class Names:
-    """An exact name wins. Else spaces, case and leading zeros may differ, if only one name fits."""
+    """A lookup of names. Spaces, case and leading zeros may differ, if only one name fits."""
 
     def __init__(self, named: Iterable[tuple[Label, int]]) -> None:
         self._exact: dict[str, int] = {}
@@ -41,7 +41,7 @@ class Names:
         return self._loose.get(_loose(name)) if position is None else position
 
     def pairs(self, text: object) -> list[tuple[int, int]]:
-        """Every way to read the text as two names with a dash between them."""
+        """Return every way to read the text as two names with a dash between them."""
         whole = str(text)
         halves = (
             (whole[: dash.start()], whole[dash.end() :]) for dash in re.finditer("[-–]", whole)

@@ -19,6 +19,8 @@ TOLERANCE = 1e-6
 
 
 class Network(NamedTuple):
+    """A feeder's topology, loads and LinDistFlow coefficients, as arrays."""
+
     # For each bus
     load_w: Floats  # whole watts, so that equal sums compare equal
     p_kw: Floats  # the same in kW
@@ -42,12 +44,14 @@ class Network(NamedTuple):
     monotone: bool  # serving a load never makes room for another
 
     def with_loads(self, p_kw: Floats, q_kvar: Floats) -> "Network":
-        """The same network with loads of other sizes, but the same signs."""
+        """Return the same network with loads of other sizes, but the same signs."""
         load_w = np.round(p_kw * 1000)
         return self._replace(load_w=load_w, p_kw=load_w / 1000, given_kw=p_kw, q_kvar=q_kvar)
 
 
 def build_network(feeder: Feeder, limits: Limits) -> Network:
+    """Return the arrays of a feeder under these voltage limits."""
+
     def numbers(rows: tuple[object, ...], name: str) -> Floats:
         values = [getattr(row, name) for row in rows]
         return np.array([np.inf if value is None else value for value in values], np.float64)

@@ -1,4 +1,4 @@
-"""What is connected to what, and which ties may close."""
+"""Connectivity: islands, the spanning forest of the energised buses, and radiality."""
 
 from typing import Any, NamedTuple
 
@@ -12,6 +12,8 @@ LIVE = 0
 
 
 class Forest(NamedTuple):
+    """The energised buses as trees rooted at the substations, and each bus's island."""
+
     order: Ints  # live buses, depth first: each subtree is one slice that starts at its root
     parent: Ints  # -1 for a substation
     feed: Ints  # the line from the parent
@@ -20,7 +22,10 @@ class Forest(NamedTuple):
 
 @compiled
 def spanning_forest(net: Any, closed: Bools) -> Forest:
-    """`net` has a `Network`'s `first_link`, `links`, `ends` and `substations`."""
+    """Return the forest of the closed lines, by depth-first search.
+
+    `net` has a `Network`'s `first_link`, `links`, `ends` and `substations`.
+    """
     buses = len(net.first_link) - 1
     scratch = np.full((5, buses), -1, np.int64)
     order, parent, feed, island, stack = scratch[0], scratch[1], scratch[2], scratch[3], scratch[4]
@@ -53,7 +58,7 @@ def spanning_forest(net: Any, closed: Bools) -> Forest:
 
 @compiled
 def allowed_actions(net: Network, closed: Bools, island: Ints) -> Bools:
-    """The radiality constraints as a count: no island may have more lines than buses.
+    """Return the paper's action mask, by radiality: no island has more lines than buses.
 
     Substations take no parent, so the live island already has all the lines it can hold.
     """

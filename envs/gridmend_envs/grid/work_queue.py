@@ -1,4 +1,4 @@
-"""How threads share out a batch inside compiled code, where they need no lock and no GIL.
+"""A lock-free work queue, by which threads share a batch's rows inside compiled code.
 
 The caller takes chunks from the front and helpers from the back, so rows stay in one core's cache.
 """
@@ -20,6 +20,8 @@ CLAIMED, FINISHED, FROM_FRONT, FROM_BACK = COUNTS = 0, 8, 16, 24
 
 
 class WorkQueue(NamedTuple):
+    """One thread's handle on the atomic counters of one kernel call."""
+
     counts: Ints
     turns_begun: Ints  # one count, which outlasts the ticket
     turn: int
@@ -28,7 +30,7 @@ class WorkQueue(NamedTuple):
 
 @intrinsic  # type: ignore[untyped-decorator]
 def _add_atomically(typing_context: Any, counts: Any, amount: Any) -> Any:
-    """Add to the first of the counts, and give what it was."""
+    """Add to the first of the counts, and return what it was."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         array = context.make_array(counts)(context, builder, arguments[0])
@@ -47,7 +49,7 @@ def _spin_until(counts: Ints, minimum: int) -> bool:
 
 @inlined
 def next_index(queue: WorkQueue, last: int, rows: int) -> int:
-    """The place in the batch that this thread takes after `last`, at first NONE; or NONE."""
+    """Return the index that this thread takes after `last`, which starts as NONE; or NONE."""
     if (last + 1) % CHUNK and last + 1 < rows:
         return last + 1
     counts, chunks = queue.counts, -(-rows // CHUNK)
@@ -65,4 +67,5 @@ def next_index(queue: WorkQueue, last: int, rows: int) -> int:
 
 @kernel
 def spin_until_finished(queue: WorkQueue, rows: int) -> bool:
+    """Busy-wait briefly, and return whether every chunk has been finished."""
     return _spin_until(queue.counts[FINISHED:], -(-rows // CHUNK))

@@ -1,4 +1,8 @@
-"""The AC power flow that checks a state of the paper's linear model."""
+"""The AC power flow that checks a state of the paper's linear model.
+
+It is apart from `grid.ac_flow` since it must solve the model's own network: single loads shed,
+capacitors at their command, no taps, shunts or generators, and no stop at a limit.
+"""
 
 import numpy as np
 
@@ -11,7 +15,7 @@ from gridmend_envs.grid.topology import spanning_forest
 def ac_voltages(
     net: Network, closed: Bools, served: Bools, var_kvar: Floats, v_substation: float
 ) -> Floats:
-    """Backward-forward sweep with constant-power loads: pu at each bus, 0 if dead.
+    """Return each bus's pu by backward/forward sweep with constant-power loads; 0 if dead.
 
     Every live bus gets NaN if the sweep does not settle, which means that the voltage collapses.
     """

@@ -71,7 +71,7 @@ class PickupBatch(Batch):
                 self._keep(row, after)
 
     def _unproven(self, rows: Ints, actions: Ints, hybrid: bool) -> Ints:
-        """Step the rows, and give those whose search needs more than a moment."""
+        """Step the rows, and return those whose search needs more than a moment."""
         net, work = self._simulator.network, self._simulator.quick_work
         problem = net, self._now, actions, self._command_kvar, hybrid, work
         is_unproven = np.zeros(len(self.denied), np.bool_)

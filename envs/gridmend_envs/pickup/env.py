@@ -13,7 +13,18 @@ from gridmend_envs.readers import FeederSource
 
 
 class RestoreEnv(GridEnv):
-    """After `k` lines fail, close one tie a step to serve as much load as the limits allow."""
+    """After `k` lines fail, close one tie a step to serve as much load as the limits allow.
+
+    It takes `GridEnv`'s options, and these.
+
+    Args:
+        feeder: What `load_feeder` takes, or gives.
+        solver: "fast" is the compiled branch and bound; "mip" is the paper's MIP in HiGHS.
+        v_min: The lowest voltage allowed, in pu.
+        v_max: The highest.
+        v_substation: The substations' voltage.
+        time_limit_s: The limit on one solve, past which a step raises SolveError.
+    """
 
     _problem_class: ClassVar[type[PlainProblem]] = PlainProblem
 
@@ -42,6 +53,6 @@ class RestoreEnv(GridEnv):
 
 
 class HybridRestoreEnv(RestoreEnv):
-    """The same, and each action also commands every capacitor."""
+    """`RestoreEnv` with hybrid actions, which also command every capacitor."""
 
     _problem_class = HybridProblem

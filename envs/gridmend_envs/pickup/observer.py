@@ -10,7 +10,7 @@ from gridmend_envs.pickup.simulator import Simulator, State
 
 
 class PickupObserver(Observer):
-    """A state's arrays may have a row for each episode of a batch, and `step` with them."""
+    """The observation function, for one state or for a batch's arrays."""
 
     def __init__(self, simulator: Simulator, names: str | Sequence[str]) -> None:
         self._simulator, net, feeder = simulator, simulator.network, simulator.feeder

@@ -15,10 +15,12 @@ def _drawn(state: State) -> DrawnState:
 
 
 def state_image(simulator: Simulator, state: State, step: int) -> np.ndarray:
+    """Return a state's one-line diagram as an RGB array."""
     return image(simulator.feeder, _drawn(state), headline(simulator, state, step))
 
 
 def episode_figure(simulator: Simulator, episode: Episode, agent: str) -> Figure:
+    """Return an episode's plot: the last state, each load's status, and the voltages."""
     feeder, last = simulator.feeder, episode.states[-1]
     steps = zip(tie_actions(simulator, episode), episode.denied, strict=True)
     closed = [feeder.ties[tie - 1].name for tie, denied in steps if tie and not denied]

@@ -130,7 +130,7 @@ class PlainProblem(Problem[State, Any]):
 
 
 class HybridProblem(PlainProblem):
-    """The same with capacitors, where there is no exact search: hExp's plan is the yardstick."""
+    """The paper's problem with capacitors. It has no exact search, so hExp is its expert."""
 
     name = "hybrid"
     scoring = HybridScoring()

@@ -12,7 +12,10 @@ from gridmend_envs.pickup.simulator import Simulator, State
 
 
 def unserved_loads(simulator: Simulator, state: State) -> dict[str, list[Label]]:
-    """The unserved loads, by cause. A negative load is left off because it lowers the total."""
+    """Return the unserved loads, by cause.
+
+    A negative load is left off because it lowers the total.
+    """
     net = simulator.network
     unserved = ~state.served & ((net.p_kw != 0) | (net.q_kvar != 0))
     causes = {
@@ -25,6 +28,7 @@ def unserved_loads(simulator: Simulator, state: State) -> dict[str, list[Label]]
 
 
 def headline(simulator: Simulator, state: State, step: int) -> str:
+    """Return a state's one-line summary."""
     feeder = simulator.feeder
     return (
         f"{feeder.name}, step {step} of {simulator.steps}: "
@@ -33,6 +37,7 @@ def headline(simulator: Simulator, state: State, step: int) -> str:
 
 
 def state_text(simulator: Simulator, state: State, step: int) -> str:
+    """Return a state as a few lines of text."""
     feeder, ties = simulator.feeder, simulator.network.ties
     lines = [
         headline(simulator, state, step),
@@ -44,10 +49,12 @@ def state_text(simulator: Simulator, state: State, step: int) -> str:
 
 
 def tie_actions(simulator: Simulator, episode: Episode) -> list[int]:
+    """Return the discrete part of each action."""
     return [action["tie"] if simulator.hybrid else action for action in episode.actions]
 
 
 def episode_report(simulator: Simulator, episode: Episode, plan: Plan | None) -> Report:
+    """Return an episode as a table of closings, with the AC check of its last state."""
     data, feeder = _episode_data(simulator, episode), simulator.feeder
     lowest, limit = data["ac_min_voltage_pu"], simulator.limits.v_min
     summary = [

@@ -1,4 +1,4 @@
-"""The yardstick: an exact search for the best action sequence in the environment itself."""
+"""The plain problem's expert: depth-first branch and bound over the orders of closings."""
 
 from collections.abc import Iterator
 
@@ -14,13 +14,13 @@ Closings = tuple[int, ...]
 
 
 def joining_actions(net: Network, island: Ints, allowed: Bools) -> Iterator[int]:
-    """The allowed closings that join two islands. A loop in a dead one never helps."""
+    """Yield the allowed closings that join two islands. A loop in a dead one never helps."""
     sides = island[net.ends[net.ties]].tolist()
     return (a for a, (one, other) in enumerate(sides, 1) if one != other and allowed[a])
 
 
 def best_closings(simulator: Simulator, start: State, steps: int) -> tuple[Closings, int]:
-    """The closings that serve the most over `steps` more steps, and that sum in watt-steps.
+    """Return the closings that serve the most over `steps` more steps, and that sum in watt-steps.
 
     Waiting changes nothing and load never falls, so closings come first and waiting last.
     Of equal plans it takes the fewest closings, then the lowest ties.
@@ -65,7 +65,7 @@ def best_closings(simulator: Simulator, start: State, steps: int) -> tuple[Closi
 def _max_gain_w(
     net: Network, state: State, gainable_w: np.ndarray, actions: list[int], left: int
 ) -> int:
-    """A bound: each step picks up one more island whole, the largest first."""
+    """Return a bound: each step picks up one more island whole, the largest first."""
     unserved_w = np.bincount(state.island, gainable_w * ~state.served).tolist()
     reachable = set(state.island[net.ends[net.ties[np.array(actions) - 1]]].ravel().tolist())
     if LIVE not in reachable:
@@ -76,7 +76,7 @@ def _max_gain_w(
 
 
 def action_value_w(simulator: Simulator, state: State, action: int, steps: int) -> int:
-    """The most watt-steps in `steps` steps that begin with this action."""
+    """Return the most watt-steps in `steps` steps that begin with this action."""
     after = simulator.solve_step(state, action) or state
     now_w = int(simulator.network.load_w @ after.served)
     return now_w + best_closings(simulator, after, steps - 1)[1]

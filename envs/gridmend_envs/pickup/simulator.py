@@ -1,4 +1,4 @@
-"""The rules of an episode, as functions from one state to the next."""
+"""The transition function of the paper's problems: its Reset and Step."""
 
 import time
 from contextlib import suppress
@@ -33,7 +33,7 @@ Solver = Literal["fast", "mip"]
 
 
 class State(NamedTuple):
-    """One moment of an episode. States share their arrays, so never write to them."""
+    """A state of the paper's problems. States share their arrays, so never write to them."""
 
     faults: Faults
     closed: Bools  # for each line
@@ -132,7 +132,7 @@ class Simulator:
     def solve_step(
         self, state: State, action: int, var: Floats | None = None, deadline: Deadline | None = None
     ) -> State | None:
-        """The state after an action, or None if it is denied.
+        """Return the state after an action, or None if it is denied.
 
         `var` commands the capacitors of a hybrid problem, as shares of their ratings.
         """
@@ -157,7 +157,7 @@ class Simulator:
         )
 
     def max_w(self, start: State, closed: Bools, deadline: Deadline) -> float:
-        """A bound on what these switches can serve after `start`, were capacitors free to move."""
+        """Return a bound on the watts that these switches can serve, with free capacitors."""
         free = self.network._replace(deviation_w_per_kvar=self._no_var)
         problem = free, closed, start.served, start.live, self._no_var, self.hybrid
         answer = _pick_up(*problem, self.quick_work)
@@ -167,7 +167,7 @@ class Simulator:
         return float(free.load_w @ (served if proven else live & (free.load_w > 0)))
 
     def deviation_kvar(self, state: State, var: Floats) -> float:
-        """How far the live capacitors are from the command that led to this state."""
+        """Return how far the live capacitors are from the command that led to this state."""
         error_kvar = state.var_kvar[self.capacitors] - var * self.rating_kvar
         return float((np.abs(error_kvar) * state.live[self.capacitors]).sum())
 
@@ -175,31 +175,31 @@ class Simulator:
         return state.var_kvar[..., self.capacitors] / self.rating_kvar
 
     def line_flows(self, state: State) -> Floats:
-        """Two rows, kW and kvar, positive from each line's `from_bus`."""
+        """Return two rows, kW and kvar, positive from each line's `from_bus`."""
         return self._linear_flow(state)[0]
 
     def voltages_pu(self, state: State) -> Floats:
-        """Each bus's voltage in the linear model, 0 if it is dead."""
+        """Return each bus's voltage in the linear model, 0 if it is dead."""
         drop_mpu = self._linear_flow(state)[1]
         return (self.limits.v_substation - drop_mpu / MPU) * state.live
 
     def _linear_flow(self, state: State) -> tuple[Floats, Floats]:
-        """Of one state, or of a batch whose arrays have a row for each."""
+        """Return LinDistFlow's flows and drops, for one state or for a batch's arrays."""
         flow = linear_flow if state.closed.ndim == 1 else linear_flows
         return flow(self.network, state.closed, state.served, state.var_kvar)[:2]
 
     def ac_voltages_pu(self, state: State) -> Floats:
-        """Each bus's voltage in a full AC flow: 0 if it is dead, NaN if the flow collapses."""
+        """Return each bus's AC voltage: 0 if it is dead, and NaN if the flow collapses."""
         v_substation = float(self.limits.v_substation)
         return ac_voltages(self.network, state.closed, state.served, state.var_kvar, v_substation)
 
     def ac_min_voltage_pu(self, state: State) -> float:
-        """The lowest live voltage in a full AC flow, or 0 if the flow collapses."""
+        """Return the lowest live voltage in a full AC flow, or 0 if the flow collapses."""
         lowest = float(self.ac_voltages_pu(state)[state.live].min())
         return round(lowest, 6) if lowest > 0 else 0.0
 
     def load_warning(self) -> str | None:
-        """Say so if the intact feeder sheds much of its load."""
+        """Return a warning if the intact feeder sheds much of its load."""
         demand_kw = self.network.p_kw.clip(0).sum()
         try:
             intact_kw = self.reset(()).served_kw
@@ -256,7 +256,7 @@ class Simulator:
         return state
 
     def _searched_long(self, problem: tuple[Any, ...], deadline: Deadline) -> PickupAnswer | None:
-        """The compiled search's answer, if half of the time is enough for it."""
+        """Return the compiled search's answer, if half of the time is enough for it."""
         half, work = Deadline(deadline.left_s() / 2), np.array([self._max_work], np.int64)
         half.stop = deadline.stop = lambda: work.fill(0)
         arguments: Any = (*problem, work)

@@ -6,7 +6,7 @@ from gridmend_envs.pickup.simulator import Simulator, State
 
 
 class PickupView(GridView[State]):
-    """Nothing is hidden in these problems, so a trial gives what the step would."""
+    """A state of the paper's problems. Nothing is hidden, so a trial equals the step."""
 
     __slots__ = ()
     _simulator: Simulator

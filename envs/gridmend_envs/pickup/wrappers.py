@@ -14,7 +14,14 @@ from gridmend_envs.errors import InputError
 class FlatHybridAction(
     gymnasium.ActionWrapper[Any, Any, Any], gymnasium.utils.RecordConstructorArgs
 ):
-    """One `Box`: a score for each tie action, of which the highest is taken, then the command."""
+    """A wrapper that makes a hybrid action one `Box`.
+
+    Its first entries score the tie actions, and the highest is taken. The rest command the
+    capacitors, from -1 to 1.
+
+    Raises:
+        InputError: If the environment is not a hybrid one.
+    """
 
     def __init__(self, env: gymnasium.Env[Any, Any]) -> None:
         if not isinstance(env.action_space, Dict):

@@ -36,14 +36,19 @@ def load_feeder(
     all_switches: bool = False,
     accept_mismatch: bool = False,
 ) -> Feeder:
-    """Read a built-in feeder, a folder of two CSV tables, an .xlsx, .m, .mat, .json or .dss file,
-    or a pandapower net.
+    """Read a feeder, check it, and return it.
 
-    Each of `ties` is a line to treat as a tie, or a new one as (from_bus, to_bus, r_ohm, x_ohm).
-    `capacitors` gives a rating in kvar for each bus that it names.
-    `encoding` is the code page of CSV tables or scripts that are not Unicode.
-    `all_switches` makes every line a switch, whatever the file says.
-    `accept_mismatch` turns a failed self-check, against OpenDSS or pandapower, into a warning.
+    Args:
+        source: A built-in name; a folder of two CSV tables; an .xlsx, .m, .mat, .json or .dss file;
+            a pandapower net; or a `Feeder` to add to.
+        ties: Lines to treat as ties, or new ones as (from_bus, to_bus, r_ohm, x_ohm).
+        capacitors: A rating in kvar for each bus that it names.
+        encoding: The code page of CSV tables or scripts that are not Unicode.
+        all_switches: Make every line a switch, whatever the file says.
+        accept_mismatch: Turn a failed self-check, against OpenDSS or pandapower, into a warning.
+
+    Raises:
+        InputError: If it cannot be read or modelled. The message names each place and cause.
     """
     ties = list(ties)
     if not ties and not capacitors and not all_switches:
@@ -60,12 +65,12 @@ def load_feeder(
 
 
 def is_built_in(source: object, folder: Path = Path()) -> bool:
-    """Whether this means a built-in feeder, when it is named in that folder."""
+    """Return whether this means a built-in feeder, when it is named in that folder."""
     return source in RESERVED or (source in BUILT_IN and not has_tables(folder / str(source)))
 
 
 def is_large_built_in(feeder: Feeder) -> bool:
-    """By content, as tasks know their feeders."""
+    """Return whether a feeder has the content of `zh119`, `se533` or `ieee123`."""
     name = LARGE.get(len(feeder.buses))
     if name is None or _built_in_path(name).is_file() != bool(feeder.script):
         return False
@@ -88,6 +93,7 @@ def _built_in(name: str) -> Feeder:
 
 
 def read_draft(source: FeederSource, encoding: str | None = None) -> Draft:
+    """Read a source by its kind, without the checks that `Draft.finish` makes."""
     if isinstance(source, Feeder):
         return Draft.of(source)
     if isinstance(source, Mapping):

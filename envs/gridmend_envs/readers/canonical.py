@@ -1,4 +1,4 @@
-"""A reader's figures in the one form that makes equal feeders hash alike."""
+"""A reader's numbers in canonical form, so that equal feeders hash alike."""
 
 from dataclasses import replace
 
@@ -11,11 +11,12 @@ def tidy(number: float) -> float:
 
 
 def two_port(ohms: complex, ratio: float, from_kva: complex, to_kva: complex) -> TwoPort:
+    """Return a pi model from its impedance, its ratio and the kVA that each end draws."""
     ends = (round(part, 9) + 0.0 for kva in (from_kva, to_kva) for part in (kva.real, kva.imag))
     return TwoPort(tidy(ohms.real), tidy(ohms.imag), tidy(ratio), *ends)  # type: ignore[arg-type]
 
 
 def with_two_port(line: Line, full: TwoPort) -> Line:
-    """A line keeps it only if it says more than the line's own ohms."""
+    """Return the line with this pi model, if that says more than the line's own ohms."""
     is_news = replace(full, hangs_from=None) != line.two_port
     return replace(line, in_full=full) if is_news or line.units else line

@@ -21,12 +21,15 @@ TieOption = Label | Sequence[Any]
 
 
 def check_count(place: object, count: int, limit: int, what: str) -> None:
+    """Raise InputError if a file has more of something than the limit."""
     if count > limit:
         raise InputError(f"{place}: has more than the limit of {limit:,} {what}")
 
 
 @dataclass
 class Draft:
+    """A feeder under construction. A reader fills it, and `finish` checks it."""
+
     name: str
     source: str
     buses: list[tuple[str, Bus]] = field(default_factory=list)
@@ -49,18 +52,19 @@ class Draft:
         return cls(feeder.name, source, buses, lines, list(feeder.notes), script=feeder.script)
 
     def note(self, count: int, what: str, fate: str) -> None:
+        """Note what becomes of `count` things that are approximated or left out."""
         if count:
             self.notes.append(f"{what} ({count}): {fate}")
 
     def warn(self, caveat: str) -> None:
-        """A note on what may well be a mistake in the file."""
+        """Note what may well be a mistake in the file."""
         self.notes.append(WARNING + caveat)
 
     def note_unchecked(self, cause: str) -> None:
         self.notes.append(f"self-check: not made, since {cause}")
 
     def note_approximations(self, transformers: int) -> None:
-        """What holds for every format that was made for AC power flow."""
+        """Add the notes that hold for every format that was made for AC power flow."""
         fate = "they fail only when named; the paper's problems leave out their taps"
         self.note(transformers, "transformers", fate)
         rated = sum(line.p_max_kw is not None for _, line in self.lines)
@@ -80,7 +84,7 @@ class Draft:
         )
 
     def mistake(self, place: str, cause: str) -> None:
-        """Mistakes are gathered, so that one message can list them all."""
+        """Record a mistake, so that one message can list them all."""
         self.mistakes.append(f"{place}: {cause}")
 
     def raise_mistakes(self) -> None:
@@ -124,6 +128,7 @@ class Draft:
                 self.buses[i] = self.buses[i][0], replace(self.buses[i][1], capacitor_kvar=kvar)
 
     def finish(self, accept_mismatch: bool = False) -> Feeder:
+        """Check the rows and the network, run the self-check, and return the feeder."""
         check_count(self.source, len(self.buses), MAX_BUSES, "buses")
         check_count(self.source, len(self.lines), MAX_LINES, "lines")
         self._check_rows(self.buses, "bus")
@@ -169,7 +174,7 @@ class Draft:
         return Feeder(self.name, buses, lines, notes, self.script)  # type: ignore[arg-type]
 
     def _spelt(self, buses: Names, name: Any) -> Any:
-        """A bus's name as the buses have it."""
+        """Return a bus's name as the buses have it."""
         i = buses.find(name)
         return name if i is None else self.buses[i][1].name
 

@@ -26,6 +26,7 @@ PER_UNIT_KV = 10.0
 
 
 def read_m(path: Path) -> Draft:
+    """Read a MATPOWER case from its script, without running it."""
     text = read_text(path)
     case = follow_script(text, str(path))
 
@@ -47,6 +48,7 @@ def read_m(path: Path) -> Draft:
 
 @np.errstate(all="ignore")
 def read_mat(path: Path) -> Draft:
+    """Read a MATPOWER case from a .mat file."""
     variables = read_variables(path)
     holders = [v for v in (variables, *variables.values()) if isinstance(v, dict) and "bus" in v]
     case = variables.get("mpc", holders[0] if holders else {})

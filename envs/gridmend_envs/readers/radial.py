@@ -1,4 +1,4 @@
-"""Make a feeder's closed lines a forest: merge the parallel ones, and find what else is wrong."""
+"""Radiality of a feeder as read: merge its parallel lines, and find its loops and dead parts."""
 
 import cmath
 import math
@@ -121,7 +121,7 @@ def merged(buses: Buses, found: list[Bundle], keeps_units: bool) -> list[tuple[s
 def _units(
     bundle: list[Line], is_turned: list[bool], base_kv: Mapping[Label, float]
 ) -> tuple[Unit, ...]:
-    """Each member's ratings and model, with its ends in the order of the first one's."""
+    """Return each member's ratings and model, with its ends in the order of the first one's."""
     units = []
     for line, turned in zip(bundle, is_turned, strict=True):
         rating = line.p_max_kw or line.q_max_kvar
@@ -195,7 +195,7 @@ def _supplied(buses: Buses) -> _Groups:
 
 
 def loop_closers(buses: Buses, lines: Lines) -> list[tuple[str, Line]]:
-    """A line of each loop. It is a transformer or a coupler only if the loop has nothing else."""
+    """Return a line of each loop: a transformer or coupler only if the loop has no other."""
 
     def readiness(row: tuple[str, Line]) -> tuple[bool, bool]:
         line = row[1]
@@ -208,6 +208,7 @@ def loop_closers(buses: Buses, lines: Lines) -> list[tuple[str, Line]]:
 
 
 def unsupplied_islands(buses: Buses, lines: Lines) -> list[list[tuple[str, Bus]]]:
+    """Return the islands that no substation reaches."""
     groups = _supplied(buses)
     for _, line in lines:
         if not line.tie:
@@ -248,7 +249,7 @@ def _is_radial_by_phase(lines: Lines, conductors: Conductors, sources: list[Labe
 def mistakes(
     source: str, buses: Buses, lines: Lines, conductors: Conductors, may_be_dead: bool
 ) -> Iterator[tuple[str, str]]:
-    """Every loop and every part without a supply, each with its place.
+    """Yield every loop and every part without a supply, each with its place.
 
     If buses `may_be_dead`, those are accepted that ties can energise.
     """

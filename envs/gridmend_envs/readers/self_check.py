@@ -24,6 +24,7 @@ def worst_voltage(ours_pu: Floats, theirs_pu: Floats) -> int | None:
 
 
 def voltage_mismatch(bus: Bus, ours_pu: float, theirs_pu: float, simulator: str) -> str:
+    """Describe a bus whose voltage differs between the two solves."""
     return (
         f"bus {bus.name} is at {ours_pu:.4f} pu as read, and at {theirs_pu:.4f} pu in {simulator}"
     )

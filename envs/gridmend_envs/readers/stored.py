@@ -15,6 +15,7 @@ FORMAT, VERSION = "gridmend-feeder", 3
 
 
 def feeder_json(feeder: Feeder) -> str:
+    """Return a feeder in its stored form."""
     document = {
         "format": FORMAT,
         "version": VERSION,
@@ -27,7 +28,7 @@ def feeder_json(feeder: Feeder) -> str:
 
 
 def _whole_names(row: dict[str, Any]) -> dict[str, Any]:
-    """Some JSON tools write 7 back as 7.0."""
+    """Return a row with names such as 7.0, which some JSON tools write, as 7."""
     names = ((key, row.get(key)) for key in ("name", "from_bus", "to_bus"))
     return row | {k: int(v) for k, v in names if isinstance(v, float) and v.is_integer()}
 
@@ -44,6 +45,7 @@ def _with_two_port(row: dict[str, Any]) -> dict[str, Any]:
 
 
 def read_stored(document: dict[str, Any], path: Path) -> Draft:
+    """Read a stored feeder of any format version up to ours."""
     if (version := document.get("version")) not in range(1, VERSION + 1):
         advice = "upgrade GridMend" if isinstance(version, int) else "it must be a whole number"
         raise InputError(

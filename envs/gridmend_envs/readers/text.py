@@ -21,11 +21,13 @@ _MARKS = (
 
 
 def check_size(path: Path, size: int, limit: int = MAX_BYTES) -> None:
+    """Raise InputError if a file is larger than the limit."""
     if size > limit:
         raise InputError(f"{path}: holds more than the limit of {limit / 1e6:g} MB")
 
 
 def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
+    """Return a file's bytes, or raise InputError if it is unreadable or too large."""
     try:
         check_size(path, path.stat().st_size, limit)
         with path.open("rb") as file:
@@ -72,6 +74,7 @@ _WINDOWS_1252 = {b: bytes([b]).decode("cp1252", "ignore") or chr(b) for b in ran
 
 
 def read_json(path: Path) -> Any:
+    """Return a JSON file's data, or raise InputError with the place of the mistake."""
     text = read_text(path)
     try:
         return json.loads(text)

@@ -1,1 +1,1 @@
-"""The switching problem: real switches, full AC physics, and a cold load that agents cannot see."""
+"""The switching problem: switches, AC limits, and a cold load pickup that agents cannot see."""

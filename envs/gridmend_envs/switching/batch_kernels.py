@@ -1,4 +1,8 @@
-"""The rules of `simulator.py` and the draw of `scenario.py`, for the rows of a batch."""
+"""The compiled reset and step of a batch.
+
+They repeat the few lines of `Simulator.step`, which must stay in Python to call OpenDSS and to give
+planners immutable states. The mask and the flow are shared, and tests hold the two equal.
+"""
 
 from typing import NamedTuple
 
@@ -18,6 +22,8 @@ LOAD_SCALE, PRIORITY, COLD_LOAD, LOAD_KW, SCALE = range(5)
 
 
 class Grid(NamedTuple):
+    """The arrays that every row shares."""
+
     net: AcNetwork
     topology: Topology
     intact: Bools
@@ -28,7 +34,7 @@ class Grid(NamedTuple):
 
 
 class BatchState(NamedTuple):
-    """What a state holds, with a row for each episode."""
+    """The arrays of a state, with a row for each episode."""
 
     loads: Floats
     sources: Ints  # the first `source_count` substations are in service
@@ -59,7 +65,7 @@ def step_batch(
     uniforms: Floats,
     is_drawn: Bools,
 ) -> None:
-    """With no `actions` it starts the rows, whose `locked` must hold their faults.
+    """Step these rows. With no `actions`, reset them: `locked` must then hold their faults.
 
     They then draw the first three of their loads where `is_drawn` says so.
     """
@@ -109,7 +115,7 @@ def _step(grid: Grid, now: BatchState, row: int, action: int) -> None:
 
 @inner
 def _update_row(grid: Grid, now: BatchState, row: int, scale: Floats, needs_flow: bool) -> bool:
-    """Work out a row from its switches. If that breaks a limit, leave it and give False."""
+    """Solve a row from its switches. If that is infeasible, leave it and return False."""
     topology, closed, loads = grid.topology, now.closed[row], now.loads[row]
     sources = now.sources[row, : now.source_count[row]]
     if needs_flow:

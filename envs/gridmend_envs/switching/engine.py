@@ -1,4 +1,4 @@
-"""The physics that the rules ask: what flows with these switches, and whether the limits hold."""
+"""The power flow back ends: our balanced AC sweep, and OpenDSS for three phases."""
 
 import threading
 from typing import NamedTuple, Protocol
@@ -26,6 +26,8 @@ SOURCE_ERROR_PU = 1e-6
 
 
 class Flow(NamedTuple):
+    """The result of one power flow."""
+
     violation: int  # FEASIBLE, or the kind of limit that is broken
     place: int  # the overloaded line; or else the bus whose voltage is out, or lowest
     level: float  # that line's loading, or that bus's pu
@@ -37,17 +39,20 @@ class Flow(NamedTuple):
 
 
 class Engine(Protocol):
-    """`scale` multiplies each bus's load, and `sources` are the substations in service."""
+    """A power flow back end. `scale` multiplies each bus's load; `sources` are in service."""
 
     was_corrected: bool  # it solves this feeder otherwise than under version 0 of the rules
 
-    def flow(self, closed: Bools, scale: Floats, sources: Ints) -> Flow: ...
+    def flow(self, closed: Bools, scale: Floats, sources: Ints) -> Flow:
+        """Solve the state with these lines closed."""
 
     def max_load_multiplier(self, closed: Bools, scale: Floats, sources: Ints) -> float:
-        """The largest multiple of these loads that keeps the limits."""
+        """Return the largest multiple of these loads that keeps the limits."""
 
 
 class BalancedEngine:
+    """The compiled backward/forward sweep, for balanced feeders."""
+
     was_corrected = False
 
     def __init__(self, feeder: Feeder, limits: Limits, ends: Ints) -> None:
@@ -65,7 +70,7 @@ class BalancedEngine:
 
 
 class OpenDssEngine:
-    """It holds no circuit, so it can be pickled. Those in one process share theirs."""
+    """OpenDSS, for three-phase feeders. It holds no circuit, so it can be pickled."""
 
     def __init__(self, feeder: Feeder, limits: Limits) -> None:
         self._feeder, self._limits = feeder, limits
@@ -101,7 +106,7 @@ _ONE_AT_A_TIME = threading.Lock()
 
 
 def search_load_multiplier(engine: Engine, closed: Bools, scale: Floats, sources: Ints) -> float:
-    """To 1.5%, for grids on which a light load can break a limit too. 0 if none holds."""
+    """Return the loadability to 1.5%, or 0, where a light load can break a limit too."""
 
     def is_feasible(power: float) -> bool:
         return engine.flow(closed, scale * LOAD_STEP**power, sources).violation == FEASIBLE

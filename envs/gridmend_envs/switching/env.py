@@ -14,7 +14,21 @@ from gridmend_envs.switching.problem import SwitchingProblem
 
 
 class SwitchEnv(GridEnv):
-    """After `k` lines fail, operate one switch a step to serve all that the AC limits allow."""
+    """After `k` lines fail, operate one switch a step to serve all that the AC limits allow.
+
+    It takes `GridEnv`'s options, and these.
+
+    Args:
+        feeder: What `load_feeder` takes, or gives.
+        steps: The length of an episode.
+        load_scale: Each bus's load as a multiple of the feeder's, in place of a draw. Like the next
+            two, it is one number, or one for each bus.
+        priority: What a kW is worth.
+        cold_load: The cold load pickup factor.
+        v_min: The lowest voltage allowed, in pu.
+        v_max: The highest.
+        v_substation: The sources' voltage; by default the file's, or 1.05 pu.
+    """
 
     def __init__(
         self,

@@ -27,6 +27,8 @@ RELEASED_NAMES = {"dark_load": "unserved_load", "dark_worth": "unserved_weighted
 
 
 class Layout(NamedTuple):
+    """Where each part stands in an observation, and the constants that scale them."""
+
     parts: Ints  # for each: its place in NAMES, and where it starts and stops
     steps: int
     mean_kw: float
@@ -37,6 +39,8 @@ class Layout(NamedTuple):
 
 
 class SwitchingObserver(Observer):
+    """The switching problem's observation function."""
+
     def __init__(self, simulator: Simulator, names: str | Sequence[str]) -> None:
         buses, lines, limits = len(simulator.p_kw), len(simulator.ends), simulator.limits
         offered = {
@@ -90,6 +94,7 @@ def observe(
     step: int,
     observations: Observation,
 ) -> None:
+    """Write one state's observation into `observations`."""
     closed, locked, refused, served, live, cold = flags
     load_scale, load_kw, priority, measured = numbers
     buses, lines = len(live), len(closed)

@@ -17,10 +17,12 @@ def _drawn(state: State) -> DrawnState:
 
 
 def state_image(simulator: Simulator, state: State, step: int) -> np.ndarray:
+    """Return a state's one-line diagram as an RGB array."""
     return image(simulator.feeder, _drawn(state), headline(simulator, state, step))
 
 
 def episode_figure(simulator: Simulator, episode: Episode, agent: str) -> Figure:
+    """Return an episode's plot: the last state, each load's status, and the voltages."""
     feeder, last = simulator.feeder, episode.states[-1]
     opened, closed = (listed(feeder.line_names(x)) for x in moved_switches(simulator, last))
     demand_kw = last.outage.demand_kw.sum()

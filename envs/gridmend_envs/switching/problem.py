@@ -56,7 +56,7 @@ class SwitchingScoring(Scoring):
     overlap_meaning = "the faults are seen in training, the loads are not"
 
     def is_ac_feasible(self, min_voltage_pu: Floats, v_min: float) -> Bools:
-        """The lowest voltage is 0 where no bus is energised."""
+        """Return where `v_min` is kept. The lowest voltage is 0 if no bus is energised."""
         return np.where(min_voltage_pu > 0, min_voltage_pu >= v_min - 1e-6, True)
 
 
@@ -145,7 +145,7 @@ class SwitchingProblem(Problem[State, int]):
         return Scenario(faults, **usual | self.fixed | checked_parts(parts, self.feeder))
 
     def scenario_set(self, fault_sets: Sequence[Faults], draw: str, size: int) -> list[Any]:
-        """Fault sets come round again with other loads, until there are `size` scenarios."""
+        """Return `size` scenarios. Fault sets come round again with other loads."""
         rounds = 1 if len(self.fixed) == len(BUS_OPTIONS) else size
         drawn = (
             SeededScenario(faults, f"{draw} {i}") for i in range(rounds) for faults in fault_sets
@@ -227,6 +227,7 @@ class SwitchingProblem(Problem[State, int]):
         return self._starts[scenario]
 
     def in_full(self, scenario: Any) -> Scenario:
+        """Return a scenario with its loads, which a seeded one draws."""
         is_drawn = isinstance(scenario, SeededScenario)
         return self._seeded_start(scenario).scenario if is_drawn else scenario  # type: ignore[no-any-return]
 
@@ -280,7 +281,7 @@ class SwitchingProblem(Problem[State, int]):
         return round(1000 * self._best(self.step(state, action)[0], steps - 1).weighted_kw)
 
     def _best(self, state: State, steps: int) -> SearchResult:
-        """Work bounds the search, and the clock does not. The thread is there for Ctrl-C."""
+        """Run the expert's search. Work bounds it, not the clock; the thread is for Ctrl-C."""
         search = partial(make_search(self.simulator).best, state, steps)
         # OpenDSS can crash in a new thread, and needs none: Ctrl-C is heard between its flows.
         if not self.feeder.script:

@@ -16,7 +16,7 @@ BUSES_SHOWN = 120
 
 
 def violation_text(simulator: Simulator, flow: Flow) -> str:
-    """The limit that a flow breaks, and where."""
+    """Return the limit that a flow breaks, and where."""
     feeder, limits = simulator.feeder, simulator.limits
     if flow.violation == NO_SOLUTION:
         return flow.failure or "the power flow has no solution"
@@ -32,7 +32,7 @@ def violation_text(simulator: Simulator, flow: Flow) -> str:
 
 
 def needed_range(simulator: Simulator) -> str | None:
-    """What to say of a feeder that breaks a limit with no fault and its own loads."""
+    """Return the voltage limits that a feeder needs, if it is infeasible even when intact."""
     flow, limits = simulator.intact_flow(), simulator.limits
     if flow.violation == FEASIBLE:
         return None
@@ -50,10 +50,12 @@ def needed_range(simulator: Simulator) -> str | None:
 
 
 def unserved_buses(simulator: Simulator, state: State) -> list[Any]:
+    """Return the names of the buses that are not served."""
     return [simulator.feeder.buses[i].name for i in np.flatnonzero(~state.served)]
 
 
 def headline(simulator: Simulator, state: State, step: int) -> str:
+    """Return a state's one-line summary."""
     return (
         f"{simulator.feeder.name}, step {step} of {simulator.steps}: "
         f"{state.served_kw:,.1f} of {state.outage.demand_kw.sum():,.1f} kW served"
@@ -61,13 +63,14 @@ def headline(simulator: Simulator, state: State, step: int) -> str:
 
 
 def moved_switches(simulator: Simulator, state: State) -> tuple[list[int], list[int]]:
-    """The lines that have been opened, and the ties that have been closed."""
+    """Return the lines that have been opened, and the ties that have been closed."""
     is_tie = np.array([line.tie for line in simulator.feeder.lines])
     opened = ~state.closed & ~is_tie & ~state.outage.locked
     return np.flatnonzero(opened).tolist(), np.flatnonzero(state.closed & is_tie).tolist()
 
 
 def state_text(simulator: Simulator, state: State, step: int) -> str:
+    """Return a state as a few lines of text."""
     names = simulator.feeder.line_names
     opened, closed = moved_switches(simulator, state)
     return (
@@ -80,6 +83,7 @@ def state_text(simulator: Simulator, state: State, step: int) -> str:
 
 
 def episode_report(simulator: Simulator, episode: Episode, plan: Plan | None) -> Report:
+    """Return an episode as a switching order, with the cause of each denial."""
     feeder, states, outage = simulator.feeder, episode.states, episode.states[0].outage
     operations: list[dict[str, Any] | None] = []
     orders, denials = ["faults trip"], []

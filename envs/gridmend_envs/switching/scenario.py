@@ -1,4 +1,4 @@
-"""A scenario's four parts: checking those that are given, and drawing the rest."""
+"""Scenarios of the switching problem: checking the parts that are given, and sampling the rest."""
 
 import hashlib
 from collections.abc import Callable, Mapping
@@ -24,6 +24,8 @@ COLD_LOAD_PRIOR = ColdLoadPrior(max_excess=1.5, sigma=SIGMA)
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
+    """The faults, and each bus's load multiplier, priority and cold load pickup factor."""
+
     faults: Faults
     load_scale: Floats
     priority: Floats
@@ -42,7 +44,7 @@ class SeededScenario(NamedTuple):
 
 
 def per_bus(name: str, given: Any, feeder: Feeder) -> Floats:
-    """One number for each bus, from as many or from one."""
+    """Return one number for each bus, from as many or from one."""
     buses = len(feeder.buses)
     try:
         numbers = np.array(given)
@@ -67,17 +69,19 @@ def per_bus(name: str, given: Any, feeder: Feeder) -> Floats:
 
 
 def checked_parts(options: Mapping[str, Any], feeder: Feeder) -> dict[str, Floats]:
+    """Return the parts that the options give, each with a number for every bus."""
     given = ((name, options.get(name)) for name in BUS_OPTIONS)
     return {name: per_bus(name, value, feeder) for name, value in given if value is not None}
 
 
 def uniforms_needed(buses: int) -> int:
-    """Scenarios come from `random()` alone, whose stream NumPy keeps stable, and are rounded."""
+    """Return how many uniforms a scenario takes. NumPy keeps only `random()` stable."""
     return 2 + 3 * buses
 
 
 @compiled
 def draw_buses(uniforms: Floats, shape: Floats, priority: Floats, cold_load: Floats) -> None:
+    """Turn uniforms into each bus's load shape, priority and cold load pickup factor."""
     buses, coldness = len(shape), uniforms[1]
     for bus in range(buses):
         # Box and Muller: two independent normal numbers for each bus.
@@ -104,6 +108,7 @@ def sample_scenario(
     max_load_multiplier: Callable[[Floats], float],
     uniforms: Floats,
 ) -> Scenario:
+    """Return a scenario whose parts are `fixed`, or else sampled from the uniforms."""
     if len(fixed) == len(BUS_OPTIONS):
         return Scenario(faults, **fixed)
     drawn = dict(zip(BUS_OPTIONS, np.empty((3, len(uniforms) // 3)), strict=True))

@@ -1,4 +1,4 @@
-"""The rules of an episode, as functions from one state to the next. An engine does the physics."""
+"""The transition function of the switching problem. An engine does its power flows."""
 
 from typing import Any, NamedTuple, cast
 
@@ -19,7 +19,7 @@ _isolate, _update_status, _spanning_forest = hot(isolate), hot(update_status), h
 
 
 class Outage(NamedTuple):
-    """What every agent knows of a scenario."""
+    """The part of a scenario that every agent knows."""
 
     faults: Faults
     topology: Topology
@@ -36,7 +36,7 @@ class Outage(NamedTuple):
 
 
 class State(NamedTuple):
-    """One moment of an episode. States share their arrays, so never write to them."""
+    """A state of the switching problem. States share their arrays, so never write to them."""
 
     outage: Outage
     closed: Bools
@@ -58,12 +58,12 @@ class State(NamedTuple):
 
     @property
     def served(self) -> Bools:
-        """A three-phase bus is served if each of its loads has all its phases."""
+        """For each bus, whether it is served: with three phases, if each load has all of its."""
         return self.live if self.flow.fed is None else self.flow.fed == 1
 
 
 class Simulator:
-    """It holds no episode, so searches, batches and agents' trials can share it."""
+    """The rules on one feeder. It holds no episode, so searches and agents can share it."""
 
     def __init__(self, feeder: Feeder, limits: Limits, steps: int) -> None:
         self.feeder, self.limits, self.steps = feeder, limits, steps
@@ -91,26 +91,26 @@ class Simulator:
 
     @property
     def network(self) -> AcNetwork:
-        """Of a balanced feeder."""
+        """The AC arrays, which only a balanced feeder has."""
         return cast(BalancedEngine, self.engine).network
 
     def max_load_multiplier(self, scale: Floats) -> float:
-        """The largest multiple of these loads that the intact feeder carries."""
+        """Return the largest multiple of these loads that the intact feeder carries."""
         return self.engine.max_load_multiplier(self.intact_closed, scale, self.topology.substations)
 
     def intact_flow(self) -> Flow:
-        """With no fault, and the feeder's own loads."""
+        """Return the power flow with no fault, and the feeder's own loads."""
         return self.engine.flow(
             self.intact_closed, np.ones(len(self.p_kw)), self.topology.substations
         )
 
     def intact(self) -> State:
-        """The feeder without a fault, at a middling load."""
+        """Return the feeder without a fault, at a middling load."""
         ones = np.ones(len(self.p_kw))
         return self.reset(Scenario((), 0.8 * self.max_load_multiplier(ones) * ones, ones, ones))
 
     def reset(self, scenario: Scenario) -> State:
-        """The first state, whether or not it keeps the limits."""
+        """Return the first state, whether or not it keeps the limits."""
         topology, locked = self._isolated(scenario.faults)
         closed, load_kw = self.intact_closed & ~locked, self.p_kw * scenario.load_scale
         deenergised = _spanning_forest(topology, closed).island != LIVE
@@ -128,6 +128,7 @@ class Simulator:
     def state_of(
         self, outage: Outage, closed: Bools, scale: Floats, scenario: Any, flow: Flow | None = None
     ) -> State:
+        """Return the state with these lines closed. Its power flow is solved unless it is given."""
         flow = flow or self.engine.flow(closed, scale, outage.topology.substations)
         load_kw = outage.load_kw if flow.fed is None else outage.load_kw * flow.fed
         buses, choices = len(scale), self.actions.choices
@@ -143,7 +144,7 @@ class Simulator:
         )  # fmt: skip
 
     def step(self, state: State, action: int) -> tuple[State, bool]:
-        """The next state, and whether the action was denied."""
+        """Return the next state, and whether the action was denied."""
         if not action or not state.allowed[action]:
             return state if state.violating_flow is None else state._replace(
                 violating_flow=None
@@ -161,22 +162,24 @@ class Simulator:
         return self.state_of(outage, closed, state.scale, state.scenario, flow), False
 
     def needs_flow(self, state: State, action: int) -> bool:
-        """An operation between dead buses changes no flow."""
+        """Return whether an action needs a power flow. One between dead buses does not."""
         _, one, other = self._operated[action]
         return bool(state.live[one] or state.live[other])
 
     def voltages_pu(self, state: State) -> Floats:
+        """Return each bus's voltage, 0 if it is de-energised."""
         return state.flow.measured[: len(self.p_kw)]
 
     def min_voltage_pu(self, state: State) -> float:
-        """Of the live buses, or 0 if there is none."""
+        """Return the lowest voltage of the energised buses, or 0 if there is none."""
         return state.flow.level
 
     def metered_kw(self, state: State) -> Floats:
+        """Return what each bus draws, cold load pickup included."""
         return state.flow.measured[-len(self.p_kw) :]
 
     def line_flows(self, state: State) -> Floats:
-        """Two rows, kW and kvar, as they enter each line at its `from_bus`."""
+        """Return two rows, kW and kvar, as they enter each line at its `from_bus`."""
         return state.flow.measured[len(self.p_kw) : -len(self.p_kw)].reshape(2, -1)
 
     def _isolated(self, faults: Faults) -> tuple[Topology, Bools]:
@@ -190,4 +193,5 @@ class Simulator:
 
 
 def load_multipliers(outage: Outage, cold_load: Floats) -> Floats:
+    """Return what each bus draws when energised, as a multiple of the feeder's load."""
     return outage.load_scale * np.where(outage.cold, cold_load, 1.0)

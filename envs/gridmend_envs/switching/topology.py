@@ -1,4 +1,4 @@
-"""What the rules know without a power flow: what is live, and which switches may move."""
+"""The rules that need no power flow: fault isolation, energised buses, and the action mask."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from gridmend_envs.grid.topology import LIVE, spanning_forest
 
 
 class Topology(NamedTuple):
-    """What `spanning_forest` reads of a network, and the switches."""
+    """A network's adjacency, its sources and its switches."""
 
     first_link: Ints
     links: Ints
@@ -30,7 +30,7 @@ def update_status(
     live: Bools,
     allowed: Bools,
 ) -> tuple[float, float]:
-    """Fill in each bus's island, whether it is live, and the mask. Give kW served and weighted."""
+    """Fill in `island`, `live` and the mask `allowed`. Return the served and weighted kW."""
     found, ends = spanning_forest(topology, closed).island, topology.ends
     allowed[0] = True
     for i, line in enumerate(topology.switches):
@@ -49,7 +49,7 @@ def update_status(
 def isolate(
     topology: Topology, is_switch: Bools, section: Ints, locked: Bools, sources: Ints
 ) -> int:
-    """`locked` holds the faults, and gains the switches round their sections.
+    """Isolate the faults in `locked`, by adding to it the switches round their sections.
 
     The substations that stay in service go to `sources`, and their number is given.
     """

@@ -1,4 +1,4 @@
-"""What a fair agent may know of the grid, and its trials."""
+"""The agent's read-only view of the grid in the switching problem, with its what-if power flows."""
 
 from typing import Any, NamedTuple, Self
 
@@ -14,18 +14,21 @@ SEARCH_BUDGET = 2_000_000
 
 
 class Proposal(NamedTuple):
+    """A plan from `search`, and its value on the assumed cold load."""
+
     actions: tuple[int, ...]  # without the waiting that follows
     weighted_kw: float  # summed over the steps that it was planned for
 
 
 class SwitchingView(GridView[State]):
-    """Its state has lost the scenario. Trials run on the cold load that it assumes, at first 1."""
+    """A state without its hidden cold load. Trials assume a factor, which is at first 1."""
 
     __slots__ = ()
     _simulator: Simulator
 
     @staticmethod
     def public_state(state: State) -> State:
+        """Return a state without what agents may not know."""
         return state._replace(violating_flow=None, scale=state.outage.load_scale, scenario=None)
 
     @property
@@ -38,15 +41,17 @@ class SwitchingView(GridView[State]):
 
     @property
     def priority(self) -> Floats:
+        """What a kW is worth at each bus."""
         return read_only(self._state.outage.priority)
 
     @property
     def cold(self) -> Bools:
-        """For each bus, whether it was dark after reset, and so draws its cold load when live."""
+        """For each bus, whether it lost supply at reset, and so has cold load pickup."""
         return read_only(self._state.outage.cold)
 
     @property
     def locked(self) -> Bools:
+        """For each line, whether it is faulted or isolates a fault."""
         return read_only(self._state.outage.locked)
 
     @property
@@ -65,11 +70,16 @@ class SwitchingView(GridView[State]):
 
     @property
     def measured_kw(self) -> Floats:
-        """What each live bus draws, which is what its lines bring less what they take on."""
+        """What each energised bus draws, cold load pickup included."""
         return read_only(self._simulator.metered_kw(self._state))
 
     def with_cold_load(self, cold_load: Any) -> Self:
-        """The same grid, whose trials take this cold load: one number, or one for each bus."""
+        """Return a copy of this view whose trials assume a cold load pickup factor.
+
+        Args:
+            cold_load: What a re-energised bus draws, as a multiple of its former P and Q. It is one
+                number, or one for each bus.
+        """
         assumed = per_bus("cold_load", cold_load, self._simulator.feeder)
         state = self._state._replace(scale=load_multipliers(self._state.outage, assumed))
         return type(self)(self._simulator, state, self._step, self._usage)

@@ -24,9 +24,20 @@ def demonstrations(
     observation: str | Sequence[str] | None = None,
     **rules: Any,
 ) -> list[Any]:
-    """A `TrajectoryWithRew` for each of `episodes` training scenarios.
+    """Return the expert's episodes on training scenarios, as imitation's `TrajectoryWithRew`.
 
-    With `hybrid=True`, actions have the form of `FlatHybridAction`.
+    Args:
+        feeder: What `load_feeder` takes.
+        k: How many lines fail.
+        episodes: How many trajectories.
+        seed: Of the stream of training scenarios.
+        expert: "expert", or "mip-expert" on the paper's problems.
+        observation: The parts of an observation; by default, the problem's.
+        **rules: A sweep's task keys, such as `problem`. If hybrid, actions have the form of
+            `FlatHybridAction`.
+
+    Raises:
+        InputError: If an argument is wrong, or the imitation package is missing.
     """
     try:
         from imitation.data.types import TrajectoryWithRew

@@ -28,7 +28,17 @@ TRAINED_ELSEWHERE = "trained outside GridMend, which cannot vouch that its tests
 
 @dataclass(frozen=True)
 class Scores:
-    """Means over the scenarios. `path` is the stored run's folder, if one was asked for."""
+    """What `evaluate` returns.
+
+    Attributes:
+        ratio: The gain over waiting, as a share of the expert's; None if the expert never gains.
+        success_rate: The share of scenarios that reach the expert's value.
+        value: The mean value of an episode, in MW-steps.
+        ac_share: The share of last states that keep `v_min` in an AC power flow.
+        scenarios: How many were scored.
+        seen: The same as `train_test_overlap`.
+        path: The stored run's folder, if `out` was given.
+    """
 
     ratio: float | None
     success_rate: float | None
@@ -57,13 +67,25 @@ def evaluate(
     episodes: int | None = None,
     **rules: Any,
 ) -> Scores:
-    """Score a policy on a task's frozen scenarios.
+    """Score a policy on a task's fixed test or validation scenarios.
 
-    `policy` is a function of an observation (and of the action mask, if it has a place for one),
-    a model with SB3's `predict`, or what `load_policy` gave. `rules` are a sweep's task keys,
-    such as `hybrid` or `v_min`. What is not given is as in a loaded policy's run; for any other
-    policy the task is bw33 N-1. With `out` and `name`, a record is stored for the leaderboard,
-    where `seed` tells runs apart and `episodes` states the training budget.
+    What is not given is as in a loaded policy's run. For any other policy the task is bw33 N-1.
+
+    Args:
+        policy: A function of an observation, and of the action mask if it has a place for one; a
+            model with SB3's `predict`; or what `load_policy` returned.
+        feeder: What `load_feeder` takes.
+        k: How many lines fail.
+        observation: The parts that the policy reads; by default, the problem's.
+        split: "test", or "validation" while you develop.
+        out: A results folder, in which to store a record for the leaderboard.
+        name: That record's label.
+        seed: Tells apart the records of several runs.
+        episodes: The training budget, for the record.
+        **rules: A sweep's task keys, such as `problem` or `v_min`.
+
+    Raises:
+        InputError: If an argument is wrong, or the policy does not suit the task.
     """
     loaded = policy if isinstance(policy, Policy) else None
     if split not in ("test", "validation"):

@@ -32,7 +32,12 @@ from gridmend_envs.readers import load_feeder
 
 
 class Policy:
-    """Call it with an observation, or let it `act` on an environment."""
+    """A loaded policy. Call it with an observation, or let it `act` on an environment.
+
+    Attributes:
+        observation: The parts that it reads.
+        feeder: The feeder that it was trained on.
+    """
 
     def __init__(
         self, run: Run, feeder: Feeder, weights: Weights, record: Summary | None = None
@@ -47,9 +52,15 @@ class Policy:
         action_mask: np.ndarray | None = None,
         step: int | None = None,
     ) -> Any:
-        """The action for one observation, or the actions for a batch of them.
+        """Return the action for one observation, or the actions for a batch of them.
 
-        `step` counts from 0, and is needed only by an agent that reads it.
+        Args:
+            observation: One row, or several.
+            action_mask: `info["action_mask"]`, which a policy that learnt under masks needs.
+            step: Counted from 0; needed only by an agent that reads it.
+
+        Raises:
+            InputError: If it needs more than it was given. `act` serves every agent.
         """
         problem, batch = self._experts.problem, np.array(observation, np.float32, ndmin=2)
         width = problem.observer(self.observation).space.shape[0]
@@ -70,7 +81,7 @@ class Policy:
         return actions if np.ndim(observation) == 2 else _single(problem.actions.split(actions, 1))
 
     def act(self, env: gymnasium.Env[Any, Any]) -> Any:
-        """The action for the environment's present state. This works for every agent."""
+        """Return the action for the environment's present state. This works for every agent."""
         problem, state, step = current_state(env)
         if problem is not self._experts.problem:
             self._use(problem)
@@ -79,12 +90,13 @@ class Policy:
         return _single(decide(self._experts, self._agent, [state], step, UsageCounter()))
 
     def sb3_policy(self) -> Any:
-        """A copy of the network as a stable-baselines3 policy, to `predict` or train further."""
+        """Return a copy of the network as an SB3 policy, to `predict` or to train further."""
         if not hasattr(self._agent, "sb3_policy"):
             raise InputError(f"{self.run.agent} is not made of one stable-baselines3 policy")
         return self._agent.sb3_policy()
 
     def agent_for(self, problem: Problem) -> Agent:
+        """Return its agent on a problem, or raise InputError if it does not suit that."""
         task = self.run.task
         if problem.name != task.problem:
             raise InputError(
@@ -102,7 +114,10 @@ class Policy:
         return agent
 
     def rules(self, feeder: Feeder, changes: Mapping[str, Any]) -> dict[str, Any]:
-        """The run's rules with these changes. Those by line or by bus mean nothing elsewhere."""
+        """Return the run's rules with these changes.
+
+        Those by line or by bus mean nothing elsewhere.
+        """
         rules = self.run.task.rules()
         if rules["v_substation"] == self.run.task.problem_class.usual_v_substation(self.feeder):
             del rules["v_substation"]  # another feeder may have its own
@@ -111,14 +126,14 @@ class Policy:
         return overridden(rules, changes)
 
     def has_seen(self, feeder: Feeder, k: int) -> bool:
-        """Whether training could meet the fault sets that test this k."""
+        """Return whether training could meet the fault sets that test this k."""
         task, others = self.run.task, self.run.settings.get("train_k")
         trained_at = [task.k, *(others if isinstance(others, list) else ())]
         same_sets = k in trained_at and _topology(feeder) == _topology(self.feeder)
         return bool(self.run.episodes) and same_sets and task.fault_sets(self.feeder).overlap(k)
 
     def run_on(self, task: Task) -> Run:
-        """The run that scoring this policy on a task makes."""
+        """Return the run that scoring this policy on a task makes."""
         return self.run.changed(task=task, trained_on=self.run.task if self._record else None)
 
     @property
@@ -168,7 +183,7 @@ def _single(actions: list[Action]) -> Any:
 
 
 def rule_policy(name: str, problem: Problem) -> Policy:
-    """An agent that needs no training, at its default settings."""
+    """Return an agent that needs no training, at its default settings."""
     add_import_paths((str(Path.cwd()),))
     rule = agent_class(name)
     check_suits(name, rule, problem.name)
@@ -185,7 +200,14 @@ def rule_policy(name: str, problem: Problem) -> Policy:
 
 
 def load_policy(run: str | os.PathLike[str]) -> Policy:
-    """Load the policy of a run's folder. It reads tensors and JSON, never a pickle."""
+    """Load a run's policy. It reads tensors and JSON, never a pickle.
+
+    Args:
+        run: A run's folder, or a results folder with one run.
+
+    Raises:
+        InputError: If the folder has no policy, or a damaged one.
+    """
     folder = Path(run).parent if Path(run).name == RECORD else Path(run)
     if not (folder / RECORD).is_file():
         inside = sorted(folder.glob(f"runs/*/{RECORD}"))

@@ -1,4 +1,4 @@
-"""A user's function or model as an agent, called as it was written to be."""
+"""Adapters that make an `Agent` of a user's function or SB3 model."""
 
 import inspect
 import re
@@ -14,7 +14,7 @@ _MASK_NAME = re.compile(r"mask|allowed|legal|valid|avail", re.IGNORECASE)
 
 
 def adapter_for(policy: Any) -> type[Agent]:
-    """The agent that takes this policy as its `settings`."""
+    """Return the agent class that takes this policy as its `settings`."""
     if hasattr(policy, "predict"):
         return _Model
     if callable(policy):
@@ -34,7 +34,7 @@ class _Function(Agent):
 
 
 class _Model(Agent):
-    """Anything with SB3's `predict`."""
+    """The adapter for anything with SB3's `predict`."""
 
     def setup(self) -> None:
         self._predict, self._memory = _with_mask(self.settings.predict), None
@@ -65,7 +65,7 @@ def _parameters(function: Any) -> dict[str, inspect.Parameter]:
 
 
 def _with_mask(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A function of an observation and a mask, which passes the mask on where it has a place."""
+    """Wrap a function so that it gets the action mask, if it has a parameter for one."""
     parameters = [*_parameters(function).values()]
     rest = [p for i, p in enumerate(parameters) if i or p.kind is p.VAR_POSITIONAL]
     named = [p for p in rest if _MASK_NAME.search(p.name) and not isinstance(p.default, bool)]

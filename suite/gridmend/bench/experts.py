@@ -38,6 +38,7 @@ def _literal(
 
 
 def experts(scale: float) -> Results:
+    """Time the experts and the literal MIP."""
     for feeder, k, hybrid, compared in (
         ("bw33", 5, False, 30),
         ("bw33", 3, True, 30),

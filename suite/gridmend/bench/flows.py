@@ -25,6 +25,7 @@ def _ohms(simulator: Simulator) -> Floats:
 
 
 def pandapower(simulator: Simulator) -> dict[str, Flow]:
+    """Return each of pandapower's ways to solve a state."""
     import pandapower as pp
 
     net, buses, (r_ohm, x_ohm) = pp.create_empty_network(), len(simulator.p_kw), _ohms(simulator)
@@ -44,7 +45,7 @@ def pandapower(simulator: Simulator) -> dict[str, Flow]:
 
 
 def power_grid_model(simulator: Simulator) -> dict[str, Flow]:
-    """Changing the switches is timed, and changing the loads is not."""
+    """Return each of power-grid-model's ways. Changing the loads is not timed."""
     import power_grid_model as pgm
 
     def table(use: str, kind: str, ids: np.ndarray, **columns: Any) -> dict[str, Any]:

@@ -46,6 +46,7 @@ def _python(*arguments: str) -> str:
 
 
 def start(scale: float) -> Results:
+    """Time the import, and the first step of a new process."""
     _python("-c", FIRST_STEP)  # fills the compile cache
     repeats = range(scaled(5, scale))
     first = Timing(
@@ -66,6 +67,7 @@ def start(scale: float) -> Results:
 
 
 def memory(scale: float) -> Results:
+    """Measure the memory of environments."""
     steps = scaled(1_000_000, scale)
     for name in ("Restore33", "Switch33"):
         before, after = map(float, _python("-c", MANY_STEPS, env_id(name), str(steps)).split())
@@ -74,7 +76,7 @@ def memory(scale: float) -> Results:
 
 
 def generated_feeder(buses: int, ties: int = 15) -> Feeder:
-    """A random tree of long laterals, so lightly loaded that every load fits."""
+    """Return a random tree of long laterals, so lightly loaded that every load fits."""
     rng = random.Random(buses)
     pairs = [(i - 1 if rng.random() < 0.8 else rng.randrange(i), i) for i in range(1, buses)]
     pairs += [(a, b) for a, b in (rng.sample(range(buses), 2) for _ in range(ties))]
@@ -99,6 +101,7 @@ def _flows(env: gym.Env[Any, Any], count: int) -> list[float]:
 
 
 def growth(scale: float) -> Results:
+    """Time a step on ever larger feeders."""
     for name, work, measure in (("Restore", "a closing", _closings), ("Switch", "a flow", _flows)):
         means, peaks = [], []
         measure(make(name, feeder="bw33", k=5), 1)  # loading compiled code counts for neither size

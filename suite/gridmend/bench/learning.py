@@ -41,6 +41,7 @@ def _built(name: str, problem: Problem, **settings: Any) -> Agent:
 
 
 def learning(scale: float) -> Results:
+    """Measure the environment's share of training time, and a policy's decisions."""
     feeder = load_feeder("bw33")
     problem = PlainProblem(feeder)
     task = Task.on(problem, 5)

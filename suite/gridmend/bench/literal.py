@@ -16,6 +16,8 @@ SCALE = 1000
 
 
 class OutOfTime(Exception):
+    """HiGHS proved nothing within the time limit."""
+
     pass
 
 
@@ -81,7 +83,7 @@ def step_objective_mw(
     command_kvar: np.ndarray | None = None,
     time_limit_s: float = 60,
 ) -> float | None:
-    """Reset or Step; None if it is infeasible. `command_kvar` has an entry for each capacitor."""
+    """Return the objective of Reset or Step, or None if it is infeasible."""
     m = _network(simulator, 1)
     for x, is_closed in enumerate(closed):
         m.rows.add(m.line[x, 0] == int(is_closed))
@@ -99,7 +101,7 @@ def step_objective_mw(
 
 
 def expert_model(simulator: Simulator, start: State) -> tuple[Any, Any]:
-    """Expert, or hExp if the simulator is hybrid, with its objective."""
+    """Return Expert, or hExp if the simulator is hybrid, with its objective."""
     periods, ties = simulator.steps + 1, simulator.network.ties.tolist()
     m = _network(simulator, periods)
     capacitors = simulator.capacitors.tolist() if simulator.hybrid else []
@@ -125,8 +127,10 @@ def expert_model(simulator: Simulator, start: State) -> tuple[Any, Any]:
 def expert_objective_mw(
     simulator: Simulator, start: State, time_limit_s: float = 60
 ) -> float | None:
+    """Solve `expert_model`, and return its objective."""
     return _solve(*expert_model(simulator, start), time_limit_s)
 
 
 def integer_count(model: Any) -> int:
+    """Return a model's number of integer variables."""
     return sum(variable.is_integer() for variable in model.component_data_objects(pyo.Var))

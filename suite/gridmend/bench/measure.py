@@ -17,6 +17,8 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Timing:
+    """The seconds of repeated calls."""
+
     name: str
     seconds: Sequence[float]
     cut_short: int = 0  # calls stopped at a time limit, which makes the figures lower bounds
@@ -38,6 +40,8 @@ class Timing:
 
 @dataclass(frozen=True)
 class Figure:
+    """One measured number, with its bound if it has one."""
+
     name: str
     value: float
     bound: Literal["at most", "at least"] | None = None
@@ -56,16 +60,18 @@ Results = Iterator[Timing | Figure]
 
 
 def timed(function: Callable[..., T], *arguments: Any) -> tuple[T, float]:
+    """Return a call's result and its seconds."""
     started = time.perf_counter()
     result = function(*arguments)
     return result, time.perf_counter() - started
 
 
 def scaled(count: int, scale: float) -> int:
+    """Return a count times the benchmark's scale."""
     return max(1, round(count * scale))
 
 
 def distinct_scenarios(feeder: Feeder, k: int, count: int) -> list[Faults]:
-    """No scenario comes twice, so fewer come if the task has too few."""
+    """Return distinct fault sets: fewer than `count` if the task has too few."""
     draws = draw_faults(feeder.fault_positions(), k, random.Random(f"bench {k}"))
     return list(dict.fromkeys(next(draws) for _ in range(2 * count)))[:count]

@@ -12,7 +12,7 @@ OWN_LOADS = {"load_scale": 1, "priority": 1, "cold_load": 1}
 
 
 def opendss_steps(scale: float) -> Results:
-    """Only allowed operations that need a flow count. Half of them close a switch, if one can."""
+    """Time allowed operations that need a flow. Half of them close a switch, if one can."""
     feeder, rng = load_feeder("ieee123"), np.random.default_rng(0)
     env = make("Switch", feeder=feeder, k=3, v_min=0.5, v_max=1.5)
     bare, resetting = opendss.new_context(), opendss.new_context()

@@ -29,6 +29,7 @@ BENCHMARKS = {
 
 
 def run_benchmarks(only: list[str], scale: float) -> dict[str, Any]:
+    """Run the benchmarks, or `only` some, and return their report."""
     for name in only:
         if name not in BENCHMARKS:
             raise InputError(f"unknown benchmark {name!r}; {suggest(name, BENCHMARKS)}")
@@ -63,6 +64,7 @@ def _duration(seconds: float) -> str:
 
 
 def as_text(report: dict[str, Any]) -> str:
+    """Return a report as tables."""
     timings = [["Work", "Calls", "Mean", "Median", "99th", "Worst"]]
     for row in report["timings"]:
         name = row["name"] + f" ({row['cut_short']} cut short)" * bool(row["cut_short"])

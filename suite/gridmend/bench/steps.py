@@ -22,7 +22,7 @@ def _any_action(masks: Bools, rng: np.random.Generator) -> Ints:
 
 
 def _allowed_action(masks: Bools, rng: np.random.Generator) -> Ints:
-    """It waits only if it must."""
+    """Return a random allowed action, which waits only if it must."""
     scores = (1 + rng.random(masks.shape)) * masks
     scores[..., 0] = 0.5
     return np.asarray(scores.argmax(-1))
@@ -33,14 +33,17 @@ POLICIES = {"random actions": _any_action, "allowed actions": _allowed_action}
 
 
 def env_id(name: str) -> str:
+    """Return the id of an environment's short name."""
     return f"GridMend/{name}-v0"
 
 
 def make(name: str, **options: Any) -> gym.Env[Any, Any]:
+    """Return the environment of a short name."""
     return gym.make(env_id(name), **options)
 
 
 def toy_step(scale: float) -> Timing:
+    """Time CartPole's step."""
     actions = np.random.default_rng(0).integers(2, size=scaled(30_000, scale)).tolist()
     return Timing(
         "CartPole-v1 step", step_times(gym.make("CartPole-v1"), actions, iter(dict, None))
@@ -48,7 +51,7 @@ def toy_step(scale: float) -> Timing:
 
 
 def step_times(env: gym.Env[Any, Any], actions: list[Any], resets: Iterator[Any]) -> list[float]:
-    """Each reset is charged to the step that follows it."""
+    """Return each step's seconds. A reset is charged to the step that follows it."""
     env.reset(seed=0)
     env.step(actions[0])  # loads the compiled code, and Gymnasium checks the first step
     seconds, ended = [], True
@@ -84,7 +87,7 @@ class _Workload:
         return step_times(make(self.name, k=self.k, **options), actions, resets)
 
     def rebuilt(self, episode: int) -> Iterator[float]:
-        """The same episode's steps, each solved from a new model."""
+        """Yield the same episode's steps, each solved from a new model."""
         simulator = self.simulator
         faults: Faults = self.scenarios[episode]
         state = simulator.reset(faults)
@@ -103,6 +106,7 @@ class _Workload:
 
 
 def steps(scale: float) -> Results:
+    """Time steps beside CartPole and the rebuilt MIP."""
     yield (toy := toy_step(scale))
     for label, name, feeder, k, episodes, slow_episodes, most, least in (
         ("bw33 N-5", "Restore33", "bw33", 5, 6000, 30, 5, 300),
@@ -123,7 +127,7 @@ def steps(scale: float) -> Results:
 
 
 def tail(scale: float) -> Results:
-    """HiGHS solves the slowest steps again. One quicker than the grace cannot miss the target."""
+    """Time the slowest steps beside HiGHS on the same states."""
     work = _Workload("Restore119", "zh119", 5, scaled(2000, scale), "allowed actions")
     seconds = np.array(work.product())
     yield Timing("zh119 N-5 step", seconds.tolist())

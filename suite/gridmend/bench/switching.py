@@ -29,7 +29,10 @@ def switching_state(env: gymnasium.Env[Any, Any]) -> tuple[SwitchingProblem, Sta
 
 
 def flow_steps(env: gym.Env[Any, Any], count: int) -> Iterator[tuple[State, float]]:
-    """Time steps that need a flow, half of them closings if there are any. Give what they reach."""
+    """Time steps that need a flow, half of them closings if there are any.
+
+    Return what they reach.
+    """
     rng, episodes = np.random.default_rng(0), list[tuple[int, list[int]]]()
     while sum(len(actions) for _, actions in episodes) < count:
         seed, actions = int(rng.integers(2**31)), list[int]()
@@ -55,6 +58,7 @@ def flow_steps(env: gym.Env[Any, Any], count: int) -> Iterator[tuple[State, floa
 
 
 def switching(scale: float) -> Results:
+    """Time switching steps and plans."""
     for feeder in ("bw33", "zh119", "se533"):
         env = make("Switch", feeder=feeder, k=3)
         states, seconds = zip(*flow_steps(env, scaled(4000, scale) + 2), strict=True)

@@ -29,6 +29,7 @@ def _actions(name: str, policy: str, count: int) -> list[np.ndarray]:
 
 
 def vector(scale: float) -> Results:
+    """Time batches beside `SyncVectorEnv`, on one thread and on two."""
     for name, least in (("Restore33", 6), ("Switch33", 10)):
         contenders: dict[str, Any] = {
             "SyncVectorEnv": gym.vector.SyncVectorEnv([partial(make, name, k=5)] * SIZE),
@@ -54,7 +55,7 @@ def vector(scale: float) -> Results:
 
 
 def _two_threads_gain(scale: float) -> float:
-    """For compiled work that shares nothing and has no Python in it."""
+    """Return the machine's speed-up from two threads, on compiled work that shares nothing."""
     simulator = SwitchingProblem(load_feeder("zh119")).simulator
     shape = np.random.default_rng(0).random(len(simulator.p_kw))
     start = simulator.reset(Scenario((2, 62, 99), 0.5 + shape / 4, 0.5 + shape / 4, 1 + shape))

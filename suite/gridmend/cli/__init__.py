@@ -71,6 +71,7 @@ def _before(
 
 
 def run(words: list[str]) -> None:
+    """Run a command, and turn an expected error into a message and an exit status."""
     try:
         commands = get_command(app)
         commands(as_declared(words, commands), prog_name="gridmend")
@@ -87,6 +88,7 @@ def run(words: list[str]) -> None:
 
 
 def main() -> None:
+    """Run the `gridmend` program."""
     process.write_any_text()
     process.collect_garbage_rarely()
     process.end_soon_after_ctrl_c()

@@ -1,4 +1,4 @@
-"""`gridmend bench`."""
+"""`gridmend bench`: the speed benchmarks."""
 
 import json
 from typing import Annotated

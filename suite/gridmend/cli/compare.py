@@ -1,4 +1,4 @@
-"""`gridmend compare`."""
+"""`gridmend compare`: a paired comparison of two agents."""
 
 import json
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""`gridmend evaluate`."""
+"""`gridmend evaluate`: score a stored policy or a rule."""
 
 from pathlib import Path
 from typing import Annotated

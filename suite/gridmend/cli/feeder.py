@@ -1,4 +1,4 @@
-"""`gridmend feeder`."""
+"""`gridmend feeder`: show what was read from a feeder."""
 
 import json
 from typing import Annotated, Any, cast

@@ -1,4 +1,4 @@
-"""`gridmend leaderboard` and `gridmend pack`."""
+"""`gridmend leaderboard` and `gridmend pack`: tables and packs from stored records."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -44,6 +44,7 @@ def leaderboard(
 
 
 def publish(board: "Board", folder: Path) -> None:
+    """Write a board's pages, and print its tables."""
     from gridmend.leaderboard.pages import as_text, write_pages
     from gridmend.output.terminal import show, warn
 

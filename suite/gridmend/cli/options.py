@@ -41,7 +41,7 @@ Entity = Annotated[str | None, Option(help="W&B user or team.")]
 
 @dataclass(frozen=True)
 class GridOptions:
-    """What a command adds to its feeder, and the limits that it keeps."""
+    """The flags that add to a feeder and set its limits."""
 
     ties: Annotated[
         str, Option(help="Lines to treat as ties, or new ties as FROM:TO:R_OHM:X_OHM, with commas.")
@@ -67,7 +67,7 @@ class GridOptions:
     ] = None
 
     def additions(self, source: Any) -> dict[str, Any]:
-        """As `load_feeder` and a sweep's feeder entry take them."""
+        """Return the feeder's options, as `load_feeder` and a sweep's feeder entry take them."""
         from gridmend_envs.readers import read_draft
 
         flags = {name: True for name in ("all_switches", "accept_mismatch") if getattr(self, name)}
@@ -95,13 +95,15 @@ class GridOptions:
         return load_feeder(source, **self.additions(source))
 
     def rules(self) -> dict[str, Any]:
-        """Those that were given, as a sweep's keys."""
+        """Return the limits that were given, as a sweep's keys."""
         voltages = given(v_min=self.v_min, v_max=self.v_max, v_substation=self.v_substation)
         return voltages | given(time_limit_s=self.time_limit_s)
 
 
 @dataclass(frozen=True)
 class ProblemOptions:
+    """The flags that choose a problem and set its options."""
+
     problem: Annotated[
         str | None, Option(help="plain, hybrid or switching.", show_default="plain")
     ] = None
@@ -116,12 +118,14 @@ class ProblemOptions:
     priority: Annotated[float | None, Option(help="If switching: what every kW is worth.")] = None
 
     def rules(self) -> dict[str, Any]:
-        """Those that were given, as a sweep's keys."""
+        """Return the flags that were given, as a sweep's keys."""
         return given(**vars(self) | {"hybrid": self.hybrid or None})
 
 
 @dataclass(frozen=True)
 class WandbOptions:
+    """The flags for W&B."""
+
     wandb: Annotated[
         str | None,
         Option(
@@ -134,7 +138,7 @@ class WandbOptions:
     entity: Entity = None
 
     def keys(self) -> dict[str, Any]:
-        """Those that were given, as a sweep's `wandb` has them."""
+        """Return the flags that were given, as a sweep's `wandb` has them."""
         return given(mode=self.wandb, project=self.project, entity=self.entity)
 
 
@@ -159,10 +163,12 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def split_list(text: str) -> list[str]:
+    """Return the items of a comma-separated list."""
     return [item.strip() for item in text.split(",") if item.strip()]
 
 
 def given(**options: Any) -> dict[str, Any]:
+    """Return the options that are not None."""
     return {name: value for name, value in options.items() if value is not None}
 
 
@@ -179,11 +185,12 @@ def names(text: str, is_known: Callable[[str], object]) -> list[str]:
 
 
 def line_names(text: str, feeder: "Feeder") -> list[str]:
+    """Return the names in a list of lines."""
     return names(text, lambda name: feeder.find_line(name) is not None)
 
 
 def _fields(text: str, buses: "Names", named: int, numbers: int) -> list[Any] | None:
-    """One or two known buses and then numbers, parted by colons, which a name may hold too."""
+    """Parse one or two buses and then numbers, parted by colons, which a name may hold too."""
     head, *tail = text.rsplit(":", numbers)
     cuts = (
         [[head]]
@@ -198,7 +205,7 @@ def _fields(text: str, buses: "Names", named: int, numbers: int) -> list[Any] | 
 
 
 def _unknown(text: str, named: int, numbers: int, form: str) -> list[Any]:
-    """Fields of the right form, whose unknown bus the reader will name."""
+    """Return fields of the right form, whose unknown bus the reader will name."""
     from gridmend_envs.errors import InputError
 
     parts = text.split(":")
@@ -209,7 +216,7 @@ def _unknown(text: str, named: int, numbers: int, form: str) -> list[Any]:
 
 
 def sources(paths: Iterable[Path]) -> list[Path]:
-    """`published` is the pack that comes with GridMend, unless something here has that name."""
+    """Resolve results paths. `published` is the shipped pack, unless a file has that name."""
     from gridmend.sweeps.expand import shipped_folder
 
     published = shipped_folder() / "published.jsonl.xz"
@@ -217,6 +224,7 @@ def sources(paths: Iterable[Path]) -> list[Path]:
 
 
 def open_pool(jobs: int | None, ray: str | None) -> "Pool":
+    """Return a pool of local processes, or of a Ray cluster."""
     from gridmend.pools.local import LocalPool, usable_cores
 
     if ray is None:

@@ -1,4 +1,4 @@
-"""`gridmend paper`."""
+"""`gridmend paper`: the paper's claims and figures, from stored records."""
 
 from pathlib import Path
 from typing import Annotated

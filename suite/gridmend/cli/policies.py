@@ -29,7 +29,7 @@ READY = (
 def chosen_policy(
     agent: str, feeder: str | None, kind: ProblemOptions, grid: GridOptions
 ) -> "tuple[Policy, Feeder, dict[str, Any]]":
-    """The policy, the feeder to use it on, and the rules that the flags change."""
+    """Return the policy, the feeder to use it on, and the rules that the flags change."""
     from gridmend.api.policy import load_policy, rule_policy
     from gridmend.config.schema import checked_rules
     from gridmend.output.terminal import tell_notes

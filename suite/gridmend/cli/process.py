@@ -1,4 +1,4 @@
-"""How the command's process writes and ends, whatever the system and wherever it is stuck."""
+"""Process set-up for the command line: output encoding, start-up time, Ctrl-C and exit."""
 
 import codecs
 import gc
@@ -25,7 +25,7 @@ def _plainly(error: UnicodeError) -> tuple[str, int]:
 
 
 def write_any_text() -> None:
-    """What the output's encoding lacks is written as a look-alike or an escape."""
+    """Have characters that the output's encoding lacks written as look-alikes or escapes."""
     codecs.register_error("gridmend", _plainly)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
@@ -33,12 +33,12 @@ def write_any_text() -> None:
 
 
 def collect_garbage_rarely() -> None:
-    """Imports make a million objects that all stay, and Python would inspect them many times."""
+    """Raise the collector's threshold, since imports make a million objects that all stay."""
     gc.set_threshold(100_000)
 
 
 def load_numba_without_blas() -> None:
-    """Numba imports all of SciPy's linear algebra, for a quicker `convolve` that we never call."""
+    """Import Numba without SciPy's linear algebra, which is slow and which we never call."""
     if (blas := "scipy.linalg.cython_blas") not in sys.modules:
         sys.modules[blas] = None  # type: ignore[assignment]
         try:
@@ -48,7 +48,7 @@ def load_numba_without_blas() -> None:
 
 
 def end_soon_after_ctrl_c() -> None:
-    """Python hears a signal only between its own steps, and a compiler takes long ones."""
+    """Start a watchdog that exits after Ctrl-C, even while compiled code runs."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as for Ctrl-C
     heard, told = socket.socketpair()
     told.setblocking(False)
@@ -65,7 +65,7 @@ def end_soon_after_ctrl_c() -> None:
 
 
 def end(status: int | str | None) -> NoReturn:
-    """Python's own shutdown takes a second, and a solver that is still running would crash it."""
+    """Exit, without Python's slow shutdown, which a solver that is still running would crash."""
     is_solving = any(thread.name.startswith("gridmend") for thread in threading.enumerate())
     if status == INTERRUPTED or (is_solving and isinstance(status, int)):
         with suppress(OSError):

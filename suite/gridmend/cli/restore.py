@@ -1,4 +1,4 @@
-"""`gridmend restore`."""
+"""`gridmend restore`: show an agent's plan for one scenario."""
 
 import json
 import sys
@@ -87,7 +87,7 @@ def restore(
 def _scenario(
     problem: "Problem", faults: list[str] | None, file: Path | None, flags: dict[str, Any]
 ) -> "tuple[Faults, Scenario]":
-    """Flags win over the file."""
+    """Return the faults and the scenario that were named. Flags win over the file."""
     from gridmend_envs.errors import InputError
     from gridmend_envs.readers.text import read_json
 

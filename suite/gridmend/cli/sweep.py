@@ -1,4 +1,4 @@
-"""`gridmend sweep`."""
+"""`gridmend sweep`: train and score a grid of runs."""
 
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -85,6 +85,7 @@ def sweep(
 
 @contextmanager
 def resumable(folder: Path) -> Iterator[None]:
+    """Turn Ctrl-C or a disk error into a message on how to resume."""
     from gridmend.output.terminal import tell
 
     kept = f"finished runs are safe in {folder}, and the same command does the rest"

@@ -1,4 +1,4 @@
-"""`gridmend sync` and `gridmend dashboard`."""
+"""`gridmend sync` and `gridmend dashboard`: the W&B commands."""
 
 from contextlib import closing
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""`gridmend train`."""
+"""`gridmend train`: train and score one agent."""
 
 import json
 from contextlib import closing
@@ -89,6 +89,7 @@ def train(
 
 
 def print_run(path: Path, as_json: bool) -> None:
+    """Print a stored run's metrics."""
     from gridmend.output.terminal import warn
     from gridmend.runs.store import read_record
 

@@ -1,4 +1,4 @@
-"""`gridmend tune`."""
+"""`gridmend tune`: hyperparameter search."""
 
 from contextlib import closing
 from pathlib import Path

@@ -58,12 +58,12 @@ def _tie(value: Any) -> Any:
 
 
 def _one_or_more(value: Any) -> list[Any]:
-    """For names, which may hold commas."""
+    """Return a single name as a list. It is not split, since names may hold commas."""
     return [value] if isinstance(value, str | int | Mapping) else value
 
 
 def _with_key(key: str) -> Callable[[Any], Any]:
-    """A bare value stands for a mapping's main key."""
+    """Return a validator that reads a bare value as a mapping's main key."""
     return lambda value: {key: value} if isinstance(value, str | bool) else value
 
 
@@ -73,6 +73,8 @@ def _wandb_mode(value: Any) -> Any:
 
 
 class FeederEntry(Frozen):
+    """A sweep's feeder: its path, and `load_feeder`'s options."""
+
     path: str
     name: str | None = None
     ties: Annotated[
@@ -99,7 +101,7 @@ else:
 
 
 class Rules(_ProblemOptions):
-    """With a feeder and a k, these make a task."""
+    """The task keys: with a feeder and a k, they make a task."""
 
     problem: str | None = None
     hybrid: bool | None = None
@@ -144,7 +146,7 @@ class Rules(_ProblemOptions):
         return Task.on(problem, k, pool, **splitting)
 
     def fault_pool(self, feeder: Feeder) -> list[Label] | None:
-        """`fault_lines`, in which what names no line may be a range or a list of them."""
+        """Return `fault_lines`, with ranges and lists spelt out where they name no line."""
 
         def spread(name: Label) -> Iterable[Label]:
             if feeder.find_line(name) is not None:
@@ -161,7 +163,7 @@ class Rules(_ProblemOptions):
 
 
 class Grid(Rules):
-    """Agents × feeders × k × seeds."""
+    """A grid of runs: agents × feeders × k × seeds."""
 
     agents: Annotated[list[str], BeforeValidator(value_parsing.items), Field(min_length=1)]
     feeders: Annotated[
@@ -180,6 +182,8 @@ class Grid(Rules):
 
 
 class Wandb(Frozen):
+    """A sweep's `wandb` key."""
+
     mode: Annotated[WandbMode, BeforeValidator(_wandb_mode)] = "auto"
     project: str | None = None
     entity: str | None = None
@@ -197,7 +201,10 @@ class Header(Frozen):
 def validated(
     model: type[Model], data: Any, document: Document, *at: str | int, also: tuple[str, ...] = ()
 ) -> Model:
-    """Check `data`, found under the keys `at`. `also` are other keys that could stand there."""
+    """Return `data` as a model, or raise InputError with each mistake's place.
+
+    `at` are the keys that it was found under, and `also` other keys that could stand there.
+    """
     try:
         return model.model_validate(data)
     except ValidationError as error:
@@ -238,7 +245,7 @@ def error_context(document: Document, *at: str | int) -> Iterator[None]:
 
 
 def overridden(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """A change of problem leaves behind what belonged to the first one."""
+    """Return the keys with these changes. A change of problem drops the first one's options."""
 
     def said(given: Mapping[str, Any]) -> str:
         return "hybrid" if value_parsing.flag(given.get("hybrid")) else "plain"
@@ -253,12 +260,14 @@ def overridden(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str,
 
 
 def checked_rules(rules: Mapping[str, Any], caller: str) -> Rules:
+    """Return task keys as `Rules`. Errors name `caller` as their place."""
     return validated(Rules, rules, Document(caller, None))
 
 
 def task_from(
     feeder: FeederSource, k: int, rules: Mapping[str, Any], caller: str
 ) -> tuple[Task, Problem]:
+    """Return the task and the problem of a feeder, a k and some task keys."""
     checked = checked_rules(rules, caller)
     problem = checked.build(load_feeder(feeder))
     return checked.task(problem, k), problem

@@ -1,4 +1,4 @@
-"""Flags, counts and lists as people type them."""
+"""Parsing of flags, counts and ranges as people type them. Other values pass through."""
 
 import re
 from typing import Any
@@ -11,12 +11,12 @@ _RANGE = re.compile(r"(?:N-)?(\d{1,18})\s*(?:\.\.\.?|…|-|–|to)\s*(?:N-)?(\d{
 
 
 def flag(value: Any) -> Any:
-    """`yes`, `off` and the like as a bool. Like the others here, it passes all else through."""
+    """Return `yes`, `off` and the like as a bool."""
     return _FLAGS.get(value.strip().lower(), value) if isinstance(value, str) else value
 
 
 def whole(value: Any) -> Any:
-    """`1e4`, `10,000` and `"5"` as an int."""
+    """Return `1e4`, `10,000` or `"5"` as an int."""
     number = value
     if isinstance(value, str):
         text = value.strip().removeprefix("N-")
@@ -28,14 +28,14 @@ def whole(value: Any) -> Any:
 
 
 def items(value: Any) -> list[Any]:
-    """One value, a list, or `a, b` without its brackets."""
+    """Return one value, a list, or `a, b` without its brackets."""
     if isinstance(value, str):
         return [item.strip() for item in value.split(",") if item.strip()]
     return list(value) if isinstance(value, list | tuple | range) else [value]
 
 
 def span(value: Any) -> range | None:
-    """`1-5` or `1..5`, both ends included."""
+    """Return `1-5` or `1..5` as a range with both ends, and anything else as None."""
     found = _RANGE.fullmatch(value.strip()) if isinstance(value, str) else None
     if found is None:
         return None
@@ -45,6 +45,7 @@ def span(value: Any) -> range | None:
 
 
 def wholes(value: Any) -> list[Any]:
+    """Return a list of whole numbers, with its ranges spelt out."""
     numbers: list[Any] = []
     for item in items(value):
         numbers += span(item) or [whole(item)]

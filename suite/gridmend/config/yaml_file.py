@@ -20,7 +20,7 @@ KeyPath = tuple[str | int, ...]
 
 
 class _Loader(yaml.SafeLoader):
-    """YAML 1.1 reads 1e-3 as text, `off` as false and 010 as eight; people mean none of that."""
+    """A loader without YAML 1.1's traps: 1e-3 as text, `off` as false, and 010 as eight."""
 
 
 _Loader.yaml_implicit_resolvers = {}
@@ -37,12 +37,14 @@ _Loader.add_constructor("tag:yaml.org,2002:int", lambda _, node: int(node.value.
 
 @dataclass
 class Document:
+    """Parsed YAML, with the line of each key."""
+
     source: str
     data: Any
     lines: dict[KeyPath, int] = field(default_factory=dict)
 
     def place(self, *keys: str | int) -> str:
-        """The file, the line of the nearest key that it holds, and the path of keys."""
+        """Return the file, the line of the nearest key that it holds, and the path of keys."""
         found = (self.lines.get(tuple(map(str, keys[:n]))) for n in range(len(keys), 0, -1))
         line = next(filter(None, found), None)
         parts = [self.source, f"line {line}" if line else "", ".".join(map(str, keys))]
@@ -50,10 +52,12 @@ class Document:
 
 
 def read_yaml(path: Path) -> Document:
+    """Read a YAML file."""
     return parse_yaml(read_text(path, limit=MAX_BYTES), str(path))
 
 
 def parse_yaml(text: str, source: str) -> Document:
+    """Parse YAML text. `source` names it in errors."""
     document = Document(source, None)
     try:
         loader = _Loader(text)

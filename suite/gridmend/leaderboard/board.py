@@ -44,7 +44,7 @@ class Table:
         return self.title + self.unusual_budget
 
     def names(self) -> list[str]:
-        """Each row's label, with a hash of its settings where two rows share one."""
+        """Return each row's label, with a hash of its settings where two rows share one."""
         counts = Counter(row.run.label for row in self.rows)
         runs = (row.run for row in self.rows)
         return [r.label + f" ({r.variant[:6]})" * (counts[r.label] > 1) for r in runs]
@@ -52,11 +52,14 @@ class Table:
 
 @dataclass(frozen=True)
 class Board:
+    """A leaderboard: its tables, and the problems found in its records."""
+
     tables: list[Table]
     problems: list[str]
 
 
 def read_board(sources: Iterable[Path], beside: Iterable[Entry] = ()) -> Board:
+    """Return the leaderboard of some results folders and packs."""
     sources = list(sources)
     entries, planned, problems = list(beside), [], []
     for path, found in scan(sources):
@@ -76,6 +79,7 @@ def read_board(sources: Iterable[Path], beside: Iterable[Entry] = ()) -> Board:
 def build_board(
     entries: Iterable[Entry], planned: Iterable[Run] = (), problems: Iterable[str] = ()
 ) -> Board:
+    """Group entries into rows and tables. `planned` runs that have none are shown as missing."""
     by_id: dict[str, Entry] = {}
     noted = set(problems)
     for entry in entries:
@@ -113,12 +117,12 @@ def build_board(
 
 
 def _preference(entry: Entry) -> tuple[bool, str]:
-    """Of two records of one run, that which counts unsafe operations comes first."""
+    """Return the sort key of a run's records: one that counts unsafe operations is first."""
     return entry.summary.metrics.unsafe_per_episode is None, entry.summary.model_dump_json()
 
 
 def _against_one_expert(entries: list[Entry]) -> list[Entry]:
-    """A search that proves nothing may improve between releases. A task's best one serves all."""
+    """Rescore a task's entries against its best expert, which releases may improve."""
     best: dict[str, Floats] = {}
     searched = [
         (e, e.gains) for e in entries if e.gains and e.summary.metrics.proven_share is not None

@@ -1,4 +1,4 @@
-"""What a table shows, the same in every format."""
+"""The cells, captions and notes of a table, the same in every format."""
 
 from collections import defaultdict
 from typing import NamedTuple
@@ -38,21 +38,26 @@ DECISION_COSTS = {
 
 
 class Cell(NamedTuple):
+    """A table's cell."""
+
     text: str
     number: float | None = None  # what it sorts by
 
 
 def number(value: float | None, style: str) -> Cell:
+    """Return a number's cell, with a dash for None."""
     return Cell("–") if value is None else Cell(format(value, style), round(value, 6))
 
 
 def interval_cell(found: Interval | None, seeds: int) -> Cell:
+    """Return an interval's cell, starred if it comes from one seed."""
     if found is None:
         return Cell("–")
     return Cell(f"{found.low:z.3f} to {found.high:z.3f}{'*' * (seeds == 1)}", round(found.low, 6))
 
 
 def caption(table: Table) -> str:
+    """Return the sentence that says what a table's scenarios and budget are."""
     row = max(table.rows, key=lambda row: row.scenarios)
     if not row.scenarios:
         return "No run has finished."
@@ -74,7 +79,7 @@ def problem_columns(task: Task) -> dict[str, Metric]:
 
 
 def table_cells(table: Table) -> list[list[Cell]]:
-    """The header, then the rows."""
+    """Return the header, then the rows."""
     rows = []
     for i, (name, row) in enumerate(zip(table.names(), table.rows, strict=True)):
         undecided = i > 0 and _is_tied(table.rows[i - 1], row)
@@ -107,7 +112,7 @@ def _is_tied(above: Row, row: Row) -> bool:
 
 
 def notes(table: Table) -> list[str]:
-    """Each once, after the agents that it holds for."""
+    """Return a table's notes, each once, after the agents that it holds for."""
     named: defaultdict[str, list[str]] = defaultdict(list)
     beaten = []
     for name, row in zip(table.names(), table.rows, strict=True):
@@ -126,7 +131,7 @@ def _rounded(value: float | None) -> float | None:
 
 
 def csv_rows(board: Board) -> list[list[object]]:
-    """Each row once, though agents that need no training stand in the table of every budget."""
+    """Return leaderboard.csv's rows. A rule has one, though it is in every budget's table."""
     header = ["feeder", "hybrid", "k", "agent", "seeds", *CSV_MEANS.split()]
     header += ["episodes", "seen", "scenarios", "no_gain", "missing_seeds", "conditions", "variant"]
     header += ["problem", *CSV_LATER, "kind"]

@@ -23,12 +23,16 @@ FIXED_COLOURS = {"expert": "#1b1f24", "greedy": "#6b7480", "random": "#b0b7c0"}
 
 
 class Sample(NamedTuple):
+    """One point of a series, with its interval."""
+
     x: float
     y: float
     seen: bool = False
 
 
 class Series(NamedTuple):
+    """One line of a chart."""
+
     name: str
     label: str  # the agent's, by which the reader hides it
     colour: str
@@ -38,7 +42,7 @@ class Series(NamedTuple):
 
 @dataclass(frozen=True)
 class Chart:
-    """Everything in pixels."""
+    """A line chart, laid out in pixels."""
 
     title: str
     x_label: str
@@ -49,14 +53,17 @@ class Chart:
 
 
 def labels(board: Board) -> set[str]:
+    """Return every agent's label."""
     return {row.run.label for table in board.tables for row in table.rows}
 
 
 def colours(board: Board) -> dict[str, str]:
+    """Return each label's colour."""
     return dict(zip(sorted(labels(board) - FIXED_COLOURS.keys()), cycle(PALETTE))) | FIXED_COLOURS
 
 
 def learning_curves(table: Table, colour: dict[str, str]) -> Chart | None:
+    """Return a table's chart of validation ratio against episodes."""
     series = []
     for name, row in zip(table.names(), table.rows, strict=True):
         samples = [Sample(p.episodes, p.ratio) for p in row.curve if p.ratio is not None]
@@ -73,6 +80,7 @@ def learning_curves(table: Table, colour: dict[str, str]) -> Chart | None:
 
 
 def ratio_against_k(board: Board, problem: str, colour: dict[str, str]) -> list[Chart]:
+    """Return a problem's charts of ratio against the number of faults."""
     families: defaultdict[str, list[Table]] = defaultdict(list)
     for table in (table for table in board.tables if table.task.problem == problem):
         name = f"Ratio against k on {table.task.feeder}"
@@ -99,7 +107,7 @@ def ratio_against_k(board: Board, problem: str, colour: dict[str, str]) -> list[
 
 
 def profile(overview: Overview, colour: dict[str, str]) -> Chart | None:
-    """The share of episodes that reach each share of the expert's gain. Tasks weigh alike."""
+    """Return a performance profile: the share of episodes that reach each ratio."""
     series = []
     for entrant in (entrant for entrant in overview.entrants if entrant.overall):
         rows = [entrant.rows[task] for task in overview.shared]

@@ -19,7 +19,7 @@ OVERALL = "overall"
 
 
 def compare(board: Board, one: str, other: str) -> list[dict[str, Any]]:
-    """An entry for each task, and a last one over all."""
+    """Return the paired difference on each shared task, and last over all of them."""
     pairs = dict(_pairs(board, one, other))
     if not pairs:
         raise InputError(f"{one} and {other} have no finished task in common")
@@ -75,6 +75,7 @@ def _leads_mw(one: Row, other: Row) -> np.ndarray:
 
 
 def comparison_text(entries: list[dict[str, Any]], one: str, other: str) -> str:
+    """Return a comparison as a table with its worst scenarios."""
     table = [["Task", "Difference", "95% interval", "", "Wins", "Ties", "Losses"]]
     losses = [["Task", "Faults", "Scenario", "MW-steps"]]
     for entry in entries:

@@ -17,6 +17,8 @@ from gridmend_envs.grid.network import Floats, Ints
 
 
 class Interval(NamedTuple):
+    """A mean and its 95% confidence interval."""
+
     mean: float
     low: float
     high: float
@@ -40,7 +42,7 @@ class Estimate:
 
     @classmethod
     def of(cls, above: Floats, below: Floats, draws: Ints) -> "Estimate":
-        """From the ratio's terms. `above` has a row for each seed, a column for each scenario."""
+        """Return the estimate of a ratio's terms. `above` is seeds by scenarios."""
         total = math.fsum(below)
         per_seed = np.array([math.fsum(row) / total for row in above])
         return cls(per_seed, np.bincount(draws, above.mean(0) - per_seed.mean() * below) / total)
@@ -51,13 +53,13 @@ class Estimate:
 
     @property
     def seed_error(self) -> _Error:
-        """One seed shows nothing of it."""
+        """The error from seeds, of which one seed shows nothing."""
         seeds = len(self.per_seed)
         return _Error(float(np.var(self.per_seed, ddof=1)) / seeds if seeds > 1 else 0.0, seeds - 1)
 
 
 def interval(tasks: Sequence[Estimate]) -> Interval:
-    """For the mean over these tasks."""
+    """Return the interval of the mean ratio over these tasks."""
     errors = [
         _pooled(e.seed_error for e in tasks),
         _pooled(_draw_error(e.residuals) for e in tasks),
@@ -66,7 +68,7 @@ def interval(tasks: Sequence[Estimate]) -> Interval:
 
 
 def difference(pairs: Sequence[tuple[Estimate, Estimate]]) -> Interval:
-    """For the mean, over tasks, of the first less the second, paired by scenario."""
+    """Return the interval of the first less the second, paired by scenario, over tasks."""
     errors = [
         _pooled(estimate.seed_error for estimate in side) for side in zip(*pairs, strict=True)
     ]
@@ -81,7 +83,7 @@ def _draw_error(residuals: Floats) -> _Error:
 
 
 def _pooled(errors: Iterable[_Error]) -> _Error:
-    """A sum of like errors, with Satterthwaite's degrees of freedom."""
+    """Return a sum of like errors, with Satterthwaite's degrees of freedom."""
     some = [error for error in errors if error.variance > 1e-24]
     variance = math.fsum(error.variance for error in some)
     return _Error(

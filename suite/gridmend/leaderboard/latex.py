@@ -31,7 +31,7 @@ _ESCAPES = {char: f"\\{char}" for char in "&%$#_{}"} | {
 
 
 def latex_text(text: str) -> str:
-    """What pdfLaTeX has no glyph for is written as its code point."""
+    """Return text escaped for LaTeX. What pdfLaTeX has no glyph for becomes its code point."""
     return "".join(
         _ESCAPES.get(char) or (char if ord(char) < 0x100 else f"{{[}}U+{ord(char):04X}]")
         for char in printable(text)
@@ -54,6 +54,7 @@ def _block(title: str, lines: list[str], cells: list[list[Cell]], left: int) -> 
 
 
 def as_latex(board: Board) -> str:
+    """Return the leaderboard as a LaTeX document."""
     blocks = [PREAMBLE, *(_block(o.title, [o.caption], o.cells(), 1) for o in overviews(board))]
     blocks += [latex_text(LEGEND), *(latex_text(f"Not counted: {p}") for p in board.problems)]
     blocks += [_block(t.heading, [caption(t), *notes(t)], table_cells(t), 2) for t in board.tables]

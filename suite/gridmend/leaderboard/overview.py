@@ -13,6 +13,8 @@ from gridmend_envs.catalogue import PROBLEMS
 
 @dataclass(frozen=True)
 class Entrant:
+    """One agent's rows on the tasks of a problem."""
+
     name: str
     rows: dict[str, Row]  # by the task's title
     overall: Interval | None  # if it has all the shared tasks
@@ -24,6 +26,8 @@ class Entrant:
 
 @dataclass(frozen=True)
 class Overview:
+    """A problem's summary table."""
+
     problem: str
     tasks: list[str]
     shared: list[str]  # those that three quarters of the agents have, which make the overall score
@@ -80,6 +84,7 @@ class Overview:
 
 
 def overviews(board: Board) -> list[Overview]:
+    """Return the summary of each problem that the board has."""
     found = [_overview(board, problem) for problem in PROBLEMS]
     return [overview for overview in found if overview.entrants]
 
@@ -109,7 +114,7 @@ def _overview(board: Board, problem: str) -> Overview:
 
 
 def _names(rows: list[Row]) -> list[str]:
-    """Labels, with the budget or else a hash of the settings where two share one."""
+    """Return labels, with the budget or else a hash of the settings where two share one."""
     labels = Counter(row.run.label for row in rows)
     budgets = Counter((row.run.label, row.run.episodes) for row in rows)
     return [

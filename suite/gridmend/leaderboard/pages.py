@@ -24,6 +24,7 @@ TERMINAL_COLUMNS = 10
 
 
 def write_pages(board: Board, folder: Path) -> list[Path]:
+    """Write the leaderboard in each format, and return the paths."""
     pages = {
         "md": as_markdown(board),
         "csv": csv_table(csv_rows(board)),
@@ -37,10 +38,13 @@ def write_pages(board: Board, folder: Path) -> list[Path]:
 
 
 def texts(cells: list[list[Cell]]) -> list[list[str]]:
+    """Return the text of each cell."""
     return [[cell.text for cell in row] for row in cells]
 
 
 def as_text(board: Board) -> str:
+    """Return the leaderboard for a terminal."""
+
     def narrowed(table: Table) -> list[list[str]]:
         width = TERMINAL_COLUMNS + len(problem_columns(table.task))
         return [row[:width] for row in texts(table_cells(table))]
@@ -54,6 +58,8 @@ def as_text(board: Board) -> str:
 
 
 def as_markdown(board: Board) -> str:
+    """Return the leaderboard as Markdown."""
+
     def bullets(lines: list[str]) -> str:
         return "\n".join(f"- Note: {markdown_text(line)}" for line in lines)
 
@@ -78,6 +84,7 @@ def as_markdown(board: Board) -> str:
 
 
 def as_html(board: Board) -> str:
+    """Return the leaderboard as one HTML page that works offline."""
     environment = Environment(
         autoescape=True,
         undefined=StrictUndefined,

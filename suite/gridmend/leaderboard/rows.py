@@ -22,7 +22,7 @@ RESCORED = "its record has an earlier expert's plans, so it is scored here again
 
 
 class Gains(NamedTuple):
-    """Over waiting, for each test scenario: the agent's, and the expert's."""
+    """The agent's and the expert's gain over waiting, for each test scenario."""
 
     faults: tuple[tuple[Label, ...], ...]
     gain_mw: Floats
@@ -30,7 +30,7 @@ class Gains(NamedTuple):
 
 
 class Entry(NamedTuple):
-    """As much of a record as the leaderboard keeps."""
+    """The part of a record that the leaderboard keeps."""
 
     summary: Summary
     gains: Gains | None
@@ -57,12 +57,14 @@ class Entry(NamedTuple):
 
 @lru_cache(maxsize=256)
 def _shared(faults: tuple[tuple[Label, ...], ...]) -> tuple[tuple[Label, ...], ...]:
-    """One copy for all the runs of a task."""
+    """Return one copy for all the runs of a task."""
     return faults
 
 
 @dataclass(frozen=True, eq=False)
 class Row:
+    """One agent's means over its seeds on one task."""
+
     run: Run  # of any of its seeds
     seen: bool
     seeds: int
@@ -114,6 +116,7 @@ class Row:
 
 
 def build_row(entries: Sequence[Entry], missing: Sequence[Run]) -> Row:
+    """Return the row of one variant's finished and missing runs."""
     entries = sorted(entries, key=lambda entry: entry.summary.run.seed)
     summaries = [entry.summary for entry in entries]
     metrics, efforts = [s.metrics for s in summaries], [s.effort for s in summaries]
@@ -150,7 +153,7 @@ def build_row(entries: Sequence[Entry], missing: Sequence[Run]) -> Row:
 
 
 def _kind(run: Run, summaries: Sequence[Summary]) -> str:
-    """A learner has built-in physics if it says so, or if it runs trial flows."""
+    """Return an agent's kind. A learner has physics if it says so, or runs trial flows."""
     if run.agent in LEARNERS_WITH_PHYSICS:
         return PHYSICS
     if not run.episodes and run.agent != "external":
@@ -160,7 +163,7 @@ def _kind(run: Run, summaries: Sequence[Summary]) -> str:
 
 
 def _unsafe_per_episode(run: Run, metrics: Sequence[Metrics]) -> float | None:
-    """Older records lack it, but an expert has none, and some problems have none to offer."""
+    """Return the mean count, or None if an older record lacks it and it is not known to be 0."""
     if metrics and (run.agent == "expert" or not run.task.problem_class.has_unsafe_operations):
         return 0.0
     is_known = all(each.unsafe_per_episode is not None for each in metrics)
@@ -168,7 +171,10 @@ def _unsafe_per_episode(run: Run, metrics: Sequence[Metrics]) -> float | None:
 
 
 def _on_scenarios(entries: Sequence[Entry]) -> dict[str, Any]:
-    """A row's fields that need each scenario's result. Without those, seeds alone are weighed."""
+    """Return a row's fields that need each scenario's result.
+
+    Without those, seeds alone are weighed.
+    """
     ratios = np.array(
         [e.summary.metrics.ratio for e in entries if e.summary.metrics.ratio is not None]
     )

@@ -13,6 +13,7 @@ STALE_S = 3600
 
 
 def write_file(path: Path, content: str | bytes) -> None:
+    """Write a file atomically."""
     partial = _partial_beside(path)
     try:
         _write_through(partial, content)

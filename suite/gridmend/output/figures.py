@@ -14,6 +14,7 @@ FORMATS = ("png", "svg", "pdf", "jpg")
 
 
 def save_figure(figure: Figure, path: Path) -> None:
+    """Save a figure as .png, .svg or .pdf."""
     kind = path.suffix.lower().removeprefix(".")
     if kind not in FORMATS:
         raise InputError(f"{path}: a plot's name must end in one of .{', .'.join(FORMATS)}")

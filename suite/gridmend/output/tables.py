@@ -12,11 +12,12 @@ Rows = Sequence[Sequence[str]]
 
 
 def printable(text: str) -> str:
+    """Return text that cannot control a terminal."""
     return "".join(char if char.isprintable() else " " for char in text)
 
 
 def plain_table(rows: Rows, left: int = 1) -> str:
-    """The first `left` columns are aligned left, and the rest right."""
+    """Return rows as aligned text. The first `left` columns are aligned left."""
     cells = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
     return "\n".join(
@@ -31,17 +32,21 @@ def plain_table(rows: Rows, left: int = 1) -> str:
 
 
 def markdown_text(text: str) -> str:
+    """Return text escaped for Markdown."""
     text = printable(text).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
     return re.sub(r"[\\`*_\[\]|~$#@]|:(?=//)|(?<=www)\.", r"\\\g<0>", text)
 
 
 def markdown_table(rows: Rows, left: int = 1) -> str:
+    """Return rows as a Markdown table."""
     rule = ["---" if i < left else "---:" for i in range(len(rows[0]))]
     header, *body = ([markdown_text(cell) for cell in row] for row in rows)
     return "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *body))
 
 
 def csv_table(rows: Sequence[Sequence[object]]) -> str:
+    """Return rows as CSV that no spreadsheet reads a formula in."""
+
     def safe(cell: object) -> object:
         if not isinstance(cell, str):
             return cell

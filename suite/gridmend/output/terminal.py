@@ -13,6 +13,7 @@ from gridmend.output.tables import printable
 
 
 def tell(message: str) -> None:
+    """Print a notice."""
     with suppress(BrokenPipeError):
         print(message, file=sys.stderr, flush=True)
 
@@ -26,11 +27,12 @@ def show(text: str) -> None:
 
 
 def warn(message: str) -> None:
+    """Print a warning."""
     tell(f"warning: {message}")
 
 
 def tell_notes(feeder: str, notes: Iterable[str]) -> None:
-    """What was approximated or left out of a feeder, which bears on every result."""
+    """Print what was approximated or left out of a feeder, which bears on every result."""
     for note in notes:
         kind, _, text = note.partition(": ") if note.startswith("warning: ") else ("note", "", note)
         tell(printable(f"{kind}: {feeder}: {text}"))
@@ -55,6 +57,7 @@ def announce_compiling() -> None:
 
 
 def progress_bars(shown: bool = True) -> Progress:
+    """Return rich's progress display, which does nothing unless `shown`."""
     return Progress(
         "{task.description:<13}",
         BarColumn(),

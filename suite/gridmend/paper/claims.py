@@ -16,6 +16,8 @@ NEAR = 0.1
 
 
 class Claim(NamedTuple):
+    """One claim of the paper, our figure, and the verdict."""
+
     claim: str
     ours: str
     test: str
@@ -31,6 +33,7 @@ def _episode(episode: int | None) -> str:
 
 
 def claims(results: PaperResults) -> Iterator[Claim]:
+    """Return every claim."""
     yield from _imitation_against_rl(results)
     yield from _hybrid(results)
     yield from _scaling(results)

@@ -16,7 +16,7 @@ AXIS_LABELS = {
 
 
 def figures(results: PaperResults) -> Iterator[tuple[str, str, Figure]]:
-    """Each figure with its file's stem and its title."""
+    """Yield each figure with its file's stem and its title."""
     for k in (1, 5):
         rows = {label: results.row(label, k) for label in ("bc", *RL, "random", "expert")}
         yield f"bc-rl-n{k}", f"BC against DQN and A2C, 33 buses, N-{k}", _curves(rows, "value")

@@ -21,6 +21,7 @@ INTRODUCTION = (
 
 
 def write_report(board: Board, folder: Path) -> Path:
+    """Write claims.md and its figures, and return its path."""
     results = PaperResults(board)
     rows = [[c.claim, c.ours, c.test, "yes" if c.holds else "no"] for c in claims(results)]
     table = markdown_table([["Claim", "Our figure", "Test", "Holds"], *rows], left=4)

@@ -9,6 +9,8 @@ HBC = ("hbc", "hbc-tanh", "hbc-flows", "hbc-flows-tanh")
 
 
 class PaperResults:
+    """The leaderboard rows of the paper's sweep."""
+
     def __init__(self, board: Board) -> None:
         self._rows = [
             r for t in board.tables if t.task.protocol == "paper" for r in t.rows if r.seeds
@@ -31,8 +33,10 @@ class PaperResults:
 
 
 def first_reaching(row: Row, measure: str, level: float) -> int | None:
+    """Return the episodes after which a curve first reaches a level, if it does."""
     return next((p.episodes for p in row.curve if (getattr(p, measure) or 0) >= level), None)
 
 
 def ratio_at(row: Row, episodes: int) -> float:
+    """Return a curve's ratio after some episodes."""
     return next(point.ratio or 0.0 for point in row.curve if point.episodes >= episodes)

@@ -9,13 +9,14 @@ _listeners: list[Listener] = []
 
 
 def emit(event: object) -> None:
-    """It never waits for the caller, and does nothing outside a pool."""
+    """Send an event to the caller. It never waits, and does nothing outside a pool."""
     for listener in _listeners:
         listener(event)
 
 
 @contextmanager
 def sent_to(listener: Listener) -> Iterator[None]:
+    """Send the events that are emitted within this to a listener."""
     _listeners.append(listener)
     try:
         yield

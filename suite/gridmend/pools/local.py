@@ -29,6 +29,8 @@ _PR_SET_PDEATHSIG = 1
 
 @dataclass(frozen=True)
 class Failure:
+    """A call's error, and all that it printed."""
+
     cause: str
     log: str
 
@@ -39,6 +41,8 @@ class _Emitted:
 
 
 class Pool(Protocol):
+    """Workers that map a function over arguments."""
+
     def map(
         self,
         function: Callable[[Argument], Result],
@@ -66,6 +70,7 @@ def guarded(function: Callable[[Argument], Result], argument: Argument) -> Resul
 
 
 def usable_cores() -> int:
+    """Return the number of cores that this process may use."""
     return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
 
 
@@ -98,6 +103,8 @@ class Worker:
 
 
 class LocalPool:
+    """A pool of processes on this machine."""
+
     def __init__(self, size: int) -> None:
         self._size = size
         self._workers: list[Worker] = []

@@ -20,7 +20,7 @@ CONNECT_S, PROBE_S, POLL_S = 10, 120, 1.0
 
 
 def _installation() -> Callable[[], dict[str, str]]:
-    """A nested function travels whole, so it runs where GridMend is another or is missing."""
+    """Return a probe of a node's versions. Being nested, it runs without GridMend too."""
 
     def describe() -> dict[str, str]:
         import hashlib
@@ -56,6 +56,8 @@ class _Mailbox:
 
 
 class RayPool:
+    """A pool on a Ray cluster."""
+
     def __init__(self, address: str, max_at_once: int | None) -> None:
         os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
         on_termination = signal.getsignal(signal.SIGTERM)
@@ -81,7 +83,7 @@ class RayPool:
             raise
 
     def _check_nodes(self) -> None:
-        """Each node once, those that join later too, before any of its results is used."""
+        """Check each node's versions once, before any of its results is used."""
         nodes = [n for n in ray.nodes() if n["Alive"] and n["Resources"].get("CPU")]  # type: ignore[no-untyped-call]
         describe = _installation()
         for node in (node for node in nodes if node["NodeID"] not in self._checked):

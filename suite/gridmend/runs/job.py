@@ -1,4 +1,4 @@
-"""One run, from its settings to its record. It touches no file, so any worker can do it."""
+"""Carry out one run: train, score, and make its record. It touches no file, so any worker can."""
 
 import platform
 import sys
@@ -44,6 +44,8 @@ class WarmStart(NamedTuple):
 
 @dataclass(frozen=True)
 class Job:
+    """A run, with all that a worker needs to do it."""
+
     run: Run
     feeder: Feeder
     sweep: str
@@ -59,20 +61,25 @@ class Job:
 
 
 class Outcome(NamedTuple):
+    """A finished run's record and policy."""
+
     record: Record
     weights: Weights
 
 
 def build_agent(run: Run, problem: Problem) -> Agent:
+    """Return a run's agent, untrained."""
     cls = agent_class(run.agent)
     return cls(problem.problem_spec(), cls.Settings.model_validate(run.settings), run.seed)
 
 
 def add_import_paths(paths: tuple[str, ...]) -> None:
+    """Let users' agent modules in these folders be imported."""
     sys.path += [path for path in paths if path not in sys.path]
 
 
 def plans_needed(job: Job) -> dict[Planner, set[Scenario]]:
+    """Return the scenarios that each expert must plan for a job."""
     run, problem = job.run, job.problem()
     scenarios, cls = Scenarios(problem, run.task), agent_class(run.agent)
     scored = {*scenarios.validation, *(() if job.tuning else scenarios.test)}
@@ -91,6 +98,7 @@ def plans_needed(job: Job) -> dict[Planner, set[Scenario]]:
 
 
 def execute(job: Job) -> Outcome:
+    """Train a job's agent, score it, and return its record and weights."""
     add_import_paths(job.import_paths)
     run = job.run
     agent_class(run.agent)  # importing torch is the worker's cost, not the run's
@@ -172,6 +180,7 @@ def _first_stage(job: Job) -> WarmStart | None:
 
 @cache
 def library_versions() -> dict[str, str]:
+    """Return the versions of the libraries that can change a score."""
     versions = {"python": platform.python_version()}
     for name in LIBRARIES.split():
         for distribution in metadata.distributions(name=name):

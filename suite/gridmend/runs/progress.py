@@ -1,4 +1,4 @@
-"""A run's learning curve, and the marks by which others can watch it grow."""
+"""A run's learning curve, and the progress events that it emits."""
 
 import time
 from typing import NamedTuple
@@ -14,12 +14,16 @@ MARKS = 20
 
 
 class Started(NamedTuple):
+    """The event of a run's start."""
+
     run: Run
     sweep: str
     seen: bool
 
 
 class ProgressUpdate(NamedTuple):
+    """The event of a run's progress."""
+
     run_id: str
     episodes: int
     figures: dict[str, float]  # the learner's own
@@ -51,6 +55,7 @@ class Progress:
             self.mark(episodes, is_point=self._point_due <= episodes)
 
     def mark(self, episodes: int, is_point: bool = True) -> None:
+        """Emit an update and, if `is_point`, add a point to the curve."""
         (then, steps), started = self._since, time.process_time()
         if self._usage.env_steps > steps:
             seconds = max(time.perf_counter() - then, 1e-9)

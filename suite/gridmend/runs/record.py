@@ -1,4 +1,4 @@
-"""What a run is, and the record that it leaves."""
+"""The stored models of a run: its settings, its cost, and its record."""
 
 import re
 from functools import cached_property
@@ -15,7 +15,7 @@ CONFIDENT = 0.8
 
 
 class Run(Frozen):
-    """All that decides a run's scores."""
+    """A run's identity: all that decides its scores."""
 
     label: str
     agent: str
@@ -33,7 +33,7 @@ class Run(Frozen):
 
     @cached_property
     def variant(self) -> str:
-        """The same for runs that differ by seed alone, which are the ones that may be averaged."""
+        """An id that is the same for runs that differ by seed alone, which may be averaged."""
         tasks = [task.id for task in (self.task, self.trained_on) if task]
         return digest([self.model_dump(exclude={"task", "trained_on", "seed"}), *tasks])
 
@@ -51,7 +51,7 @@ class Run(Frozen):
 
 
 class Point(Frozen):
-    """Validation scores after some episodes. Ratios are None where the expert never gains."""
+    """A point of a learning curve. Ratios are None where the expert never gains."""
 
     episodes: int
     ratio: float | None
@@ -101,6 +101,8 @@ class Summary(Frozen):
 
 
 class Record(Summary):
+    """A run's stored result, with a row for each test scenario."""
+
     test: Results
 
     @model_validator(mode="after")
@@ -118,7 +120,7 @@ class Record(Summary):
 
 
 def confident_episode(curve: list[Point]) -> int | None:
-    """The first evaluation from which the success rate stays at or above 80%."""
+    """Return the first evaluation from which the success rate stays at or above 80%."""
     first = None
     for point in reversed(curve):
         if (point.success_rate or 0) < CONFIDENT:

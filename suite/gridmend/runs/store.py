@@ -43,10 +43,13 @@ class Planned(Frozen):
 
 @dataclass(frozen=True)
 class Damaged:
+    """A file that could not be read, and why."""
+
     message: str
 
 
 def parse_record(text: str | bytes, place: object) -> Record:
+    """Return a record from its JSON, or raise InputError that names `place`."""
     try:
         data = json.loads(text)
         version = data.get("version") if isinstance(data, dict) else None
@@ -69,10 +72,13 @@ def parse_record(text: str | bytes, place: object) -> Record:
 
 
 def read_record(run_folder: Path) -> Record:
+    """Return the record of a run's folder."""
     return parse_record(read_bytes(run_folder / RECORD, MAX_RECORD_BYTES), run_folder / RECORD)
 
 
 class Store:
+    """A results folder."""
+
     def __init__(self, folder: Path) -> None:
         if folder.exists() and not folder.is_dir():
             raise InputError(f"{folder}: is a file, and results need a folder")
@@ -83,7 +89,7 @@ class Store:
         return self._by_id.get(run.id) or self._runs / run.slug
 
     def check(self, run: Run) -> bool | Damaged:
-        """Whether the run is done. A folder counts only if what it holds is whole."""
+        """Return whether the run is done. A folder counts only if what it holds is whole."""
         path = self.path(run)
         if not path.exists():
             return False
@@ -120,7 +126,7 @@ class Store:
         return sorted(self.folder.glob(f"reused/*{PACK_SUFFIX}"))
 
     def save_reused(self, records: Mapping[str, Record]) -> None:
-        """Records that came from elsewhere, without their policies."""
+        """Store records that came from elsewhere, without their policies."""
         held = {found.id for _, found in scan(self.reused_packs()) if isinstance(found, Record)}
         if new := sorted(records.keys() - held):
             path = self.folder / "reused" / f"{digest(new)}{PACK_SUFFIX}"
@@ -135,7 +141,7 @@ class Store:
 
 
 def scan(sources: Iterable[Path]) -> Iterator[tuple[Path, Record | Planned | Damaged]]:
-    """All that some folders and packs hold, one record at a time, in a fixed order."""
+    """Yield all that some folders and packs hold, one record at a time, in a fixed order."""
     for source in sources:
         if not source.exists():
             raise InputError(f"{source}: no such folder or file")
@@ -187,7 +193,7 @@ def _unpack(path: Path) -> Iterator[Record | Damaged]:
 
 
 def write_pack(records: Iterable[Record], path: Path) -> int:
-    """Records alone, one a line, compressed: small enough to publish."""
+    """Write records as one compressed file, a line each, and return their number."""
     packer, parts, count = lzma.LZMACompressor(), [], 0
     for record in records:
         parts.append(packer.compress(record.model_dump_json().encode() + b"\n"))

@@ -13,7 +13,7 @@ _POLICY_VERSION = "gridmend_policy_version"
 
 
 def checked_weights(given: object) -> Weights:
-    """What an agent's `weights` gave, as arrays that can be stored."""
+    """Return what an agent's `weights` gave, as arrays that can be stored."""
     wanted = "weights() must give a flat dict from names to arrays of numbers"
     if not isinstance(given, Mapping):
         raise InputError(f"{wanted}, not {type(given).__name__}")
@@ -29,10 +29,12 @@ def checked_weights(given: object) -> Weights:
 
 
 def weights_file(weights: Weights) -> bytes:
+    """Return the bytes of a policy's safetensors file."""
     return safetensors.numpy.save(weights, {_POLICY_VERSION: "1"})
 
 
 def read_weights(path: Path) -> Weights:
+    """Return a stored policy's arrays, or raise InputError."""
     try:
         with safetensors.safe_open(path, "numpy") as file:
             version = (file.metadata() or {}).get(_POLICY_VERSION)

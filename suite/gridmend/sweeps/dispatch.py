@@ -43,6 +43,7 @@ def run_jobs(
     progress: Progress,
     on_event: Listener | None = None,
 ) -> Iterator[tuple[Job, Outcome | Failure]]:
+    """Make the missing plans, run the jobs, and yield each outcome as it ends."""
     # Long runs go first, so that none is left to finish alone.
     needs = _needs(sorted(jobs, key=lambda job: -job.run.episodes * len(job.feeder.ties)))
     unsolved = _prepare_plans(needs, pool, cache, progress)
@@ -69,7 +70,10 @@ def run_jobs(
 
 
 def _needs(jobs: Sequence[Job]) -> list[Need]:
-    """Jobs that need the same plans share one set of them, which keeps a huge sweep small."""
+    """Return each job's scenarios to plan.
+
+    Equal sets are shared, which keeps a huge sweep small.
+    """
     shared: dict[frozenset[Scenario], frozenset[Scenario]] = {}
     needs = []
     for job in jobs:
@@ -81,7 +85,7 @@ def _needs(jobs: Sequence[Job]) -> list[Need]:
 def _prepare_plans(
     needs: Sequence[Need], pool: Pool, cache: PlanCache, progress: Progress
 ) -> defaultdict[str, dict[Scenario, str]]:
-    """Fill the cache, and give the cause for each plan that could not be proven."""
+    """Fill the cache, and return the cause for each plan that could not be proven."""
     wanted: dict[str, tuple[Job, Planner, set[Scenario]]] = {}
     for job, needed in needs:
         for planner, scenarios in needed.items():

@@ -44,6 +44,8 @@ Fields = dict[str, Any]
 
 @dataclass(frozen=True)
 class Sweep:
+    """A sweep file, expanded into jobs."""
+
     name: str
     jobs: list[Job]
     wandb: Wandb
@@ -57,13 +59,14 @@ class Sweep:
 
 
 def shipped_folder() -> Path:
+    """Return the folder of the shipped sweeps, tuned settings and published records."""
     spec = importlib.util.find_spec("gridmend_sweeps")
     assert spec is not None and spec.submodule_search_locations
     return next(Path(p) for p in spec.submodule_search_locations if Path(p).is_dir())
 
 
 def load_sweep(name_or_file: str, test_seed: int | None = None) -> Sweep:
-    """`test_seed` replaces that of every task whose problem draws its loads."""
+    """Read a shipped sweep or a file. `test_seed` replaces that of tasks that draw loads."""
     is_shipped = name_or_file in SHIPPED
     path = shipped_folder() / f"{name_or_file}.yaml" if is_shipped else Path(name_or_file)
     if not path.is_file():
@@ -86,7 +89,7 @@ def load_sweep(name_or_file: str, test_seed: int | None = None) -> Sweep:
 
 
 def expand(document: Document, default_name: str, folder: Path) -> Sweep:
-    """`folder` is where the file's own feeders and agent modules are."""
+    """Return a document's sweep. `folder` holds its own feeders and agent modules."""
     if not isinstance(document.data, dict):
         raise InputError(f"{document.source}: a sweep is a mapping, with keys such as agents and k")
     keys = tuple(Header.model_fields)
@@ -149,7 +152,7 @@ class _Expander:
                 yield Job(run, feeder, self._name, grid.time_limit_s, self._import_paths, start)
 
     def _key(self, at: KeyPath, *keys: str) -> KeyPath:
-        """Where a key stands: in this grid, or in the first one, which the others build on."""
+        """Return a key's path: in this grid, or in the first, which the others build on."""
         return (*at, *keys) if (*map(str, at), *keys) in self._document.lines else keys
 
     def _feeder(self, entry: FeederEntry) -> Feeder:
@@ -171,7 +174,7 @@ class _Expander:
         at: KeyPath,
         is_init: bool = False,
     ) -> tuple[Fields, Fields | Policy | None]:
-        """A run's fields but for its task and seed, and what it starts from."""
+        """Return a run's fields but for its task and seed, and what it starts from."""
         settings = self._first.settings.get(label, {}) | grid.settings.get(label, {})
         name, init = str(settings.pop("agent", label)), settings.get("init")
         position = [grid.agents.index(label)] if label in grid.agents else []
@@ -208,7 +211,7 @@ class _Expander:
     def _init(
         self, init: str, grid: Grid, problem: str, feeder: Feeder, at: KeyPath
     ) -> tuple[Fields | Policy, Fields]:
-        """An agent to train first, or a stored run; and its settings, with its name as `init`."""
+        """Return the agent or stored run to start from, and its settings, with `init` as its name."""
         if init in (*AGENTS, *grid.agents, *grid.settings, *self._first.settings):
             fields, _ = self._agent(grid, problem, feeder, init, at, is_init=True)
             if not fields["episodes"]:

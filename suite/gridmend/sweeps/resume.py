@@ -18,6 +18,8 @@ from gridmend.tracking.tracker import Tracker
 
 @dataclass(frozen=True)
 class FailedRun:
+    """A run that raised an error or lost its worker."""
+
     run: Run
     cause: str
     log: Path
@@ -29,6 +31,7 @@ class FailedRun:
 def complete(
     sweep: Sweep, store: Store, pool: Pool, tracker: Tracker, reused: Mapping[str, Record]
 ) -> list[FailedRun]:
+    """Do a sweep's missing runs, and return those that failed."""
     store.save_reused(reused)
     missing: list[Job] = []
     for job in sweep.jobs:

@@ -11,7 +11,7 @@ from gridmend_envs.errors import listed
 
 
 def reusable(jobs: Sequence[Job], store: Store, packs: Iterable[Path]) -> dict[str, Record]:
-    """By id: the records of these jobs in the packs, and in those that the folder reused before."""
+    """Return, by id, these jobs' records in the packs and in those that were reused before."""
     wanted, found = {job.run.id for job in jobs}, dict[str, Record]()
     for _, record in scan([*store.reused_packs(), *packs]):
         if isinstance(record, Damaged):

@@ -1,1 +1,1 @@
-"""What agents are examined on, and how they are scored."""
+"""Tasks, their scenarios, and the evaluation of agents on them."""

@@ -11,7 +11,7 @@ KnownPlans = Mapping[Planner, Mapping[Scenario, Plan]]
 
 
 class ExpertPlans:
-    """Plans that were not made beforehand are made on demand, and remembered."""
+    """A problem with memoised plans. Those that are not `known` are made on demand."""
 
     def __init__(self, problem: Problem, known: KnownPlans | None = None) -> None:
         self.problem, self._known = problem, known or {}

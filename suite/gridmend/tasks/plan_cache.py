@@ -23,11 +23,12 @@ _SCHEMA = "CREATE TABLE IF NOT EXISTS plans (rules, faults, plan, UNIQUE (rules,
 
 
 def rules_key(task: Task, planner: Planner) -> str:
+    """Return the cache key of all that decides a task's plans, but the scenario."""
     return digest([task.model_dump(exclude=_NOT_RULES), planner])
 
 
 class PlanCache:
-    """SQLite makes each write atomic. If the file cannot be used, plans are kept in memory."""
+    """An SQLite cache of plans. If its file cannot be used, they are kept in memory."""
 
     def __init__(self, warn: Callable[[str], None], folder: Path | None = None) -> None:
         self._warn = warn

@@ -33,7 +33,7 @@ class Metrics(Frozen):
 
 
 class Results(Frozen):
-    """One column for each measure, one row for each scenario. Values are in MW-steps."""
+    """A run's test table: a column for each measure, a row for each scenario, in MW-steps."""
 
     model_config = ConfigDict(extra="allow")
     __pydantic_extra__: dict[str, list[float]]  # the problem's own measures
@@ -97,5 +97,5 @@ def relative_scores(scoring: Scoring, gain: Floats, expert_gain: Floats) -> Rela
 
 
 def mean(numbers: np.ndarray | list[float]) -> float | None:
-    """An exactly rounded mean, the same on every machine; None if there are no numbers."""
+    """Return an exactly rounded mean, the same on every machine; None if there are no numbers."""
     return math.fsum(np.asarray(numbers, float).tolist()) / len(numbers) if len(numbers) else None

@@ -1,4 +1,4 @@
-"""Play an agent on a set of scenarios, all at once, and measure it against the expert."""
+"""Evaluation: play an agent on a batch of scenarios, and measure it against the expert."""
 
 import time
 from collections.abc import Sequence
@@ -21,7 +21,7 @@ MAX_TIMED, TIMING_S = 100, 0.5
 def decide(
     experts: ExpertPlans, agent: Agent, states: Sequence[State], step: int, usage: UsageCounter
 ) -> list[Action]:
-    """The agent's action in each state, checked."""
+    """Return the agent's action in each state, checked."""
     problem = experts.problem
     if isinstance(agent, Expert):
         plans = [experts.plan(state.scenario, agent.planner) for state in states]
@@ -39,6 +39,7 @@ def decide(
 def play(
     experts: ExpertPlans, agent: Agent, starts: Sequence[State], usage: UsageCounter | None = None
 ) -> list[Episode]:
+    """Return the agent's episode from each initial state."""
     if type(agent).one_episode_at_a_time and len(starts) > 1:
         return [play(experts, agent, [start], usage)[0] for start in starts]
     problem, episodes = experts.problem, [Episode([start], [], []) for start in starts]
@@ -51,7 +52,7 @@ def play(
 
 
 class Evaluator:
-    """Scenarios, with the values of waiting and of the expert on each."""
+    """Evaluates agents on fixed scenarios, against the no-op and expert values."""
 
     def __init__(self, experts: ExpertPlans, scenarios: Sequence[Scenario]) -> None:
         self._experts, problem = experts, experts.problem
@@ -70,7 +71,7 @@ class Evaluator:
             self._waiting.append(problem.noop_value_mw(start))
 
     def score(self, agent: Agent, usage: UsageCounter | None = None, full: bool = True) -> Results:
-        """`full` adds the problem's own measures, which a learning curve does without."""
+        """Return an agent's results. `full` adds the problem's measures, which a curve skips."""
         episodes = play(self._experts, agent, self._starts, usage)
         measures = [self._experts.problem.measures(episode) if full else {} for episode in episodes]
         columns: dict[str, Any] = {name: [row[name] for row in measures] for name in measures[0]}
@@ -84,7 +85,10 @@ class Evaluator:
         )
 
     def decision_costs(self, agent: Agent, scored: UsageCounter) -> dict[str, Any]:
-        """A record's figures for one decision. `scored` has counted the trials of `score`."""
+        """Return a record's figures for one decision.
+
+        `scored` has counted the trials of `score`.
+        """
         problem = self._experts.problem
         trials = round(scored.trial_steps / problem.steps / len(self._starts), 3)
         is_shown = problem.scoring.shows_decision_costs
@@ -94,7 +98,10 @@ class Evaluator:
         }
 
     def _decision_ms(self, agent: Agent) -> float:
-        """The processor time of one decision in a lone episode. An expert plans it afresh."""
+        """Return the processor time of one decision in a lone episode.
+
+        An expert plans it afresh.
+        """
         problem = self._experts.problem
         afresh, seconds = ExpertPlans(problem), list[float]()
         order = np.random.default_rng(0).permutation(len(self._starts))[: MAX_TIMED + 1]

@@ -27,11 +27,12 @@ _NOT_KEYS = {"feeder", "feeder_digest", "k", "hybrid", "rules_version", "options
 
 
 def digest(content: Any) -> str:
+    """Return a short hash of JSON data."""
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
 
 
 class Task(Frozen):
-    """All that decides the scenarios and the rules. The feeder counts by content, not by name."""
+    """A task: all that decides the scenarios and the rules. Its feeder counts by content."""
 
     feeder: str
     feeder_digest: str
@@ -51,7 +52,7 @@ class Task(Frozen):
     @model_validator(mode="before")
     @classmethod
     def _named_both_ways(cls, given: Any) -> Any:
-        """Records have always said whether they are `hybrid`, and the first said nothing more."""
+        """Fill in `problem` and `hybrid` from each other. Version 1 stored `hybrid` alone."""
         if not isinstance(given, dict):
             return given
         problem = given.get("problem") or ("hybrid" if given.get("hybrid") else "plain")
@@ -63,6 +64,7 @@ class Task(Frozen):
     def on(
         cls, problem: Problem, k: int, fault_lines: Iterable[Label] | None = None, **splitting: Any
     ) -> "Task":
+        """Return the task of a problem with k faults, or raise InputError."""
         feeder = problem.feeder
         pool = feeder.fault_positions(fault_lines)
         if isinstance(k, bool) or not isinstance(k, int) or not 1 <= k <= len(pool):
@@ -75,7 +77,7 @@ class Task(Frozen):
 
     @classmethod
     def of(cls, problem: Problem, k: int, **splitting: Any) -> "Task":
-        """`on`, without its checks."""
+        """Return the task of a problem with k faults, unchecked."""
         return cls(
             feeder=problem.feeder.name,
             feeder_digest=problem.feeder_digest(problem.feeder),
@@ -122,7 +124,7 @@ class Task(Frozen):
         return FaultSets(feeder.fault_positions(self.fault_lines), self.protocol != "paper")
 
     def rules(self) -> dict[str, Any]:
-        """The keys that give this task in a sweep, beside the feeder and k."""
+        """Return the keys that give this task in a sweep, beside the feeder and k."""
         return self.model_dump(exclude=_NOT_KEYS) | self.options
 
     def build(self, feeder: Feeder, time_limit_s: float = TIME_LIMIT_S) -> Problem:
@@ -141,7 +143,7 @@ def _shown(value: Any) -> str:
 
 
 class Scenarios:
-    """The scenarios of one task."""
+    """The training, validation and test scenarios of one task."""
 
     def __init__(self, problem: Problem, task: Task) -> None:
         self._problem, self._task = problem, task
@@ -158,7 +160,7 @@ class Scenarios:
         return self._frozen("validation", SIZES["validation"], "validation")
 
     def training(self, seed: int, is_checked: bool = True) -> Callable[[int | None], Scenario]:
-        """A function that draws the next training scenario, of the task's k or of another.
+        """Return a function that draws the next training scenario, of the task's k or of another.
 
         If `is_checked`, it passes over those that start over voltage, which can take flows.
         """

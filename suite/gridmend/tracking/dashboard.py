@@ -22,6 +22,7 @@ COSTS = {
 
 
 def build_workspace(entity: str, project: str, sweep: str, runs: Iterable[Run]) -> Any:
+    """Return a sweep's W&B workspace, unsaved."""
     tasks: dict[str, Task] = {}
     budgets: defaultdict[str, set[int]] = defaultdict(set)
     for run in runs:
@@ -48,7 +49,7 @@ def build_workspace(entity: str, project: str, sweep: str, runs: Iterable[Run]) 
 
 
 def _section(task: Task, episodes: int, with_rules: bool) -> Any:
-    """Agents that need no training stand in the table of every budget."""
+    """Return one table's panels. Rules stand in the table of every budget."""
     title = schema.table_title(task, episodes)
     keys = [schema.table_key(task, n) for n in dict.fromkeys([episodes, *[0] * with_rules])]
     curves = [

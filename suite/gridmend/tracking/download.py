@@ -22,7 +22,7 @@ from gridmend_envs.errors import InputError
 
 
 def download_board(path: str, beside: list[Path]) -> tuple[Board, list[str]]:
-    """Give the board, and a line for each run of the project that it leaves out."""
+    """Return the board, and a line for each run of the project that it leaves out."""
     if len(parts := path.split("/")) != 2 or not all(parts):
         raise InputError(f"--from-wandb takes ENTITY/PROJECT, not {path!r}")
     entries, left_out = [], []

@@ -21,11 +21,13 @@ _OURS = {"$or": [{f"config.{key}": {"$exists": True}} for key in ("feeder_digest
 
 @cache
 def api() -> wandb.Api:
+    """Return W&B's public API client."""
     return wandb.Api(timeout=NETWORK_TIMEOUT_S)
 
 
 @contextmanager
 def service_errors(doing: str) -> Iterator[None]:
+    """Turn the service's errors into one that says what we were `doing`."""
     try:
         yield
     except InputError:
@@ -35,7 +37,7 @@ def service_errors(doing: str) -> Iterator[None]:
 
 
 class Project:
-    """Runs are found by their record's id, since `wandb agent` and deletions give them others."""
+    """A project's runs, by their records' ids, since W&B's own ids may differ."""
 
     def __init__(self, to: Destination) -> None:
         self._project, self._entity = to.project, to.entity or str(api().default_entity)
@@ -43,7 +45,7 @@ class Project:
         self._unread = self._listed()
 
     def read_page(self) -> bool:
-        """Whether there may be more."""
+        """Read a page of runs, and return whether there may be more."""
         page = list(islice(self._unread, PAGE))
         for run in page:
             key = run.config.get(ID_KEY) or _logged_record(run).get("id") or run.id
@@ -59,7 +61,10 @@ class Project:
                 raise
 
     def holding(self, key: str, content: str, record: Record | None = None) -> Any:
-        """The finished run that holds this, if any. The first release stamped a run with its id."""
+        """Return the finished run that holds this, if any.
+
+        The first release stamped a run with its id.
+        """
         for run in self._runs.get(key, ()):
             found = run.summary_metrics.get(STAMP_KEY) if run.state == "finished" else None
             if record and found == record.id:
@@ -70,7 +75,7 @@ class Project:
         return None
 
     def id_for(self, key: str) -> str:
-        """The run to resume, or a new one. W&B never takes a deleted run's id again."""
+        """Return the run to resume, or a new one. W&B never takes a deleted run's id again."""
         for run in self._runs.get(key, ()):
             if run.id.startswith(key):
                 return str(run.id)

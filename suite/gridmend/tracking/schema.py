@@ -34,6 +34,8 @@ DEFAULT_PROJECT = "gridmend"
 
 @dataclass(frozen=True)
 class Destination:
+    """Where runs are logged."""
+
     folder: Path
     online: bool
     project: str
@@ -41,15 +43,17 @@ class Destination:
 
 
 def word(text: str) -> str:
+    """Return text as a key that W&B takes."""
     return re.sub(r"\W+", "_", text, flags=re.ASCII).strip("_")[:60]
 
 
 def table_key(task: Task, episodes: int) -> str:
-    """Panels cannot filter runs, so figures are also logged under their table's own name."""
+    """Return the prefix of a table's own figures, which panels need as they cannot filter runs."""
     return f"{word(task.name)}_{task.id[:8]}_{episodes}"
 
 
 def table_title(task: Task, episodes: int) -> str:
+    """Return a table's title on the dashboard."""
     return (
         task.name
         + f" ({task.conditions})" * bool(task.conditions)
@@ -58,23 +62,28 @@ def table_title(task: Task, episodes: int) -> str:
 
 
 def series(run: Run) -> str:
+    """Return the name that groups the runs of one leaderboard row."""
     return f"{run.label} {run.variant[:6]}"
 
 
 def board_key(sweep: str, table: str) -> str:
+    """Return the key of one of a sweep's leaderboard tables."""
     return f"{word(sweep)}_{digest(sweep)[:4]}/{table}"
 
 
 def stamp(record: Record) -> str:
+    """Return a hash of a record's scores, which tells whether W&B has them."""
     return digest([record.id, record.metrics.model_dump(), record.test.value])
 
 
 def packed_tables(record: Record) -> str:
+    """Return a record's curve and test table as compressed text."""
     text = record.model_dump_json(include={"curve", "test"})
     return base64.b64encode(zlib.compress(text.encode(), 9)).decode()
 
 
 def unpacked_tables(text: str) -> dict[str, object]:
+    """Return what `packed_tables` packed."""
     return dict(
         json.loads(zlib.decompressobj().decompress(base64.b64decode(text), MAX_RECORD_BYTES))
     )

@@ -1,4 +1,4 @@
-"""Feed W&B from the side, so that its faults and delays never reach a sweep."""
+"""W&B logging through a side process, so that its faults and delays never reach a sweep."""
 
 import importlib
 import importlib.util
@@ -36,13 +36,13 @@ def _call(request: Request) -> Any:
 
 
 def place(settings: Wandb) -> tuple[str, str | None]:
-    """The project and the entity."""
+    """Return the project and the entity."""
     project = settings.project or os.getenv("WANDB_PROJECT") or DEFAULT_PROJECT
     return project, settings.entity or os.getenv("WANDB_ENTITY")
 
 
 class Tracker:
-    """After the first failure it stops logging; `gridmend sync` makes up for it later."""
+    """A sweep's logger. It stops at its first failure, and `gridmend sync` makes up for it."""
 
     def __init__(self, settings: Wandb, folder: Path) -> None:
         self.uploaded = 0
@@ -86,14 +86,14 @@ class Tracker:
         self._thread.start()
 
     def on_event(self, event: object) -> None:
-        """From a run that is under way. On a cluster, its last words may come after its end."""
+        """Log a running job's event. On a cluster, the last may come after the job's end."""
         if isinstance(event, Started) and event.run.id not in self._ended:
             self._put("start_run", event)
         elif isinstance(event, ProgressUpdate):
             self._put("log_mark", event)
 
     def log_run(self, sweep: str, run: Run, source: Path | Record) -> None:
-        """`source` is its folder, which is read when due, or a record that has none."""
+        """Log a finished run, from its folder or from a record that has none."""
         self._ended.add(run.id)
         self._put("log_run", source, sweep)
 

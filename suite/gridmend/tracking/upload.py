@@ -107,25 +107,30 @@ _open: dict[str, _Open] = {}
 
 
 def is_logged_in() -> bool:
+    """Return whether the user has a W&B key."""
     os.environ.pop("WANDB_MODE", None)  # the caller has weighed it; here it would hide the key
     return wandb.login(prompt=False, verify=False)
 
 
 def read_page(to: Destination) -> bool:
+    """Read a page of the project's runs, and return whether there may be more."""
     return project(to).read_page()
 
 
 def start_run(to: Destination, started: Started) -> None:
+    """Open a run that has just started."""
     if started.run.id not in _open:  # it is, if its worker died and it is tried again
         _open[started.run.id] = _Open(to, started)
 
 
 def log_mark(to: Destination, mark: ProgressUpdate) -> None:
+    """Log a running job's progress."""
     if mark.run_id in _open:
         _open[mark.run_id].add(*mark[1:])
 
 
 def fail_run(to: Destination, run: Run, sweep: str, cause: str) -> None:
+    """End a run as failed."""
     start_run(to, Started(run, sweep, seen=False))
     logged = _open.pop(run.id).run
     logged.summary[FAILURE_KEY] = cause[:2000]
@@ -133,7 +138,7 @@ def fail_run(to: Destination, run: Run, sweep: str, cause: str) -> None:
 
 
 def log_run(to: Destination, record: Record, folder: Path | None, sweep: str) -> bool:
-    """Complete a run unless it is there already, and tell whether it was new."""
+    """Complete a run unless it is there already, and return whether it was new."""
     stamp = schema.stamp(record)
     if record.id not in _open and (there := _is_there(to, record.id, stamp, record)):
         if to.online and sweep[:64] not in there.tags:  # sweeps share runs
@@ -148,6 +153,7 @@ def log_run(to: Destination, record: Record, folder: Path | None, sweep: str) ->
 
 
 def log_leaderboard(to: Destination, sweep: str, tables: dict[str, list[list[Any]]]) -> None:
+    """Log a sweep's tables, in a run of their own."""
     key, stamp = f"{LEADERBOARD}-{digest(sweep)}", digest(tables)
     if not _is_there(to, key, stamp):
         config = {"sweep": sweep, "label": LEADERBOARD}
@@ -159,11 +165,13 @@ def log_leaderboard(to: Destination, sweep: str, tables: dict[str, list[list[Any
 
 
 def mark_killed() -> None:
+    """End every open run as killed."""
     while _open:
         _open.popitem()[1].run.finish(KILLED)
 
 
 def shut_down() -> None:
+    """Let the client finish its uploads."""
     wandb.teardown()
 
 

@@ -68,7 +68,7 @@ RunJobs = Callable[[Sequence[Job]], Iterator[tuple[Job, Outcome | Failure]]]
 
 
 def starts_by_key(jobs: Sequence[Job], sweep: str) -> dict[str, Job]:
-    """Each search's first run, under the key that its winner gets."""
+    """Return each search's first run, under the key that its winner gets."""
     starts: dict[str, Job] = {}
     families = set()
     for job in jobs:
@@ -85,6 +85,7 @@ def starts_by_key(jobs: Sequence[Job], sweep: str) -> dict[str, Job]:
 
 
 def search(job: Job, trials: int, run_jobs: RunJobs) -> Search:
+    """Tune a job's agent with TPE for `trials` trials, and score `random` as a floor."""
     run = job.run
     settings = {"mask": True} if run.settings.get("mask") else {}
     chance = run.changed(label="random", agent="random", settings=settings, episodes=0)

@@ -15,12 +15,16 @@ from gridmend_envs.grid.feeder import Feeder
 
 
 class Trial(Frozen):
+    """The settings of one trial, and its score."""
+
     settings: dict[str, JsonValue]
     validation_ratio: float | None = None
     failure: str | None = None
 
 
 class Search(Frozen):
+    """The trials of one learner on one task."""
+
     start: str  # the run that it started from
     task: str
     episodes: int
@@ -33,6 +37,8 @@ class Search(Frozen):
 
 
 class Tuned(Frozen):
+    """A file of tuned settings."""
+
     version: Literal[1] = 1
     settings: dict[str, dict[str, JsonValue]] = {}
     searches: dict[str, Search] = {}
@@ -42,16 +48,18 @@ class Tuned(Frozen):
 
 
 def key(agent: str, problem: str, feeder: Feeder) -> str:
-    """An agent in one family of tasks. Its bare name stands for any family without a key."""
+    """Return an agent's key for a family of tasks. Its bare name serves families without one."""
     return f"{agent}@{PROBLEMS[problem].tuning_family(feeder)}"
 
 
 def read_tuned(path: Path) -> Tuned:
+    """Read a file of tuned settings."""
     document = read_yaml(path)
     return validated(Tuned, document.data, document)
 
 
 def write_tuned(tuned: Tuned, path: Path) -> None:
+    """Write a file of tuned settings."""
     data = tuned.model_dump(exclude_none=True)
     text = yaml.safe_dump(data, sort_keys=False, default_flow_style=None, width=200)
     write_file(path, "# Written by `gridmend tune`. Ratios are on validation scenarios.\n" + text)

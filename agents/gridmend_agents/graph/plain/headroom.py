@@ -18,7 +18,7 @@ LEVELS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
 def headroom(
     net: Network, closed: Bools, island: Bools, entry: int, now: Floats, upstream: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """Give three things for an island that is entered at bus `entry`.
+    """Return the headroom for an island that is entered at bus `entry`, by LinDistFlow.
 
     For each level, how many times that load fits: on top of the loading `now`, and on top of
     `upstream`, in which the route's earlier islands draw too. Then `upstream` with this island

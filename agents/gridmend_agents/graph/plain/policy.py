@@ -19,6 +19,8 @@ from gridmend_envs.grid.network import Network, build_network
 
 
 class PlainPolicy(GraphPolicy):
+    """The policy for the plain problem, which imitates the expert's Q-values."""
+
     widths = ROUTE_WIDTH, PAIR_WIDTH
     shipped_weights = Path(__file__).with_name("shipped.safetensors")
 
@@ -52,7 +54,7 @@ class PlainPolicy(GraphPolicy):
         return examples
 
     def loss(self, logits: torch.Tensor, regret: torch.Tensor) -> torch.Tensor:
-        """Any best action will do, and a mistake weighs more the more it loses."""
+        """Return cross-entropy to the set of best actions, plus the expected regret."""
         regret, log_chance = regret.nan_to_num(1), logits.log_softmax(1)
         surprise = -log_chance.masked_fill(regret > 0, NEVER).logsumexp(1)
         return surprise + 5 * (log_chance.exp() * regret).sum(1)
@@ -62,7 +64,7 @@ class PlainPolicy(GraphPolicy):
         return episode.with_loads(level * self._rng.lognormal(0, 0.3, buses))
 
     def _episode(self, episode: TrainingEpisode) -> Iterator[TrainingExample]:
-        """A regret is a share of the possible gain."""
+        """Yield an episode's examples. A regret is a share of the expert's gain."""
         while (grid := episode.grid).steps_left and (routes := describe(self._grid_arrays, grid)):
             candidate_sets, shown = (
                 [0, *routes.actions.tolist()],

@@ -68,6 +68,8 @@ _LEVELS = np.array(LEVELS)
 
 
 class Routes(NamedTuple):
+    """The features of a state's routes, and the action of each."""
+
     features: np.ndarray  # [routes, ROUTE_WIDTH]
     pairs: np.ndarray  # [routes, routes, PAIR_WIDTH]
     actions: Ints  # the action that closes each route's last tie
@@ -83,7 +85,7 @@ class _Route(NamedTuple):
 
 
 def describe(net: Network, grid: GridView) -> Routes | None:
-    """None if no tie can reach a dead island."""
+    """Return a state's routes, or None if no tie can reach a dead island."""
     net = net.with_loads(grid.load_kw.copy(), grid.load_kvar.copy())
     routes = _routes(net, grid)
     if not routes:

@@ -1,4 +1,4 @@
-"""What an episode has shown of the cold load, from its meters and from its denials."""
+"""The belief over the hidden cold load pickup, from an episode's meters and denials."""
 
 from typing import Any, NamedTuple
 
@@ -24,7 +24,7 @@ _sample_particles = hot(sample_particles)
 
 
 class Belief(NamedTuple):
-    """It never changes, so trials of several futures can share it."""
+    """The evidence of one episode. It is immutable, so rollouts can share it."""
 
     prior: ColdLoadPrior
     margin_error: float  # how far a linear margin is commonly out
@@ -45,7 +45,7 @@ class Belief(NamedTuple):
         return cls(prior, margin_error, is_cold, clpu_excess, *by_line, denials).after(grid)
 
     def after(self, grid: SwitchingView) -> "Belief":
-        """Once an operation has been accepted."""
+        """Return the belief after an accepted operation, with the new meter readings."""
         clpu_excess, new = (
             self.clpu_excess.copy(),
             (np.isnan(self.clpu_excess) & grid.served).nonzero(),
@@ -59,7 +59,10 @@ class Belief(NamedTuple):
         return self._replace(is_stuck=_with(self.is_stuck, line, True))
 
     def after_a_denied_closing(self, line: int, denial: Floats, times: float) -> "Belief":
-        """`times` is how much heavier its load would have had to be, to break a linear margin."""
+        """Return the belief after a denied closing.
+
+        `times` is how much heavier its load would have had to be, to break a linear margin.
+        """
         denied = self._replace(
             denials_at=_with(self.denials_at, line, self.denials_at[line] + 1),
             is_refused=_with(self.is_refused, line, True),
@@ -81,7 +84,7 @@ class Belief(NamedTuple):
         return Particles(*found, self.denials_at, self.margin_error)
 
     def cold_loads(self, count: int, rng: np.random.Generator) -> Floats:
-        """Equally likely ones, from light to heavy."""
+        """Sample equally likely cold load factors, from light to heavy."""
         particles = self.particles(fresh_noise(len(self.clpu_excess), self.prior.sigma, rng))
         drawn = particles.weights.cumsum().searchsorted((np.arange(count) + rng.random()) / count)
         return (1 + particles.clpu_excess.T[drawn.clip(max=PARTICLES - 1)]).clip(0, 100)  # type: ignore[no-any-return]

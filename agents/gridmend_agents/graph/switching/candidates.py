@@ -1,4 +1,4 @@
-"""One moment's moves, and where each of them leads."""
+"""The candidate moves of a state, with their features."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -24,6 +24,8 @@ _propose, _build_features = hot(propose), hot(build_features)
 
 
 class CandidateMoves(NamedTuple):
+    """A state's shortlist of moves. An option is an index into it."""
+
     features: np.ndarray  # [moves, MOVE_WIDTH]
     pairs: np.ndarray  # [moves, moves, PAIR_WIDTH]
     unit_kw: float  # the weighted kW in which the features count worth
@@ -36,11 +38,11 @@ class CandidateMoves(NamedTuple):
         return [self.action_of[line] for line in self.lines(option)]
 
     def lines(self, option: int) -> tuple[int, ...]:
-        """The switches that it operates, in order."""
+        """Return the switches that an option operates, in order."""
         return _lines(self.moves, self.kept[option])
 
     def after_a_denial(self, option: int, done: int, belief: Belief, grid: SwitchingView) -> Belief:
-        """`done` of its operations had been accepted."""
+        """Return the belief after an option was denied, with `done` of its operations accepted."""
         lines, at, moves = self.lines(option), self.kept[option], self.moves
         belief = belief.after(grid) if done else belief
         if grid.closed[lines[done]]:
@@ -50,7 +52,7 @@ class CandidateMoves(NamedTuple):
         return belief.after_a_denied_closing(lines[-1], denial, max(self.times_it_fits(at), 1))
 
     def best_of_each_line(self) -> dict[int, int]:
-        """For each line, the option that energises the most and is likelier to hold than not."""
+        """Return each line's option that energises the most and is likelier to hold than not."""
         moves = self.moves.table[self.kept]
         gain = moves["picked"] - moves["shed"]
         is_likely = (moves["margin"] >= self.particles.levels[USUAL, 0] * moves["more"]) & (
@@ -59,7 +61,7 @@ class CandidateMoves(NamedTuple):
         return {int(moves["line"][i]): i for i in gain.argsort().tolist() if is_likely[i]}
 
     def times_it_fits(self, at: int) -> float:
-        """How many times the load that move `at` adds would just use up its margin."""
+        """Return how many times the load that move `at` adds would just use up its margin."""
         move = self.moves.table[at]
         margin = move["margin"] - self.particles.levels[USUAL, 0] * move["more"]
         return float(min(max(1 + margin / max(move["added"], 0.01), 0.1), 30))
@@ -71,7 +73,7 @@ def _lines(moves: Moves, at: int) -> tuple[int, ...]:
 
 
 class MoveProposer:
-    """Turns what is seen of one feeder into choices."""
+    """Builds the candidate moves of any state of one feeder."""
 
     def __init__(self, problem_spec: ProblemSpec) -> None:
         feeder, limits = problem_spec.feeder, problem_spec.limits
@@ -97,7 +99,7 @@ class MoveProposer:
         return Belief.initial(grid, self._prior, self._margin_error)
 
     def candidates(self, grid: SwitchingView, belief: Belief) -> CandidateMoves | None:
-        """None if nothing can be energised."""
+        """Return a state's candidate moves, or None if nothing can be energised."""
         if not (steps := grid.steps_left):
             return None
         closed, island = grid.closed, grid.island
@@ -118,7 +120,7 @@ class MoveProposer:
         bounds: Mapping[tuple[int, ...], tuple[float, float]],
         optimism: float,
     ) -> CandidateMoves:
-        """With each margin inside the bounds that trials found, or else `optimism` more."""
+        """Return the candidates with each margin within its trials' bounds, or `optimism` more."""
         moves = candidates.moves._replace(table=candidates.moves.table.copy())
         margins = moves.table["margin"]
         for at, margin in enumerate(margins.tolist()):

@@ -1,4 +1,4 @@
-"""For one closing, the openings that keep the most worth at each level of caution."""
+"""Load shedding for one closing: the openings that keep the most load at each level of caution."""
 
 import numpy as np
 
@@ -18,6 +18,7 @@ CUTS = record("is_found", "value")
 def caution(
     inputs: DecisionInputs, limits: Table, given: Floats, cuts: Ints, size: int, violation: float
 ) -> int:
+    """Return the highest level of caution at which these cuts keep every limit."""
     held, worst = len(inputs.levels), 0.0
     for k in range(len(limits)):
         margin, more = limits[k].margin, limits[k].more
@@ -39,7 +40,7 @@ def caution(
 def nearest_limit(
     limits: Table, given: Floats, cuts: Ints, clpu_excess: float
 ) -> tuple[int, float, float]:
-    """The limit that is nearest after these cuts, with its margin and its `more`."""
+    """Return the limit that is nearest after these cuts, with its margin and its `more`."""
     found = 0, np.inf, 0.0
     for k in range(len(limits)):
         margin, more = limits[k].margin, limits[k].more
@@ -61,7 +62,7 @@ def find_cuts(
     best: Table,
     cuts: Ints,
 ) -> None:
-    """Each size's sets are the best of the size before, with one cut more."""
+    """Find the best cuts of each size and level, greedily: each set adds one cut to a smaller."""
     tree, top = scratch.tree, best.shape[1] - 1
     violation = 1e-9
     for limit in limits:

@@ -37,7 +37,7 @@ PAIR_FEATURES = _floats(
 
 @leaf
 def _squashed(ratio: float) -> float:
-    """Fine near 0, and slow to grow."""
+    """Return a signed logarithm, which is fine near 0 and slow to grow."""
     return np.sign(ratio) * np.log1p(30 * abs(ratio)) / 3  # type: ignore[no-any-return]
 
 
@@ -66,7 +66,7 @@ def _chances(moves: Moves, particles: Particles) -> Floats:
 
 @inner
 def _shortlist(moves: Moves, chances: Floats, steps: int) -> Ints:
-    """Transfers come first and whole closings count more: their worth may lie in what follows."""
+    """Return the moves to keep. Transfers and whole closings rank higher, for what follows."""
     ranks, kept = np.zeros(len(chances)), np.zeros(min(len(chances), MAX_MOVES), np.int64)
     for i in range(len(ranks)):
         move = moves.table[i]
@@ -83,7 +83,7 @@ def _shortlist(moves: Moves, chances: Floats, steps: int) -> Ints:
 def build_features(
     moves: Moves, particles: Particles, island: Ints, steps: int
 ) -> tuple[Ints, Table, Table, float]:
-    """Give the moves kept, their features, their pairs', and the unit of worth."""
+    """Return the moves kept, their features, their pairs', and the unit of weighted kW."""
     chances, usual = _chances(moves, particles), particles.levels[USUAL, 0]
     kept = _shortlist(moves, chances, steps)
     unit, unserved, best = 1e-9, 1e-9, 0.0
@@ -158,7 +158,7 @@ def _relate(
     unit: float,
     out: Table,
 ) -> None:
-    """`changed` are the buses that move `i` changes."""
+    """Write the features of move `j` once move `i` is made, which changes the buses `changed`."""
     first, then, usual = moves.table[i], moves.table[j], particles.levels[USUAL, 0]
     out.same_move, out.same_line = i == j, first.line == then.line
     shared = 0

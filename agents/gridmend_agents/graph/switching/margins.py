@@ -1,7 +1,7 @@
-"""How near a closing comes to each limit: impedance times load, against the measured margins.
+"""Linearised margins of a closing to each limit: LinDistFlow, corrected by the meters.
 
-It is linear, and solves nothing. A margin is a share of the voltage drop allowed, or of a rating.
-An excess is a cold load less 1, and `more` is what each unit of it adds.
+It solves nothing. A margin is a share of the voltage drop allowed, or of a rating. An excess is a
+cold load factor less 1, and `more` is the margin that each unit of it takes.
 """
 
 from typing import NamedTuple
@@ -40,7 +40,7 @@ VOLTAGE, RATING, UNFIT = range(3)
 
 
 class FeederArrays(NamedTuple):
-    """What the briefing tells."""
+    """The feeder's static data."""
 
     net: AcNetwork
     ends: Ints
@@ -53,7 +53,7 @@ class FeederArrays(NamedTuple):
 
 
 class DecisionInputs(NamedTuple):
-    """What is seen and believed of one moment."""
+    """The measurements and the belief of one state."""
 
     closed: Bools
     is_free: Bools  # for each line: it may be operated
@@ -71,6 +71,8 @@ class DecisionInputs(NamedTuple):
 
 
 class Scratch(NamedTuple):
+    """The working arrays of one decision."""
+
     buses: Table
     lines: Table
     closed: Bools
@@ -82,7 +84,7 @@ class Scratch(NamedTuple):
 
 @inner
 def prepare_scratch(arrays: FeederArrays, inputs: DecisionInputs) -> tuple[Scratch, int]:
-    """Give the tables of the present state, and the rows of its tree."""
+    """Return the tables of the present state, and the rows of its tree."""
     count, lines = len(inputs.island), len(inputs.closed)
     scratch = Scratch(
         np.zeros(count, BUS),
@@ -137,6 +139,7 @@ def prepare_scratch(arrays: FeederArrays, inputs: DecisionInputs) -> tuple[Scrat
 
 @leaf
 def voltage_margin(arrays: FeederArrays, v2: float) -> float:
+    """Return a squared voltage's margin, as a share of the drop allowed."""
     return (v2 - arrays.net.min_v2) / max(arrays.source_v2 - arrays.net.min_v2, 1e-3)
 
 
@@ -170,7 +173,7 @@ def build_branch(
     near: int,
     opened: int,
 ) -> tuple[int, int]:
-    """Sum the branch that closing `line` at the bus `near` adds to, once `opened` is open, if any.
+    """Sum the loads of the branch that grows if `line` closes at `near`, after `opened` opens.
 
     Give its rows, and the first that the line feeds.
     """
@@ -209,7 +212,7 @@ def build_branch(
 
 @inner
 def near_limits(arrays: FeederArrays, inputs: DecisionInputs, scratch: Scratch, rows: int) -> Table:
-    """The limits that the most cautious level breaks: of each kind, each section's nearest.
+    """Return the limits that the most cautious level breaks: of each kind, each section's nearest.
 
     The nearest of all and the lowest voltage always count.
     """
@@ -256,7 +259,7 @@ def near_limits(arrays: FeederArrays, inputs: DecisionInputs, scratch: Scratch, 
 
 @inner
 def reliefs(arrays: FeederArrays, scratch: Scratch, rows: int, limits: Table) -> Floats:
-    """For each row and limit: the margin and the `more` that a cut gives back, and a kW's share."""
+    """Return, by row and limit, the margin and `more` that a cut gives back, and a kW's share."""
     given = np.zeros((rows, len(limits), 3))
     per_kw, per_kvar = np.zeros(rows), np.zeros(rows)
     for k in range(len(limits)):

@@ -1,7 +1,7 @@
-"""The moves to choose among. A move opens a few switches, and then closes one.
+"""Candidate moves. A move opens a few switches, and then closes one.
 
 Each closing that energises something is offered as it is, and with the cuts that keep the most
-worth at each level of caution. A transfer hands live buses to another line, to make room.
+weighted load at each level of caution. A transfer moves live buses to another line, to make room.
 """
 
 from typing import NamedTuple
@@ -46,6 +46,8 @@ MOVE = record(
 
 
 class Moves(NamedTuple):
+    """All the moves of a state, before the shortlist."""
+
     table: Table
     opens: Ints  # lines, in the order to open them
     changes: np.ndarray  # for each move and bus
@@ -57,7 +59,7 @@ class Moves(NamedTuple):
 def propose(
     arrays: FeederArrays, inputs: DecisionInputs
 ) -> tuple[Table, Ints, np.ndarray, Floats, Table]:
-    """The fields of `Moves`."""
+    """Return the fields of `Moves`."""
     scratch, rows = prepare_scratch(arrays, inputs)
     size, buses = MAX_TRANSFERS, len(inputs.island)
     for line in range(len(inputs.closed)):
@@ -87,7 +89,7 @@ def propose(
 
 @leaf
 def _live_ends(arrays: FeederArrays, inputs: DecisionInputs, line: int) -> int:
-    """0 unless it may be closed."""
+    """Return how many ends of a line are energised, or 0 unless it may be closed."""
     if inputs.closed[line] or not inputs.is_free[line]:
         return 0
     return int(inputs.island[arrays.ends[line, 0]] == 0) + int(
@@ -106,7 +108,7 @@ def _offer(
     near: int,
     opened: int,
 ) -> int:
-    """Add the moves that end by closing `line`, and give the new count."""
+    """Add the moves that end by closing `line`, and return the new count."""
     rows, entry = build_branch(arrays, inputs, scratch, line, near, opened)
     limits = near_limits(arrays, inputs, scratch, rows)
     given, levels = reliefs(arrays, scratch, rows, limits), SHORT_LEVELS + len(inputs.levels)
@@ -224,7 +226,7 @@ def _offer_transfers(
     moves: Moves,
     count: int,
 ) -> int:
-    """Those that take the most pressure off, for what they drop meanwhile."""
+    """Add the load transfers that make the most room, for what they drop meanwhile."""
     live, kw, pressed = scratch.live, np.zeros(rows), np.zeros(rows)
     for i in range(rows - 1, -1, -1):
         bus = scratch.buses[live[i].bus]

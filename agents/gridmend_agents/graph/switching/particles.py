@@ -1,4 +1,4 @@
-"""Samples of the cold load that agree with the meters and the denials. An excess is one less."""
+"""Weighted particles of the posterior of the cold load pickup. An excess is a factor less 1."""
 
 from functools import cache
 from statistics import NormalDist
@@ -26,6 +26,8 @@ _OF_AN_ISLAND = np.exp(0.17 * _NORMAL[np.arange(PARTICLES) * 59 % PARTICLES])
 
 
 class Particles(NamedTuple):
+    """The particles, and the quantiles that moves are built on."""
+
     clpu_excess: Floats  # for each bus and sample; the samples go from light to heavy
     weights: Floats
     levels: Floats  # ever more cautious pairs: an excess, and a margin to keep at it
@@ -37,17 +39,19 @@ class Particles(NamedTuple):
 
 @cache
 def usual_noise(buses: int, sigma: float) -> Floats:
-    """The same at every decision, so that the policy draws nothing."""
+    """Return fixed log-normal noise for each bus and particle, so the policy is deterministic."""
     order = np.random.default_rng(0).random((buses, PARTICLES)).argsort(1)
     return np.exp(sigma * _NORMAL[order])  # type: ignore[no-any-return]
 
 
 def fresh_noise(buses: int, sigma: float, rng: np.random.Generator) -> Floats:
+    """Return new log-normal noise for each bus and particle."""
     return np.exp(sigma * rng.standard_normal((buses, PARTICLES)))
 
 
 @leaf
 def soft_step(margin: float) -> float:
+    """Return the logistic function."""
     return 1 / (1 + np.exp(-min(max(margin, -30.0), 30.0)))  # type: ignore[no-any-return]
 
 
@@ -60,9 +64,13 @@ def sample_particles(
     margin_error: float,
     prior: ColdLoadPrior,
 ) -> tuple[Floats, Floats, Floats, float, float]:
-    """The first fields of `Particles`.
+    """Return the first fields of `Particles`, by importance sampling on meters and denials.
 
-    A denial is a row: what each bus's excess takes of the margin, and then that margin.
+    Args:
+        known: Each bus's measured excess, NaN where it has not been measured.
+        denials: A row for each denied closing: the margin that a unit of each bus's excess takes,
+            and then the margin.
+        margin_error: The usual error of a linearised margin, as a share of the limit.
     """
     count, logs = 0, 0.0
     for bus in range(len(known)):

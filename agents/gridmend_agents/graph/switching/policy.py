@@ -1,7 +1,7 @@
-"""Choose a move and see it through, and learn by policy iteration.
+"""The `graph` policy over moves, trained by approximate policy iteration with rollouts.
 
-A lesson tries a few moves in trials, each followed by the policy itself, under cold loads that
-agree with what has been seen. Averaged so, a risk is worth what it truly brings.
+An example tries a few moves, each followed by the policy itself, under cold loads sampled from the
+belief. Averaged so, a risky move is worth its true expectation.
 """
 
 from collections.abc import Sequence
@@ -50,7 +50,7 @@ class _EpisodeState:
     is_settled: bool = False  # it chose to wait, which shows nothing new
 
     def needs_a_move(self, grid: SwitchingView) -> bool:
-        """Take in what the last operation did."""
+        """Update the belief with the last operation's outcome, and return if a move is due."""
         if self.candidates and self.done:
             actions = self.candidates.actions(self.option)
             if grid.denied[actions[self.done - 1]]:
@@ -72,6 +72,8 @@ class _EpisodeState:
 
 
 class SwitchingPolicy(GraphPolicy):
+    """Chooses a move, and carries it out over several steps."""
+
     widths = MOVE_WIDTH, PAIR_WIDTH
     shipped_weights = Path(__file__).with_name("shipped.safetensors")
     buffer_size = 120_000
@@ -107,7 +109,7 @@ class SwitchingPolicy(GraphPolicy):
 
     @torch.inference_mode()
     def _logits(self, candidate_sets: Sequence[CandidateMoves]) -> list[np.ndarray]:
-        """For each choice: waiting's, and then each move's."""
+        """Return, for each choice: waiting's, and then each move's."""
         sizes, found = (
             [len(candidates.kept) for candidates in candidate_sets],
             dict[int, np.ndarray](),
@@ -149,7 +151,7 @@ class SwitchingPolicy(GraphPolicy):
         return examples
 
     def _drawn(self, logits: np.ndarray) -> np.ndarray:
-        """All of them, in an order drawn by their chances."""
+        """Return all options in an order sampled by their probabilities (Gumbel top-k)."""
         return np.argsort(-logits - self._rng.gumbel(size=len(logits)))
 
     def _examples_at(
@@ -177,7 +179,10 @@ class SwitchingPolicy(GraphPolicy):
         return examples
 
     def loss(self, logits: torch.Tensor, regret: torch.Tensor) -> torch.Tensor:
-        """The expected regret, less some entropy. Being linear, it averages the noise of trials."""
+        """Return the expected regret, less some entropy.
+
+        Being linear, it averages the noise of trials.
+        """
         is_untried = regret.isnan()
         log_chance = logits.masked_fill(is_untried, NEVER).log_softmax(1)
         cost = (regret + REGRET_PER_LOGIT * log_chance).masked_fill(is_untried, 0)
@@ -185,7 +190,7 @@ class SwitchingPolicy(GraphPolicy):
 
 
 class UntrainedPolicy(SwitchingPolicy):
-    """Takes the move with the best `outlook` feature, or waits if none promises a gain."""
+    """The policy that takes the best `outlook` feature, or waits if none promises a gain."""
 
     def _logits(self, candidate_sets: Sequence[CandidateMoves]) -> list[np.ndarray]:
         return [np.append(0.0, c.features.view(MOVE_FEATURES)["outlook"]) for c in candidate_sets]

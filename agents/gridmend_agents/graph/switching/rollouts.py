@@ -1,4 +1,4 @@
-"""What moves would earn under assumed cold loads, played out in trials."""
+"""Rollouts of the policy under a sampled cold load, on trial power flows."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -14,6 +14,8 @@ Pick = Callable[[Sequence[CandidateMoves]], list[int]]
 
 
 class Rollout(NamedTuple):
+    """A simulated episode so far."""
+
     grid: SwitchingView  # its trials take a cold load that the belief does not know
     belief: Belief
     earned_kw: float = 0.0
@@ -21,10 +23,11 @@ class Rollout(NamedTuple):
 
     @property
     def total_kw(self) -> float:
-        """If it now waits."""
+        """The weighted kW of the whole rollout, if it now waits."""
         return float(self.earned_kw + self.grid.weighted_kw * self.grid.steps_left)
 
     def after(self, candidates: CandidateMoves, option: int) -> "Rollout":
+        """Return the rollout after a move, which stops at a denial."""
         grid, _, earned_kw, flows = self
         for done, line in enumerate(candidates.lines(option)):
             flows += any(grid.live[grid.ends[line]].tolist())
@@ -36,7 +39,7 @@ class Rollout(NamedTuple):
 
 
 def roll_out(rollouts: Sequence[Rollout], proposer: MoveProposer, pick: Pick) -> list[Rollout]:
-    """Where each ends, if the policy goes on."""
+    """Return each rollout at its end, when the policy has chosen to wait."""
     reached, going = list(rollouts), list(range(len(rollouts)))
     while going:
         found = {

@@ -22,6 +22,8 @@ TRUST = 8
 
 
 class SearchingPolicy(SwitchingPolicy):
+    """The policy of `graph-search`."""
+
     def _chosen(
         self, states: list[tuple[SwitchingView, Belief]]
     ) -> list[tuple[CandidateMoves | None, int]]:
@@ -35,7 +37,7 @@ class SearchingPolicy(SwitchingPolicy):
     def _checked(
         self, grid: SwitchingView, belief: Belief, flows: int
     ) -> tuple[CandidateMoves | None, int]:
-        """Test the favourite, until one has stood the test. Untested margins get some hope."""
+        """Return the best move that passes a trial. Untested margins get some optimism."""
         proposer, bounds = self._proposer, dict[tuple[int, ...], tuple[float, float]]()
         linear = proposer.candidates(grid, belief)
         while linear:
@@ -60,7 +62,7 @@ class SearchingPolicy(SwitchingPolicy):
         return None, WAIT
 
     def _mended(self, grid: SwitchingView, belief: Belief) -> tuple[Belief, int]:
-        """Bisect the weight of each line's load, by trying its best move. Give the flows left."""
+        """Calibrate each line's load weight by bisection on trials. Return the flows left too."""
         light, heavy = np.full((2, len(belief.weights)), [[1 / WIDEST], [WIDEST]])
         outcomes: dict[tuple[int, ...], bool] = {}
         flows = self._settings.flows
@@ -85,7 +87,7 @@ class SearchingPolicy(SwitchingPolicy):
     def _looked_ahead(
         self, grid: SwitchingView, belief: Belief
     ) -> tuple[CandidateMoves | None, int]:
-        """Play out the moves that the policy finds nearly as good, under the same cold loads."""
+        """Return the best of the nearly best moves, by rollouts on common cold loads."""
         if not (candidates := self._proposer.candidates(grid, belief)):
             return None, WAIT
         (logits,) = self._logits([candidates])
@@ -110,7 +112,7 @@ class SearchingPolicy(SwitchingPolicy):
 def _tried(
     grid: SwitchingView, belief: Belief, candidates: CandidateMoves, option: int, level: int
 ) -> tuple[bool, int]:
-    """Whether a move holds at a level's excess, and the flows that this took."""
+    """Return whether a move holds at a level's excess, and the flows that this took."""
     clpu_excess = np.where(
         np.isnan(belief.clpu_excess), candidates.particles.levels[level, 0], belief.clpu_excess
     )
@@ -123,7 +125,7 @@ def _tried(
 def _margin_bounds(
     grid: SwitchingView, belief: Belief, candidates: CandidateMoves, option: int
 ) -> tuple[float, float, int]:
-    """Bisect the levels of caution by trials. Give what they show of a margin, and the flows."""
+    """Bisect the levels of caution by trials. Return what they show of a margin, and the flows."""
     more, clpu_excesses = (
         candidates.moves.table[candidates.kept[option]]["more"],
         candidates.particles.levels[:-1, 0],

@@ -1,4 +1,4 @@
-"""Solve a circuit with its controls on, each time from where its script left them."""
+"""Regulator and capacitor controls, which each solve starts from where the script left them."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -26,7 +26,7 @@ class _Regulator:
 
 
 class Controls:
-    """Of a circuit that has just been built. Once they `are_spoilt`, it must be built again."""
+    """The controls of a newly built circuit. Once they `are_spoilt`, it must be built again."""
 
     def __init__(self, dss: Context, positions: Mapping[str, int]) -> None:
         self._dss, self.are_spoilt, self._renewals = dss, False, 0
@@ -94,20 +94,20 @@ class Controls:
         )
 
     def _rest_dead_regulators(self, is_reached: Bools) -> Iterator[str]:
-        """They would spend control iterations on running to their last tap."""
+        """Yield commands that stop dead regulators, which would run to their last tap."""
         for each in self._regulators:
             if each.is_live != (is_live := each.bus >= 0 and bool(is_reached[each.bus])):
                 each.is_live, steps = is_live, each.max_steps if is_live else 0
                 yield f"edit {quoted(each.control)} maxtapchange={steps}"
 
     def _restart_generator(self, name: str) -> None:
-        """It keeps its last kvar unless its model changes. Once tripped, it must not hunt."""
+        """Reset a voltage-holding generator's kvar, which only a change of model does."""
         self._dss.Text.Command(f"edit {quoted(name)} model=1")
         if self._dss.CktElement.Enabled():
             self._dss.Text.Command(f"edit {quoted(name)} model={HOLDS_VOLTAGE}")
 
     def _renew(self, reversible: list[_Regulator]) -> None:
-        """No reset takes a regulator out of reverse mode, so a copy takes its control's place.
+        """Replace regulator controls by copies, since no reset takes one out of reverse mode.
 
         Controls act in the order of their making, so all are copied if one is.
         """

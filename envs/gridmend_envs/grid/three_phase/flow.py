@@ -1,4 +1,4 @@
-"""A three-phase feeder's flow, by OpenDSS. No flow depends on those before it."""
+"""The three-phase power flow, by OpenDSS. No solve depends on those before it."""
 
 import weakref
 from functools import lru_cache
@@ -27,6 +27,8 @@ _reach, _readings = hot(reach), hot(readings)
 
 
 class Solved(NamedTuple):
+    """The readings of one solved state."""
+
     lowest_pu: Floats  # of each bus's live phases, or 0 if it has none
     highest_pu: Floats
     flows: Floats  # each line's kW at its `from_bus`, and then each line's kvar
@@ -96,18 +98,21 @@ class Circuit:
         return Solved(*measured, live_bits)
 
     def supplied_kw(self) -> float:
-        """What the sources gave in the last solve."""
+        """Return what the sources gave in the last solve."""
         return -float(self._dss.Circuit.TotalPower()[0])
 
     def _node_order(self) -> Ints | None:
-        """Where each node stands now, or -1. Disabling an element can renumber or remove some."""
+        """Return where each node stands now, or -1.
+
+        Disabling an element can renumber or remove some.
+        """
         if (names := self._dss.Circuit.AllNodeNames()) == self._nodes:
             return None
         now = {name: i for i, name in enumerate(names)}
         return np.array([now.get(name, -1) for name in self._nodes], np.int64)
 
     def _changes(self, is_closed: Bools, load_scale: Floats) -> list[str]:
-        """The commands that take OpenDSS from its last state to this one."""
+        """Return the commands that take OpenDSS from its last state to this one."""
         moved = (is_closed != self._is_closed).nonzero()[0].tolist()
         commands = [self._operations[i][int(is_closed[i])] for i in moved]
         for i in (load_scale != self._load_scale).nonzero()[0].tolist():
@@ -169,7 +174,7 @@ class Circuit:
         ]
 
     def _added(self, line: Line, ends: tuple[str, str], found: list[Element]) -> Element:
-        """A tie from the ties option, on the phases that both its buses have."""
+        """Return a tie from the ties option, on the phases that both its buses have."""
         common = ALL_PHASES
         for bus in ends:
             at = (e.phase_bits(i) for e in found for i, its in enumerate(e.buses) if its == bus)
@@ -250,7 +255,7 @@ shared_circuit = lru_cache(maxsize=4)(Circuit)
 
 
 def _operations(members: list[Element], buses: tuple[str, ...]) -> tuple[str, str]:
-    """A transformer with a third bus keeps the winding that feeds that one."""
+    """Return the commands that open and close a line. A third winding stays connected."""
     terminals = [
         f"{quoted(element.name)} {terminal}"
         for element in members

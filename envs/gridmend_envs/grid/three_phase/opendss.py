@@ -1,4 +1,4 @@
-"""An OpenDSS engine of our own, and the elements of its circuit."""
+"""A private OpenDSS engine, and queries on the elements of its circuit."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -20,12 +20,13 @@ _SPARE: list[Context] = []
 
 
 def release(dss: Context) -> None:
-    """The library never frees a context, so we use it again."""
+    """Clear a context and keep it for reuse, since the library never frees one."""
     run(dss, ["clear", "set defaultbasefrequency=60"])
     _SPARE.append(dss)
 
 
 def new_context() -> Context:
+    """Return an empty OpenDSS context that cannot run programs or open windows."""
     if _SPARE:
         return _SPARE.pop()
     try:
@@ -43,22 +44,26 @@ def new_context() -> Context:
 
 
 def run(dss: Context, commands: Iterable[str]) -> None:
+    """Run script commands."""
     dss.Text.Commands("\n".join(commands))
 
 
 def failure() -> type[Exception]:
-    """What OpenDSS raises."""
+    """Return the class of OpenDSS's exceptions."""
     from opendssdirect import DSSException
 
     return DSSException  # type: ignore[no-any-return]
 
 
 def complaint(error: Exception) -> str:
+    """Return OpenDSS's error as one line."""
     return f"OpenDSS says: {' '.join(str(error.args[-1]).split()):.400}"
 
 
 @dataclass(frozen=True)
 class Element:
+    """A circuit element and its connections."""
+
     name: str  # as Class.name
     buses: tuple[str, ...]  # for each terminal
     nodes: tuple[tuple[int, ...], ...]  # for each terminal, the node of each conductor
@@ -74,15 +79,17 @@ class Element:
 
 
 def phase_bits(nodes: tuple[int, ...]) -> int:
+    """Return the phases among these nodes, as bits."""
     return sum(1 << node - 1 for node in set(nodes) if 1 <= node <= 3)
 
 
 def quoted(name: str) -> str:
+    """Return a name as a script can hold it."""
     return f"'{name}'" if '"' in name else f'"{name}"'
 
 
 def elements(dss: Context, *kinds: str) -> Iterator[Element]:
-    """Each is OpenDSS's active element when it is given."""
+    """Yield the elements of these classes. Each is the active element when it is yielded."""
     for kind in kinds:
         dss.Basic.SetActiveClass(kind)
         for name in dss.ActiveClass.AllNames() if dss.ActiveClass.Count() else ():
@@ -103,18 +110,19 @@ def _node(text: str) -> int:
 
 
 def branches(dss: Context) -> Iterator[Element]:
-    """All that joins two buses."""
+    """Yield the elements that join two buses."""
     found = elements(dss, *BRANCHES)
     return (element for element in found if len(set(element.buses)) > 1)
 
 
 def branch_name(element: Element, far_bus: str) -> str:
-    """A line goes by its own name. A transformer to two more buses makes a branch to each."""
+    """Return a branch's name. A transformer to two more buses makes a branch to each."""
     name = element.name.removeprefix("Line.")
     return name if far_bus == next(iter(far_buses(element))) else f"{name}/{far_bus}"
 
 
 def far_buses(element: Element) -> list[str]:
+    """Return an element's buses other than its first."""
     return list(dict.fromkeys(bus for bus in element.buses if bus != element.buses[0]))
 
 
@@ -123,6 +131,7 @@ OpenPhases = list[list[int]]
 
 
 def open_phases(dss: Context, element: Element) -> OpenPhases:
+    """Return the open conductors of each terminal."""
     dss.Circuit.SetActiveElement(element.name)
     is_open, phases = dss.CktElement.IsOpen, range(element.phases)
     return [
@@ -132,7 +141,7 @@ def open_phases(dss: Context, element: Element) -> OpenPhases:
 
 
 def is_open_towards(element: Element, opened: OpenPhases, far: str) -> bool:
-    """Whether every conductor is open at the element's first bus, or at the bus `far`."""
+    """Return whether every conductor is open at the element's first bus, or at the bus `far`."""
     is_whole = [len(phases) == element.phases for phases in opened]
     at = list(zip(element.buses, is_whole, strict=True))
     return any(all(whole for bus, whole in at if bus == end) for end in (element.buses[0], far))
@@ -145,7 +154,7 @@ def opening(element: Element, opened: OpenPhases) -> list[str]:
 
 
 def delta_windings(dss: Context, element: Element) -> list[bool]:
-    """For each terminal of a transformer, whether its winding is connected in delta."""
+    """Return, for each terminal of a transformer, whether its winding is connected in delta."""
     dss.Circuit.SetActiveElement(element.name)
     connections = dss.Properties.Value("conns").lower().strip("[] ").replace(",", " ").split()
     return [connection == "delta" for connection in connections]
@@ -154,7 +163,7 @@ def delta_windings(dss: Context, element: Element) -> list[bool]:
 def passed_phases(
     dss: Context, element: Element, opened: OpenPhases, near: str, far: str
 ) -> list[int]:
-    """For each set of live phases at `near`, those that the element makes live at `far`."""
+    """Return, for each set of live phases at `near`, those that the element makes live at `far`."""
     is_coupled = element.phases == 1 and element.kind in TRANSFORMERS
     if element.kind == "Transformer" and not is_coupled:
         is_coupled = any(delta_windings(dss, element))
@@ -169,7 +178,7 @@ def _passed_phases(
     opened: tuple[tuple[int, ...], ...],
     is_coupled: bool,
 ) -> list[int]:
-    """`sides` says of each terminal whether it is at the near bus, and whether at the far one."""
+    """Return `passed_phases`. `sides` says if each terminal is at the near and the far bus."""
     conductors, table = range(len(nodes[0])), [0] * (ALL_PHASES + 1)
     for coil in [conductors] if is_coupled else [[i] for i in conductors]:
         closed = [terminal for terminal, its in enumerate(opened) if set(its).isdisjoint(coil)]
@@ -189,7 +198,7 @@ KEEP_STATE = (
 
 
 def remembering(dss: Context) -> list[str]:
-    """The elements that carry something from one solve to the next, which cannot be reset."""
+    """Return the elements whose state carries over between solves, and cannot be reset."""
     return [element.name for element in elements(dss, *KEEP_STATE) if element.is_enabled]
 
 

@@ -22,7 +22,7 @@ class Conductors(NamedTuple):
 
 
 class Meters(NamedTuple):
-    """Where things stand in OpenDSS's lists of all nodes and all elements."""
+    """The positions of our readings in OpenDSS's lists of all nodes and all elements."""
 
     node_of: Ints  # for each bus and phase, or -1
     powers: Ints  # for each conductor at a line's `from_bus`: the line, and its position
@@ -61,8 +61,12 @@ def _live_phases(net: Conductors, closed: Bools) -> tuple[Ints, Bools]:
 
 @compiled
 def reach(net: Conductors, closed: Bools, scale: Floats) -> tuple[Ints, Bools, Floats, Bools]:
-    """Give each bus's live phases and whether a source reaches it, and then what OpenDSS must be
-    told: each load's scale, and whether each line and then each generator is closed."""
+    """Trace the energised phases, and work out what OpenDSS must be told.
+
+    Returns:
+        Each bus's live phases; whether a source reaches it; each load's multiplier; and whether
+        each line, and then each injector, is closed.
+    """
     bits, is_reached = _live_phases(net, closed)
     load_scale = np.zeros(len(net.loads))
     for i, load in enumerate(net.loads):
@@ -84,7 +88,7 @@ def readings(
     reached: tuple[Ints, Bools],
     solved: tuple[Floats, Floats, np.ndarray],
 ) -> tuple[Floats, Floats, Floats, Floats, Floats]:
-    """The fields of `Solved`.
+    """Return the fields of `Solved`, from OpenDSS's raw results.
 
     `solved` are all nodes' pu, all elements' powers, and, if a bus is three-wire, all nodes'
     voltages as unit phasors.

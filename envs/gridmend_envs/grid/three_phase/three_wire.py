@@ -15,7 +15,7 @@ from gridmend_envs.grid.topology import spanning_forest
 def three_wire_buses(
     dss: Context, feeder: Feeder, net: Network, members: Sequence[Sequence[Element]]
 ) -> Bools:
-    """For each bus, whether the nearest transformer upstream feeds it by ungrounded windings.
+    """Return, for each bus, whether its nearest transformer feeds it by ungrounded windings.
 
     `members` are each line's elements. A spare winding, which supplies nothing, is left as it is.
     """

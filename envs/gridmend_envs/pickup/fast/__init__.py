@@ -1,1 +1,1 @@
-"""The exact solver of Reset and Step, compiled by Numba."""
+"""The exact solver of Reset and Step: a multidimensional knapsack, compiled by Numba."""

@@ -1,4 +1,4 @@
-"""Reset and Step for the rows of a batch."""
+"""The compiled Reset and Step of a batch."""
 
 from typing import NamedTuple
 
@@ -36,7 +36,7 @@ def step_batch(
     denied: Bools,
     is_unproven: Bools,
 ) -> None:
-    """A row that `is_unproven` within the work is left as it was."""
+    """Step or reset these rows. One that is not proven within `work` is flagged, and left."""
     place = next_index(queue, NONE, len(rows))
     while place != NONE:
         row = rows[place]

@@ -37,6 +37,8 @@ FIRST_DIVE = 2000
 
 
 class Search(NamedTuple):
+    """One knapsack's data and its remaining budget."""
+
     value_w: Floats
     rows: Floats
     room: Floats
@@ -125,7 +127,7 @@ def _prefer_earliest(search: Search, nodes: Nodes, best_w: float) -> None:
 
 @leaf
 def _improve(search: Search, nodes: Nodes, needed_w: float, enough_w: float) -> float:
-    """Search below the node at depth 1 for totals of `needed_w` or more, and give the best."""
+    """Search below the node at depth 1 for totals of `needed_w` or more, and return the best."""
     value_w, rows, room, whole, step_w, beats, best, x, nodes_left, work = search
     found_w, depth = -np.inf, ROOT + 1
     while depth > 0 and found_w < enough_w and nodes_left[0] >= 0:
@@ -178,7 +180,7 @@ def _fix_costly(nodes: Nodes, depth: int, spare_w: float, whole: int) -> None:
 
 @leaf
 def _choose_branch(nodes: Nodes, depth: int, value_w: Floats, whole: int) -> tuple[int, bool]:
-    """The split item whose rounding, either way, lowers the bound most; and its cheaper side."""
+    """Return the fractional item whose rounding lowers the bound most, and its cheaper side."""
     table, objective = nodes.table, nodes.basic.shape[1]
     chosen, taken, most = -1, YES, 0.0
     for i in range(objective):
@@ -214,7 +216,7 @@ def _read_solution(nodes: Nodes, depth: int, whole: int, x: Floats) -> None:
 
 @leaf
 def _is_feasible(rows: Floats, room: Floats, x: Floats) -> bool:
-    """Check on the original rows, which no rounding in the pivots has touched."""
+    """Return whether `x` keeps the original rows, which no pivot's rounding has touched."""
     for i in range(len(room)):
         used = 0.0
         for j in range(len(x)):

@@ -14,7 +14,7 @@ LOW, HIGH = 0, 1
 def knapsack_rows(
     net: Network, forest: Forest, branch: Ints, base: Floats, at: Ints, adds: Floats
 ) -> tuple[Floats, Floats]:
-    """Give `rows` and `room` such that a choice x keeps the limits iff rows @ x <= room.
+    """Return `rows` and `room` such that a choice x keeps the limits iff rows @ x <= room.
 
     Item j adds `adds[P, j]` kW and `adds[Q, j]` kvar at bus `at[j]`, on top of the flow `base`.
     """

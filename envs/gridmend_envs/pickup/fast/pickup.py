@@ -61,6 +61,7 @@ def pick_up(
 
 @compiled
 def served_kw(net: Network, served: Bools) -> float:
+    """Return the load of the served buses."""
     total = 0.0
     for bus in range(len(served)):
         total += net.given_kw[bus] * served[bus]

@@ -1,4 +1,4 @@
-"""What can be settled about a knapsack before any search."""
+"""Presolve for a knapsack: implied rows, fixed items and dominance."""
 
 import math
 
@@ -50,7 +50,7 @@ def fix_obvious(nodes: Nodes, value_w: Floats, rows: Floats, room: Floats, whole
 
 @leaf
 def min_gain_w(nodes: Nodes, value_w: Floats, whole: int) -> float:
-    """The step between totals: if all loads are multiples of 5 kW, no set wins by less."""
+    """Return the step between totals: if all loads are multiples of 5 kW, no set wins by less."""
     divisor = 0
     for item in range(len(value_w)):
         if item >= whole and value_w[item] != 0:
@@ -62,7 +62,7 @@ def min_gain_w(nodes: Nodes, value_w: Floats, whole: int) -> float:
 
 @inner
 def dominance(value_w: Floats, rows: Floats, whole: int) -> Bools:
-    """[a, b] says that a is worth as much as b and takes no more room in any row.
+    """Return a matrix whose [a, b] says that a is worth as much as b and takes no more room.
 
     Some optimum then never has b without a, which spares the search every swap of equal loads.
     """

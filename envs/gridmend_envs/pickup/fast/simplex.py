@@ -1,4 +1,4 @@
-"""A dense dual simplex for small LPs whose items lie in [0, 1], made for branching.
+"""A dense dual simplex with bounded variables, for the LP relaxations in branch and bound.
 
 Row i of `table` says: basic[i] = table[i, 0] - sum over j of table[i, j] * column[j], with every
 column at zero. The last row is the objective. An item that sits at 1 is stored complemented
@@ -30,6 +30,7 @@ class Nodes(NamedTuple):
 
 @inner
 def root_node(value: Floats, rows: Floats, room: Floats, depths: int) -> Nodes:
+    """Return a stack of `depths` LPs, of which the first is the whole relaxation."""
     height, items = rows.shape
     nodes = Nodes(
         np.empty((depths, height + 1, items + 1)),
@@ -58,6 +59,7 @@ def root_node(value: Floats, rows: Floats, room: Floats, depths: int) -> Nodes:
 
 @leaf
 def copy_down(nodes: Nodes, depth: int) -> None:
+    """Copy the LP at this depth to the next."""
     table, basic, column, complemented, fixed = nodes
     width = column[depth, 0]
     for i in range(table.shape[1]):
@@ -74,6 +76,7 @@ def copy_down(nodes: Nodes, depth: int) -> None:
 
 @leaf
 def complement_column(nodes: Nodes, depth: int, j: int) -> None:
+    """Replace a column's variable x by 1 - x."""
     table = nodes.table
     for i in range(table.shape[1]):
         table[depth, i, 0] -= table[depth, i, j]
@@ -106,6 +109,7 @@ def drop_column(nodes: Nodes, depth: int, j: int) -> None:
 
 @leaf
 def fix_item(nodes: Nodes, depth: int, item: int, taken: bool) -> None:
+    """Fix an item at 1 if it is `taken`, and otherwise at 0."""
     must_turn = nodes.complemented[depth, item] != taken
     for i in range(nodes.basic.shape[1]):
         if nodes.basic[depth, i] == item:
@@ -152,7 +156,10 @@ def reoptimise(nodes: Nodes, depth: int, cutoff: float) -> int:
 
 @leaf
 def _entering_column(nodes: Nodes, depth: int, row: int) -> int:
-    """The cheapest column to mend a row. Items too small to mend it move to their other bound."""
+    """Return the cheapest column to mend a row.
+
+    Items too small to mend it move to their other bound.
+    """
     table, column = nodes.table, nodes.column
     objective, items = table.shape[1] - 1, nodes.fixed.shape[1]
     while True:

@@ -69,7 +69,7 @@ class Matrices:
 
 
 class Problem:
-    """One use of a model, with its own bounds and added rows, and one deadline for all solves."""
+    """One use of a model, with its own bounds and added rows, and one deadline."""
 
     def __init__(self, matrices: Matrices, deadline: Deadline) -> None:
         self._deadline = deadline
@@ -94,7 +94,7 @@ class Problem:
         self.bound(columns, values, values)
 
     def require(self, columns: Ints, weights: ArrayLike, at_least: float) -> int:
-        """Add the row weights @ x[columns] >= at_least, and give its number."""
+        """Add the row weights @ x[columns] >= at_least, and return its number."""
         values = np.full(len(columns), weights, dtype=float)
         self._highs.addRow(at_least, np.inf, len(columns), columns.astype(np.int32), values)
         return int(self._highs.getNumRow() - 1)
@@ -107,7 +107,7 @@ class Problem:
         return self.require(columns, np.where(ones, -1.0, 1.0), 1.0 - np.count_nonzero(ones))
 
     def solve(self, above: float = -np.inf) -> Floats | None:
-        """An optimum, or None if nothing is feasible. What is not `above` may be ignored."""
+        """Return an optimum, or None if nothing is feasible. What is not `above` may be ignored."""
         self._deadline.stop = lambda: self._highs.setOptionValue("time_limit", 0.0)
         self._highs.clearSolver()
         self._highs.setOptionValue("time_limit", self._deadline.left_s())

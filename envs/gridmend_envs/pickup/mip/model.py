@@ -16,7 +16,7 @@ Model = Any
 
 
 def add_grid_state(m: Model, net: Network, hybrid: bool) -> None:
-    """The network at one moment: linearised DistFlow, its limits, and radiality."""
+    """Add one period's variables and constraints: LinDistFlow, its limits, and radiality."""
     buses, lines = range(len(net.p_kw)), range(len(net.ends))
     substations = set(net.substations.tolist())
     others = [bus for bus in buses if bus not in substations]
@@ -86,7 +86,7 @@ def add_grid_state(m: Model, net: Network, hybrid: bool) -> None:
 
 
 def step_model(net: Network, hybrid: bool) -> Model:
-    """Reset and Step: the most load, less the capacitors' deviation from their command."""
+    """Return the MIP of Reset and Step: the most load, less the capacitors' deviation."""
     m = pyo.ConcreteModel()
     add_grid_state(m, net, hybrid)
     capacitors = list(m.var_kvar)
@@ -103,7 +103,7 @@ def step_model(net: Network, hybrid: bool) -> Model:
 
 
 def expert_model(net: Network, hybrid: bool, periods: int) -> Model:
-    """Expert, or hExp if hybrid. Period 0 follows the faults; the last lasts to the episode's end.
+    """Return the multi-period MIP of Expert, or of hExp if hybrid. Period 0 follows the faults.
 
     Closing a tie sooner never serves less, so a plan needs one period for each closing.
     """

@@ -14,6 +14,8 @@ from gridmend_envs.pickup.mip.model import step_model
 
 
 class Pickup(NamedTuple):
+    """A solution: the served buses, the capacitors' kvar, and the objective."""
+
     served: Bools
     var_kvar: Floats
     objective_w: int
@@ -53,7 +55,7 @@ class StepProblem:
             self._problem.fix(columns(m.command_kvar.values()), command)
 
     def solve(self) -> Pickup | None:
-        """The optimum that serves the earliest buses, or None if the MIP is infeasible."""
+        """Return the optimum that serves the earliest buses, or None if the MIP is infeasible."""
         best = self.any_optimum()
         if best is None:
             return None

@@ -26,10 +26,14 @@ MAX_BUSES = 1000
 
 
 class Unproven(Exception):
+    """The compiled search gave up, and HiGHS must take over."""
+
     pass
 
 
 class FastOrder:
+    """hExp with its ties fixed to one order, solved by the compiled branch and bound."""
+
     def __init__(self, simulator: Simulator, closings: Closings, orders: Orders) -> None:
         net, start = simulator.network, orders.start
         if len(start.served) > MAX_BUSES:
@@ -99,7 +103,7 @@ class FastOrder:
         minimum: float,
         x: Floats,
     ) -> bool:
-        """Tell whether `minimum` can be reached."""
+        """Return whether `minimum` can be reached."""
         work: Ints = np.array([FIRST_WORK], np.int64)
         self._deadline.stop = lambda: work.fill(0)
         while work[0] <= MAX_WORK:
@@ -121,14 +125,14 @@ class FastOrder:
 
 
 def _beside(loads: Floats, moves: Floats) -> Floats:
-    """Rows from their two halves, of which one may be a single row for all."""
+    """Return rows joined from their two halves, of which one may be a single row for all."""
     rows = np.empty((len(loads if loads.ndim == 2 else moves), loads.shape[-1] + moves.shape[-1]))
     rows[:, : loads.shape[-1]], rows[:, loads.shape[-1] :] = loads, moves
     return rows
 
 
 def _limit_rows(net: Network, closed: Bools) -> tuple[Floats, Floats, Floats]:
-    """What a kW and a kvar at each bus add to each limited quantity, and those limits."""
+    """Return what a kW and a kvar at each bus add to each limited quantity, and those limits."""
     forest = spanning_forest(net, closed)
     fed = forest.order[forest.feed[forest.order] >= 0]
     passes = np.zeros((len(net.p_kw), len(net.p_kw)))  # a bus's power passes the feed of another

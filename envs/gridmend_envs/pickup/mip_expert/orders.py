@@ -23,6 +23,8 @@ Commands = Floats
 
 
 class Topology(NamedTuple):
+    """The network after some closings, with a bound on the watts that it can serve."""
+
     closed: Bools
     live: Bools
     max_w: float
@@ -30,11 +32,12 @@ class Topology(NamedTuple):
 
 
 def move_premiums(periods: int, capacitors: int) -> Floats:
-    """Of equal dispatches, these prefer the one that moves latest, and the earliest capacitors."""
+    """Return tie-breaking costs, which prefer late moves and early capacitors."""
     return 100 * (1 + 1e-6 * np.add.outer(np.arange(periods)[::-1], np.sqrt(np.arange(capacitors))))
 
 
 def rank(closings: Closings) -> tuple[int, Closings]:
+    """Return the sort key of equal plans: fewest closings, and then lowest ties."""
     return len(closings), closings
 
 

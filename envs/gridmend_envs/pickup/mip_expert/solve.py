@@ -23,13 +23,13 @@ class _Order(Protocol):
     closings: Closings
 
     def solve(self, needed_w: float) -> float:
-        """The objective; or less than `needed_w`, if that cannot be reached."""
+        """Return the objective; or less than `needed_w`, if that cannot be reached."""
 
     def commands(self) -> Commands: ...
 
 
 def solve_expert(simulator: Simulator, faults: Faults) -> Solved:
-    """Give the closings, the capacitors' command in each period, and the objective in watts."""
+    """Return the closings, the capacitors' command in each period, and the objective in watts."""
     orders = Orders(simulator, faults)
     try:
         return orders.deadline.run(lambda: _best_plan(simulator, orders))

@@ -29,11 +29,13 @@ _CONSTANTS = {"pi": np.pi, "Inf": np.inf, "inf": np.inf, "NaN": np.nan, "nan": n
 
 
 class TooLarge(ValueError):
+    """A script would compute more cells than the limit."""
+
     pass
 
 
 class Scope(dict[str, Floats]):
-    """Values by name, such as `pf` or `mpc.bus`. Each is a matrix, as in MATLAB."""
+    """A script's variables by name, such as `pf` or `mpc.bus`. Each is a matrix."""
 
     work = 0
 
@@ -61,7 +63,7 @@ class Expression:
         return self._whole(lambda: self._row(""))
 
     def subscripts(self, shape: tuple[int, ...]) -> tuple[Ints, ...]:
-        """For the target of an assignment, which may lie past the matrix's end."""
+        """Parse the subscripts of an assignment's target, which may lie past the matrix's end."""
         with np.errstate(all="ignore"):
             found = self._subscripts(shape, grows=True)
         self._expect("")

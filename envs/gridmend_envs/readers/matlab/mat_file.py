@@ -37,7 +37,7 @@ MAX_PARTS = 10_000
 
 
 def read_variables(path: Path) -> dict[str, Any]:
-    """Each variable as a matrix, as a dict of matrices for a struct, or else as None."""
+    """Return each variable as a matrix, as a dict of matrices for a struct, or else as None."""
     data = read_bytes(path)
     if data[124:128] in (b"\0\2IM", b"\2\0MI"):
         raise InputError(f"{path}: is a version 7.3 file; save it with -v7")
@@ -112,7 +112,7 @@ def _array(body: memoryview, order: str, is_field: bool) -> tuple[str, Any]:
 
 
 def _matrix(cells: memoryview, number: np.dtype[Any], shape: tuple[int, ...]) -> np.ndarray:
-    """A view of the file's bytes."""
+    """Return a view of the file's bytes."""
     if math.prod(shape) * number.itemsize != len(cells) or max(shape) > 25 * MAX_CELLS:
         raise ValueError(f"a matrix claims the size {shape}, which is not what the file holds")
     return np.frombuffer(cells, number).reshape(shape, order="F")

@@ -70,6 +70,7 @@ class SearchInput:
 
 
 def follow_script(text: str, source: str) -> SearchInput:
+    """Interpret a case file's assignments, and return its tables."""
     case = SearchInput()
     for count, statement in enumerate(_statements(text, source)):
         check_count(source, count, MAX_STATEMENTS, "statements")
@@ -133,7 +134,7 @@ def _follow(case: SearchInput, statement: Statement, code: str, source: str) -> 
 
 
 def _forget(case: SearchInput, names: list[str]) -> None:
-    """These get values that we cannot know, which matters only if the case then uses them."""
+    """Mark variables as unknown, which matters only if the case then uses them."""
     for name in names:
         if case.holds(name):
             raise ValueError("its result is not known")
@@ -228,7 +229,7 @@ def _assign_table(case: SearchInput, name: str, statement: Statement, source: st
 
 
 def _rows(text: str, scope: Scope) -> Floats:
-    """One row of a table, or several where it names a matrix."""
+    """Return one row of a table, or several where it names a matrix."""
     if re.fullmatch(r"[\d\s.eE+-]*", text):
         try:
             return np.array([[float(cell) for cell in text.split()]])

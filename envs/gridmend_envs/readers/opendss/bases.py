@@ -19,7 +19,7 @@ def voltage_bases(dss: Context) -> dict[str, float]:
 def complete_bases(
     dss: Context, has_levels: bool, run: Callable[[str], None], note: Callable[[str], None]
 ) -> dict[str, float]:
-    """Give a base to each bus that the script leaves without one, and return all.
+    """Return a base to each bus that the script leaves without one, and return all.
 
     `has_levels` says that the script lists its voltage bases. `run` takes the commands.
     """

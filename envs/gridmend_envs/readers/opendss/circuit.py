@@ -83,7 +83,7 @@ class CircuitReader:
         self._draft.raise_mistakes()
 
     def _take_out_devices(self) -> None:
-        """They mark switches, and must not operate them once their pending actions are done."""
+        """Disable protection and switch controls, which mark switches and must not move them."""
         dss, devices, controlled = self._dss, [], set()
         for device in elements(dss, *DEVICES):
             self._switches.add(switched := dss.Properties.Value("switchedobj").lower())
@@ -127,7 +127,7 @@ class CircuitReader:
         self._note(loose, "dummy _OPEN buses whose name fits no real bus", "left as dead ends")
 
     def _find_open_branches(self) -> None:
-        """The script ends with each tie enabled and open. Single open conductors stay so."""
+        """Leave each tie enabled and open at the script's end. Single open conductors stay so."""
         for element in self._branches:
             opened, fars = opendss.open_phases(self._dss, element), far_buses(element)
             for far in fars:
@@ -177,7 +177,7 @@ class CircuitReader:
     def _add_lines(
         self, found: list[Element], kv: dict[str, float], amps: dict[str, float]
     ) -> None:
-        """Elements between the same buses, such as a bank of regulators, are one line."""
+        """Add the lines. Elements between the same buses, such as a regulator bank, are one."""
         dss, has_primary = self._dss, max(kv.values()) >= LOW_KV
         marked = {
             e.name.lower()
@@ -222,7 +222,7 @@ class CircuitReader:
             self._draft.lines.append((self._script.places.get(names[0], self._draft.source), line))
 
     def _regulators(self) -> set[str]:
-        """The transformers whose control holds the voltage at their far end."""
+        """Return the transformers whose control holds the voltage at their far end."""
         value, controls = self._dss.Properties.Value, elements(self._dss, "RegControl")
         return {
             value("transformer").lower()
@@ -231,7 +231,7 @@ class CircuitReader:
         }
 
     def _siemens(self, found: list[Element]) -> dict[str, complex]:
-        """What a balanced line would need to drop as much. Only agents read it."""
+        """Return what a balanced line would need to drop as much. Only agents read it."""
         dss, siemens = self._dss, {}
         for element in (
             element

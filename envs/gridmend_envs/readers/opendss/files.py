@@ -18,12 +18,12 @@ class Files:
         self._encoding, self._warn, self._bytes = encoding, warn, 0
 
     def change_folder(self, name: str) -> None:
-        """A folder of another machine is passed over, as the files usually lie by the script."""
+        """Change folder. One of another machine is ignored, as files usually lie by the script."""
         with suppress(InputError):
             self.folder = self.find(name)
 
     def find(self, name: str) -> Path:
-        """As Windows would find it; or else by the end of its path, beside the script."""
+        """Find a file as Windows would; or else by the end of its path, beside the script."""
         if self.folder is None:
             raise InputError("a stored script cannot name a file")
         parts = [part for part in re.split(r"[\\/]", name.strip()) if part]

@@ -1,4 +1,4 @@
-"""OpenDSS's syntax, and the names of its commands, options, classes and properties."""
+"""The lexer of OpenDSS scripts, and the names of its commands, options, classes and properties."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -16,6 +16,8 @@ _CONTROL = re.compile(r"[\x01-\x1f\x7f\x85\u2028\u2029]")
 
 
 class Token(NamedTuple):
+    """One parameter of a command: its key, if it has one, and its value."""
+
     key: str  # empty if it goes by position
     value: str
     quote: str = ""
@@ -26,7 +28,7 @@ class Token(NamedTuple):
 
 
 def commands(text: str) -> Iterator[tuple[int, list[Token]]]:
-    """Each line that says something, with its number."""
+    """Yield the tokens of each line that has a command, with the line's number."""
     is_comment = False
     for number, line in enumerate(text.split("\n"), 1):
         is_comment |= line.lstrip().startswith("/*")
@@ -53,7 +55,7 @@ def _words(line: str) -> list[Token]:
 
 
 class Vocabulary:
-    """A word may be cut short. It then means the first name that starts with it."""
+    """OpenDSS's names of one kind. An abbreviation means the first that starts with it."""
 
     def __init__(self, what: str, names: Iterable[str]) -> None:
         self._what, self.names = what, [name.lower() for name in names]
@@ -69,7 +71,7 @@ class Vocabulary:
         return self._meant[word.lower()]
 
     def named(self, words: Iterable[Token]) -> Iterator[Token]:
-        """A word without a key has the name after that of the word before it."""
+        """Give each token its key: one without has the name after that of the token before it."""
         position = -1
         for word in words:
             position = self.names.index(self.full(word.key)) if word.key else position + 1
@@ -85,18 +87,21 @@ def _scratch() -> Context:
 
 @cache
 def command_names() -> Vocabulary:
+    """Return OpenDSS's commands."""
     ask = _scratch().Executive
     return Vocabulary("command", (ask.Command(i + 1) for i in range(ask.NumCommands())))
 
 
 @cache
 def option_names() -> Vocabulary:
+    """Return OpenDSS's options."""
     ask = _scratch().Executive
     return Vocabulary("option", (ask.Option(i + 1) for i in range(ask.NumOptions())))
 
 
 @cache
 def property_names(kind: str) -> Vocabulary:
+    """Return the properties of an element class."""
     dss = _scratch()
     if kind not in (known := [name.lower() for name in dss.Basic.Classes()]):
         raise InputError(f"unknown class {kind!r:.60}; {suggest(kind[:60], known)}")

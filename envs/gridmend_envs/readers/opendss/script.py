@@ -47,7 +47,7 @@ class _ShapeEdit(NamedTuple):
 
 
 class Script:
-    """What has been followed so far. A stored script is checked, and otherwise left as it is."""
+    """An interpreter that follows a script, and keeps the commands that OpenDSS may run."""
 
     def __init__(self, encoding: str | None = None, is_stored: bool = False) -> None:
         self.commands: list[Command] = []
@@ -246,12 +246,12 @@ class Script:
                 self._growth_place = self._growth_place or self._place
 
     def _batch(self) -> list[str]:
-        """The elements that a `batchedit` matches, if its pattern is plain text or all."""
+        """Return the elements that a `batchedit` matches, if its pattern is plain text or all."""
         start, text = f"{self._kind}.", self._name.lower().strip("^$").removesuffix(".*")
         return [key for key in self.places if key.startswith(start) and text in key[len(start) :]]
 
     def _stand_in(self, verb: str, whole: str, named: list[Token]) -> None:
-        """A snapshot reads no meter, and no shape but one in actual kW, which sets its loads'."""
+        """Replace a meter or a shape by a stub. A snapshot reads only shapes in actual kW."""
         if verb == "new":
             self.skipped[self._kind] += 1
             if self._kind in SHAPES:
@@ -329,10 +329,10 @@ class Script:
 
 
 class _Placed(InputError):
-    """Its message has the file and the line."""
+    """An error whose message already has the file and the line."""
 
 
 def _defines_a_shape(word: Token) -> bool:
-    """Of a shape's actions, all but `normalize` write files."""
+    """Return whether a property defines a shape. All actions but `normalize` write files."""
     is_saving = word.key == "action" and word.value[:1] not in "nN"
     return not is_saving and word.key not in ("like", "memorymapping")

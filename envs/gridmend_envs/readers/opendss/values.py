@@ -11,6 +11,8 @@ MAX_CHARACTERS = 100_000
 
 
 class Values:
+    """A script's variables, and the checks on each value."""
+
     def __init__(self, files: Files) -> None:
         self._files, self._variables = files, dict[str, Token]()
 
@@ -64,12 +66,14 @@ class Values:
 
 
 def as_given(word: Token) -> str:
+    """Return a token's value as the script wrote it."""
     if re.match(r"\s*@", word.value) or "=" in word.value or not re.fullmatch(r"\w*", word.key):
         raise InputError(f"{word.written!r:.60} is not understood")
     return f"{word.key}=" * bool(word.key) + word.written
 
 
 def number(text: str) -> float | None:
+    """Return text as a number, or None."""
     try:
         return float(text) if abs(float(text)) < 1e9 else None
     except ValueError:
@@ -77,4 +81,5 @@ def number(text: str) -> float | None:
 
 
 def is_yes(text: str) -> bool:
+    """Return whether OpenDSS reads this text as true."""
     return text[:1].lower() in ("y", "t")

@@ -69,6 +69,8 @@ SWITCH_R_OVER_X, OHMS_PER_KELVIN = 2, 4e-3
 
 
 class Net(Tables):
+    """A reader of one net's buses, lines, transformers and switches."""
+
     def __init__(
         self, tables: Mapping[str, Any], net: Mapping[str, Any], name: str, source: str
     ) -> None:
@@ -170,7 +172,7 @@ class Net(Tables):
         return (x, y) if math.isfinite(x + y) else (None, None)
 
     def _opened(self, kind: str) -> set[int]:
-        """Elements that are out of service or have an open switch."""
+        """Return the elements that are out of service or have an open switch."""
         switches = self.rows("switch").values()
         opened = {int(s["element"]) for s in switches if s["et"] == kind[0] and not s["closed"]}
         return opened | (self.rows(kind).keys() - self.in_service(kind).keys())

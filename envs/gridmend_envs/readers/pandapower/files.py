@@ -17,6 +17,7 @@ from gridmend_envs.readers.pandapower.self_check import find_mismatch, net_from
 
 
 def read_net(net: Mapping[str, Any]) -> Draft:
+    """Read a pandapower net that is in memory."""
     if not hasattr(net.get("bus"), "to_dict"):
         raise InputError("the feeder is a mapping, but not a pandapower net: it has no bus table")
     tables = {name: net[name].to_dict("split") for name in TABLES if name in net}
@@ -26,6 +27,7 @@ def read_net(net: Mapping[str, Any]) -> Draft:
 
 
 def read_document(document: Any, path: Path) -> Draft:
+    """Read a net's JSON document as plain data."""
     is_net = isinstance(document, dict) and (
         document.get("_class") == "pandapowerNet" or document.keys() >= {"bus", "line", "ext_grid"}
     )
@@ -56,7 +58,7 @@ def _unwrapped(value: Any) -> Any:
 
 
 def _split(table: dict[str, Any]) -> dict[str, Any]:
-    """Early versions wrote a table column by column."""
+    """Return a table in the split layout. Early versions wrote it column by column."""
     if "data" in table and "columns" in table:
         return table
     index = sorted({key for column in table.values() for key in column}, key=int)

@@ -33,6 +33,8 @@ def _in_todays_units(row: dict[str, Any]) -> dict[str, Any]:
 
 
 class Tables:
+    """Checked access to a net's tables, which reports each bad cell to the draft."""
+
     def __init__(self, tables: Mapping[str, Any], name: str, source: str) -> None:
         check_count(source, len(tables["bus"]["index"]), MAX_BUSES, "buses")
         if not tables["bus"]["index"]:

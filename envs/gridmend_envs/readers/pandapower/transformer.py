@@ -11,7 +11,7 @@ from gridmend_envs.readers.pandapower.tables import Tables
 def transformer_in_full(
     net: Tables, i: int, ends: tuple[int, int], ohms: complex, is_pi: bool
 ) -> TwoPort:
-    """pandapower's T model, as a pi, or its pi model. `ohms` are at the nominal ratio."""
+    """Return a transformer's pi model, from pandapower's T or pi. `ohms` are at nominal ratio."""
 
     def number(column: str, default: float = 0.0) -> float:
         return net.number("trafo", i, column, default)
@@ -45,7 +45,7 @@ def phase_shift_deg(net: Tables, i: int) -> float:
 
 
 def _tapped(net: Tables, i: int, side: str) -> complex:
-    """What the tap changers multiply one side's rated voltage by."""
+    """Return what the tap changers multiply one side's rated voltage by."""
     row, factor = net.rows("trafo")[i], 1 + 0j
     for tap in ("tap", "tap2"):
         is_shifter = row.get(f"{tap}_phase_shifter") or row.get("tp_phase_shifter")

@@ -17,10 +17,11 @@ _SIGNS = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u2019": "'"
 
 
 class Unreadable(str):
-    """In place of a cell's text: why it has none."""
+    """The reason why a cell has no text, which stands in the cell's place."""
 
 
 def parse_label(text: str) -> Label:
+    """Return a bus's or a line's name, as an int if it is one."""
     if not text:
         raise ValueError("is missing")
     if whole := re.fullmatch(r"(0|-?[1-9]\d{0,17})(\.0+)?", text, re.ASCII):
@@ -31,6 +32,7 @@ def parse_label(text: str) -> Label:
 
 
 def parse_flag(text: str) -> bool:
+    """Return yes, no and their like as a bool, or raise ValueError."""
     if text.lower() not in _YES | _NO:
         raise ValueError(f"is {text!r:.60}; write 1 or 0, yes or no, true or false")
     return text.lower() in _YES
@@ -38,7 +40,7 @@ def parse_flag(text: str) -> bool:
 
 @dataclass(frozen=True)
 class NumberStyle:
-    """What a table's plain cases show about its marks, to settle numbers such as 1,205."""
+    """A table's decimal mark, as its unambiguous cells show it, to read such as 1,205."""
 
     decimal: frozenset[str]
     grouping: frozenset[str]

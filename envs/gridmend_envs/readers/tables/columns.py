@@ -30,6 +30,8 @@ _SYNONYMS = {
 
 @dataclass(frozen=True)
 class Table:
+    """The schema of one table: its columns, and what a row becomes."""
+
     name: str
     make: type[Bus] | type[Line]
     required: tuple[str, ...]
@@ -41,7 +43,7 @@ class Table:
         return self.required + self.optional
 
     def columns(self, header: list[str]) -> list[str]:
-        """The column that each cell of a header names."""
+        """Return the column that each cell of a header names."""
         names = [spelling(cell) for cell in header]
         for column in self.required:
             fitting = [i for i, name in enumerate(names) if re.fullmatch(_SYNONYMS[column], name)]
@@ -72,6 +74,7 @@ class Table:
 
 
 def spelling(cell: str) -> str:
+    """Return a header cell in lower case, with underscores between its words."""
     return re.sub(r"[\W_]+", "_", cell[:100].lower()).strip("_")
 
 

@@ -14,10 +14,12 @@ from gridmend_envs.readers.text import read_text
 
 
 def has_tables(folder: Path) -> bool:
+    """Return whether a folder holds a feeder's CSV tables."""
     return any(path.name.lower() == "buses.csv" for path in folder.glob("*"))
 
 
 def read_folder(folder: Path, encoding: str | None = None) -> Draft:
+    """Read buses.csv and lines.csv."""
     draft = Draft(folder.resolve().name, str(folder))
     for table in TABLES:
         found = [path for path in folder.iterdir() if path.name.lower() == f"{table.name}.csv"]

@@ -18,6 +18,7 @@ _LOAD = ("p_kw", "q_kvar")
 
 
 def filled(rows: Iterable[Row]) -> Iterator[Row]:
+    """Yield the rows that hold something, with their cells trimmed."""
     for number, cells in rows:
         cells = [c if isinstance(c, Unreadable) else c.strip().strip("\u200b\ufeff") for c in cells]
         while cells and not cells[-1]:
@@ -27,13 +28,13 @@ def filled(rows: Iterable[Row]) -> Iterator[Row]:
 
 
 def best_header(table: Table, rows: list[Row]) -> tuple[int, int]:
-    """Which of the first rows names the most columns, and how many."""
+    """Return which of the first rows names the most columns, and how many."""
     matches = [table.matches(cells[: 2 * MAX_COLUMNS]) for _, cells in rows[:ROWS_ABOVE_HEADER]]
     return (matches.index(max(matches)), max(matches)) if matches else (0, 0)
 
 
 def add_rows(draft: Draft, table: Table, source: str, rows: Iterable[Row], decimal: str) -> None:
-    """`decimal` is the mark to assume where the table's numbers show none."""
+    """Add a table's rows to a draft. `decimal` is the mark to assume if its numbers show none."""
     found = list(islice(filled(rows), table.max_rows + ROWS_ABOVE_HEADER + 1))
     if not found:
         return draft.mistake(source, "is empty")
@@ -62,7 +63,7 @@ def add_rows(draft: Draft, table: Table, source: str, rows: Iterable[Row], decim
 
 
 def _header(draft: Draft, table: Table, place: str, cells: list[str]) -> list[str]:
-    """The columns' names, or none if they will not do."""
+    """Return the columns' names, or none if they will not do."""
     check_count(place, sum(map(bool, cells)), MAX_COLUMNS, "columns")
     if mistakes := table.mistakes(cells):
         for mistake in mistakes:
@@ -80,7 +81,7 @@ def _header(draft: Draft, table: Table, place: str, cells: list[str]) -> list[st
 
 
 def _read_blanks(draft: Draft, records: list[dict[str, str]]) -> None:
-    """Blank cells whose meaning is not plain."""
+    """Fill in blank loads, and warn of blank flags whose meaning is not plain."""
     unloaded = 0
     for record in (record for record in records if "p_kw" in record):
         try:

@@ -25,6 +25,7 @@ _BLANK_CELL = re.compile(rb'<c r="[A-Z]{1,3}\d{1,9}"(?: [st]="\w{1,9}"){0,2} ?(?
 
 
 def read_workbook(path: Path) -> Draft:
+    """Read the sheets buses and lines."""
     import openpyxl  # slow to import
 
     draft = Draft(path.stem, str(path))
@@ -52,7 +53,7 @@ def read_workbook(path: Path) -> Draft:
 
 
 def _lightened(path: Path) -> tuple[io.BytesIO, bool]:
-    """The workbook less the cells that hold only a format; and whether its results are stale."""
+    """Return the workbook less its format-only cells, and whether its results are stale."""
     original, light = zipfile.ZipFile(io.BytesIO(read_bytes(path))), io.BytesIO()
     check_size(path, sum(member.file_size for member in original.infolist()))
     tags, stale = 0, False

@@ -1,1 +1,1 @@
-"""The compiled search for the best switching order. `plan.py` is the way in."""
+"""The expert's search for the best switching order. `make_search` chooses one for a feeder."""

@@ -28,6 +28,8 @@ _spanning_forest = hot(spanning_forest)
 
 
 class BeamSearch:
+    """Beam search over pickups and load transfers."""
+
     def __init__(self, paths: Paths) -> None:
         self._paths, self._simulator, outage = paths, paths.simulator, paths.start.state.outage
         self._net = build_network(self._simulator.feeder, self._simulator.limits)
@@ -67,7 +69,7 @@ class BeamSearch:
         return self._moves[key]
 
     def _pickups(self, state: State, tie: int) -> Iterator[list[int]]:
-        """Close a tie to dark buses, with each minimal last cut after a few greedy ones."""
+        """Yield moves that close a tie to dead buses, after greedy cuts and one minimal cut."""
         closed, opens = _toggled(state.closed, tie), list[int]()
         entry = next(bus for bus in self._simulator.ends[tie] if not state.live[bus])
         for _ in range(MAX_OPENS):
@@ -130,7 +132,7 @@ class BeamSearch:
         return cuts
 
     def _relief_pu(self, whole: State, forest: Forest) -> Floats:
-        """The most that cutting each subtree could raise the lowest bus, by LinDistFlow."""
+        """Return the most that cutting each subtree could raise the lowest bus, by LinDistFlow."""
         if whole.flow.violation != UNDERVOLTAGE:
             return np.full(len(whole.scale), np.inf)
         net, path = self._net, _path_up(forest, whole.flow.place)
@@ -173,7 +175,7 @@ def _toggled(closed: Bools, line: int) -> Bools:
 
 
 def _path_up(forest: Forest, bus: int) -> dict[int, None]:
-    """The buses from this one to its source, in order."""
+    """Return the buses from this one to its source, in order."""
     path: dict[int, None] = {}
     while bus >= 0:
         path[int(bus)], bus = None, forest.parent[bus]

@@ -1,4 +1,4 @@
-"""One pass of the search: step by step, merging equal states, the most promising first."""
+"""One pass of branch and bound, a step at a time: equal states merge, and the best go first."""
 
 import numpy as np
 
@@ -29,10 +29,11 @@ def search_pass(
     beat_kw: float,
     limits: SearchLimits,
 ) -> tuple[Ints, float, float, bool, int, int]:
-    """Look for a plan whose levels, the present one included, sum to more than `beat_kw`.
+    """Search for a plan whose weighted kW, the present state included, exceed `beat_kw`.
 
-    Give its lines, its sum (`beat_kw` if there is none), the most that any reordered plan could
-    earn, whether the work ran short, the work done, and the power flows.
+    Returns:
+        Its lines; its sum, or `beat_kw` if there is none; an upper bound on any reordered plan;
+        whether the budget truncated the search; the work done; and the power flows.
     """
     tables = new_tables(case, steps, min(limits.work // WORK_PER_NODE + 64, MAX_NODES))
     status, root = tables.status[0], tables.nodes[0]
@@ -80,7 +81,10 @@ def search_pass(
 
 @inner
 def _best_first(tables: SearchTables, time: int) -> Ints:
-    """The layer's nodes by what they earn if they wait. Shell's sort is the quickest to compile."""
+    """Return the layer's nodes by what they earn if they wait.
+
+    Shell's sort is the quickest to compile.
+    """
     count, node = 0, tables.layers[time]
     while node != NONE:
         count, node = count + 1, tables.nodes[node].next_in_layer

@@ -14,6 +14,7 @@ BUS_FLOWS = 400_000
 
 
 def improved(simulator: Simulator, state: State, steps: int, found: SearchResult) -> SearchResult:
+    """Return a plan at least as good as `found`, within a budget of power flows."""
     paths = Paths(simulator, state, steps, BUS_FLOWS // len(simulator.p_kw))
     beam = BeamSearch(paths)
 

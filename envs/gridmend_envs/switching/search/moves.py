@@ -23,6 +23,7 @@ SHARE_OF_BREACH = 0.7
 
 @leaf
 def expand_moves(case: SearchInput, tables: SearchTables, limits: SearchLimits) -> None:
+    """Add every promising move out of the current node to the search."""
     if not case.net.monotone:
         _mark_paths_to_unserved(tables)
     for line in range(len(tables.closed)):
@@ -58,7 +59,7 @@ def _mark_paths_to_unserved(tables: SearchTables) -> None:
 
 @leaf
 def _can_make_room(tables: SearchTables, near: int, far: int) -> bool:
-    """Whether a transfer from the row `far` to `near` unloads a line on the way to dark buses.
+    """Return whether a transfer from row `far` to `near` unloads a line towards dead buses.
 
     Where moves prove nothing, the work is better spent on those alone.
     """
@@ -71,7 +72,10 @@ def _can_make_room(tables: SearchTables, near: int, far: int) -> bool:
 
 @inlined
 def _is_promising(tables: SearchTables, line: int, ops: int, loss: float, level: float) -> bool:
-    """For a move of which one opening drops `loss`, and which ends at `level` or lower."""
+    """Return whether a move could beat the best plan, by its upper bound.
+
+    One of its openings drops `loss`, and it ends at `level` or lower.
+    """
     status = tables.status[0]
     node = tables.nodes[status.node]
     credited = (ops - 1) * max(node.level, node.peak)
@@ -143,7 +147,7 @@ def _solve_trial(case: SearchInput, tables: SearchTables, rows: int) -> tuple[in
 
 @leaf
 def _weigh_rows(case: SearchInput, tables: SearchTables, rows: int, far: int) -> int:
-    """Sum each subtree's worth, and give the row of the bus `far`."""
+    """Sum each subtree's weighted kW, and return the row of the bus `far`."""
     entry = 0
     for i in range(rows):
         row = tables.trial[i]
@@ -165,7 +169,7 @@ def _keep_path(tables: SearchTables, row: int) -> None:
 def _weigh_relief(
     case: SearchInput, tables: SearchTables, rows: int, violation: int, worst: int
 ) -> float:
-    """What each cut gives back of the broken limit, losses aside, and how much is needed.
+    """Compute each cut's relief of the broken limit, losses aside. Return the relief needed.
 
     Losses only add to a breach, so cuts that give back too little need no power flow. Where taps
     and generators spoil that argument, the need is a share of the breach that was found.
@@ -208,7 +212,7 @@ def _expand_sheds(
     size: int,
     stop_work: int,
 ) -> bool:
-    """Offer each minimal set of `size` cuts that mends the tree. Tell if a larger could be one."""
+    """Add each minimal set of `size` cuts that is feasible. Return if a larger could be."""
     status, trial, sheds, cuts = tables.status[0], tables.trial, tables.sheds, tables.cuts
     loss = tables.switches[opened].loss if opened != NONE else 0.0
     ops = size + 1 + (opened != NONE)
@@ -296,7 +300,7 @@ def _add_move(
 
 @leaf
 def _dropped_kw(tables: SearchTables, opens: int) -> float:
-    """What the move's first opens drop together. One may lie below another."""
+    """Return what the move's first opens drop together. One may lie below another."""
     dropped = 0.0
     for i in range(opens):
         switch, is_below = tables.switches[tables.move[i]], False
@@ -309,7 +313,7 @@ def _dropped_kw(tables: SearchTables, opens: int) -> float:
 
 @leaf
 def _early_bonus_kw(tables: SearchTables, opens: int, start: float, last: float) -> float:
-    """The most that a plan could gain by making some of these operations before earlier moves.
+    """Return a bound on the gain from making some of these operations before earlier moves.
 
     Each one made early earns its `early` level in place of the highest that is left in this move.
     The closing can only be early if all the opens are.

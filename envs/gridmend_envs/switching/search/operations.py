@@ -1,4 +1,4 @@
-"""Single operations, each judged by a flow of the whole live grid."""
+"""The successors of a node by single operations, each checked by a full power flow."""
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from gridmend_envs.switching.search.tables import (
 
 @leaf
 def expand_operations(case: SearchInput, tables: SearchTables) -> None:
-    """Every single operation that would be accepted."""
+    """Add every feasible single operation to the search."""
     for line in range(len(tables.closed)):
         switch = tables.switches[line]
         if switch.is_free and (
@@ -27,6 +27,7 @@ def expand_operations(case: SearchInput, tables: SearchTables) -> None:
 
 @leaf
 def expand_operation(case: SearchInput, tables: SearchTables, line: int) -> None:
+    """Add one operation to the search, if it is feasible and promising."""
     status = tables.status[0]
     if status.node == 0 and case.is_barred[line]:
         return
@@ -51,7 +52,7 @@ def _makes_loop(case: SearchInput, tables: SearchTables, one: int, other: int) -
 
 @leaf
 def is_every_step_feasible(case: SearchInput, tables: SearchTables, lines: Ints, ops: int) -> bool:
-    """Where an opening can break a limit too, each state of a move needs its own flow."""
+    """Return whether each state of a move is feasible, where an opening can break a limit."""
     done, is_feasible = 0, True
     while is_feasible and done < ops:
         toggle(tables, lines[done], NONE)
@@ -64,7 +65,7 @@ def is_every_step_feasible(case: SearchInput, tables: SearchTables, lines: Ints,
 
 @leaf
 def is_reached(case: SearchInput, tables: SearchTables) -> bool:
-    """Whether every step holds of the move that led to the state in hand.
+    """Return whether each step was feasible of the move that led to the current node.
 
     Few of the states that are offered are ever expanded, so their moves are checked only then.
     """
@@ -92,6 +93,7 @@ def _level_if_feasible(case: SearchInput, tables: SearchTables) -> float:
 
 @inlined
 def toggle(tables: SearchTables, line: int, other: int) -> None:
+    """Operate a line, and `other` too unless it is NONE."""
     tables.closed[line] = not tables.closed[line]
     if other != NONE:
         tables.closed[other] = not tables.closed[other]

@@ -14,6 +14,8 @@ SAME_KW = 1e-3
 
 
 class Path(NamedTuple):
+    """A sequence of actions, and the state that it reaches."""
+
     actions: tuple[int, ...]
     state: State
     earned_kw: float  # before that state
@@ -24,7 +26,7 @@ class Path(NamedTuple):
 
 
 class Paths:
-    """It keeps the `best` path that it has made."""
+    """Extends paths from one state, memoises their flows, and keeps the `best`."""
 
     def __init__(self, simulator: Simulator, state: State, steps: int, max_flows: int) -> None:
         self.simulator, self.steps, self.flows, self.max_flows = simulator, steps, 0, max_flows

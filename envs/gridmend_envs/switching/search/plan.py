@@ -1,4 +1,4 @@
-"""The best switching order from a state, within a fixed amount of work, and whether it is proven.
+"""Branch and bound for the best switching order, within a budget, with a proof if it finds one.
 
 Where dropping a load never breaks a limit, any plan can be rearranged into moves: open a minimal
 set of switches, then close one that energises buses. That can lose a little, since a plan may do
@@ -28,6 +28,8 @@ NARROW_OPENS = 3
 
 
 class SearchResult(NamedTuple):
+    """A plan, its value, whether it is proven optimal, and the power flows that it took."""
+
     actions: tuple[int, ...]  # without the waiting that follows
     weighted_kw: float  # summed over the present state and every step
     proven: bool
@@ -35,16 +37,19 @@ class SearchResult(NamedTuple):
 
 
 class Search:
+    """The compiled search, for balanced feeders. `work` is its budget, in buses swept."""
+
     def __init__(self, simulator: Simulator, work: int = EXPERT_WORK) -> None:
         self._simulator, self._whole_work, self._work, self._flows = simulator, work, work, 0
 
     def best(self, state: State, steps: int) -> SearchResult:
+        """Return the best plan found for `steps` steps."""
         self._begin(state, steps)
         proven = self._solve_from(state, steps, (), 0.0)
         return SearchResult(self._actions, self._best_kw, proven, self._flows)
 
     def best_move(self, state: State, steps: int, max_opens: int) -> SearchResult:
-        """The one move that earns the most, if nothing follows it."""
+        """Return the one move that earns the most, if nothing follows it."""
         self._begin(state, steps)
         self._pass(state, steps, (), 0.0, SearchLimits(self._work, max_opens, 1, False))
         return SearchResult(self._actions, self._best_kw, False, self._flows)
@@ -61,7 +66,7 @@ class Search:
     def _solve_from(
         self, state: State, steps: int, done: tuple[int, ...], earned_kw: float
     ) -> bool:
-        """Find the best way on from a state that `done` led to, and tell whether it is proven."""
+        """Find the best way on from a state that `done` led to, and return whether it is proven."""
 
         def run(work: int, opens: int, one_by_one: bool = False) -> tuple[bool, float]:
             limits = SearchLimits(min(work, self._work), opens, steps + 1, one_by_one)
@@ -99,7 +104,10 @@ class Search:
         earned_kw: float,
         limits: SearchLimits,
     ) -> tuple[bool, float]:
-        """Give whether the work ran short, and the most that a plan through here could earn."""
+        """Run one pass.
+
+        Return whether it was truncated, and an upper bound on plans through here.
+        """
         if limits.work <= 0:
             return True, np.inf
         simulator, is_barred = self._simulator, np.zeros_like(state.closed)

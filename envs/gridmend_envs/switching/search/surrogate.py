@@ -1,4 +1,4 @@
-"""A feeder with a bus for each section and no impedance, whose switches learn their ratings."""
+"""A surrogate model of a feeder: a bus for each section, no impedance, and fitted ratings."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ CLOSE_ENOUGH = 0.03
 
 
 class SurrogateFeeder:
-    """Its actions are the real feeder's, and it never takes `without`."""
+    """The surrogate of one state. It has the real feeder's actions, less `without`."""
 
     def __init__(self, real: Simulator, state: State, without: int) -> None:
         section, outage = real.section - 1, state.outage
@@ -33,6 +33,7 @@ class SurrogateFeeder:
         self._broke_kva, self._first_broke_kva = np.full((2, len(lines)), np.inf)
 
     def start(self) -> State:
+        """Return the state to search from, under the present ratings."""
         network, ones = self.simulator.network, np.ones(len(self._drawn_kva))
         network.links["max_i2"] = (
             self._ratings_kva()[network.links["line"]] / Limits.v_substation
@@ -43,7 +44,7 @@ class SurrogateFeeder:
         return state._replace(allowed=state.allowed & ~self._refused, refused=self._refused)
 
     def tighten(self, switch: int, after: State) -> None:
-        """This operation, which led to `after`, fell short. An opening is then not tried again."""
+        """Lower a switch's rating, since its operation to `after` failed. Bar a failed opening."""
         kva = abs(self.simulator.line_flows(after)[0, switch])
         self._broke_kva[switch] = kva
         if np.isinf(self._first_broke_kva[switch]):
@@ -54,7 +55,7 @@ class SurrogateFeeder:
             self._locked[switch] = True
 
     def loosen(self) -> bool:
-        """Take the ratings to have held. Tell whether any can still rise."""
+        """Raise the ratings, which have held. Return whether any can still rise."""
         is_open = self._is_unsettled()
         self._held_kva[is_open] = self._ratings_kva()[is_open]
         return bool(self._is_unsettled().any())

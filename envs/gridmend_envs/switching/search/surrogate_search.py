@@ -1,11 +1,10 @@
-"""The search where a flow is too slow for the compiled one: that proposes, and the engine judges.
+"""Search on a surrogate model, with each plan verified by OpenDSS, which is too slow to search on.
 
-Plans come from a sketch of the feeder. When the engine denies a closing, the sketch gives that
-switch a rating, which later rounds bisect. With no ratings the sketch earns at least what the
-feeder can, so a plan that earns as much is optimal.
+When OpenDSS denies a closing, the surrogate gives that switch a rating, which later rounds bisect.
+With no ratings the surrogate is a relaxation, so a plan that earns as much is optimal.
 
 A rating learnt in one state misleads in others. So plans are also built a move at a time, and the
-best is planned again from each of its closings, each time on a new sketch.
+best is planned again from each of its closings, each time on a new surrogate.
 """
 
 from collections.abc import Callable
@@ -34,6 +33,8 @@ def make_search(simulator: Simulator, work: int | None = None) -> "Search | Surr
 
 
 class SurrogateSearch:
+    """The search for three-phase feeders, with the interface of `Search`."""
+
     def __init__(self, simulator: Simulator, work: int) -> None:
         self._simulator, self._work = simulator, work
         flow_work = max(MIN_FLOW_WORK, FLOW_WORK_PER_BUS * len(simulator.p_kw))
@@ -63,7 +64,7 @@ class SurrogateSearch:
         return self._best
 
     def _extend(self, path: Path, action: int) -> Path | None:
-        """The path with one more operation, if that is accepted."""
+        """Return the path with one more operation, if that is accepted."""
         simulator, state = self._simulator, path.state
         if not state.allowed[action]:
             return None
@@ -81,7 +82,7 @@ class SurrogateSearch:
         return longer
 
     def _close_one(self, path: Path) -> bool:
-        """Try each closing that energises something, and tell whether one gave a better plan."""
+        """Try each closing that energises something, and return whether one gave a better plan."""
         before, simulator = self._best, self._simulator
         live_ends = path.state.live[simulator.ends[simulator.switches]].sum(axis=1)
         for switch in np.flatnonzero(live_ends == 1) if len(path.actions) < self._steps else ():
@@ -89,7 +90,7 @@ class SurrogateSearch:
         return self._best is not before
 
     def _extend_by_search(self, path: Path, max_opens: int | None, steps: int) -> Path:
-        """The path and then a search of its own: for one move, or without `max_opens` for all."""
+        """Return the path extended by a search: of one move, or without `max_opens` of all."""
         stage = SurrogateSearch(self._simulator, self._work // SHARE_FOR_A_STAGE)
         stage._verified, steps = self._verified, min(steps, self._steps - len(path.actions))
         if max_opens is None:
@@ -131,7 +132,7 @@ class SurrogateSearch:
     def _propose(
         self, start: Path, plan_with: Callable[[Search, State, int], SearchResult], without: int = 0
     ) -> bool:
-        """Tell whether the best plan is then proven."""
+        """Plan on a new surrogate and verify, in rounds. Return whether the best is then proven."""
         surrogate, ceiling_kw = SurrogateFeeder(self._simulator, start.state, without), np.inf
         last_round = self._rounds + max(self._max_flows // SHARE_FOR_A_STAGE, MIN_FLOWS)
         while self._has_budget() and self._rounds < last_round:
@@ -151,7 +152,7 @@ class SurrogateSearch:
     def _verify(
         self, path: Path, surrogate: SurrogateFeeder, modelled: State, actions: tuple[int, ...]
     ) -> bool:
-        """Play a plan, and teach the sketch the first operation that falls short."""
+        """Play a plan, and tighten the surrogate at its first failure. Return if it held."""
         promised = accumulate(
             actions, lambda at, a: surrogate.simulator.step(at, a)[0], initial=modelled
         )
@@ -168,7 +169,7 @@ class SurrogateSearch:
         return is_kept
 
     def _try_everything(self, start: Path) -> bool:
-        """Every order of operations, if the switches are few. Tell whether the flows sufficed."""
+        """Search exhaustively, if the switches are few. Return whether the flows sufficed."""
         outage, layer = start.state.outage, [start]
         if (~outage.locked[self._simulator.switches]).sum() > FEW_SWITCHES:
             return False

@@ -1,4 +1,4 @@
-"""The search's tables: the problem, the states reached, and what is known of the one in hand."""
+"""The search's data: its input, its nodes, and the scratch arrays of the current node."""
 
 from typing import NamedTuple
 
@@ -36,7 +36,7 @@ STATUS = record(
 
 
 class SearchInput(NamedTuple):
-    """What is searched: a state, with the loads that are known or assumed."""
+    """The state to search from, with the loads that are known or assumed."""
 
     net: AcNetwork
     closed: Bools
@@ -48,6 +48,8 @@ class SearchInput(NamedTuple):
 
 
 class SearchLimits(NamedTuple):
+    """The budget of one pass, and the kinds of move that it may make."""
+
     work: int  # in rows of trees swept, which is the same on every machine
     max_opens: int  # in one move
     max_moves: int
@@ -55,6 +57,8 @@ class SearchLimits(NamedTuple):
 
 
 class SearchTables(NamedTuple):
+    """All that one pass writes to."""
+
     status: Table  # one record
     nodes: Table
     edges: Table
@@ -77,6 +81,7 @@ class SearchTables(NamedTuple):
 
 @inner
 def new_tables(case: SearchInput, steps: int, max_nodes: int) -> SearchTables:
+    """Return empty tables with room for `max_nodes` nodes."""
     buses, lines = len(case.scale), len(case.closed)
     slots = 64
     while slots < 2 * max_nodes:
@@ -117,7 +122,7 @@ def new_tables(case: SearchInput, steps: int, max_nodes: int) -> SearchTables:
 
 @inlined
 def splitmix64(number: int) -> int:
-    """SplitMix64. A state's key is the XOR of this over the switches that have moved."""
+    """Return a number's SplitMix64 hash. A state's Zobrist key XORs those of its moved switches."""
     bits = np.uint64(number + 1) * np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
@@ -126,7 +131,7 @@ def splitmix64(number: int) -> int:
 
 @leaf
 def load_node(case: SearchInput, tables: SearchTables, node: int) -> None:
-    """Make this node the state in hand."""
+    """Make this the current node, and build its trees."""
     for line in range(len(tables.closed)):
         tables.closed[line] = case.closed[line]
         tables.switches[line].row, tables.switches[line].loss = NONE, 0.0
@@ -156,7 +161,7 @@ def load_node(case: SearchInput, tables: SearchTables, node: int) -> None:
 
 @inlined
 def upper_bound_kw(tables: SearchTables, ops: int, credited: float, level: float) -> float:
-    """The most that a plan can earn which goes on from the state in hand with such a move."""
+    """Return an upper bound on plans that go on from the current node with such a move."""
     status = tables.status[0]
     node, left = tables.nodes[status.node], status.left - ops
     own = max(level, node.level, node.peak) if left else level
@@ -165,7 +170,7 @@ def upper_bound_kw(tables: SearchTables, ops: int, credited: float, level: float
 
 @inlined
 def is_new_best(tables: SearchTables, ops: int, earned: float, level: float) -> bool:
-    """Whether such a move from the state in hand, and then waiting, beats the best plan."""
+    """Return whether such a move from the current node, and then waiting, is the best so far."""
     status = tables.status[0]
     earned += tables.nodes[status.node].earned
     return earned + level * (status.left - ops + 1) > status.best_kw + GAIN_KW  # type: ignore[no-any-return]
