@@ -211,7 +211,7 @@ class _Expander:
     def _init(
         self, init: str, grid: Grid, problem: str, feeder: Feeder, at: KeyPath
     ) -> tuple[Fields | Policy, Fields]:
-        """Return the agent or stored run to start from, and its settings, with `init` as its name."""
+        """Return the agent or stored run to start from, and its settings, named under `init`."""
         if init in (*AGENTS, *grid.agents, *grid.settings, *self._first.settings):
             fields, _ = self._agent(grid, problem, feeder, init, at, is_init=True)
             if not fields["episodes"]:

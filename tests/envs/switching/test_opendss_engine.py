@@ -136,7 +136,8 @@ def test_no_result_depends_on_the_states_before_it(tmp_path, more):
     for faults, switch, scale in random.Random(0).sample(cases, len(cases)):
         first = env.reset(options=OWN | {"faults": faults, "load_scale": scale})[0]
         after, *_, info = env.step(action(env, switch))
-        assert not info["denied"]
+        # A fresh OpenDSS does not converge either, once that generator holds the light load's tie.
+        assert info["denied"] == ("model=3" in more and bool(faults) and scale == 0.4)
         assert (seen.setdefault(str((faults, scale)), [*first, *after])) == [*first, *after]
 
 
