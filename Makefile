@@ -2,7 +2,7 @@ PYTHON ?= python3
 PIP = -m pip install --quiet --disable-pip-version-check
 GYMNASIUM_1 = 1.4.0
 
-.PHONY: leaderboard test lint test-gymnasium1 test-latest constraints
+.PHONY: leaderboard test test-quick lint test-gymnasium1 test-latest constraints
 
 leaderboard: .venv/.installed
 	.venv/bin/gridmend sweep quick
@@ -11,6 +11,9 @@ test: .venv/.installed-dev
 	@# Tests start many processes, which would each parse the source where Python writes no bytecode.
 	.venv/bin/python -m compileall -q envs agents suite
 	.venv/bin/pytest --numprocesses 2 --dist worksteal
+
+test-quick: .venv/.installed-dev
+	.venv/bin/pytest --numprocesses 2 --dist worksteal -m "not slow"
 
 lint: .venv/.installed-dev
 	.venv/bin/ruff check .

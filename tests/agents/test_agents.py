@@ -42,6 +42,7 @@ MASKED += [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "settings", "keys"), [*((name, *brief) for name, brief in BRIEF.items()), *MASKED]
 )
@@ -65,6 +66,7 @@ def test_a_learner_changes_repeats_and_loads_again(name, settings, keys, tmp_pat
         assert sum(served_kw) / 1000 == pytest.approx(value)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "settings", "keys", "least"),
     [

@@ -62,6 +62,7 @@ def test_a_seed_repeats_and_a_pickle_goes_on_alike(env_id):
     assert env.reset()[1]["faults"] == twin.reset()[1]["faults"]
 
 
+@pytest.mark.slow
 @every_id
 def test_spawned_workers_match_this_process(env_id):
     def build():

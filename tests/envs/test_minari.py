@@ -6,6 +6,7 @@ import pytest
 import gridmend_envs  # noqa: F401
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("name", ["Restore33", "HybridRestore33", "Switch33"])
 def test_the_data_collector_records_fixed_info(name, tmp_path, monkeypatch):

@@ -55,6 +55,7 @@ def test_moves_hold_about_as_often_as_their_chances_say():
         assert held[some].mean() == pytest.approx(chance[some].mean(), abs=0.1)
 
 
+@pytest.mark.slow
 def test_the_shipped_weights_beat_the_engineers_rule_without_a_flow():
     keys = {"problem": "switching", "k": 3, "test_size": 60}
     graph, rule = (run(name, **keys).record for name in ("graph-shipped", "open-close"))
@@ -62,6 +63,7 @@ def test_the_shipped_weights_beat_the_engineers_rule_without_a_flow():
     assert graph.effort.trials_per_decision == 0
 
 
+@pytest.mark.slow
 def test_it_copes_with_a_cold_load_that_training_never_drew():
     problem, agent, starts = setting("graph-shipped", 30, cold_load=3, steps=12)
     experts = ExpertPlans(problem)

@@ -114,6 +114,7 @@ def test_the_belief_planner_ends_as_the_expert_does_whatever_the_cold_load(cold_
     assert sum(episode.denied) <= 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("faults", [["L42", "L45", "L61"], ["L67", "L74", "L91"]])
 def test_no_planner_beats_the_expert_on_three_phases(faults):
     """On these validation scenarios the surrogate's plan alone is far behind `graph-search`."""
@@ -155,6 +156,7 @@ def test_a_rule_whose_guess_leaves_nothing_to_do_tries_for_less(name):
     assert gain(2) > 1
 
 
+@pytest.mark.slow
 def test_the_rules_rank_as_their_effort_does():
     names = ("random", "greedy", "open-close", "replan", "expert")
     records = [run(name, problem="switching", k=3, test_size=60).record for name in names]

@@ -17,6 +17,7 @@ def kw_steps(problem, faults, actions):
     return sum(state.served_kw for state in problem.rollout(problem.reset(faults), actions).states)
 
 
+@pytest.mark.slow
 def test_reference_experts():
     feeder = load_feeder("bw33")
     plain, hybrid = PlainProblem(feeder), HybridProblem(feeder)
@@ -29,6 +30,7 @@ def test_reference_experts():
         assert hybrid_mw == pytest.approx(case["hybrid_objective"], abs=1e-5)
 
 
+@pytest.mark.slow
 @given(seeds)
 @settings(max_examples=120)
 def test_search_finds_the_first_best_of_all_action_sequences(seed):
@@ -43,6 +45,7 @@ def test_search_finds_the_first_best_of_all_action_sequences(seed):
     assert problem.plan(faults).actions == min(every, key=rank)
 
 
+@pytest.mark.slow
 @given(seeds, st.booleans())
 @settings(max_examples=40)
 def test_mip_expert_matches_the_literal_model(seed, hybrid):
@@ -53,6 +56,7 @@ def test_mip_expert_matches_the_literal_model(seed, hybrid):
     assert plan.objective_mw == pytest.approx(expected, abs=1e-5)
 
 
+@pytest.mark.slow
 @given(seeds)
 @settings(max_examples=40)
 def test_hexp_plans_alike_with_either_solver(seed):
@@ -65,7 +69,7 @@ def test_hexp_plans_alike_with_either_solver(seed):
 def test_hexp_gives_highs_the_orders_that_it_cannot_prove(monkeypatch):
     problem, faults = HybridProblem(load_feeder("bw33")), (1, 8)
     compiled = problem.plan(faults)
-    monkeypatch.setattr("gridmend_envs.pickup.mip_expert.by_knapsack.MOST_WORK", 0)
+    monkeypatch.setattr("gridmend_envs.pickup.mip_expert.by_knapsack.MAX_WORK", 0)
     by_highs = problem.plan(faults)
     assert (by_highs.actions, by_highs.objective_mw) == (compiled.actions, compiled.objective_mw)
     assert np.array(by_highs.var) == pytest.approx(np.array(compiled.var), abs=1e-8)

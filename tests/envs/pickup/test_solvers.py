@@ -24,6 +24,7 @@ def unserved(env, info):
     return [bus.name for bus, served in pairs if not served]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["fast", "mip"])
 @pytest.mark.parametrize("feeder", IDS)
 def test_reference_episodes(solver, feeder):
@@ -80,12 +81,14 @@ def test_fast_solver_matches_brute_force(seed):
     check_against_brute_force(seed, "fast")
 
 
+@pytest.mark.slow
 @given(seeds)
 @settings(max_examples=60)
 def test_mip_solver_matches_brute_force(seed):
     check_against_brute_force(seed, "mip")
 
 
+@pytest.mark.slow
 @given(seeds)
 @settings(max_examples=60)
 def test_hybrid_solvers_agree_with_each_other_and_the_literal_model(seed):
@@ -123,7 +126,7 @@ def test_slow_solves_are_remembered_within_a_bound(monkeypatch):
     scenarios = [(2,), (3,), (2,), (4,), (5,), (6,), (2,)]
     expected = [plain.step(plain.reset(faults), 1).served_kw for faults in scenarios]
     monkeypatch.setattr(simulator_module, "SLOW_S", 0)
-    monkeypatch.setattr(simulator_module, "MOST_REMEMBERED", 5)
+    monkeypatch.setattr(simulator_module, "MAX_REMEMBERED", 5)
     assert [remembering.step(remembering.reset(f), 1).served_kw for f in scenarios] == expected
     assert len(remembering._remembered) == 5
     assert remembering.reset((2,)) is remembering.reset((2,))

@@ -157,6 +157,7 @@ def test_what_has_no_supply_or_no_voltage_base_is_noted(master):
     assert any("voltage bases: none are set" in note for note in feeder.notes)
 
 
+@pytest.mark.slow
 @given(st.randoms(use_true_random=False))
 @settings(max_examples=15)
 def test_a_damaged_script_is_read_or_refused(tmp_path_factory, rng):

@@ -15,6 +15,7 @@ from oracle import INPUTS
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("build", "ties", "substations"),
     [
@@ -191,6 +192,7 @@ def test_the_column_by_column_files_of_early_versions(tmp_path):
     assert load_feeder(tmp_path / "early.json").load_kw == 700
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("code", ["rural--0-sw", "urban--0-no_sw", "comm--0-sw"])
 def test_simbench_grids_load_and_restore(code):
     net = simbench.get_simbench_net(f"1-MV-{code}")

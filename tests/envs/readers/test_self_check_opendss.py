@@ -121,6 +121,7 @@ REGULATOR = (
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("more", "pu", "first_kw"),
     [

@@ -113,6 +113,7 @@ def random_net(rng):
     return net
 
 
+@pytest.mark.slow
 def test_every_state_of_a_random_net_has_runpps_voltages_and_loading():
     verdicts = []
     for rng in map(random.Random, range(8)):

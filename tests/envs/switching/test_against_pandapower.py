@@ -59,6 +59,7 @@ class Judge:
         return lowest
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10**6))
 @settings(max_examples=40)
 def test_random_episodes(seed):

@@ -66,6 +66,7 @@ def check_plan(problem, scenario):
     return worst
 
 
+@pytest.mark.slow
 def test_plans_on_ieee123_replay():
     problem = SwitchingProblem(load_feeder("ieee123"))
     for faults in (["L13"], ["L58", "L77"], ["L13", "L58", "L77"], ["L67", "L101", "L19"]):
@@ -105,6 +106,7 @@ def test_a_single_phase_tie_serves_only_the_loads_on_its_phase():
     assert not info["action_mask"][action(env, "HarbourTie")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "more",
     [

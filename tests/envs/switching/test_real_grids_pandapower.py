@@ -98,6 +98,7 @@ def replay_plans(net, count):
     return operations
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "build",
     [

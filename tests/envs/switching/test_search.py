@@ -41,6 +41,7 @@ def random_start(seed):
         return problem, None
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10**6))
 @settings(max_examples=200)
 def test_plans_match_exhaustive_search_and_less_work_claims_no_false_proof(seed):

@@ -106,6 +106,7 @@ def test_a_command_that_needs_the_extra_says_how_to_get_it():
     assert 'pip install ".[baselines]"' in result.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["case70da", "case136ma", "case533mt_hi", "mv_oberrhein", "create_cigre_network_mv"]
 )
@@ -129,6 +130,7 @@ def test_published_feeders_train_and_restore(tmp_path, name):
     assert ours["served_kw"] == best["served_kw"]
 
 
+@pytest.mark.slow
 def test_tune_writes_winners_that_a_sweep_can_use(tmp_path):
     path, out = sweep_file(tmp_path, agents="a2c", k=2, episodes=40), tmp_path / "tuned.yaml"
     gridmend("tune", path, "--trials", 3, "--out", out, "--jobs", 1)

@@ -48,6 +48,7 @@ def test_parallel_transformers_restore_as_in_pandapower():
     assert (report["served_kw"][-1], round(report["ac_min_voltage_pu"], 3)) == (15_000, 1.029)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "name", "parts"),
     [
@@ -161,6 +162,7 @@ def test_output_survives_any_encoding(tmp_path):
     assert "2 ~" in finish(start(*words, env={"PYTHONIOENCODING": "cp1252"}, encoding="cp1252")).out
 
 
+@pytest.mark.slow
 def test_nothing_needs_posix_modules():
     code = (
         "import sys, pkgutil, importlib, gridmend\n"

@@ -21,6 +21,7 @@ def stored(folder, *arguments, **keys):
     return Store(folder).save(*run(*arguments, **keys), load_feeder("bw33"))
 
 
+@pytest.mark.slow
 def test_an_agent_is_ranked_among_the_published_ones(tmp_path):
     api.evaluate(lambda _, mask: mask.nonzero()[0][-1], k=3, out=tmp_path, name="mine")
     gridmend("leaderboard", tmp_path, "--with", "published")
@@ -30,6 +31,7 @@ def test_an_agent_is_ranked_among_the_published_ones(tmp_path):
     assert json.loads(compared.out)[0]["high"] < 0
 
 
+@pytest.mark.slow
 def test_a_sweep_reuses_a_pack_and_tells_of_other_libraries(tmp_path):
     record = run("greedy").record
     older = record.model_copy(update={"libraries": record.libraries | {"numpy": "1.0"}})
@@ -60,6 +62,7 @@ def test_evaluate_scores_a_run_elsewhere_and_says_where_it_trained(tmp_path):
     assert "differs" in gridmend("evaluate", cloned, "--feeder", "zh119", *flags, expect=2).err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("learner", ["ppo", "a2c"])
 def test_a_run_starts_where_another_ended_and_pays_for_both(tmp_path, learner):
     cloning = {"updates": 200, "layers": [32], "mask": True}

@@ -1,6 +1,8 @@
 import json
 import shutil
 
+import pytest
+
 import gridmend as api
 from helpers import ROOT, gridmend, records, sweep_file
 
@@ -19,6 +21,7 @@ def test_feeder_and_restore():
     assert "HarbourTie" in [step["switch"] for step in order["operations"] if step]
 
 
+@pytest.mark.slow
 def test_a_sweeps_runs_outlive_the_scripts(tmp_path):
     shutil.copytree(MASTER.parent, tmp_path / "town")
     keys = {"problem": "switching", "feeders": "town/Master.dss", "steps": 3, "test_size": 10}
@@ -33,6 +36,7 @@ def test_a_sweeps_runs_outlive_the_scripts(tmp_path):
         assert api.evaluate(policy).ratio == record.metrics.ratio > 0
 
 
+@pytest.mark.slow
 def test_a_sweep_leaves_out_an_overvoltage_and_records_an_accepted_mismatch(tmp_path):
     scripts = ROOT / "tests/inputs/opendss"
     keys = {"problem": "switching", "steps": 2, "test_size": 9, "episodes": 9, "evaluations": 1}

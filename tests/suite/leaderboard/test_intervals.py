@@ -20,6 +20,7 @@ def sampled(rng, seeds, seed_sd, hardness, possible):
     return Estimate.of(shares * possible, possible, np.arange(SCENARIOS))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seeds", [2, 3, 5])
 @pytest.mark.parametrize("seed_sd", [0, 0.01, 0.1])
 def test_intervals_cover_the_truth(seeds, seed_sd):
@@ -49,6 +50,7 @@ def test_scenarios_with_the_same_faults_are_one_draw():
     assert interval([repeated]) == pytest.approx(interval([Estimate.of(values, ones, each)]))
 
 
+@pytest.mark.slow
 def test_compare_on_released_records_is_a_paired_test(tmp_path):
     pack = ROOT / "docs/leaderboard/records.jsonl.xz"
     found = json.loads(gridmend("compare", pack, "greedy", "mip-expert", "--json").out)

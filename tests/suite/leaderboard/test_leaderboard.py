@@ -86,6 +86,7 @@ def test_a_note_stands_once_for_all_its_agents(tmp_path):
     assert sorted(notes) == ["expert, random: slow", "random: blind"]
 
 
+@pytest.mark.slow
 def test_a_chart_ends_at_zero_and_needs_two_ks(tmp_path):
     for k, charts in ((2, 0), (3, 1)):
         store(tmp_path, run("random", k=k, problem="switching", test_size=10))
@@ -124,6 +125,7 @@ def test_the_overview_averages_the_tasks_that_agents_share(tmp_path):
     assert (overall["random"], overall["expert"]) == (f"{mean:.3f}", "–")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["leaderboard", "paper"])
 def test_the_published_pages_are_exactly_what_their_records_give(tmp_path, name):
     published = ROOT / "docs" / name
@@ -139,6 +141,7 @@ CHROMIUM = next(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not CHROMIUM and not os.getenv("CI"), reason="Chromium is not installed")
 def test_the_page_in_a_browser(tmp_path):
     api.evaluate(lambda _: 1, out=tmp_path, name=NASTY)
@@ -208,6 +211,7 @@ def test_one_table_has_one_expert(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_tables_show_each_agents_kind_its_unsafe_operations_and_its_training_flows(tmp_path):
     keys = {"problem": "switching", "k": 3, "test_size": 20, "episodes": 8}
     outcomes = {name: run(name, **keys) for name in ("graph-untrained", "graph-shipped", "a2c")}

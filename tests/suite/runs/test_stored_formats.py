@@ -36,6 +36,7 @@ def test_a_stored_sweep_is_still_done(version, runs, tmp_path):
     assert "missing" not in gridmend("leaderboard", stored, "--out", tmp_path).out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pack", ["docs/leaderboard", "docs/paper", "tests/stored"])
 def test_todays_settings_and_tasks_give_every_stored_run_its_id(pack):
     """This fails when a new field is not marked ADDED."""

@@ -12,6 +12,8 @@ from gridmend.tasks import plan_cache
 from gridmend_envs.base.plan import Plan
 from helpers import ROOT, finish, gridmend, records, scores, start, sweep_file, wait_for
 
+pytestmark = pytest.mark.slow
+
 KEYS = {"agents": ["troubled_agents:Cued", "random"], "k": 2, "seeds": [0, 1, 2], "episodes": 1}
 
 

@@ -34,7 +34,7 @@ def test_splits_are_apart_and_the_same_with_capacitors(k):
     assert not (set(plain.test) & set(plain.validation) or train & {*plain.test, *plain.validation})
     assert len(plain.test) == pytest.approx(min(1000, math.comb(32, k) / 5), rel=0.2)
     assert plain.test == scenarios(k, hybrid=True).test
-    assert not plain.seen
+    assert not plain.train_test_overlap
 
 
 def test_the_test_sets_are_frozen():
@@ -42,10 +42,10 @@ def test_the_test_sets_are_frozen():
 
 
 def test_small_tasks_and_the_papers_protocol_are_seen():
-    assert scenarios(1).seen
+    assert scenarios(1).train_test_overlap
     assert len(scenarios(1).test) == 32
     paper = scenarios(2, protocol="paper", fault_lines=list(range(3, 33)))
-    assert paper.seen
+    assert paper.train_test_overlap
     assert len(paper.test) == math.comb(30, 2)
 
 

@@ -11,6 +11,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
 import yaml
 
 import gridmend as api
@@ -19,6 +20,8 @@ from gridmend.runs.store import Store
 from gridmend_envs import load_feeder
 from helpers import ROOT, finish, gridmend, records, run, start, sweep_file, wait_for
 from wandb_standin import ENTITY
+
+pytestmark = pytest.mark.slow
 
 KEYS = {"agents": ["troubled_agents:Cued", "random"], "episodes": 4, "wandb": {"project": "grid"}}
 
