@@ -46,11 +46,11 @@ class BeliefPlanner(Agent):
     class Settings(Agent.Settings):
         """The defaults are what `scripts/tune_rules.py` finds on validation scenarios."""
 
-        particles: int = Field(12, ge=1, le=1000)
+        particles: int = Field(24, ge=1, le=1000)
         candidates: int = Field(6, ge=1, le=100)  # the most moves that it compares
         search_budget: SearchBudget = 2_000_000  # for each search
         # The share of the later gain that it gives up for a denial, which hindsight underrates
-        denial_penalty: float = Field(0.1, ge=0, le=1)
+        denial_penalty: float = Field(0.0, ge=0, le=1)
 
     problems: ClassVar[tuple[str, ...]] = WITH_COLD_LOAD
     any_feeder = True
