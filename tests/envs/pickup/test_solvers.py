@@ -114,7 +114,7 @@ def test_highs_takes_over_when_the_compiled_search_gives_up():
     simulator = Simulator(load_feeder("bw33"), time_limit_s=1e-9)
     other = Simulator(simulator.feeder)
     start = other.reset((2,))
-    expected = other.step(start, 1)
+    expected = other.solve_step(start, 1)
     with pytest.raises(SolveError, match=r"bw33, faults \[3\], closed ties \[33\].*time limit"):
         simulator.solve_step(start, 1)
     simulator.time_limit_s = 60
@@ -124,10 +124,12 @@ def test_highs_takes_over_when_the_compiled_search_gives_up():
 def test_slow_solves_are_remembered_within_a_bound(monkeypatch):
     plain, remembering = (Simulator(load_feeder("bw33")) for _ in range(2))
     scenarios = [(2,), (3,), (2,), (4,), (5,), (6,), (2,)]
-    expected = [plain.step(plain.reset(faults), 1).served_kw for faults in scenarios]
+    expected = [plain.solve_step(plain.reset(faults), 1).served_kw for faults in scenarios]
     monkeypatch.setattr(simulator_module, "SLOW_S", 0)
     monkeypatch.setattr(simulator_module, "MAX_REMEMBERED", 5)
-    assert [remembering.step(remembering.reset(f), 1).served_kw for f in scenarios] == expected
+    assert [
+        remembering.solve_step(remembering.reset(f), 1).served_kw for f in scenarios
+    ] == expected
     assert len(remembering._remembered) == 5
     assert remembering.reset((2,)) is remembering.reset((2,))
 
