@@ -1,9 +1,10 @@
-"""Choose the assumptions of the switching problem's rules, on bw33's validation scenarios.
+"""Tune the rules' settings for the switching or the blackout problem, on bw33's validation set.
 
-Each setting in turn takes the value with the best mean ratio over N-1 to N-5, until none changes.
+By coordinate search: each setting in turn takes the value with the best mean ratio over the chosen
+k, until none changes.
 """
 
-import sys
+import argparse
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -27,14 +28,18 @@ CHOICES: dict[str, tuple[float, ...]] = {
 }
 
 
-def scorer(k: int) -> Callable[[str, dict[str, Any]], float]:
+def scorer(problem_name: str, k: int) -> Callable[[str, dict[str, Any]], float]:
     """Return a function that gives a rule's validation ratio at N-k, under some settings."""
-    task, problem = task_from("bw33", k, {"problem": "switching"}, "tune_rules")
+    task, problem = task_from("bw33", k, {"problem": problem_name}, "tune_rules")
     evaluator = Evaluator(ExpertPlans(problem), Scenarios(problem, task).validation)
 
     def ratio(name: str, settings: dict[str, Any]) -> float:
         rule = agent_class(name)
-        agent = rule(problem.problem_spec(), rule.Settings(**settings), 0)
+        agent = rule(
+            problem.problem_spec(),
+            rule.Settings(**{**rule.problem_defaults.get(problem_name, {}), **settings}),
+            0,
+        )
         return evaluator.score(agent).metrics(task).ratio or 0.0
 
     return ratio
@@ -42,14 +47,20 @@ def scorer(k: int) -> Callable[[str, dict[str, Any]], float]:
 
 def main() -> None:
     """Tune the rules that the arguments name, or all of them, by coordinate search."""
-    scorers = [scorer(k) for k in range(1, 6)]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("rules", nargs="*", default=["greedy", "open-close", "replan", "belief"])
+    parser.add_argument("--problem", default="switching")
+    parser.add_argument("-k", type=int, nargs="+", default=range(1, 6))
+    given = parser.parse_args()
+    scorers = [scorer(given.problem, k) for k in given.k]
 
     @cache
     def mean_ratio(name: str, **settings: float) -> float:
         return float(np.mean([ratio(name, settings) for ratio in scorers]))
 
-    for name in sys.argv[1:] or ("greedy", "open-close", "replan", "belief"):
-        start = agent_class(name).Settings()
+    for name in given.rules:
+        rule = agent_class(name)
+        start = rule.Settings(**rule.problem_defaults.get(given.problem, {}))
         best = {key: getattr(start, key) for key in CHOICES if hasattr(start, key)}
         before: dict[str, float] = {}
         while best != before:

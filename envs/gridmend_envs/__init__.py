@@ -21,6 +21,9 @@ for _name, _class, _options in (
     ("Switch", "switching.env:SwitchEnv", {}),
     ("Switch33", "switching.env:SwitchEnv", {"feeder": "bw33"}),
     ("Switch119", "switching.env:SwitchEnv", {"feeder": "zh119"}),
+    ("Blackout", "blackout.env:BlackoutEnv", {}),
+    ("Blackout33", "blackout.env:BlackoutEnv", {"feeder": "bw33"}),
+    ("Blackout119", "blackout.env:BlackoutEnv", {"feeder": "zh119"}),
 ):
     gymnasium.register(
         f"GridMend/{_name}-v0",

@@ -22,6 +22,9 @@ IDS = {
     "GridMend/Switch33-v0": {},
     "GridMend/Switch119-v0": {},
     "GridMend/Switch-v0": {"feeder": "bw33", "observation": ["drops", "dark_load", "dark_worth"]},
+    "GridMend/Blackout33-v0": {},
+    "GridMend/Blackout119-v0": {},
+    "GridMend/Blackout-v0": {"feeder": "bw33", "generators": {2: 9000}},
 }
 every_id = pytest.mark.parametrize("env_id", IDS)
 

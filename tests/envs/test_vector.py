@@ -73,12 +73,17 @@ def assert_same_episodes(name, size=9, steps=30, threads=1, mode=None, start=Non
         ("HybridRestore33", {"k": (1, 3), "fixed_info": True}),
         ("Switch33", {"k": 5, "threads": 2, "size": 40}),
         ("Switch33", {"k": (1, 3), "fixed_info": True}),
-        ("Switch33", {"k": (1, 5), "observation": NAMES, "reward": "event", "split": "train"}),
+        ("Switch33", {"k": (1, 5), "observation": NAMES[:-3], "reward": "event", "split": "train"}),
         ("Switch33", {"k": 2, "load_scale": 1.7, "start": {"cold_load": 2}}),
         ("Switch33", {"start": {"faults": [3], "load_scale": 1, "priority": 1, "cold_load": 2}}),
         ("Switch119", {"k": 3, "priority": 2, "split": "validation"}),
         ("Switch", {"feeder": "se533", "k": 3, "size": 3}),
         ("Switch", {"feeder": TOWNSHIP, "size": 2, "steps": 10}),
+        ("Switch33", {"k": 4, "generators": {14: 900, 30: 2500}}),
+        ("Blackout33", {"k": 5, "threads": 2, "size": 40, "fixed_info": True}),
+        ("Blackout33", {"k": (1, 5), "observation": NAMES, "reward": "event"}),
+        ("Blackout119", {"k": 3, "load_scale": 0.2, "start": {"cold_load": 2}}),
+        ("Blackout", {"feeder": TOWNSHIP, "generators": {"School": 1500}, "size": 2, "steps": 14}),
     ],
 )
 def test_a_batch_gives_the_episodes_of_single_environments(name, options):
@@ -90,7 +95,23 @@ def test_a_batch_gives_the_episodes_of_single_environments(name, options):
 def test_on_random_feeders(seed):
     feeder, limits, _, _ = oracle.random_case(seed, capacitors=True)
     assert_same_episodes("HybridRestore", 3, 12, feeder=feeder, **vars(limits))
-    assert_same_episodes("Switch", 3, 12, feeder=switching_oracle.random_feeder(seed)[0])
+    feeder, rng = switching_oracle.random_feeder(seed)
+    assert_same_episodes("Switch", 3, 12, feeder=feeder)
+    generators = {bus.name: 900 for bus in rng.sample(feeder.buses, 3)}
+    assert_same_episodes("Blackout", 3, 15, feeder=feeder, generators=generators)
+
+
+def test_a_batch_shows_a_trip_as_a_single_environment_does():
+    options = {"render_mode": "ansi", "cold_load": 1.5}
+    batch, single = (
+        make_vector("GridMend/Blackout33-v0", 1, **options),
+        gym.make("GridMend/Blackout33-v0", **options),
+    )
+    batch.reset(seed=1), single.reset(seed=1)
+    for action in (13, 14, 38, 13):
+        batch.step([action]), single.step(action)
+    assert batch.render() == (single.render(),)
+    assert "close 13 (13-14) trips: bus 25 at 0.8" in single.render()
 
 
 def test_with_generators():

@@ -53,6 +53,8 @@ class BeliefPlanner(Agent):
         denial_penalty: float = Field(0.0, ge=0, le=1)
 
     problems: ClassVar[tuple[str, ...]] = WITH_COLD_LOAD
+    # Its searches rarely end early in a blackout, so each gets less.
+    problem_defaults = {"blackout": {"search_budget": 300_000, "candidates": 4}}
     any_feeder = True
     leaderboard_notes = (
         "the best known estimate of what a fair agent can reach; it plans on samples of the cold "
@@ -138,6 +140,7 @@ class BeliefPlanner(Agent):
         earned_kw, after = 0.0, cast(SwitchingView | None, grid)
         for action in move:
             after = grid.try_action(action)
+            earned_kw -= 0.0 if after else grid.trip_loss_kw(action)
             grid = after or grid.after_waiting()
             earned_kw += grid.weighted_kw
             if after is None:

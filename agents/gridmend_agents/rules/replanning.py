@@ -14,6 +14,7 @@ from gridmend_envs.base.actions import Actions
 from gridmend_envs.switching.view import SwitchingView
 
 MAX_REVISIONS = 12
+MIN_CHANCE = 0.05
 PRIOR_WEIGHT = 0.3
 """In measured buses."""
 
@@ -36,14 +37,18 @@ class _Belief:
     is_settled: bool = False  # it found nothing to do, and waiting shows nothing new
 
 
-def _sheds_nothing(grid: SwitchingView, plan: tuple[int, ...]) -> bool:
-    now_kw = grid.weighted_kw
+def _is_worth_trying(grid: SwitchingView, plan: tuple[int, ...], chance: float) -> bool:
+    """Return whether a plan sheds no load, and its expected gain outweighs its risk of a trip."""
+    now_kw, gain_kw, loss_kw = grid.weighted_kw, 0.0, 0.0
     for action in plan:
         after = grid.try_action(action)
         if after is None or after.weighted_kw < now_kw:
             return False
+        if after.weighted_kw > grid.weighted_kw and not gain_kw:  # the first closing at risk
+            gain_kw = (after.weighted_kw - now_kw) * grid.steps_left
+            loss_kw = grid.trip_loss_kw(action)
         grid = after
-    return True
+    return chance * gain_kw >= (1 - chance) * loss_kw
 
 
 class CertaintyEquivalentAgent(Agent):
@@ -88,12 +93,13 @@ class CertaintyEquivalentAgent(Agent):
         return belief.tried
 
     def _make_plan(self, grid: SwitchingView, belief: _Belief) -> None:
-        """Plan on the estimate. If nothing gains, retry on lighter loads: a denial is cheap."""
+        """Plan on the estimate. If nothing gains, retry on lighter loads, if worth the risk."""
         can_retry = (grid.cold & ~grid.live & np.isnan(belief.measured)).any()
         for belief.share in np.linspace(1, 0, 1 + self.settings.optimistic_retries * can_retry):
             assumed = self._with_estimate(grid, belief)
             plan = self._plan(assumed)
-            if plan and (belief.share == 1 or _sheds_nothing(assumed, plan)):
+            chance = max(belief.share / 2, MIN_CHANCE)  # that the loads are that light
+            if plan and (belief.share == 1 or _is_worth_trying(assumed, plan, chance)):
                 belief.plan = plan
                 return
 
@@ -117,7 +123,8 @@ class CertaintyEquivalentAgent(Agent):
 
     def _explain_denial(self, grid: SwitchingView, belief: _Belief) -> None:
         """Raise the excess of the buses that it was to energise, until a trial is denied too."""
-        islands = grid.island[grid.ends[grid.switches[belief.tried - 1]]]
+        whole = grid.equivalent
+        islands = whole.island[whole.ends[whole.switches[belief.tried - 1]]]
         suspects = np.isin(grid.island, islands) & ~grid.live & np.isnan(belief.measured)
         if not suspects.any():
             return

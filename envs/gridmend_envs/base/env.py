@@ -147,10 +147,10 @@ class GridEnv(gymnasium.Env[Observation, Any]):
         return self._problem, self._draws, self._observe, self._reward
 
     @staticmethod
-    def _loaded(feeder: FeederSource | None) -> Feeder:
+    def _loaded(feeder: FeederSource | None, **additions: Any) -> Feeder:
         if feeder is None:
             raise InputError("this id needs feeder=: a name, a path or a pandapower net")
-        return load_feeder(feeder)
+        return load_feeder(feeder, **additions)
 
     def _now(self) -> State:
         if self._state is None:

@@ -38,7 +38,7 @@ class Problem(ABC, Generic[S, A]):
     """
 
     name: ClassVar[str]
-    default_observation: ClassVar[tuple[str, ...]]
+    default_observation: tuple[str, ...]
     steps: int
     actions: SwitchActions
 
@@ -133,6 +133,7 @@ class Problem(ABC, Generic[S, A]):
         return ProblemSpec(
             problem=self.name,
             feeder=self.feeder,
+            equivalent_feeder=self.equivalent_feeder,
             limits=self.limits,
             steps=self.steps,
             actions=self.actions,
@@ -141,6 +142,11 @@ class Problem(ABC, Generic[S, A]):
             observer=public.observer,
             _intact_state=public.intact_state,
         )
+
+    @property
+    def equivalent_feeder(self) -> Feeder:
+        """The feeder as it is solved, with any generators as sources behind ties."""
+        return self.feeder
 
     def _without_scenarios(self) -> Self:
         """Return itself, or a copy that has forgotten every hidden part of a scenario."""

@@ -16,6 +16,7 @@ class ProblemSpec:
 
     Attributes:
         problem: The problem's name.
+        equivalent_feeder: The feeder with any generators as sources behind ties.
         steps: The length of an episode.
         cold_load_prior: How the hidden cold load pickup is drawn, if the problem has one.
         observer: Gives the `Observer` of some observation parts.
@@ -23,6 +24,7 @@ class ProblemSpec:
 
     problem: str
     feeder: Feeder
+    equivalent_feeder: Feeder
     limits: Limits
     steps: int
     actions: SwitchActions

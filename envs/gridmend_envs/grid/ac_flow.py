@@ -18,7 +18,8 @@ ROW = record(
 subtree ends before `stop`. `in_kw` leaves the line's impedance. A row that `is_cut` drops its
 subtree."""
 
-FEASIBLE, UNDERVOLTAGE, OVERVOLTAGE, OVERLOAD, NO_SOLUTION = range(5)
+FEASIBLE, UNDERVOLTAGE, OVERVOLTAGE, OVERLOAD, NO_SOLUTION, REVERSE_POWER = range(6)
+REVERSE_POWER_KW = 1e-6
 SETTLED_V2 = 1e-11
 MAX_SWEEPS = 300
 UNCERTAIN_SHARE = 5e-5
@@ -148,6 +149,7 @@ def solve(net: AcNetwork, tree: Table, rows: int, exactly: bool) -> tuple[int, i
             _sum_powers_in_full(net, tree, rows)
         change, low, high, loading = 0.0, np.inf, 0.0, 0.0
         lowest = highest = fullest = i = 0
+        absorbing = NONE
         while i < rows:
             row = tree[i]
             if row.is_cut:
@@ -166,6 +168,9 @@ def solve(net: AcNetwork, tree: Table, rows: int, exactly: bool) -> tuple[int, i
                     high, highest = v2, i
                 if i2 > loading * row.max_i2:
                     loading, fullest = i2 / row.max_i2, i
+            elif not net.monotone and net.buses[row.bus].is_generator:
+                exactly = True  # the error bound below says nothing of its power
+                absorbing = i if row.in_kw < -REVERSE_POWER_KW else absorbing
             i += 1
         if not low > 0.01:
             return NO_SOLUTION, lowest, sweeps
@@ -180,6 +185,8 @@ def solve(net: AcNetwork, tree: Table, rows: int, exactly: bool) -> tuple[int, i
             return OVERVOLTAGE, highest, sweeps
         if loading > 1 + 4 * tolerance / low:
             return OVERLOAD, fullest, sweeps
+        if error_bound == 0 and absorbing != NONE:
+            return REVERSE_POWER, absorbing, sweeps
         is_inside = low - error_bound >= net.min_v2 and (
             net.monotone or high + error_bound <= net.max_v2
         )
@@ -210,13 +217,15 @@ def ac_flow(
         if row.up != NONE:
             kw, kvar = _entering(net, tree, i, ends[row.line, 1] == row.bus)
             measured[buses + row.line], measured[buses + lines + row.line] = kw, kvar
-        if violation == FEASIBLE and row.v2 < tree[worst].v2:  # a substation may be the lowest
-            worst = i
+        elif violation == FEASIBLE and row.v2 < tree[worst].v2:  # a substation may be the lowest
+            worst = worst if net.buses[row.bus].is_generator else i
     if violation == OVERLOAD:
         loading = np.sqrt(_end_i2(net, tree, worst) / tree[worst].max_i2)
         return violation, tree[worst].line, loading
     bus = tree[worst].bus if rows else 0
-    return violation, bus, measured[bus]
+    if violation == REVERSE_POWER:
+        return violation, bus, tree[worst].in_kw
+    return violation, bus, 0.0 if net.buses[bus].is_generator else measured[bus]
 
 
 @leaf

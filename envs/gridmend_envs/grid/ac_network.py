@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridmend_envs.grid.feeder import Feeder, Limits, Line, TwoPort
+from gridmend_envs.grid.generators import SourceBus
 
 Table = Any
 """A NumPy array of records. Compiled code reads their fields as attributes."""
@@ -20,7 +21,7 @@ def record(ints: str, floats: str) -> np.dtype[Any]:
     return np.dtype(fields)
 
 
-BUS = record("first_link last_link", "p_kw q_kvar source_v2 gen_kw gen_kvar g b")
+BUS = record("first_link last_link is_generator", "p_kw q_kvar source_v2 gen_kw gen_kvar g b")
 """A bus draws `g` kW and `b` kvar at 1 pu."""
 
 LINK = record("line other first_unit last_unit", "r x max_i2")
@@ -86,6 +87,7 @@ def build_ac_network(feeder: Feeder, limits: Limits) -> AcNetwork:
     buses["first_link"][1:] = buses["last_link"][:-1]
     for name in ("p_kw", "q_kvar", "gen_kw", "gen_kvar"):
         buses[name] = [getattr(bus, name) for bus in feeder.buses]
+    buses["is_generator"] = [isinstance(bus, SourceBus) for bus in feeder.buses]
     buses["g"], buses["b"] = np.real(shunts), np.imag(shunts)
     source_pu = limits.v_substation * np.array(feeder.source_shares)
     buses["source_v2"][[bus.substation for bus in feeder.buses]] = source_pu**2

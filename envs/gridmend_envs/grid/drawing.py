@@ -8,15 +8,19 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 
 from gridmend_envs.grid.feeder import Faults, Feeder, Limits
 from gridmend_envs.grid.fonts import fitting_fonts
-from gridmend_envs.grid.network import Bools, Floats, Network, build_network
+from gridmend_envs.grid.network import Bools, Floats, Ints, Network, build_network
 from gridmend_envs.grid.topology import spanning_forest
 
 SERVED, HELD_BACK, CUT_OFF, FAULT, TIE = "#0072b2", "#e69f00", "#b8bec6", "#c1272d", "#009e73"
+INK = "#1b1f24"
+ISLANDS = ("#56b4e9", "#cc79a7", "#332288", "#999933", "#8c510a", "#882255", "#44aa99", "#117733")
+"""A colour for each generator's island, from Okabe and Ito's and Tol's colour-blind palettes."""
+
 MAX_LABELS = 150
 TITLE_WIDTH = 115
 
@@ -29,6 +33,30 @@ class DrawnState(NamedTuple):
     live: Bools
     served: Bools
     critical: Bools | None = None
+    source: Ints | None = None  # for each bus, the bus that feeds it
+    tripped: Bools | None = None
+    unsafe_at: Ints | None = None  # the buses of an operation that has just been denied
+    is_blackout: bool = False
+
+
+def _generators_running(feeder: Feeder, state: DrawnState) -> list[tuple[int, bool]]:
+    """Return each generator's bus, and whether it feeds an island."""
+    buses = [i for i, bus in enumerate(feeder.buses) if bus.generator_kva]
+    is_fed = [bus.substation and not state.is_blackout for bus in feeder.buses]
+    return [(i, state.source is not None and state.source[i] == i and not is_fed[i]) for i in buses]
+
+
+def bus_colours(feeder: Feeder, state: DrawnState) -> np.ndarray:
+    """Return each bus's colour: that of its status, or of the generator that serves it."""
+    colours: np.ndarray = np.array([CUT_OFF, HELD_BACK, SERVED])[
+        state.live.astype(int) + state.served
+    ]
+    for number, (bus, is_running) in enumerate(_generators_running(feeder, state)):
+        if is_running:
+            colours[state.served & (state.source == bus)] = ISLANDS[number % len(ISLANDS)]
+    if state.tripped is not None:
+        colours[state.tripped] = FAULT
+    return colours
 
 
 def bus_positions(feeder: Feeder, net: Network) -> Floats:
@@ -92,11 +120,24 @@ def draw_state(axes: Axes, feeder: Feeder, state: DrawnState) -> None:
         )
     size = float(np.clip(2500 / len(at), 8 if len(at) < 1000 else 2, 60))
     is_substation = np.array([bus.substation for bus in feeder.buses])
+    colours, is_fed = bus_colours(feeder, state), is_substation & (not state.is_blackout)
+    islands = [
+        (
+            at[colours == ISLANDS[number % len(ISLANDS)]],
+            ISLANDS[number % len(ISLANDS)],
+            "o",
+            f"from {feeder.buses[bus].name}",
+        )
+        for number, (bus, is_running) in enumerate(_generators_running(feeder, state))
+        if is_running
+    ]
     for points, colour, marker, label in (
-        (at[is_substation], "#1b1f24", "s", "substation"),
-        (at[state.served & ~is_substation], SERVED, "o", "served"),
-        (at[state.live & ~state.served], HELD_BACK, "D", held_back),
-        (at[~state.live], CUT_OFF, "o", "cut off"),
+        (at[is_fed], INK, "s", "substation"),
+        (at[(colours == SERVED) & ~is_fed], SERVED, "o", "served"),
+        *islands,
+        (at[colours == HELD_BACK], HELD_BACK, "D", held_back),
+        (at[colours == FAULT], FAULT, "v", "tripped"),
+        (at[colours == CUT_OFF], CUT_OFF, "o", "cut off"),
         (segments[failed].mean(axis=1), FAULT, "X", "fault"),
         (segments[opened].mean(axis=1), HELD_BACK, "s", "opened"),
     ):
@@ -108,7 +149,18 @@ def draw_state(axes: Axes, feeder: Feeder, state: DrawnState) -> None:
         )
     if state.critical is not None and state.critical.any():
         x, y = at[state.critical].T
-        axes.scatter(x, y, 2.4 * size, "none", edgecolors="#1b1f24", label="critical", zorder=2)
+        axes.scatter(x, y, 2.4 * size, "none", edgecolors=INK, label="critical", zorder=2)
+    _draw_generators(axes, feeder, state, at)
+    if state.unsafe_at is not None:
+        ends = at[state.unsafe_at]
+        is_open_tie = (is_tie & (np.sort(net.ends) == np.sort(state.unsafe_at)).all(axis=1)).any()
+        path = _arcs(ends[None], extent)[0] if is_open_tie else ends
+        axes.plot(*path.T, c=FAULT, lw=2.5, zorder=2)
+        middle = path[len(path) // 2] if is_open_tie else ends.mean(axis=0)
+        label = "trip" if state.is_blackout else "denied"
+        axes.scatter(
+            middle[0], middle[1], 260, FAULT, marker="*", edgecolors="white", label=label, zorder=7
+        )
     if len(at) <= MAX_LABELS:
         for bus, (x, y) in {
             tuple(at[i]): (feeder.buses[i], at[i]) for i in range(len(at))[::-1]
@@ -116,7 +168,7 @@ def draw_state(axes: Axes, feeder: Feeder, state: DrawnState) -> None:
             axes.annotate(
                 str(bus.name),
                 (x, y),
-                xytext=(0, 2 + size**0.5 / 2),
+                xytext=(0, 10 if bus.generator_kva else 2 + size**0.5 / 2),
                 textcoords="offset points",
                 ha="center",
                 fontsize=8 if len(at) < 60 else 6,
@@ -124,7 +176,25 @@ def draw_state(axes: Axes, feeder: Feeder, state: DrawnState) -> None:
             )
     axes.margins(0.03, 0.08)
     axes.set_axis_off()
-    axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=9, frameon=False, fontsize=8)
+    axes.legend(
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        ncols=9,
+        frameon=False,
+        fontsize=8,
+        markerscale=0.7,
+    )
+
+
+def _draw_generators(axes: Axes, feeder: Feeder, state: DrawnState, at: Floats) -> None:
+    """Draw a diamond round each generator's bus, heavy if it runs."""
+    generators = _generators_running(feeder, state)
+    for runs, width, label in ((True, 2.2, "generator on"), (False, 0.7, "generator off")):
+        if buses := [bus for bus, is_running in generators if is_running == runs]:
+            x, y = at[buses].T
+            axes.scatter(
+                x, y, 150, "none", marker="D", edgecolors=INK, lw=width, label=label, zorder=2
+            )
 
 
 def _arcs(segments: Floats, extent: Floats) -> Floats:
@@ -138,8 +208,8 @@ def _arcs(segments: Floats, extent: Floats) -> Floats:
 
 def image(feeder: Feeder, state: DrawnState, title: str) -> np.ndarray:
     """Return the one-line diagram of a state as an RGB array."""
-    figure = Figure((9.6, 5.6), dpi=100, layout="constrained")
-    axes = figure.add_subplot()
+    figure = Figure((9.6, 5.6), dpi=100)
+    axes = figure.add_axes((0.01, 0.1, 0.98, 0.8))  # fixed, so that frames of a film line up
     draw_state(axes, feeder, state)
     axes.set_title(title, parse_math=False)
     canvas = FigureCanvasAgg(figure)
@@ -164,7 +234,7 @@ def episode_panels(
     axes = figure.subplot_mosaic([["map", "map"], ["loads", "volts"]], height_ratios=ratios)
     draw_state(axes["map"], feeder, states[-1])
     axes["map"].set_title(textwrap.fill(title, TITLE_WIDTH), parse_math=False)
-    _draw_loads(axes["loads"], states)
+    _draw_loads(axes["loads"], feeder, states)
     _draw_voltages(axes["volts"], limits, states[-1].live, voltages_pu)
     shown = np.unique(np.linspace(0, len(feeder.buses) - 1, 9).round().astype(int))
     names = [str(feeder.buses[i].name) for i in shown]
@@ -176,25 +246,25 @@ def episode_panels(
     return figure
 
 
-def _draw_loads(axes: Axes, states: list[DrawnState]) -> None:
-    status = np.array([state.live.astype(int) + state.served for state in states])
-    steps, buses = status.shape
+def _draw_loads(axes: Axes, feeder: Feeder, states: list[DrawnState]) -> None:
+    steps, buses = len(states), len(feeder.buses)
     axes.pcolormesh(
         np.arange(buses),
         np.arange(steps),
-        status,
-        cmap=ListedColormap([CUT_OFF, HELD_BACK, SERVED]),
-        vmin=0,
-        vmax=2,
+        np.array([to_rgba_array(bus_colours(feeder, state)) for state in states]),
         edgecolors="white",
         linewidth=0.6 if buses < 60 else 0,
     )
+    for step, state in enumerate(states):
+        if state.unsafe_at is not None:
+            rows = [step] * len(state.unsafe_at)
+            axes.scatter(state.unsafe_at, rows, 70, FAULT, marker="*", edgecolors="white", lw=0.6)
     axes.set(title="Load status", ylabel="step", yticks=range(0, steps, -(-steps // 8)))
     axes.invert_yaxis()
 
 
 def _draw_voltages(axes: Axes, limits: Limits, live: Bools, voltages_pu: dict[str, Floats]) -> None:
-    styles = ((SERVED, "o"), ("#1b1f24", "x"))
+    styles = ((SERVED, "o"), (INK, "x"))
     for (label, voltages), (colour, marker) in zip(voltages_pu.items(), styles, strict=False):
         axes.plot(
             np.where(live & (voltages > 0), voltages, np.nan),

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import astuple, dataclass, field, replace
 from functools import cached_property
 from typing import Literal
@@ -39,13 +39,14 @@ class Bus:
     capacitor_kvar: float = 0.0
     x: float | None = None
     y: float | None = None
-    # Only the switching problem reads the rest.
+    # Only the switching and blackout problems read the rest.
     priority: float | None = None  # what a kW is worth
     gen_kw: float = 0.0
     gen_kvar: float = 0.0
     shunt_kw: float = 0.0  # drawn at 1 pu
     shunt_kvar: float = 0.0
     v_set_pu: float | None = None  # of a substation
+    generator_kva: float = 0.0  # the rating of a grid-forming generator, which agents can start
 
 
 @dataclass(frozen=True)
@@ -174,6 +175,11 @@ class Feeder:
         return tuple(bus for bus in self.buses if bus.capacitor_kvar > 0)
 
     @cached_property
+    def generators(self) -> tuple[Bus, ...]:
+        """The buses that have a grid-forming generator."""
+        return tuple(bus for bus in self.buses if bus.generator_kva > 0)
+
+    @cached_property
     def load_kw(self) -> float:
         """The total active load."""
         return round(math.fsum(bus.p_kw for bus in self.buses), 6)
@@ -215,6 +221,8 @@ class Feeder:
             more += [line.in_full and astuple(line.in_full) for line in self.lines]
             more += self.source_shares
         more += [[i, *map(astuple, x.units)] for i, x in enumerate(self.lines) if x.units]
+        if self.generators:
+            more.append(["generators", *_exact(*(bus.generator_kva for bus in self.buses))])
         if not fixed and not more and not any(priority is not None for priority in priorities):
             return self.digest
         return _hash([self.digest, fixed, priorities, *more])
@@ -260,6 +268,11 @@ class Feeder:
         """Return a copy with these loads at its buses."""
         loads = zip(self.buses, p_kw, q_kvar, strict=True)
         return replace(self, buses=tuple(replace(b, p_kw=p, q_kvar=q) for b, p, q in loads))
+
+    def with_generators(self, kva: Mapping[Label, float]) -> "Feeder":
+        """Return a copy whose only grid-forming generators are these, by their buses' names."""
+        buses = (replace(bus, generator_kva=float(kva.get(bus.name, 0))) for bus in self.buses)
+        return replace(self, buses=tuple(buses))
 
     def fault_positions(self, names: Iterable[Label] | None = None) -> Faults:
         """Return the positions of the named lines; by default, of all that can fail."""

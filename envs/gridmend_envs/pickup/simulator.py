@@ -91,6 +91,11 @@ class Simulator:
                 "need a balanced feeder for their linear model; use the switching problem "
                 "(--problem switching, or GridMend/Switch-v0)"
             )
+        if not feeder.ties:
+            raise InputError(
+                f"feeder {feeder.name} has no ties, and the paper's problems start no generators; "
+                "add ties, or use the blackout problem (--problem blackout)"
+            )
         self.feeder, self.limits = feeder, limits or Limits()
         self.hybrid, self.solver, self.time_limit_s = hybrid, solver, time_limit_s
         self.network = build_network(feeder, self.limits)

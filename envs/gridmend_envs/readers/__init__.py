@@ -10,7 +10,7 @@ from gridmend_envs.errors import InputError, suggest
 from gridmend_envs.grid.feeder import Feeder
 from gridmend_envs.grid.names import Label
 from gridmend_envs.readers import matpower, stored
-from gridmend_envs.readers.draft import Draft, TieOption
+from gridmend_envs.readers.draft import Draft, GeneratorsOption, TieOption
 from gridmend_envs.readers.opendss.reader import read_dss
 from gridmend_envs.readers.pandapower.files import read_document, read_net
 from gridmend_envs.readers.tables.csv_folder import has_tables, read_folder
@@ -21,8 +21,8 @@ BUILT_IN = ("bw33", "zh119", "se533", "ieee123")
 RESERVED = ("bw33", "zh119")
 """The other built-in names give way to a user's folder of tables."""
 
-LARGE = {118: "zh119", 533: "se533", 130: "ieee123"}
-"""By their number of buses."""
+BY_SIZE = {33: "bw33", 118: "zh119", 533: "se533", 130: "ieee123"}
+"""The built-in feeders, by their number of buses."""
 
 FeederSource = str | os.PathLike[str] | Feeder | Mapping[str, Any]
 
@@ -35,6 +35,7 @@ def load_feeder(
     encoding: str | None = None,
     all_switches: bool = False,
     accept_mismatch: bool = False,
+    generators: GeneratorsOption | None = None,
 ) -> Feeder:
     """Read a feeder, check it, and return it.
 
@@ -46,12 +47,14 @@ def load_feeder(
         encoding: The code page of CSV tables or scripts that are not Unicode.
         all_switches: Make every line a switch, whatever the file says.
         accept_mismatch: Turn a failed self-check, against OpenDSS or pandapower, into a warning.
+        generators: The rating in kVA of a grid-forming generator, for each bus that it names.
+            They take the place of a table's `generator_kva` column.
 
     Raises:
         InputError: If it cannot be read or modelled. The message names each place and cause.
     """
     ties = list(ties)
-    if not ties and not capacitors and not all_switches:
+    if not ties and not capacitors and not all_switches and generators is None:
         if isinstance(source, Feeder):
             return source
         if isinstance(source, str) and is_built_in(source):
@@ -59,6 +62,8 @@ def load_feeder(
     draft = read_draft(source, encoding)
     draft.add_ties(ties)
     draft.add_capacitors(capacitors or {})
+    if generators is not None:
+        draft.set_generators(generators)
     if all_switches:
         draft.make_all_switches()
     return draft.finish(accept_mismatch)
@@ -69,12 +74,13 @@ def is_built_in(source: object, folder: Path = Path()) -> bool:
     return source in RESERVED or (source in BUILT_IN and not has_tables(folder / str(source)))
 
 
-def is_large_built_in(feeder: Feeder) -> bool:
-    """Return whether a feeder has the content of `zh119`, `se533` or `ieee123`."""
-    name = LARGE.get(len(feeder.buses))
+def built_in_name(feeder: Feeder) -> str | None:
+    """Return the name of the built-in feeder that has this content, generators aside, if any."""
+    name = BY_SIZE.get(len(feeder.buses))
     if name is None or _built_in_path(name).is_file() != bool(feeder.script):
-        return False
-    return feeder.switching_digest == _built_in(name).switching_digest
+        return None
+    bare = feeder.with_generators({}) if feeder.generators else feeder
+    return name if bare.switching_digest == _built_in(name).switching_digest else None
 
 
 def _built_in_path(name: str) -> Path:

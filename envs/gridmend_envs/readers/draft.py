@@ -18,6 +18,7 @@ MAX_KV = 1200
 MISTAKES_SHOWN = 60
 
 TieOption = Label | Sequence[Any]
+GeneratorsOption = Mapping[Label, float] | list[tuple[Label, float]]
 
 
 def check_count(place: object, count: int, limit: int, what: str) -> None:
@@ -127,6 +128,42 @@ class Draft:
             else:
                 self.buses[i] = self.buses[i][0], replace(self.buses[i][1], capacitor_kvar=kvar)
 
+    def set_generators(self, generators: GeneratorsOption) -> None:
+        """Make these the only grid-forming generators."""
+        place, buses, ratings = f"{self.source}, generators option", self.bus_names(), {}
+        pairs = list(generators.items()) if isinstance(generators, Mapping) else generators
+        if not isinstance(pairs, list) or not all(
+            isinstance(p, tuple | list) and len(p) == 2 for p in pairs
+        ):
+            return self.mistake(
+                place, f"give each bus its kVA, as {{14: 600}}, not {generators!r:.80}"
+            )
+        if not pairs:
+            self.mistake(place, "it names no generator; give each bus its kVA, as {14: 600}")
+        for name, kva in pairs:
+            if (i := buses.find(name)) is None:
+                self.mistake(place, f"unknown bus {name}")
+            elif i in ratings:
+                self.mistake(
+                    place, f"two generators at bus {name}; give one, with their joint rating"
+                )
+            elif isinstance(kva, bool) or not isinstance(kva, Number) or not 0 < kva <= MAX_NUMBER:
+                cause = (
+                    f"the rating at bus {name} must be a positive number of kVA, not {kva!r:.60}"
+                )
+                self.mistake(place, cause)
+            else:
+                ratings[i] = float(kva)
+        left = [
+            bus.name
+            for i, (_, bus) in enumerate(self.buses)
+            if bus.generator_kva and i not in ratings
+        ]
+        self.note(len(left), "generators of the file", f"left out for those given: {listed(left)}")
+        for i, (at, bus) in enumerate(self.buses):
+            self.buses[i] = at, replace(bus, generator_kva=ratings.get(i, 0.0))
+        return None
+
     def finish(self, accept_mismatch: bool = False) -> Feeder:
         """Check the rows and the network, run the self-check, and return the feeder."""
         check_count(self.source, len(self.buses), MAX_BUSES, "buses")
@@ -141,7 +178,8 @@ class Draft:
             self.source, self.buses, self.lines, self.conductors, bool(self.script)
         ):
             self.mistake(place, cause)
-        if not self.mistakes and not any(line.tie for _, line in self.lines):
+        has_generators = any(bus.generator_kva for _, bus in self.buses)
+        if not (self.mistakes or has_generators or any(line.tie for _, line in self.lines)):
             self.mistake(
                 self.source,
                 "the feeder has no ties, so nothing could be restored; mark them in the file, or "
@@ -244,7 +282,7 @@ _POWERS = (f"{of}_{unit}" for of in ("gen", "shunt", "from", "to") for unit in (
 _SIGNED = ("p_kw", "q_kvar", "x_ohm", "equivalent_r_ohm", "x", "y", *_POWERS)
 _UNIT_RATINGS = ("from_kva", "to_kva")
 _POSITIVE = ("base_kv", "p_max_kw", "q_max_kvar", "v_set_pu", "ratio", "phases", *_UNIT_RATINGS)
-_NUMBERS = {*_SIGNED, *_POSITIVE, "r_ohm", "capacitor_kvar", "priority"}
+_NUMBERS = {*_SIGNED, *_POSITIVE, "r_ohm", "capacitor_kvar", "priority", "generator_kva"}
 _FLAGS = ("substation", "tie", "can_fail", "switch", "regulates")
 _OPTIONAL = ("priority", "x", "y", "p_max_kw", "q_max_kvar", "v_set_pu", *_UNIT_RATINGS)
 

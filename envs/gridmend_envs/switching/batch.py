@@ -1,7 +1,7 @@
 """A batch of the switching problem on a balanced feeder."""
 
 from collections.abc import Sequence
-from typing import Any, Protocol
+from typing import Any, Protocol, cast
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from gridmend_envs.base.thread_pool import KernelThreadPool
 from gridmend_envs.base.types import Info, ScenarioParts
 from gridmend_envs.grid.network import Bools, Floats, Ints
 from gridmend_envs.switching.batch_kernels import BatchState, Grid, step_batch
+from gridmend_envs.switching.engine import BalancedEngine
 from gridmend_envs.switching.observer import SwitchingObserver
 from gridmend_envs.switching.scenario import BUS_OPTIONS, Scenario, sample_scenario
 from gridmend_envs.switching.simulator import Simulator, State
@@ -45,10 +46,19 @@ class SwitchingBatch(Batch):
         super().__init__(size, simulator.actions.choices)
         self._problem, self._observe, self._thread_pool = problem, observer, thread_pool
         self._simulator, topology = simulator, simulator.topology
-        switches = simulator.intact_closed, simulator.is_switch, simulator.section
         self._grid = Grid(
-            simulator.network, topology, *switches, simulator.p_kw, self._observe.layout
+            net=simulator.network,
+            topology=topology,
+            intact=simulator.intact_closed,
+            is_switch=simulator.is_switch,
+            section=simulator.section,
+            p_kw=simulator.p_kw,
+            layout=observer.layout,
+            trips=simulator.trips,
+            intact_net=cast(BalancedEngine, simulator.intact_engine).network,
+            intact_sources=simulator.intact_sources,
         )
+        self._own_buses, self._last_actions = slice(simulator.buses), np.zeros(size, np.int64)
         buses, lines = len(simulator.p_kw), len(simulator.ends)
 
         def each(*shape: int, of: Any = np.float64) -> np.ndarray:
@@ -71,13 +81,14 @@ class SwitchingBatch(Batch):
             weighted_kw=self.weighted_kw,
             denied=self.denied,
             cost=each(),
+            spared=each(buses, of=np.bool_),
             steps=self.steps,
             observations=each(*self._observe.space.shape, of=np.float32),
         )
 
     def draw(self, rows: Ints, faults: Ints, given: ScenarioParts, uniforms: Floats) -> Bools:
         fixed = self._problem.fixed | dict(given)
-        if "load_scale" in fixed or self._grid.net.has_loads_only:
+        if "load_scale" in fixed or self._grid.intact_net.has_loads_only:
             self._begin(rows, faults, fixed, uniforms)
         else:  # taps and generators leave the most load to be found by trial
             draws = zip(unpadded(faults), uniforms, strict=True)
@@ -99,36 +110,46 @@ class SwitchingBatch(Batch):
         failed[np.arange(len(rows))[:, None], faults] = True
         self._failed[rows] = self._now.locked[rows] = failed[:, :NO_FAULT]
         for name, numbers in fixed.items():
-            self._now.loads[rows, BUS_OPTIONS.index(name)] = numbers
+            self._now.loads[rows, BUS_OPTIONS.index(name), self._own_buses] = numbers
         is_drawn = np.array([name not in fixed for name in BUS_OPTIONS])
         self._thread_pool.run(
             step_batch, rows, self._grid, self._now, _NO_ACTIONS, uniforms, is_drawn
         )
 
     def step(self, rows: Ints, actions: Any) -> None:
+        self._last_actions = actions
         self._thread_pool.run(
             step_batch, rows, self._grid, self._now, actions, _NO_NUMBERS, _NONE_DRAWN
         )
 
     def state(self, row: int) -> State:
         faults = tuple(np.flatnonzero(self._failed[row]).tolist())
-        scenario = Scenario(faults, *self._now.loads[row, : len(BUS_OPTIONS)].copy())
+        scenario = Scenario(
+            faults, *self._now.loads[row, : len(BUS_OPTIONS), self._own_buses].copy()
+        )
         first, closed = self._simulator.reset(scenario), self._now.closed[row].copy()
         state = self._simulator.state_of(first.outage, closed, first.scale, scenario)
-        return state._replace(
+        state = state._replace(
             allowed=self.allowed[row].copy(), refused=self._now.refused[row].copy()
         )
+        if self._now.cost[row]:  # take the unsafe operation again, to learn why it failed
+            state.allowed[action := int(self._last_actions[row])] = True
+            state, _ = self._simulator.step(state, action)
+        return state
 
     def observations(self) -> Observation:
         return self._now.observations.copy()
 
     def info(self) -> Info:
+        served, is_unsafe = self._now.live[:, self._own_buses].copy(), self._now.cost > 0
+        if self._grid.trips:
+            served[is_unsafe] = self._now.spared[is_unsafe, self._own_buses]
         return {
             "served_kw": self._now.served_kw.copy(),
             "weighted_kw": self.weighted_kw.copy(),
             "min_voltage_pu": self._now.lowest_pu.copy(),
-            "served": self._now.live.copy(),
+            "served": served,
             "denied": self.denied.copy(),
             "cost": self._now.cost.copy(),
             "action_mask": self.allowed.copy(),
-        }
+        } | ({"tripped": is_unsafe} if self._grid.trips else {})

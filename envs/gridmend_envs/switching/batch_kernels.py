@@ -15,7 +15,7 @@ from gridmend_envs.grid.network import Bools, Floats, Ints
 from gridmend_envs.grid.work_queue import WorkQueue, next_index
 from gridmend_envs.switching.observer import Layout, observe
 from gridmend_envs.switching.scenario import draw_buses, scale_loads
-from gridmend_envs.switching.topology import Topology, isolate, update_status
+from gridmend_envs.switching.topology import Topology, isolate, served_totals, trip, update_status
 
 LOAD_SCALE, PRIORITY, COLD_LOAD, LOAD_KW, SCALE = range(5)
 """Of `BatchState.loads`."""
@@ -31,6 +31,9 @@ class Grid(NamedTuple):
     section: Ints
     p_kw: Floats
     layout: Layout
+    trips: bool
+    intact_net: AcNetwork  # of the feeder as it was before the outage, on which loads are drawn
+    intact_sources: Ints
 
 
 class BatchState(NamedTuple):
@@ -51,6 +54,7 @@ class BatchState(NamedTuple):
     weighted_kw: Floats
     denied: Bools  # of a first state: it breaks a limit
     cost: Floats
+    spared: Bools  # if it has just tripped: the buses that stayed energised
     steps: Ints
     observations: np.ndarray
 
@@ -73,6 +77,9 @@ def step_batch(
     while place != NONE:
         row = rows[place]
         loads, live = now.loads[row], now.live[row]
+        if now.cost[row] and grid.trips:  # the island that tripped is back
+            totals = served_totals(live, loads[LOAD_KW], loads[PRIORITY])
+            now.served_kw[row], now.weighted_kw[row] = totals
         now.cost[row] = 0.0
         if len(actions):
             _step(grid, now, row, actions[row])
@@ -111,22 +118,36 @@ def _step(grid: Grid, now: BatchState, row: int, action: int) -> None:
             now.allowed[row, action] = False
             now.refused[row, action] = now.denied[row] = True
             now.cost[row] = 1.0
+            if grid.trips:
+                _trip_row(grid, now, row, line)
+
+
+@inner
+def _trip_row(grid: Grid, now: BatchState, row: int, line: int) -> None:
+    fed, loads = _in_service(grid, now, row), now.loads[row]
+    now.served_kw[row], now.weighted_kw[row] = trip(
+        fed, now.closed[row], line, loads[LOAD_KW], loads[PRIORITY], now.spared[row]
+    )
+
+
+@inner
+def _in_service(grid: Grid, now: BatchState, row: int) -> Topology:
+    every, sources = grid.topology, now.sources[row, : now.source_count[row]]
+    return Topology(every.first_link, every.links, every.ends, sources, every.switches)
 
 
 @inner
 def _update_row(grid: Grid, now: BatchState, row: int, scale: Floats, needs_flow: bool) -> bool:
     """Solve a row from its switches. If that is infeasible, leave it and return False."""
-    topology, closed, loads = grid.topology, now.closed[row], now.loads[row]
-    sources = now.sources[row, : now.source_count[row]]
+    fed, closed, loads = _in_service(grid, now, row), now.closed[row], now.loads[row]
     if needs_flow:
         measured = np.empty(now.measured.shape[1])
-        violation, _, level = ac_flow(grid.net, topology.ends, closed, scale, sources, measured)
+        violation, _, level = ac_flow(grid.net, fed.ends, closed, scale, fed.substations, measured)
         if violation != FEASIBLE:
             return False
         now.lowest_pu[row] = level
         for i in range(len(measured)):
             now.measured[row, i] = measured[i]
-    fed = Topology(topology.first_link, topology.links, topology.ends, sources, topology.switches)
     found = np.empty(len(scale), np.int64), now.live[row], now.allowed[row]
     now.served_kw[row], now.weighted_kw[row] = update_status(
         fed, closed, now.locked[row], loads[LOAD_KW], loads[PRIORITY], *found
@@ -138,12 +159,12 @@ def _update_row(grid: Grid, now: BatchState, row: int, scale: Floats, needs_flow
 
 @inner
 def _draw(grid: Grid, loads: Floats, uniforms: Floats, is_drawn: Bools) -> None:
-    drawn = np.empty((len(is_drawn), len(grid.p_kw)))
+    drawn = np.empty((len(is_drawn), len(grid.intact_net.buses)))
     if len(uniforms):
         draw_buses(uniforms, drawn[LOAD_SCALE], drawn[PRIORITY], drawn[COLD_LOAD])
     if is_drawn[LOAD_SCALE]:
         multiplier = max_load_multiplier(
-            grid.net, grid.intact, drawn[LOAD_SCALE], grid.topology.substations
+            grid.intact_net, grid.intact, drawn[LOAD_SCALE], grid.intact_sources
         )
         scale_loads(uniforms, multiplier, drawn[LOAD_SCALE])
     for part in range(len(is_drawn)):

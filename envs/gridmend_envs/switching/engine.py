@@ -10,17 +10,23 @@ from gridmend_envs.grid.ac_flow import (
     NO_SOLUTION,
     OVERLOAD,
     OVERVOLTAGE,
+    REVERSE_POWER,
     UNDERVOLTAGE,
     ac_flow,
     max_load_multiplier,
 )
-from gridmend_envs.grid.ac_network import build_ac_network
+from gridmend_envs.grid.ac_network import build_ac_network, rating_kva
 from gridmend_envs.grid.feeder import Feeder, Limits
+from gridmend_envs.grid.generators import generator_count
 from gridmend_envs.grid.jit import hot
-from gridmend_envs.grid.network import Bools, Floats, Ints
+from gridmend_envs.grid.network import Bools, Floats, Ints, build_network
 from gridmend_envs.grid.three_phase.flow import shared_circuit
 
 LOAD_STEP, MAX_LOAD_STEPS = 1.25, 20
+_NO_GENERATORS = np.zeros(0)
+OUTPUT_ERROR_KW = 0.01
+"""What rounding can show across a generator's tie."""
+
 SOURCE_ERROR_PU = 1e-6
 """A source that is set to a limit has a little impedance, and so may just pass it."""
 
@@ -30,7 +36,7 @@ class Flow(NamedTuple):
 
     violation: int  # FEASIBLE, or the kind of limit that is broken
     place: int  # the overloaded line; or else the bus whose voltage is out, or lowest
-    level: float  # that line's loading, or that bus's pu
+    level: float  # that line's loading, or that bus's pu; for REVERSE_POWER, the generator's kW
     measured: Floats  # each bus's pu, then each line's kW, each line's kvar, and each bus's kW
     # With three phases, a bus's pu is that of its lowest live phase.
     fed: Floats | None = None  # the share of each bus's load that has all its phases
@@ -55,8 +61,9 @@ class BalancedEngine:
 
     was_corrected = False
 
-    def __init__(self, feeder: Feeder, limits: Limits, ends: Ints) -> None:
-        self.network, self._ends = build_ac_network(feeder, limits), ends
+    def __init__(self, feeder: Feeder, limits: Limits) -> None:
+        self.network = build_ac_network(feeder, limits)
+        self._ends = build_network(feeder, limits).ends
 
     def flow(self, closed: Bools, scale: Floats, sources: Ints) -> Flow:
         measured = np.empty(2 * (len(scale) + len(closed)))
@@ -77,6 +84,10 @@ class OpenDssEngine:
         self._p_kw = np.array([bus.p_kw for bus in feeder.buses])
         circuit = shared_circuit(feeder, limits.v_substation)  # refuses a feeder at once
         self.was_corrected = circuit.was_corrected
+        count = generator_count(feeder)
+        self._buses, self._lines = len(feeder.buses) - count, len(feeder.lines) - count
+        ties = feeder.lines[self._lines :]
+        self._generator_kva = np.array([rating_kva(tie) * limits.v_substation for tie in ties])
 
     def flow(self, closed: Bools, scale: Floats, sources: Ints) -> Flow:
         with _ONE_AT_A_TIME:
@@ -86,14 +97,22 @@ class OpenDssEngine:
             nothing = np.zeros(2 * len(scale) + 2 * len(closed))
             return Flow(NO_SOLUTION, 0, 0.0, nothing, np.zeros(len(scale)), failure=solved)
         pu, highest_pu, loading = solved.lowest_pu, solved.highest_pu, solved.loading
-        low, high = np.where(highest_pu > 0, pu, np.inf).argmin(), highest_pu.argmax()
+        low = np.where(highest_pu > 0, pu, np.inf)[: self._buses].argmin()
+        high, is_fed, output_kw = highest_pu.argmax(), len(sources) > 0, _NO_GENERATORS
+        if len(self._generator_kva):  # each is rated for the sum of its phases
+            output_kw, output_kvar = solved.flows.reshape(2, -1)[:, self._lines :]
+            loading[self._lines :] = np.hypot(output_kw, output_kvar) / self._generator_kva
+            is_fed = bool(sources[0] < self._buses or closed[self._lines :].any())
         violation, place, level = FEASIBLE, low, pu[low]
-        if len(sources) and not pu[low] >= self._limits.v_min - SOURCE_ERROR_PU:
+        if is_fed and not pu[low] >= self._limits.v_min - SOURCE_ERROR_PU:
             violation = UNDERVOLTAGE
         elif highest_pu[high] > self._limits.v_max + SOURCE_ERROR_PU:
             violation, place, level = OVERVOLTAGE, high, highest_pu[high]
         elif loading.max() > 1:
             violation, place, level = OVERLOAD, loading.argmax(), loading.max()
+        elif len(output_kw) and output_kw.min() < -OUTPUT_ERROR_KW:
+            violation, place = REVERSE_POWER, self._buses + output_kw.argmin()
+            level = output_kw.min()
         measured = np.concatenate([pu, solved.flows, self._p_kw * scale * solved.fed])
         return Flow(violation, int(place), float(level), measured, solved.fed, highest_pu[high])
 
@@ -103,6 +122,11 @@ class OpenDssEngine:
 
 _ac_flow, _max_load_multiplier = hot(ac_flow), hot(max_load_multiplier)
 _ONE_AT_A_TIME = threading.Lock()
+
+
+def make_engine(feeder: Feeder, limits: Limits) -> Engine:
+    """Return the engine that suits a feeder."""
+    return (OpenDssEngine if feeder.script else BalancedEngine)(feeder, limits)
 
 
 def search_load_multiplier(engine: Engine, closed: Bools, scale: Floats, sources: Ints) -> float:

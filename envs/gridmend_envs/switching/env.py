@@ -1,7 +1,7 @@
 """The Gymnasium environment of the switching problem."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 from numpy.typing import ArrayLike
 
@@ -10,6 +10,7 @@ from gridmend_envs.base.splits import Split
 from gridmend_envs.grid.feeder import Limits
 from gridmend_envs.grid.names import Label
 from gridmend_envs.readers import FeederSource
+from gridmend_envs.readers.draft import GeneratorsOption
 from gridmend_envs.switching.problem import SwitchingProblem
 
 
@@ -20,6 +21,7 @@ class SwitchEnv(GridEnv):
 
     Args:
         feeder: What `load_feeder` takes, or gives.
+        generators: The kVA of a grid-forming generator, for each bus that it names.
         steps: The length of an episode.
         load_scale: Each bus's load as a multiple of the feeder's, in place of a draw. Like the next
             two, it is one number, or one for each bus.
@@ -30,17 +32,20 @@ class SwitchEnv(GridEnv):
         v_substation: The sources' voltage; by default the file's, or 1.05 pu.
     """
 
+    problem_class: ClassVar[type[SwitchingProblem]] = SwitchingProblem
+
     def __init__(
         self,
         feeder: FeederSource | None = None,
         *,
+        generators: GeneratorsOption | None = None,
         k: int | Sequence[int] = 1,
         steps: int | None = None,
         fault_lines: Iterable[Label] | None = None,
         load_scale: ArrayLike | None = None,
         priority: ArrayLike | None = None,
         cold_load: ArrayLike | None = None,
-        observation: str | Sequence[str] = SwitchingProblem.default_observation,
+        observation: str | Sequence[str] | None = None,
         reward: Literal["energy", "event"] = "energy",
         v_min: float = Limits.v_min,
         v_max: float = Limits.v_max,
@@ -54,9 +59,9 @@ class SwitchEnv(GridEnv):
             "priority": priority,
             "cold_load": cold_load,
         }
-        grid = self._loaded(feeder)
-        limits = SwitchingProblem.limits_on(grid, v_min, v_max, v_substation)
-        problem = SwitchingProblem(grid, limits, steps=steps, **fixed)
+        grid = self._loaded(feeder, generators=generators)
+        limits = self.problem_class.limits_on(grid, v_min, v_max, v_substation)
+        problem = self.problem_class(grid, limits, steps=steps, **fixed)
         super().__init__(
             problem, k, fault_lines, observation, reward, render_mode, split, fixed_info
         )

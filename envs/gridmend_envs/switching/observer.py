@@ -13,15 +13,17 @@ from gridmend_envs.switching.scenario import CRITICAL, LARGEST
 from gridmend_envs.switching.simulator import Simulator, State
 
 MAX_FLOW = 1e7
+GENERATOR_NAMES = ("generators", "generator_ratings", "generator_output")
 NAMES = (
     *("lines", "locked", "denied", "loads", "cold"),
     *("load_scale", "priority", "voltages", "flows", "step"),
     # These follow from the others, in a form that a small network learns from sooner.
     *("unserved_load", "unserved_weighted_load", "drops"),
+    *GENERATOR_NAMES,
 )
 (
     LINES, LOCKED, DENIED, LOADS, COLD, LOAD_SCALE, PRIORITY, VOLTAGES, FLOWS, STEP,
-    UNSERVED_LOAD, UNSERVED_WEIGHTED_LOAD, DROPS,
+    UNSERVED_LOAD, UNSERVED_WEIGHTED_LOAD, DROPS, GENERATORS, GENERATOR_RATINGS, GENERATOR_OUTPUT,
 ) = range(len(NAMES))  # fmt: skip
 RELEASED_NAMES = {"dark_load": "unserved_load", "dark_worth": "unserved_weighted_load"}
 
@@ -36,13 +38,14 @@ class Layout(NamedTuple):
     per_kvar: float
     v_substation: float
     room_pu: float
+    generator_kva: Floats
 
 
 class SwitchingObserver(Observer):
     """The switching problem's observation function."""
 
     def __init__(self, simulator: Simulator, names: str | Sequence[str]) -> None:
-        buses, lines, limits = len(simulator.p_kw), len(simulator.ends), simulator.limits
+        buses, lines, limits = simulator.buses, simulator.lines, simulator.limits
         offered = {
             "lines": Part(lines, 0.0, 1.0),
             "locked": Part(lines, 0.0, 1.0),
@@ -58,11 +61,17 @@ class SwitchingObserver(Observer):
             "drops": Part(buses, -MAX_FLOW, MAX_FLOW),
             "step": Part(1, 0.0, 1.0),
         }
+        if generators := len(simulator.generator_kva):
+            offered["generators"] = Part(generators, 0.0, 1.0)
+            offered["generator_ratings"] = Part(generators, 0.0, MAX_FLOW)
+            offered["generator_output"] = Part(2 * generators, -2.0, 2.0)
         offered |= {old: offered[new] for old, new in RELEASED_NAMES.items()}
         super().__init__(offered, names)
         stops = np.cumsum(self.sizes)
         kinds = [NAMES.index(RELEASED_NAMES.get(name, name)) for name in self.names]
-        kw, kvar = (float(np.abs(load).sum()) or 1.0 for load in (simulator.p_kw, simulator.q_kvar))
+        kw, kvar = (
+            float(np.abs(load[:buses]).sum()) or 1.0 for load in (simulator.p_kw, simulator.q_kvar)
+        )
         self._size = int(stops[-1])
         self.layout = Layout(
             np.column_stack([kinds, stops - self.sizes, stops]).astype(np.int64),
@@ -70,6 +79,7 @@ class SwitchingObserver(Observer):
             *(kw / buses, 1 / kw, 1 / kvar),
             float(limits.v_substation),
             float(max(limits.v_substation - limits.v_min, 0.001)),
+            simulator.generator_kva,
         )
 
     def __call__(self, state: State, step: int) -> Observation:
@@ -97,7 +107,9 @@ def observe(
     """Write one state's observation into `observations`."""
     closed, locked, refused, served, live, cold = flags
     load_scale, load_kw, priority, measured = numbers
-    buses, lines = len(live), len(closed)
+    kva = layout.generator_kva
+    buses, lines = len(live) - len(kva), len(closed) - len(kva)  # the feeder's own come first
+    flow_kw, flow_kvar = measured[len(live) :], measured[len(live) + len(closed) :]
     for part in range(len(layout.parts)):
         kind, out = (
             layout.parts[part, 0],
@@ -111,9 +123,19 @@ def observe(
             for bus in range(buses):
                 out[bus] = priority[bus] / CRITICAL
         elif kind == FLOWS:
-            flows = measured[buses:]
-            for i in range(2 * lines):
-                out[i] = flows[i] * (layout.per_kw if i < lines else layout.per_kvar)
+            for i in range(lines):
+                out[i], out[lines + i] = flow_kw[i] * layout.per_kw, flow_kvar[i] * layout.per_kvar
+        elif kind == GENERATORS:
+            _copy(closed[lines:], out)
+        elif kind == GENERATOR_RATINGS:
+            for i in range(len(kva)):
+                out[i] = kva[i] * layout.per_kw
+        elif kind == GENERATOR_OUTPUT:
+            for i in range(len(kva)):
+                out[i], out[len(kva) + i] = (
+                    flow_kw[lines + i] / kva[i],
+                    flow_kvar[lines + i] / kva[i],
+                )
         elif kind == STEP:
             out[0] = step / layout.steps
         elif kind == DROPS:

@@ -7,7 +7,7 @@ from copy import copy
 from dataclasses import replace
 from functools import partial
 from numbers import Integral
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
@@ -23,9 +23,9 @@ from gridmend_envs.errors import InputError, OvervoltageError, suggest
 from gridmend_envs.grid.ac_flow import FEASIBLE, OVERVOLTAGE
 from gridmend_envs.grid.feeder import TIME_LIMIT_S, Faults, Feeder, Limits
 from gridmend_envs.grid.network import Bools, Floats
-from gridmend_envs.readers import is_large_built_in
+from gridmend_envs.readers import built_in_name
 from gridmend_envs.switching.batch import SwitchingBatch
-from gridmend_envs.switching.observer import NAMES, STEP, SwitchingObserver
+from gridmend_envs.switching.observer import GENERATOR_NAMES, NAMES, STEP, SwitchingObserver
 from gridmend_envs.switching.report import episode_report, needed_range, state_text, violation_text
 from gridmend_envs.switching.scenario import (
     BUS_OPTIONS,
@@ -45,7 +45,7 @@ from gridmend_envs.switching.view import SwitchingView
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-STEPS, LARGE_FEEDER_STEPS, MAX_STEPS = 8, 12, 200
+MAX_STEPS = 200
 STARTS_KEPT = 1000
 """Drawing loads takes several flows, and a scenario is often checked before it is played."""
 
@@ -69,14 +69,24 @@ class SwitchingProblem(Problem[State, int]):
     """
 
     name = "switching"
-    default_observation = NAMES[: STEP + 1]
+    default_observation: tuple[str, ...] = NAMES[: STEP + 1]
     # Run ids hash these names, so they are the released ones.
-    learner_observation = ("lines", "locked", "loads", "dark_load", "dark_worth", "drops", "step")
+    learner_observation: ClassVar[tuple[str, ...]] = (
+        "lines",
+        "locked",
+        "loads",
+        "dark_load",
+        "dark_worth",
+        "drops",
+        "step",
+    )
     scenario_parts = BUS_OPTIONS
     option_types = {"steps": int, **dict.fromkeys(BUS_OPTIONS, float | list[float])}
     scoring = SwitchingScoring()
     has_unsafe_operations = True
     cold_load_prior = COLD_LOAD_PRIOR
+    usual_steps: ClassVar[tuple[int, int]] = 8, 12  # the second on the larger built-in feeders
+    is_blackout: ClassVar[bool] = False
     simulator: Simulator
     fixed: dict[str, Floats]
     _priority: Floats
@@ -90,7 +100,7 @@ class SwitchingProblem(Problem[State, int]):
         **fixed: Any,
     ) -> None:
         super().__init__(feeder, limits, time_limit_s)
-        usual_steps = LARGE_FEEDER_STEPS if is_large_built_in(feeder) else STEPS
+        usual_steps = self.usual_steps[built_in_name(feeder) not in (None, "bw33")]
         steps = usual_steps if steps is None else steps
         if (
             isinstance(steps, bool)
@@ -98,7 +108,9 @@ class SwitchingProblem(Problem[State, int]):
             or not 1 <= steps <= MAX_STEPS
         ):
             raise InputError(f"steps must be a whole number from 1 to {MAX_STEPS}, not {steps!r}")
-        self.simulator = Simulator(feeder, self.limits, int(steps))
+        self.simulator = Simulator(feeder, self.limits, int(steps), self.is_blackout)
+        if feeder.generators:
+            self.default_observation = (*NAMES[: STEP + 1], *GENERATOR_NAMES)
         self.steps, self.actions = self.simulator.steps, self.simulator.actions
         self._starts: dict[SeededScenario, State] = {}
         self.fixed = checked_parts(fixed, feeder)
@@ -236,9 +248,9 @@ class SwitchingProblem(Problem[State, int]):
             "served_kw": state.served_kw,
             "weighted_kw": state.weighted_kw,
             "min_voltage_pu": self.simulator.min_voltage_pu(state),
-            "served": state.served.copy(),
+            "served": self.simulator.served_in_step(state),
             "denied": denied,
-            "cost": float(state.violating_flow is not None),
+            "cost": float(state.unsafe is not None),
             "action_mask": state.allowed.copy(),
         }
 
@@ -249,6 +261,10 @@ class SwitchingProblem(Problem[State, int]):
 
     def make_observer(self, parts: str | Sequence[str]) -> SwitchingObserver:
         return SwitchingObserver(self.simulator, parts)
+
+    @property
+    def equivalent_feeder(self) -> Feeder:
+        return self.simulator.equivalent
 
     def intact_state(self) -> State:
         return self.simulator.intact()
@@ -278,10 +294,13 @@ class SwitchingProblem(Problem[State, int]):
         return actions + (0,) * (steps - len(actions))
 
     def action_value_w(self, state: State, action: int, steps: int) -> int:
-        return round(1000 * self._best(self.step(state, action)[0], steps - 1).weighted_kw)
+        after = self.step(state, action)[0]
+        lost_kw = after.restored().weighted_kw - after.weighted_kw
+        return round(1000 * (self._best(after, steps - 1).weighted_kw - lost_kw))
 
     def _best(self, state: State, steps: int) -> SearchResult:
         """Run the expert's search. Work bounds it, not the clock; the thread is for Ctrl-C."""
+        state = state.restored()
         search = partial(make_search(self.simulator).best, state, steps)
         # OpenDSS can crash in a new thread, and needs none: Ctrl-C is heard between its flows.
         if not self.feeder.script:
@@ -292,7 +311,7 @@ class SwitchingProblem(Problem[State, int]):
     def measures(self, episode: Episode) -> dict[str, float]:
         return {
             "ac_min_voltage_pu": round(self.simulator.min_voltage_pu(episode.states[-1]), 6),
-            "unsafe": sum(state.violating_flow is not None for state in episode.states),
+            "unsafe": sum(state.unsafe is not None for state in episode.states),
         }
 
     def report(self, episode: Episode, plan: Plan | None) -> Report:

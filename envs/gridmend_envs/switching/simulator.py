@@ -8,14 +8,16 @@ from gridmend_envs.base.actions import SwitchActions
 from gridmend_envs.grid.ac_flow import FEASIBLE
 from gridmend_envs.grid.ac_network import AcNetwork
 from gridmend_envs.grid.feeder import Faults, Feeder, Limits
+from gridmend_envs.grid.generators import equivalent_feeder
 from gridmend_envs.grid.jit import hot
 from gridmend_envs.grid.network import Bools, Floats, Ints, build_network
 from gridmend_envs.grid.topology import LIVE, spanning_forest
-from gridmend_envs.switching.engine import BalancedEngine, Engine, Flow, OpenDssEngine
+from gridmend_envs.switching.engine import BalancedEngine, Flow, make_engine
 from gridmend_envs.switching.scenario import Scenario
-from gridmend_envs.switching.topology import Topology, isolate, update_status
+from gridmend_envs.switching.topology import Topology, isolate, sources_of, trip, update_status
 
 _isolate, _update_status, _spanning_forest = hot(isolate), hot(update_status), hot(spanning_forest)
+_trip, _sources_of = hot(trip), hot(sources_of)
 
 
 class Outage(NamedTuple):
@@ -35,6 +37,16 @@ class Outage(NamedTuple):
         return self.load_kw.clip(0)
 
 
+class UnsafeOperation(NamedTuple):
+    """An operation that a power flow has just denied."""
+
+    action: int
+    flow: Flow
+    spared: Bools | None  # if it tripped: the buses that stayed energised during that step
+    served_kw: float  # after that step, when the state is as it was
+    weighted_kw: float
+
+
 class State(NamedTuple):
     """A state of the switching problem. States share their arrays, so never write to them."""
 
@@ -47,14 +59,29 @@ class State(NamedTuple):
     served_kw: float
     weighted_kw: float
     refused: Bools  # for each action: a flow has denied it since the last accepted operation
-    violating_flow: Flow | None  # the flow that denied the last action
     # Hidden from agents
+    unsafe: UnsafeOperation | None  # the last action, if it was one
     scale: Floats  # what each bus draws when live, as a multiple of the feeder's load
     scenario: Any
 
     @property
     def faults(self) -> Faults:
+        """The failed lines."""
         return self.outage.faults
+
+    def restored(self) -> "State":
+        """Return the state as it stands after its step, when an island that tripped is back."""
+        if (unsafe := self.unsafe) is None:
+            return self
+        return self._replace(
+            served_kw=unsafe.served_kw, weighted_kw=unsafe.weighted_kw, unsafe=None
+        )
+
+    @property
+    def live_in_step(self) -> Bools:
+        """`live`, less an island that tripped during the step that led here."""
+        spared = self.unsafe and self.unsafe.spared
+        return self.live if spared is None else spared
 
     @property
     def served(self) -> Bools:
@@ -63,24 +90,35 @@ class State(NamedTuple):
 
 
 class Simulator:
-    """The rules on one feeder. It holds no episode, so searches and agents can share it."""
+    """The rules on one feeder. It holds no episode, so searches and agents can share it.
 
-    def __init__(self, feeder: Feeder, limits: Limits, steps: int) -> None:
-        self.feeder, self.limits, self.steps = feeder, limits, steps
-        net = build_network(feeder, limits)
-        self.is_switch = np.array([line.switch or line.tie for line in feeder.lines], np.bool_)
+    Its arrays, and its states', are those of the `equivalent` feeder. They have a bus and a line
+    for each generator, after the feeder's own `buses` and `lines`. A scenario's arrays do not.
+
+    In a blackout the substations are out, and an unsafe operation trips an island.
+    """
+
+    def __init__(
+        self, feeder: Feeder, limits: Limits, steps: int, is_blackout: bool = False
+    ) -> None:
+        self.feeder, self.limits, self.steps, self.trips = feeder, limits, steps, is_blackout
+        self.buses, self.lines = len(feeder.buses), len(feeder.lines)
+        self.equivalent = equivalent = equivalent_feeder(feeder, limits, not is_blackout)
+        net = build_network(equivalent, limits)
+        self.is_switch = np.array([line.switch or line.tie for line in equivalent.lines], np.bool_)
         self.ends, self.switches = net.ends, np.flatnonzero(self.is_switch)
-        self.actions = SwitchActions(len(self.switches), "operate a switch")
-        self.engine: Engine = (
-            OpenDssEngine(feeder, limits)
-            if feeder.script
-            else BalancedEngine(feeder, limits, net.ends)
-        )
+        self.generator_kva = np.array([bus.generator_kva for bus in feeder.generators], np.float64)
+        verb = "operate a switch" + " or a generator" * bool(feeder.generators)
+        self.actions = SwitchActions(len(self.switches), verb)
+        self.engine = make_engine(equivalent, limits)
+        # Loads are drawn on the feeder as it was before the outage.
+        self.intact_engine = self.engine if equivalent is feeder else make_engine(feeder, limits)
+        self.intact_sources = np.flatnonzero([bus.substation for bus in feeder.buses])
         self.p_kw, self.q_kvar = net.given_kw, net.q_kvar
         self.topology = Topology(
             net.first_link, net.links, net.ends, net.substations, self.switches
         )
-        self.intact_closed = np.array([not line.tie for line in feeder.lines])
+        self.intact_closed = np.array([not line.tie for line in equivalent.lines])
         # For each action: its line and that line's buses
         operated = np.column_stack([self.switches, net.ends[self.switches]]).tolist()
         self._operated: list[list[int]] = [[], *operated]
@@ -96,34 +134,42 @@ class Simulator:
 
     def max_load_multiplier(self, scale: Floats) -> float:
         """Return the largest multiple of these loads that the intact feeder carries."""
-        return self.engine.max_load_multiplier(self.intact_closed, scale, self.topology.substations)
+        closed = self.intact_closed[: self.lines]
+        return self.intact_engine.max_load_multiplier(closed, scale, self.intact_sources)
 
     def intact_flow(self) -> Flow:
         """Return the power flow with no fault, and the feeder's own loads."""
-        return self.engine.flow(
-            self.intact_closed, np.ones(len(self.p_kw)), self.topology.substations
-        )
+        closed = self.intact_closed[: self.lines]
+        return self.intact_engine.flow(closed, np.ones(self.buses), self.intact_sources)
 
     def intact(self) -> State:
-        """Return the feeder without a fault, at a middling load."""
-        ones = np.ones(len(self.p_kw))
+        """Return the initial state with no fault, at a middling load."""
+        ones = np.ones(self.buses)
         return self.reset(Scenario((), 0.8 * self.max_load_multiplier(ones) * ones, ones, ones))
 
     def reset(self, scenario: Scenario) -> State:
         """Return the first state, whether or not it keeps the limits."""
         topology, locked = self._isolated(scenario.faults)
-        closed, load_kw = self.intact_closed & ~locked, self.p_kw * scenario.load_scale
-        deenergised = _spanning_forest(topology, closed).island != LIVE
+        closed, load_scale = self.intact_closed & ~locked, self._padded(scenario.load_scale)
         outage = Outage(
-            scenario.faults,
-            topology,
-            locked,
-            scenario.load_scale,
-            load_kw,
-            scenario.priority,
-            deenergised,
+            faults=scenario.faults,
+            topology=topology,
+            locked=locked,
+            load_scale=load_scale,
+            load_kw=self.p_kw * load_scale,
+            priority=self._padded(scenario.priority),
+            cold=_spanning_forest(topology, closed).island != LIVE,
         )
-        return self.state_of(outage, closed, load_multipliers(outage, scenario.cold_load), scenario)
+        scale = self.load_multipliers(outage, scenario.cold_load)
+        return self.state_of(outage, closed, scale, scenario)
+
+    def load_multipliers(self, outage: Outage, cold_load: Floats) -> Floats:
+        """Return what each bus draws when energised, as a multiple of the feeder's load."""
+        return outage.load_scale * np.where(outage.cold, self._padded(cold_load), 1.0)
+
+    def _padded(self, by_bus: Floats) -> Floats:
+        missing = len(self.p_kw) - len(by_bus)
+        return np.concatenate([by_bus, np.ones(missing)]) if missing else by_bus
 
     def state_of(
         self, outage: Outage, closed: Bools, scale: Floats, scenario: Any, flow: Flow | None = None
@@ -137,29 +183,58 @@ class Simulator:
         served_kw, weighted_kw = _update_status(
             outage.topology, closed, outage.locked, load_kw, outage.priority, island, live, allowed
         )
-        refused, no_violation = self._none_refused, None
+        refused, unsafe = self._none_refused, None
         return State(
-            outage, closed, flow, island, live, allowed, served_kw, weighted_kw, refused,
-            no_violation, scale, scenario,
+            outage, closed, flow, island, live, allowed, served_kw, weighted_kw, refused, unsafe,
+            scale, scenario,
         )  # fmt: skip
 
     def step(self, state: State, action: int) -> tuple[State, bool]:
         """Return the next state, and whether the action was denied."""
         if not action or not state.allowed[action]:
-            return state if state.violating_flow is None else state._replace(
-                violating_flow=None
-            ), action > 0
-        line, outage = self._operated[action][0], state.outage
-        closed = state.closed.copy()
+            return state.restored(), action > 0
+        line, one, other = self._operated[action]
+        outage, closed, flow = state.outage, state.closed.copy(), state.flow
         closed[line] = not closed[line]
-        flow = state.flow
-        if self.needs_flow(state, action):
+        if state.live[one] or state.live[other]:
             flow = self.engine.flow(closed, state.scale, outage.topology.substations)
             if flow.violation != FEASIBLE:
-                allowed, refused = state.allowed.copy(), state.refused.copy()
-                allowed[action], refused[action] = False, True
-                return state._replace(allowed=allowed, refused=refused, violating_flow=flow), True
+                return self._after_unsafe(state, action, flow), True
         return self.state_of(outage, closed, state.scale, state.scenario, flow), False
+
+    def _after_unsafe(self, state: State, action: int, flow: Flow) -> State:
+        allowed, refused = state.allowed.copy(), state.refused.copy()
+        allowed[action], refused[action] = False, True
+        standing = state.unsafe or state
+        served_kw, weighted_kw, spared = standing.served_kw, standing.weighted_kw, None
+        if self.trips:
+            served_kw, weighted_kw, spared = self.during_trip(state, action)
+        unsafe = UnsafeOperation(action, flow, spared, standing.served_kw, standing.weighted_kw)
+        return State(
+            state.outage, state.closed, state.flow, state.island, state.live, allowed, served_kw,
+            weighted_kw, refused, unsafe, state.scale, state.scenario,
+        )  # fmt: skip
+
+    def during_trip(self, state: State, action: int) -> tuple[float, float, Bools]:
+        """Return the served kW, the weighted kW and the energised buses, if an action trips."""
+        outage, fed, spared = state.outage, state.flow.fed, np.empty(len(state.live), np.bool_)
+        line, load_kw = self._operated[action][0], outage.load_kw * (1.0 if fed is None else fed)
+        return *_trip(outage.topology, state.closed, line, load_kw, outage.priority, spared), spared
+
+    def served_in_step(self, state: State) -> Bools:
+        """Return which of the feeder's own buses were served during the step that led here."""
+        served = state.served & state.live_in_step if state.unsafe else state.served
+        return served[: self.buses].copy()
+
+    def sources(self, state: State) -> Ints:
+        """Return, for each bus, the substation's or generator's bus that feeds it, or -1."""
+        source = _sources_of(state.outage.topology, state.closed)
+        at_bus = np.concatenate([np.arange(self.buses), self.ends[self.lines :, 1], [-1]])
+        return at_bus[source]
+
+    def generator_output(self, state: State) -> Floats:
+        """Return two rows, each generator's kW and kvar."""
+        return self.line_flows(state)[:, self.lines :]
 
     def needs_flow(self, state: State, action: int) -> bool:
         """Return whether an action needs a power flow. One between dead buses does not."""
@@ -190,8 +265,3 @@ class Simulator:
         if count == len(sources):
             return self.topology, locked
         return self.topology._replace(substations=sources[:count]), locked
-
-
-def load_multipliers(outage: Outage, cold_load: Floats) -> Floats:
-    """Return what each bus draws when energised, as a multiple of the feeder's load."""
-    return outage.load_scale * np.where(outage.cold, cold_load, 1.0)

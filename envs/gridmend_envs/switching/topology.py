@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridmend_envs.grid.jit import compiled
+from gridmend_envs.grid.jit import NONE, compiled, inlined
 from gridmend_envs.grid.network import Bools, Floats, Ints
 from gridmend_envs.grid.topology import LIVE, spanning_forest
 
@@ -36,13 +36,45 @@ def update_status(
     for i, line in enumerate(topology.switches):
         joins_two = found[ends[line, 0]] != found[ends[line, 1]]
         allowed[i + 1] = (not locked[line]) & (closed[line] | joins_two)
-    served_kw = weighted_kw = 0.0
     for bus in range(len(island)):
         island[bus], live[bus] = found[bus], found[bus] == LIVE
+    return served_totals(live, load_kw, priority)
+
+
+@inlined
+def served_totals(served: Bools, load_kw: Floats, priority: Floats) -> tuple[float, float]:
+    """Return the kW of the served buses, and their weighted kW."""
+    served_kw = weighted_kw = 0.0
+    for bus in range(len(served)):
         counted_kw = max(load_kw[bus], 0.0)  # a negative load is generation
-        served_kw += counted_kw * live[bus]
-        weighted_kw += counted_kw * priority[bus] * live[bus]
+        served_kw += counted_kw * served[bus]
+        weighted_kw += counted_kw * priority[bus] * served[bus]
     return np.rint(served_kw * 1e6) / 1e6, np.rint(weighted_kw * 1e6) / 1e6
+
+
+@compiled
+def trip(
+    topology: Topology, closed: Bools, line: int, load_kw: Floats, priority: Floats, spared: Bools
+) -> tuple[float, float]:
+    """Trip the energised island that `line` touches. Return the served and weighted kW left.
+
+    `spared` is filled in with the buses that stay energised.
+    """
+    source = sources_of(topology, closed)
+    tripped = max(source[topology.ends[line, 0]], source[topology.ends[line, 1]])
+    for bus in range(len(spared)):
+        spared[bus] = source[bus] != NONE and source[bus] != tripped
+    return served_totals(spared, load_kw, priority)
+
+
+@compiled
+def sources_of(topology: Topology, closed: Bools) -> Ints:
+    """Return, for each bus, the source bus that energises it, or NONE."""
+    forest = spanning_forest(topology, closed)
+    source = np.full(len(forest.island), NONE)
+    for bus in forest.order:
+        source[bus] = bus if forest.parent[bus] < 0 else source[forest.parent[bus]]
+    return source
 
 
 @compiled

@@ -1,14 +1,16 @@
 """The agent's read-only view of the grid in the switching problem, with its what-if power flows."""
 
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
 
 from gridmend_envs.base.actions import Action
 from gridmend_envs.base.view import GridView, read_only
 from gridmend_envs.errors import InputError
-from gridmend_envs.grid.network import Bools, Floats
+from gridmend_envs.grid.network import Bools, Floats, Ints
 from gridmend_envs.switching.scenario import per_bus
 from gridmend_envs.switching.search.surrogate_search import make_search
-from gridmend_envs.switching.simulator import Simulator, State, load_multipliers
+from gridmend_envs.switching.simulator import Simulator, State
 
 SEARCH_BUDGET = 2_000_000
 
@@ -25,53 +27,111 @@ class SwitchingView(GridView[State]):
 
     __slots__ = ()
     _simulator: Simulator
+    _is_equivalent: ClassVar[bool] = False
 
     @staticmethod
     def public_state(state: State) -> State:
         """Return a state without what agents may not know."""
-        return state._replace(violating_flow=None, scale=state.outage.load_scale, scenario=None)
+        return state.restored()._replace(scale=state.outage.load_scale, scenario=None)
+
+    @property
+    def equivalent(self) -> "SwitchingView":
+        """The same state on the equivalent feeder, where a generator is a source behind a tie."""
+        return _EquivalentView(self._simulator, self._state, self._step, self._usage)
+
+    @property
+    def ends(self) -> Ints:
+        return self._own(self._simulator.ends)
+
+    @property
+    def switches(self) -> Ints:
+        return self._own(self._simulator.switches)
 
     @property
     def load_kw(self) -> Floats:
-        return read_only(self._state.outage.load_kw)
+        return self._own(self._state.outage.load_kw)
 
     @property
     def load_kvar(self) -> Floats:
-        return read_only(self._simulator.q_kvar * self._state.outage.load_scale)
+        return self._own(self._simulator.q_kvar * self._state.outage.load_scale)
 
     @property
     def priority(self) -> Floats:
         """What a kW is worth at each bus."""
-        return read_only(self._state.outage.priority)
+        return self._own(self._state.outage.priority)
 
     @property
     def cold(self) -> Bools:
         """For each bus, whether it lost supply at reset, and so has cold load pickup."""
-        return read_only(self._state.outage.cold)
+        return self._own(self._state.outage.cold)
 
     @property
     def locked(self) -> Bools:
         """For each line, whether it is faulted or isolates a fault."""
-        return read_only(self._state.outage.locked)
+        return self._own(self._state.outage.locked)
 
     @property
     def denied(self) -> Bools:
         """For each action, whether a flow has denied it since the last accepted operation."""
-        return self._shown("refused")
+        return read_only(self._state.refused)
 
     @property
     def voltages_pu(self) -> Floats:
-        return read_only(self._simulator.voltages_pu(self._state))
+        return self._own(self._simulator.voltages_pu(self._state))
 
     @property
     def flows(self) -> Floats:
         """Two rows, kW and kvar, as they enter each line at its `from_bus`."""
-        return read_only(self._simulator.line_flows(self._state))
+        return self._own(self._simulator.line_flows(self._state).T).T
 
     @property
     def measured_kw(self) -> Floats:
         """What each energised bus draws, cold load pickup included."""
-        return read_only(self._simulator.metered_kw(self._state))
+        return self._own(self._simulator.metered_kw(self._state))
+
+    @property
+    def source(self) -> Ints:
+        """For each bus, the bus of the substation or generator that feeds it; -1 if it is dead."""
+        return self._own(self._simulator.sources(self._state))
+
+    @property
+    def generator_buses(self) -> Ints:
+        """Each generator's bus. Action `len(switches) + 1 + g` starts or stops generator `g`."""
+        return read_only(self._simulator.ends[self._simulator.lines :, 1])
+
+    @property
+    def generator_kva(self) -> Floats:
+        """Each generator's rating."""
+        return read_only(self._simulator.generator_kva)
+
+    @property
+    def generator_running(self) -> Bools:
+        """For each generator, whether it runs."""
+        return read_only(self._state.closed[self._simulator.lines :])
+
+    @property
+    def generator_output(self) -> Floats:
+        """Two rows, each generator's kW and kvar."""
+        return read_only(self._simulator.generator_output(self._state))
+
+    def trip_loss_kw(self, action: int) -> float:
+        """Return the weighted kW that one step would lose if this action tripped. It runs no flow.
+
+        It is 0 in a problem without trips.
+        """
+        action = self._simulator.actions.checked(action)
+        if not (self._simulator.trips and action):
+            return 0.0
+        return self.weighted_kw - self._simulator.during_trip(self._state, action)[1]
+
+    def _shown(self, name: str) -> np.ndarray:
+        array: np.ndarray = getattr(self._state, name)
+        return self._own(array)
+
+    def _own(self, array: np.ndarray) -> np.ndarray:
+        """Return the feeder's own rows of an array, read-only. Those of generators come last."""
+        hidden = 0 if self._is_equivalent else len(self._simulator.generator_kva)
+        return read_only(array[:-hidden] if hidden else array)
 
     def with_cold_load(self, cold_load: Any) -> Self:
         """Return a copy of this view whose trials assume a cold load pickup factor.
@@ -80,8 +140,10 @@ class SwitchingView(GridView[State]):
             cold_load: What a re-energised bus draws, as a multiple of its former P and Q. It is one
                 number, or one for each bus.
         """
-        assumed = per_bus("cold_load", cold_load, self._simulator.feeder)
-        state = self._state._replace(scale=load_multipliers(self._state.outage, assumed))
+        simulator = self._simulator
+        feeder = simulator.equivalent if self._is_equivalent else simulator.feeder
+        assumed = per_bus("cold_load", cold_load, feeder)
+        state = self._state._replace(scale=simulator.load_multipliers(self._state.outage, assumed))
         return type(self)(self._simulator, state, self._step, self._usage)
 
     assuming = with_cold_load  # its released name
@@ -134,3 +196,8 @@ class SwitchingView(GridView[State]):
             found = search.best_move(state, int(steps), int(max_opens))
         self._usage.trial_steps += found.flows
         return Proposal(found.actions, found.weighted_kw - state.weighted_kw)
+
+
+class _EquivalentView(SwitchingView):
+    __slots__ = ()
+    _is_equivalent = True

@@ -66,9 +66,7 @@ def switching(scale: float) -> Results:
         if feeder == "bw33":
             yield Figure(f"{step.name} / CartPole", step.mean / toy_step(scale).mean, "at most", 3)
         simulator = switching_state(env)[0].simulator
-        accepted = [state for state in states if state.violating_flow is None][
-            : scaled(100, scale) + 1
-        ]
+        accepted = [state for state in states if state.unsafe is None][: scaled(100, scale) + 1]
         for library, (methods, least) in LIBRARIES.items():
             if importlib.util.find_spec(library) is None:
                 warn(f"{library} is not installed, so it is left out")

@@ -23,7 +23,7 @@ def feeder(
     from gridmend_envs.grid.feeder import WARNING
 
     loaded = grid.load(source)
-    rules = grid.rules() | {"problem": "switching" if loaded.script else "plain"}
+    rules = grid.rules() | {"problem": "switching" if loaded.script or not loaded.ties else "plain"}
     problem = checked_rules(rules, "feeder").build(loaded)
     limits, simulator = problem.limits, cast(Any, problem).simulator  # it resets past the limits
     substations = [bus.name for bus in loaded.buses if bus.substation]
@@ -44,6 +44,7 @@ def feeder(
             "switches": len(loaded.switches),
             "substations": len(substations),
             "capacitors": len(loaded.capacitors),
+            "generators": len(loaded.generators),
             "load_kw": loaded.load_kw,
             "load_kvar": loaded.load_kvar,
             "intact_served_kw": intact_kw,
@@ -66,6 +67,9 @@ def feeder(
     ]
     if loaded.v_set_pu and not loaded.script and grid.v_substation is None:
         lines[-1] += f" (if switching, at the file's {loaded.v_set_pu})"
+    if loaded.generators:
+        rated = (f"{bus.generator_kva:g} kVA at {bus.name}" for bus in loaded.generators)
+        lines.append(f"Grid-forming generators ({len(loaded.generators)}): {listed(rated)}")
     if negative := sum(bus.p_kw < 0 for bus in loaded.buses):
         lines.append(f"Negative loads ({negative}): served only where they make room for more")
     if notes := [note for note in loaded.notes if note not in caveats]:

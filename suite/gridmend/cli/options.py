@@ -47,12 +47,13 @@ class GridOptions:
         str, Option(help="Lines to treat as ties, or new ties as FROM:TO:R_OHM:X_OHM, with commas.")
     ] = ""
     capacitors: Annotated[str, Option(help="Capacitors as BUS:KVAR, with commas.")] = ""
+    generators: Annotated[str, Option(help="Grid-forming generators as BUS:KVA, with commas.")] = ""
     encoding: Annotated[
         str | None, Option(help="Of CSV tables that are not Unicode: gbk, cp1251.")
     ] = None
-    all_switches: Annotated[
-        bool, Option("--all-switches", help="If switching: make every line a switch.")
-    ] = False
+    all_switches: Annotated[bool, Option("--all-switches", help="Make every line a switch.")] = (
+        False
+    )
     accept_mismatch: Annotated[
         bool, Option("--accept-mismatch", help="Go on if the feeder fails its self-check.")
     ] = False
@@ -60,7 +61,7 @@ class GridOptions:
     v_max: Annotated[float | None, Option(help="Highest voltage, pu.", show_default="1.05")] = None
     v_substation: Annotated[
         float | None,
-        Option(help="Substation voltage, pu.", show_default="1.05; if switching, the file's"),
+        Option(help="Substation voltage, pu.", show_default="1.05; in AC problems, the file's"),
     ] = None
     time_limit_s: Annotated[
         float | None, Option(help="Seconds for one solve.", show_default="60")
@@ -72,7 +73,7 @@ class GridOptions:
 
         flags = {name: True for name in ("all_switches", "accept_mismatch") if getattr(self, name)}
         simple = given(encoding=self.encoding, **flags)
-        if not (self.ties or self.capacitors):
+        if not (self.ties or self.capacitors or self.generators):
             return simple
         draft = read_draft(source, self.encoding)
         buses, lines = draft.bus_names(), draft.line_names()
@@ -80,14 +81,21 @@ class GridOptions:
         def tie(text: str) -> Any:
             return text if lines.find(text) is not None else _fields(text, buses, 2, 2)
 
-        def capacitor(text: str) -> Any:
+        def bus_and_rating(text: str) -> Any:
             return _fields(text, buses, 1, 1)
+
+        def ratings(text: str, form: str) -> list[Any]:
+            return [
+                bus_and_rating(one) or _unknown(one, 1, 1, form)
+                for one in names(text, bus_and_rating)
+            ]
 
         form = "--ties takes a line or FROM:TO:R_OHM:X_OHM"
         ties = [tie(t) or _unknown(t, 2, 2, form) if ":" in t else t for t in names(self.ties, tie)]
-        form = "--capacitors takes BUS:KVAR"
-        rated = [capacitor(c) or _unknown(c, 1, 1, form) for c in names(self.capacitors, capacitor)]
-        return simple | {"ties": ties, "capacitors": dict(rated)}
+        capacitors = dict(ratings(self.capacitors, "--capacitors takes BUS:KVAR"))
+        # As pairs, so that the reader sees a bus that is named twice.
+        generators = ratings(self.generators, "--generators takes BUS:KVA") or None
+        return simple | given(ties=ties, capacitors=capacitors, generators=generators)
 
     def load(self, source: Any) -> "Feeder":
         from gridmend_envs.readers import load_feeder
@@ -105,17 +113,19 @@ class ProblemOptions:
     """The flags that choose a problem and set its options."""
 
     problem: Annotated[
-        str | None, Option(help="plain, hybrid or switching.", show_default="plain")
+        str | None, Option(help="plain, hybrid, switching or blackout.", show_default="plain")
     ] = None
     hybrid: Annotated[bool, Option("--hybrid", help="The same as --problem hybrid.")] = False
-    steps: Annotated[int | None, Option(help="If switching: operations.", show_default="8")] = None
+    steps: Annotated[
+        int | None, Option(help="Operations in an episode.", show_default="8; 12 in a blackout")
+    ] = None
     cold_load: Annotated[
-        float | None, Option(help="If switching: what a dark bus draws once live, as a multiple.")
+        float | None, Option(help="What a dark bus draws once live, as a multiple.")
     ] = None
     load_scale: Annotated[
-        float | None, Option(help="If switching: the loads, as a multiple of the feeder's.")
+        float | None, Option(help="The loads, as a multiple of the feeder's.")
     ] = None
-    priority: Annotated[float | None, Option(help="If switching: what every kW is worth.")] = None
+    priority: Annotated[float | None, Option(help="What every kW is worth.")] = None
 
     def rules(self) -> dict[str, Any]:
         """Return the flags that were given, as a sweep's keys."""

@@ -2,6 +2,7 @@
 
 import json
 import sys
+from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -40,9 +41,11 @@ def restore(
     ] = "expert",
     scenario_file: Annotated[
         Path | None,
-        Option("--scenario", help="JSON with faults and, if switching, the other reset options."),
+        Option("--scenario", help="JSON with faults and any other reset options."),
     ] = None,
-    plot: Annotated[Path | None, Option(help="Draw the plan in this .png, .svg or .pdf.")] = None,
+    plot: Annotated[
+        Path | None, Option(help="Draw the plan in this .png, .svg or .pdf; animate it in a .gif.")
+    ] = None,
     *,
     kind: ProblemOptions,
     grid: GridOptions,
@@ -69,9 +72,12 @@ def restore(
     plan = experts.plan(scenario, player.planner) if isinstance(player, Expert) else None
     report = problem.report(episode, plan)
     if plot:
-        from gridmend.output.figures import save_figure
+        from gridmend.output.figures import save_animation, save_figure
 
-        save_figure(problem.figure(episode, agent), plot)
+        if plot.suffix.lower() == ".gif":
+            save_animation(map(problem.render_image, episode.states, count()), plot)
+        else:
+            save_figure(problem.figure(episode, agent), plot)
         tell(f"Plot: {plot}")
     names = loaded.line_names(failed)
     if as_json:

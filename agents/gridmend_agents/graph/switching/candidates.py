@@ -76,7 +76,7 @@ class MoveProposer:
     """Builds the candidate moves of any state of one feeder."""
 
     def __init__(self, problem_spec: ProblemSpec) -> None:
-        feeder, limits = problem_spec.feeder, problem_spec.limits
+        feeder, limits = problem_spec.equivalent_feeder, problem_spec.limits
         assert problem_spec.cold_load_prior
         self._prior = problem_spec.cold_load_prior
         net = build_network(feeder, limits)

@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import cast
 
 import numpy as np
 import torch
@@ -84,11 +83,10 @@ class SwitchingPolicy(GraphPolicy):
         return MoveProposer(self._problem_spec)
 
     def act(self, view: View[SwitchingView]) -> Actions:
-        if view.step == 0 or len(self._episodes) != len(view.grids):
-            self._episodes = [
-                _EpisodeState(self._proposer.first_belief(grid)) for grid in view.grids
-            ]
-        pairs = zip(self._episodes, view.grids, strict=True)
+        grids = [grid.equivalent for grid in view.grids]
+        if view.step == 0 or len(self._episodes) != len(grids):
+            self._episodes = [_EpisodeState(self._proposer.first_belief(grid)) for grid in grids]
+        pairs = zip(self._episodes, grids, strict=True)
         asking = [(progress, grid) for progress, grid in pairs if progress.needs_a_move(grid)]
         chosen = self._chosen([(grid, progress.belief) for progress, grid in asking])
         for (progress, _), move in zip(asking, chosen, strict=True):
@@ -125,12 +123,13 @@ class SwitchingPolicy(GraphPolicy):
         batch = [self._new_episode(training) for _ in range(episodes)]
         detours = self._settings.detours
         going, examples = (
-            [(p, _EpisodeState(self._proposer.first_belief(p.grid))) for p in batch],
+            [(p, _EpisodeState(self._proposer.first_belief(p.grid.equivalent))) for p in batch],
             [],
         )
         while going:
             candidate_sets = (
-                self._proposer.candidates(p.grid, progress.belief) for p, progress in going
+                self._proposer.candidates(p.grid.equivalent, progress.belief)
+                for p, progress in going
             )
             found = [
                 (*pair, candidates)
@@ -147,7 +146,7 @@ class SwitchingPolicy(GraphPolicy):
                 )
                 while progress.candidates:
                     episode.step(progress.next_action())
-                    going += [(episode, progress)] * progress.needs_a_move(episode.grid)
+                    going += [(episode, progress)] * progress.needs_a_move(episode.grid.equivalent)
         return examples
 
     def _drawn(self, logits: np.ndarray) -> np.ndarray:
@@ -162,14 +161,14 @@ class SwitchingPolicy(GraphPolicy):
         tried = [self._drawn(scores[1:] / TEMPERATURE)[:MOVES_TRIED] for scores in logits]
         rollouts = []
         for (episode, progress, candidates), options in zip(states, tried, strict=True):
-            grid, belief = cast(SwitchingView, episode.grid), progress.belief
+            grid, belief = episode.grid.equivalent, progress.belief
             cold_loads = belief.cold_loads(COLD_LOADS, self._rng)
             starts = [Rollout(grid.with_cold_load(cold_load), belief) for cold_load in cold_loads]
             rollouts += [start.after(candidates, option) for option in options for start in starts]
         totals_kw = [end.total_kw for end in roll_out(rollouts, self._proposer, self._pick)]
         means_kw, examples = iter(np.reshape(totals_kw, (-1, COLD_LOADS)).mean(1)), []
         for (episode, _, candidates), options in zip(states, tried, strict=True):
-            grid, values_kw = episode.grid, np.full(len(candidates.kept) + 1, np.nan)
+            grid, values_kw = episode.grid.equivalent, np.full(len(candidates.kept) + 1, np.nan)
             values_kw[0] = grid.weighted_kw * grid.steps_left
             values_kw[options + 1] = [next(means_kw) for _ in options]
             at_stake_kw = max(candidates.unit_kw * grid.steps_left, 1e-3)

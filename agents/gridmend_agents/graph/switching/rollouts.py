@@ -33,6 +33,7 @@ class Rollout(NamedTuple):
             flows += any(grid.live[grid.ends[line]].tolist())
             if (reached := grid.try_action(candidates.action_of[line])) is None:
                 belief = candidates.after_a_denial(option, done, self.belief, grid)
+                earned_kw -= grid.trip_loss_kw(candidates.action_of[line])
                 return Rollout(grid.after_waiting(), belief, earned_kw + grid.weighted_kw, flows)
             grid, earned_kw = reached, earned_kw + reached.weighted_kw
         return Rollout(grid, self.belief.after(grid), earned_kw, flows)

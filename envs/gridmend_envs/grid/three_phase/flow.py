@@ -10,6 +10,7 @@ import numpy as np
 from gridmend_envs.errors import InputError
 from gridmend_envs.grid.ac_network import rating_kva
 from gridmend_envs.grid.feeder import Feeder, Limits, Line
+from gridmend_envs.grid.generators import generator_count
 from gridmend_envs.grid.jit import hot
 from gridmend_envs.grid.network import Bools, Floats, Ints, build_network
 from gridmend_envs.grid.three_phase import opendss
@@ -47,6 +48,7 @@ class Circuit:
     def __init__(self, feeder: Feeder, v_substation: float) -> None:
         self._feeder, net = feeder, build_network(feeder, Limits())
         self._at = {str(bus.name).lower(): i for i, bus in enumerate(feeder.buses)}
+        self._first_generator = len(feeder.lines) - generator_count(feeder)  # of their ties
         self._dss = dss = opendss.new_context()
         weakref.finalize(self, opendss.release, dss).atexit = False
         self._script = [feeder.script or ""]
@@ -131,8 +133,10 @@ class Circuit:
         source_bits = np.zeros(len(self._at), np.int64)
         factor = v_substation / (self._feeder.v_set_pu or v_substation)
         for source in (found for found in elements(self._dss, "Vsource") if found.is_enabled):
-            source_bits[self._at[source.buses[0]]] |= source.phase_bits()
-            if factor != 1:
+            source_bits[bus := self._at[source.buses[0]]] |= source.phase_bits()
+            if not self._feeder.buses[bus].substation:  # it is out, in a blackout
+                self._script.append(f"disable {quoted(source.name)}")
+            elif factor != 1:
                 pu = factor * float(self._dss.Properties.Value("pu"))
                 self._script.append(f"edit {quoted(source.name)} pu={pu!r}")
         return source_bits
@@ -176,12 +180,18 @@ class Circuit:
     def _added(self, line: Line, ends: tuple[str, str], found: list[Element]) -> Element:
         """Return a tie from the ties option, on the phases that both its buses have."""
         common = ALL_PHASES
-        for bus in ends:
+        is_generator = len(self._members) >= self._first_generator
+        for bus in ends[is_generator:]:  # a generator has every phase
             at = (e.phase_bits(i) for e in found for i, its in enumerate(e.buses) if its == bus)
             common &= int(np.bitwise_or.reduce([0, *at]))
         kv = [self._feeder.buses[self._at[bus]].base_kv for bus in ends]
         if not common or not np.isclose(kv[0], kv[1], rtol=0.05):
             raise InputError(f"tie {line.name}: its buses share no phase, or no voltage level")
+        if is_generator and common != ALL_PHASES and kv[1] < 1:
+            raise InputError(
+                f"generator at bus {line.to_bus}: a low-voltage bus needs all three phases for "
+                "one, since a split-phase source is not modelled"
+            )
         nodes = tuple(node for node in (1, 2, 3) if common >> node - 1 & 1)
         one, other = (quoted(".".join(map(str, (bus, *nodes)))) for bus in ends)
         name = f"Line.added_tie_{len(self._members)}"
@@ -193,12 +203,16 @@ class Circuit:
         return Element(name, ends, (nodes, nodes), len(nodes), is_enabled=True)
 
     def _find_loads_and_injectors(self) -> tuple[Ints, Ints]:
+        ties = self._feeder.lines[self._first_generator :]
+        grid_forming = {str(tie.to_bus).lower() for tie in ties}
+
         def shunt_elements(*kinds: str) -> tuple[list[Element], Ints]:
             found = []
             for element in (each for each in elements(self._dss, *kinds) if each.is_enabled):
                 is_open = self._dss.CktElement.IsOpen(1, 0)
                 self._has_open_loads |= is_open and element.kind not in INVERTERS
-                if element.buses[0] in self._at and not is_open:
+                is_replaced = element.kind != "Load" and element.buses[0] in grid_forming
+                if element.buses[0] in self._at and not (is_open or is_replaced):
                     found.append(element)
                 else:  # OpenDSS reads unset memory for an open load
                     self._script.append(f"disable {quoted(element.name)}")
@@ -244,7 +258,7 @@ class Circuit:
                 self._dss.Circuit.SetActiveBus(bus := element.buses[0])
                 base_kv = self._dss.Bus.kVBase() or 1e-3  # with no base, a pu is a volt
                 for at, node in enumerate(element.nodes[0][: element.phases], starts[i]):
-                    if amps < np.inf and node:
+                    if amps < np.inf and node and number < self._first_generator:
                         rated.append((number, at, nodes[f"{bus}.{node}"], amps * base_kv))
         table = np.array(rated, float).reshape(-1, 4)
         return np.array(powers, np.int64), table[:, :3].astype(np.int64), table[:, 3].copy()

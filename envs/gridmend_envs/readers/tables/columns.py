@@ -59,7 +59,8 @@ class Table:
         unknown = [name for name in names if name and name not in self.known]
         strict = [name for name in self.known if name not in LENIENT]
         found = [f"column {name} is given twice" for name in strict if names.count(name) > 1]
-        for name in (name for name in strict if name not in names):
+        # Tables that earlier releases read may have a column such as generator_kw.
+        for name in (name for name in strict if name not in (*names, "generator_kva")):
             cutoff = 0.6 if name in self.required else 0.8
             near = get_close_matches(name, unknown, n=1, cutoff=cutoff)
             near = near or [
@@ -83,7 +84,7 @@ TABLES = (
         "buses",
         Bus,
         ("bus", "p_kw", "q_kvar", "base_kv", "substation"),
-        ("capacitor_kvar", "x", "y", "priority", "v_set_pu"),
+        ("capacitor_kvar", "x", "y", "priority", "v_set_pu", "generator_kva"),
         MAX_BUSES,
     ),
     Table(

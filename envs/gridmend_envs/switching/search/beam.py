@@ -32,7 +32,7 @@ class BeamSearch:
 
     def __init__(self, paths: Paths) -> None:
         self._paths, self._simulator, outage = paths, paths.simulator, paths.start.state.outage
-        self._net = build_network(self._simulator.feeder, self._simulator.limits)
+        self._net = build_network(self._simulator.equivalent, self._simulator.limits)
         self._topology, self._is_free = outage.topology, self._simulator.is_switch & ~outage.locked
         self._weighted_kw = outage.demand_kw * outage.priority
         self._moves: dict[bytes, tuple[list[list[int]], list[list[int]]]] = {}

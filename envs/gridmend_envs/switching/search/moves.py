@@ -2,7 +2,14 @@
 
 import numpy as np
 
-from gridmend_envs.grid.ac_flow import FEASIBLE, OVERLOAD, OVERVOLTAGE, build_tree, solve
+from gridmend_envs.grid.ac_flow import (
+    FEASIBLE,
+    OVERLOAD,
+    OVERVOLTAGE,
+    REVERSE_POWER,
+    build_tree,
+    solve,
+)
 from gridmend_envs.grid.jit import NO, NONE, ZERO, inlined, leaf
 from gridmend_envs.switching.search.operations import is_every_step_feasible, toggle
 from gridmend_envs.switching.search.tables import (
@@ -192,12 +199,14 @@ def _weigh_relief(
         sheds[trial[i].up].relief += sheds[i].relief
     if not case.net.has_loads_only and violation == OVERLOAD:
         return SHARE_OF_BREACH * (kva - np.sqrt(at.max_i2 * at.v2))  # type: ignore[no-any-return]
-    if not case.net.has_loads_only and violation != OVERVOLTAGE:
+    if violation == OVERVOLTAGE or violation == REVERSE_POWER:  # noqa: SIM109
+        return -np.inf
+    if not case.net.has_loads_only:
         return SHARE_OF_BREACH * min(case.net.min_v2 - at.v2, sheds[0].relief)  # type: ignore[no-any-return]
     room = (
         np.sqrt(at.max_i2 * trial[0].v2) if violation == OVERLOAD else trial[0].v2 - case.net.min_v2
     )
-    return -np.inf if violation == OVERVOLTAGE else sheds[0].relief - room * (1 + 1e-9)
+    return sheds[0].relief - room * (1 + 1e-9)  # type: ignore[no-any-return]
 
 
 @leaf

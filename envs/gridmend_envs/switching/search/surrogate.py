@@ -9,6 +9,8 @@ from gridmend_envs.switching.simulator import Outage, Simulator, State
 CLOSE_ENOUGH = 0.03
 """Of the load that first broke a limit."""
 
+GENERATOR_SPREAD = 0.15
+
 
 class SurrogateFeeder:
     """The surrogate of one state. It has the real feeder's actions, less `without`."""
@@ -31,6 +33,11 @@ class SurrogateFeeder:
         self._refused = state.refused
         self._held_kva = np.zeros(len(lines))
         self._broke_kva, self._first_broke_kva = np.full((2, len(lines)), np.inf)
+        # A generator's rating is known, but not what losses and capacitors add to its load.
+        generators = slice(len(lines) - len(real.generator_kva), None)
+        self._held_kva[generators] = (1 - GENERATOR_SPREAD) * real.generator_kva
+        self._broke_kva[generators] = (1 + GENERATOR_SPREAD) * real.generator_kva
+        self._first_broke_kva[generators] = self._broke_kva[generators]
 
     def start(self) -> State:
         """Return the state to search from, under the present ratings."""

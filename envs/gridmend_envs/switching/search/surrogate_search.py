@@ -139,7 +139,7 @@ class SurrogateSearch:
             modelled, self._rounds = surrogate.start(), self._rounds + 1
             work = ROUND_WORK if self._rounds > 1 else max(self._work // 50, ROUND_WORK)
             found = plan_with(Search(surrogate.simulator, work), modelled, self._steps)
-            if self._rounds == 1 and found.proven:
+            if self._rounds == 1 and found.proven and not self._simulator.feeder.generators:
                 ceiling_kw = found.weighted_kw
             is_news = found.weighted_kw > self._best.total_kw(self._steps) + SAME_KW
             is_verified = not is_news or self._verify(start, surrogate, modelled, found.actions)

@@ -1,0 +1,1 @@
+"""The blackout problem: with no substation, restore a feeder from its own generators."""
