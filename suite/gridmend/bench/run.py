@@ -5,7 +5,7 @@ import platform
 import sys
 from typing import Any
 
-from gridmend.bench import experts, footprint, learning, opendss, steps, switching, vector
+from gridmend.bench import blackout, experts, footprint, learning, opendss, steps, switching, vector
 from gridmend.bench.measure import Timing
 from gridmend.output.tables import plain_table
 from gridmend.output.terminal import tell, warn
@@ -19,6 +19,7 @@ BENCHMARKS = {
     "tail": steps.tail,
     "vector": vector.vector,
     "switching": switching.switching,
+    "blackout": blackout.blackout,
     "opendss": opendss.opendss_steps,
     "experts": experts.experts,
     "learning": learning.learning,
