@@ -103,9 +103,9 @@ class Problem(ABC, Generic[S, A]):
         return feeder.digest
 
     @classmethod
-    def tuning_family(cls, feeder: Feeder) -> str:
-        """Return the name of the tasks that share this one's tuned settings."""
-        return cls.name
+    def tuning_families(cls, feeder: Feeder) -> tuple[str, ...]:
+        """Return the name under which its settings are tuned, and then any to fall back on."""
+        return (cls.name,)
 
     @classmethod
     def usual_v_substation(cls, feeder: Feeder) -> float:

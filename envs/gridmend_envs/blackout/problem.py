@@ -56,6 +56,10 @@ class BlackoutProblem(SwitchingProblem):
     def feeder_digest(cls, feeder: Feeder) -> str:
         return with_default_generators(feeder).switching_digest
 
+    @classmethod
+    def tuning_families(cls, feeder: Feeder) -> tuple[str, ...]:
+        return cls.name, SwitchingProblem.name
+
     @property
     def rules_version(self) -> int:
         """0 on every feeder: this problem came after the switching problem's correction."""

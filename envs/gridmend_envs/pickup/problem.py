@@ -55,8 +55,8 @@ class PlainProblem(Problem[State, Any]):
         self.steps, self.actions = self.simulator.steps, self.simulator.actions
 
     @classmethod
-    def tuning_family(cls, feeder: Feeder) -> str:
-        return "zh119" if len(feeder.buses) > LARGE_FEEDER_BUSES else "bw33"
+    def tuning_families(cls, feeder: Feeder) -> tuple[str, ...]:
+        return ("zh119" if len(feeder.buses) > LARGE_FEEDER_BUSES else "bw33",)
 
     def warning(self) -> str | None:
         return self.simulator.load_warning()
@@ -137,8 +137,8 @@ class HybridProblem(PlainProblem):
     has_hybrid_actions = True
 
     @classmethod
-    def tuning_family(cls, feeder: Feeder) -> str:
-        return cls.name
+    def tuning_families(cls, feeder: Feeder) -> tuple[str, ...]:
+        return (cls.name,)
 
     @classmethod
     def planner(cls, asked: Planner) -> Planner:

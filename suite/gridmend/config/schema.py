@@ -82,7 +82,7 @@ class FeederEntry(Frozen):
         BeforeValidator(_one_or_more),
     ] = []
     capacitors: dict[Label, float] = {}
-    generators: dict[Label, JsonValue] | list[tuple[Label, JsonValue]] | None = None
+    generators: dict[Label, float] | list[tuple[Label, float]] | None = None
     encoding: str | None = None
     all_switches: bool = False
     accept_mismatch: bool = False

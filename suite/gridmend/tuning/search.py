@@ -10,7 +10,7 @@ from optuna.distributions import BaseDistribution, CategoricalDistribution, Floa
 from gridmend.pools.local import Failure
 from gridmend.runs.job import Job, Outcome
 from gridmend.tasks.task import Scenarios
-from gridmend.tuning.tuned_settings import Search, Trial, key
+from gridmend.tuning.tuned_settings import Search, Trial, keys
 from gridmend_agents.registry import agent_class
 from gridmend_envs.errors import InputError
 
@@ -75,7 +75,7 @@ def starts_by_key(jobs: Sequence[Job], sweep: str) -> dict[str, Job]:
         agent, task = job.run.agent, job.run.task
         if agent not in SPACES:
             raise InputError(f"{agent} cannot be tuned; only {', '.join(SPACES)} can")
-        if (family := key(agent, task.problem, job.feeder)) in families:
+        if (family := keys(agent, task.problem, job.feeder)[0]) in families:
             raise InputError(f"{sweep}: give {family} one task and one seed to be tuned on")
         if Scenarios(job.problem(), task).train_test_overlap:
             raise InputError(f"{task.name} has no split, so tuning would see its tests")

@@ -44,12 +44,14 @@ class Tuned(Frozen):
     searches: dict[str, Search] = {}
 
     def of(self, agent: str, problem: str, feeder: Feeder) -> dict[str, JsonValue]:
-        return self.settings.get(key(agent, problem, feeder)) or self.settings.get(agent, {})
+        """Return an agent's settings for a task. Its bare name serves families without a key."""
+        found = map(self.settings.get, (*keys(agent, problem, feeder), agent))
+        return next(filter(None, found), {})
 
 
-def key(agent: str, problem: str, feeder: Feeder) -> str:
-    """Return an agent's key for a family of tasks. Its bare name serves families without one."""
-    return f"{agent}@{PROBLEMS[problem].tuning_family(feeder)}"
+def keys(agent: str, problem: str, feeder: Feeder) -> list[str]:
+    """Return an agent's key for a task's family, and then those to fall back on."""
+    return [f"{agent}@{family}" for family in PROBLEMS[problem].tuning_families(feeder)]
 
 
 def read_tuned(path: Path) -> Tuned:

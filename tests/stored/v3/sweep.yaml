@@ -14,4 +14,5 @@ also:
     settings:
       belief: {particles: 4, candidates: 6, work: 2000000, denial_penalty: 0.1}
       bc: {layers: [8], updates: 20}
+  - {problem: blackout, feeders: [{path: bw33, generators: {14: 600, 25: 900}}], steps: 3}
 wandb: {mode: off}
