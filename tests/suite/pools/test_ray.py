@@ -17,6 +17,8 @@ import pytest
 
 from helpers import ROOT, finish, gridmend, scores, start, sweep_file, wait_for
 
+pytestmark = pytest.mark.slow
+
 BY_HAND, SLURM = re.findall(
     r"(?s)```sh\n([^`]*ray start[^`]*)```", (ROOT / "docs/sweeps.md").read_text()
 )
@@ -26,8 +28,6 @@ RAY = f"""#!{sys.executable}
 import os, sys
 from ray._private import ray_constants, services
 from ray.scripts.scripts import main
-
-pytestmark = pytest.mark.slow
 services.node_ip_address_from_perspective = lambda *_: "127.0.0.1"
 ray_constants.ENABLE_RAY_CLUSTER = True
 if sys.argv[1] == "start":
