@@ -145,6 +145,8 @@ class OpenClose(CertaintyEquivalentAgent):
         caution: Factor = 1.3
         horizon: int = Field(3, ge=2)  # the steps over which it weighs a move
 
+    problem_defaults = {"blackout": {"clpu_prior": 1.4, "caution": 2.0, "horizon": 2}}
+
     def _plan(self, grid: SwitchingView) -> tuple[int, ...]:
         steps = min(grid.steps_left, self.settings.horizon)
         return tuple(grid.search(steps, max_opens=1).actions)
@@ -155,6 +157,8 @@ class Replan(CertaintyEquivalentAgent):
 
     class Settings(CertaintyEquivalentAgent.Settings):
         search_budget: SearchBudget = 10_000_000  # for each search
+
+    problem_defaults = {"blackout": {"clpu_prior": 1.6}}
 
     def _plan(self, grid: SwitchingView) -> tuple[int, ...]:
         return tuple(grid.search(search_budget=self.settings.search_budget).actions)
