@@ -54,7 +54,14 @@ class BeliefPlanner(Agent):
 
     problems: ClassVar[tuple[str, ...]] = WITH_COLD_LOAD
     # Its searches rarely end early in a blackout, so each gets less.
-    problem_defaults = {"blackout": {"search_budget": 300_000, "candidates": 4}}
+    problem_defaults = {
+        "blackout": {
+            "search_budget": 300_000,
+            "candidates": 4,
+            "particles": 12,
+            "denial_penalty": 0.05,
+        }
+    }
     any_feeder = True
     leaderboard_notes = (
         "the best known estimate of what a fair agent can reach; it plans on samples of the cold "
