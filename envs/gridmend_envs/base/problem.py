@@ -42,6 +42,9 @@ class Problem(ABC, Generic[S, A]):
     steps: int
     actions: SwitchActions
 
+    env_id: ClassVar[str | None] = None
+    """Its Gymnasium id that takes `feeder=`, if it has one."""
+
     learner_observation: ClassVar[tuple[str, ...] | None] = None
     """What the built-in networks read, if not the default observation."""
 
@@ -321,6 +324,6 @@ class Problem(ABC, Generic[S, A]):
         """Return a state as the `rgb_array` render mode shows it."""
         raise InputError(f"the {self.name} problem has no pictures")
 
-    def figure(self, episode: Episode[S, A], agent: str) -> "Figure":
-        """Return the plot of an episode."""
+    def figure(self, episodes: Mapping[str, Episode[S, A]]) -> "Figure":
+        """Return the plot of some agents' episodes, side by side."""
         raise InputError(f"the {self.name} problem has no pictures")

@@ -33,7 +33,7 @@ class BlackoutProblem(SwitchingProblem):
         InputError: If the feeder has no generator.
     """
 
-    name = "blackout"
+    name, env_id = "blackout", "GridMend/Blackout-v0"
     default_observation = (*SwitchingProblem.default_observation, *GENERATOR_NAMES)
     learner_observation = (
         *("lines", "locked", "loads", "unserved_load", "unserved_weighted_load", "drops", "step"),

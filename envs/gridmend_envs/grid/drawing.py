@@ -9,12 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgba_array
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 
 from gridmend_envs.grid.feeder import Faults, Feeder, Limits
 from gridmend_envs.grid.fonts import fitting_fonts
-from gridmend_envs.grid.network import Bools, Floats, Ints, Network, build_network
-from gridmend_envs.grid.topology import spanning_forest
+from gridmend_envs.grid.layout import lay_out
+from gridmend_envs.grid.network import Bools, Floats, Ints, build_network
 
 SERVED, HELD_BACK, CUT_OFF, FAULT, TIE = "#0072b2", "#e69f00", "#b8bec6", "#c1272d", "#009e73"
 INK = "#1b1f24"
@@ -22,7 +22,7 @@ ISLANDS = ("#56b4e9", "#cc79a7", "#332288", "#999933", "#8c510a", "#882255", "#4
 """A colour for each generator's island, from Okabe and Ito's and Tol's colour-blind palettes."""
 
 MAX_LABELS = 150
-TITLE_WIDTH = 115
+TITLE_WIDTH, TALL_FROM_BUSES = 115, 60
 
 
 class DrawnState(NamedTuple):
@@ -37,6 +37,14 @@ class DrawnState(NamedTuple):
     tripped: Bools | None = None
     unsafe_at: Ints | None = None  # the buses of an operation that has just been denied
     is_blackout: bool = False
+
+
+class DrawnEpisode(NamedTuple):
+    """The parts of an episode that a plot shows."""
+
+    states: list[DrawnState]
+    voltages_pu: dict[str, Floats]  # of the last state, by their label
+    title: str
 
 
 def _generators_running(feeder: Feeder, state: DrawnState) -> list[tuple[int, bool]]:
@@ -59,64 +67,27 @@ def bus_colours(feeder: Feeder, state: DrawnState) -> np.ndarray:
     return colours
 
 
-def bus_positions(feeder: Feeder, net: Network) -> Floats:
-    """Return each bus's x and y: the feeder's own, or else a layout of its tree."""
-    given = np.array([[bus.x, bus.y] for bus in feeder.buses], float)
-    intact = np.array([not line.tie for line in feeder.lines])
-    order, parent, _, _ = spanning_forest(net, intact)
-    while len(order) < len(given):  # buses between open ties hang from one of them
-        is_live = np.isin(net.ends, order)
-        intact[np.argmax(is_live[:, 0] != is_live[:, 1])] = True
-        order, parent, _, _ = spanning_forest(net, intact)
-    is_placed = np.isfinite(given).all(axis=1)
-    if is_placed.mean() > 0.5 and np.ptp(given[is_placed], axis=0).any():
-        # A bus without coordinates lies on a neighbour.
-        fed = [(bus, parent[bus]) for bus in order if parent[bus] >= 0]
-        for bus, neighbour in (*fed, *(pair[::-1] for pair in fed[::-1]), *fed):
-            if not is_placed[bus] and is_placed[neighbour]:
-                given[bus], is_placed[bus] = given[neighbour], True
-        return np.where(is_placed[:, None], given, given[is_placed].mean(axis=0))
-    reach = np.zeros(len(order))
-    children: list[list[int]] = [[] for _ in order]
-    for bus in order[::-1]:
-        if parent[bus] >= 0:
-            reach[parent[bus]] = max(reach[parent[bus]], reach[bus] + 1)
-            children[parent[bus]].append(bus)
-    positions, lane = np.zeros((len(order), 2)), 0
-    stack = list(net.substations[::-1])
-    while stack:
-        bus = stack.pop()
-        positions[bus] = positions[parent[bus], 0] + 1 if parent[bus] >= 0 else 0, -lane
-        lane += not children[bus]
-        stack += sorted(children[bus], key=lambda child: reach[child])
-    return positions
-
-
 def draw_state(axes: Axes, feeder: Feeder, state: DrawnState) -> None:
     """Draw the one-line diagram of a state."""
     net = build_network(feeder, Limits())
-    at = bus_positions(feeder, net)
-    extent = np.ptp(at, axis=0)
-    is_tie = np.array([line.tie for line in feeder.lines])
+    layout = lay_out(feeder, net)
+    at, is_tie = layout.buses, np.array([line.tie for line in feeder.lines])
     failed = np.isin(np.arange(len(is_tie)), state.faults)
-    opened = ~state.closed & ~is_tie & ~failed
-    segments, held_back = at[net.ends], "lacks a phase" if feeder.script else "held back"
-    for paths, colour, width, style, label in (
-        (segments[state.closed & ~is_tie], "#5b6470", 1.2, "-", None),
-        (segments[failed], FAULT, 1.2, ":", None),
-        (segments[opened], HELD_BACK, 1.2, ":", None),
-        (_arcs(segments[~state.closed & is_tie], extent), CUT_OFF, 1.0, "--", "open tie"),
-        (_arcs(segments[state.closed & is_tie], extent), TIE, 2.2, "-", "closed tie"),
+    opened, open_ties = ~state.closed & ~is_tie & ~failed, ~state.closed & is_tie
+    held_back = "lacks a phase" if feeder.script else "held back"
+    if layout.is_packed:  # so many arcs would hide the tree
+        x, y = at[net.ends[open_ties].ravel()].T
+        axes.scatter(x, y, 40, "none", edgecolors=TIE, lw=0.6, label="end of an open tie", zorder=2)
+    for shown, colour, width, style, label in (
+        (state.closed & ~is_tie, "#5b6470", 1.2, "-", None),
+        (failed, FAULT, 1.2, ":", None),
+        (opened, HELD_BACK, 1.2, ":", None),
+        *[(open_ties, CUT_OFF, 1.0, "--", "open tie")] * (not layout.is_packed),
+        (state.closed & is_tie, TIE, 2.2, "-", "closed tie"),
     ):
+        paths, layer = [layout.paths[i] for i in np.flatnonzero(shown)], 2 + 2 * (width > 2)
         axes.add_collection(
-            LineCollection(
-                list(paths),
-                color=colour,
-                lw=width,
-                ls=style,
-                label=label,
-                zorder=2 + 2 * (width > 2),
-            )
+            LineCollection(paths, color=colour, lw=width, ls=style, label=label, zorder=layer)
         )
     size = float(np.clip(2500 / len(at), 8 if len(at) < 1000 else 2, 60))
     is_substation = np.array([bus.substation for bus in feeder.buses])
@@ -138,8 +109,8 @@ def draw_state(axes: Axes, feeder: Feeder, state: DrawnState) -> None:
         (at[colours == HELD_BACK], HELD_BACK, "D", held_back),
         (at[colours == FAULT], FAULT, "v", "tripped"),
         (at[colours == CUT_OFF], CUT_OFF, "o", "cut off"),
-        (segments[failed].mean(axis=1), FAULT, "X", "fault"),
-        (segments[opened].mean(axis=1), HELD_BACK, "s", "opened"),
+        (layout.middles[failed], FAULT, "X", "fault"),
+        (layout.middles[opened], HELD_BACK, "s", "opened"),
     ):
         if not len(points):
             continue
@@ -152,11 +123,10 @@ def draw_state(axes: Axes, feeder: Feeder, state: DrawnState) -> None:
         axes.scatter(x, y, 2.4 * size, "none", edgecolors=INK, label="critical", zorder=2)
     _draw_generators(axes, feeder, state, at)
     if state.unsafe_at is not None:
-        ends = at[state.unsafe_at]
-        is_open_tie = (is_tie & (np.sort(net.ends) == np.sort(state.unsafe_at)).all(axis=1)).any()
-        path = _arcs(ends[None], extent)[0] if is_open_tie else ends
-        axes.plot(*path.T, c=FAULT, lw=2.5, zorder=2)
-        middle = path[len(path) // 2] if is_open_tie else ends.mean(axis=0)
+        lines = np.flatnonzero((np.sort(net.ends) == np.sort(state.unsafe_at)).all(axis=1))
+        middle = layout.middles[lines[0]] if len(lines) else at[state.unsafe_at[0]]
+        for line in lines[:1]:
+            axes.plot(*layout.paths[line].T, c=FAULT, lw=2.5, zorder=2)
         label = "trip" if state.is_blackout else "denied"
         axes.scatter(
             middle[0], middle[1], 260, FAULT, marker="*", edgecolors="white", label=label, zorder=7
@@ -197,15 +167,6 @@ def _draw_generators(axes: Axes, feeder: Feeder, state: DrawnState, at: Floats) 
             )
 
 
-def _arcs(segments: Floats, extent: Floats) -> Floats:
-    """Bow each tie, so that it does not hide behind the buses between its ends."""
-    along = np.linspace(0, 1, 17)[:, None]
-    start, span = segments[:, :1], segments[:, 1:] - segments[:, :1]
-    downwards = span[..., ::-1] * (1, -1) * np.where(span[..., :1] < 0, -1, 1)
-    downwards = downwards.clip(-extent, extent)  # the axes may be of unlike scales
-    return start + along * span + 0.3 * along * (1 - along) * downwards
-
-
 def image(feeder: Feeder, state: DrawnState, title: str) -> np.ndarray:
     """Return the one-line diagram of a state as an RGB array."""
     figure = Figure((9.6, 5.6), dpi=100)
@@ -220,17 +181,20 @@ def image(feeder: Feeder, state: DrawnState, title: str) -> np.ndarray:
     return np.array(canvas.buffer_rgba())[..., :3].copy()
 
 
-def episode_panels(
-    feeder: Feeder,
-    limits: Limits,
-    states: list[DrawnState],
-    voltages_pu: dict[str, Floats],
-    title: str,
-) -> Figure:
-    """Return a figure of the last state, each load's status at each step, and the voltages."""
-    tall = len(feeder.buses) > 60
-    figure = Figure((11, 10 if tall else 6.6), dpi=110, layout="constrained")
-    ratios = (2.4 if tall else 1.15, 1)
+def episode_panels(feeder: Feeder, limits: Limits, episodes: list[DrawnEpisode]) -> Figure:
+    """Return a figure with each episode's last state, load status and voltages, side by side."""
+    height = 10 if len(feeder.buses) > TALL_FROM_BUSES else 6.6
+    figure = Figure((11 * len(episodes), height), dpi=110, layout="constrained")
+    for panel, episode in zip(
+        figure.subfigures(1, len(episodes), squeeze=False)[0], episodes, strict=True
+    ):
+        _draw_episode(panel, feeder, limits, episode)
+    return figure
+
+
+def _draw_episode(figure: SubFigure, feeder: Feeder, limits: Limits, episode: DrawnEpisode) -> None:
+    states, voltages_pu, title = episode
+    ratios = (2.4 if len(feeder.buses) > TALL_FROM_BUSES else 1.15, 1)
     axes = figure.subplot_mosaic([["map", "map"], ["loads", "volts"]], height_ratios=ratios)
     draw_state(axes["map"], feeder, states[-1])
     axes["map"].set_title(textwrap.fill(title, TITLE_WIDTH), parse_math=False)
@@ -243,7 +207,6 @@ def episode_panels(
             shown, names, parse_math=False, rotation=45 * (len(max(names, key=len)) > 4)
         )
         panel.set_xlabel("bus")
-    return figure
 
 
 def _draw_loads(axes: Axes, feeder: Feeder, states: list[DrawnState]) -> None:

@@ -1,6 +1,6 @@
 """The paper's two problems. A scenario is its faults, and an exact solver picks up the loads."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -36,7 +36,7 @@ LARGE_FEEDER_BUSES = 75
 class PlainProblem(Problem[State, Any]):
     """The paper's problem: the agent closes ties, and an exact solver picks up the loads."""
 
-    name = "plain"
+    name, env_id = "plain", "GridMend/Restore-v0"
     default_observation = ("lines",)
     planners = {"expert": 500, "mip-expert": 25}
     scoring = PlainScoring()
@@ -123,16 +123,16 @@ class PlainProblem(Problem[State, Any]):
 
         return state_image(self.simulator, state, step)
 
-    def figure(self, episode: Episode, agent: str) -> "Figure":
+    def figure(self, episodes: Mapping[str, Episode]) -> "Figure":
         from gridmend_envs.pickup.plot import episode_figure  # Matplotlib is slow to import
 
-        return episode_figure(self.simulator, episode, agent)
+        return episode_figure(self.simulator, episodes)
 
 
 class HybridProblem(PlainProblem):
     """The paper's problem with capacitors. It has no exact search, so hExp is its expert."""
 
-    name = "hybrid"
+    name, env_id = "hybrid", "GridMend/HybridRestore-v0"
     scoring = HybridScoring()
     has_hybrid_actions = True
 

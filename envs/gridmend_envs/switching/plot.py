@@ -1,11 +1,13 @@
 """A state or an episode as a picture."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from matplotlib.figure import Figure
 
 from gridmend_envs.base.types import Episode
 from gridmend_envs.errors import listed
-from gridmend_envs.grid.drawing import DrawnState, episode_panels, image
+from gridmend_envs.grid.drawing import DrawnEpisode, DrawnState, episode_panels, image
 from gridmend_envs.switching.report import headline, loadings_text, moved_switches, unsafe_text
 from gridmend_envs.switching.simulator import Simulator, State
 
@@ -33,8 +35,13 @@ def state_image(simulator: Simulator, state: State, step: int) -> np.ndarray:
     return image(simulator.feeder, _drawn(simulator, state), title)
 
 
-def episode_figure(simulator: Simulator, episode: Episode[State, int], agent: str) -> Figure:
-    """Return an episode's plot: the last state, each load's status, and the voltages."""
+def episode_figure(simulator: Simulator, episodes: Mapping[str, Episode]) -> Figure:
+    """Return each agent's plot: the last state, each load's status, and the voltages."""
+    plots = [_plotted(simulator, episode, agent) for agent, episode in episodes.items()]
+    return episode_panels(simulator.feeder, simulator.limits, plots)
+
+
+def _plotted(simulator: Simulator, episode: Episode[State, int], agent: str) -> DrawnEpisode:
     feeder, last = simulator.feeder, episode.states[-1]
     opened, closed = (listed(feeder.line_names(x)) for x in moved_switches(simulator, last))
     running = f"runs generators {loadings_text(simulator, last)}, " * bool(feeder.generators)
@@ -45,4 +52,4 @@ def episode_figure(simulator: Simulator, episode: Episode[State, int], agent: st
     )
     states = [_drawn(simulator, state) for state in episode.states]
     voltages = {"AC": simulator.voltages_pu(last)[: simulator.buses]}
-    return episode_panels(feeder, simulator.limits, states, voltages, title)
+    return DrawnEpisode(states, voltages, title)

@@ -68,7 +68,7 @@ class SwitchingProblem(Problem[State, int]):
         **fixed: `load_scale`, `priority` or `cold_load`, for every scenario in place of a draw.
     """
 
-    name = "switching"
+    name, env_id = "switching", "GridMend/Switch-v0"
     default_observation: tuple[str, ...] = NAMES[: STEP + 1]
     # Run ids hash these names, so they are the released ones.
     learner_observation: ClassVar[tuple[str, ...]] = (
@@ -325,7 +325,7 @@ class SwitchingProblem(Problem[State, int]):
 
         return state_image(self.simulator, state, step)
 
-    def figure(self, episode: Episode, agent: str) -> "Figure":
+    def figure(self, episodes: Mapping[str, Episode]) -> "Figure":
         from gridmend_envs.switching.plot import episode_figure  # Matplotlib is slow to import
 
-        return episode_figure(self.simulator, episode, agent)
+        return episode_figure(self.simulator, episodes)

@@ -2,15 +2,14 @@
 
 import json
 import sys
-from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 from gridmend.cli import options
+from gridmend.cli.episodes import Plot, report_text, save_plot
 from gridmend.cli.options import (
-    FEEDER_HELP,
     GridOptions,
     ProblemOptions,
     line_names,
@@ -29,9 +28,7 @@ def restore(
     faults: Annotated[
         list[str] | None, Option(help="The failed lines, by name or as BUS-BUS, with commas.")
     ] = None,
-    feeder: Annotated[
-        str | None, Option(help=FEEDER_HELP, show_default="the run's, or bw33")
-    ] = None,
+    feeder: options.RunsFeeder = None,
     agent: Annotated[
         str,
         Option(
@@ -43,9 +40,7 @@ def restore(
         Path | None,
         Option("--scenario", help="JSON with faults and any other reset options."),
     ] = None,
-    plot: Annotated[
-        Path | None, Option(help="Draw the plan in this .png, .svg or .pdf; animate it in a .gif.")
-    ] = None,
+    plot: Plot = None,
     *,
     kind: ProblemOptions,
     grid: GridOptions,
@@ -53,8 +48,7 @@ def restore(
 ) -> None:
     """Show one scenario's plan."""
     from gridmend.config.schema import checked_rules
-    from gridmend.output.tables import plain_table
-    from gridmend.output.terminal import tell, warn
+    from gridmend.output.terminal import warn
     from gridmend.tasks.expert_plans import ExpertPlans
     from gridmend.tasks.scoring import play
     from gridmend_agents.rules.experts import Expert
@@ -72,19 +66,13 @@ def restore(
     plan = experts.plan(scenario, player.planner) if isinstance(player, Expert) else None
     report = problem.report(episode, plan)
     if plot:
-        from gridmend.output.figures import save_animation, save_figure
-
-        if plot.suffix.lower() == ".gif":
-            save_animation(map(problem.render_image, episode.states, count()), plot)
-        else:
-            save_figure(problem.figure(episode, agent), plot)
-        tell(f"Plot: {plot}")
+        save_plot(problem, {agent: episode}, plot)
     names = loaded.line_names(failed)
     if as_json:
         print(json.dumps({"feeder": loaded.name, "faults": names, "agent": agent} | report.data))
     else:
         print(f"{loaded.name}, faults {listed(names)}, planned by {agent}\n\n", end="")
-        print(plain_table(_without_repeats(report.table), left=2), "", *report.summary, sep="\n")
+        print(report_text(report))
     if report.warning:
         sys.stdout.flush()
         warn(report.warning)
@@ -109,13 +97,3 @@ def _scenario(
         return failed, problem.make_scenario(failed, rest)
     except InputError as error:
         raise InputError(f"{file}: {error}") if file else error from None
-
-
-def _without_repeats(table: list[list[str]]) -> list[list[str]]:
-    """Fold the last steps into one row where they are all alike."""
-    rows = [list(row) for row in table]
-    while len(rows) > 3 and rows[-1][1:] == rows[-2][1:]:
-        rows.pop()
-    if len(rows) < len(table):
-        rows[-1][0] += f"-{table[-1][0]}"
-    return rows

@@ -34,7 +34,7 @@ def write_report(board: Board, folder: Path) -> Path:
         failed = problem.feeder.fault_positions(faults)
         name, title = f"case-n{len(faults)}.png", f"Worked case: faults {listed(faults)}"
         episode = problem.rollout(problem.reset(failed), problem.plan(failed))
-        save_figure(problem.figure(episode, "expert"), folder / name)
+        save_figure(problem.figure({"expert": episode}), folder / name)
         blocks.append(f"## {title}\n\n![{title}]({name})")
     write_file(folder / "claims.md", "\n\n".join(blocks) + "\n")
     return folder / "claims.md"
