@@ -3,17 +3,17 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 from rich.progress import Progress
 
-from gridmend.output.terminal import tell
-from gridmend.pools.events import Listener
+from gridmend.pools.events import Listener, emit
 from gridmend.pools.local import Failure, Pool
 from gridmend.runs.job import Job, Outcome, execute, plans_needed
 from gridmend.tasks.plan_cache import PlanCache, rules_key
+from gridmend.tasks.planning import NewPlans, plan_in_parts, planning_progress
 from gridmend_envs.base.plan import Plan, Planner
 from gridmend_envs.base.types import Scenario
-from gridmend_envs.errors import SolveError
 
 Need = tuple[Job, dict[Planner, frozenset[Scenario]]]
 
@@ -25,14 +25,12 @@ class _Chunk:
     scenarios: Sequence[Scenario]
 
 
-def _plan_chunk(chunk: _Chunk) -> dict[Scenario, Plan | str]:
-    problem = chunk.job.problem()
-    plans: dict[Scenario, Plan | str] = {}
-    for scenario in problem.without_overvoltage(chunk.scenarios, set()):
-        try:
-            plans[scenario] = problem.plan(scenario, chunk.planner)
-        except SolveError as error:
-            plans[scenario] = str(error)
+def _plan_chunk(chunk: _Chunk) -> NewPlans:
+    """Plan a chunk. Each part is emitted too, so that it is cached even if the rest is cut off."""
+    plans, key = NewPlans(), rules_key(chunk.job.run.task, chunk.planner)
+    for part in plan_in_parts(chunk.job.problem(), chunk.planner, chunk.scenarios):
+        emit((key, part))
+        plans |= part
     return plans
 
 
@@ -102,15 +100,19 @@ def _prepare_plans(
         ]
 
     unsolved: defaultdict[str, dict[Scenario, str]] = defaultdict(dict)
-    total = sum(len(chunk.scenarios) for chunk in chunks)
-    bar = progress.add_task("expert plans", total=total, visible=total > 0)
-    if total and not progress.disable and not progress.console.is_terminal:
-        tell(f"making {total:,} expert plans")
-    for chunk, plans in pool.map(_plan_chunk, chunks):
-        # After any other failure, the runs that need these plans make them and report it.
-        if not isinstance(plans, Failure):
-            key = rules_key(chunk.job.run.task, chunk.planner)
-            cache.put(key, {f: plan for f, plan in plans.items() if isinstance(plan, Plan)})
-            unsolved[key] |= {f: cause for f, cause in plans.items() if isinstance(cause, str)}
-        progress.advance(bar, len(chunk.scenarios))
+    stored: set[tuple[str, Scenario]] = set()
+    with planning_progress(progress, sum(len(chunk.scenarios) for chunk in chunks)) as advance:
+
+        def store(event: Any) -> None:
+            key, part = event
+            new = {one: plan for one, plan in part.items() if (key, one) not in stored}
+            stored.update((key, one) for one in new)
+            cache.put(key, {one: plan for one, plan in new.items() if isinstance(plan, Plan)})
+            unsolved[key] |= {one: cause for one, cause in new.items() if isinstance(cause, str)}
+            advance(len(new))
+
+        for chunk, plans in pool.map(_plan_chunk, chunks, store):
+            # After any other failure, the runs that need these plans make them and report it.
+            if not isinstance(plans, Failure):
+                store((rules_key(chunk.job.run.task, chunk.planner), plans))
     return unsolved

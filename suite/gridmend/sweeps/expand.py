@@ -1,8 +1,7 @@
 """Turn a sweep file into the jobs that it asks for, refusing any mistake before they start."""
 
-import importlib.util
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
@@ -21,9 +20,12 @@ from gridmend.config.schema import (
     validated,
 )
 from gridmend.config.yaml_file import Document, KeyPath, read_yaml
-from gridmend.output.terminal import tell_notes, warn
+from gridmend.output.tables import printable
+from gridmend.output.terminal import tell, tell_notes, warn
 from gridmend.runs.job import Job, WarmStart, add_import_paths, build_agent
+from gridmend.runs.provenance import git_commit
 from gridmend.runs.record import Run
+from gridmend.tasks.published import near_misses, shipped_folder
 from gridmend.tasks.task import Task, digest
 from gridmend.tuning.tuned_settings import Tuned, read_tuned
 from gridmend_agents.protocol import learns
@@ -56,13 +58,13 @@ class Sweep:
             tell_notes(feeder.name, feeder.notes)
         for warning in self.warnings:
             warn(warning)
+        tell_near_misses({j.run.variant: (j.run.task, j.run.episodes) for j in self.jobs}.values())
 
 
-def shipped_folder() -> Path:
-    """Return the folder of the shipped sweeps, tuned settings and published records."""
-    spec = importlib.util.find_spec("gridmend_sweeps")
-    assert spec is not None and spec.submodule_search_locations
-    return next(Path(p) for p in spec.submodule_search_locations if Path(p).is_dir())
+def tell_near_misses(asked: Iterable[tuple[Task, int]]) -> None:
+    """Print how tasks, each with its budget in episodes, differ from published ones."""
+    for note in near_misses(asked):
+        tell(printable(f"note: {note}"))
 
 
 def load_sweep(name_or_file: str, test_seed: int | None = None) -> Sweep:
@@ -149,7 +151,15 @@ class _Expander:
                         first.agent_for(problem)  # refuses another problem or feeder
             for task, (agent, first), seed in product(tasks, agents, grid.seeds):
                 run, start = Run(**agent, task=task, seed=seed), _start(first, task, seed)
-                yield Job(run, feeder, self._name, grid.time_limit_s, self._import_paths, start)
+                yield Job(
+                    run,
+                    feeder,
+                    self._name,
+                    grid.time_limit_s,
+                    self._import_paths,
+                    start,
+                    git_commit=git_commit(run.agent),
+                )
 
     def _key(self, at: KeyPath, *keys: str) -> KeyPath:
         """Return a key's path: in this grid, or in the first, which the others build on."""

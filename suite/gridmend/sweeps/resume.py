@@ -9,7 +9,7 @@ from gridmend.output.terminal import progress_bars, tell, warn
 from gridmend.pools.local import Failure, Pool
 from gridmend.runs.job import Job
 from gridmend.runs.record import Record, Run
-from gridmend.runs.store import Damaged, Store
+from gridmend.runs.store import LOG, Damaged, Store
 from gridmend.sweeps.dispatch import run_jobs
 from gridmend.sweeps.expand import Sweep
 from gridmend.tasks.plan_cache import PlanCache
@@ -61,7 +61,10 @@ def complete(
                 tracker.log_failure(sweep.name, job.run, outcome.cause)
                 failed.append(FailedRun(job.run, outcome.cause, log))
             else:
-                tracker.log_run(sweep.name, job.run, store.save(*outcome, job.feeder))
+                folder = store.save(outcome.record, outcome.weights, job.feeder, outcome.files)
+                tracker.log_run(sweep.name, job.run, folder)
+                if LOG in outcome.files:
+                    tell(f"{printable(job.run.name)} printed something; see {folder / LOG}")
             if not progress.console.is_terminal:  # a log file shows no bar until the end
                 ending = "failed" if isinstance(outcome, Failure) else "done"
                 tell(f"[{count}/{len(missing)}] {printable(job.run.name)}: {ending}")

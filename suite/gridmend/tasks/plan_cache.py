@@ -1,4 +1,4 @@
-"""Expert plans on disk, keyed by the feeder's content and the settings."""
+"""Expert plans on disk, keyed by the feeder's content and the settings. Some come shipped."""
 
 import json
 import os
@@ -10,6 +10,7 @@ from typing import TypeVar
 
 from platformdirs import user_cache_path
 
+from gridmend.tasks.published import shipped_plans
 from gridmend.tasks.task import Task, digest
 from gridmend_envs.base.plan import Plan, Planner
 from gridmend_envs.base.types import Scenario
@@ -43,11 +44,15 @@ class PlanCache:
             return {scenario: _decoded(row[0]) for scenario, row in rows if row}
 
         wanted = list(scenarios)
-        return self._use(read)
+        found = self._use(read)
+        if len(found) < len(wanted):
+            shipped = shipped_plans().get(key, {})
+            found |= {f: _decoded(shipped[str(f)]) for f in wanted if str(f) in shipped}
+        return found
 
     def put(self, key: str, plans: Mapping[Scenario, Plan]) -> None:
         def write(database: sqlite3.Connection) -> None:
-            rows = [(key, str(f), json.dumps(list(vars(p).values()))) for f, p in plans.items()]
+            rows = [(key, str(f), encoded(p)) for f, p in plans.items()]
             with database:
                 database.executemany("INSERT OR REPLACE INTO plans VALUES (?, ?, ?)", rows)
                 oldest = "DELETE FROM plans WHERE rowid <= (SELECT max(rowid) FROM plans) - ?"
@@ -70,6 +75,11 @@ class PlanCache:
                 self._memory = sqlite3.connect(":memory:")
                 self._memory.execute(_SCHEMA)
         return work(self._memory)
+
+
+def encoded(plan: Plan) -> str:
+    """Return a plan as the cache stores it."""
+    return json.dumps(list(vars(plan).values()))
 
 
 def _decoded(text: str) -> Plan:

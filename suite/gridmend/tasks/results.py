@@ -54,6 +54,13 @@ class Results(Frozen):
             raise ValueError("its columns are empty or differ in length")
         return self
 
+    def worst_first(self) -> list[int]:
+        """Return the scenarios' numbers, from the largest loss against the expert down."""
+        order: list[int] = np.argsort(
+            np.subtract(self.value, self.expert_value), kind="stable"
+        ).tolist()
+        return order
+
     @np.errstate(all="raise", under="ignore")
     def metrics(self, task: Task) -> Metrics:
         """Return the metrics by the task's scoring."""

@@ -61,6 +61,7 @@ class Evaluator:
             problem.without_overvoltage(scenarios, left_out) or scenarios
         )  # if none is, reset says why
         self.left_out = len(left_out)
+        self.episodes: list[Episode] = []  # those of the last `score`
         self._starts = [problem.reset(scenario) for scenario in scenarios]
         self._faults = [problem.feeder.line_names(start.faults) for start in self._starts]
         plans = [experts.plan(scenario) for scenario in scenarios]
@@ -72,7 +73,7 @@ class Evaluator:
 
     def score(self, agent: Agent, usage: UsageCounter | None = None, full: bool = True) -> Results:
         """Return an agent's results. `full` adds the problem's measures, which a curve skips."""
-        episodes = play(self._experts, agent, self._starts, usage)
+        episodes = self.episodes = play(self._experts, agent, self._starts, usage)
         measures = [self._experts.problem.measures(episode) if full else {} for episode in episodes]
         columns: dict[str, Any] = {name: [row[name] for row in measures] for name in measures[0]}
         return Results(

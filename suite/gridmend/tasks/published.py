@@ -1,0 +1,83 @@
+"""What the package ships of the published leaderboard: its tasks, records and expert plans."""
+
+import importlib.util
+import json
+import lzma
+from collections import defaultdict
+from collections.abc import Iterable
+from functools import cache
+from pathlib import Path
+from typing import Literal
+
+from gridmend.tasks.task import Task
+from gridmend_agents.stored import Frozen
+from gridmend_envs.errors import listed
+
+PACK, TASKS, PLANS = "published.jsonl.xz", "published-tasks.json", "published-plans.json.xz"
+
+
+class PublishedTask(Frozen):
+    """A published task, with the budget and the seeds that most of its learners have."""
+
+    task: Task
+    episodes: int  # 0 if it has rules alone
+    evaluations: int
+    seeds: list[int]
+
+
+class PublishedTasks(Frozen):
+    """The file of them, which is quicker to read than the records."""
+
+    version: Literal[1] = 1
+    tasks: list[PublishedTask]
+
+
+def shipped_folder() -> Path:
+    """Return the folder of the shipped sweeps, tuned settings and published records."""
+    spec = importlib.util.find_spec("gridmend_sweeps")
+    assert spec is not None and spec.submodule_search_locations
+    return next(Path(p) for p in spec.submodule_search_locations if Path(p).is_dir())
+
+
+def resolve_sources(paths: Iterable[Path]) -> list[Path]:
+    """Resolve results paths. `published` is the shipped pack, unless a file has that name."""
+    pack = shipped_folder() / PACK
+    return [pack if p == Path("published") and not p.exists() else p for p in paths]
+
+
+@cache
+def published_tasks() -> list[PublishedTask]:
+    """Return every task of the published leaderboard."""
+    return PublishedTasks.model_validate_json((shipped_folder() / TASKS).read_bytes()).tasks
+
+
+@cache
+def shipped_plans() -> dict[str, dict[str, str]]:
+    """Return the experts' plans for the published scenarios, as the plan cache holds them."""
+    return dict(json.loads(lzma.decompress((shipped_folder() / PLANS).read_bytes()))["plans"])
+
+
+def near_misses(asked: Iterable[tuple[Task, int]]) -> list[str]:
+    """Say how tasks, each with its budget in episodes, differ from published ones of their name."""
+    by_name = {(p.task.problem, p.task.feeder_digest, p.task.k): p for p in published_tasks()}
+    found: defaultdict[str, dict[str, None]] = defaultdict(dict)
+    for task, episodes in asked:
+        if (published := by_name.get((task.problem, task.feeder_digest, task.k))) is None:
+            continue
+        ours, theirs = (
+            one.rules() | {"test_seed": one.test_seed} for one in (task, published.task)
+        )
+        if episodes and published.episodes:
+            ours["episodes"], theirs["episodes"] = episodes, published.episodes
+        changes = [
+            f"{key} {value!s:.40} (published: {theirs.get(key) or 'the default'})"
+            for key, value in ours.items()
+            if value != theirs.get(key)
+        ]
+        if changes:
+            found[listed(changes)][task.name] = None
+    return [
+        f"{listed(names)}: not as on the published leaderboard, for {changes}; "
+        "`gridmend rank` runs the published tasks"
+        for changes, names in found.items()
+    ]
