@@ -70,3 +70,9 @@ class InTurn(gridmend.Agent):
 
     def act(self, view):
         return [view.step + 1] * len(view.observations)
+
+
+class Talkative(gridmend.Agent):
+    def act(self, view):
+        print("I am thinking")
+        return [0] * len(view.grids)

@@ -11,8 +11,10 @@ from typing import Any, NamedTuple
 
 from gridmend.output.tables import printable
 from gridmend.pools.events import emit
+from gridmend.runs.console import copied_output, log_file
 from gridmend.runs.progress import Progress, Started
 from gridmend.runs.record import Record, Run, RunCost
+from gridmend.runs.store import LOG, PICTURE
 from gridmend.runs.weights import checked_weights
 from gridmend.tasks.expert_plans import ExpertPlans, KnownPlans
 from gridmend.tasks.scoring import Evaluator
@@ -55,6 +57,7 @@ class Job:
     live: bool = False  # emit its progress
     tuning: bool = False  # score on the validation scenarios, and never load the test ones
     plans: KnownPlans = field(default_factory=dict)
+    git_commit: str | None = None
 
     def problem(self) -> Problem:
         return self.run.task.build(self.feeder, self.time_limit_s)
@@ -65,6 +68,7 @@ class Outcome(NamedTuple):
 
     record: Record
     weights: Weights
+    files: dict[str, bytes]  # more for its folder, by name
 
 
 def build_agent(run: Run, problem: Problem) -> Agent:
@@ -98,7 +102,15 @@ def plans_needed(job: Job) -> dict[Planner, set[Scenario]]:
 
 
 def execute(job: Job) -> Outcome:
-    """Train a job's agent, score it, and return its record and weights."""
+    """Train a job's agent and score it. Return its record, its weights and what it printed."""
+    with copied_output() as printed:
+        outcome = _train_and_score(job)
+    if text := printed.getvalue():
+        outcome.files[LOG] = log_file(text)
+    return outcome
+
+
+def _train_and_score(job: Job) -> Outcome:
     add_import_paths(job.import_paths)
     run = job.run
     agent_class(run.agent)  # importing torch is the worker's cost, not the run's
@@ -160,9 +172,22 @@ def execute(job: Job) -> Outcome:
             }
         ),
         libraries=library_versions(),
+        git_commit=job.git_commit,
         test=results,
     )
-    return Outcome(record, checked_weights(agent.weights()))
+    files = _picture(problem, evaluator, record) if job.live else {}
+    return Outcome(record, checked_weights(agent.weights()), files)
+
+
+def _picture(problem: Problem, evaluator: Evaluator, record: Record) -> dict[str, bytes]:
+    """Return the plot of a run's worst test episode, if its problem has plots."""
+    from gridmend.output.figures import figure_file  # Matplotlib is slow to import
+
+    episode = evaluator.episodes[record.test.worst_first()[0]]
+    try:
+        return {PICTURE: figure_file(problem.figure({record.run.label: episode}), "png")[0]}
+    except InputError:
+        return {}
 
 
 def _overspent(episodes: float, budget: int) -> list[str]:
@@ -174,7 +199,7 @@ def _overspent(episodes: float, budget: int) -> list[str]:
 def _first_stage(job: Job) -> WarmStart | None:
     if not isinstance(job.start, Run):
         return job.start
-    record, weights = execute(replace(job, run=job.start, start=None, live=False, tuning=True))
+    record, weights, _ = execute(replace(job, run=job.start, start=None, live=False, tuning=True))
     return WarmStart(weights, record.effort, job.start.episodes)
 
 

@@ -1,6 +1,8 @@
 """A run's learning curve, and the progress events that it emits."""
 
+import sys
 import time
+from contextlib import suppress
 from typing import NamedTuple
 
 from gridmend.pools.events import emit
@@ -28,6 +30,7 @@ class ProgressUpdate(NamedTuple):
     episodes: int
     figures: dict[str, float]  # the learner's own
     point: Point | None
+    system: dict[str, float]  # of the process that trains
 
 
 class Progress:
@@ -45,6 +48,7 @@ class Progress:
         )
         self._point_due = self._mark_due = 0
         self._since = time.perf_counter(), 0
+        self._clocks = time.perf_counter(), time.process_time()
         self._figures: dict[str, float] = {}
         self.points: list[Point] = []
         self.seconds = 0.0
@@ -73,10 +77,26 @@ class Progress:
                     int(episodes),
                     self._figures,
                     self.points[-1] if is_point else None,
+                    self._system(),
                 )
             )
         self._figures, self._since = {}, (time.perf_counter(), self._usage.env_steps)
         self.seconds += time.process_time() - started
+
+    def _system(self) -> dict[str, float]:
+        """Return this process's load since the last call, and its peak memory."""
+        (wall_then, cpu_then), self._clocks = (
+            self._clocks,
+            (time.perf_counter(), time.process_time()),
+        )
+        wall_s, cpu_s = max(self._clocks[0] - wall_then, 1e-9), self._clocks[1] - cpu_then
+        figures = {"cpu_percent": 100 * cpu_s / wall_s}
+        with suppress(ImportError):  # Windows has no such module
+            import resource
+
+            per_mb = 2**20 if sys.platform == "darwin" else 2**10
+            figures["peak_memory_mb"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / per_mb
+        return figures
 
     def _next(self, episodes: int, count: int) -> int:
         total = self._run.episodes

@@ -12,6 +12,8 @@ from gridmend_agents.stored import ADDED, Frozen
 
 RECORD_VERSION = 3
 CONFIDENT = 0.8
+EXTERNAL = "external"
+"""The agent of a policy that was trained elsewhere."""
 
 
 class Run(Frozen):
@@ -56,7 +58,7 @@ class Point(Frozen):
     episodes: int
     ratio: float | None
     success_rate: float | None
-    value: float
+    value: float | None  # None in a curve that a user stated
 
 
 class RunCost(Frozen):
@@ -92,6 +94,7 @@ class Summary(Frozen):
     effort: RunCost
     warnings: list[str]
     libraries: dict[str, str]
+    git_commit: Annotated[str | None, ADDED] = None  # of the user's code
 
     @model_validator(mode="after")
     def _id_fits(self) -> Self:

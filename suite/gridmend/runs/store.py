@@ -24,11 +24,12 @@ from gridmend_envs.readers.stored import feeder_json
 from gridmend_envs.readers.text import MAX_BYTES, read_bytes
 
 RECORD, POLICY, FEEDER = "record.json", "policy.safetensors", "feeder.json"
+LOG, PICTURE = "output.log", "episode.png"
 PACK_SUFFIX, PLANNED_SUFFIX = ".jsonl.xz", ".planned.json"
 MAX_RECORD_BYTES = 8_000_000
 MAX_EXPANSION = 500  # published packs expand about 30 times
 MAX_DAMAGED = 100
-_NOT_RESULTS = ("damaged", "failed", "wandb")
+_NOT_RESULTS = ("damaged", "failed", "replaced", "wandb")
 
 
 class Planned(Frozen):
@@ -103,8 +104,9 @@ class Store:
             return Damaged(str(error))
         return True
 
-    def set_aside(self, run: Run) -> Path:
-        target = self.folder / "damaged" / f"{run.slug}-{uuid.uuid4().hex[:6]}"
+    def set_aside(self, run: Run, into: str = "damaged") -> Path:
+        """Move a run's folder to where it no longer counts, and return that."""
+        target = self.folder / into / f"{run.slug}-{uuid.uuid4().hex[:6]}"
         target.parent.mkdir(exist_ok=True)
         return self.path(run).rename(target)
 
@@ -113,8 +115,15 @@ class Store:
         path = self.folder / "sweeps" / f"{digest(sweep)}{PLANNED_SUFFIX}"
         write_file(path, planned.model_dump_json())
 
-    def save(self, record: Record, weights: Weights | None, feeder: Feeder) -> Path:
-        files: dict[str, str | bytes] = {RECORD: record.model_dump_json() + "\n"}
+    def save(
+        self,
+        record: Record,
+        weights: Weights | None,
+        feeder: Feeder,
+        more: Mapping[str, bytes] | None = None,
+    ) -> Path:
+        """Store a run, with any `more` files, and return its folder."""
+        files: dict[str, str | bytes] = {RECORD: record.model_dump_json() + "\n", **(more or {})}
         if weights is not None:
             files[POLICY] = weights_file(weights)
             files[FEEDER] = feeder_json(feeder)

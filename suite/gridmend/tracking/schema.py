@@ -13,6 +13,7 @@ from gridmend.tasks.task import Task, digest
 
 X_AXIS = "episodes"
 CURVES = ("ratio", "success_rate", "value")
+WORST_KEY, PICTURE_KEY = "worst_scenarios", "episode"
 RECORD_KEY = "gridmend_record"
 """In a run's summary: the record as JSON text, less its curve and per-scenario table."""
 

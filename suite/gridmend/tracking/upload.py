@@ -11,7 +11,7 @@ import wandb
 from gridmend.output.atomic import write_file
 from gridmend.runs.progress import ProgressUpdate, Started
 from gridmend.runs.record import Point, Record, Run, confident_episode
-from gridmend.runs.store import FEEDER, POLICY, RECORD
+from gridmend.runs.store import FEEDER, LOG, PICTURE, POLICY, RECORD
 from gridmend.tasks.task import digest
 from gridmend.tracking import schema
 from gridmend.tracking.project import NETWORK_TIMEOUT_S, Project
@@ -21,6 +21,7 @@ FAILED, KILLED = 1, 255
 """The exit codes from which W&B takes a run's state."""
 
 FAILURE_KEY = "failure"
+WORST_SHOWN = 10
 
 project = cache(Project)
 
@@ -61,11 +62,18 @@ class _Open:
         )
         self._next_step = self.run.step
         self.run.define_metric(X_AXIS)
-        for prefix in ("validation", "train", self._table):
+        for prefix in ("validation", "train", "system", self._table):
             self.run.define_metric(f"{prefix}/*", step_metric=X_AXIS)
 
-    def add(self, episodes: int, figures: dict[str, float], point: Point | None) -> None:
+    def add(
+        self,
+        episodes: int,
+        figures: dict[str, float],
+        point: Point | None,
+        system: dict[str, float],
+    ) -> None:
         row = {X_AXIS: episodes} | {f"train/{name}": value for name, value in figures.items()}
+        row |= {f"system/{name}": value for name, value in system.items()}
         for name in CURVES if point else ():
             if (value := getattr(point, name)) is not None:
                 row[f"validation/{name}"] = row[f"{self._table}/{name}"] = value
@@ -76,11 +84,19 @@ class _Open:
     def complete(self, record: Record, folder: Path | None, wait: bool) -> None:
         run = self.run
         for point in record.curve:
-            self.add(point.episodes, {}, point)
+            self.add(point.episodes, {}, point, {})
         columns = record.test.model_dump(exclude_none=True)
         columns["faults"] = [" ".join(map(str, faults)) for faults in record.test.faults]
         table = wandb.Table(list(columns), [list(r) for r in zip(*columns.values(), strict=True)])
-        run.log({"scenarios": table})
+        media: dict[str, Any] = {"scenarios": table, schema.WORST_KEY: _worst_scenarios(record)}
+        if folder and (folder / PICTURE).is_file():
+            media[schema.PICTURE_KEY] = wandb.Image(
+                str(folder / PICTURE), caption="Its worst episode"
+            )
+        if folder and (folder / LOG).is_file():
+            run.write_logs((folder / LOG).read_text("utf-8", "replace"))
+        run.log(media)
+        run.config.update({"git_commit": record.git_commit}, allow_val_change=True)
         artifact = wandb.Artifact(f"gridmend-{record.id}", type="gridmend-run")
         with artifact.new_file(RECORD, encoding="utf-8") as file:
             file.write(record.model_dump_json() + "\n")
@@ -104,6 +120,21 @@ class _Open:
 
 
 _open: dict[str, _Open] = {}
+
+
+def _worst_scenarios(record: Record) -> wandb.Table:
+    test = record.test
+    rows = [
+        [
+            i,
+            " ".join(map(str, test.faults[i])),
+            test.value[i],
+            test.expert_value[i],
+            test.unsafe[i] if test.unsafe else None,
+        ]
+        for i in test.worst_first()[:WORST_SHOWN]
+    ]
+    return wandb.Table(["scenario", "faults", "value", "expert_value", "unsafe"], rows)
 
 
 def is_logged_in() -> bool:

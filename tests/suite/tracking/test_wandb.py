@@ -11,6 +11,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 import yaml
 
@@ -69,6 +70,7 @@ def test_an_offline_run_holds_its_record(tmp_path):
     history = [event["history"]["item"] for event in events if "history" in event]
     figures = {key for row in history for key in row}
     assert {f"train/{n}" for n in ("loss", "exploration_rate", "steps_per_s")} <= figures
+    assert {"system/cpu_percent", "system/peak_memory_mb"} <= figures
     history = [row for row in history if "validation/ratio" in row]
     assert config["settings"] == record.run.settings
     assert (config["agent"], config["k"], config["seed"]) == ("dqn", 1, 0)
@@ -79,6 +81,17 @@ def test_an_offline_run_holds_its_record(tmp_path):
         record.metrics.ratio,
         record.metrics.value,
     )
+
+
+def test_a_run_logs_what_it_printed_its_commit_and_a_picture(tmp_path, monkeypatch):
+    monkeypatch.chdir(ROOT / "tests")
+    gridmend("train", "--agent=troubled_agents:Talkative", "--out", tmp_path)
+    (folder,), (record,) = tmp_path.glob("wandb/offline-run-*"), records(tmp_path).values()
+    events = json.dumps(list(offline_events(folder)))
+    assert "I am thinking" in events
+    assert f'"git_commit": {json.dumps(record.git_commit)}' in events
+    (picture,) = folder.glob("files/media/images/episode*.png")
+    assert picture.read_bytes() == next(tmp_path.glob("runs/*/episode.png")).read_bytes()
 
 
 def test_an_online_sweep_logs_everything_once(service, tmp_path):
@@ -102,6 +115,11 @@ def test_an_online_sweep_logs_everything_once(service, tmp_path):
         assert f"/artifact/gridmend-{key}/policy.safetensors" in service.files
         table = json.loads(service.files[f"/artifact/run-{key}-scenarios/scenarios.table.json"])
         assert [row[table["columns"].index("value")] for row in table["data"]] == record.test.value
+        worst = json.loads(
+            service.files[f"/artifact/run-{key}-worst_scenarios/worst_scenarios.table.json"]
+        )
+        losses = np.subtract(record.test.expert_value, record.test.value)
+        assert losses[worst["data"][0][0]] == losses.max()
     board = next(
         json.loads(data)
         for name, data in service.files.items()
@@ -137,7 +155,7 @@ def test_the_leaderboard_from_wandb_is_the_local_one(service, tmp_path):
     outcomes = [run("random", seeds=seed, test_size=5) for seed in range(52)]
     outcomes.append(run("a2c", episodes=20, fault_lines=[3]))
     for outcome in outcomes:
-        Store(tmp_path / "local").save(*outcome, load_feeder("bw33"))
+        Store(tmp_path / "local").save(*outcome[:2], load_feeder("bw33"))
     gridmend("sync", tmp_path / "local", "--project", "grid")
     service.pages = 0
     again = gridmend("sync", tmp_path / "local", "--project", "grid").out
@@ -177,7 +195,8 @@ def test_a_panel_holds_what_one_table_of_the_leaderboard_does(service, tmp_path)
 
     drawn = [
         {frozenset(logging(p["config"]["metrics"])) for p in s["panels"][:3]}
-        for s in sections[1:-1]
+        for s in sections
+        if s["name"].startswith("bw33")
     ]
     tables = [{frozenset(row.run.id for row in t.rows)} for t in read_board([tmp_path]).tables]
     assert (len(tables), sorted(map(str, map(sorted, itertools.chain(*drawn))))) == (
@@ -186,11 +205,18 @@ def test_a_panel_holds_what_one_table_of_the_leaderboard_does(service, tmp_path)
     )
     costs = [p["config"] for s in sections for p in s["panels"] if "yAxis" in p["config"]]
     axes = [[cost[axis].partition(":")[2] for axis in ("xAxis", "yAxis")] for cost in costs]
-    assert {x for x, _ in axes} == {"train_s", "decision_ms", "trials_per_decision"}
+    assert {x for x, _ in axes} == {
+        "train_s",
+        "decision_ms",
+        "trials_per_decision",
+        "test/unsafe_per_episode",
+    }
     assert all(logging([x]) >= logging([y]) > set() for x, y in axes)
-    shown = re.findall(r"sweep_\w+/\w+", json.dumps(sections[0]))
-    assert [key.partition("/")[2] for key in shown] == ["plain", "switching", "leaderboard"]
+    shown = re.findall(r"sweep_\w+/\w+", json.dumps(sections))
+    assert [key.partition("/")[2] for key in shown] == ["leaderboard", "plain", "switching"]
     assert all(logging([key]) for key in shown)
+    assert {"The plain problem", "The switching problem"} <= {s["name"] for s in sections}
+    assert len(logging(["episode"]) & logging(["worst_scenarios"])) == len(records(tmp_path))
 
 
 def one_choice_of(name):
@@ -248,11 +274,18 @@ def test_wandb_sweep_and_agent_drive_gridmend_train(service, tmp_path):
     )
 
 
-def test_the_wandb_grid_gives_a_command_that_trains(tmp_path):
-    _, config, chosen = one_choice_of("wandb-grid")
+@pytest.mark.parametrize("name", ["grid", "switching", "blackout"])
+def test_a_wandb_sweep_gives_a_command_that_trains(name, tmp_path):
+    _, config, chosen = one_choice_of(f"wandb-{name}")
+    if "problem" in chosen:  # which keeps the expert's plans for the curve short
+        chosen |= {"options": {"steps": 2}, "test_size": 5}
     launcher, program, *words, arguments = config["command"]
     assert (launcher, program, arguments) == ("${env}", "${program}", "${args}")
-    flags = [f"--{key}={value}" for key, value in chosen.items()]
+    flags = [
+        f"--{key}={value}"
+        for key, value in (chosen | chosen.get("options", {})).items()
+        if key != "options"
+    ]
     gridmend(*words, *flags, "--wandb=off", "--out", tmp_path)
     (record,) = records(tmp_path).values()
     assert chosen.items() <= what_ran(record).items()
