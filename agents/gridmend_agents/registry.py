@@ -37,18 +37,24 @@ LEARNERS_WITH_PHYSICS = ("graph", "graph-shipped", "graph-search")
 
 _LIBRARIES = ("stable_baselines3", "sb3_contrib")
 _BASELINES = ("torch", "imitation", "wandb", "wandb_workspaces", "optuna", *_LIBRARIES)
+_OTHER_EXTRAS = {"ray": "ray", "minari": "minari"}
 
 
 def missing_extra(error: ModuleNotFoundError, needed_by: str) -> InputError:
     """Return the error that says which extra to install for a missing module."""
     package = str(error.name).partition(".")[0]
-    extra = "ray" if package == "ray" else "baselines" if package in _BASELINES else None
+    extra = "baselines" if package in _BASELINES else _OTHER_EXTRAS.get(package)
     if extra is None:
         return InputError(f"{needed_by} cannot be imported: {error}")
     return InputError(
         f"{needed_by} needs {package}, from the {extra} extra: "
         f'run pip install ".[{extra}]" in a clone of GridMend'
     )
+
+
+def is_users(name: str) -> bool:
+    """Return whether an agent's name is of the user's own module."""
+    return name not in BUILT_IN and re.split("[.:]", name)[0] not in _LIBRARIES
 
 
 def agent_class(name: str) -> type[Agent]:
@@ -62,8 +68,7 @@ def agent_class(name: str) -> type[Agent]:
     try:
         module = importlib.import_module(module_name)
     except ModuleNotFoundError as error:
-        is_users = name not in BUILT_IN and module_name.partition(".")[0] not in _LIBRARIES
-        if is_users and f"{module_name}.".startswith(f"{error.name}."):
+        if is_users(name) and f"{module_name}.".startswith(f"{error.name}."):
             raise InputError(
                 f"agent {name!r}: its module was not found; put {module_name.replace('.', '/')}.py "
                 "in the current folder or beside the sweep file, or add its folder to PYTHONPATH"
@@ -97,7 +102,7 @@ def check_suits(name: str, agent: type[Agent], problem: str) -> None:
 def source_digest(name: str) -> str | None:
     """Return a hash of a user's agent module, so that edited code makes new runs."""
     module = name.partition(":")[0]
-    if name in BUILT_IN or module.partition(".")[0] in _LIBRARIES:
+    if not is_users(name):
         return None
     file = getattr(importlib.import_module(module), "__file__", None)
     return file and hashlib.sha256(Path(file).read_bytes()).hexdigest()[:16]

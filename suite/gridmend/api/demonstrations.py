@@ -1,14 +1,18 @@
-"""Expert demonstrations, in the imitation library's form."""
+"""Expert demonstrations, in the imitation library's form or as arrays."""
 
 from collections.abc import Sequence
+from numbers import Integral
 from typing import Any
 
+import numpy as np
+
 from gridmend.config.schema import task_from
-from gridmend.tasks.expert_plans import ExpertPlans
+from gridmend.tasks.planning import cached_plans
 from gridmend.tasks.task import Scenarios
 from gridmend_agents.registry import missing_extra
-from gridmend_agents.training import Training
+from gridmend_agents.training import Demonstration, Training
 from gridmend_envs.base.plan import Planner
+from gridmend_envs.base.problem import Problem
 from gridmend_envs.base.usage import UsageCounter
 from gridmend_envs.errors import InputError
 from gridmend_envs.readers import FeederSource
@@ -43,19 +47,56 @@ def demonstrations(
         from imitation.data.types import TrajectoryWithRew
     except ModuleNotFoundError as error:
         raise missing_extra(error, "demonstrations") from None
+    problem, found = _demonstrated(feeder, k, episodes, seed, expert, observation, rules)
+    flat = problem.actions.flat
+    return [
+        TrajectoryWithRew(d.observations, flat(d.actions, d.var), None, True, d.rewards)
+        for d in found
+    ]
+
+
+def demonstration_arrays(
+    feeder: FeederSource = "bw33",
+    k: int = 1,
+    *,
+    episodes: int = 100,
+    seed: int = 0,
+    expert: Planner = "expert",
+    observation: str | Sequence[str] | None = None,
+    **rules: Any,
+) -> dict[str, np.ndarray]:
+    """Return the same episodes as `demonstrations`, as NumPy arrays. It needs no extra.
+
+    Returns:
+        `observations` (episodes, steps + 1, size); `actions` and `rewards` (episodes, steps);
+        `action_masks` (episodes, steps, actions); and if hybrid, `var` (episodes, steps,
+        capacitors).
+
+    Raises:
+        InputError: If an argument is wrong.
+    """
+    if not isinstance(episodes, Integral) or episodes < 1:
+        raise InputError(f"episodes must be a whole number from 1, not {episodes!r}")
+    _, found = _demonstrated(feeder, k, episodes, seed, expert, observation, rules)
+    names = [name for name, array in vars(found[0]).items() if array is not None]
+    return {name: np.array([getattr(one, name) for one in found]) for name in names}
+
+
+def _demonstrated(
+    feeder: FeederSource,
+    k: int,
+    episodes: int,
+    seed: int,
+    expert: Planner,
+    observation: str | Sequence[str] | None,
+    rules: dict[str, Any],
+) -> tuple[Problem, list[Demonstration]]:
     if expert not in ("expert", "mip-expert"):
         raise InputError(f"expert must be 'expert' or 'mip-expert', not {expert!r}")
     task, problem = task_from(feeder, k, rules, "demonstrations")
-    draw, observe = (
-        Scenarios(problem, task).training(seed),
-        problem.observer(observation or problem.default_observation),
-    )
-    training = Training(problem, ExpertPlans(problem).plan, observe, episodes, draw, UsageCounter())
-    trajectories = []
-    for _ in range(episodes):
-        shown = training.demonstration(expert)
-        actions = problem.actions.flat(shown.actions, shown.var)
-        trajectories.append(
-            TrajectoryWithRew(shown.observations, actions, None, True, shown.rewards)
-        )
-    return trajectories
+    observe = problem.observer(observation or problem.default_observation)
+    draw = Scenarios(problem, task).training(seed)
+    scenarios = [draw(None) for _ in range(episodes)]
+    plans, queue = cached_plans(problem, task, scenarios, expert).plan, iter(scenarios)
+    training = Training(problem, plans, observe, episodes, lambda k: next(queue), UsageCounter())
+    return problem, [training.demonstration(expert) for _ in scenarios]

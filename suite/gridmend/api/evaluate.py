@@ -1,24 +1,25 @@
 """Score a policy on a task's frozen scenarios, outside a sweep."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
+from pydantic import NonNegativeFloat, NonNegativeInt
+
 from gridmend.api.policy import Policy
 from gridmend.api.policy_adapters import adapter_for
-from gridmend.config.schema import task_from
-from gridmend.output.terminal import warn
+from gridmend.config.schema import task_from, validated
+from gridmend.config.yaml_file import Document
 from gridmend.runs.job import library_versions
-from gridmend.runs.record import Record, Run, RunCost
+from gridmend.runs.provenance import git_commit
+from gridmend.runs.record import EXTERNAL, Point, Record, Run, RunCost
 from gridmend.runs.store import Store, read_record
-from gridmend.tasks.expert_plans import ExpertPlans
-from gridmend.tasks.plan_cache import PlanCache, rules_key
+from gridmend.tasks.planning import cached_plans
 from gridmend.tasks.scoring import Evaluator
 from gridmend.tasks.task import Scenarios, Task
-from gridmend_envs.base.problem import Problem
-from gridmend_envs.base.types import Scenario
+from gridmend_agents.stored import Frozen
 from gridmend_envs.base.usage import UNCOUNTED, UsageCounter
 from gridmend_envs.errors import InputError
 from gridmend_envs.readers import FeederSource, load_feeder
@@ -65,6 +66,9 @@ def evaluate(
     name: str | None = None,
     seed: int | None = None,
     episodes: int | None = None,
+    env_steps: int | None = None,
+    train_s: float | None = None,
+    curve: Mapping[int, float] | None = None,
     **rules: Any,
 ) -> Scores:
     """Score a policy on a task's fixed test or validation scenarios.
@@ -81,7 +85,10 @@ def evaluate(
         out: A results folder, in which to store a record for the leaderboard.
         name: That record's label.
         seed: Tells apart the records of several runs.
-        episodes: The training budget, for the record.
+        episodes: The training budget, for the record. The next three go there too.
+        env_steps: The environment steps that training took.
+        train_s: Its processor seconds.
+        curve: The validation ratio after each of some numbers of episodes.
         **rules: A sweep's task keys, such as `problem` or `v_min`.
 
     Raises:
@@ -92,6 +99,8 @@ def evaluate(
         raise InputError(f"split must be 'test' or 'validation', not {split!r}")
     if out is not None and (not (name or loaded) or split != "test"):
         raise InputError("a record for the leaderboard needs a name, and the test split")
+    training = {"episodes": episodes, "env_steps": env_steps, "train_s": train_s}
+    stated = validated(_Stated, training | {"curve": curve or {}}, Document("evaluate", None))
     grid = load_feeder(feeder if feeder is not None else loaded.feeder if loaded else "bw33")
     if k is None:
         k = loaded.run.task.k if loaded else 1
@@ -103,24 +112,15 @@ def evaluate(
     else:
         agent = adapter_for(policy)(problem.problem_spec(), policy, seed or 0)
         agent.observation = problem.observer(observation or problem.default_observation).names
-        settings: dict[str, Any] = {"observation": list(agent.observation)}
-        run = Run(
-            label="",
-            agent="external",
-            settings=settings,
-            task=task,
-            episodes=0,
-            evaluations=0,
-            seed=0,
-        )
+        run = external_run(task, agent.observation)
         seen, effort, notes = False, RunCost(), [TRAINED_ELSEWHERE]
     chosen = scenarios.test if split == "test" else scenarios.validation
-    evaluator, usage = Evaluator(_with_cached_plans(problem, task, chosen), chosen), UsageCounter()
+    evaluator, usage = Evaluator(cached_plans(problem, task, chosen), chosen), UsageCounter()
     results = evaluator.score(agent, usage)
     metrics, seen, path = results.metrics(task), seen or scenarios.train_test_overlap, None
     if out is not None:
-        stated = {"label": name and str(name), "seed": seed, "episodes": episodes}
-        run = run.changed(**{key: v for key, v in stated.items() if v is not None})
+        run = as_stated(run, name, seed, episodes)
+        costs = stated.model_dump(include={"env_steps", "train_s"}, exclude_none=True)
         record = Record(
             id=run.id,
             sweep="external",
@@ -129,12 +129,16 @@ def evaluate(
             built_in_physics=agent.built_in_physics,
             left_out=evaluator.left_out,
             metrics=metrics,
-            curve=[],
-            effort=effort.model_copy(update=evaluator.decision_costs(agent, usage)),
+            curve=[
+                Point(episodes=count, ratio=ratio, success_rate=None, value=None)
+                for count, ratio in sorted(stated.curve.items())
+            ],
+            effort=effort.model_copy(update=costs | evaluator.decision_costs(agent, usage)),
             warnings=list(
                 dict.fromkeys([*notes, *grid.mismatches, *[UNCOUNTED] * usage.is_incomplete])
             ),
             libraries=library_versions(),
+            git_commit=git_commit(run.agent),
             test=results,
         )
         path = Store(Path(out)).save(record, None if run.trained_on or not loaded else {}, grid)
@@ -144,10 +148,23 @@ def evaluate(
     return Scores(**kept, seen=seen, path=path)
 
 
-def _with_cached_plans(problem: Problem, task: Task, scenarios: Sequence[Scenario]) -> ExpertPlans:
-    cache, planner = PlanCache(warn), problem.planner("expert")
-    known = cache.get(rules_key(task, planner), scenarios)
-    missing = problem.without_overvoltage((one for one in scenarios if one not in known), set())
-    new = {one: problem.plan(one, planner) for one in missing}
-    cache.put(rules_key(task, planner), new)
-    return ExpertPlans(problem, {planner: known | new})
+def external_run(task: Task, observation: Sequence[str]) -> Run:
+    """Return the run of a policy that was trained elsewhere, before it has a name or a budget."""
+    settings: dict[str, Any] = {"observation": list(observation)}
+    unstated: dict[str, Any] = {"label": "", "episodes": 0, "evaluations": 0, "seed": 0}
+    return Run(agent=EXTERNAL, settings=settings, task=task, **unstated)
+
+
+def as_stated(run: Run, name: str | None, seed: int | None, episodes: int | None) -> Run:
+    """Return a run with the label, seed and budget that the user has stated."""
+    stated = {"label": name and str(name), "seed": seed, "episodes": episodes}
+    return run.changed(**{key: value for key, value in stated.items() if value is not None})
+
+
+class _Stated(Frozen):
+    """What a user states of a policy's training."""
+
+    episodes: NonNegativeInt | None
+    env_steps: NonNegativeInt | None
+    train_s: NonNegativeFloat | None
+    curve: dict[NonNegativeInt, float]

@@ -13,7 +13,7 @@ from pydantic import ValidationError
 
 from gridmend.config.schema import overridden
 from gridmend.runs.job import add_import_paths, build_agent
-from gridmend.runs.record import Run, RunCost, Summary
+from gridmend.runs.record import Record, Run, RunCost
 from gridmend.runs.store import FEEDER, POLICY, RECORD, read_record
 from gridmend.runs.weights import read_weights
 from gridmend.tasks.expert_plans import ExpertPlans
@@ -40,11 +40,14 @@ class Policy:
     """
 
     def __init__(
-        self, run: Run, feeder: Feeder, weights: Weights, record: Summary | None = None
+        self, run: Run, feeder: Feeder, weights: Weights, record: Record | None = None
     ) -> None:
         self.run, self.feeder, self.weights, self._record = run, feeder, weights, record
         self._use(self.run.task.build(feeder))
         self.observation = tuple(self._agent.observation)
+
+    def __repr__(self) -> str:
+        return f"<Policy {self.run.name}, which reads {listed(self.observation)}>"
 
     def __call__(
         self,
@@ -136,6 +139,11 @@ class Policy:
         """Return the run that scoring this policy on a task makes."""
         return self.run.changed(task=task, trained_on=self.run.task if self._record else None)
 
+    def recorded_value_mw(self, task: Task, scenario: int) -> float | None:
+        """Return the value of a test scenario in its run's record, if that is on this task."""
+        is_own = self._record and task.id == self.run.task.id
+        return self._record.test.value[scenario] if self._record and is_own else None
+
     @property
     def training_cost(self) -> RunCost:
         spent = {"env_steps", "expert_queries", "trial_steps", "train_s"}
@@ -215,7 +223,7 @@ def load_policy(run: str | os.PathLike[str]) -> Policy:
             hint = f"; choose one of the {len(inside)} in {folder / 'runs'}" if inside else ""
             raise InputError(f"{folder}: is not a run's folder, since it has no {RECORD}{hint}")
         folder = inside[0].parent
-    record = read_record(folder).summary()
+    record = read_record(folder)
     spec = record.run
     if not (folder / POLICY).is_file():
         raise InputError(f"{folder}: holds scores but no policy")
