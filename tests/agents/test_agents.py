@@ -157,7 +157,7 @@ def test_the_shipped_graph_decides_without_solving_and_carries_over():
 
 
 def test_a_policy_refuses_what_it_cannot_read(tmp_path):
-    path = Store(tmp_path).save(*run("ppo", **FEW), load_feeder("bw33"))
+    path = Store(tmp_path).save(*run("ppo", **FEW)[:2], load_feeder("bw33"))
     policy, env = gridmend.load_policy(path), gym.make("GridMend/Restore33-v0")
     observation, info = env.reset(seed=0)
     assert policy(observation, info["action_mask"]) == policy.act(env)

@@ -3,52 +3,35 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Option
 
 from gridmend.cli import options
-from gridmend.cli.options import (
-    FEEDER_HELP,
-    GridOptions,
-    ProblemOptions,
-    given,
-    line_names,
-    with_groups,
-)
-from gridmend.cli.policies import chosen_policy
+from gridmend.cli.options import GridOptions, ProblemOptions, TestOptions, given, with_groups
+from gridmend.cli.policies import chosen_policy, chosen_task
 from gridmend.cli.train import print_run
 
 
 @with_groups
 def evaluate(
-    agent: Annotated[
-        str,
-        Argument(
-            metavar="RUN_OR_AGENT", help="A run's folder, or an agent that needs no training."
-        ),
-    ],
-    feeder: Annotated[
-        str | None, Option(help=FEEDER_HELP, show_default="the run's, or bw33")
-    ] = None,
-    k: Annotated[
-        int | None, Option("-k", "--k", help="How many lines fail.", show_default="the run's, or 1")
-    ] = None,
+    agent: options.RunOrAgent,
+    feeder: options.RunsFeeder = None,
+    k: options.RunsK = None,
     out: Annotated[Path, Option(help="The results folder.")] = Path("results/evaluate"),
-    name: Annotated[str | None, Option(help="On the leaderboard.", show_default="its own")] = None,
-    protocol: Annotated[str | None, Option(help="held-out or paper.")] = None,
-    test_size: Annotated[int | None, Option(help="The most test scenarios.")] = None,
-    fault_lines: Annotated[str, Option(help="The lines that can fail, with commas.")] = "",
-    test_seed: options.TestSeed = None,
+    name: options.Name = None,
+    protocol: options.Protocol = None,
     *,
+    test: TestOptions,
     kind: ProblemOptions,
     grid: GridOptions,
     as_json: options.AsJson = False,
 ) -> None:
     """Score a stored policy or a rule on any task that suits it, and store the record."""
     from gridmend.api.evaluate import evaluate
+    from gridmend.sweeps.expand import tell_near_misses
 
     policy, loaded, rules = chosen_policy(agent, feeder, kind, grid)
-    lines = line_names(fault_lines, loaded) or None if fault_lines else None
-    rules |= given(protocol=protocol, test_size=test_size, test_seed=test_seed, fault_lines=lines)
+    rules |= given(protocol=protocol) | test.rules(lambda: loaded)
+    tell_near_misses([(chosen_task(policy, loaded, k, rules, "evaluate")[0], policy.run.episodes)])
     scores = evaluate(policy, loaded, k, out=out, name=name, **rules)
     assert scores.path is not None
     print_run(scores.path, as_json)

@@ -9,7 +9,7 @@ from inspect import Signature, signature
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 from gridmend.cli.wandb_flags import with_commas
 
@@ -26,6 +26,8 @@ FEEDER_HELP = (
     "bw33, zh119, se533, ieee123, a folder of CSV tables, or a file: .xlsx, .m, .mat, .json, .dss."
 )
 
+PROBLEM_HELP = "plain, hybrid, switching or blackout."
+
 AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
 Jobs = Annotated[int | None, Option(min=1, help="Runs at once.", show_default="all cores")]
 Ray = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Ray cluster.")]
@@ -35,6 +37,16 @@ With = Annotated[
 TestSeed = Annotated[
     int | None, Option(help="Test on the same faults with newly drawn loads.", show_default="0")
 ]
+RunOrAgent = Annotated[
+    str,
+    Argument(metavar="RUN_OR_AGENT", help="A run's folder, or an agent that needs no training."),
+]
+RunsFeeder = Annotated[str | None, Option(help=FEEDER_HELP, show_default="the run's, or bw33")]
+RunsK = Annotated[
+    int | None, Option("-k", "--k", help="How many lines fail.", show_default="the run's, or 1")
+]
+Name = Annotated[str | None, Option(help="On the leaderboard.", show_default="its own")]
+Protocol = Annotated[str | None, Option(help="held-out or paper.")]
 Project = Annotated[str | None, Option(help="W&B project.", show_default="gridmend")]
 Entity = Annotated[str | None, Option(help="W&B user or team.")]
 
@@ -112,9 +124,7 @@ class GridOptions:
 class ProblemOptions:
     """The flags that choose a problem and set its options."""
 
-    problem: Annotated[
-        str | None, Option(help="plain, hybrid, switching or blackout.", show_default="plain")
-    ] = None
+    problem: Annotated[str | None, Option(help=PROBLEM_HELP, show_default="plain")] = None
     hybrid: Annotated[bool, Option("--hybrid", help="The same as --problem hybrid.")] = False
     steps: Annotated[
         int | None, Option(help="Operations in an episode.", show_default="8; 12 in a blackout")
@@ -130,6 +140,20 @@ class ProblemOptions:
     def rules(self) -> dict[str, Any]:
         """Return the flags that were given, as a sweep's keys."""
         return given(**vars(self) | {"hybrid": self.hybrid or None})
+
+
+@dataclass(frozen=True)
+class TestOptions:
+    """The flags that choose a task's test scenarios."""
+
+    test_size: Annotated[int | None, Option(help="The most test scenarios.")] = None
+    fault_lines: Annotated[str, Option(help="The lines that can fail, with commas.")] = ""
+    test_seed: TestSeed = None
+
+    def rules(self, feeder: "Callable[[], Feeder]") -> dict[str, Any]:
+        """Return the flags that were given, as a sweep's keys. `feeder` is called if need be."""
+        lines = line_names(self.fault_lines, feeder()) or None if self.fault_lines else None
+        return given(test_size=self.test_size, test_seed=self.test_seed, fault_lines=lines)
 
 
 @dataclass(frozen=True)
@@ -227,10 +251,9 @@ def _unknown(text: str, named: int, numbers: int, form: str) -> list[Any]:
 
 def sources(paths: Iterable[Path]) -> list[Path]:
     """Resolve results paths. `published` is the shipped pack, unless a file has that name."""
-    from gridmend.sweeps.expand import shipped_folder
+    from gridmend.tasks.published import resolve_sources
 
-    published = shipped_folder() / "published.jsonl.xz"
-    return [published if p == Path("published") and not p.exists() else p for p in paths]
+    return resolve_sources(paths)
 
 
 def open_pool(jobs: int | None, ray: str | None) -> "Pool":

@@ -7,6 +7,8 @@ from gridmend.cli.options import GridOptions, ProblemOptions
 
 if TYPE_CHECKING:
     from gridmend.api.policy import Policy
+    from gridmend.tasks.task import Task
+    from gridmend_envs.base.problem import Problem
     from gridmend_envs.grid.feeder import Feeder
 
 SHIPPED_AS = {"graph": "graph-shipped"}
@@ -48,3 +50,14 @@ def chosen_policy(
         return stored, loaded, rules
     problem = checked_rules(rules, "the options").build(loaded)
     return rule_policy(SHIPPED_AS.get(agent, agent), problem), loaded, rules
+
+
+def chosen_task(
+    policy: "Policy", feeder: "Feeder", k: int | None, rules: dict[str, Any], command: str
+) -> "tuple[Task, Problem]":
+    """Return the task and the problem: the policy's own, with what the flags change."""
+    from gridmend.config.schema import task_from
+
+    return task_from(
+        feeder, policy.run.task.k if k is None else k, policy.rules(feeder, rules), command
+    )

@@ -2,6 +2,7 @@
 
 import json
 from contextlib import closing
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,9 +13,9 @@ from gridmend.cli.options import (
     FEEDER_HELP,
     GridOptions,
     ProblemOptions,
+    TestOptions,
     WandbOptions,
     given,
-    line_names,
     with_groups,
 )
 from gridmend.cli.sweep import resumable
@@ -31,9 +32,9 @@ def train(
     episodes: Annotated[str | None, Option(help="The budget.", show_default="2000")] = None,
     tuned: Annotated[bool, Option("--tuned", help="Start from the tuned settings.")] = False,
     out: Annotated[Path, Option(help="The results folder.")] = Path("results/train"),
-    fault_lines: Annotated[str, Option(help="The lines that can fail, with commas.")] = "",
-    test_seed: options.TestSeed = None,
+    name: options.Name = None,
     *,
+    test: TestOptions,
     kind: ProblemOptions,
     grid: GridOptions,
     jobs: options.Jobs = None,
@@ -50,18 +51,18 @@ def train(
     from gridmend.tracking.tracker import Tracker
     from gridmend_agents.registry import BUILT_IN, agent_class
 
+    settings = ({"agent": agent} if name else {}) | _agent_settings(context, agent)
     keys = given(
-        agents=agent,
+        agents=[name] if name else agent,
         feeders={"path": feeder, **grid.additions(feeder)},
         k=with_commas(k),
         seeds=items(with_commas(seed)),
         episodes=episodes,
         **kind.rules(),
         tuned=tuned,
-        test_seed=test_seed,
-        fault_lines=line_names(fault_lines, grid.load(feeder)) if fault_lines else None,
+        **test.rules(lambda: grid.load(feeder)),
         **grid.rules(),
-        settings={agent: _agent_settings(context.args)},
+        settings={name or agent: settings},
         wandb=logging.keys(),
     )
     if (
@@ -105,17 +106,39 @@ def print_run(path: Path, as_json: bool) -> None:
     print(f"Run: {path}")
 
 
-def _agent_settings(arguments: list[str]) -> dict[str, Any]:
+def _refuse_mistyped_flag(context: Context, agent: str, name: str) -> None:
+    """Raise InputError for an unknown setting that is nearest to one of the command's own flags."""
+    from gridmend.runs.job import add_import_paths
+    from gridmend_agents.registry import agent_class
+    from gridmend_envs.errors import InputError
+
+    if "," in agent:
+        return
+    add_import_paths((str(Path.cwd()),))
+    known = [*agent_class(agent).Settings.model_fields, "init"]
+    flags = {
+        flag[2:].replace("-", "_"): flag
+        for p in context.command.params
+        for flag in p.opts
+        if flag[:2] == "--"
+    }
+    nearest = get_close_matches(name, [*known, *flags], n=1, cutoff=0.75)
+    if nearest and nearest[0] not in known:
+        raise InputError(f"no such option or setting: --{name}; did you mean {flags[nearest[0]]}?")
+
+
+def _agent_settings(context: Context, agent: str) -> dict[str, Any]:
     """Read `--name=value`, as `wandb agent` writes it, or `--name value`."""
     from gridmend.config.yaml_file import parse_yaml
     from gridmend_envs.errors import InputError
 
-    settings, words = {}, iter(arguments)
+    settings, words = {}, iter(context.args)
     for word in words:
         flag, has_value, value = word.partition("=")
         text = value if has_value else next(words, None)
+        name = flag.removeprefix("--").replace("-", "_")
+        _refuse_mistyped_flag(context, agent, name)
         if not flag.startswith("--") or text is None:
             raise InputError(f"{word!r} is not an option of train; a setting is --NAME=VALUE")
-        name = flag.removeprefix("--").replace("-", "_")
         settings[name] = None if text == "None" else parse_yaml(text, flag).data
     return settings

@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from gridmend.leaderboard.rows import Entry, Row, build_row
 from gridmend.runs.record import Record, Run
-from gridmend.runs.store import Damaged, Planned, scan
+from gridmend.runs.store import POLICY, Damaged, Planned, scan
 from gridmend.tasks.task import Task
 from gridmend_envs.errors import InputError
 from gridmend_envs.grid.network import Floats
@@ -56,17 +56,21 @@ class Board:
 
     tables: list[Table]
     problems: list[str]
+    entries: list[Entry]  # one for each run, as its record has it
 
 
-def read_board(sources: Iterable[Path], beside: Iterable[Entry] = ()) -> Board:
-    """Return the leaderboard of some results folders and packs."""
+def read_board(
+    sources: Iterable[Path], beside: Iterable[Entry] = (), tasks: Container[str] | None = None
+) -> Board:
+    """Return the leaderboard of some results folders and packs, on these tasks' ids or all."""
     sources = list(sources)
     entries, planned, problems = list(beside), [], []
     for path, found in scan(sources):
-        if isinstance(found, Record):
-            entries.append(Entry.of(found.summary(), found.test))
+        if isinstance(found, Record) and (tasks is None or found.run.task.id in tasks):
+            folder = path if path.is_dir() and (path / POLICY).is_file() else None
+            entries.append(Entry.of(found.summary(), found.test, folder))
         elif isinstance(found, Planned):
-            planned += found.runs
+            planned += [run for run in found.runs if tasks is None or run.task.id in tasks]
         elif isinstance(found, Damaged):
             # Pages get published, so they name a file from its results folder down.
             root = next(source for source in sources if path.is_relative_to(source))
@@ -87,7 +91,8 @@ def build_board(
         if other is not entry:
             if other.summary.metrics.value != summary.metrics.value:
                 noted.add(f"{summary.run.slug}: two records of it differ, and only one is counted")
-            by_id[summary.id] = min(other, entry, key=_preference)
+            kept = min(other, entry, key=_preference)
+            by_id[summary.id] = kept._replace(folder=other.folder or entry.folder)
 
     variants: defaultdict[str, tuple[list[Entry], list[Run]]] = defaultdict(lambda: ([], []))
     for entry in _against_one_expert(list(by_id.values())):
@@ -113,7 +118,7 @@ def build_board(
         _, usual = min((-len(at_budget), episodes) for episodes, at_budget in budgets.items())
         tables += [Table(task, conditions, n, budgets[n], n == usual, is_old) for n in budgets]
     tables.sort(key=lambda t: (t.task.feeder, t.task.suffix, t.conditions, t.task.k, t.episodes))
-    return Board(tables, sorted(noted))
+    return Board(tables, sorted(noted), list(by_id.values()))
 
 
 def _preference(entry: Entry) -> tuple[bool, str]:

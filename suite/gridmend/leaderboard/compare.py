@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from gridmend.leaderboard.board import Board
-from gridmend.leaderboard.intervals import difference
+from gridmend.leaderboard.intervals import Interval, difference
+from gridmend.leaderboard.replay_command import replay_command
 from gridmend.leaderboard.rows import Row
 from gridmend.output.tables import plain_table, printable
 from gridmend_envs.base.scoring import ONE_WATT_MW
@@ -53,7 +54,7 @@ def _entry(task: str, pairs: list[tuple[Row, Row]]) -> dict[str, Any]:
     found = difference([(a.estimate, b.estimate) for a, b in pairs if a.estimate and b.estimate])
     leads = np.concatenate([_leads_mw(*pair) for pair in pairs])
     worst = [i for i in np.argsort(leads, kind="stable")[:WORST_SHOWN] if leads[i] < -ONE_WATT_MW]
-    faults = [faults for a, b in pairs if len(_leads_mw(a, b)) for faults in a.faults]
+    places = [(a, i) for a, b in pairs for i in range(len(_leads_mw(a, b)))]
     return {
         "task": task,
         "difference": found.mean,
@@ -64,8 +65,13 @@ def _entry(task: str, pairs: list[tuple[Row, Row]]) -> dict[str, Any]:
         "losses": int(np.sum(leads < -ONE_WATT_MW)),
         "seeds": [min(row.seeds for row in side) for side in zip(*pairs, strict=True)],
         "worst": [
-            {"scenario": int(i), "faults": list(faults[i]), "difference_mw": round(leads[i], 6)}
-            for i in worst
+            {
+                "scenario": number,
+                "faults": list(row.faults[number]),
+                "difference_mw": round(leads[i], 6),
+                "replay": replay_command(row, number),
+            }
+            for i, (row, number) in ((i, places[i]) for i in worst)
         ],
     }
 
@@ -79,9 +85,7 @@ def comparison_text(entries: list[dict[str, Any]], one: str, other: str) -> str:
     table = [["Task", "Difference", "95% interval", "", "Wins", "Ties", "Losses"]]
     losses = [["Task", "Faults", "Scenario", "MW-steps"]]
     for entry in entries:
-        verdict = (
-            "better" if entry["low"] > 1e-12 else "worse" if entry["high"] < -1e-12 else "tied"
-        )
+        verdict = Interval(entry["difference"], entry["low"], entry["high"]).verdict
         span = f"{entry['low']:+.4f} to {entry['high']:+.4f}" + "*" * (min(entry["seeds"]) == 1)
         counts = (f"{entry[key]:,}" for key in ("wins", "ties", "losses"))
         table.append([entry["task"], f"{entry['difference']:+.4f}", span, verdict, *counts])
@@ -93,4 +97,6 @@ def comparison_text(entries: list[dict[str, Any]], one: str, other: str) -> str:
         blocks.append("* With one seed, the interval holds for that run, not for another seed's.")
     if losses[1:]:
         blocks += [printable(f"Where {one} loses most"), plain_table(losses, left=2)]
+    if commands := [loss["replay"] for loss in entries[-1]["worst"] if loss["replay"]]:
+        blocks.append("\n  ".join(["To watch the worst:", *map(printable, commands)]))
     return "\n\n".join(blocks)

@@ -24,6 +24,11 @@ class Interval(NamedTuple):
     high: float
 
     @property
+    def verdict(self) -> str:
+        """Of a difference: whether the first agent is better, worse or tied."""
+        return "better" if self.low > 1e-12 else "worse" if self.high < -1e-12 else "tied"
+
+    @property
     def has_zero(self) -> bool:
         return self.low <= 1e-12 and self.high >= -1e-12
 

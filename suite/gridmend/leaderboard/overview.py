@@ -7,6 +7,7 @@ from gridmend.leaderboard.board import Board
 from gridmend.leaderboard.cells import Cell, interval_cell, number
 from gridmend.leaderboard.intervals import Interval, interval
 from gridmend.leaderboard.rows import Row
+from gridmend.runs.record import EXTERNAL
 from gridmend.tasks.results import mean
 from gridmend_envs.catalogue import PROBLEMS
 
@@ -65,6 +66,8 @@ class Overview:
             rows, overall = entrant.rows, entrant.overall
             budgets = sorted({row.run.episodes for row in rows.values()})
             episodes = " to ".join(f"{n:,}" for n in dict.fromkeys((budgets[0], budgets[-1])))
+            if not budgets[-1] and next(iter(rows.values())).run.agent == EXTERNAL:
+                episodes = "not stated"
             counts = (rows[task].unsafe_per_episode for task in self.shared if task in rows)
             unsafe = [count for count in counts if count is not None]
             table.append(

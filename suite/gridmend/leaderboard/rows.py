@@ -4,12 +4,13 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gridmend.leaderboard.intervals import Estimate, Interval, interval
-from gridmend.runs.record import Point, Run, Summary, confident_episode
+from gridmend.runs.record import EXTERNAL, Point, Run, Summary, confident_episode
 from gridmend.tasks.results import Metrics, Results, mean, relative_scores
 from gridmend_agents.registry import LEARNERS_WITH_PHYSICS
 from gridmend_envs.base.scoring import ONE_WATT_MW
@@ -34,13 +35,16 @@ class Entry(NamedTuple):
 
     summary: Summary
     gains: Gains | None
+    folder: Path | None = None  # its run's, if that holds the policy
 
     @classmethod
-    def of(cls, summary: Summary, test: Results | None) -> "Entry":
+    def of(cls, summary: Summary, test: Results | None, folder: Path | None = None) -> "Entry":
         if test is None:
             return cls(summary, None)
         gain, expert_gain = np.array([test.value, test.expert_value]) - test.waiting_value
-        return cls(summary, Gains(_shared(tuple(map(tuple, test.faults))), gain, expert_gain))
+        return cls(
+            summary, Gains(_shared(tuple(map(tuple, test.faults))), gain, expert_gain), folder
+        )
 
     def against(self, expert_gain_mw: Floats) -> "Entry":
         """Return this entry scored against other gains of the expert on the same scenarios."""
@@ -52,7 +56,7 @@ class Entry(NamedTuple):
             "warnings": [*self.summary.warnings, RESCORED],
         }
         gains = self.gains._replace(expert_gain_mw=expert_gain_mw)
-        return Entry(self.summary.model_copy(update=changes), gains)
+        return Entry(self.summary.model_copy(update=changes), gains, self.folder)
 
 
 @lru_cache(maxsize=256)
@@ -90,6 +94,7 @@ class Row:
     curve: list[Point]
     warnings: list[str]
     estimate: Estimate | None
+    folder: Path | None  # of its first seed, if that holds the policy
     faults: tuple[tuple[Label, ...], ...] = ()
     gains_mw: Floats = field(default_factory=lambda: np.zeros(0))  # the mean over seeds
     profile: Floats | None = None  # the share of episodes that reach each of PROFILE_LEVELS
@@ -148,6 +153,7 @@ def build_row(entries: Sequence[Entry], missing: Sequence[Run]) -> Row:
         left_out=max((summary.left_out for summary in summaries), default=0),
         curve=_mean_curve(summaries),
         warnings=sorted({warning for summary in summaries for warning in summary.warnings}),
+        folder=entries[0].folder if entries else None,
         **_on_scenarios(entries),
     )
 
@@ -156,7 +162,7 @@ def _kind(run: Run, summaries: Sequence[Summary]) -> str:
     """Return an agent's kind. A learner has physics if it says so, or runs trial flows."""
     if run.agent in LEARNERS_WITH_PHYSICS:
         return PHYSICS
-    if not run.episodes and run.agent != "external":
+    if not run.episodes and run.agent != EXTERNAL:
         return RULE
     efforts = (s.effort.trial_steps or s.effort.trials_per_decision for s in summaries)
     return PHYSICS if any(s.built_in_physics for s in summaries) or any(efforts) else LEARNER
@@ -214,7 +220,7 @@ def _mean_curve(summaries: Sequence[Summary]) -> list[Point]:
             episodes=episodes,
             ratio=_mean_of(points, "ratio"),
             success_rate=_mean_of(points, "success_rate"),
-            value=_mean_of(points, "value") or 0.0,
+            value=_mean_of(points, "value"),
         )
         for episodes, points in sorted(at.items())
         if len(points) == len(summaries)

@@ -50,7 +50,7 @@ def test_a_parameter_that_may_be_the_mask_gets_a_warning_and_others_keep_their_d
 
 
 def stored(tmp_path, *arguments, **keys):
-    return Store(tmp_path).save(*run(*arguments, **keys), load_feeder("bw33"))
+    return Store(tmp_path).save(*run(*arguments, **keys)[:2], load_feeder("bw33"))
 
 
 def test_a_function_that_counts_its_steps_meets_one_episode_at_a_time():

@@ -123,7 +123,7 @@ def test_published_feeders_train_and_restore(tmp_path, name):
     settings = {"updates": 300, "learning_rate": 0.01, "weight_decay": 0}
     outcome = run("bc", settings, feeders=str(path), fault_lines=lines, episodes=60, evaluations=1)
     assert outcome.record.metrics.ratio == 1
-    folder = Store(tmp_path).save(*outcome, feeder)
+    folder = Store(tmp_path).save(*outcome[:2], feeder)
     ours, best = (
         restore("--faults", lines[0], "--feeder", path, "--agent", a) for a in (folder, "expert")
     )

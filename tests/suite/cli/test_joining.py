@@ -18,7 +18,7 @@ FEW = {"fault_lines": [7, 9, 12, 22], "episodes": 40}
 
 
 def stored(folder, *arguments, **keys):
-    return Store(folder).save(*run(*arguments, **keys), load_feeder("bw33"))
+    return Store(folder).save(*run(*arguments, **keys)[:2], load_feeder("bw33"))
 
 
 @pytest.mark.slow

@@ -72,7 +72,7 @@ def test_compare_on_released_records_is_a_paired_test(tmp_path):
 
 def test_one_seed_tells_far_apart_agents_apart_and_says_what_it_is(tmp_path):
     for agent in ("greedy", "random"):
-        Store(tmp_path).save(*run(agent, k=2), load_feeder("bw33"))
+        Store(tmp_path).save(*run(agent, k=2)[:2], load_feeder("bw33"))
     text = gridmend("leaderboard", tmp_path).out
     assert "≈" not in text
     assert "0.994 to 0.999*" in text

@@ -23,7 +23,7 @@ PAGES = ("leaderboard.md", "leaderboard.csv", "leaderboard.html", "leaderboard.t
 
 def store(folder, *outcomes):
     for outcome in outcomes:
-        Store(folder).save(*outcome, load_feeder("bw33"))
+        Store(folder).save(*outcome[:2], load_feeder("bw33"))
 
 
 def rows(folder):
