@@ -4,22 +4,42 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from gridmend.api.demonstrations import demonstrations
+    from gridmend.api.demonstrations import demonstration_arrays, demonstrations
     from gridmend.api.evaluate import evaluate
     from gridmend.api.policy import load_policy
+    from gridmend.api.results import load_results
+    from gridmend.api.scenarios import scenarios
+    from gridmend.ranking.rank import rank
     from gridmend_agents.protocol import Agent
 
     __version__: str
 
-__all__ = ["Agent", "demonstrations", "evaluate", "load_policy"]
+__all__ = [
+    "Agent",
+    "demonstration_arrays",
+    "demonstrations",
+    "evaluate",
+    "load_policy",
+    "load_results",
+    "rank",
+    "scenarios",
+]
 
 # Loaded on first use, which keeps `gridmend --help` quick.
 _HOMES = {
     "Agent": "gridmend_agents.protocol",
+    "demonstration_arrays": "gridmend.api.demonstrations",
     "demonstrations": "gridmend.api.demonstrations",
     "evaluate": "gridmend.api.evaluate",
     "load_policy": "gridmend.api.policy",
+    "load_results": "gridmend.api.results",
+    "rank": "gridmend.ranking.rank",
+    "scenarios": "gridmend.api.scenarios",
 }
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
 
 
 def __getattr__(name: str) -> Any:

@@ -9,11 +9,14 @@ from typer.main import get_command
 from gridmend.cli import (
     bench,
     compare,
+    dataset,
     evaluate,
     feeder,
     leaderboard,
     paper,
     process,
+    rank,
+    replay,
     restore,
     sweep,
     tracking,
@@ -22,7 +25,18 @@ from gridmend.cli import (
 )
 from gridmend.cli.wandb_flags import as_declared
 
-_SOLVING = ("sweep", "train", "restore", "feeder", "bench", "tune", "evaluate")
+_SOLVING = (
+    "sweep",
+    "train",
+    "restore",
+    "feeder",
+    "bench",
+    "tune",
+    "evaluate",
+    "rank",
+    "replay",
+    "dataset",
+)
 
 app = Typer(
     help="A benchmark for learning to restore power in distribution grids.",
@@ -31,6 +45,7 @@ app = Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.command()(rank.rank)
 app.command()(sweep.sweep)
 app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(
     train.train
@@ -39,6 +54,8 @@ app.command()(leaderboard.leaderboard)
 app.command()(compare.compare)
 app.command()(evaluate.evaluate)
 app.command()(restore.restore)
+app.command()(replay.replay)
+app.command()(dataset.dataset)
 app.command()(feeder.feeder)
 app.command()(bench.bench)
 app.command()(tune.tune)

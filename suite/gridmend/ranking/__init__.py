@@ -1,0 +1,1 @@
+"""Rank an agent among the published ones, on the published tasks."""
