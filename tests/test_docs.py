@@ -57,6 +57,7 @@ def test_links(page):
 
 README = (ROOT / "README.md").read_text()
 COSTS = {
+    "Unsafe": ("unsafe_per_episode", ".2f"),
     "Training, s": ("train_s", ".0f"),
     "Trial flows": ("trials_per_decision", ".0f"),
     "Decision, ms": ("decision_ms", ".1f"),
@@ -72,7 +73,8 @@ def published():
 
 def figure(problem, feeder, ks, agent, column="ratio", form=".3f"):
     rows = [published().get((problem, feeder, k, agent)) for k in ks]
-    return format(mean(float(row[column]) for row in rows), form) if all(rows) else "–"
+    is_known = all(row and row[column] for row in rows)
+    return format(mean(float(row[column]) for row in rows), form) if is_known else "–"
 
 
 def task_named(heading, problem):
@@ -83,7 +85,11 @@ def task_named(heading, problem):
 
 @pytest.mark.parametrize(
     ("section", "problem"),
-    [("The paper's problems", "plain"), ("The switching problem", "switching")],
+    [
+        ("The paper's problems", "plain"),
+        ("The switching problem", "switching"),
+        ("The blackout problem", "blackout"),
+    ],
 )
 def test_the_readmes_tables_are_the_leaderboards(section, problem):
     text = README.split(f"### {section}\n")[1].split("\n#")[0]
