@@ -5,6 +5,8 @@ from hypothesis import HealthCheck, settings
 
 from wandb_standin import StandIn
 
+os.environ["OMP_NUM_THREADS"] = "1"  # torch's threads would spin against the other test worker
+
 settings.register_profile(
     "seeded",
     derandomize=True,

@@ -5,6 +5,8 @@ import signal
 import time
 from pathlib import Path
 
+import numpy as np
+
 import gridmend
 
 
@@ -76,3 +78,13 @@ class Talkative(gridmend.Agent):
     def act(self, view):
         print("I am thinking")
         return [0] * len(view.grids)
+
+
+class Remembering(InTurn):
+    """A learner that takes no time, and stores a weight."""
+
+    def learn(self, training):
+        pass
+
+    def weights(self):
+        return {"seed": np.array([self.seed])}

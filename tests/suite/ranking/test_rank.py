@@ -47,7 +47,7 @@ def test_a_rule_gets_its_published_place_plans_nothing_and_resumes(tmp_path):
 @pytest.mark.slow
 def test_a_learner_runs_with_the_published_budget_and_seeds(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "tests")
-    found = api.rank("troubled_agents:Cued", out=tmp_path, feeder="zh119", k=1, jobs=1)
+    found = api.rank("troubled_agents:Remembering", out=tmp_path, feeder="zh119", k=1, jobs=1)
     runs = [record.run for record in records(tmp_path).values()]
     assert sorted((run.seed, run.episodes) for run in runs) == [(0, 2000), (1, 2000), (2, 2000)]
     assert found.seeds == 3
