@@ -11,6 +11,7 @@ from gridmend_envs.grid.feeder import Feeder
 from gridmend_envs.grid.names import Label
 from gridmend_envs.readers import matpower, stored
 from gridmend_envs.readers.draft import Draft, GeneratorsOption, TieOption
+from gridmend_envs.readers.generated import is_generated, read_generated
 from gridmend_envs.readers.opendss.reader import read_dss
 from gridmend_envs.readers.pandapower.files import read_document, read_net
 from gridmend_envs.readers.tables.csv_folder import has_tables, read_folder
@@ -40,8 +41,8 @@ def load_feeder(
     """Read a feeder, check it, and return it.
 
     Args:
-        source: A built-in name; a folder of two CSV tables; an .xlsx, .m, .mat, .json or .dss file;
-            a pandapower net; or a `Feeder` to add to.
+        source: A built-in name; a generated feeder's, as "random:7"; a folder of two CSV tables;
+            an .xlsx, .m, .mat, .json or .dss file; a pandapower net; or a `Feeder` to add to.
         ties: Lines to treat as ties, or new ones as (from_bus, to_bus, r_ohm, x_ohm).
         capacitors: A rating in kvar for each bus that it names.
         encoding: The code page of CSV tables or scripts that are not Unicode.
@@ -59,6 +60,8 @@ def load_feeder(
             return source
         if isinstance(source, str) and is_built_in(source):
             return _built_in(source)
+        if is_generated(source):
+            return read_generated(str(source))
     draft = read_draft(source, encoding)
     draft.add_ties(ties)
     draft.add_capacitors(capacitors or {})
@@ -108,6 +111,8 @@ def read_draft(source: FeederSource, encoding: str | None = None) -> Draft:
         raise InputError(f"a feeder is a name, a path or a pandapower net, not {source!r}")
     if is_built_in(source):
         return _read_built_in(str(source))
+    if is_generated(source):
+        return Draft.of(read_generated(str(source)))
     path = Path(source).expanduser()
     if not os.path.exists(path):  # noqa: PTH110 - Path.exists raises on a long name
         raise InputError(

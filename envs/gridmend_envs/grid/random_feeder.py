@@ -1,0 +1,163 @@
+"""A generator of plausible radial feeders with ties, the same on every machine.
+
+It draws from `random()` alone, which Python keeps stable, and rounds all that it derives.
+"""
+
+import math
+import random
+from collections.abc import Sequence
+from numbers import Integral
+from typing import TypeVar
+
+from gridmend_envs.errors import InputError
+from gridmend_envs.grid.feeder import Bus, Feeder, Limits, Line
+
+T = TypeVar("T")
+
+MIN_BUSES, MAX_BUSES, USUAL_BUSES = 10, 2000, 40
+VOLTAGES_KV = (4.16, 10.0, 11.0, 12.47, 13.8, 20.0, 22.0, 34.5)
+TIE_CANDIDATES = 6
+
+
+class _Draws(random.Random):
+    def between(self, low: float, high: float) -> float:
+        return low + (high - low) * self.random()
+
+    def one_of(self, items: Sequence[T]) -> T:
+        return items[int(self.random() * len(items))]
+
+    def log_normal(self, sigma: float) -> float:
+        """Return a factor with a median of 1, by Box and Muller's method."""
+        radius = math.sqrt(-2 * math.log1p(-self.random()))
+        return _rounded(math.exp(sigma * radius * math.cos(2 * math.pi * self.random())))
+
+
+def _rounded(number: float) -> float:
+    return float(f"{number:.4g}")
+
+
+def random_feeder(seed: int, buses: int = USUAL_BUSES, *, generators: int = 0) -> Feeder:
+    """Return a generated radial feeder with ties.
+
+    The seed decides its substations, depth, branching, conductors, loads, ratings and switches.
+
+    Args:
+        seed: A whole number from 0.
+        buses: How many buses, from 10 to 2,000.
+        generators: How many grid-forming generators to add. The rest does not depend on it.
+
+    Raises:
+        InputError: If an argument is out of range.
+    """
+    _check("seed", seed, 0, 2**63 - 1)
+    _check("buses", buses, MIN_BUSES, MAX_BUSES)
+    _check("generators", generators, 0, buses // 3)
+    draws = _Draws(f"feeder {seed} {buses}")
+    parent = _radial_topology(draws, buses)
+    base_kv = draws.one_of(VOLTAGES_KV)
+    loads = _loads(draws, parent, base_kv)
+    nodes = [
+        Bus(bus + 1, load.real, load.imag, base_kv, substation=parent[bus] < 0)
+        for bus, load in enumerate(loads)
+    ]
+    lines = _lines(draws, parent, loads, base_kv)
+    name = f"random:{seed}" + f":buses={buses}" * (buses != USUAL_BUSES)
+    feeder = Feeder(name + f":generators={generators}" * bool(generators), (*nodes,), (*lines,))
+    if not generators:
+        return feeder
+    places = sorted((bus.name for bus in nodes if not bus.substation), key=lambda _: draws.random())
+    mean_kva = draws.between(0.4, 1.0) * feeder.load_kw / generators
+    return feeder.with_generators(
+        {bus: _rounded(mean_kva * draws.log_normal(0.3)) for bus in places[:generators]}
+    )
+
+
+def _check(name: str, given: object, low: int, high: int) -> None:
+    if isinstance(given, bool) or not isinstance(given, Integral) or not low <= int(given) <= high:
+        raise InputError(f"{name} must be a whole number from {low} to {high:,}, not {given!r}")
+
+
+def _radial_topology(draws: _Draws, buses: int) -> list[int]:
+    """Return each bus's parent, which comes before it; -1 for a substation."""
+    circuits = int(draws.between(1.5, 3 + buses / 30))
+    substations = min(draws.one_of((1, 1, 1, 2, 2, 3)), circuits)
+    branching, parent = draws.between(0.06, 0.45), [-1] * substations
+    shares = [draws.between(1, 2) for _ in range(circuits)]
+    for circuit in range(circuits):
+        first = len(parent)
+        size = round((buses - first) * shares[circuit] / math.fsum(shares[circuit:]))
+        parent.append(circuit % substations)
+        for bus in range(first + 1, first + size):
+            starts_a_lateral = draws.random() < branching
+            parent.append(draws.one_of(range(first, bus)) if starts_a_lateral else bus - 1)
+    return parent
+
+
+def _loads(draws: _Draws, parent: list[int], base_kv: float) -> list[complex]:
+    """Return each bus's kW and kvar."""
+    median_kw, sigma = draws.between(2, 15) * base_kv, draws.between(0.2, 1.1)
+    unloaded_share, kvar_per_kw = max(draws.between(-0.3, 0.4), 0), draws.between(0.2, 0.8)
+    has_children, loads = set(parent), []
+    for bus, above in enumerate(parent):
+        is_unloaded = above < 0 or (bus in has_children and draws.random() < unloaded_share)
+        kw = 0.0 if is_unloaded else _rounded(median_kw * draws.log_normal(sigma))
+        loads.append(complex(kw, _rounded(kw * kvar_per_kw * draws.log_normal(0.3))))
+    return loads
+
+
+def _lines(draws: _Draws, parent: list[int], loads: list[complex], base_kv: float) -> list[Line]:
+    """Return the lines and then the ties, sized so that the intact feeder keeps the limits."""
+    fed, carried = [bus for bus, above in enumerate(parent) if above >= 0], list(loads)
+    for bus in reversed(fed):
+        carried[parent[bus]] += carried[bus]
+    most_kva = max(abs(carried[bus]) for bus in fed)
+    taper, sigma = draws.between(0, 0.5), draws.between(0.2, 0.9)
+    x_over_r, ohms, drops = draws.between(0.4, 2.0), dict[int, complex](), [0.0] * len(parent)
+    for bus in fed:  # a line that carries less has a thinner conductor
+        r = draws.log_normal(sigma) * (most_kva / abs(carried[bus])) ** taper
+        ohms[bus] = complex(r, r * x_over_r * draws.log_normal(0.3))
+        drops[bus] = drops[parent[bus]] + (ohms[bus] * carried[bus].conjugate()).real
+    has_ratings = draws.random() < 0.35
+    allowed_drop = 1000 * base_kv**2 * (Limits.v_substation - Limits.v_min)
+    scale = allowed_drop / max(drops) * draws.between(0.3 if has_ratings else 0.7, 0.9)
+    top_kva = most_kva * draws.between(1.1, 1.6)
+    switch_share = draws.between(0.55, 0.9) if draws.random() < 0.25 else 1.0
+    ties = _tie_ends(draws, parent, fed)
+    tied = {bus for ends in ties for bus in ends}
+
+    def line(number: int, ends: tuple[int, int], z: complex, kva: float, is_tie: bool) -> Line:
+        size = next(share for share in (0.4, 0.65, 1.0) if share == 1 or 2 * kva < share * top_kva)
+        rating = _rounded(size * top_kva) if has_ratings else None
+        starts_a_circuit_or_lateral = parent[ends[0]] < 0 or ends[1] != ends[0] + 1
+        meets_a_tie = not tied.isdisjoint(ends)
+        is_switch = draws.random() < switch_share or meets_a_tie or starts_a_circuit_or_lateral
+        r_ohm, x_ohm = _rounded(scale * z.real), _rounded(scale * z.imag)
+        return Line(
+            number, ends[0] + 1, ends[1] + 1, r_ohm, x_ohm, is_tie, rating, rating, switch=is_switch
+        )
+
+    lines = [
+        line(number, (parent[bus], bus), ohms[bus], abs(carried[bus]), False)
+        for number, bus in enumerate(fed, 1)
+    ]
+    median_ohms = sorted(ohms.values(), key=abs)[len(ohms) // 2]
+    for ends in ties:
+        z = median_ohms * draws.between(0.5, 2.5)
+        lines.append(line(len(lines) + 1, ends, z, draws.between(0, 0.5) * top_kva, True))
+    return lines
+
+
+def _tie_ends(draws: _Draws, parent: list[int], fed: list[int]) -> list[tuple[int, int]]:
+    """Return the ties. Of a few candidates, each backs up the most lines that none does yet."""
+    paths: list[frozenset[int]] = []
+    for bus, above in enumerate(parent):
+        paths.append(frozenset() if above < 0 else paths[above] | {bus})
+    count, backed_up = 2 + round(len(parent) * draws.between(0.04, 0.16)), set[int]()
+    ties: list[tuple[int, int]] = []
+    while len(ties) < count:
+        pairs = [sorted((draws.one_of(fed), draws.one_of(fed))) for _ in range(TIE_CANDIDATES)]
+        loops = {(a, b): paths[a] ^ paths[b] for a, b in pairs if (a, b) not in ties}
+        if loops := {ends: loop for ends, loop in loops.items() if len(loop) > 1}:
+            ties.append(max(loops, key=lambda ends: len(loops[ends] - backed_up)))
+            backed_up |= loops[ties[-1]]
+    return ties

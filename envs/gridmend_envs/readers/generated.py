@@ -1,0 +1,63 @@
+"""The names of generated feeders, such as `random:7:buses=60:generators=4`."""
+
+import re
+
+from gridmend_envs.errors import InputError
+from gridmend_envs.grid.feeder import Feeder
+from gridmend_envs.grid.random_feeder import random_feeder
+
+PREFIX, MAX_NAMED = "random:", 100_000
+_NUMBERS = r"\d{1,19}(?:\.\.\d{1,19})?"
+_NAME = re.compile(
+    rf"{PREFIX}(?P<seed>{_NUMBERS})(?::buses=(?P<buses>{_NUMBERS}))?"
+    rf"(?::generators=(?P<generators>{_NUMBERS}))?",
+    re.ASCII,
+)
+
+
+def is_generated(source: object) -> bool:
+    """Return whether this is meant as the name of generated feeders."""
+    return isinstance(source, str) and source.startswith(PREFIX)
+
+
+def generated_names(name: str) -> list[str]:
+    """Return a name for each seed of one that has ranges, as `random:0..99:buses=20..60` has.
+
+    The other ranges are spread evenly over the seeds, both from low to high.
+    """
+    ranges = _ranges(name)
+    seeds = ranges.pop("seed")
+    if seeds.stop - seeds.start > MAX_NAMED:
+        raise InputError(f"{name} names over {MAX_NAMED:,} feeders")
+    names = []
+    for i, seed in enumerate(seeds):
+        sizes = (
+            f"{key}={r.start + i * (r.stop - r.start) // len(seeds)}" for key, r in ranges.items()
+        )
+        names.append(":".join([f"{PREFIX}{seed}", *sizes]))
+    return names
+
+
+def read_generated(name: str) -> Feeder:
+    """Return the feeder of a name without ranges."""
+    if ".." in name:
+        raise InputError(f"{name:.100} has a range, which only a sweep takes; name one feeder")
+    numbers = {key: found.start for key, found in _ranges(name).items()}
+    try:
+        return random_feeder(**numbers)
+    except InputError as error:
+        raise InputError(f"feeder {name}: {error}") from None
+
+
+def _ranges(name: str) -> dict[str, range]:
+    match = _NAME.fullmatch(name)
+    given = (
+        {key: text.split("..") for key, text in match.groupdict().items() if text} if match else {}
+    )
+    ranges = {key: range(int(ends[0]), int(ends[-1]) + 1) for key, ends in given.items()}
+    if not ranges or any(found.stop <= found.start for found in ranges.values()):
+        raise InputError(
+            f"feeder {name!r:.100}: a generated feeder is named as random:7 or "
+            "random:7:buses=60:generators=4, and a sweep's range as random:0..99"
+        )
+    return ranges

@@ -1,0 +1,75 @@
+"""Generated feeders: sound, varied, worth solving, and the same everywhere."""
+
+import random
+
+import numpy as np
+import pytest
+
+from gridmend_envs import InputError, load_feeder, random_feeder
+from gridmend_envs.base.splits import draw_faults
+from gridmend_envs.readers.draft import Draft
+from gridmend_envs.readers.generated import generated_names
+from gridmend_envs.switching.problem import SwitchingProblem
+
+
+def test_they_repeat():
+    found = [random_feeder(0), random_feeder(7, 120, generators=5)]
+    assert [feeder.switching_digest for feeder in found] == ["743638a47e6d70f1", "621adcb238b1979c"]
+    assert [load_feeder(feeder.name) for feeder in found] == found
+    assert found[1].with_generators({}).digest == random_feeder(7, 120).digest
+
+
+@pytest.mark.parametrize("buses", [10, 11, 40, 300])
+def test_they_pass_a_readers_checks_and_carry_their_load(buses):
+    for seed in range(2000 // buses // 4 + 2):
+        feeder = random_feeder(seed, buses, generators=3)
+        assert not Draft.of(feeder).finish(False).notes
+        assert (len(feeder.buses), len(feeder.generators)) == (buses, 3) and len(feeder.ties) > 1
+        assert 1 <= SwitchingProblem(feeder).loadability(np.ones(buses)) < 2
+
+
+def test_they_vary():
+    feeders = [random_feeder(seed, 60) for seed in range(40)]
+    assert {sum(bus.substation for bus in feeder.buses) for feeder in feeders} == {1, 2, 3}
+    laterals = [sum(x.to_bus != x.from_bus + 1 for x in f.lines if not x.tie) for f in feeders]
+    assert max(laterals) > 3 * min(laterals)
+    assert 5 < sum(bool(feeder.lines[0].p_max_kw) for feeder in feeders) < 25
+    assert max(f.load_kw for f in feeders) > 10 * min(f.load_kw for f in feeders)
+
+
+@pytest.mark.slow
+def test_their_faults_are_neither_trivial_nor_hopeless():
+    restored_shares, openings = [], []
+    for seed in range(20):
+        problem = SwitchingProblem(feeder := random_feeder(seed, 30))
+        faults = draw_faults(feeder.fault_positions(), 3, random.Random(seed))
+        lost_kw = restored_kw = 0
+        for scenario in (problem.scenario(next(faults), "test") for _ in range(8)):
+            first, *_, last = problem.rollout(
+                problem.reset(scenario), problem.plan(scenario)
+            ).states
+            lost_kw += first.outage.load_kw @ first.outage.priority - first.weighted_kw
+            restored_kw += last.weighted_kw - first.weighted_kw
+            openings.append((first.closed & ~last.closed).any())
+        restored_shares.append(restored_kw / lost_kw)
+    assert 0.1 < min(restored_shares) < np.median(restored_shares) < 0.8
+    assert np.mean(openings) > 0.4  # closing ties alone is not enough
+
+
+def test_ranges_are_spread_over_the_seeds():
+    names = generated_names("random:4..7:buses=20..21")
+    assert names == [f"random:{4 + i}:buses={20 + i // 2}" for i in range(4)]
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        ("random:seven", "is named as random:7"),
+        ("random:1:buses=9", "random:1:buses=9: buses must be a whole number from 10 to 2,000"),
+        ("random:1:generators=14", "generators must be a whole number from 0 to 13"),
+        ("random:1..3", "only a sweep takes"),
+    ],
+)
+def test_a_wrong_name_is_refused(name, message):
+    with pytest.raises(InputError, match=message):
+        load_feeder(name)
