@@ -11,7 +11,7 @@ from typing_extensions import TypeVar
 from gridmend_agents.stored import ADDED, Frozen
 from gridmend_agents.training import Training
 from gridmend_envs.base.actions import Actions
-from gridmend_envs.base.observer import Observation
+from gridmend_envs.base.observer import AnyObservation
 from gridmend_envs.base.plan import Planner
 from gridmend_envs.base.problem_spec import ProblemSpec
 from gridmend_envs.base.view import StateView
@@ -33,13 +33,13 @@ class View(Generic[Grid]):
     """What an agent sees of a batch of episodes, which are all at the same step.
 
     Attributes:
-        observations: A row for each episode.
+        observations: A row for each episode; of a graph observation, in each array of its dict.
         action_masks: For each episode and action, false if it is known to be denied.
         step: Counted from 0.
         grids: A read-only view of each episode's state.
     """
 
-    observations: Observation
+    observations: AnyObservation
     action_masks: Bools
     step: int
     grids: Sequence[Grid]

@@ -4,13 +4,25 @@ from importlib import metadata
 
 import gymnasium
 
+from gridmend_envs.base.graph_features import EDGE_FEATURES, NODE_FEATURES
 from gridmend_envs.errors import InputError, SolveError
 from gridmend_envs.grid.feeder import Feeder
+from gridmend_envs.grid.random_feeder import random_feeder
 from gridmend_envs.pickup.wrappers import FlatHybridAction
 from gridmend_envs.readers import load_feeder
 from gridmend_envs.vector import make_vector
 
-__all__ = ["Feeder", "FlatHybridAction", "InputError", "SolveError", "load_feeder", "make_vector"]
+__all__ = [
+    "EDGE_FEATURES",
+    "NODE_FEATURES",
+    "Feeder",
+    "FlatHybridAction",
+    "InputError",
+    "SolveError",
+    "load_feeder",
+    "make_vector",
+    "random_feeder",
+]
 
 for _name, _class, _options in (
     ("Restore", "pickup.env:RestoreEnv", {}),

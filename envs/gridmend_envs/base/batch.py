@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gridmend_envs.base.observer import Observation
+from gridmend_envs.base.observer import AnyObservation
 from gridmend_envs.base.types import Info, ScenarioParts, State
 from gridmend_envs.grid.network import Bools, Floats, Ints
 
@@ -39,7 +39,7 @@ class Batch(ABC):
         """Return one row's state."""
 
     @abstractmethod
-    def observations(self) -> Observation:
+    def observations(self) -> AnyObservation:
         """Return every row's observation."""
 
     @abstractmethod

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from gridmend_envs.base.actions import SwitchActions
 from gridmend_envs.base.cold_load import ColdLoadPrior
-from gridmend_envs.base.observer import Observation, Observer
+from gridmend_envs.base.observer import AnyObservation, Observer
 from gridmend_envs.base.types import State
 from gridmend_envs.grid.feeder import Feeder, Limits
 
@@ -33,6 +33,6 @@ class ProblemSpec:
     observer: Callable[[Sequence[str]], Observer]
     _intact_state: Callable[[], State]
 
-    def intact(self, parts: Sequence[str]) -> Observation:
+    def intact(self, parts: Sequence[str]) -> AnyObservation:
         """Return the observation of the feeder without a fault."""
         return self.observer(parts)(self._intact_state(), 0)

@@ -8,7 +8,7 @@ import numpy as np
 from gridmend_envs.base.actions import Actions
 from gridmend_envs.base.batch import Batch
 from gridmend_envs.base.fault_sampler import unpadded
-from gridmend_envs.base.observer import Observation, Observer
+from gridmend_envs.base.observer import AnyObservation, Observer, stacked
 from gridmend_envs.base.problem import Problem
 from gridmend_envs.base.types import Info, Scenario, ScenarioParts, State
 from gridmend_envs.grid.network import Bools, Floats, Ints
@@ -46,8 +46,8 @@ class SerialBatch(Batch):
         state: State = self._states[row]
         return state
 
-    def observations(self) -> Observation:
-        return np.array([*map(self._observe, self._states, self.steps.tolist())])
+    def observations(self) -> AnyObservation:
+        return stacked([*map(self._observe, self._states, self.steps.tolist())])
 
     def info(self) -> Info:
         return {key: np.array([info[key] for info in self._infos]) for key in self._infos[0]}

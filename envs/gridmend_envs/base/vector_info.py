@@ -7,7 +7,7 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from gridmend_envs.base.observer import Observation
+from gridmend_envs.base.observer import AnyObservation, rows_of
 from gridmend_envs.base.types import Info
 from gridmend_envs.grid.network import Bools, Ints
 
@@ -26,10 +26,13 @@ def objects(items: Iterable[Any], rows: Ints, size: int) -> np.ndarray:
     return array
 
 
-def final_info(observations: Observation, columns: Info, has_ended: Bools) -> Info:
+def final_info(observations: AnyObservation, columns: Info, has_ended: Bools) -> Info:
     """Return the `info` entries for the last step of episodes that reset in that step."""
     rows, size = has_ended.nonzero()[0], len(has_ended)
-    last = objects(observations[rows], rows, size)
+    ended = rows_of(observations, rows)
+    if isinstance(ended, dict):
+        ended = [rows_of(ended, i) for i in range(len(rows))]
+    last = objects(ended, rows, size)
     if not IS_GYMNASIUM_0:
         return flagged({"final_obs": last, "final_info": flagged(columns, has_ended)}, has_ended)
     cells = (c[rows].tolist() if c.ndim == 1 else c[rows] for c in columns.values())

@@ -8,7 +8,7 @@ import numpy as np
 from gridmend_envs.base.actions import Actions
 from gridmend_envs.base.batch import Batch
 from gridmend_envs.base.fault_sampler import NO_FAULT, padded
-from gridmend_envs.base.observer import Observation, Observer
+from gridmend_envs.base.observer import AnyObservation, Observer
 from gridmend_envs.base.thread_pool import KernelThreadPool
 from gridmend_envs.base.types import Info, ScenarioParts
 from gridmend_envs.grid.network import Bools, Floats, Ints
@@ -88,7 +88,7 @@ class PickupBatch(Batch):
         kw = float(arrays.pop("served_kw"))
         return State(faults=faults, served_kw=kw, weighted_kw=kw, **arrays)
 
-    def observations(self) -> Observation:
+    def observations(self) -> AnyObservation:
         return self._observe(self._now, self.steps)
 
     def info(self) -> Info:

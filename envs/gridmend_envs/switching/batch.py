@@ -1,20 +1,28 @@
 """A batch of the switching problem on a balanced feeder."""
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any, Protocol, cast
 
 import numpy as np
 
 from gridmend_envs.base.batch import Batch
 from gridmend_envs.base.fault_sampler import NO_FAULT, padded, unpadded
-from gridmend_envs.base.observer import Observation
+from gridmend_envs.base.observer import AnyObservation
 from gridmend_envs.base.thread_pool import KernelThreadPool
 from gridmend_envs.base.types import Info, ScenarioParts
 from gridmend_envs.grid.network import Bools, Floats, Ints
-from gridmend_envs.switching.batch_kernels import BatchState, Grid, step_batch
+from gridmend_envs.switching.batch_kernels import BatchState, Grid, observe_graphs, step_batch
 from gridmend_envs.switching.engine import BalancedEngine
+from gridmend_envs.switching.graph_observer import GraphObserver
 from gridmend_envs.switching.observer import SwitchingObserver
-from gridmend_envs.switching.scenario import BUS_OPTIONS, Scenario, sample_scenario
+from gridmend_envs.switching.scenario import (
+    BUS_OPTIONS,
+    Scenario,
+    SeededScenario,
+    sample_scenario,
+    uniforms_needed,
+)
 from gridmend_envs.switching.simulator import Simulator, State
 
 _NO_ACTIONS, _NO_NUMBERS = np.zeros(0, np.int64), np.zeros((0, 0))
@@ -38,7 +46,7 @@ class SwitchingBatch(Batch):
     def __init__(
         self,
         problem: ScenarioSource,
-        observer: SwitchingObserver,
+        observer: SwitchingObserver | GraphObserver,
         size: int,
         thread_pool: KernelThreadPool,
     ) -> None:
@@ -46,6 +54,9 @@ class SwitchingBatch(Batch):
         super().__init__(size, simulator.actions.choices)
         self._problem, self._observe, self._thread_pool = problem, observer, thread_pool
         self._simulator, topology = simulator, simulator.topology
+        # The step's kernel writes a vector of parts, and a graph has a kernel of its own.
+        is_flat = isinstance(observer, SwitchingObserver)
+        flat = observer if is_flat else SwitchingObserver(simulator, "step")
         self._grid = Grid(
             net=simulator.network,
             topology=topology,
@@ -53,7 +64,7 @@ class SwitchingBatch(Batch):
             is_switch=simulator.is_switch,
             section=simulator.section,
             p_kw=simulator.p_kw,
-            layout=observer.layout,
+            layout=cast(SwitchingObserver, flat).layout,
             trips=simulator.trips,
             intact_net=cast(BalancedEngine, simulator.intact_engine).network,
             intact_sources=simulator.intact_sources,
@@ -83,7 +94,7 @@ class SwitchingBatch(Batch):
             cost=each(),
             spared=each(buses, of=np.bool_),
             steps=self.steps,
-            observations=each(*self._observe.space.shape, of=np.float32),
+            observations=each(*flat.space.shape, of=np.float32),
         )
 
     def draw(self, rows: Ints, faults: Ints, given: ScenarioParts, uniforms: Floats) -> Bools:
@@ -100,6 +111,14 @@ class SwitchingBatch(Batch):
         return ~self.denied[rows]
 
     def start(self, rows: Ints, scenarios: Sequence[Any]) -> None:
+        if all(isinstance(scenario, SeededScenario) for scenario in scenarios):
+            # Their first draws are made here, which is far quicker than one by one.
+            count = uniforms_needed(self._simulator.buses)
+            uniforms = np.array([scenario.generator().random(count) for scenario in scenarios])
+            is_feasible = self.draw(rows, padded([one.faults for one in scenarios]), {}, uniforms)
+            rows, scenarios = rows[~is_feasible], [*compress(scenarios, ~is_feasible)]
+            if not scenarios:
+                return
         whole = [self._problem.in_full(scenario) for scenario in scenarios]
         parts = {name: np.array([getattr(each, name) for each in whole]) for name in BUS_OPTIONS}
         faults = padded([scenario.faults for scenario in whole])
@@ -137,8 +156,14 @@ class SwitchingBatch(Batch):
             state, _ = self._simulator.step(state, action)
         return state
 
-    def observations(self) -> Observation:
-        return self._now.observations.copy()
+    def observations(self) -> AnyObservation:
+        if not isinstance(self._observe, GraphObserver):
+            return self._now.observations.copy()
+        rows = np.arange(len(self.steps), dtype=np.int64)
+        graphs, layout = self._observe.empty(len(rows)), self._observe.layout
+        features = graphs["nodes"], graphs["edges"]
+        self._thread_pool.run(observe_graphs, rows, layout, self._now, *features)
+        return graphs
 
     def info(self) -> Info:
         served, is_unsafe = self._now.live[:, self._own_buses].copy(), self._now.cost > 0

@@ -13,6 +13,7 @@ from gridmend_envs.grid.ac_network import AcNetwork
 from gridmend_envs.grid.jit import NONE, YES, inlined, inner, kernel
 from gridmend_envs.grid.network import Bools, Floats, Ints
 from gridmend_envs.grid.work_queue import WorkQueue, next_index
+from gridmend_envs.switching.graph_observer import GraphLayout, observe_graph
 from gridmend_envs.switching.observer import Layout, observe
 from gridmend_envs.switching.scenario import draw_buses, scale_loads
 from gridmend_envs.switching.topology import Topology, isolate, served_totals, trip, update_status
@@ -89,6 +90,26 @@ def step_batch(
         flags = now.closed[row], now.locked[row], now.refused[row], live, live, now.cold[row]
         numbers = loads[LOAD_SCALE], loads[LOAD_KW], loads[PRIORITY], now.measured[row]
         observe(grid.layout, flags, numbers, now.steps[row], now.observations[row])
+        place = next_index(queue, place, len(rows))
+
+
+@kernel
+def observe_graphs(
+    queue: WorkQueue,
+    rows: Ints,
+    layout: GraphLayout,
+    now: BatchState,
+    nodes: np.ndarray,
+    edges: np.ndarray,
+) -> None:
+    """Write the features of these rows' graph observations."""
+    place = next_index(queue, NONE, len(rows))
+    while place != NONE:
+        row = rows[place]
+        loads, masks = now.loads[row], (now.allowed[row], now.refused[row])
+        flags = now.closed[row], now.locked[row], *masks, now.live[row], now.cold[row]
+        numbers = loads[LOAD_SCALE], loads[LOAD_KW], loads[PRIORITY], now.measured[row]
+        observe_graph(layout, flags, numbers, now.steps[row], nodes[row], edges[row])
         place = next_index(queue, place, len(rows))
 
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from gridmend_envs.base.batch import Batch
 from gridmend_envs.base.deadline import Deadline
+from gridmend_envs.base.graph_features import GRAPH
 from gridmend_envs.base.plan import Plan, Planner
 from gridmend_envs.base.problem import Problem
 from gridmend_envs.base.scoring import Scoring
@@ -25,6 +26,7 @@ from gridmend_envs.grid.feeder import TIME_LIMIT_S, Faults, Feeder, Limits
 from gridmend_envs.grid.network import Bools, Floats
 from gridmend_envs.readers import built_in_name
 from gridmend_envs.switching.batch import SwitchingBatch
+from gridmend_envs.switching.graph_observer import GraphObserver
 from gridmend_envs.switching.observer import GENERATOR_NAMES, NAMES, STEP, SwitchingObserver
 from gridmend_envs.switching.report import episode_report, needed_range, state_text, violation_text
 from gridmend_envs.switching.scenario import (
@@ -255,11 +257,13 @@ class SwitchingProblem(Problem[State, int]):
         }
 
     def compiled_batch(
-        self, observer: SwitchingObserver, size: int, thread_pool: KernelThreadPool
+        self, observer: Any, size: int, thread_pool: KernelThreadPool
     ) -> Batch | None:
         return None if self.feeder.script else SwitchingBatch(self, observer, size, thread_pool)
 
-    def make_observer(self, parts: str | Sequence[str]) -> SwitchingObserver:
+    def make_observer(self, parts: str | Sequence[str]) -> SwitchingObserver | GraphObserver:
+        if isinstance(parts, Sequence) and parts in (GRAPH, (GRAPH,), [GRAPH]):
+            return GraphObserver(self.simulator)
         return SwitchingObserver(self.simulator, parts)
 
     @property

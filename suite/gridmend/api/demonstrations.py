@@ -4,13 +4,12 @@ from collections.abc import Sequence
 from numbers import Integral
 from typing import Any
 
-import numpy as np
-
 from gridmend.config.schema import task_from
 from gridmend.tasks.planning import cached_plans
 from gridmend.tasks.task import Scenarios
 from gridmend_agents.registry import missing_extra
 from gridmend_agents.training import Demonstration, Training
+from gridmend_envs.base.observer import stacked
 from gridmend_envs.base.plan import Planner
 from gridmend_envs.base.problem import Problem
 from gridmend_envs.base.usage import UsageCounter
@@ -44,13 +43,15 @@ def demonstrations(
         InputError: If an argument is wrong, or the imitation package is missing.
     """
     try:
-        from imitation.data.types import TrajectoryWithRew
+        from imitation.data.types import TrajectoryWithRew, maybe_wrap_in_dictobs
     except ModuleNotFoundError as error:
         raise missing_extra(error, "demonstrations") from None
     problem, found = _demonstrated(feeder, k, episodes, seed, expert, observation, rules)
     flat = problem.actions.flat
     return [
-        TrajectoryWithRew(d.observations, flat(d.actions, d.var), None, True, d.rewards)
+        TrajectoryWithRew(
+            maybe_wrap_in_dictobs(d.observations), flat(d.actions, d.var), None, True, d.rewards
+        )
         for d in found
     ]
 
@@ -64,13 +65,13 @@ def demonstration_arrays(
     expert: Planner = "expert",
     observation: str | Sequence[str] | None = None,
     **rules: Any,
-) -> dict[str, np.ndarray]:
+) -> dict[str, Any]:
     """Return the same episodes as `demonstrations`, as NumPy arrays. It needs no extra.
 
     Returns:
         `observations` (episodes, steps + 1, size); `actions` and `rewards` (episodes, steps);
         `action_masks` (episodes, steps, actions); and if hybrid, `var` (episodes, steps,
-        capacitors).
+        capacitors). Graph observations are a dict of such arrays.
 
     Raises:
         InputError: If an argument is wrong.
@@ -79,7 +80,7 @@ def demonstration_arrays(
         raise InputError(f"episodes must be a whole number from 1, not {episodes!r}")
     _, found = _demonstrated(feeder, k, episodes, seed, expert, observation, rules)
     names = [name for name, array in vars(found[0]).items() if array is not None]
-    return {name: np.array([getattr(one, name) for one in found]) for name in names}
+    return {name: stacked([getattr(one, name) for one in found]) for name in names}
 
 
 def _demonstrated(

@@ -23,6 +23,8 @@ from gridmend_agents.protocol import Agent, Weights, learns
 from gridmend_agents.registry import agent_class, check_suits, source_digest
 from gridmend_envs.base.actions import Action
 from gridmend_envs.base.env import current_state
+from gridmend_envs.base.graph_features import GRAPH
+from gridmend_envs.base.observer import AnyObservation
 from gridmend_envs.base.problem import Problem
 from gridmend_envs.base.usage import UsageCounter
 from gridmend_envs.errors import InputError, listed
@@ -51,7 +53,7 @@ class Policy:
 
     def __call__(
         self,
-        observation: np.ndarray,
+        observation: AnyObservation,
         action_mask: np.ndarray | None = None,
         step: int | None = None,
     ) -> Any:
@@ -65,6 +67,8 @@ class Policy:
         Raises:
             InputError: If it needs more than it was given. `act` serves every agent.
         """
+        if self.observation == (GRAPH,):
+            return self._on_graphs(observation, action_mask)
         problem, batch = self._experts.problem, np.array(observation, np.float32, ndmin=2)
         width = problem.observer(self.observation).space.shape[0]
         if batch.ndim != 2 or batch.shape[1] != width:
@@ -82,6 +86,24 @@ class Policy:
             step = round(shares[0] * problem.steps) if np.ptp(shares) == 0 else None
         actions = self._agent.act(_PartialView(batch, masks.copy(), step))  # type: ignore[arg-type]
         return actions if np.ndim(observation) == 2 else _single(problem.actions.split(actions, 1))
+
+    def _on_graphs(self, graphs: Any, action_mask: np.ndarray | None) -> Any:
+        problem = self._experts.problem
+        space, is_dict = problem.observer(GRAPH).space, isinstance(graphs, Mapping)
+        if not is_dict or any(
+            np.shape(graphs.get(k))[-2:] != box.shape for k, box in space.items()
+        ):
+            raise InputError(
+                f'this policy reads observation="{GRAPH}" on {problem.feeder.name}; on another '
+                "feeder, use policy.act(env)"
+            )
+        batch = {key: np.array(graphs[key], box.dtype, ndmin=3) for key, box in space.items()}
+        shape = len(batch["nodes"]), problem.actions.choices
+        masks = np.broadcast_to(True if action_mask is None else action_mask, shape)
+        actions = self._agent.act(_PartialView(batch, masks.copy(), None))  # type: ignore[arg-type]
+        return (
+            actions if np.ndim(graphs["nodes"]) == 3 else _single(problem.actions.split(actions, 1))
+        )
 
     def act(self, env: gymnasium.Env[Any, Any]) -> Any:
         """Return the action for the environment's present state. This works for every agent."""
@@ -167,7 +189,7 @@ class Policy:
 class _PartialView:
     """A `View` made from observations alone, which refuses to make up the rest."""
 
-    def __init__(self, observations: np.ndarray, masks: np.ndarray, step: int | None) -> None:
+    def __init__(self, observations: AnyObservation, masks: np.ndarray, step: int | None) -> None:
         self.observations, self.action_masks, self._step = observations, masks, step
 
     @property
