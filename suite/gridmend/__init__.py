@@ -7,15 +7,18 @@ if TYPE_CHECKING:
     from gridmend.api.demonstrations import demonstration_arrays, demonstrations
     from gridmend.api.evaluate import evaluate
     from gridmend.api.policy import load_policy
+    from gridmend.api.pyg import to_pyg
     from gridmend.api.results import load_results
     from gridmend.api.scenarios import scenarios
     from gridmend.ranking.rank import rank
+    from gridmend_agents.neural.gnn.policy import GnnPolicy
     from gridmend_agents.protocol import Agent
 
     __version__: str
 
 __all__ = [
     "Agent",
+    "GnnPolicy",
     "demonstration_arrays",
     "demonstrations",
     "evaluate",
@@ -23,11 +26,13 @@ __all__ = [
     "load_results",
     "rank",
     "scenarios",
+    "to_pyg",
 ]
 
 # Loaded on first use, which keeps `gridmend --help` quick.
 _HOMES = {
     "Agent": "gridmend_agents.protocol",
+    "GnnPolicy": "gridmend_agents.neural.gnn.policy",
     "demonstration_arrays": "gridmend.api.demonstrations",
     "demonstrations": "gridmend.api.demonstrations",
     "evaluate": "gridmend.api.evaluate",
@@ -35,6 +40,7 @@ _HOMES = {
     "load_results": "gridmend.api.results",
     "rank": "gridmend.ranking.rank",
     "scenarios": "gridmend.api.scenarios",
+    "to_pyg": "gridmend.api.pyg",
 }
 
 

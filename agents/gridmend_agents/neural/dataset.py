@@ -1,33 +1,39 @@
 """A growing table of training examples."""
 
+import math
 from itertools import pairwise
 
 import numpy as np
 import torch
 
+MAX_BYTES = 2**31
+
 
 class Dataset:
-    """Columns of examples that grow, and are sampled uniformly."""
+    """Columns of examples, sampled uniformly. Past MAX_BYTES, new ones replace the oldest."""
 
     def __init__(self, rng: np.random.Generator) -> None:
         self._rng, self._count = rng, 0
         self._columns: list[np.ndarray] = []
 
     def __len__(self) -> int:
-        return self._count
+        return min(self._count, len(self._columns[0])) if self._columns else 0
 
     def add(self, *columns: np.ndarray) -> None:
         end = self._count + len(columns[0])
         if not self._columns:
             self._columns = [column[:0] for column in columns]
-        if end > len(self._columns[0]):
-            self._columns = [np.resize(old, (2 * end, *old.shape[1:])) for old in self._columns]
+        row_bytes = sum(column.itemsize * math.prod(column.shape[1:]) for column in columns)
+        most = MAX_BYTES // row_bytes
+        if len(self._columns[0]) < min(end, most):
+            size = min(2 * end, most)
+            self._columns = [np.resize(old, (size, *old.shape[1:])) for old in self._columns]
         for store, column in zip(self._columns, columns, strict=True):
-            store[self._count : end] = column
+            store[np.arange(self._count, end) % most] = column
         self._count = end
 
     def sample(self, size: int) -> list[torch.Tensor]:
-        rows = self._rng.integers(self._count, size=size)
+        rows = self._rng.integers(len(self), size=size)
         return [torch.from_numpy(column[rows]) for column in self._columns]
 
 

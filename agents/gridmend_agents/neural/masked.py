@@ -13,7 +13,9 @@ from stable_baselines3.common.distributions import Distribution
 from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy
 from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
 
+from gridmend_agents.neural.gnn.policy import GnnPolicy
 from gridmend_agents.neural.networks import NEVER
+from gridmend_envs.base.observer import AnyObservation
 
 
 def with_masks(observations: np.ndarray, masks: np.ndarray) -> np.ndarray:
@@ -26,6 +28,18 @@ def masked(scores: torch.Tensor, features_extractor: Any) -> torch.Tensor:
     denied = features_extractor.last_masks == 0
     padded = torch.nn.functional.pad(denied, (0, scores.shape[1] - denied.shape[1]))
     return scores.masked_fill(padded, NEVER)
+
+
+def logits_and_values(
+    policy: Any, observations: AnyObservation, actions: int
+) -> tuple[torch.Tensor, torch.Tensor]:
+    """Return an actor-critic policy's outputs for so many actions, without its distribution."""
+    if isinstance(policy, GnnPolicy):
+        graphs = {key: torch.from_numpy(array) for key, array in observations.items()}
+        return policy.features_extractor.network(graphs, actions)  # type: ignore[no-any-return,operator]
+    inputs = policy.features_extractor(torch.from_numpy(observations).to(policy.device))
+    for_actor, for_critic = policy.mlp_extractor(inputs)
+    return policy.action_net(for_actor), policy.value_net(for_critic)[:, 0]
 
 
 class MaskedActorCritic(ActorCriticPolicy):
@@ -71,6 +85,8 @@ def unmasked_copy(policy: Any, observation_space: Space[Any], is_masked: bool) -
 
     An actor that learnt under masks takes them as `predict(observation, action_masks=...)`.
     """
+    if isinstance(policy, GnnPolicy):
+        return policy.copy_for(observation_space, policy.action_space)
     arguments = policy._get_constructor_parameters()  # noqa: SLF001 - how SB3 itself copies one
     arguments |= {"observation_space": observation_space}
     kind: Any = DQNPolicy if isinstance(policy, MaskedQPolicy) else type(policy)

@@ -46,7 +46,7 @@ class TorchAgent(Agent):
             torch.set_num_threads(threads)
 
     def weights(self) -> Weights:
-        return {name: value.numpy().copy() for name, value in self.network.state_dict().items()}
+        return {name: x.cpu().numpy().copy() for name, x in self.network.state_dict().items()}
 
     def load_weights(self, weights: Weights) -> None:
         try:

@@ -8,6 +8,8 @@ from typing import Any
 
 from gridmend_agents.protocol import Agent, View
 from gridmend_envs.base.actions import Actions
+from gridmend_envs.base.graph_features import GRAPH
+from gridmend_envs.base.observer import rows_of
 from gridmend_envs.errors import InputError
 
 _MASK_NAME = re.compile(r"mask|allowed|legal|valid|avail", re.IGNORECASE)
@@ -29,7 +31,7 @@ class _Function(Agent):
         self._call = _with_mask(self.settings)
 
     def act(self, view: View) -> Actions:
-        pairs = zip(view.observations, view.action_masks, strict=True)
+        pairs = ((rows_of(view.observations, i), mask) for i, mask in enumerate(view.action_masks))
         return self.problem_spec.actions.joined([self._call(*pair) for pair in pairs])
 
 
@@ -38,6 +40,12 @@ class _Model(Agent):
 
     def setup(self) -> None:
         self._predict, self._memory = _with_mask(self.settings.predict), None
+        policy = getattr(self.settings, "policy", self.settings)
+        if hasattr(policy, "copy_for"):  # a graph policy, perhaps from another feeder
+            space = self.problem_spec.observer(GRAPH).space
+            self._predict = _with_mask(
+                policy.copy_for(space, self.problem_spec.actions.space()).predict
+            )
         self._takes = _parameters(self.settings.predict)
         self._normaliser = getattr(self.settings, "get_vec_normalize_env", lambda: None)()
 

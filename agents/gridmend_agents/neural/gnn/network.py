@@ -1,0 +1,167 @@
+"""The graph network: from graph observations to each action's logit, and a value.
+
+It knows the topology, and weighs its pooling by load and by impedance. It has no power flow.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+import torch
+from torch import nn
+from torch.nn import functional
+
+from gridmend_agents.neural.gnn.pooling import (
+    BUS_SHARE,
+    GROUP,
+    INPUT_GROUPS,
+    OUTPUT_GROUPS,
+    WHOLE_SHARE,
+    Pooling,
+)
+from gridmend_agents.neural.gnn.trees import Trees, rooted_trees
+from gridmend_agents.neural.networks import NEVER, perceptron
+from gridmend_envs.base.graph_features import EDGE_FEATURES, NODE_FEATURES
+from gridmend_envs.grid.jit import NONE
+
+WIDTH, DEPTH = 48, 3
+MAX_INPUT = 8.0
+_INPUTS = (*NODE_FEATURES, *EDGE_FEATURES)
+_COLUMN = {name: column for column, name in enumerate(_INPUTS)}
+_GAINS = {
+    **dict.fromkeys(("load_p", "load_q", "weighted_load", "generation"), 10.0),
+    **dict.fromkeys(("generator_rating", "flow_p", "flow_q"), 3.0),
+    **{"resistance": 2.0, "reactance": 2.0, "inverse_rating": 0.2},
+}
+_GAIN = np.array([_GAINS.get(name, 1) for name in _INPUTS], np.float32)
+"""They bring the usual size of each input near 1."""
+
+_RARE = [_COLUMN[name] for name in ("generation", "phases", "regulator")]
+"""Most feeders have none of these. Their weights start at 0, so that they add no noise."""
+
+
+class _Layer(nn.Module):
+    """A residual block: project each row's state, pool it, and update the state from the pools."""
+
+    def __init__(self, width: int) -> None:
+        super().__init__()
+        self.project = nn.Linear(width, INPUT_GROUPS * GROUP)
+        self.from_own = nn.Linear(width, width)
+        self.from_pools = nn.Linear(OUTPUT_GROUPS * GROUP, width, bias=False)
+        self.update = nn.Linear(width, width)
+        nn.init.constant_(self.project.bias, 0.5)  # so the pools start as sums of their weights
+
+    def forward(self, states: torch.Tensor, pool: Pooling) -> torch.Tensor:
+        own = _normalised(states)
+        hidden = self.from_own(own).addmm_(pool(self.project(own)), self.from_pools.weight.T)
+        return states + self.update(hidden.relu_())  # type: ignore[no-any-return]
+
+
+def _normalised(states: torch.Tensor) -> torch.Tensor:
+    return functional.rms_norm(states, states.shape[1:], eps=1e-6)
+
+
+class GraphNetwork(nn.Module):
+    """The network, whose weights suit any feeder. The actor and the critic share its layers."""
+
+    def __init__(self, width: int = WIDTH, depth: int = DEPTH) -> None:
+        super().__init__()
+        self.embed = nn.Linear(len(_INPUTS) + 1, width)
+        self.layers = nn.ModuleList(_Layer(width) for _ in range(depth))
+        self.operate = perceptron((width, width, 1))
+        self.join = perceptron((2 * width, width, 1))
+        self.wait = perceptron((width, width, 1))
+        self.value = perceptron((width, 2 * width, 1))
+        with torch.no_grad():
+            self.embed.weight[:, _RARE] = 0
+
+    def forward(
+        self, graphs: Mapping[str, torch.Tensor], actions: int
+    ) -> tuple[torch.Tensor, torch.Tensor]:
+        """Return the logits of `actions` actions, NEVER for the masked ones, and the values."""
+        nodes, edges, edge_index = (
+            graphs[key].detach().cpu().numpy() for key in ("nodes", "edges", "edge_index")
+        )
+        count, buses, trees = len(nodes), nodes.shape[1], rooted_trees(nodes, edges, edge_index)
+        features, graph = _features(trees, nodes, edges), trees.node // buses
+        pool = Pooling(trees, _pooling_weights(trees, features, graph), count, buses)
+        tensor = self._tensor
+        states = self.embed(tensor(_inputs(trees, features)))
+        for layer in self.layers:
+            states = layer(states, pool)
+        states = _normalised(states)
+
+        shares = tensor(pool.weights[:, WHOLE_SHARE, None] / 2)
+        whole = states.new_zeros(count, states.shape[1]).index_add(
+            0, tensor(graph), states * shares
+        )
+        by_bus = states.new_zeros(count * buses, states.shape[1]).index_add(
+            0, tensor(trees.node), states * tensor(pool.weights[:, BUS_SHARE, None])
+        )
+        rows, joins = _allowed_rows(trees, features), np.flatnonzero(trees.joining_action)
+        ends = tensor(np.column_stack([trees.near[joins], trees.far[joins]]).ravel())
+        scores = (
+            self.wait(whole),
+            self.operate(states.index_select(0, tensor(rows))),
+            self.join(by_bus.index_select(0, ends).view(len(joins), 2 * states.shape[1])),
+        )
+        first = np.arange(count) * actions
+        places = (
+            first,
+            first[graph[rows]] + trees.action[rows],
+            first[trees.near[joins] // buses] + trees.joining_action[joins],
+        )
+        logits = _log_sum_exp(
+            torch.cat(scores)[:, 0], tensor(np.concatenate(places)), count * actions
+        )
+        # Its inputs are shares of the weighted load, and a return grows with that load.
+        size = 10 * (nodes[..., _COLUMN["load_p"]].clip(0) * nodes[..., _COLUMN["priority"]]).sum(1)
+        return logits.view(count, actions), self.value(whole)[:, 0] * tensor(size)
+
+    def _tensor(self, array: np.ndarray) -> torch.Tensor:
+        return torch.from_numpy(array).to(self.embed.weight.device)
+
+
+def _features(trees: Trees, nodes: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """Return each row's features: its bus's, and then those of the line to its parent, or 0."""
+    by_bus, by_line = (array.reshape(-1, array.shape[2]) for array in (nodes, edges))
+    lines = by_line.take(trees.edge, axis=0)
+    lines[trees.edge == NONE] = 0
+    return np.concatenate([by_bus.take(trees.node, axis=0), lines], axis=1, dtype=np.float32)
+
+
+def _inputs(trees: Trees, features: np.ndarray) -> np.ndarray:
+    inputs = (features * _GAIN).clip(-MAX_INPUT, MAX_INPUT)
+    for name in ("flow_p", "flow_q"):  # a line's direction in its file means nothing
+        inputs[:, _COLUMN[name]] = np.abs(inputs[:, _COLUMN[name]])
+    inputs[:, _COLUMN["phases"]] -= trees.edge != NONE
+    could_be_fed = (trees.action[trees.root] > 0) & (features[:, _COLUMN["energised"]] == 0)
+    return np.concatenate([inputs, could_be_fed[:, None]], axis=1, dtype=np.float32)
+
+
+def _pooling_weights(trees: Trees, features: np.ndarray, graph: np.ndarray) -> np.ndarray:
+    load, weighted_load, r, x = (
+        features[:, _COLUMN[name]]
+        for name in ("load_p", "weighted_load", "resistance", "reactance")
+    )
+    weights = np.empty((len(features), WHOLE_SHARE + 1), np.float32)
+    weights[:, BUS_SHARE] = bus_share = 1 / np.bincount(trees.node)[trees.node]
+    per_bus = 1 / np.bincount(graph, bus_share)[graph]
+    weights[:, WHOLE_SHARE] = bus_share * (per_bus + weighted_load)
+    for column, weight in enumerate((3 * load, 3 * weighted_load, 3 * per_bus, r, x, 0.1)):
+        weights[:, column] = weight
+    return weights.clip(-MAX_INPUT, MAX_INPUT)
+
+
+def _allowed_rows(trees: Trees, features: np.ndarray) -> np.ndarray:
+    """Return the rows whose line, or else whose generator, may be operated."""
+    by_line, by_generator = (
+        features[:, _COLUMN[name]] for name in ("allowed", "generator_allowed")
+    )
+    return np.flatnonzero(trees.action * np.where(trees.edge == NONE, by_generator, by_line))
+
+
+def _log_sum_exp(scores: torch.Tensor, places: torch.Tensor, size: int) -> torch.Tensor:
+    """Return the log-sum-exp of the scores at each place, or NEVER where there is none."""
+    top = scores.new_full((size,), NEVER).scatter_reduce(0, places, scores.detach(), "amax")
+    sums = scores.new_zeros(size).index_add(0, places, (scores - top[places]).exp())
+    return top + sums.clamp(min=0.5).log()

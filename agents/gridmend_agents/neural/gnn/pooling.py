@@ -1,0 +1,152 @@
+"""Pooling over subtrees, paths and islands, in two sweeps of each tree, with its gradient.
+
+One layer so reaches the whole feeder, where message passing needs as many as the feeder is deep.
+"""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+
+from gridmend_agents.neural.gnn.trees import Trees
+from gridmend_envs.grid.jit import NONE, compiled, inlined
+
+GROUP = 8
+"""Channels come in groups of this many, each of which is pooled in one way."""
+
+TO_SUBTREE, TO_PATH, TO_MAX, TO_BUS, INPUT_GROUPS = 0, 3, 6, 7, 9
+SUBTREE, PATH, MAX, ISLAND, ISLAND_MAX, BUS, ACROSS, WHOLE = 0, 3, 6, 7, 10, 11, 13, 15
+OUTPUT_GROUPS = 16
+BUS_SHARE, WHOLE_SHARE = 6, 7
+"""The columns of the weights that follow those of the three subtree sums and three path sums."""
+
+
+class Pooling(NamedTuple):
+    """What one batch is pooled over."""
+
+    trees: Trees
+    weights: np.ndarray  # a row of float32 for each row of the trees
+    graphs: int
+    buses: int  # of each graph
+
+    def __call__(self, channels: torch.Tensor) -> torch.Tensor:
+        """Return the pooled channels of each row. The sweeps run on the CPU, for any device."""
+        pooled: torch.Tensor = _Pool.apply(channels, self)  # type: ignore[no-untyped-call]
+        return pooled
+
+
+class _Pool(torch.autograd.Function):
+    @staticmethod
+    def forward(context: Any, channels: torch.Tensor, over: Pooling) -> torch.Tensor:
+        given, context.over = _grouped(channels), over
+        pooled = np.zeros((len(given), OUTPUT_GROUPS, GROUP), given.dtype)
+        context.argmax = np.empty((len(given), GROUP), np.int32)
+        _pool(over, given, pooled, context.argmax, *_scratch(over, given))
+        return torch.from_numpy(pooled).flatten(1).to(channels.device)
+
+    @staticmethod
+    def backward(context: Any, *gradients: torch.Tensor) -> tuple[torch.Tensor, None]:
+        pooled = _grouped(gradients[0]).copy()
+        given = np.zeros((len(pooled), INPUT_GROUPS, GROUP), pooled.dtype)
+        _pool_adjoint(context.over, given, pooled, context.argmax, *_scratch(context.over, given))
+        return torch.from_numpy(given).flatten(1).to(gradients[0].device), None
+
+
+def _grouped(channels: torch.Tensor) -> np.ndarray:
+    return channels.detach().cpu().contiguous().numpy().reshape(len(channels), -1, GROUP)
+
+
+def _scratch(over: Pooling, like: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return zeros for each bus's own and received channels, and for each graph's."""
+    by_bus = np.zeros((over.graphs * over.buses, 4, GROUP), like.dtype)
+    return by_bus, np.zeros((over.graphs, 1, GROUP), like.dtype)
+
+
+@inlined
+def _add(target: np.ndarray, at: int, source: np.ndarray, start: int, groups: int) -> None:
+    for group in range(groups):
+        for channel in range(GROUP):
+            target[at + group, channel] += source[start + group, channel]
+
+
+@inlined
+def _add_scaled(target: np.ndarray, at: int, source: np.ndarray, start: int, by: float) -> None:
+    for channel in range(GROUP):
+        target[at, channel] += by * source[start, channel]
+
+
+@partial(compiled, makes_arrays=False)
+def _pool(
+    over: Pooling,
+    given: np.ndarray,
+    pooled: np.ndarray,
+    argmax: np.ndarray,
+    by_bus: np.ndarray,
+    by_graph: np.ndarray,
+) -> None:
+    trees = over.trees
+    for row, node in enumerate(trees.node):
+        own, out, weights = given[row], pooled[row], over.weights[row]
+        for group in range(TO_MAX):
+            _add_scaled(out, group, own, group, weights[group])
+        _add(out, MAX, own, TO_MAX, 1)
+        for channel in range(GROUP):
+            argmax[row, channel] = row
+        if trees.parent[row] != NONE:
+            _add(out, PATH, pooled[trees.parent[row]], PATH, 3)
+        for group in range(2):
+            _add_scaled(by_bus[node], group, own, TO_BUS + group, weights[BUS_SHARE])
+        _add_scaled(by_graph[node // over.buses], 0, own, TO_BUS, weights[WHOLE_SHARE])
+    for row in range(len(given) - 1, -1, -1):
+        if trees.root[row] != row:
+            parent = trees.parent[row]
+            out, above, best, best_above = pooled[row], pooled[parent], argmax[row], argmax[parent]
+            _add(above, SUBTREE, out, SUBTREE, 3)
+            for channel in range(GROUP):
+                is_greater = out[MAX, channel] > above[MAX, channel]
+                best_above[channel] += is_greater * (best[channel] - best_above[channel])
+                above[MAX, channel] = max(out[MAX, channel], above[MAX, channel])
+    for i, near in enumerate(trees.near):
+        _add(by_bus[near], 2, by_bus[trees.far[i]], 0, 2)
+    for row, node in enumerate(trees.node):
+        out, at_root = pooled[row], pooled[trees.root[row]]
+        _add(out, ISLAND, at_root, SUBTREE, 3)
+        _add(out, ISLAND_MAX, at_root, MAX, 1)
+        _add(out, BUS, by_bus[node], 0, 4)  # and ACROSS
+        _add(out, WHOLE, by_graph[node // over.buses], 0, 1)
+
+
+@partial(compiled, makes_arrays=False)
+def _pool_adjoint(
+    over: Pooling,
+    given: np.ndarray,
+    pooled: np.ndarray,
+    argmax: np.ndarray,
+    by_bus: np.ndarray,
+    by_graph: np.ndarray,
+) -> None:
+    """Do `_pool`'s steps in reverse, on gradients: from those of `pooled` to those of `given`."""
+    trees = over.trees
+    for row, node in enumerate(trees.node):
+        out, at_root = pooled[row], pooled[trees.root[row]]
+        _add(at_root, SUBTREE, out, ISLAND, 3)
+        _add(at_root, MAX, out, ISLAND_MAX, 1)
+        _add(by_bus[node], 0, out, BUS, 4)
+        _add(by_graph[node // over.buses], 0, out, WHOLE, 1)
+    for i, near in enumerate(trees.near):
+        _add(by_bus[trees.far[i]], 0, by_bus[near], 2, 2)
+    for row in range(len(given)):
+        if trees.root[row] != row:
+            _add(pooled[row], SUBTREE, pooled[trees.parent[row]], SUBTREE, 3)
+    for row in range(len(given) - 1, -1, -1):
+        own, out, weights, node = given[row], pooled[row], over.weights[row], trees.node[row]
+        if trees.parent[row] != NONE:
+            _add(pooled[trees.parent[row]], PATH, out, PATH, 3)
+        for group in range(TO_MAX):
+            _add_scaled(own, group, out, group, weights[group])
+        for channel in range(GROUP):
+            given[argmax[row, channel], TO_MAX, channel] += out[MAX, channel]
+        for group in range(2):
+            _add_scaled(own, TO_BUS + group, by_bus[node], group, weights[BUS_SHARE])
+        _add_scaled(own, TO_BUS, by_graph[node // over.buses], 0, weights[WHOLE_SHARE])
