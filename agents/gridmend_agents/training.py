@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal, SupportsFloat
@@ -12,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from gridmend_envs.base.actions import Action
 from gridmend_envs.base.env import GridEnv, training_env
-from gridmend_envs.base.observer import Observation, Observer
+from gridmend_envs.base.observer import AnyObservation, Observer, stacked
 from gridmend_envs.base.plan import Plan, Planner
 from gridmend_envs.base.problem import Problem
 from gridmend_envs.base.types import Scenario
@@ -36,7 +37,7 @@ class Demonstration:
         action_masks: The mask before each action.
     """
 
-    observations: Observation
+    observations: AnyObservation
     actions: np.ndarray
     var: np.ndarray | None
     rewards: np.ndarray
@@ -59,9 +60,14 @@ class TrainingEpisode:
         return self._problem.view(self._state, self._step, self._usage)
 
     @property
-    def observation(self) -> Observation:
+    def observation(self) -> AnyObservation:
         """The observation of the present state."""
         return self._problem.observer(self._parts)(self._state, self._step)
+
+    @property
+    def action_mask(self) -> Bools:
+        """For each action, false if it is known to be denied."""
+        return np.array(self._state.allowed)
 
     def step(self, action: Action) -> bool:
         """Take an action, and return whether it was accepted."""
@@ -102,7 +108,13 @@ class TrainingEpisode:
 
 
 class Training:
-    """What `Agent.learn` gets. `episodes` is the budget."""
+    """What `Agent.learn` gets.
+
+    Attributes:
+        episodes: The budget.
+        observation_space: That of its environments and demonstrations.
+        choices: Their number of discrete actions.
+    """
 
     def __init__(
         self,
@@ -114,7 +126,8 @@ class Training:
         usage: UsageCounter,
         on_progress: Callable[[int, dict[str, float]], None] = lambda episodes, figures: None,
     ) -> None:
-        self.episodes = episodes
+        self.episodes, self.observation_space = episodes, observe.space
+        self.choices = problem.actions.choices
         self._problem, self._plans, self._observe = problem, plans, observe
         self._draw, self._usage, self._on_progress = draw, usage, on_progress
 
@@ -127,7 +140,7 @@ class Training:
         num_envs: int,
         reward: Literal["energy", "event"] = "energy",
         autoreset_mode: Any = None,
-    ) -> GridVectorEnv:
+    ) -> Any:
         """Return a vector environment on training scenarios. Its `info` names no faults."""
         draw = partial(self._draw, None)
         return _TrainingBatch(self._usage, self._env(reward), num_envs, 1, autoreset_mode, draw)
@@ -145,7 +158,7 @@ class Training:
         self._usage.env_steps += self._problem.steps
         self._usage.expert_queries += 1
         return Demonstration(
-            np.array([self._observe(state, step) for step, state in enumerate(states)]),
+            stacked([self._observe(state, step) for step, state in enumerate(states)]),
             np.array(plan.actions, np.int64),
             None if plan.var is None else np.array(plan.var, np.float32),
             self._problem.rewards["energy"](kw[1:], kw[:-1], kw[0], np.array(episode.denied)),
@@ -160,18 +173,15 @@ class Training:
 
     def split(self, episodes: int) -> tuple["Training", "Training"]:
         """Return the first episodes of the budget, and the rest, for an agent with two stages."""
-        shared = self._problem, self._plans, self._observe
+        return self._stage(0, episodes), self._stage(episodes, self.episodes - episodes)
 
-        def stage(start: int, count: int) -> Training:
-            return Training(
-                *shared,
-                count,
-                self._draw,
-                self._usage,
-                lambda n, figures: self.progress(start + n, **figures),
-            )
+    def _stage(self, start: int, episodes: int) -> "Training":
+        def on_progress(done: int, figures: dict[str, float]) -> None:
+            self.progress(start + done, **figures)
 
-        return stage(0, episodes), stage(episodes, self.episodes - episodes)
+        stage = copy(self)
+        vars(stage).update(episodes=episodes, _on_progress=on_progress)
+        return stage
 
     def progress(self, episodes: int, **figures: SupportsFloat) -> None:
         """Report how many episodes the policy has learnt from, so that its curve can be drawn.
@@ -216,7 +226,7 @@ class _TrainingScenarios(gymnasium.Wrapper[Any, Any, Any, Any]):
 class _TrainingBatch(GridVectorEnv):
     def __init__(self, usage: UsageCounter, *arguments: Any) -> None:
         super().__init__(*arguments)
-        self._usage = usage
+        self._usage, self.episode_steps = usage, self._problem.steps
 
     def step(self, actions: Any) -> Any:
         stepping = int(np.count_nonzero(self._batch.steps < self._problem.steps))

@@ -1,20 +1,30 @@
 """Behaviour cloning with the imitation library, trained as demonstrations arrive (Algorithm 1)."""
 
 import warnings
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import torch
 from gymnasium.spaces import Box, Discrete
 from imitation.algorithms import bc
+from imitation.data.types import DictObs
 from imitation.util.logger import HierarchicalLogger
 from pydantic import Field, PositiveFloat, PositiveInt
 from stable_baselines3.common.logger import KVWriter, Logger
 from stable_baselines3.common.policies import ActorCriticPolicy
 from torch import nn
 
+from gridmend_agents.imitation.teachers import BeliefTeacher, Teacher, belief_planner
+from gridmend_agents.multi_feeder import padded, padded_observation
 from gridmend_agents.neural.dataset import Dataset, rounds
-from gridmend_agents.neural.masked import MaskedActorCritic, masked, unmasked_copy, with_masks
+from gridmend_agents.neural.gnn.policy import GnnPolicy
+from gridmend_agents.neural.masked import (
+    MaskedActorCritic,
+    logits_and_values,
+    masked,
+    unmasked_copy,
+    with_masks,
+)
 from gridmend_agents.neural.networks import (
     AUTHORS_LAYERS,
     Layers,
@@ -22,10 +32,21 @@ from gridmend_agents.neural.networks import (
     from_intact,
     prepare_to_learn,
 )
+from gridmend_agents.neural.settings import (
+    OPTIMIZERS,
+    Device,
+    Network,
+    Optimizer,
+    gnn_defaults,
+    gnn_shape,
+    usable_device,
+    uses_gnn,
+)
 from gridmend_agents.protocol import Agent, Mask, View
-from gridmend_agents.suitability import DISCRETE, learner_defaults
+from gridmend_agents.suitability import DISCRETE, WITH_COLD_LOAD, learner_defaults
 from gridmend_agents.training import Demonstration, Training
 from gridmend_envs.base.actions import Actions
+from gridmend_envs.base.observer import AnyObservation, rows_of, stacked
 from gridmend_envs.base.plan import Planner
 
 
@@ -39,6 +60,8 @@ class CloningSettings(Agent.Settings):
     updates: PositiveInt = 5000  # gradient steps, spread evenly over the episodes
     anneal: bool = True  # lower the learning rate to zero over the last third
     mask: Mask = False
+    optimizer: Optimizer = "adamw"
+    device: Device = "cpu"
 
 
 class _Figures(KVWriter):
@@ -50,13 +73,33 @@ class _Figures(KVWriter):
         self.latest = {name: key_values[f"bc/{name}"] for name in ("loss", "entropy")}
 
 
+_GRAPH_KEYS = "nodes", "edges", "edge_index"
+
+
+def _batch(columns: list[torch.Tensor]) -> dict[str, Any]:
+    """Return a sample of the examples as imitation takes it."""
+    *inputs, actions = columns
+    if len(inputs) == 1:
+        return {"obs": inputs[0], "acts": actions}
+    graphs = {key: part.numpy() for key, part in zip(_GRAPH_KEYS, inputs, strict=True)}
+    return {"obs": DictObs(graphs), "acts": actions}
+
+
 class Cloning(TorchAgent):
     """A classifier from observation to action. Subclasses say where its examples come from."""
 
     def setup(self) -> None:
-        intact = self._tie_inputs(self._intact()[None])[0]
-        self.needs_masks, choices = self.settings.mask, self.problem_spec.actions.choices
-        self._policy = (MaskedActorCritic if self.needs_masks else ActorCriticPolicy)(
+        self._policy = self._new_policy()
+        self.network = nn.ModuleDict({"tie": self._policy})
+        self._examples = Dataset(self.rng)
+
+    def _new_policy(self) -> Any:
+        choices = self.problem_spec.actions.choices
+        if uses_gnn(self.settings):
+            space = self.problem_spec.observer(self.observation).space
+            return GnnPolicy(space, Discrete(choices), **gnn_shape(self.settings))  # type: ignore[arg-type]
+        intact, self.needs_masks = self._tie_inputs(self._intact()[None])[0], self.settings.mask
+        return (MaskedActorCritic if self.needs_masks else ActorCriticPolicy)(
             Box(-2.0, 2.0, (len(intact) + choices * self.needs_masks,), np.float32),
             Discrete(choices),
             lambda _: 0.0,  # imitation brings its own optimiser
@@ -65,26 +108,31 @@ class Cloning(TorchAgent):
             ortho_init=False,
             **from_intact(intact),
         )
-        self.network = nn.ModuleDict({"tie": self._policy})
-        self._examples = Dataset(self.rng)
 
     def learn(self, training: Training) -> None:
         prepare_to_learn(self.seed)
-        # imitation's own logging sets this off; it says nothing about the run.
-        warnings.filterwarnings(
-            "ignore", "Converting a tensor with requires_grad", module="imitation"
-        )
-        settings, figures = self.settings, _Figures()
+        own = self._policy
+        if isinstance(own, GnnPolicy):  # other feeders may be larger
+            self._policy = own.copy_for(training.observation_space, Discrete(training.choices))
+        self._train(training)
+        own.cpu().load_state_dict(self._policy.state_dict())
+        self._policy = own
+
+    def _train(self, training: Training) -> None:
+        # imitation's own logging and batching set these off; they say nothing about the run.
+        for message in ("Converting a tensor with requires_grad", "trying to unwrap"):
+            warnings.filterwarnings("ignore", message, module="imitation")
+        settings, size, figures = self.settings, self.settings.batch_size, _Figures()
         trainer = bc.BC(
             observation_space=self._policy.observation_space,
             action_space=self._policy.action_space,
             policy=self._policy,
             rng=self.rng,
-            batch_size=settings.batch_size,
-            optimizer_cls=torch.optim.AdamW,
+            batch_size=size,
+            optimizer_cls=OPTIMIZERS[settings.optimizer],
             optimizer_kwargs={"fused": True},
             ent_weight=0.0,
-            device="cpu",
+            device=usable_device(settings.device),
             custom_logger=HierarchicalLogger(Logger(None, [figures]), []),
         )
         training.progress(0)
@@ -94,8 +142,7 @@ class Cloning(TorchAgent):
             rate = settings.learning_rate * (min(1, 3 * left) if settings.anneal else 1)
             trainer.optimizer.param_groups[0].update(lr=rate, weight_decay=settings.weight_decay)
             if updates:
-                samples = (self._examples.sample(settings.batch_size) for _ in range(updates))
-                batches: Any = [{"obs": obs, "acts": acts} for obs, acts in samples]
+                batches: Any = [_batch(self._examples.sample(size)) for _ in range(updates)]
                 trainer.set_demonstrations(batches)
                 trainer.train(n_epochs=1, progress_bar=False)
                 self._after_updates(updates, rate)
@@ -105,14 +152,22 @@ class Cloning(TorchAgent):
         return self._choices(view.observations, view.action_masks)
 
     @torch.no_grad()
-    def _choices(self, observations: np.ndarray, masks: np.ndarray) -> np.ndarray:
-        inputs = self._policy.extract_features(torch.from_numpy(self._inputs(observations, masks)))
-        logits = self._policy.action_net(self._policy.mlp_extractor.policy_net(inputs))
-        return np.asarray(masked(logits, self._policy.features_extractor).argmax(1))
+    def _choices(self, observations: AnyObservation, masks: Any) -> np.ndarray:
+        logits, _ = logits_and_values(
+            self._policy, self._inputs(observations, masks), masks.shape[1]
+        )
+        if not isinstance(self._policy, GnnPolicy):
+            logits = masked(logits, self._policy.features_extractor)
+        return np.asarray(logits.argmax(1).cpu())
 
-    def _inputs(self, observations: np.ndarray, masks: np.ndarray) -> np.ndarray:
-        inputs: np.ndarray = self._tie_inputs(observations)
+    def _inputs(self, observations: AnyObservation, masks: Any) -> AnyObservation:
+        inputs = self._tie_inputs(observations)
         return with_masks(inputs, masks) if self.needs_masks else inputs
+
+    def _add_examples(self, observations: AnyObservation, masks: Any, labels: np.ndarray) -> None:
+        inputs = self._inputs(observations, masks)
+        columns = [inputs[key] for key in _GRAPH_KEYS] if isinstance(inputs, dict) else [inputs]
+        self._examples.add(*columns, labels)
 
     def _tie_inputs(self, observations: Any) -> Any:
         return observations
@@ -124,10 +179,8 @@ class Cloning(TorchAgent):
     def _remember(self, demonstration: Demonstration) -> None:
         # Operations come first. One example of the waiting that follows is as good as many.
         steps = min(np.count_nonzero(demonstration.actions) + 1, len(demonstration.actions))
-        inputs = self._inputs(
-            demonstration.observations[:steps], demonstration.action_masks[:steps]
-        )
-        self._examples.add(inputs, demonstration.actions[:steps])
+        shown = rows_of(demonstration.observations, slice(steps))
+        self._add_examples(shown, demonstration.action_masks[:steps], demonstration.actions[:steps])
 
     def _after_updates(self, updates: int, learning_rate: float) -> None:
         """Train any other networks, after each round of the classifier's updates."""
@@ -142,8 +195,30 @@ class ObservationCloning(Cloning):
     )
 
     def setup(self) -> None:
-        self.observation = self.settings.observation
+        self.observation, is_belief = self.settings.observation, self.settings.labels == "belief"
+        self._belief = belief_planner(self.problem_spec, self.seed) if is_belief else None
         super().setup()
+
+    def _roll_out(self, training: Training, episodes: int, teachers_share: float) -> None:
+        """Play episodes, by the teacher's action with that chance, and keep its labels."""
+        playing = [
+            BeliefTeacher(episode, self._belief) if self._belief else Teacher(episode)
+            for episode in (training.new_episode() for _ in range(episodes))
+        ]
+        lengths = np.array([teacher.episode.grid.steps_left for teacher in playing])
+        labels, changed = np.zeros(episodes, np.int64), np.ones(episodes, bool)
+        for step in range(lengths.max()):
+            changed &= step < lengths
+            space, now = training.observation_space, [teacher.episode for teacher in playing]
+            observations = stacked([padded_observation(one.observation, space) for one in now])
+            masks = np.array([padded(one.action_mask, (training.choices,)) for one in now])
+            labels[changed] = [playing[i].label() for i in np.flatnonzero(changed)]
+            self._add_examples(rows_of(observations, changed), masks[changed], labels[changed])
+            by_teacher = self.rng.random(episodes) < teachers_share
+            actions = np.where(by_teacher, labels, self._choices(observations, masks))
+            for i in np.flatnonzero(step < lengths):
+                playing[i].step(actions[i])
+            changed = (actions > 0) & masks[np.arange(episodes), actions]
 
     def sb3_policy(self) -> Any:
         space = self.problem_spec.observer(self.observation).space
@@ -154,9 +229,25 @@ class BehaviourCloning(ObservationCloning):
     """`bc`: behaviour cloning on the expert's demonstrations."""
 
     class Settings(CloningSettings):
-        labels: Planner = "expert"
+        labels: Planner | Literal["belief"] = "expert"
         observation: tuple[str, ...] = Field(("lines",), min_length=1)
+        network: Network = "mlp"
 
     @classmethod
-    def demonstrator(cls, settings: Any) -> Planner:
-        return settings.labels  # type: ignore[no-any-return]
+    def demonstrator(cls, settings: Any) -> Planner | None:
+        return None if settings.labels == "belief" else settings.labels
+
+    def _collect(self, training: Training, episodes: int, done: int) -> None:
+        if self._belief:
+            self._roll_out(training, episodes, 1.0)
+        else:
+            super()._collect(training, episodes, done)
+
+
+GNN_CLONING = gnn_defaults(learning_rate=0.008, weight_decay=0.02, batch_size=64)
+
+
+class BehaviourCloningGnn(BehaviourCloning):
+    """`bc-gnn`: behaviour cloning with the graph network."""
+
+    problems, any_feeder, problem_defaults = WITH_COLD_LOAD, True, GNN_CLONING

@@ -6,12 +6,14 @@ imitation's own collector writes each episode to disk and shows its expert the o
 
 from typing import Annotated
 
-import numpy as np
 from imitation.algorithms.dagger import LinearBetaSchedule
 from pydantic import Field
 
-from gridmend_agents.imitation.bc import CloningSettings, ObservationCloning
+from gridmend_agents.imitation.bc import GNN_CLONING, CloningSettings, ObservationCloning
+from gridmend_agents.imitation.teachers import Labels
+from gridmend_agents.neural.settings import Network
 from gridmend_agents.stored import ADDED
+from gridmend_agents.suitability import WITH_COLD_LOAD
 from gridmend_agents.training import Training
 
 
@@ -21,19 +23,15 @@ class Dagger(ObservationCloning):
     class Settings(CloningSettings):
         handover: float = Field(0.3, gt=0, le=1)  # the share of training until the expert lets go
         observation: Annotated[tuple[str, ...], Field(min_length=1), ADDED] = ("lines",)
+        labels: Annotated[Labels, ADDED] = "expert"
+        network: Network = "mlp"
 
     def _collect(self, training: Training, episodes: int, done: int) -> None:
         schedule = LinearBetaSchedule(max(1, round(self.settings.handover * training.episodes)))
-        expert_share = schedule(done - episodes)
-        batch = [training.new_episode() for _ in range(episodes)]
-        labels, changed = np.zeros(episodes, np.int64), np.ones(episodes, bool)
-        for _ in range(self.problem_spec.steps):
-            observations = np.array([episode.observation for episode in batch])
-            masks = np.array([episode.grid.action_mask for episode in batch])
-            labels[changed] = [batch[i].expert_action() for i in np.flatnonzero(changed)]
-            self._examples.add(self._inputs(observations, masks)[changed], labels[changed])
-            by_expert = self.rng.random(episodes) < expert_share
-            actions = np.where(by_expert, labels, self._choices(observations, masks))
-            for episode, action in zip(batch, actions, strict=True):
-                episode.step(action)
-            changed = (actions > 0) & masks[np.arange(episodes), actions]
+        self._roll_out(training, episodes, schedule(done - episodes))
+
+
+class DaggerGnn(Dagger):
+    """`dagger-gnn`: DAgger with the graph network."""
+
+    problems, any_feeder, problem_defaults = WITH_COLD_LOAD, True, GNN_CLONING

@@ -27,7 +27,7 @@ Move = tuple[int, ...]
 
 
 @dataclass
-class _History:
+class History:
     """What one episode has shown, and the move in hand."""
 
     excess: Floats  # each bus's cold load less 1; NaN until it has been measured
@@ -38,6 +38,11 @@ class _History:
     last: tuple[SwitchingView, int] | None = None
     move: Move = ()
     is_settled: bool = False  # it chose to wait, which shows nothing new
+
+    def took(self, action: int) -> None:
+        """Note the action that was taken, where a pupil need not follow the planner."""
+        if self.last and action != self.last[1]:
+            self.last, self.move, self.is_settled = (self.last[0], action), (), False
 
 
 class BeliefPlanner(Agent):
@@ -69,16 +74,19 @@ class BeliefPlanner(Agent):
     )
 
     def setup(self) -> None:
-        self._histories: list[_History] = []
+        self._histories: list[History] = []
 
     def act(self, view: View[SwitchingView]) -> Actions:
         if view.step == 0 or len(self._histories) != len(view.grids):
-            unknown = np.full(len(self.feeder.buses), np.nan)
-            rngs = (np.random.default_rng(self.seed) for _ in view.grids)
-            self._histories = [_History(unknown.copy(), rng) for rng in rngs]
-        return np.array([*map(self._next, view.grids, self._histories)])
+            self._histories = [*map(self.new_history, view.grids)]
+        return np.array([*map(self.next_action, view.grids, self._histories)])
 
-    def _next(self, grid: SwitchingView, history: _History) -> int:
+    def new_history(self, first: SwitchingView) -> History:
+        """Return the history of an episode that has just begun."""
+        return History(np.full(len(first.live), np.nan), np.random.default_rng(self.seed))
+
+    def next_action(self, grid: SwitchingView, history: History) -> int:
+        """Return the action for one episode, and add this step to its history."""
         new = grid.served & grid.cold & (grid.load_kw != 0) & np.isnan(history.excess)
         history.excess[new] = grid.measured_kw[new] / grid.load_kw[new] - 1
         if history.last and grid.denied[history.last[1]]:
@@ -90,7 +98,7 @@ class BeliefPlanner(Agent):
         history.last, history.move = (grid, (*history.move, 0)[0]), history.move[1:]
         return history.last[1]
 
-    def _particles(self, history: _History) -> list[Floats]:
+    def _particles(self, history: History) -> list[Floats]:
         """Draw cold loads that agree with the meters, and with the denials as far as any do."""
         count, drawn = self.settings.particles, list[tuple[int, Floats]]()
         for _ in range(DRAWS_PER_PARTICLE):
@@ -106,7 +114,7 @@ class BeliefPlanner(Agent):
         spread = np.linspace(0, len(kept), min(count, len(kept)), endpoint=False)
         return [kept[int(at + len(kept) / len(spread) / 2)] for at in spread]
 
-    def _from_the_meters(self, history: _History, count: int) -> Floats:
+    def _from_the_meters(self, history: History, count: int) -> Floats:
         """Draw the scenario's level from its posterior, by stratified sampling, and then noise."""
         prior = self.problem_spec.cold_load_prior
         assert prior
