@@ -21,6 +21,12 @@ from gridmend.runs.record import Record
 from gridmend.runs.store import scan
 from gridmend.sweeps.expand import expand
 from gridmend.tasks.plan_cache import rules_key
+from gridmend.tasks.task import Scenarios, Task
+from gridmend_agents.registry import agent_class
+from gridmend_agents.training import Training
+from gridmend_envs import load_feeder
+from gridmend_envs.base.usage import UsageCounter
+from gridmend_envs.catalogue import PROBLEMS
 
 ROOT = Path(__file__).parent.parent
 _plans = defaultdict(dict)
@@ -90,3 +96,16 @@ def records(folder):
 
 def scores(folder):
     return {key: (record.test, record.curve) for key, record in records(folder).items()}
+
+
+def learnt(name, episodes, problem="switching", feeder="bw33", **settings):
+    """Return an agent that has trained on N-3, and what that used."""
+    rules, cls, usage = PROBLEMS[problem](load_feeder(feeder)), agent_class(name), UsageCounter()
+    agent = cls(rules.problem_spec(), cls.Settings(**cls.problem_defaults[problem] | settings), 0)
+    draw, observe = (
+        Scenarios(rules, Task.on(rules, 3)).training(0),
+        rules.observer(agent.observation),
+    )
+    if episodes:
+        agent.learn(Training(rules, rules.plan, observe, episodes, draw, usage))
+    return agent, usage

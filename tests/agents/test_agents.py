@@ -13,6 +13,7 @@ from gridmend_agents.registry import BUILT_IN, agent_class
 from gridmend_envs import InputError, load_feeder
 from helpers import job, run
 
+SWITCHING = {"problem": "switching", "steps": 5, "load_scale": 1, "priority": 1, "cold_load": 1.2}
 BRIEF = {
     "bc": ({"updates": 20}, {}),
     "dagger": ({"updates": 20}, {}),
@@ -21,6 +22,10 @@ BRIEF = {
     "a2c": ({}, {}),
     "ppo": ({"n_steps": 5, "batch_size": 40}, {}),
     "bc-ppo": ({"cloning_updates": 20, "n_steps": 5, "batch_size": 40}, {}),
+    "bc-gnn": ({"updates": 4}, SWITCHING),
+    "dagger-gnn": ({"updates": 4}, SWITCHING),
+    "ppo-gnn": ({"n_envs": 4, "n_steps": 25}, SWITCHING),
+    "bc-ppo-gnn": ({"cloning_updates": 4, "n_envs": 4, "n_steps": 20}, SWITCHING),
     "hbc": ({"updates": 20, "features": "flows", "activation": "tanh"}, {"hybrid": True}),
     "bc-zero": ({"updates": 20}, {"hybrid": True}),
     "bc-full": ({"updates": 20}, {"hybrid": True}),
@@ -35,7 +40,6 @@ def test_every_built_in_learner_is_covered():
     assert {name for name in BUILT_IN if learns(agent_class(name))} <= set(BRIEF)
 
 
-SWITCHING = {"problem": "switching", "steps": 5, "load_scale": 1, "priority": 1, "cold_load": 1.2}
 MASKED = [("a2c", {"mask": True}, {"hybrid": True}), ("ppo", BRIEF["ppo"][0] | {"mask": False}, {})]
 MASKED += [
     (name, BRIEF[name][0], SWITCHING) for name in ("bc", "dagger", "dqn", "a2c", "ppo", "graph")
@@ -56,7 +60,7 @@ def test_a_learner_changes_repeats_and_loads_again(name, settings, keys, tmp_pat
     assert [point.episodes for point in first.record.curve] == [0, 20, 40]
     assert first.record.warnings == [*agent_class(name).leaderboard_notes]
 
-    policy = gridmend.load_policy(Store(tmp_path).save(*first, spec.feeder))
+    policy = gridmend.load_policy(Store(tmp_path).save(first.record, first.weights, spec.feeder))
     env = gym.make(f"GridMend/{'Hybrid' * bool(keys)}Restore33-v0")
     if "problem" in keys:
         env = gym.make("GridMend/Switch33-v0", **{k: v for k, v in keys.items() if k != "problem"})
@@ -121,7 +125,7 @@ def test_a_long_rollout_cannot_pass_the_budget():
 
 def test_hbc_holds_the_dispatch_for_an_action_without_demonstrations():
     spec = job("hbc", {"updates": 5}, hybrid=True, fault_lines=[22], episodes=3)
-    _, weights = run("hbc", {"updates": 5}, hybrid=True, fault_lines=[22], episodes=3)
+    weights = run("hbc", {"updates": 5}, hybrid=True, fault_lines=[22], episodes=3).weights
     agent = build_agent(spec.run, spec.problem())
     fresh = agent.weights()
     changed = {

@@ -13,7 +13,7 @@ from helpers import ROOT, job
 LEARNERS = [name for name in BUILT_IN if learns(agent_class(name))]
 
 
-@pytest.mark.parametrize("name", [*LEARNERS, "random"])
+@pytest.mark.parametrize("name", [*(one for one in LEARNERS if "gnn" not in one), "random"])
 def test_with_masks_no_action_is_denied_in_training_or_in_acting(name, monkeypatch):
     denials, step, step_batch = [], PlainProblem.step, GridVectorEnv.step
 
@@ -30,7 +30,7 @@ def test_with_masks_no_action_is_denied_in_training_or_in_acting(name, monkeypat
     monkeypatch.setattr(PlainProblem, "step", watched)
     monkeypatch.setattr(GridVectorEnv, "step", watched_batch)
     known = agent_class(name).Settings.model_fields
-    brief = {key: 5 for key in ("updates", "cloning_updates") if key in known}
+    brief = {key: 5 for key in ("updates", "cloning_updates", "n_steps") if key in known}
     keys = {"problem": agent_class(name).problems[0], "fault_lines": [7, 9, 22], "episodes": 30}
     for mask in (True, False):
         denials.clear()

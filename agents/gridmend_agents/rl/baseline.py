@@ -2,7 +2,6 @@
 
 from typing import Any, ClassVar
 
-import torch
 from pydantic import Field, PositiveFloat
 
 from gridmend_agents.neural.networks import (
@@ -11,8 +10,10 @@ from gridmend_agents.neural.networks import (
     Layers,
     from_intact,
 )
+from gridmend_agents.neural.settings import OPTIMIZERS, Optimizer, gnn_shape, uses_gnn
 from gridmend_agents.protocol import Mask, Weights
-from gridmend_agents.rl.sb3 import Reward, Sb3Agent, Sb3Settings
+from gridmend_agents.rl.sb3 import Sb3Agent, Sb3Settings
+from gridmend_agents.rl.vec_env import Reward
 from gridmend_agents.suitability import learner_defaults
 
 RL_DEFAULTS = {
@@ -35,6 +36,7 @@ class BaselineSettings(Sb3Settings):
     weight_decay: float = Field(0.3, ge=0)
     gamma: float = Field(0.3, ge=0, le=1)
     mask: Mask = False
+    optimizer: Optimizer = "adamw"
 
 
 class Baseline(Sb3Agent):
@@ -43,6 +45,10 @@ class Baseline(Sb3Agent):
     problem_defaults = learner_defaults(**RL_DEFAULTS)
     masked_classes: ClassVar[tuple[Any, Any] | None] = None
     """The algorithm and the policy to use with masks, unless `algorithm` takes them itself."""
+
+    def setup(self) -> None:
+        self._uses_gnn = uses_gnn(self.settings)
+        super().setup()
 
     def start_from(self, weights: Weights) -> None:
         """Take another run's weights. A cloned policy becomes the actor, with a new critic."""
@@ -67,15 +73,19 @@ class Baseline(Sb3Agent):
 
     def _arguments(self) -> dict[str, Any]:
         arguments = super()._arguments()
-        arguments.pop("mask", None)
+        for name in ("mask", "layers", "optimizer", "network"):
+            arguments.pop(name, None)
         rate = arguments["learning_rate"]
         if arguments.pop("anneal"):
             arguments["learning_rate"] = lambda left: rate * min(1.0, max(3 * left, 0.0))
-        arguments["policy_kwargs"] = {
-            "net_arch": list(arguments.pop("layers")),
-            "activation_fn": ACTIVATIONS["relu"],
-            "optimizer_class": torch.optim.AdamW,
+        arguments["policy_kwargs"] = self._network_arguments() | {
+            "optimizer_class": OPTIMIZERS[self.settings.optimizer],
             "optimizer_kwargs": {"fused": True, "weight_decay": arguments.pop("weight_decay")},
-            **from_intact(self._intact()),
         }
         return arguments
+
+    def _network_arguments(self) -> dict[str, Any]:
+        if self._uses_gnn:
+            return gnn_shape(self.settings)
+        layers = {"net_arch": list(self.settings.layers), "activation_fn": ACTIVATIONS["relu"]}
+        return layers | from_intact(self._intact())

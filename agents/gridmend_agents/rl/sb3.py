@@ -4,29 +4,31 @@ import inspect
 import warnings
 from functools import cache
 from numbers import Real
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar
 
 import numpy as np
+import torch
 from pydantic import Field, JsonValue, PositiveFloat, create_model
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 
+from gridmend_agents.neural.gnn.policy import GnnPolicy
 from gridmend_agents.neural.masked import unmasked_copy
 from gridmend_agents.neural.networks import (
     ACTIVATIONS,
     TorchAgent,
     prepare_to_learn,
 )
+from gridmend_agents.neural.settings import Device, usable_device
 from gridmend_agents.protocol import Agent, View
-from gridmend_agents.rl.vec_env import Sb3EnvConfig, Sb3VecEnv
+from gridmend_agents.rl.vec_env import Reward, Sb3EnvConfig, Sb3VecEnv
 from gridmend_agents.suitability import learner_defaults
 from gridmend_agents.training import Training
 from gridmend_envs.base.actions import Actions
+from gridmend_envs.base.graph_features import GRAPH
 from gridmend_envs.errors import InputError
-
-Reward = Literal["energy", "event", "gain"]
-"""`gain` is the step's change in the energy reward, which leaves out what earlier steps earned."""
 
 _SET_BY_US = ("self", "policy", "env", "seed", "device", "verbose", "tensorboard_log")
 
@@ -38,6 +40,7 @@ class Sb3Settings(Agent.Settings):
     reward: Reward = "energy"
     reward_scale: PositiveFloat = 1.0
     n_envs: int = Field(1, ge=1, le=1024)
+    device: Device = "cpu"
 
 
 class Sb3Agent(TorchAgent):
@@ -47,36 +50,55 @@ class Sb3Agent(TorchAgent):
 
     def setup(self) -> None:
         self.observation = self.settings.observation
-        rewards = self.settings.reward == "gain", self.settings.reward_scale
+        if self.observation == (GRAPH,) and not issubclass(self.algorithm, OnPolicyAlgorithm):
+            name = self.algorithm.__name__
+            raise InputError(f"the graph network is an actor-critic, and {name} takes none")
+        rewards = self.settings.reward, self.settings.reward_scale
         masks = self._masks_shown(), self._appends_masks()
         self._config = Sb3EnvConfig(
             self.problem_spec, self.observation, *rewards, *masks, self._var_levels()
         )
-        idle = Sb3VecEnv(self._config, self.settings.n_envs)
-        algorithm, policy = self._classes()
-        try:
-            self._model = algorithm(policy, idle, seed=self.seed, device="cpu", **self._arguments())
-        except AssertionError as error:  # SB3's way to refuse an action space or a setting
-            raise InputError(f"{self.algorithm.__name__} refuses this task: {error}") from None
-        self._model.set_logger(Logger(None, []))  # or it leaves a folder behind
+        self._model = self.new_model(Sb3VecEnv(self._config, self.settings.n_envs))
         self.network = self._model.policy
         self._takes_masks = "action_masks" in inspect.signature(self._model.predict).parameters
         self.needs_masks = self._masks_shown() and (self._takes_masks or self._appends_masks())
         self._memory = None
 
+    def new_model(self, env: Any) -> Any:
+        """Return the library's own model on an environment, with this agent's settings."""
+        algorithm, policy = self._classes()
+        try:
+            model = algorithm(policy, env, seed=self.seed, device="cpu", **self._arguments())
+        except AssertionError as error:  # SB3's way to refuse an action space or a setting
+            raise InputError(f"{self.algorithm.__name__} refuses this task: {error}") from None
+        model.set_logger(Logger(None, []))  # or it leaves a folder behind
+        return model
+
     def learn(self, training: Training) -> None:
         prepare_to_learn(self.seed)
-        before, steps = self.weights(), self.problem_spec.steps
+        before = self.weights()
         reward: Any = "event" if self.settings.reward == "event" else "energy"
         batch = training.make_vector(self.settings.n_envs, reward, autoreset_mode="Disabled")
-        self._model.set_env(Sb3VecEnv(self._config, batch.num_envs, batch))
-        self._model.set_random_seed(self.seed)
-        # One call, because each restarts the exploration schedule.
-        self._model.learn(training.episodes * steps, _Progress(training, steps), log_interval=None)
+        self._move_to(usable_device(self.settings.device))
+        self._train(Sb3VecEnv(self._config, batch.num_envs, batch), training)
+        self._move_to(torch.device("cpu"))
         if training.episodes and all(
             np.array_equal(before[name], after) for name, after in self.weights().items()
         ):
             warnings.warn("it made no update within the budget", stacklevel=1)
+
+    def _train(self, env: Any, training: Training) -> None:
+        steps = self.problem_spec.steps
+        self._model.set_env(env)
+        self._model.set_random_seed(self.seed)
+        # One call, because each restarts the exploration schedule.
+        self._model.learn(training.episodes * steps, _Progress(training, steps), log_interval=None)
+
+    def _move_to(self, device: torch.device) -> None:
+        buffers = (getattr(self._model, name, None) for name in ("rollout_buffer", "replay_buffer"))
+        for holder in (self._model, *(buffer for buffer in buffers if buffer is not None)):
+            holder.device = device
+        self._model.policy.to(device)
 
     def act(self, view: View) -> Actions:
         masks = (
@@ -94,6 +116,8 @@ class Sb3Agent(TorchAgent):
     def _classes(self) -> tuple[Any, Any]:
         """Return the algorithm and its policy."""
         policies = self.algorithm.policy_aliases
+        if self.observation == (GRAPH,):
+            return self.algorithm, GnnPolicy
         return self.algorithm, "MlpPolicy" if "MlpPolicy" in policies else next(iter(policies))
 
     def _masks_shown(self) -> bool:

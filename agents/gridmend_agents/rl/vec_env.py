@@ -1,7 +1,7 @@
 """A batch of training episodes, as stable-baselines3 needs it."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from gymnasium.spaces import Box, MultiDiscrete, Space
@@ -9,8 +9,16 @@ from stable_baselines3.common.vec_env import VecEnv
 
 from gridmend_agents.neural.masked import with_masks
 from gridmend_envs.base.actions import Actions, HybridActions
+from gridmend_envs.base.observer import AnyObservation, rows_of
 from gridmend_envs.base.problem_spec import ProblemSpec
 from gridmend_envs.base.spaces import MaskedScores
+
+Reward = Literal["energy", "event", "gain", "shaped"]
+"""`gain` is the step's change in the energy reward, which leaves out what earlier steps earned.
+
+`shaped` is that times the share of the episode that is left: potential-based shaping, which keeps
+the undiscounted return in proportion to the score.
+"""
 
 
 @dataclass(frozen=True)
@@ -19,14 +27,16 @@ class Sb3EnvConfig:
 
     problem_spec: ProblemSpec
     observation: tuple[str, ...]
-    as_gain: bool  # a reward leaves out what earlier steps earned
+    reward: Reward
     reward_scale: float
     shows_masks: bool
     appends_masks: bool  # to the observation
     var_levels: int  # the outputs to choose among for each capacitor; 0 for the flat action
 
-    def observation_space(self) -> Box:
+    def observation_space(self) -> Any:
         space = self.problem_spec.observer(self.observation).space
+        if not self.appends_masks:
+            return space
         ones = np.ones(self.problem_spec.actions.choices)
         return Box(self.inputs(space.low, 0 * ones), self.inputs(space.high, ones))
 
@@ -38,7 +48,7 @@ class Sb3EnvConfig:
             return MultiDiscrete([actions.choices, *[self.var_levels] * capacitors])
         return MaskedScores(-1.0, 1.0, (actions.choices + capacitors,), np.float32)
 
-    def inputs(self, observations: np.ndarray, masks: np.ndarray) -> np.ndarray:
+    def inputs(self, observations: AnyObservation, masks: np.ndarray) -> AnyObservation:
         return with_masks(observations, masks) if self.appends_masks else observations
 
     def actions(self, chosen: np.ndarray) -> Actions:
@@ -56,26 +66,37 @@ class Sb3VecEnv(VecEnv):
         super().__init__(num_envs, config.observation_space(), config.action_space())
         self._config, self._batch, self._earned = config, batch, np.zeros(num_envs)
 
-    def reset(self) -> np.ndarray:
+    def reset(self) -> AnyObservation:
         self._earned = np.zeros(self.num_envs)
         observations, info = self._batch.reset()
-        return self._config.inputs(observations, info["action_mask"])
+        self._masks, self._steps_left = info["action_mask"], self._batch.episode_steps
+        return self._config.inputs(observations, self._masks)
+
+    def step_arrays(self, actions: np.ndarray) -> tuple[AnyObservation, np.ndarray, bool]:
+        """Return the next inputs, the rewards, and whether the episodes ended. All end together."""
+        config = self._config
+        observations, given, has_ended, _, info = self._batch.step(config.actions(actions))
+        rewards, self._masks = (given - self._earned) * config.reward_scale, info["action_mask"]
+        if config.reward in ("gain", "shaped"):
+            self._earned = given
+        if config.reward == "shaped":
+            rewards *= self._steps_left / config.problem_spec.steps
+        self._steps_left -= 1
+        return config.inputs(observations, self._masks), rewards.astype(np.float32), has_ended[0]
 
     def step_async(self, actions: np.ndarray) -> None:
-        self._actions = self._config.actions(actions)
+        self._actions = actions
 
     def step_wait(self) -> Any:
-        observations, given, has_ended, _, info = self._batch.step(self._actions)
-        inputs = self._config.inputs(observations, info["action_mask"])
-        rewards = ((given - self._earned) * self._config.reward_scale).astype(np.float32)
-        if self._config.as_gain:
-            self._earned = given
-        if not has_ended[0]:  # they all end together
-            return inputs, rewards, has_ended, [{} for _ in inputs]
-        return self.reset(), rewards, has_ended, [{"terminal_observation": last} for last in inputs]
+        inputs, rewards, has_ended = self.step_arrays(self._actions)
+        ended, rows = np.full(self.num_envs, has_ended), range(self.num_envs)
+        if not has_ended:
+            return inputs, rewards, ended, [{} for _ in rows]
+        last = [{"terminal_observation": rows_of(inputs, row)} for row in rows]
+        return self.reset(), rewards, ended, last
 
     def action_masks(self) -> np.ndarray:
-        masks: np.ndarray = self._batch.action_masks()
+        masks: np.ndarray = self._masks
         return masks if self._config.shows_masks else np.ones_like(masks)
 
     def env_method(self, method_name: str, *arguments: Any, **options: Any) -> list[Any]:

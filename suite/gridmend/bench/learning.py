@@ -22,7 +22,7 @@ class _TimedTraining(Training):
 
     def make_vector(self, *arguments: Any, **options: Any) -> Any:
         env = super().make_vector(*arguments, **options)
-        env.step, env.reset = self._clocked(env.step), self._clocked(env.reset)  # type: ignore[method-assign]
+        env.step, env.reset = self._clocked(env.step), self._clocked(env.reset)
         return env
 
     def _clocked(self, method: Callable[..., Any]) -> Callable[..., Any]:

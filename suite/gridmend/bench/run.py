@@ -3,6 +3,7 @@
 import importlib.util
 import platform
 import sys
+from importlib import import_module
 from typing import Any
 
 from gridmend.bench import blackout, experts, footprint, learning, opendss, steps, switching, vector
@@ -23,6 +24,7 @@ BENCHMARKS = {
     "opendss": opendss.opendss_steps,
     "experts": experts.experts,
     "learning": learning.learning,
+    "ppo": lambda scale: import_module("gridmend.bench.ppo").ppo(scale),  # it imports torch
     "growth": footprint.growth,
     "memory": footprint.memory,
     "start": footprint.start,
@@ -42,10 +44,12 @@ def run_benchmarks(only: list[str], scale: float) -> dict[str, Any]:
         "figures": [],
     }
     for name in only or BENCHMARKS:
-        if name == "learning" and not only and importlib.util.find_spec("imitation") is None:
-            warn(
-                str(missing_extra(ModuleNotFoundError(name="imitation"), "the learning benchmark"))
-            )
+        if (
+            name in ("learning", "ppo")
+            and not only
+            and importlib.util.find_spec("imitation") is None
+        ):
+            warn(str(missing_extra(ModuleNotFoundError(name="imitation"), f"the {name} benchmark")))
             continue
         if name == "opendss" and not only and importlib.util.find_spec("opendssdirect") is None:
             warn("the opendss benchmark needs the opendss extra")

@@ -1,0 +1,44 @@
+"""Our PPO loop against sb3-contrib's own."""
+
+import numpy as np
+import pytest
+import torch
+
+from gridmend_agents.neural.settings import OPTIMIZERS
+from gridmend_agents.rl.ppo import Ppo
+from gridmend_agents.rl.sb3 import Sb3Agent
+from gridmend_agents.rl.vec_env import Sb3VecEnv
+from helpers import learnt
+
+SMALL = {"n_envs": 4, "n_steps": 12, "batch_size": 16, "n_epochs": 2, "anneal": False}
+
+
+@pytest.mark.parametrize("name", ["ppo", "ppo-gnn"])
+def test_it_makes_maskable_ppos_own_draws_and_updates(name, monkeypatch):
+    settings = SMALL | {"wait_ends_episode": False, "optimizer": "adamw", "learning_rate": 0.01}
+    monkeypatch.setitem(OPTIMIZERS, "adamw", torch.optim.SGD)  # Adam magnifies rounding
+    start, ours = (learnt(name, episodes, **settings)[0].weights() for episodes in (0, 18))
+    monkeypatch.setattr(Ppo, "_train", Sb3Agent._train)
+    theirs = learnt(name, 18, **settings)[0].weights()
+    moved = sum(np.abs(theirs[key] - start[key]).sum() for key in start)
+    assert sum(np.abs(theirs[key] - ours[key]).sum() for key in start) < 0.002 * moved
+
+
+def test_after_a_wait_the_policy_is_not_asked_again(monkeypatch):
+    taken, step = [], Sb3VecEnv.step_arrays
+    monkeypatch.setattr(Sb3VecEnv, "step_arrays", lambda env, a: taken.append(a) or step(env, a))
+    learnt("ppo", 256, n_envs=256, n_steps=8, wait_ends_episode=True)
+    has_waited = np.minimum.accumulate(taken) == 0
+    assert has_waited[-2].sum() > 10 and not np.array(taken)[has_waited].any()
+
+
+def test_shaped_rewards_add_up_to_the_return(monkeypatch):
+    def returns(reward):
+        steps, step = [], Sb3VecEnv.step_arrays
+        with monkeypatch.context() as patch:
+            patch.setattr(Sb3VecEnv, "step_arrays", lambda *a: steps.append(step(*a)) or steps[-1])
+            learnt("ppo", 64, "blackout", n_envs=64, n_steps=12, reward=reward, reward_scale=1)
+        return np.sum([rewards for _, rewards, _ in steps], axis=0)
+
+    energy = returns("energy")
+    assert energy.any() and 12 * returns("shaped") == pytest.approx(energy, abs=1e-4)
