@@ -66,7 +66,8 @@ def _identity(record: Record) -> dict[str, Any]:
 
 
 def _run_row(record: Record) -> dict[str, Any]:
-    more = {"train_test_overlap": record.seen, "settings": record.run.settings}
+    more: dict[str, Any] = {"train_test_overlap": record.seen, "settings": record.run.settings}
+    more["curve"] = {point.episodes: point.ratio for point in record.curve}
     return _identity(record) | dict(record.metrics) | dict(record.effort) | more
 
 

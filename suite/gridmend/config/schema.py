@@ -163,18 +163,27 @@ class Rules(_ProblemOptions):
         return self.fault_lines and [line for name in self.fault_lines for line in spread(name)]
 
 
-class Grid(Rules):
-    """A grid of runs: agents × feeders × k × seeds."""
+class Tasks(Rules):
+    """Some tasks: feeders × k."""
 
-    agents: Annotated[list[str], BeforeValidator(value_parsing.items), Field(min_length=1)]
     feeders: Annotated[
         list[Annotated[FeederEntry, BeforeValidator(_with_key("path"))]],
         BeforeValidator(_one_or_more),
         Field(min_length=1),
     ]
     k: Counts[Annotated[StrictInt, Field(ge=1)]]
+
+
+class Grid(Tasks):
+    """A grid of runs: agents × feeders × k × seeds."""
+
+    agents: Annotated[list[str], BeforeValidator(value_parsing.items), Field(min_length=1)]
     seeds: Counts[Annotated[StrictInt, Field(ge=0, lt=2**31)]] = [0]
     episodes: Episodes = 2000
+    # The processor seconds that the episodes are meant to take, the planning of labels included.
+    budget_s: Annotated[Whole, Field(ge=1, le=10**8)] | None = None
+    # Learners train on these in place of the task. Each entry changes the grid's own task keys.
+    train_on: Annotated[list[dict[str, Any]], BeforeValidator(_one_or_more)] = []
     evaluations: Whole = Field(20, ge=1, le=10_000)
     # True for the shipped settings, or a file that `gridmend tune` wrote.
     tuned: Annotated[bool | str, BeforeValidator(value_parsing.flag)] = False

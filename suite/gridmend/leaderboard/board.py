@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Container, Iterable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,16 +17,32 @@ from gridmend_envs.errors import InputError
 from gridmend_envs.grid.network import Floats
 
 
+class Budget(NamedTuple):
+    """What the learners of a table share: processor seconds, or else episodes."""
+
+    seconds: int
+    episodes: int
+
+    @classmethod
+    def of(cls, run: Run) -> "Budget":
+        return cls(run.budget_s, 0) if run.budget_s else cls(0, run.episodes)
+
+
 @dataclass(frozen=True)
 class Table:
     """A task's learners at one budget, and the agents that need none, best ratio first."""
 
     task: Task
     conditions: str  # what sets the task apart from the standard one
-    episodes: int
+    budget: Budget
     rows: list[Row]
     is_usual_budget: bool  # of the task's budgets, the one that most learners have
     is_superseded: bool  # the board has the same task under corrected rules
+
+    @property
+    def episodes(self) -> int:
+        """Its budget in episodes; 0 if it has rules alone, or a budget in seconds."""
+        return self.budget.episodes
 
     @property
     def seen(self) -> bool:
@@ -37,6 +54,8 @@ class Table:
 
     @property
     def unusual_budget(self) -> str:
+        if self.budget.seconds:
+            return f", {self.budget.seconds:,} processor seconds"
         return "" if self.is_usual_budget else f", {self.episodes:,} episodes"
 
     @property
@@ -115,9 +134,9 @@ def build_board(
         task, budgets = rows[0].run.task, _by_budget(rows)
         is_old = task.rules_version < versions[_without_version(task)]
         conditions = _conditions(task, len(digests[task.feeder]) > 1, is_old)
-        _, usual = min((-len(at_budget), episodes) for episodes, at_budget in budgets.items())
+        usual = min(budgets, key=lambda n: (bool(n.seconds), -len(budgets[n]), n))
         tables += [Table(task, conditions, n, budgets[n], n == usual, is_old) for n in budgets]
-    tables.sort(key=lambda t: (t.task.feeder, t.task.suffix, t.conditions, t.task.k, t.episodes))
+    tables.sort(key=lambda t: (t.task.feeder, t.task.suffix, t.conditions, t.task.k, t.budget))
     return Board(tables, sorted(noted), list(by_id.values()))
 
 
@@ -144,12 +163,12 @@ def _against_one_expert(entries: list[Entry]) -> list[Entry]:
     return [rescored.get(entry.summary.id, entry) for entry in entries]
 
 
-def _by_budget(rows: list[Row]) -> dict[int, list[Row]]:
-    budgets: dict[int, list[Row]] = {row.run.episodes: [] for row in rows if row.run.episodes}
+def _by_budget(rows: list[Row]) -> dict[Budget, list[Row]]:
+    budgets: dict[Budget, list[Row]] = {Budget.of(row.run): [] for row in rows if row.run.episodes}
     for row in rows:
-        for table in [budgets[row.run.episodes]] if row.run.episodes else budgets.values():
+        for table in [budgets[Budget.of(row.run)]] if row.run.episodes else budgets.values():
             table.append(row)
-    return budgets or {0: rows}
+    return budgets or {Budget(0, 0): rows}
 
 
 def _without_version(task: Task) -> str:

@@ -69,6 +69,8 @@ def caption(table: Table) -> str:
     if row.proven_share is not None:
         parts.append(f"{row.proven_share:.1%} of the expert's plans are proven optimal")
     parts += [f"{table.episodes:,} training episodes"] * bool(table.episodes)
+    if seconds := table.budget.seconds:
+        parts.append(f"about {seconds:,} processor seconds of training, planning included")
     return "; ".join(parts) + "."
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from gridmend.leaderboard.intervals import Estimate, Interval, interval
 from gridmend.runs.record import EXTERNAL, Point, Run, Summary, confident_episode
 from gridmend.tasks.results import Metrics, Results, mean, relative_scores
-from gridmend_agents.registry import LEARNERS_WITH_PHYSICS
+from gridmend_agents.registry import BUILT_IN, LEARNERS_WITH_PHYSICS
 from gridmend_envs.base.scoring import ONE_WATT_MW
 from gridmend_envs.grid.names import Label
 from gridmend_envs.grid.network import Floats
@@ -164,7 +164,11 @@ def _kind(run: Run, summaries: Sequence[Summary]) -> str:
         return PHYSICS
     if not run.episodes and run.agent != EXTERNAL:
         return RULE
-    efforts = (s.effort.trial_steps or s.effort.trials_per_decision for s in summaries)
+    is_teachers = run.agent in BUILT_IN and run.settings.get("labels") == "belief"
+    efforts = (
+        (s.effort.trial_steps and not is_teachers) or s.effort.trials_per_decision
+        for s in summaries
+    )
     return PHYSICS if any(s.built_in_physics for s in summaries) or any(efforts) else LEARNER
 
 

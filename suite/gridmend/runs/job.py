@@ -19,6 +19,8 @@ from gridmend.runs.weights import checked_weights
 from gridmend.tasks.expert_plans import ExpertPlans, KnownPlans
 from gridmend.tasks.scoring import Evaluator
 from gridmend.tasks.task import Scenarios
+from gridmend.tasks.training_tasks import TrainingTask
+from gridmend_agents.multi_feeder import MultiFeederTraining
 from gridmend_agents.protocol import Agent, Weights, learns
 from gridmend_agents.registry import agent_class, source_digest
 from gridmend_agents.rules.experts import Expert
@@ -34,6 +36,7 @@ LIBRARIES = (
     "gridmend numpy numba gymnasium pyomo highspy torch stable-baselines3 sb3-contrib imitation "
     "dss-python-backend"
 )
+BUDGET_TOLERANCE = 0.25
 
 
 class WarmStart(NamedTuple):
@@ -58,6 +61,7 @@ class Job:
     tuning: bool = False  # score on the validation scenarios, and never load the test ones
     plans: KnownPlans = field(default_factory=dict)
     git_commit: str | None = None
+    train_on: tuple[TrainingTask, ...] = ()
 
     def problem(self) -> Problem:
         return self.run.task.build(self.feeder, self.time_limit_s)
@@ -90,7 +94,9 @@ def plans_needed(job: Job) -> dict[Planner, set[Scenario]]:
     needed = {problem.planner("expert"): scored}
     if issubclass(cls, Expert):
         needed[problem.planner(cls.planner)] = scored
-    for stage in (stage for stage in (job.start, run) if isinstance(stage, Run)):
+    # Under a budget in seconds, or on other feeders, a run plans its own demonstrations.
+    stages = () if run.budget_s or run.train_on else (job.start, run)
+    for stage in (stage for stage in stages if isinstance(stage, Run)):
         cls = agent_class(stage.agent)
         if learns(cls) and (
             planner := cls.demonstrator(cls.Settings.model_validate(stage.settings))
@@ -131,15 +137,15 @@ def _train_and_score(job: Job) -> Outcome:
         if first:
             agent.start_from(first.weights)
         curve = Progress(run, agent, Evaluator(experts, scenarios.validation), learning, job.live)
-        draw, observe = scenarios.training(run.seed), problem.observer(agent.observation)
-        training = Training(problem, experts.plan, observe, run.episodes, draw, learning, curve)
-        train_started = time.process_time()
+        training = _training(job, experts, agent, learning, curve)
+        curve.start()
         agent.learn(training)
-        train_s = time.process_time() - train_started - curve.seconds
+        train_s = curve.spent_s()
     curve.mark(run.episodes)
     evaluator = Evaluator(experts, scenarios.validation if job.tuning else scenarios.test)
     results = evaluator.score(agent, testing)
     remarks = _overspent(learning.env_steps / problem.steps, run.episodes)
+    remarks += [f"it trained on {run.train_on}"] * bool(run.train_on)
     remarks += [UNCOUNTED] * (learning.is_incomplete or testing.is_incomplete)
     spent: dict[str, Any] = learning.counts() | {"train_s": train_s}
     if first:
@@ -148,6 +154,10 @@ def _train_and_score(job: Job) -> Outcome:
         remarks.append(
             f"it started from {source}, whose {first.episodes:,} episodes are in its cost"
         )
+    if run.budget_s and abs(spent["train_s"] / run.budget_s - 1) > BUDGET_TOLERANCE:
+        remarks.append(f"its training was over {BUDGET_TOLERANCE:.0%} off its budget in seconds")
+    if run.episodes:
+        spent["curve_env_steps"], spent["curve_train_s"] = curve.env_steps, curve.train_s
     record = Record(
         id=run.id,
         sweep=job.sweep,
@@ -177,6 +187,19 @@ def _train_and_score(job: Job) -> Outcome:
     )
     files = _picture(problem, evaluator, record) if job.live else {}
     return Outcome(record, checked_weights(agent.weights()), files)
+
+
+def _training(
+    job: Job, experts: ExpertPlans, agent: Agent, usage: UsageCounter, curve: Progress
+) -> Training:
+    run, problem = job.run, experts.problem
+    if run.train_on:
+        feeders = [t.training(run.seed, agent.observation, usage, job.feeder) for t in job.train_on]
+        return MultiFeederTraining(feeders, run.episodes, run.seed, curve)
+    draw = Scenarios(problem, run.task).training(run.seed)
+    return Training(
+        problem, experts.plan, problem.observer(agent.observation), run.episodes, draw, usage, curve
+    )
 
 
 def _picture(problem: Problem, evaluator: Evaluator, record: Record) -> dict[str, bytes]:

@@ -51,7 +51,17 @@ class Progress:
         self._clocks = time.perf_counter(), time.process_time()
         self._figures: dict[str, float] = {}
         self.points: list[Point] = []
-        self.seconds = 0.0
+        self.env_steps: list[int] = []  # spent in training, at each point
+        self.train_s: list[float] = []
+        self.seconds, self._started = 0.0, time.process_time()
+
+    def start(self) -> None:
+        """Start the clock of training."""
+        self._started = time.process_time()
+
+    def spent_s(self) -> float:
+        """Return the processor seconds of training so far, without validation."""
+        return time.process_time() - self._started - self.seconds
 
     def __call__(self, episodes: int, figures: dict[str, float]) -> None:
         self._figures |= figures
@@ -60,7 +70,7 @@ class Progress:
 
     def mark(self, episodes: int, is_point: bool = True) -> None:
         """Emit an update and, if `is_point`, add a point to the curve."""
-        (then, steps), started = self._since, time.process_time()
+        (then, steps), started, spent_s = self._since, time.process_time(), self.spent_s()
         if self._usage.env_steps > steps:
             seconds = max(time.perf_counter() - then, 1e-9)
             self._figures["steps_per_s"] = (self._usage.env_steps - steps) / seconds
@@ -68,6 +78,8 @@ class Progress:
             scores = self._evaluator.score(self._agent, full=False).metrics(self._run.task)
             kept = scores.model_dump(include={"ratio", "success_rate", "value"})
             self.points.append(Point(episodes=episodes, **kept))
+            self.env_steps.append(self._usage.env_steps)
+            self.train_s.append(round(spent_s, 3))
             self._point_due = self._next(episodes, self._run.evaluations)
         self._mark_due = self._next(episodes, MARKS)
         if self._is_live:

@@ -29,6 +29,8 @@ class Run(Frozen):
     seed: int
     trained_on: Annotated[Task | None, ADDED] = None  # if a stored policy was scored afterwards
     init: Annotated[str | None, ADDED] = None  # the label and hash of the run that it started from
+    train_on: Annotated[str | None, ADDED] = None  # how many feeders it trained on, and their hash
+    budget_s: Annotated[int | None, ADDED] = None  # processor seconds, with the planning of labels
 
     def changed(self, **changes: object) -> "Run":
         return Run.model_validate(self.model_dump() | changes)
@@ -75,6 +77,9 @@ class RunCost(Frozen):
     trial_steps: Annotated[int | None, ADDED] = None  # in training
     trials_per_decision: Annotated[float | None, ADDED] = None  # on the test scenarios
     decision_ms: Annotated[float | None, ADDED] = None
+    # What training had cost at each point of the curve
+    curve_env_steps: Annotated[list[int] | None, ADDED] = None
+    curve_train_s: Annotated[list[float] | None, ADDED] = None
 
 
 class Summary(Frozen):

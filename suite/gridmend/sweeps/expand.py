@@ -13,6 +13,7 @@ from gridmend.config.schema import (
     FeederEntry,
     Grid,
     Header,
+    Tasks,
     Wandb,
     checked_rules,
     error_context,
@@ -27,19 +28,22 @@ from gridmend.runs.provenance import git_commit
 from gridmend.runs.record import Run
 from gridmend.tasks.published import near_misses, shipped_folder
 from gridmend.tasks.task import Task, digest
+from gridmend.tasks.training_tasks import TrainingTask
 from gridmend.tuning.tuned_settings import Tuned, read_tuned
 from gridmend_agents.protocol import learns
 from gridmend_agents.registry import BUILT_IN as AGENTS
 from gridmend_agents.registry import agent_class, check_suits, source_digest
+from gridmend_envs.base.graph_features import GRAPH
 from gridmend_envs.base.problem import Problem
 from gridmend_envs.errors import InputError, suggest
 from gridmend_envs.grid.feeder import Feeder
 from gridmend_envs.readers import is_built_in, load_feeder
+from gridmend_envs.readers.generated import generated_names, is_generated
 
 MAX_RUNS = 100_000
 SHIPPED = ("quick", "full", "paper", "tune")
 _TUNED_AS = {"bc-zero": "hbc", "bc-full": "hbc"}  # the controls share its classifier
-_SHAPE = ("layers", "observation")  # the settings that a run takes over with `init`
+_SHAPE = ("layers", "observation", "network")  # the settings that a run takes over with `init`
 
 Fields = dict[str, Any]
 
@@ -136,10 +140,12 @@ class _Expander:
     def jobs(self, grid: Grid, at: KeyPath) -> Iterator[Job]:
         with error_context(self._document, *self._key(at, "problem")):
             name = grid.problem_name
-        for i, entry in enumerate(grid.feeders):
-            with error_context(self._document, *self._key(at, "feeders"), i):
-                feeder = self._feeder(entry)
+        train_on = self._training_tasks(grid, at)
+        for feeder in self._each_feeder(grid, self._key(at, "feeders")):
             agents = [self._agent(grid, name, feeder, label, at) for label in grid.agents]
+            for fields in (one for pair in agents for one in pair if isinstance(one, dict)):
+                with error_context(self._document, *self._key(at, "train_on")):
+                    fields |= _training_fields(fields, train_on)
             with error_context(self._document, *self._key(at, "fault_lines")):
                 feeder.fault_positions(grid.fault_pool(feeder))
             with error_context(self._document, *at):
@@ -159,7 +165,28 @@ class _Expander:
                     self._import_paths,
                     start,
                     git_commit=git_commit(run.agent),
+                    train_on=train_on if run.train_on else (),
                 )
+
+    def _each_feeder(self, tasks: Tasks, at: KeyPath) -> Iterator[Feeder]:
+        for i, entry in enumerate(tasks.feeders):
+            with error_context(self._document, *at, i):
+                paths = generated_names(entry.path) if is_generated(entry.path) else [entry.path]
+                feeders = [self._feeder(entry.model_copy(update={"path": path})) for path in paths]
+            yield from feeders
+
+    def _training_tasks(self, grid: Grid, at: KeyPath) -> tuple[TrainingTask, ...]:
+        found, where = [], self._key(at, "train_on")
+        shared = grid.model_dump(include={*Tasks.model_fields} - {"feeders"}, exclude_unset=True)
+        for i, changes in enumerate(grid.train_on):
+            tasks = validated(Tasks, overridden(shared, changes), self._document, *where, i)
+            for feeder in self._each_feeder(tasks, (*where, i, "feeders")):
+                with error_context(self._document, *where, i):
+                    problem = tasks.build(feeder)
+                    problem.observer(GRAPH)
+                    task = tasks.task(problem, max(tasks.k))
+                found.append(TrainingTask(feeder, task, tuple(tasks.k)))
+        return tuple(found)
 
     def _key(self, at: KeyPath, *keys: str) -> KeyPath:
         """Return a key's path: in this grid, or in the first, which the others build on."""
@@ -191,7 +218,12 @@ class _Expander:
         with error_context(self._document, *self._key(at, "agents"), *position):
             cls = agent_class(name)
             check_suits(name, cls, problem)
-        where, known = self._key(at, "settings", label), cls.Settings.model_fields
+        where = self._key(at, "settings", label)
+        if settings.get("network") == "gnn" and f"{name}-gnn" in AGENTS:
+            label, name = f"{name}-gnn" if label == name else label, f"{name}-gnn"
+            with error_context(self._document, *where, "network"):
+                check_suits(name, cls := agent_class(name), problem)
+        known = cls.Settings.model_fields
         if grid.mask is not None and "mask" in known:
             settings = {"mask": grid.mask} | settings
         first, fields = None, {}
@@ -216,6 +248,7 @@ class _Expander:
             "episodes": grid.episodes if learns(cls) else 0,
             "evaluations": grid.evaluations if learns(cls) else 0,
             **fields,
+            **({"budget_s": grid.budget_s} if grid.budget_s and learns(cls) else {}),
         }, first
 
     def _init(
@@ -254,11 +287,35 @@ class _Expander:
             ):
                 problem.observer(parts)
             # A library's algorithm checks its keywords and action space only when it is built.
-            if ":" in agent["agent"] and hasattr(agent_class(agent["agent"]), "algorithm"):
+            is_library = ":" in agent["agent"] and hasattr(agent_class(agent["agent"]), "algorithm")
+            if is_library or _needs_building(agent):
                 try:
                     build_agent(Run(**agent, task=task, seed=0), problem)
                 except (TypeError, ValueError) as error:
                     raise InputError(f"agent {agent['label']}: {error}") from None
+
+
+def _needs_building(agent: Fields) -> bool:
+    """Return whether a built-in learner has settings that only building it can check."""
+    settings = agent["settings"]
+    is_unusual = "network" in settings or settings.get("observation") == [GRAPH]
+    return agent["agent"] in AGENTS and (is_unusual or settings.get("labels") == "belief")
+
+
+def _training_fields(agent: Fields, train_on: tuple[TrainingTask, ...]) -> Fields:
+    """Return what `train_on` adds to a learner's run, or raise InputError if it does not suit."""
+    if not (train_on and agent["episodes"]):
+        return {}
+    reads = agent["settings"].get("observation") or agent_class(agent["agent"]).observation
+    is_library = ":" in agent["agent"] and hasattr(agent_class(agent["agent"]), "algorithm")
+    if [*reads] != [GRAPH] or is_library:
+        raise InputError(
+            f"{agent['label']} cannot train on other feeders; the -gnn agents can, and so can one "
+            f"of your own whose observation is {GRAPH}"
+        )
+    feeders = len({one.task.feeder_digest for one in train_on})
+    tasks = digest([[one.task.id, one.ks] for one in train_on])
+    return {"train_on": f"{feeders:,} feeder{'s' * (feeders > 1)} ({tasks})"}
 
 
 def _start(first: Fields | Policy | None, task: Task, seed: int) -> Run | WarmStart | None:

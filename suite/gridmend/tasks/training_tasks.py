@@ -1,0 +1,38 @@
+"""The tasks that a sweep's `train_on` names, on which a run trains in place of its own."""
+
+import random
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from gridmend.tasks.task import Scenarios, Task
+from gridmend_agents.multi_feeder import FeederTraining
+from gridmend_agents.training import Training
+from gridmend_envs.base.types import Scenario
+from gridmend_envs.base.usage import UsageCounter
+from gridmend_envs.grid.feeder import Feeder
+
+
+class TrainingTask(NamedTuple):
+    """A feeder to train on, with its rules, and the numbers of faults to draw from."""
+
+    feeder: Feeder
+    task: Task
+    ks: tuple[int, ...]
+
+    def training(
+        self, seed: int, observation: Sequence[str], usage: UsageCounter, scored_on: Feeder
+    ) -> FeederTraining:
+        """Return its training scenarios, with rewards as on a feeder the size of `scored_on`."""
+        problem = self.task.build(self.feeder)
+        draw, observe = (
+            self._draw(Scenarios(problem, self.task), seed),
+            problem.observer(observation),
+        )
+        training = Training(problem, problem.plan, observe, 0, draw, usage)
+        scale = abs(scored_on.load_kw / self.feeder.load_kw) if self.feeder.load_kw else 1.0
+        return FeederTraining(training, problem.steps, scale)
+
+    def _draw(self, scenarios: Scenarios, seed: int) -> Callable[[int | None], Scenario]:
+        stream = random.Random(f"{seed} {self.task.id}")  # or feeders would share their draws
+        draw = scenarios.training(int(stream.random() * 2**53))
+        return lambda k: draw(k or self.ks[int(stream.random() * len(self.ks))])

@@ -1,0 +1,86 @@
+"""Sweeps with the graph network, on generated feeders, and at a budget in seconds."""
+
+import gymnasium as gym
+import pytest
+import yaml
+
+import gridmend as api
+from gridmend.runs.job import plans_needed
+from gridmend.sweeps.expand import load_sweep
+from gridmend_envs import InputError
+from helpers import gridmend, records
+
+BASE = {"problem": "switching", "feeders": ["random:9:buses=12"], "k": [2], "test_size": 10}
+TRAIN_ON = [
+    {"feeders": "random:0..2:buses=10..15", "k": "1..2"},
+    {"feeders": "random:3:buses=20:generators=2", "problem": "blackout"},
+]
+
+
+def sweep_file(tmp_path, **keys):
+    (path := tmp_path / "sweep.yaml").write_text(yaml.safe_dump(BASE | keys))
+    return str(path)
+
+
+@pytest.mark.slow
+def test_each_gnn_learner_trains_on_many_feeders_and_acts_on_another(tmp_path):
+    ppo = {"n_envs": 12, "n_steps": 8}
+    settings = {"bc": {"network": "gnn", "updates": 4}, "dagger-gnn": {"updates": 4}}
+    settings |= {"ppo-gnn": ppo, "bc-ppo-gnn": ppo | {"cloning_updates": 4}}
+    keys = {"agents": [*settings, "greedy"], "episodes": 30, "evaluations": 1, "wandb": "off"}
+    path = sweep_file(tmp_path, settings=settings, train_on=TRAIN_ON, **keys)
+    gridmend("sweep", path, "--out", tmp_path / "out", "--jobs", 1)
+    found = {record.run.label: record for record in records(tmp_path / "out").values()}
+    assert found.pop("greedy").run.train_on is None
+    assert {*found} == {"bc-gnn", "dagger-gnn", "ppo-gnn", "bc-ppo-gnn"}
+    env = gym.make("GridMend/Switch33-v0", k=3, observation="graph")
+    observation, info = env.reset(seed=0)
+    for record in found.values():
+        assert any(note.startswith("it trained on 4 feeders") for note in record.warnings)
+        assert record.effort.curve_env_steps == [0, record.effort.env_steps]
+        assert not record.effort.trial_steps and not record.effort.trials_per_decision
+        policy = api.load_policy(tmp_path / "out/runs" / record.run.slug)
+        assert api.evaluate(policy).ratio == record.metrics.ratio
+        with pytest.raises(InputError, match="on another feeder, use policy"):
+            policy(observation, info["action_mask"])
+        assert policy.act(env) == policy(observation, info["action_mask"])
+
+
+@pytest.mark.slow
+def test_a_budget_in_seconds_charges_the_planning_and_makes_one_table(tmp_path):
+    keys = {"agents": ["bc"], "episodes": 20, "settings": {"bc": {"updates": 2}}, "wandb": "off"}
+    (ahead,) = load_sweep(sweep_file(tmp_path, **keys)).jobs
+    path = sweep_file(tmp_path, budget_s=900, also=[{"agents": ["ppo"], "episodes": 25}], **keys)
+    charged = load_sweep(path).jobs[0]
+    assert len(plans_needed(ahead)["expert"] - plans_needed(charged)["expert"]) == 20
+    shown = gridmend("sweep", path, "--out", tmp_path / "out", "--jobs", 1).out
+    assert shown.count("(test_size 10), 900 processor seconds") == 1
+    assert "over 25% off its budget in seconds" in shown
+
+
+def test_a_range_names_a_feeder_for_each_seed(tmp_path):
+    path = sweep_file(tmp_path, agents=["greedy"], feeders=["random:3..4"])
+    assert [job.run.task.feeder for job in load_sweep(path).jobs] == ["random:3", "random:4"]
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"agents": ["ppo"], "train_on": TRAIN_ON}, r"train_on: ppo cannot train on other feeders"),
+        ({"agents": ["ppo-gnn"], "train_on": {"feeders": "random:1", "kk": 2}}, "unknown key 'kk'"),
+        ({"agents": ["ppo-gnn"], "train_on": {"feeders": "random:x"}}, r"train_on.*is named as"),
+        ({"agents": ["ppo-gnn"], "problem": "plain"}, "only for switching and blackout"),
+        ({"agents": ["bc-gnn"], "settings": {"bc-gnn": {"layers": [8, 9]}}}, "of one width"),
+        (
+            {"agents": ["dqn"], "settings": {"dqn": {"observation": ["graph"]}}},
+            "goes with network: gnn",
+        ),
+        (
+            {"agents": ["bc"], "settings": {"bc": {"labels": "belief"}}, "problem": "plain"},
+            "no belief",
+        ),
+    ],
+)
+def test_mistakes_are_refused_before_anything_runs(tmp_path, keys, message):
+    with pytest.raises(InputError, match=message):
+        load_sweep(sweep_file(tmp_path, **keys))
