@@ -11,14 +11,14 @@ if TYPE_CHECKING:
     from gridmend.api.results import load_results
     from gridmend.api.scenarios import scenarios
     from gridmend.ranking.rank import rank
-    from gridmend_agents.neural.gnn.policy import GnnPolicy
+    from gridmend_agents.neural.gnn.policy import GnnPolicy as GnnPolicy
     from gridmend_agents.protocol import Agent
 
     __version__: str
 
+# GnnPolicy needs torch, so it is left out, and `import *` works on a base install.
 __all__ = [
     "Agent",
-    "GnnPolicy",
     "demonstration_arrays",
     "demonstrations",
     "evaluate",
@@ -45,7 +45,7 @@ _HOMES = {
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    return [*_HOMES, "__version__"]
 
 
 def __getattr__(name: str) -> Any:
@@ -53,4 +53,11 @@ def __getattr__(name: str) -> Any:
         return import_module("importlib.metadata").version("gridmend")
     if name not in _HOMES:
         raise AttributeError(f"module 'gridmend' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+    try:
+        return getattr(import_module(_HOMES[name]), name)
+    except ModuleNotFoundError as error:
+        if name in __all__:
+            raise
+        raise AttributeError(
+            f"gridmend.{name} needs {error.name}: pip install sb3-contrib"
+        ) from None
