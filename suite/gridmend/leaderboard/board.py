@@ -123,17 +123,18 @@ def build_board(
         row = build_row(done, missing)
         by_task[row.run.task.id].append(row)
 
-    digests: defaultdict[str, set[str]] = defaultdict(set)
+    digests: defaultdict[tuple[str, str], set[str]] = defaultdict(set)
     versions: Counter[str] = Counter()
     for rows in by_task.values():
         versions |= Counter({_without_version(rows[0].run.task): rows[0].run.task.rules_version})
         rows.sort(key=lambda r: (r.ratio is None, -(r.ratio or 0), r.run.label, r.run.variant))
-        digests[rows[0].run.task.feeder].add(rows[0].run.task.feeder_digest)
+        task = rows[0].run.task  # a problem may add to a feeder, as blackout adds generators
+        digests[task.problem, task.feeder].add(task.feeder_digest)
     tables = []
     for rows in by_task.values():
         task, budgets = rows[0].run.task, _by_budget(rows)
         is_old = task.rules_version < versions[_without_version(task)]
-        conditions = _conditions(task, len(digests[task.feeder]) > 1, is_old)
+        conditions = _conditions(task, len(digests[task.problem, task.feeder]) > 1, is_old)
         usual = min(budgets, key=lambda n: (bool(n.seconds), -len(budgets[n]), n))
         tables += [Table(task, conditions, n, budgets[n], n == usual, is_old) for n in budgets]
     tables.sort(key=lambda t: (t.task.feeder, t.task.suffix, t.conditions, t.task.k, t.budget))

@@ -134,3 +134,7 @@ def test_an_example_trains_and_ends_in_rank(
     (record,) = records(tmp_path / "results/rank").values()
     assert record.run.episodes == episodes
     assert record.metrics.ratio > published("switching", "bw33", 3)["random"]
+
+
+def test_no_published_feeder_is_told_apart_from_itself():
+    assert not [row for row in BOARD if "feeder" in row["conditions"]]
