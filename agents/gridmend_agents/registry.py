@@ -95,6 +95,11 @@ def agent_class(name: str) -> type[Agent]:
     raise InputError(f"{name} is neither a subclass of gridmend.Agent nor an SB3 algorithm")
 
 
+def is_library_algorithm(name: str) -> bool:
+    """Return whether an agent is an SB3 class that is named as `module:Class`."""
+    return ":" in name and hasattr(agent_class(name), "algorithm")
+
+
 def check_suits(name: str, agent: type[Agent], problem: str) -> None:
     """Raise InputError if an agent is not made for a problem."""
     if problem not in agent.problems:

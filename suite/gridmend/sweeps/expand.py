@@ -1,6 +1,5 @@
 """Turn a sweep file into the jobs that it asks for, refusing any mistake before they start."""
 
-import os
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import product
@@ -10,10 +9,8 @@ from typing import Any
 from gridmend.api.policy import Policy, load_policy
 from gridmend.config import value_parsing
 from gridmend.config.schema import (
-    FeederEntry,
     Grid,
     Header,
-    Tasks,
     Wandb,
     checked_rules,
     error_context,
@@ -26,19 +23,17 @@ from gridmend.output.terminal import tell, tell_notes, warn
 from gridmend.runs.job import Job, WarmStart, add_import_paths, build_agent
 from gridmend.runs.provenance import git_commit
 from gridmend.runs.record import Run
+from gridmend.sweeps.feeders import FeederLoader, training_fields
 from gridmend.tasks.published import near_misses, shipped_folder
 from gridmend.tasks.task import Task, digest
-from gridmend.tasks.training_tasks import TrainingTask
 from gridmend.tuning.tuned_settings import Tuned, read_tuned
 from gridmend_agents.protocol import learns
 from gridmend_agents.registry import BUILT_IN as AGENTS
-from gridmend_agents.registry import agent_class, check_suits, source_digest
+from gridmend_agents.registry import agent_class, check_suits, is_library_algorithm, source_digest
 from gridmend_envs.base.graph_features import GRAPH
 from gridmend_envs.base.problem import Problem
 from gridmend_envs.errors import InputError, suggest
 from gridmend_envs.grid.feeder import Feeder
-from gridmend_envs.readers import is_built_in, load_feeder
-from gridmend_envs.readers.generated import generated_names, is_generated
 
 MAX_RUNS = 100_000
 SHIPPED = ("quick", "full", "paper", "tune")
@@ -132,7 +127,7 @@ class _Expander:
     def __init__(self, document: Document, name: str, folder: Path, first: Grid) -> None:
         self._document, self._name, self._folder, self._first = document, name, folder, first
         self._import_paths = (str(folder.resolve()), str(Path.cwd()))
-        self._feeders: dict[str, Feeder] = {}
+        self._feeders = FeederLoader(document, folder)
         self._tuned: dict[Path, Tuned] = {}
         self.warnings: set[str] = set()
         add_import_paths(self._import_paths)
@@ -140,12 +135,12 @@ class _Expander:
     def jobs(self, grid: Grid, at: KeyPath) -> Iterator[Job]:
         with error_context(self._document, *self._key(at, "problem")):
             name = grid.problem_name
-        train_on = self._training_tasks(grid, at)
-        for feeder in self._each_feeder(grid, self._key(at, "feeders")):
+        train_on = self._feeders.training_tasks(grid, self._key(at, "train_on"))
+        for feeder in self._feeders.each(grid, self._key(at, "feeders")):
             agents = [self._agent(grid, name, feeder, label, at) for label in grid.agents]
             for fields in (one for pair in agents for one in pair if isinstance(one, dict)):
                 with error_context(self._document, *self._key(at, "train_on")):
-                    fields |= _training_fields(fields, train_on)
+                    fields |= training_fields(fields, train_on)
             with error_context(self._document, *self._key(at, "fault_lines")):
                 feeder.fault_positions(grid.fault_pool(feeder))
             with error_context(self._document, *at):
@@ -168,39 +163,9 @@ class _Expander:
                     train_on=train_on if run.train_on else (),
                 )
 
-    def _each_feeder(self, tasks: Tasks, at: KeyPath) -> Iterator[Feeder]:
-        for i, entry in enumerate(tasks.feeders):
-            with error_context(self._document, *at, i):
-                paths = generated_names(entry.path) if is_generated(entry.path) else [entry.path]
-                feeders = [self._feeder(entry.model_copy(update={"path": path})) for path in paths]
-            yield from feeders
-
-    def _training_tasks(self, grid: Grid, at: KeyPath) -> tuple[TrainingTask, ...]:
-        found, where = [], self._key(at, "train_on")
-        shared = grid.model_dump(include={*Tasks.model_fields} - {"feeders"}, exclude_unset=True)
-        for i, changes in enumerate(grid.train_on):
-            tasks = validated(Tasks, overridden(shared, changes), self._document, *where, i)
-            for feeder in self._each_feeder(tasks, (*where, i, "feeders")):
-                with error_context(self._document, *where, i):
-                    problem = tasks.build(feeder)
-                    problem.observer(GRAPH)
-                    task = tasks.task(problem, max(tasks.k))
-                found.append(TrainingTask(feeder, task, tuple(tasks.k)))
-        return tuple(found)
-
     def _key(self, at: KeyPath, *keys: str) -> KeyPath:
         """Return a key's path: in this grid, or in the first, which the others build on."""
         return (*at, *keys) if (*map(str, at), *keys) in self._document.lines else keys
-
-    def _feeder(self, entry: FeederEntry) -> Feeder:
-        if (key := entry.model_dump_json()) not in self._feeders:
-            beside = self._folder / Path(entry.path).expanduser()
-            is_there = os.path.exists(beside)  # noqa: PTH110 - Path.exists raises on a long name
-            is_own = is_there and not is_built_in(entry.path, self._folder)
-            source = beside if is_own else entry.path
-            feeder = load_feeder(source, **entry.model_dump(exclude={"path", "name"}))
-            self._feeders[key] = replace(feeder, name=entry.name or feeder.name)
-        return self._feeders[key]
 
     def _agent(
         self,
@@ -287,8 +252,7 @@ class _Expander:
             ):
                 problem.observer(parts)
             # A library's algorithm checks its keywords and action space only when it is built.
-            is_library = ":" in agent["agent"] and hasattr(agent_class(agent["agent"]), "algorithm")
-            if is_library or _needs_building(agent):
+            if is_library_algorithm(agent["agent"]) or _needs_building(agent):
                 try:
                     build_agent(Run(**agent, task=task, seed=0), problem)
                 except (TypeError, ValueError) as error:
@@ -300,22 +264,6 @@ def _needs_building(agent: Fields) -> bool:
     settings = agent["settings"]
     is_unusual = "network" in settings or settings.get("observation") == [GRAPH]
     return agent["agent"] in AGENTS and (is_unusual or settings.get("labels") == "belief")
-
-
-def _training_fields(agent: Fields, train_on: tuple[TrainingTask, ...]) -> Fields:
-    """Return what `train_on` adds to a learner's run, or raise InputError if it does not suit."""
-    if not (train_on and agent["episodes"]):
-        return {}
-    reads = agent["settings"].get("observation") or agent_class(agent["agent"]).observation
-    is_library = ":" in agent["agent"] and hasattr(agent_class(agent["agent"]), "algorithm")
-    if [*reads] != [GRAPH] or is_library:
-        raise InputError(
-            f"{agent['label']} cannot train on other feeders; the -gnn agents can, and so can one "
-            f"of your own whose observation is {GRAPH}"
-        )
-    feeders = len({one.task.feeder_digest for one in train_on})
-    tasks = digest([[one.task.id, one.ks] for one in train_on])
-    return {"train_on": f"{feeders:,} feeder{'s' * (feeders > 1)} ({tasks})"}
 
 
 def _start(first: Fields | Policy | None, task: Task, seed: int) -> Run | WarmStart | None:
