@@ -51,7 +51,9 @@ def test_each_family_had_the_same_trials_and_every_winner_beats_random():
     tuned = read_tuned(ROOT / "sweeps/tuned-masked.yaml")
     starts = {one.run.slug for one in load_sweep("tune").jobs}
     assert {search.start for search in tuned.searches.values()} == starts
-    assert {key.partition("@")[0] for key in tuned.searches} == set(SPACES)
+    assert {key.partition("@")[0] for key in tuned.searches} == {
+        name for name in SPACES if "gnn" not in name
+    }
     for key, search in tuned.searches.items():
         assert len(search.trials) == 10
         assert tuned.settings[key] == search.best.settings

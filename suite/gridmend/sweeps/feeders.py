@@ -11,6 +11,7 @@ from gridmend.config.yaml_file import Document, KeyPath
 from gridmend.tasks.task import digest
 from gridmend.tasks.training_tasks import TrainingTask
 from gridmend_agents.registry import agent_class, is_library_algorithm
+from gridmend_agents.suitability import WITH_COLD_LOAD
 from gridmend_envs.base.graph_features import GRAPH
 from gridmend_envs.errors import InputError
 from gridmend_envs.grid.feeder import Feeder
@@ -41,8 +42,12 @@ class FeederLoader:
             tasks = validated(Tasks, overridden(shared, changes), self._document, *where, i)
             for feeder in self.each(tasks, (*where, i, "feeders")):
                 with error_context(self._document, *where, i):
+                    if tasks.problem_name not in WITH_COLD_LOAD:
+                        raise InputError(
+                            f"it needs graph observations, which the {tasks.problem_name} problem "
+                            f"lacks; set problem to {' or '.join(WITH_COLD_LOAD)}"
+                        )
                     problem = tasks.build(feeder)
-                    problem.observer(GRAPH)
                     task = tasks.task(problem, max(tasks.k))
                 found.append(TrainingTask(feeder, task, tuple(tasks.k)))
         return tuple(found)

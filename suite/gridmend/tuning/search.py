@@ -38,6 +38,17 @@ _RL = {
     "reward_scale": _one_of(1.0, 3.0),  # times the scale that the search starts from
 }
 _POLICY_GRADIENT = {**_RL, "ent_coef": _log(5e-3, 0.2), "gae_lambda": _one_of(0.0, 0.5, 0.9)}
+_GNN_CLONING = {
+    "learning_rate": _log(2e-3, 2e-2),
+    "weight_decay": _log(3e-3, 0.1),
+    "batch_size": _one_of(32, 64, 128),
+}
+_GNN_PPO = {
+    "learning_rate": _log(3e-4, 5e-3),
+    "ent_coef": _log(1e-3, 0.05),
+    "gae_lambda": _one_of(0.3, 0.7, 0.9),
+    "batch_size": _one_of(128, 256, 512),
+}
 
 SPACES: dict[str, dict[str, BaseDistribution]] = {
     "bc": {**_CLONING},
@@ -62,6 +73,10 @@ SPACES: dict[str, dict[str, BaseDistribution]] = {
         "ent_coef": _log(1e-3, 0.03),
         "cloning_share": _one_of(0.3, 0.5, 0.8),
     },
+    "bc-gnn": _GNN_CLONING,
+    "dagger-gnn": {**_GNN_CLONING, "handover": _one_of(0.1, 0.3, 0.8)},
+    "ppo-gnn": _GNN_PPO,
+    "bc-ppo-gnn": _GNN_PPO,
 }
 
 RunJobs = Callable[[Sequence[Job]], Iterator[tuple[Job, Outcome | Failure]]]
@@ -106,7 +121,7 @@ def _ratio(outcome: Outcome) -> float:
 def _tried(job: Job, trials: int, run_jobs: RunJobs) -> list[Trial]:
     """Try `trials` settings for the job's agent, starting with those that it has."""
     space, start = dict(SPACES[job.run.agent]), job.run.settings
-    if isinstance(scale := start.get("reward_scale"), float):
+    if "reward_scale" in space and isinstance(scale := start.get("reward_scale"), float):
         space["reward_scale"] = _one_of(scale, _rounded(3 * scale))
     for name, options in space.items():
         if isinstance(options, CategoricalDistribution) and start[name] not in options.choices:

@@ -69,6 +69,7 @@ def test_a_range_names_a_feeder_for_each_seed(tmp_path):
         ({"agents": ["ppo"], "train_on": TRAIN_ON}, r"train_on: ppo cannot train on other feeders"),
         ({"agents": ["ppo-gnn"], "train_on": {"feeders": "random:1", "kk": 2}}, "unknown key 'kk'"),
         ({"agents": ["ppo-gnn"], "train_on": {"feeders": "random:x"}}, r"train_on.*is named as"),
+        ({"agents": ["bc"], "problem": "plain", "train_on": TRAIN_ON}, "plain problem lacks"),
         ({"agents": ["ppo-gnn"], "problem": "plain"}, "only for switching and blackout"),
         ({"agents": ["bc-gnn"], "settings": {"bc-gnn": {"layers": [8, 9]}}}, "of one width"),
         (
@@ -84,3 +85,12 @@ def test_a_range_names_a_feeder_for_each_seed(tmp_path):
 def test_mistakes_are_refused_before_anything_runs(tmp_path, keys, message):
     with pytest.raises(InputError, match=message):
         load_sweep(sweep_file(tmp_path, **keys))
+
+
+@pytest.mark.slow
+def test_a_gnn_learner_can_be_tuned(tmp_path):
+    keys = {"agents": ["ppo-gnn"], "feeders": ["random:9:buses=12"], "k": [3], "episodes": 8}
+    path = sweep_file(tmp_path, settings={"ppo-gnn": {"n_envs": 8, "n_steps": 8}}, **keys)
+    gridmend("tune", path, "--trials", 2, "--out", tmp_path / "tuned.yaml", "--jobs", 1)
+    (search,) = yaml.safe_load((tmp_path / "tuned.yaml").read_text())["searches"].values()
+    assert [trial.get("failure") for trial in search["trials"]] == [None, None]
