@@ -8,13 +8,14 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.error import ResetNeeded
-from hypothesis import given, settings
+from hypothesis import given, reject, settings
 from hypothesis import strategies as st
 
 import oracle
 import switching_oracle
 from gridmend_envs import InputError, SolveError, load_feeder, make_vector
 from gridmend_envs.base.random_streams import RandomStreams
+from gridmend_envs.errors import OvervoltageError
 from gridmend_envs.switching.observer import NAMES
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -96,7 +97,10 @@ def test_on_random_feeders(seed):
     feeder, limits, _, _ = oracle.random_case(seed, capacitors=True)
     assert_same_episodes("HybridRestore", 3, 12, feeder=feeder, **vars(limits))
     feeder, rng = switching_oracle.random_feeder(seed)
-    assert_same_episodes("Switch", 3, 12, feeder=feeder)
+    try:
+        assert_same_episodes("Switch", 3, 12, feeder=feeder)
+    except OvervoltageError:  # every scenario of this feeder starts over voltage
+        reject()
     generators = {bus.name: 900 for bus in rng.sample(feeder.buses, 3)}
     assert_same_episodes("Blackout", 3, 15, feeder=feeder, generators=generators)
 

@@ -50,7 +50,7 @@ def test_bad_generators(given, message):
 
 @pytest.mark.slow
 def test_the_animation_colours_islands_and_shows_trips(tmp_path):
-    flags = "--agent", "open-close", "--cold-load", "2.4", "--steps", "4"
+    flags = "--agent", "open-close", "--cold-load", "2.4", "--steps", "6"
     assert (
         "start generator at 21, trips"
         in gridmend(*RESTORE, *flags, "--plot", tmp_path / "a.gif").out
@@ -63,9 +63,9 @@ def test_the_animation_colours_islands_and_shows_trips(tmp_path):
         return np.count_nonzero(error.max(axis=2) < 20)
 
     with Image.open(tmp_path / "a.gif") as gif:
-        assert gif.n_frames == 5
+        assert gif.n_frames == 7
         assert pixels(2, FAULT) > pixels(1, FAULT) + 50
-        assert pixels(4, ISLANDS[1]) > pixels(3, ISLANDS[1]) + 50
+        assert pixels(6, ISLANDS[1]) > pixels(5, ISLANDS[1]) + 50
 
 
 def test_default_and_given_generators_make_one_task_and_others_another():

@@ -88,7 +88,7 @@ def test_bc_ppo_spends_one_budget_on_both_stages():
     settings = {"cloning_updates": 200, "n_steps": 5, "batch_size": 40}
     record = run("bc-ppo", settings, **FEW).record
     assert (record.effort.expert_queries, record.curve[1].ratio) == (20, 1)
-    assert 40 * 5 <= record.effort.env_steps <= 40 * 5 + 2 * 8  # eight environments end late
+    assert record.effort.env_steps == 20 * 5 + 2 * 40  # a third rollout would not fit the budget
 
 
 @pytest.mark.parametrize(

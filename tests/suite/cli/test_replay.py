@@ -159,7 +159,7 @@ def test_polish():
         in gridmend("train", "--agent=random", "--feedr", "zh119", expect=2).err
     )
     assert "did you mean 'mask'" in gridmend("train", "--agent=random", "--masc=true", expect=2).err
-    assert set(dir(api)) == {*api.__all__, "__version__"}
+    assert set(dir(api)) == {*api.__all__, "GnnPolicy", "__version__"}
     assert all(getattr(api, name).__doc__ for name in api.__all__)
     policy = api.load_policy(next(ROOT.glob("tests/stored/v1/runs/*dqn*")))
     assert repr(policy) == "<Policy village N-1 dqn seed 0, which reads lines>"

@@ -136,6 +136,7 @@ def test_plans_are_made_once(command, tmp_path, monkeypatch):
         database = sqlite3.connect(tmp_path / "cache" / plan_cache.FILE_NAME)
         return database.execute("SELECT count(*), max(rowid) FROM plans").fetchone()
 
+    sweep_file(tmp_path, **KEYS, v_min=0.94)  # the published tasks' plans come shipped
     gridmend(*command)
     count, writes = stored()
     gridmend(*command[:3], tmp_path / "elsewhere")
