@@ -64,7 +64,7 @@ def test_the_animation_colours_islands_and_shows_trips(tmp_path):
 
     with Image.open(tmp_path / "a.gif") as gif:
         assert gif.n_frames == 7
-        assert pixels(2, FAULT) > pixels(1, FAULT) + 50
+        assert pixels(4, FAULT) > pixels(3, FAULT) + 50
         assert pixels(6, ISLANDS[1]) > pixels(5, ISLANDS[1]) + 50
 
 
