@@ -24,6 +24,7 @@ from gridmend.cli import (
     tune,
 )
 from gridmend.cli.wandb_flags import as_declared
+from gridmend.pools.local import collect_garbage_rarely
 
 _SOLVING = (
     "sweep",
@@ -107,7 +108,7 @@ def run(words: list[str]) -> None:
 def main() -> None:
     """Run the `gridmend` program."""
     process.write_any_text()
-    process.collect_garbage_rarely()
+    collect_garbage_rarely()
     process.end_soon_after_ctrl_c()
     try:
         run(sys.argv[1:])

@@ -32,11 +32,6 @@ def write_any_text() -> None:
             stream.reconfigure(errors="gridmend")
 
 
-def collect_garbage_rarely() -> None:
-    """Raise the collector's threshold, since imports make a million objects that all stay."""
-    gc.set_threshold(100_000)
-
-
 def load_numba_without_blas() -> None:
     """Import Numba without SciPy's linear algebra, which is slow and which we never call."""
     if (blas := "scipy.linalg.cython_blas") not in sys.modules:

@@ -1,6 +1,7 @@
 """A pool of local processes in which one call's failure, or death, harms no other."""
 
 import ctypes
+import gc
 import io
 import multiprocessing
 import os
@@ -67,6 +68,11 @@ def guarded(function: Callable[[Argument], Result], argument: Argument) -> Resul
         return Failure(
             f"{type(error).__name__}: {error}", output.getvalue() + traceback.format_exc()
         )
+
+
+def collect_garbage_rarely() -> None:
+    """Raise the collector's threshold, since imports make a million objects that all stay."""
+    gc.set_threshold(100_000)
 
 
 def usable_cores() -> int:
@@ -160,6 +166,7 @@ class LocalPool:
 
 def _serve(pipe: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+    collect_garbage_rarely()
     if sys.platform == "linux":  # works even while compiled code holds the interpreter
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     threading.Thread(target=_end_with_parent, daemon=True).start()
