@@ -151,7 +151,7 @@ def _trip_row(grid: Grid, now: BatchState, row: int, line: int) -> None:
     )
 
 
-@inner
+@inlined
 def _in_service(grid: Grid, now: BatchState, row: int) -> Topology:
     every, sources = grid.topology, now.sources[row, : now.source_count[row]]
     return Topology(every.first_link, every.links, every.ends, sources, every.switches)
