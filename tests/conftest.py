@@ -1,11 +1,15 @@
 import os
+import pickle
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+from gridmend.pools.events import sent_to
+from gridmend.pools.local import LocalPool, collect_garbage_rarely, guarded
 from wandb_standin import StandIn
 
 os.environ["OMP_NUM_THREADS"] = "1"  # torch's threads would spin against the other test worker
+collect_garbage_rarely()
 
 settings.register_profile(
     "seeded",
@@ -44,3 +48,16 @@ def service(monkeypatch):
     yield standin
     standin.close()
     assert [operation for operation, *_ in standin.unknown] == []
+
+
+@pytest.fixture
+def in_process_pool(monkeypatch):
+    """Runs are done in this process, which saves each worker's seconds of importing torch."""
+
+    def map_here(_, function, arguments, on_event=None):
+        for argument in arguments:
+            with sent_to(on_event or (lambda event: None)):
+                result = guarded(function, pickle.loads(pickle.dumps(argument)))
+            yield argument, pickle.loads(pickle.dumps(result))
+
+    monkeypatch.setattr(LocalPool, "map", map_here)

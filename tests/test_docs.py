@@ -20,6 +20,8 @@ from gridmend.cli import app
 from gridmend.sweeps.expand import load_sweep
 from helpers import ROOT, gridmend
 
+pytestmark = pytest.mark.usefixtures("in_process_pool")
+
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 

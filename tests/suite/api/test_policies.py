@@ -17,6 +17,8 @@ from gridmend_envs import InputError, load_feeder
 from helpers import gridmend as command
 from helpers import job, run, sweep_file
 
+pytestmark = pytest.mark.usefixtures("in_process_pool")
+
 
 def last_allowed(mask):
     return 0 if mask is None else np.flatnonzero(mask)[-1]

@@ -11,6 +11,8 @@ import gridmend as api
 from gridmend_envs.grid.drawing import FAULT, ISLANDS
 from helpers import gridmend, job, records, run, sweep_file
 
+pytestmark = pytest.mark.usefixtures("in_process_pool")
+
 RESTORE = "restore", "--problem", "blackout", "--faults", "5,18,28"
 
 

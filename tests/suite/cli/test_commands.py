@@ -16,6 +16,8 @@ from gridmend.cli import app
 from gridmend.tuning.tuned_settings import read_tuned
 from helpers import gridmend, run, sweep_file
 
+pytestmark = pytest.mark.usefixtures("in_process_pool")
+
 
 def restore(*arguments):
     return json.loads(gridmend("restore", "--json", *arguments).out)

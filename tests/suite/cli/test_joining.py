@@ -14,6 +14,8 @@ from gridmend.runs.store import Store, read_record
 from gridmend_envs import InputError, load_feeder
 from helpers import gridmend, job, records, run, sweep_file
 
+pytestmark = pytest.mark.usefixtures("in_process_pool")
+
 FEW = {"fault_lines": [7, 9, 12, 22], "episodes": 40}
 
 

@@ -6,6 +6,8 @@ import pytest
 import gridmend as api
 from helpers import ROOT, gridmend, records, sweep_file
 
+pytestmark = pytest.mark.usefixtures("in_process_pool")
+
 MASTER = ROOT / "examples/township/Master.dss"
 
 

@@ -16,6 +16,8 @@ from gridmend.tasks import planning
 from gridmend_envs.switching.problem import SwitchingProblem
 from helpers import ROOT, gridmend
 
+pytestmark = pytest.mark.usefixtures("in_process_pool")
+
 TASK = {"problem": "switching", "test_size": 12, "cold_load": 1.8}
 FLAGS = "--problem", "switching", "-k", 2, "--test-size", 12, "--cold-load", 1.8
 

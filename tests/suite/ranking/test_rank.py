@@ -17,6 +17,8 @@ from gridmend.tasks.task import Scenarios
 from gridmend_envs import InputError, load_feeder
 from helpers import ROOT, gridmend, records
 
+pytestmark = pytest.mark.usefixtures("in_process_pool")
+
 BOARD = list(csv.DictReader((ROOT / "docs/leaderboard/leaderboard.csv").read_text().splitlines()))
 
 

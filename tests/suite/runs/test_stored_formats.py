@@ -14,6 +14,8 @@ from gridmend_agents.stored import ADDED
 from gridmend_envs import load_feeder
 from helpers import ROOT, gridmend, job, records
 
+pytestmark = pytest.mark.usefixtures("in_process_pool")
+
 
 @pytest.mark.parametrize(
     "folder", sorted(ROOT.glob("tests/stored/v*/runs/*")), ids=lambda f: f.name

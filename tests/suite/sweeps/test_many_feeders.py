@@ -10,6 +10,8 @@ from gridmend.sweeps.expand import load_sweep
 from gridmend_envs import InputError
 from helpers import gridmend, records
 
+pytestmark = pytest.mark.usefixtures("in_process_pool")
+
 BASE = {"problem": "switching", "feeders": ["random:9:buses=12"], "k": [2], "test_size": 10}
 TRAIN_ON = [
     {"feeders": "random:0..2:buses=10..15", "k": "1..2"},

@@ -11,6 +11,8 @@ from gridmend.sweeps.expand import SHIPPED, load_sweep
 from gridmend_envs import InputError
 from helpers import gridmend, job, sweep_file
 
+pytestmark = pytest.mark.usefixtures("in_process_pool")
+
 GOOD = "agents: [random, dqn]\nfeeders: [bw33]\nk: [1, 2]\n"
 BOMB = "a0: &a0 [x, x, x, x, x, x, x, x, x]\n" + "".join(
     f"a{i + 1}: &a{i + 1} [{', '.join([f'*a{i}'] * 9)}]\n" for i in range(12)

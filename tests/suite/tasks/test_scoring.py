@@ -19,6 +19,8 @@ from gridmend_envs import FlatHybridAction, InputError, load_feeder
 from gridmend_envs.base.splits import split_of
 from helpers import job, records, run, sweep_file
 
+pytestmark = pytest.mark.usefixtures("in_process_pool")
+
 BW33 = load_feeder("bw33")
 
 
