@@ -13,7 +13,7 @@ from gridmend.api.policy_adapters import adapter_for
 from gridmend.config.schema import task_from, validated
 from gridmend.config.yaml_file import Document
 from gridmend.runs.job import library_versions
-from gridmend.runs.provenance import git_commit
+from gridmend.runs.provenance import git_commit, processor
 from gridmend.runs.record import EXTERNAL, Point, Record, Run, RunCost
 from gridmend.runs.store import Store, read_record
 from gridmend.tasks.planning import cached_plans
@@ -139,6 +139,7 @@ def evaluate(
             ),
             libraries=library_versions(),
             git_commit=git_commit(run.agent),
+            processor=processor(),
             test=results,
         )
         path = Store(Path(out)).save(record, None if run.trained_on or not loaded else {}, grid)

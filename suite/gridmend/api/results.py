@@ -66,8 +66,10 @@ def _identity(record: Record) -> dict[str, Any]:
 
 
 def _run_row(record: Record) -> dict[str, Any]:
-    more: dict[str, Any] = {"train_test_overlap": record.seen, "settings": record.run.settings}
+    more: dict[str, Any] = {"budget_s": record.run.budget_s}
+    more |= {"train_test_overlap": record.seen, "settings": record.run.settings}
     more["curve"] = {point.episodes: point.ratio for point in record.curve}
+    more["processor"] = record.processor
     return _identity(record) | dict(record.metrics) | dict(record.effort) | more
 
 

@@ -1,7 +1,6 @@
 """Run the benchmarks, and lay out their report."""
 
 import importlib.util
-import platform
 import sys
 from importlib import import_module
 from typing import Any
@@ -12,6 +11,7 @@ from gridmend.output.tables import plain_table
 from gridmend.output.terminal import tell, warn
 from gridmend.pools.local import usable_cores
 from gridmend.runs.job import library_versions
+from gridmend.runs.provenance import processor
 from gridmend_agents.registry import missing_extra
 from gridmend_envs.errors import InputError, suggest
 
@@ -38,7 +38,7 @@ def run_benchmarks(only: list[str], scale: float) -> dict[str, Any]:
             raise InputError(f"unknown benchmark {name!r}; {suggest(name, BENCHMARKS)}")
     report: dict[str, Any] = {
         "version": 1,
-        "machine": f"{platform.machine()}, {usable_cores()} cores",
+        "machine": f"{processor()}; {usable_cores()} cores",
         "libraries": library_versions(),
         "timings": [],
         "figures": [],

@@ -13,6 +13,7 @@ from gridmend.output.tables import printable
 from gridmend.pools.events import emit
 from gridmend.runs.console import copied_output, log_file
 from gridmend.runs.progress import Progress, Started
+from gridmend.runs.provenance import processor
 from gridmend.runs.record import Record, Run, RunCost
 from gridmend.runs.store import LOG, PICTURE
 from gridmend.runs.weights import checked_weights
@@ -183,6 +184,7 @@ def _train_and_score(job: Job) -> Outcome:
         ),
         libraries=library_versions(),
         git_commit=job.git_commit,
+        processor=processor(),
         test=results,
     )
     files = _picture(problem, evaluator, record) if job.live else {}

@@ -1,7 +1,10 @@
-"""The git commit of the user's code, for a run's record."""
+"""Where a record comes from: the git commit of the user's code, and the processor."""
 
+import platform
+import re
 import subprocess
 import sys
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -29,3 +32,14 @@ def _described(folder: Path) -> str | None:
     except (OSError, subprocess.SubprocessError):
         return None
     return found.stdout.strip()
+
+
+@cache
+def processor() -> str:
+    """Return the name of this machine's processor."""
+    with suppress(OSError, KeyError):
+        text = Path("/proc/cpuinfo").read_text("utf-8", "replace").partition("\n\n")[0]
+        fields = dict(re.findall(r"(?m)^(.*?)\s*: (.*)$", text))
+        # A virtual machine may give one name to several generations.
+        return f"{fields['model name']}, family {fields['cpu family']} model {fields['model']}"
+    return platform.processor() or platform.machine()

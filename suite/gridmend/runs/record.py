@@ -1,8 +1,9 @@
 """The stored models of a run: its settings, its cost, and its record."""
 
 import re
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, NamedTuple, Self
 
 from pydantic import AfterValidator, JsonValue, model_validator
 
@@ -14,6 +15,21 @@ RECORD_VERSION = 3
 CONFIDENT = 0.8
 EXTERNAL = "external"
 """The agent of a policy that was trained elsewhere."""
+
+
+class Budget(NamedTuple):
+    """What the learners of a table share: processor seconds, or else episodes. A rule has none."""
+
+    seconds: int = 0
+    episodes: int = 0
+
+    def __bool__(self) -> bool:
+        return any(self)
+
+    def __str__(self) -> str:
+        if self.seconds:
+            return f"{self.seconds:,} processor seconds"
+        return f"{self.episodes:,} episodes"
 
 
 class Run(Frozen):
@@ -44,6 +60,15 @@ class Run(Frozen):
     @cached_property
     def id(self) -> str:
         return digest([self.variant, self.seed])
+
+    @property
+    def budget(self) -> Budget:
+        return Budget(seconds=self.budget_s) if self.budget_s else Budget(episodes=self.episodes)
+
+    @property
+    def entrant(self) -> str:
+        """Its name where tables are mixed: its label, with its budget if that is in seconds."""
+        return f"{self.label} ({self.budget_s:,} s)" if self.budget_s else self.label
 
     @property
     def name(self) -> str:
@@ -100,6 +125,7 @@ class Summary(Frozen):
     warnings: list[str]
     libraries: dict[str, str]
     git_commit: Annotated[str | None, ADDED] = None  # of the user's code
+    processor: Annotated[str | None, ADDED] = None  # that its times come from
 
     @model_validator(mode="after")
     def _id_fits(self) -> Self:
@@ -127,7 +153,7 @@ class Record(Summary):
         return Summary.model_construct(**{key: value for key, value in self if key != "test"})
 
 
-def confident_episode(curve: list[Point]) -> int | None:
+def confident_episode(curve: Sequence[Point]) -> int | None:
     """Return the first evaluation from which the success rate stays at or above 80%."""
     first = None
     for point in reversed(curve):
