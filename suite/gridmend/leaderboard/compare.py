@@ -44,10 +44,13 @@ def _pairs(board: Board, one: str, other: str) -> Iterator[tuple[str, tuple[Row,
     for title, rows in found.items():
         every = list(product(rows[one].values(), rows[other].values()))
         # Where an agent ran at several budgets, like is set against like.
-        some = [(a, b) for a, b in every if a.run.episodes == b.run.episodes] or every
+        some = [(a, b) for a, b in every if a.run.budget == b.run.budget] or every
         for a, b in some:
-            which = f" ({a.run.variant[:6]} against {b.run.variant[:6]})" * (len(some) > 1)
-            yield title + which, (a, b)
+            budget = a.run.budget or b.run.budget
+            if sum(budget == (x.run.budget or y.run.budget) for x, y in some) > 1:
+                yield f"{title} ({a.run.variant[:6]} against {b.run.variant[:6]})", (a, b)
+            else:
+                yield title + f", {budget}" * (len(some) > 1 or bool(budget.seconds)), (a, b)
 
 
 def _entry(task: str, pairs: list[tuple[Row, Row]]) -> dict[str, Any]:

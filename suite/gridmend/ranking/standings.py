@@ -117,7 +117,7 @@ def standings(
             Place(own.run.task.name, own.interval, own.unsafe_per_episode, place, len(others) + 1)
         )
         for row in others:
-            pairs[row.run.label].append((own, row))
+            pairs[row.run.entrant].append((own, row))
     if not mine:
         raise InputError("no run has finished, so there is nothing to rank")
     rivals = []

@@ -8,7 +8,7 @@ import wandb_workspaces.reports.v2 as panels
 import wandb_workspaces.workspaces as workspaces
 
 from gridmend.leaderboard.cells import problem_columns
-from gridmend.runs.record import Run
+from gridmend.runs.record import Budget, Run
 from gridmend.tasks.task import Task
 from gridmend.tracking import schema
 from gridmend.tracking.schema import CURVES, LEADERBOARD, X_AXIS
@@ -29,14 +29,14 @@ COSTS = {
 def build_workspace(entity: str, project: str, sweep: str, runs: Iterable[Run]) -> Any:
     """Return a sweep's W&B workspace, unsaved."""
     tasks: dict[str, Task] = {}
-    budgets: defaultdict[str, set[int]] = defaultdict(set)
+    budgets: defaultdict[str, set[Budget]] = defaultdict(set)
     for run in runs:
         tasks.setdefault(run.task.id, run.task)
-        budgets[run.task.id].add(run.episodes)
+        budgets[run.task.id].add(run.budget)
     tables = [
-        _Table(task, episodes, with_rules=0 in budgets[key])
+        _Table(task, budget, with_rules=not all(budgets[key]))
         for key, task in tasks.items()
-        for episodes in sorted(budgets[key] - {0}) or [0]
+        for budget in sorted(filter(None, budgets[key])) or [Budget()]
     ]
     sections = [_section("Leaderboard", [_summary(sweep, LEADERBOARD)])]
     for problem in dict.fromkeys(task.problem for task in tasks.values()):
@@ -77,18 +77,18 @@ class _Table(NamedTuple):
     """One table of the leaderboard. Rules stand in the table of every budget."""
 
     task: Task
-    episodes: int
+    budget: Budget
     with_rules: bool
 
     @property
     def title(self) -> str:
-        return schema.table_title(self.task, self.episodes)
+        return schema.table_title(self.task, self.budget)
 
     @property
     def keys(self) -> list[str]:
         """The prefix of its learners' figures, and then of its rules'."""
-        budgets = dict.fromkeys([self.episodes, *[0] * self.with_rules])
-        return [schema.table_key(self.task, episodes) for episodes in budgets]
+        budgets = dict.fromkeys([self.budget, *[Budget()] * self.with_rules])
+        return [schema.table_key(self.task, budget) for budget in budgets]
 
     def curves(self) -> list[Any]:
         return [
@@ -107,7 +107,7 @@ class _Table(NamedTuple):
     def costs(self) -> list[Any]:
         shown = [UNSAFE] * self.task.problem_class.has_unsafe_operations
         shown += [cost for cost in COSTS if cost in problem_columns(self.task)]
-        groups = [("learners", self.keys[0], ["train_s", *shown])] * bool(self.episodes)
+        groups = [("learners", self.keys[0], ["train_s", *shown])] * bool(self.budget)
         groups += [("rules", self.keys[-1], shown)] * self.with_rules
         return [
             panels.ScatterPlot(

@@ -7,7 +7,7 @@ import zlib
 from dataclasses import dataclass
 from pathlib import Path
 
-from gridmend.runs.record import Record, Run
+from gridmend.runs.record import Budget, Record, Run
 from gridmend.runs.store import MAX_RECORD_BYTES
 from gridmend.tasks.task import Task, digest
 
@@ -48,17 +48,16 @@ def word(text: str) -> str:
     return re.sub(r"\W+", "_", text, flags=re.ASCII).strip("_")[:60]
 
 
-def table_key(task: Task, episodes: int) -> str:
+def table_key(task: Task, budget: Budget) -> str:
     """Return the prefix of a table's own figures, which panels need as they cannot filter runs."""
-    return f"{word(task.name)}_{task.id[:8]}_{episodes}"
+    size = f"{budget.seconds}s" if budget.seconds else budget.episodes
+    return f"{word(task.name)}_{task.id[:8]}_{size}"
 
 
-def table_title(task: Task, episodes: int) -> str:
+def table_title(task: Task, budget: Budget) -> str:
     """Return a table's title on the dashboard."""
     return (
-        task.name
-        + f" ({task.conditions})" * bool(task.conditions)
-        + f", {episodes:,} episodes" * bool(episodes)
+        task.name + f" ({task.conditions})" * bool(task.conditions) + f", {budget}" * bool(budget)
     )
 
 

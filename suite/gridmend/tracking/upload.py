@@ -47,10 +47,10 @@ class _Open:
 
     def __init__(self, to: Destination, started: Started) -> None:
         spec, sweep, seen = started
-        self._table = schema.table_key(spec.task, spec.episodes)
+        self._table = schema.table_key(spec.task, spec.budget)
         config = spec.model_dump(mode="json", exclude={"task"}) | spec.task.model_dump(mode="json")
         config |= {"sweep": sweep, "task": spec.task.name, "seen": seen}
-        title = schema.table_title(spec.task, spec.episodes)
+        title = schema.table_title(spec.task, spec.budget)
         self.run = _init(
             to,
             spec.id,
