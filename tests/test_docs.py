@@ -70,7 +70,9 @@ COSTS = {
 def published():
     """Another test holds this file to the records."""
     rows = csv.DictReader((ROOT / "docs/leaderboard/leaderboard.csv").read_text().splitlines())
-    return {(r["problem"], r["feeder"], int(r["k"]), r["agent"]): r for r in rows}
+    return {
+        (r["problem"], r["feeder"], int(r["k"]), r["agent"]): r for r in rows if not r["budget_s"]
+    }
 
 
 def figure(problem, feeder, ks, agent, column="ratio", form=".3f"):

@@ -5,27 +5,15 @@ from collections import Counter, defaultdict
 from collections.abc import Container, Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from gridmend.leaderboard.rows import Entry, Row, build_row
-from gridmend.runs.record import Record, Run
+from gridmend.runs.record import Budget, Record, Run
 from gridmend.runs.store import POLICY, Damaged, Planned, scan
 from gridmend.tasks.task import Task
 from gridmend_envs.errors import InputError
 from gridmend_envs.grid.network import Floats
-
-
-class Budget(NamedTuple):
-    """What the learners of a table share: processor seconds, or else episodes."""
-
-    seconds: int
-    episodes: int
-
-    @classmethod
-    def of(cls, run: Run) -> "Budget":
-        return cls(run.budget_s, 0) if run.budget_s else cls(0, run.episodes)
 
 
 @dataclass(frozen=True)
@@ -49,18 +37,18 @@ class Table:
         return any(row.seen for row in self.rows)
 
     @property
+    def feeder(self) -> str:
+        """Its feeder's name, with its conditions."""
+        return self.task.feeder + (f" ({self.conditions})" if self.conditions else "")
+
+    @property
     def title(self) -> str:
         return self.task.name + (f" ({self.conditions})" if self.conditions else "")
 
     @property
-    def unusual_budget(self) -> str:
-        if self.budget.seconds:
-            return f", {self.budget.seconds:,} processor seconds"
-        return "" if self.is_usual_budget else f", {self.episodes:,} episodes"
-
-    @property
     def heading(self) -> str:
-        return self.title + self.unusual_budget
+        is_plain = self.is_usual_budget and not self.budget.seconds
+        return self.title if is_plain else f"{self.title}, {self.budget}"
 
     def names(self) -> list[str]:
         """Return each row's label, with a hash of its settings where two rows share one."""
@@ -165,11 +153,11 @@ def _against_one_expert(entries: list[Entry]) -> list[Entry]:
 
 
 def _by_budget(rows: list[Row]) -> dict[Budget, list[Row]]:
-    budgets: dict[Budget, list[Row]] = {Budget.of(row.run): [] for row in rows if row.run.episodes}
+    budgets: dict[Budget, list[Row]] = {row.run.budget: [] for row in rows if row.run.episodes}
     for row in rows:
-        for table in [budgets[Budget.of(row.run)]] if row.run.episodes else budgets.values():
+        for table in [budgets[row.run.budget]] if row.run.episodes else budgets.values():
             table.append(row)
-    return budgets or {Budget(0, 0): rows}
+    return budgets or {Budget(): rows}
 
 
 def _without_version(task: Task) -> str:

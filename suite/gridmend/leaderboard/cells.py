@@ -56,6 +56,13 @@ def interval_cell(found: Interval | None, seeds: int) -> Cell:
     return Cell(f"{found.low:z.3f} to {found.high:z.3f}{'*' * (seeds == 1)}", round(found.low, 6))
 
 
+def legend(board: Board) -> str:
+    """Return how to read the tables, and the processors that their times come from."""
+    processors = {entry.summary.processor for entry in board.entries}
+    names = sorted(name or "one that older records do not name" for name in processors)
+    return LEGEND + f" The times come from: {'; '.join(names)}." * any(processors)
+
+
 def caption(table: Table) -> str:
     """Return the sentence that says what a table's scenarios and budget are."""
     row = max(table.rows, key=lambda row: row.scenarios)
@@ -136,7 +143,7 @@ def csv_rows(board: Board) -> list[list[object]]:
     """Return leaderboard.csv's rows. A rule has one, though it is in every budget's table."""
     header = ["feeder", "hybrid", "k", "agent", "seeds", *CSV_MEANS.split()]
     header += ["episodes", "seen", "scenarios", "no_gain", "missing_seeds", "conditions", "variant"]
-    header += ["problem", *CSV_LATER, "kind"]
+    header += ["problem", *CSV_LATER, "kind", "budget_s"]
     metrics = (name for table in board.tables for name in table.task.problem_class.scoring.metrics)
     own = [name for name in dict.fromkeys(metrics) if name not in header]
     rows: dict[str, list[object]] = {}
@@ -150,6 +157,7 @@ def csv_rows(board: Board) -> list[list[object]]:
                 *(run.episodes, table.seen, row.scenarios, row.no_gain),
                 *(" ".join(map(str, row.missing_seeds)), table.conditions, run.variant),
                 *(task.problem, *(_rounded(getattr(row, name)) for name in CSV_LATER), row.kind),
+                run.budget_s,
                 *(_rounded(row.figure(name)) for name in own),
             ]
     return [[*header, *own], *rows.values()]

@@ -1,7 +1,7 @@
 """The leaderboard as a LaTeX document of booktabs tables. Users' text stays text."""
 
 from gridmend.leaderboard.board import Board
-from gridmend.leaderboard.cells import LEGEND, Cell, caption, notes, table_cells
+from gridmend.leaderboard.cells import Cell, caption, legend, notes, table_cells
 from gridmend.leaderboard.overview import overviews
 from gridmend.output.tables import printable
 
@@ -56,6 +56,9 @@ def _block(title: str, lines: list[str], cells: list[list[Cell]], left: int) -> 
 def as_latex(board: Board) -> str:
     """Return the leaderboard as a LaTeX document."""
     blocks = [PREAMBLE, *(_block(o.title, [o.caption], o.cells(), 1) for o in overviews(board))]
-    blocks += [latex_text(LEGEND), *(latex_text(f"Not counted: {p}") for p in board.problems)]
+    blocks += [
+        latex_text(legend(board)),
+        *(latex_text(f"Not counted: {p}") for p in board.problems),
+    ]
     blocks += [_block(t.heading, [caption(t), *notes(t)], table_cells(t), 2) for t in board.tables]
     return "\n\n".join([*blocks, r"\end{document}"]) + "\n"

@@ -104,8 +104,11 @@ def _overview(board: Board, problem: str) -> Overview:
         for name, row in zip(_names(list(rows.values())), rows.values(), strict=True):
             by_name[name][title] = row
     tasks = [title for title, rows in by_task.items() if rows]
-    most = max(map(len, by_task.values()), default=0)
-    shared = [task for task in tasks if len(by_task[task]) >= min(3 * len(by_name) / 4, most)]
+    # A budget in seconds is for few tasks, and should not narrow the others' overall score.
+    usual = [rows for rows in by_name.values() if not any(r.run.budget_s for r in rows.values())]
+    counts = {task: sum(task in rows for rows in usual) for task in tasks}
+    enough = min(3 * len(usual) / 4, max(counts.values(), default=0))
+    shared = [task for task in tasks if counts[task] >= enough]
     entrants = []
     for name, rows in by_name.items():
         estimates = [e for task in shared if task in rows and (e := rows[task].estimate)]
@@ -117,12 +120,12 @@ def _overview(board: Board, problem: str) -> Overview:
 
 
 def _names(rows: list[Row]) -> list[str]:
-    """Return labels, with the budget or else a hash of the settings where two share one."""
-    labels = Counter(row.run.label for row in rows)
-    budgets = Counter((row.run.label, row.run.episodes) for row in rows)
+    """Return names, with the episodes or else a hash of the settings where two share one."""
+    names = Counter(row.run.entrant for row in rows)
+    budgets = Counter((row.run.entrant, row.run.episodes) for row in rows)
     return [
-        run.label
-        + (f" ({run.episodes:,} episodes)" if labels[run.label] > 1 and run.episodes else "")
-        + f" ({run.variant[:6]})" * (budgets[run.label, run.episodes] > 1)
+        run.entrant
+        + (f" ({run.episodes:,} episodes)" if names[run.entrant] > 1 and run.episodes else "")
+        + f" ({run.variant[:6]})" * (budgets[run.entrant, run.episodes] > 1)
         for run in (row.run for row in rows)
     ]

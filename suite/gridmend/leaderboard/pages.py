@@ -2,21 +2,19 @@
 
 from pathlib import Path
 
-from jinja2 import Environment, StrictUndefined
-
-from gridmend.leaderboard import charts
 from gridmend.leaderboard.board import Board, Table
 from gridmend.leaderboard.cells import (
-    LEGEND,
     Cell,
     caption,
     csv_rows,
+    legend,
     notes,
     problem_columns,
     table_cells,
 )
 from gridmend.leaderboard.latex import as_latex
 from gridmend.leaderboard.overview import overviews
+from gridmend.leaderboard.web_page import as_html
 from gridmend.output.atomic import write_file
 from gridmend.output.tables import csv_table, markdown_table, markdown_text, plain_table, printable
 
@@ -70,7 +68,7 @@ def as_markdown(board: Board) -> str:
             overview.caption,
             markdown_table(texts(overview.cells())),
         ]
-    blocks += ["## Reading the tables", LEGEND.replace("*", "\\*")]
+    blocks += ["## Reading the tables", markdown_text(legend(board))]
     if board.problems:
         blocks += ["## Not counted", bullets(board.problems)]
     for table in board.tables:
@@ -81,30 +79,3 @@ def as_markdown(board: Board) -> str:
             bullets(notes(table)),
         ]
     return "\n\n".join(filter(None, blocks)) + "\n"
-
-
-def as_html(board: Board) -> str:
-    """Return the leaderboard as one HTML page that works offline."""
-    environment = Environment(
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        keep_trailing_newline=True,
-    )
-    template = environment.from_string(Path(__file__).with_name("page.html").read_text("utf-8"))
-    colour = charts.colours(board)
-    return template.render(
-        legend=LEGEND,
-        problems=board.problems,
-        frame=charts,
-        agents={label: colour[label] for label in sorted(charts.labels(board))},
-        overviews=[
-            (o, [charts.profile(o, colour), *charts.ratio_against_k(board, o.problem, colour)])
-            for o in overviews(board)
-        ],
-        sections=[
-            (t, caption(t), table_cells(t), notes(t), charts.learning_curves(t, colour))
-            for t in board.tables
-        ],
-    )

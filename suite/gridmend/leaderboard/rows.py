@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
+from itertools import chain, repeat
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -65,6 +66,15 @@ def _shared(faults: tuple[tuple[Label, ...], ...]) -> tuple[tuple[Label, ...], .
     return faults
 
 
+class MeanPoint(Point):
+    """A point of a row's learning curve: means over its seeds, and the range of their ratios."""
+
+    low: float | None
+    high: float | None
+    env_steps: float | None  # spent in training until then, if the records say
+    train_s: float | None
+
+
 @dataclass(frozen=True, eq=False)
 class Row:
     """One agent's means over its seeds on one task."""
@@ -91,7 +101,7 @@ class Row:
     scenarios: int
     no_gain: int
     left_out: int
-    curve: list[Point]
+    curve: list[MeanPoint]
     warnings: list[str]
     estimate: Estimate | None
     folder: Path | None  # of its first seed, if that holds the policy
@@ -214,18 +224,26 @@ def _mean_of(items: Iterable[object], name: str) -> float | None:
     return mean([value for item in items if (value := getattr(item, name)) is not None])
 
 
-def _mean_curve(summaries: Sequence[Summary]) -> list[Point]:
-    at: defaultdict[int, list[Point]] = defaultdict(list)
+def _mean_curve(summaries: Sequence[Summary]) -> list[MeanPoint]:
+    at: defaultdict[int, list[MeanPoint]] = defaultdict(list)
     for summary in summaries:
-        for point in summary.curve:
-            at[point.episodes].append(point)
-    return [
-        Point(
-            episodes=episodes,
-            ratio=_mean_of(points, "ratio"),
-            success_rate=_mean_of(points, "success_rate"),
-            value=_mean_of(points, "value"),
-        )
-        for episodes, points in sorted(at.items())
-        if len(points) == len(summaries)
-    ]
+        costs = summary.effort.curve_env_steps or (), summary.effort.curve_train_s or ()
+        spent = chain(zip(*costs, strict=False), repeat((None, None)))
+        for point, (steps, seconds) in zip(summary.curve, spent, strict=False):
+            ends = {"low": point.ratio, "high": point.ratio}
+            at[point.episodes].append(
+                MeanPoint(**dict(point), **ends, env_steps=steps, train_s=seconds)
+            )
+    return [_mean_point(at[n]) for n in sorted(at) if len(at[n]) == len(summaries)]
+
+
+def _mean_point(points: list[MeanPoint]) -> MeanPoint:
+    ratios = [point.ratio for point in points if point.ratio is not None]
+    averaged = "ratio", "success_rate", "value", "env_steps", "train_s"
+    means: dict[str, Any] = {name: _mean_of(points, name) for name in averaged}
+    return MeanPoint(
+        episodes=points[0].episodes,
+        low=min(ratios, default=None),
+        high=max(ratios, default=None),
+        **means,
+    )

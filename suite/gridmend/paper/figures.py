@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 from matplotlib.figure import Figure
 
-from gridmend.leaderboard.charts import FIXED_COLOURS, PALETTE
+from gridmend.leaderboard.colours import colour
 from gridmend.leaderboard.rows import Row
 from gridmend.paper.results import HBC, RL, PaperResults
 
@@ -33,12 +33,13 @@ def figures(results: PaperResults) -> Iterator[tuple[str, str, Figure]]:
 def _curves(rows: Mapping[str, Row], second: str) -> Figure:
     figure = Figure((10, 3.6), dpi=100, layout="constrained")
     for axes, measure in zip(figure.subplots(1, 2), ("ratio", second), strict=True):
-        for (label, row), colour in zip(rows.items(), PALETTE, strict=False):
+        for label, row in rows.items():
             scores = [getattr(point, measure) for point in row.curve]
             if row.run.episodes:
-                axes.plot([point.episodes for point in row.curve], scores, c=colour, label=label)
+                episodes = [point.episodes for point in row.curve]
+                axes.plot(episodes, scores, c=colour(label), label=label)
             else:
-                axes.axhline(scores[0], c=FIXED_COLOURS[label], ls="--", lw=1, label=label)
+                axes.axhline(scores[0], c=colour(label), ls="--", lw=1, label=label)
         axes.set(xlabel="training episodes", ylabel=AXIS_LABELS[measure])
         axes.grid(alpha=0.3)
     figure.legend(*axes.get_legend_handles_labels(), loc="outside right upper", frameon=False)
@@ -48,9 +49,9 @@ def _curves(rows: Mapping[str, Row], second: str) -> Figure:
 def _var_frequency(results: PaperResults) -> Figure:
     figure = Figure((6, 3.4), dpi=100, layout="constrained")
     axes, ks = figure.add_subplot(), range(1, 6)
-    for label, name, colour in (("hbc", "HBC", PALETTE[0]), ("expert", "hExp", "#1b1f24")):
+    for label, name in (("hbc", "HBC"), ("expert", "hExp")):
         shares = [results.row(label, k, "hybrid").own_metrics["var_frequency"] or 0.0 for k in ks]
-        axes.plot(ks, shares, "o-", c=colour, label=name)
+        axes.plot(ks, shares, "o-", c=colour(label), label=name)
     axes.set(xlabel="k, the number of faults", ylabel="changes a capacitor and step", xticks=ks)
     axes.set_ylim(bottom=0)
     axes.grid(alpha=0.3)

@@ -1,15 +1,11 @@
 import csv
-import os
 import re
-import shutil
 
 import numpy as np
 import pytest
-from playwright.sync_api import sync_playwright
 
 import gridmend as api
 from gridmend.leaderboard.board import read_board
-from gridmend.leaderboard.charts import BOTTOM
 from gridmend.leaderboard.latex import latex_text
 from gridmend.leaderboard.overview import overviews
 from gridmend.runs.record import Record
@@ -60,10 +56,6 @@ def test_unlike_runs_are_kept_apart(tmp_path):
     assert [row["seeds"] for row in rows(tmp_path)] == ["1"] * 6
     text = (tmp_path / "leaderboard.md").read_text()
     assert text.count("## bw33 N-1, seen") == text.count("## bw33 N-1, 16 episodes, seen") == 1
-    page = (tmp_path / "leaderboard.html").read_text()
-    chart = re.search(r'(?s)aria-label="Ratio against k.*?</figure>', page)[0]
-    assert ">1 (8)<" in chart
-    assert set(re.findall(r", (\d+) episodes", chart)) == {"16"}
     assert text.partition("## Reading")[2].count("| a2c (") == 2
     assert "## bw33 N-1 (v\\_min 0.96), seen" in text
 
@@ -84,19 +76,6 @@ def test_a_note_stands_once_for_all_its_agents(tmp_path):
         store(tmp_path, outcome._replace(record=record))
     notes = re.findall(r"note: (.*)", gridmend("leaderboard", tmp_path).out)
     assert sorted(notes) == ["expert, random: slow", "random: blind"]
-
-
-@pytest.mark.slow
-def test_a_chart_ends_at_zero_and_needs_two_ks(tmp_path):
-    for k, charts in ((2, 0), (3, 1)):
-        store(tmp_path, run("random", k=k, problem="switching", test_size=10))
-        gridmend("leaderboard", tmp_path)
-        page = (tmp_path / "leaderboard.html").read_text()
-        drawn = re.findall(r'(?s)aria-label="Ratio against k.*?</svg>', page)
-        assert len(drawn) == charts
-    assert all(float(row["ratio"]) < 0 for row in rows(tmp_path))
-    assert ">≤ 0<" in drawn[0]
-    assert re.findall(r'cy="(.*?)"', drawn[0]) == [f"{BOTTOM:.1f}"] * 2
 
 
 def test_users_text_stays_text(tmp_path):
@@ -134,41 +113,6 @@ def test_the_published_pages_are_exactly_what_their_records_give(tmp_path, name)
         gridmend("paper", published / "records.jsonl.xz", "--out", tmp_path)
     for page in PAGES + ("claims.md",) * (name == "paper"):
         assert (tmp_path / page).read_bytes() == (published / page).read_bytes(), page
-
-
-CHROMIUM = next(
-    filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
-)
-
-
-@pytest.mark.slow
-@pytest.mark.skipif(not CHROMIUM and not os.getenv("CI"), reason="Chromium is not installed")
-def test_the_page_in_a_browser(tmp_path):
-    api.evaluate(lambda _: 1, out=tmp_path, name=NASTY)
-    gridmend("leaderboard", tmp_path, ROOT / "docs/leaderboard/records.jsonl.xz")
-    url, requests, complaints = (tmp_path / "leaderboard.html").as_uri(), [], []
-    with sync_playwright() as playwright:
-        offline = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"]
-        page = playwright.chromium.launch(executable_path=CHROMIUM, args=offline).new_page()
-        page.on("request", lambda request: requests.append(request.url))
-        for event in ("console", "pageerror", "dialog"):
-            page.on(event, lambda complaint: complaints.append(complaint))
-        page.goto(url)
-        table = page.locator("table.task").nth(2)
-        for descending in (False, True):
-            table.get_by_role("button", name="Value").click()
-            values = [float(text) for text in table.locator("td:nth-child(8)").all_inner_texts()]
-            assert len(set(values)) > 3
-            assert values == sorted(values, reverse=descending)
-        assert page.locator("svg polyline").count() > 50
-        bc = page.locator('[data-agent="bc"]')
-        page.get_by_label("bc", exact=True).uncheck()
-        assert (bc.count() > 20, bc.filter(visible=True).count()) == (True, 0)
-        assert page.locator('tr[data-agent="bc-full"]').first.is_visible()
-        for width in (400, 1400):
-            page.set_viewport_size({"width": width, "height": 800})
-            assert page.evaluate("document.documentElement.scrollWidth") <= width
-    assert (requests, complaints) == ([url], [])
 
 
 def test_records_of_superseded_rules_open_and_are_never_ranked_with_the_corrected(tmp_path):
