@@ -307,10 +307,10 @@ class SwitchingProblem(Problem[State, int]):
         state = state.restored()
         search = partial(make_search(self.simulator).best, state, steps)
         # OpenDSS can crash in a new thread, and needs none: Ctrl-C is heard between its flows.
-        if not self.feeder.script:
-            return Deadline(np.inf).run(search)
-        found = search()
-        return found if found.proven else improved(self.simulator, state, steps, found)
+        found = search() if self.feeder.script else Deadline(np.inf).run(search)
+        if found.proven or (not self.feeder.script and self.simulator.network.monotone):
+            return found
+        return improved(self.simulator, state, steps, found)
 
     def measures(self, episode: Episode) -> dict[str, float]:
         return {

@@ -115,17 +115,24 @@ def test_the_belief_planner_ends_as_the_expert_does_whatever_the_cold_load(cold_
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("faults", [["L42", "L45", "L61"], ["L67", "L74", "L91"]])
-def test_no_planner_beats_the_expert_on_three_phases(faults):
-    """On these validation scenarios the surrogate's plan alone is far behind `graph-search`."""
-    spec = job("graph-search", problem="switching", feeders="ieee123")
+@pytest.mark.parametrize(
+    ("feeder", "faults", "draw"),
+    [
+        ("ieee123", ["L42", "L45", "L61"], "validation 0"),
+        ("ieee123", ["L67", "L74", "L91"], "validation 0"),
+        ("se533", [383, 389, 531], "train 77 244"),
+    ],
+)
+def test_no_planner_beats_the_expert_on_real_feeders(feeder, faults, draw):
+    """On these scenarios, branch and bound alone is far behind `graph-search`."""
+    spec = job("graph-search", problem="switching", feeders=feeder)
     problem = spec.problem()
-    scenario = problem.scenario(problem.feeder.fault_positions(faults), "validation 0")
+    scenario = problem.scenario(problem.feeder.fault_positions(faults), draw)
     start = problem.reset(scenario)
     (episode,) = play(ExpertPlans(problem), build_agent(spec.run, problem), [start])
-    surrogate_mw = make_search(problem.simulator).best(start, problem.steps).weighted_kw / 1000
+    bounded_mw = make_search(problem.simulator).best(start, problem.steps).weighted_kw / 1000
     expert = problem.rollout(start, problem.plan(scenario))
-    assert surrogate_mw + 1 < episode.value_mw <= expert.value_mw
+    assert bounded_mw + 1 < episode.value_mw <= expert.value_mw
     assert not any(expert.denied)
 
 

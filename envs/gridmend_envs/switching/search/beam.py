@@ -1,7 +1,7 @@
-"""A beam search over moves, each judged by a true power flow, for feeders that OpenDSS solves.
+"""A beam search over moves, each judged by a true power flow.
 
-The surrogate knows how much a closing carries, but not where the load that matters lies. This finds
-the cuts and transfers that it misses. It takes thousands of flows, so only the expert runs it.
+It finds the cuts and transfers that branch and bound misses on an OpenDSS feeder's surrogate, or
+where its moves prove nothing. It takes thousands of flows, so only the expert runs it.
 """
 
 from collections import defaultdict

@@ -1,4 +1,4 @@
-"""Improve the expert's plan on an OpenDSS feeder, by beam search and then local search."""
+"""Improve an unproven plan of the expert's, by beam search and then local search."""
 
 from collections.abc import Iterator
 from itertools import combinations, permutations
@@ -10,12 +10,15 @@ from gridmend_envs.switching.simulator import Simulator, State
 
 WIDTHS = (1, 3)
 BUS_FLOWS = 400_000
-"""The budget: flows times the feeder's buses."""
+"""The budget on an OpenDSS feeder: flows times its buses."""
+
+BALANCED_FLOWS = 8000
 
 
 def improved(simulator: Simulator, state: State, steps: int, found: SearchResult) -> SearchResult:
     """Return a plan at least as good as `found`, within a budget of power flows."""
-    paths = Paths(simulator, state, steps, BUS_FLOWS // len(simulator.p_kw))
+    max_flows = BUS_FLOWS // len(simulator.p_kw) if simulator.feeder.script else BALANCED_FLOWS
+    paths = Paths(simulator, state, steps, max_flows)
     beam = BeamSearch(paths)
 
     def polish(path: Path) -> None:
