@@ -23,7 +23,7 @@ def tune(
     from gridmend.sweeps.dispatch import run_jobs
     from gridmend.sweeps.expand import load_sweep
     from gridmend.tasks.plan_cache import PlanCache
-    from gridmend.tuning.search import search, starts_by_key
+    from gridmend.tuning.search import search, starts_by_key, winner
     from gridmend.tuning.tuned_settings import Tuned, read_tuned, write_tuned
 
     loaded = load_sweep(sweep)
@@ -42,7 +42,7 @@ def tune(
                     warn(f"{key} with {trial.settings} failed: {trial.failure}")
                 if found.best.validation_ratio is None:
                     continue
-                tuned.settings[key], tuned.searches[key] = found.best.settings, found
+                tuned.settings[key], tuned.searches[key] = winner(job, found), found
                 write_tuned(tuned, out)
             ratio = found.best.validation_ratio or 0
             show(f"{key}: validation ratio {ratio:.4f} with {found.best.settings}")

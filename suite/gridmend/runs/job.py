@@ -67,6 +67,12 @@ class Job:
     def problem(self) -> Problem:
         return self.run.task.build(self.feeder, self.time_limit_s)
 
+    def scored(self, scenarios: Scenarios) -> list[Scenario]:
+        """Return the scenarios that give its final score."""
+        if not self.tuning:
+            return scenarios.test
+        return scenarios.large_validation if self.run.budget_s else scenarios.validation
+
 
 class Outcome(NamedTuple):
     """A finished run's record and policy."""
@@ -91,7 +97,7 @@ def plans_needed(job: Job) -> dict[Planner, set[Scenario]]:
     """Return the scenarios that each expert must plan for a job."""
     run, problem = job.run, job.problem()
     scenarios, cls = Scenarios(problem, run.task), agent_class(run.agent)
-    scored = {*scenarios.validation, *(() if job.tuning else scenarios.test)}
+    scored = {*scenarios.validation, *job.scored(scenarios)}
     needed = {problem.planner("expert"): scored}
     if issubclass(cls, Expert):
         needed[problem.planner(cls.planner)] = scored
@@ -143,7 +149,7 @@ def _train_and_score(job: Job) -> Outcome:
         agent.learn(training)
         train_s = curve.spent_s()
     curve.mark(run.episodes)
-    evaluator = Evaluator(experts, scenarios.validation if job.tuning else scenarios.test)
+    evaluator = Evaluator(experts, job.scored(scenarios))
     results = evaluator.score(agent, testing)
     remarks = _overspent(learning.env_steps / problem.steps, run.episodes)
     remarks += [f"it trained on {run.train_on}"] * bool(run.train_on)

@@ -159,6 +159,11 @@ class Scenarios:
     def validation(self) -> list[Scenario]:
         return self._frozen("validation", SIZES["validation"], "validation")
 
+    @property
+    def large_validation(self) -> list[Scenario]:
+        """As many validation scenarios as there are test ones, to tell close policies apart."""
+        return self._frozen("validation", self._task.test_size, "validation")
+
     def training(self, seed: int, is_checked: bool = True) -> Callable[[int | None], Scenario]:
         """Return a function that draws the next training scenario, of the task's k or of another.
 

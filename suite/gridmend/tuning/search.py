@@ -79,6 +79,9 @@ SPACES: dict[str, dict[str, BaseDistribution]] = {
     "bc-ppo-gnn": _GNN_PPO,
 }
 
+SET_THE_COST = "batch_size", "n_epochs", "cloning_share", "handover", "detours"
+"""Under a budget in seconds these stay as they are, since its episodes are fitted to them."""
+
 RunJobs = Callable[[Sequence[Job]], Iterator[tuple[Job, Outcome | Failure]]]
 
 
@@ -114,6 +117,11 @@ def search(job: Job, trials: int, run_jobs: RunJobs) -> Search:
     )
 
 
+def winner(job: Job, found: Search) -> dict[str, Any]:
+    """Return a search's best settings. Under a budget in seconds, those that fit it come too."""
+    return (job.run.settings if job.run.budget_s else {}) | found.best.settings
+
+
 def _ratio(outcome: Outcome) -> float:
     return round(outcome.record.metrics.ratio or 0.0, 5)
 
@@ -121,6 +129,11 @@ def _ratio(outcome: Outcome) -> float:
 def _tried(job: Job, trials: int, run_jobs: RunJobs) -> list[Trial]:
     """Try `trials` settings for the job's agent, starting with those that it has."""
     space, start = dict(SPACES[job.run.agent]), job.run.settings
+    if job.run.budget_s:
+        space = {name: options for name, options in space.items() if name not in SET_THE_COST}
+    for name, options in space.items():
+        if isinstance(options, FloatDistribution) and isinstance(first := start[name], float):
+            space[name] = _log(min(options.low, first or options.low), max(options.high, first))
     if "reward_scale" in space and isinstance(scale := start.get("reward_scale"), float):
         space["reward_scale"] = _one_of(scale, _rounded(3 * scale))
     for name, options in space.items():
