@@ -2,7 +2,7 @@ PYTHON ?= python3
 PIP = -m pip install --quiet --disable-pip-version-check
 GYMNASIUM_1 = 1.4.0
 
-.PHONY: leaderboard test test-quick lint test-gymnasium1 test-latest constraints
+.PHONY: leaderboard test test-quick lint docs test-gymnasium1 test-latest constraints
 
 leaderboard: .venv/.installed
 	.venv/bin/gridmend sweep quick
@@ -20,6 +20,11 @@ lint: .venv/.installed-dev
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
 	.venv/bin/lint-imports
+
+# Any warning fails it, a broken link among them.
+docs: .venv/.installed-dev
+	PATH="$$PWD/.venv/bin:$$PATH" .venv/bin/sphinx-build --quiet --fresh-env --fail-on-warning --conf-dir docs . build/site
+	@echo "Open build/site/index.html"
 
 # The environments alone, from a built package, on Gymnasium 1.x and without torch.
 test-gymnasium1: .venv-gymnasium1/bin/python

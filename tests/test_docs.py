@@ -13,8 +13,10 @@ import sys
 from functools import cache
 from statistics import mean
 
+import nbformat
 import pytest
 import typer
+from nbclient import NotebookClient
 
 from gridmend.cli import app
 from gridmend.sweeps.expand import load_sweep
@@ -22,7 +24,7 @@ from helpers import ROOT, gridmend
 
 pytestmark = pytest.mark.usefixtures("in_process_pool")
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
@@ -49,6 +51,15 @@ def test_snippets(page, tmp_path, monkeypatch):
             elif program == "gridmend" and words[0] != "train":
                 known = {flag for option in commands[words[0]].params for flag in option.opts}
                 assert {word for word in words if word.startswith("--")} <= known
+
+
+@pytest.mark.slow
+def test_the_tutorial_ends_in_a_ranked_agent(tmp_path):
+    notebook = nbformat.read(ROOT / "docs/tutorial.ipynb", as_version=4)
+    NotebookClient(notebook).execute(cwd=tmp_path)
+    (ranking,) = (o for o in notebook.cells[-2].outputs if o.output_type == "execute_result")
+    assert re.match(r"nearest_neighbour is number \d+ of", ranking.data["text/plain"])
+    assert (tmp_path / "results/rank/leaderboard.tex").is_file()
 
 
 @every_page
