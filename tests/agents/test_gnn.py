@@ -79,15 +79,19 @@ def test_the_pools_are_sums_and_maxima_over_the_trees_and_their_gradient_is_righ
             pairs = zip(groups, columns, strict=True)
             return [torch.tensor(over * weights[:, c]).double() @ x[:, g] for g, c in pairs]
 
-        def greatest(over):
-            return [torch.stack([x[torch.from_numpy(row), 6].amax(0) for row in over])]
+        def greatest(over, *groups):
+            return [
+                torch.stack([x[torch.from_numpy(row), g].amax(0) for row in over]) for g in groups
+            ]
 
         pools = summed(below, range(3), range(3)) + summed(on_path, range(3, 6), range(3, 6))
-        pools += greatest(below) + summed(together, range(3), range(3)) + greatest(together)
-        pools += summed(is_same_bus, (7, 8), (6, 6)) + summed(across, (7, 8), (6, 6))
-        return torch.cat(pools + summed(in_graph, [7], [7]), 1)
+        pools += greatest(below, 6, 7) + greatest(on_path, 8, 9)
+        pools += summed(together, range(3), range(3)) + greatest(together, 6, 7)
+        pools += summed(is_same_bus, (10, 11), (6, 6)) + summed(across, (10, 11), (6, 6))
+        parents = torch.tensor(np.equal.outer(trees.parent, range(rows))).double() @ x[:, 12]
+        return torch.cat([*pools, *summed(in_graph, [10], [7]), parents], 1)
 
-    pool, upstream = pooling.Pooling(trees, weights, 2, 10), torch.randn(rows, 128).double()
+    pool, upstream = pooling.Pooling(trees, weights, 2, 10), torch.randn(rows, 168).double()
     ours, theirs = (
         torch.autograd.functional.vjp(function, given, upstream)
         for function in (lambda x: pool(x.flatten(1)), expected)

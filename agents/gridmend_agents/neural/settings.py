@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 import torch
 from pydantic import AfterValidator
 
+from gridmend_agents.neural.gnn.network import DEPTH, WIDTH
 from gridmend_agents.neural.muon import Muon
 from gridmend_agents.stored import ADDED
 from gridmend_agents.suitability import WITH_COLD_LOAD
@@ -40,7 +41,7 @@ def usable_device(name: str) -> torch.device:
 
 def gnn_defaults(**settings: Any) -> dict[str, dict[str, Any]]:
     """Return the `problem_defaults` of a learner with the graph network."""
-    shared = {"network": "gnn", "observation": (GRAPH,), "layers": (48, 48, 48), "mask": True}
+    shared = {"network": "gnn", "observation": (GRAPH,), "layers": (WIDTH,) * DEPTH, "mask": True}
     return dict.fromkeys(WITH_COLD_LOAD, shared | {"optimizer": "muon"} | settings)
 
 

@@ -23,7 +23,7 @@ from gridmend_agents.neural.networks import NEVER, perceptron
 from gridmend_envs.base.graph_features import EDGE_FEATURES, NODE_FEATURES
 from gridmend_envs.grid.jit import NONE
 
-WIDTH, DEPTH = 48, 3
+WIDTH, DEPTH = 40, 4
 MAX_INPUT = 8.0
 _INPUTS = (*NODE_FEATURES, *EDGE_FEATURES)
 _COLUMN = {name: column for column, name in enumerate(_INPUTS)}
@@ -31,9 +31,17 @@ _GAINS = {
     **dict.fromkeys(("load_p", "load_q", "weighted_load", "generation"), 10.0),
     **dict.fromkeys(("generator_rating", "flow_p", "flow_q"), 3.0),
     **{"resistance": 2.0, "reactance": 2.0, "inverse_rating": 0.2},
+    **dict.fromkeys(("loading", "generator_p", "generator_q", "steps_left"), 4.0),
+    "voltage_drop": 6.0,
 }
 _GAIN = np.array([_GAINS.get(name, 1) for name in _INPUTS], np.float32)
-"""They bring the usual size of each input near 1."""
+"""They bring the usual spread of each input near 1."""
+
+_LOG_UNITS = {
+    **{"load_p": 0.003, "weighted_load": 0.003, "generator_rating": 0.02},
+    **{"resistance": 0.03, "inverse_rating": 0.3},
+}
+"""These span orders of magnitude, so they come as logarithms too."""
 
 _RARE = [_COLUMN[name] for name in ("generation", "phases", "regulator")]
 """Most feeders have none of these. Their weights start at 0, so that they add no noise."""
@@ -65,7 +73,7 @@ class GraphNetwork(nn.Module):
 
     def __init__(self, width: int = WIDTH, depth: int = DEPTH) -> None:
         super().__init__()
-        self.embed = nn.Linear(len(_INPUTS) + 1, width)
+        self.embed = nn.Linear(len(_INPUTS) + len(_LOG_UNITS) + 1, width)
         self.layers = nn.ModuleList(_Layer(width) for _ in range(depth))
         self.operate = perceptron((width, width, 1))
         self.join = perceptron((2 * width, width, 1))
@@ -134,8 +142,12 @@ def _inputs(trees: Trees, features: np.ndarray) -> np.ndarray:
     for name in ("flow_p", "flow_q"):  # a line's direction in its file means nothing
         inputs[:, _COLUMN[name]] = np.abs(inputs[:, _COLUMN[name]])
     inputs[:, _COLUMN["phases"]] -= trees.edge != NONE
+    inputs[:, _COLUMN["voltage_drop"]] -= 4 * features[:, _COLUMN["energised"]]  # centred
+    inputs[:, _COLUMN["steps_left"]] -= 2
+    sizes = features[:, [_COLUMN[name] for name in _LOG_UNITS]].clip(0)
+    logarithms = np.log1p(sizes / np.array([*_LOG_UNITS.values()], np.float32)) - 1
     could_be_fed = (trees.action[trees.root] > 0) & (features[:, _COLUMN["energised"]] == 0)
-    return np.concatenate([inputs, could_be_fed[:, None]], axis=1, dtype=np.float32)
+    return np.concatenate([inputs, logarithms, could_be_fed[:, None]], axis=1, dtype=np.float32)
 
 
 def _pooling_weights(trees: Trees, features: np.ndarray, graph: np.ndarray) -> np.ndarray:

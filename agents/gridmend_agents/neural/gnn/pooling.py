@@ -15,9 +15,12 @@ from gridmend_envs.grid.jit import NONE, compiled, inlined
 GROUP = 8
 """Channels come in groups of this many, each of which is pooled in one way."""
 
-TO_SUBTREE, TO_PATH, TO_MAX, TO_BUS, INPUT_GROUPS = 0, 3, 6, 7, 9
-SUBTREE, PATH, MAX, ISLAND, ISLAND_MAX, BUS, ACROSS, WHOLE = 0, 3, 6, 7, 10, 11, 13, 15
-OUTPUT_GROUPS = 16
+TO_SUBTREE, TO_PATH, TO_MAX, TO_PATH_MAX, TO_BUS, TO_CHILDREN, INPUT_GROUPS = 0, 3, 6, 8, 10, 12, 13
+SUBTREE, PATH, MAX, PATH_MAX, ISLAND, ISLAND_MAX = 0, 3, 6, 8, 10, 13
+BUS, ACROSS, WHOLE, PARENT, OUTPUT_GROUPS = 15, 17, 19, 20, 21
+MAXIMA = 4
+"""The groups from MAX on: two over the subtree, and two over the path."""
+
 BUS_SHARE, WHOLE_SHARE = 6, 7
 """The columns of the weights that follow those of the three subtree sums and three path sums."""
 
@@ -41,7 +44,7 @@ class _Pool(torch.autograd.Function):
     def forward(context: Any, channels: torch.Tensor, over: Pooling) -> torch.Tensor:
         given, context.over = _grouped(channels), over
         pooled = np.zeros((len(given), OUTPUT_GROUPS, GROUP), given.dtype)
-        context.argmax = np.empty((len(given), GROUP), np.int32)
+        context.argmax = np.empty((len(given), MAXIMA, GROUP), np.int32)
         _pool(over, given, pooled, context.argmax, *_scratch(over, given))
         return torch.from_numpy(pooled).flatten(1).to(channels.device)
 
@@ -76,6 +79,18 @@ def _add_scaled(target: np.ndarray, at: int, source: np.ndarray, start: int, by:
         target[at, channel] += by * source[start, channel]
 
 
+@inlined
+def _take_maxima(pooled: np.ndarray, argmax: np.ndarray, row: int, other: int, at: int) -> None:
+    """Raise two groups of a row's maxima to another row's."""
+    for group in range(at, at + 2):
+        own, offered = pooled[row, group], pooled[other, group]
+        best, best_offered = argmax[row, group - MAX], argmax[other, group - MAX]
+        for channel in range(GROUP):
+            is_greater = offered[channel] > own[channel]
+            best[channel] += is_greater * (best_offered[channel] - best[channel])
+            own[channel] = max(offered[channel], own[channel])
+
+
 @partial(compiled, makes_arrays=False)
 def _pool(
     over: Pooling,
@@ -90,29 +105,28 @@ def _pool(
         own, out, weights = given[row], pooled[row], over.weights[row]
         for group in range(TO_MAX):
             _add_scaled(out, group, own, group, weights[group])
-        _add(out, MAX, own, TO_MAX, 1)
-        for channel in range(GROUP):
-            argmax[row, channel] = row
-        if trees.parent[row] != NONE:
-            _add(out, PATH, pooled[trees.parent[row]], PATH, 3)
+        _add(out, MAX, own, TO_MAX, MAXIMA)
+        for group in range(MAXIMA):
+            for channel in range(GROUP):
+                argmax[row, group, channel] = row
+        parent = trees.parent[row]
+        if parent != NONE:
+            _add(out, PATH, pooled[parent], PATH, 3)
+            _take_maxima(pooled, argmax, row, parent, PATH_MAX)
+            _add(out, PARENT, given[parent], TO_CHILDREN, 1)
         for group in range(2):
             _add_scaled(by_bus[node], group, own, TO_BUS + group, weights[BUS_SHARE])
         _add_scaled(by_graph[node // over.buses], 0, own, TO_BUS, weights[WHOLE_SHARE])
     for row in range(len(given) - 1, -1, -1):
         if trees.root[row] != row:
-            parent = trees.parent[row]
-            out, above, best, best_above = pooled[row], pooled[parent], argmax[row], argmax[parent]
-            _add(above, SUBTREE, out, SUBTREE, 3)
-            for channel in range(GROUP):
-                is_greater = out[MAX, channel] > above[MAX, channel]
-                best_above[channel] += is_greater * (best[channel] - best_above[channel])
-                above[MAX, channel] = max(out[MAX, channel], above[MAX, channel])
+            _add(pooled[trees.parent[row]], SUBTREE, pooled[row], SUBTREE, 3)
+            _take_maxima(pooled, argmax, trees.parent[row], row, MAX)
     for i, near in enumerate(trees.near):
         _add(by_bus[near], 2, by_bus[trees.far[i]], 0, 2)
     for row, node in enumerate(trees.node):
         out, at_root = pooled[row], pooled[trees.root[row]]
         _add(out, ISLAND, at_root, SUBTREE, 3)
-        _add(out, ISLAND_MAX, at_root, MAX, 1)
+        _add(out, ISLAND_MAX, at_root, MAX, 2)
         _add(out, BUS, by_bus[node], 0, 4)  # and ACROSS
         _add(out, WHOLE, by_graph[node // over.buses], 0, 1)
 
@@ -131,7 +145,7 @@ def _pool_adjoint(
     for row, node in enumerate(trees.node):
         out, at_root = pooled[row], pooled[trees.root[row]]
         _add(at_root, SUBTREE, out, ISLAND, 3)
-        _add(at_root, MAX, out, ISLAND_MAX, 1)
+        _add(at_root, MAX, out, ISLAND_MAX, 2)
         _add(by_bus[node], 0, out, BUS, 4)
         _add(by_graph[node // over.buses], 0, out, WHOLE, 1)
     for i, near in enumerate(trees.near):
@@ -143,10 +157,13 @@ def _pool_adjoint(
         own, out, weights, node = given[row], pooled[row], over.weights[row], trees.node[row]
         if trees.parent[row] != NONE:
             _add(pooled[trees.parent[row]], PATH, out, PATH, 3)
+            _add(given[trees.parent[row]], TO_CHILDREN, out, PARENT, 1)
         for group in range(TO_MAX):
             _add_scaled(own, group, out, group, weights[group])
-        for channel in range(GROUP):
-            given[argmax[row, channel], TO_MAX, channel] += out[MAX, channel]
+        for group in range(MAXIMA):
+            for channel in range(GROUP):
+                source = argmax[row, group, channel]
+                given[source, TO_MAX + group, channel] += out[MAX + group, channel]
         for group in range(2):
             _add_scaled(own, TO_BUS + group, by_bus[node], group, weights[BUS_SHARE])
         _add_scaled(own, TO_BUS, by_graph[node // over.buses], 0, weights[WHOLE_SHARE])
