@@ -68,6 +68,6 @@ class BcPpoGnn(BcPpo):
     problems, any_feeder = WITH_COLD_LOAD, True
     problem_defaults = gnn_defaults(
         **GNN_PPO
-        | {"learning_rate": 0.0007, "ent_coef": 0.005}
+        | {"learning_rate": 0.0012, "ent_coef": 0.015}
         | {"cloning_share": 0.1, "cloning_rate": 0.008, "cloning_batch_size": 64}
     )

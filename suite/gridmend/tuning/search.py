@@ -82,6 +82,8 @@ SPACES: dict[str, dict[str, BaseDistribution]] = {
 SET_THE_COST = "batch_size", "n_epochs", "cloning_share", "handover", "detours"
 """Under a budget in seconds these stay as they are, since its episodes are fitted to them."""
 
+NEAR = 2.5
+
 RunJobs = Callable[[Sequence[Job]], Iterator[tuple[Job, Outcome | Failure]]]
 
 
@@ -129,16 +131,15 @@ def _ratio(outcome: Outcome) -> float:
 def _tried(job: Job, trials: int, run_jobs: RunJobs) -> list[Trial]:
     """Try `trials` settings for the job's agent, starting with those that it has."""
     space, start = dict(SPACES[job.run.agent]), job.run.settings
-    if job.run.budget_s:
-        space = {name: options for name, options in space.items() if name not in SET_THE_COST}
-    for name, options in space.items():
-        if isinstance(options, FloatDistribution) and isinstance(first := start[name], float):
-            space[name] = _log(min(options.low, first or options.low), max(options.high, first))
     if "reward_scale" in space and isinstance(scale := start.get("reward_scale"), float):
         space["reward_scale"] = _one_of(scale, _rounded(3 * scale))
     for name, options in space.items():
         if isinstance(options, CategoricalDistribution) and start[name] not in options.choices:
             space[name] = _one_of(*options.choices, start[name])
+    if job.run.budget_s:
+        space = {
+            name: _near(space[name], start[name]) for name in space if name not in SET_THE_COST
+        }
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     sampler = optuna.samplers.TPESampler(seed=job.run.seed, n_startup_trials=max(trials // 2, 1))
     study = optuna.create_study(direction="maximize", sampler=sampler)
@@ -157,8 +158,18 @@ def _tried(job: Job, trials: int, run_jobs: RunJobs) -> list[Trial]:
             else:
                 ratio = _ratio(outcome)
                 study.tell(trial, ratio)
-                done.append(Trial(settings=settings, validation_ratio=ratio))
+                train_s = outcome.record.effort.train_s if job.run.budget_s else None
+                done.append(Trial(settings=settings, validation_ratio=ratio, train_s=train_s))
     return done
+
+
+def _near(options: BaseDistribution, first: Any) -> BaseDistribution:
+    """Return the options near a first value, for searches whose trials are few and long."""
+    if not isinstance(options, CategoricalDistribution):
+        return _log(first / NEAR, first * NEAR) if first else _one_of(first)
+    choices = sorted(options.choices)  # type: ignore[type-var]
+    place = choices.index(first)
+    return _one_of(*choices[max(place - 1, 0) : place + 2])
 
 
 def _rounded(value: Any) -> Any:

@@ -19,6 +19,7 @@ class Trial(Frozen):
 
     settings: dict[str, JsonValue]
     validation_ratio: float | None = None
+    train_s: float | None = None  # under a budget in seconds
     failure: str | None = None
 
 

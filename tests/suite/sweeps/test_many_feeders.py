@@ -90,9 +90,15 @@ def test_mistakes_are_refused_before_anything_runs(tmp_path, keys, message):
 
 
 @pytest.mark.slow
-def test_a_gnn_learner_can_be_tuned(tmp_path):
+def test_tuning_under_a_budget_in_seconds_stays_near_the_start_and_keeps_its_cost(tmp_path):
     keys = {"agents": ["ppo-gnn"], "feeders": ["random:9:buses=12"], "k": [3], "episodes": 8}
-    path = sweep_file(tmp_path, settings={"ppo-gnn": {"n_envs": 8, "n_steps": 8}}, **keys)
-    gridmend("tune", path, "--trials", 2, "--out", tmp_path / "tuned.yaml", "--jobs", 1)
+    path = sweep_file(
+        tmp_path, settings={"ppo-gnn": {"n_envs": 8, "n_steps": 8}}, budget_s=1, **keys
+    )
+    gridmend("tune", path, "--trials", 3, "--out", tmp_path / "tuned.yaml", "--jobs", 1)
     (search,) = yaml.safe_load((tmp_path / "tuned.yaml").read_text())["searches"].values()
-    assert [trial.get("failure") for trial in search["trials"]] == [None, None]
+    rates = [trial["settings"]["learning_rate"] for trial in search["trials"] if trial["train_s"]]
+    assert len({*rates}) == 3 and all(0.39 < rate / rates[0] < 2.6 for rate in rates)
+    assert "batch_size" not in search["trials"][0]["settings"]
+    (tuned,) = load_sweep(sweep_file(tmp_path, tuned="tuned.yaml", **keys)).jobs
+    assert tuned.run.settings["n_envs"] == 8 and tuned.run.settings["learning_rate"] in rates
