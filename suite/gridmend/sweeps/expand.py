@@ -57,7 +57,8 @@ class Sweep:
             tell_notes(feeder.name, feeder.notes)
         for warning in self.warnings:
             warn(warning)
-        tell_near_misses({j.run.variant: (j.run.task, j.run.episodes) for j in self.jobs}.values())
+        runs = {job.run.variant: job.run for job in self.jobs}.values()
+        tell_near_misses((run.task, run.budget.episodes) for run in runs)
 
 
 def tell_near_misses(asked: Iterable[tuple[Task, int]]) -> None:
