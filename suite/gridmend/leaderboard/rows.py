@@ -230,10 +230,8 @@ def _mean_curve(summaries: Sequence[Summary]) -> list[MeanPoint]:
         costs = summary.effort.curve_env_steps or (), summary.effort.curve_train_s or ()
         spent = chain(zip(*costs, strict=False), repeat((None, None)))
         for point, (steps, seconds) in zip(summary.curve, spent, strict=False):
-            ends = {"low": point.ratio, "high": point.ratio}
-            at[point.episodes].append(
-                MeanPoint(**dict(point), **ends, env_steps=steps, train_s=seconds)
-            )
+            fields = dict(point) | {"low": point.ratio, "high": point.ratio}
+            at[point.episodes].append(MeanPoint(**fields, env_steps=steps, train_s=seconds))
     return [_mean_point(at[n]) for n in sorted(at) if len(at[n]) == len(summaries)]
 
 
