@@ -30,7 +30,7 @@ def test_a_stored_policy_scores_as_its_record_says(folder):
     assert scores.value == pytest.approx(record.metrics.value)
 
 
-@pytest.mark.parametrize(("version", "runs"), [("v1", 5), ("v2", 7), ("v3", 5)])
+@pytest.mark.parametrize(("version", "runs"), [("v1", 5), ("v2", 7), ("v3", 6)])
 def test_a_stored_sweep_is_still_done(version, runs, tmp_path):
     stored = ROOT / "tests/stored" / version
     listed = gridmend("sweep", stored / "sweep.yaml", "--out", stored, "--dry-run").out
