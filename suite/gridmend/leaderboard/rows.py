@@ -230,7 +230,7 @@ def _mean_curve(summaries: Sequence[Summary]) -> list[MeanPoint]:
         costs = summary.effort.curve_env_steps or (), summary.effort.curve_train_s or ()
         spent = chain(zip(*costs, strict=False), repeat((None, None)))
         for point, (steps, seconds) in zip(summary.curve, spent, strict=False):
-            fields = dict(point) | {"low": point.ratio, "high": point.ratio}
+            fields: dict[str, Any] = {**dict(point), "low": point.ratio, "high": point.ratio}
             at[point.episodes].append(MeanPoint(**fields, env_steps=steps, train_s=seconds))
     return [_mean_point(at[n]) for n in sorted(at) if len(at[n]) == len(summaries)]
 
