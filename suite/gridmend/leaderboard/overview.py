@@ -31,7 +31,7 @@ class Overview:
 
     problem: str
     tasks: list[str]
-    shared: list[str]  # those that three quarters of the agents have, which make the overall score
+    shared: list[str]  # those that make the overall score
     entrants: list[Entrant]
 
     @property
@@ -94,10 +94,12 @@ def overviews(board: Board) -> list[Overview]:
 
 def _overview(board: Board, problem: str) -> Overview:
     by_task: defaultdict[str, dict[str, Row]] = defaultdict(dict)
+    standard = set()
     for table in (t for t in board.tables if t.task.problem == problem and not t.is_superseded):
         title = table.task.name.removesuffix(table.task.suffix) + f" ({table.conditions})" * bool(
             table.conditions
         )
+        standard |= set() if table.conditions else {title}
         by_task[title] |= {row.run.variant: row for row in table.rows if row.estimate}
     by_name: defaultdict[str, dict[str, Row]] = defaultdict(dict)
     for title, rows in by_task.items():
@@ -106,9 +108,7 @@ def _overview(board: Board, problem: str) -> Overview:
     tasks = [title for title, rows in by_task.items() if rows]
     # A budget in seconds is for few tasks, and should not narrow the others' overall score.
     usual = [rows for rows in by_name.values() if not any(r.run.budget_s for r in rows.values())]
-    counts = {task: sum(task in rows for rows in usual) for task in tasks}
-    enough = min(3 * len(usual) / 4, max(counts.values(), default=0))
-    shared = [task for task in tasks if counts[task] >= enough]
+    shared = _shared_tasks(tasks, standard, usual)
     entrants = []
     for name, rows in by_name.items():
         estimates = [e for task in shared if task in rows and (e := rows[task].estimate)]
@@ -117,6 +117,19 @@ def _overview(board: Board, problem: str) -> Overview:
         )
     entrants.sort(key=lambda e: (e.overall is None, -e.overall.mean if e.overall else 0, e.name))
     return Overview(problem, tasks, shared, entrants)
+
+
+def _shared_tasks(tasks: list[str], standard: set[str], agents: list[dict[str, Row]]) -> list[str]:
+    """Return the tasks that three quarters of the agents have; or, if none does, the most.
+
+    Beside such a standard task, one with other conditions counts only if all have it.
+    """
+    counts = {task: sum(task in rows for rows in agents) for task in tasks}
+    enough = min(3 * len(agents) / 4, max(counts.values(), default=0))
+    common = [task for task in tasks if counts[task] >= enough]
+    if standard.isdisjoint(common):
+        return common
+    return [task for task in common if task in standard or counts[task] == len(agents)]
 
 
 def _names(rows: list[Row]) -> list[str]:

@@ -96,7 +96,7 @@ def test_the_overview_averages_the_tasks_that_agents_share(tmp_path):
     agents = "greedy", "random", "graph-shipped", "expert"
     outcomes = {(agent, k): run(agent, k=k) for agent in agents for k in (1, 2)}
     del outcomes["expert", 2]
-    store(tmp_path, *outcomes.values(), run("greedy", v_min=0.96))
+    store(tmp_path, *outcomes.values(), *(run(agent, v_min=0.96) for agent in agents[:3]))
     header, *lines = gridmend("leaderboard", tmp_path).out.splitlines()[1:6]
     assert "bw33 N-1 (v_min 0.96) †" in header
     overall = dict(line.split()[:2] for line in lines)
