@@ -31,13 +31,15 @@ BUILT_IN = {
     "dagger-gnn": "imitation.dagger:DaggerGnn",
     "ppo-gnn": "rl.ppo:PpoGnn",
     "bc-ppo-gnn": "rl.bc_ppo:BcPpoGnn",
+    "gnn-shipped": "neural.gnn.shipped:ShippedGnn",
     "graph": "graph.agent:Graph",
     "graph-shipped": "graph.agent:ShippedGraph",
     "graph-search": "graph.agent:SearchingGraph",
     "graph-untrained": "graph.agent:UntrainedGraph",
 }
+PRETRAINED = ("gnn-shipped", "graph-shipped", "graph-search")
 LEARNERS_WITH_PHYSICS = ("graph", "graph-shipped", "graph-search")
-"""Named here, so that a leaderboard can tell their kind without importing torch."""
+"""Both are named here, so that a leaderboard can tell their kind without importing torch."""
 
 _LIBRARIES = ("stable_baselines3", "sb3_contrib")
 _BASELINES = ("torch", "imitation", "wandb", "wandb_workspaces", "optuna", *_LIBRARIES)

@@ -20,6 +20,7 @@ READY = (
     "replan",
     "belief",
     "random",
+    "gnn-shipped",
     "graph",
     "graph-shipped",
     "graph-search",

@@ -13,7 +13,7 @@ import numpy as np
 from gridmend.leaderboard.intervals import Estimate, Interval, interval
 from gridmend.runs.record import EXTERNAL, Point, Run, Summary, confident_episode
 from gridmend.tasks.results import Metrics, Results, mean, relative_scores
-from gridmend_agents.registry import BUILT_IN, LEARNERS_WITH_PHYSICS
+from gridmend_agents.registry import BUILT_IN, LEARNERS_WITH_PHYSICS, PRETRAINED
 from gridmend_envs.base.scoring import ONE_WATT_MW
 from gridmend_envs.grid.names import Label
 from gridmend_envs.grid.network import Floats
@@ -172,7 +172,7 @@ def _kind(run: Run, summaries: Sequence[Summary]) -> str:
     """Return an agent's kind. A learner has physics if it says so, or runs trial flows."""
     if run.agent in LEARNERS_WITH_PHYSICS:
         return PHYSICS
-    if not run.episodes and run.agent != EXTERNAL:
+    if not run.episodes and run.agent not in (EXTERNAL, *PRETRAINED):
         return RULE
     is_teachers = run.agent in BUILT_IN and run.settings.get("labels") == "belief"
     efforts = (

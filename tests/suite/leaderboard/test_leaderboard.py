@@ -158,7 +158,8 @@ def test_one_table_has_one_expert(tmp_path):
 @pytest.mark.slow
 def test_tables_show_each_agents_kind_its_unsafe_operations_and_its_training_flows(tmp_path):
     keys = {"problem": "switching", "k": 3, "test_size": 20, "episodes": 8}
-    outcomes = {name: run(name, **keys) for name in ("graph-untrained", "graph-shipped", "a2c")}
+    names = "graph-untrained", "graph-shipped", "gnn-shipped", "a2c"
+    outcomes = {name: run(name, **keys) for name in names}
     store(tmp_path, *outcomes.values(), run("graph", {"updates": 2}, **keys))
     shown = gridmend("leaderboard", tmp_path).out
     found = {row["agent"]: row for row in rows(tmp_path)}
@@ -166,6 +167,7 @@ def test_tables_show_each_agents_kind_its_unsafe_operations_and_its_training_flo
         "graph-untrained": ("rule", False),
         "graph-shipped": ("learner + physics", False),
         "graph": ("learner + physics", True),
+        "gnn-shipped": ("learner", False),
         "a2c": ("learner", False),
     }
     unsafe = np.mean(outcomes["graph-shipped"].record.test.unsafe)

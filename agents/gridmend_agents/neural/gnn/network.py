@@ -125,6 +125,12 @@ class GraphNetwork(nn.Module):
         size = 10 * (nodes[..., _COLUMN["load_p"]].clip(0) * nodes[..., _COLUMN["priority"]]).sum(1)
         return logits.view(count, actions), self.value(whole)[:, 0] * tensor(size)
 
+    @torch.inference_mode()
+    def best_actions(self, graphs: Mapping[str, np.ndarray], actions: int) -> np.ndarray:
+        """Return the most probable action in each of a batch of graph observations."""
+        logits, _ = self({key: torch.tensor(array) for key, array in graphs.items()}, actions)
+        return np.asarray(logits.argmax(1).cpu())
+
     def _tensor(self, array: np.ndarray) -> torch.Tensor:
         return torch.from_numpy(array).to(self.embed.weight.device)
 

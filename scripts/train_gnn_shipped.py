@@ -1,0 +1,180 @@
+"""Train `gnn-shipped` on generated feeders: behaviour cloning, then PPO for as long as it gains.
+
+    python scripts/train_gnn_shipped.py switching
+    python scripts/train_gnn_shipped.py blackout    # starts from the switching weights
+
+Each stage has feeders of its own, and is kept if it does better on held-out generated ones. A run
+goes on from the shipped file, so delete that to start afresh.
+"""
+
+import argparse
+import itertools
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import safetensors.numpy
+
+from gridmend.config.yaml_file import Document
+from gridmend.output.atomic import write_file
+from gridmend.runs.job import WarmStart, execute
+from gridmend.runs.record import RunCost
+from gridmend.sweeps.expand import expand
+from gridmend_agents.neural.gnn.shipped import network_of, weights_path
+from gridmend_agents.protocol import Weights
+from gridmend_envs import load_feeder, make_vector
+from gridmend_envs.readers.generated import generated_names
+
+MIN_GAIN = 0.002
+"""Training ends with the first stage that raises the held-out return by less than this share."""
+
+SEEDS_PER_STAGE, HELD_OUT_FEEDERS, HELD_OUT_EPISODES = 10_000, 80, 128
+PPO_FEEDERS, CLONING_FEEDERS = 2000, 1000
+NETWORK = {"layers": [64] * 5}
+PPO = {"n_envs": 256, "n_steps": 12, "batch_size": 192, "ent_coef": 0.012}
+REWARD_SCALE_KW = 1100
+"""Over a feeder's load, this is `ppo-gnn`'s usual scale of rewards."""
+
+
+class Group(NamedTuple):
+    """Generated feeders of some sizes, as a share of a stage's."""
+
+    share: float
+    sizes: str
+    steps: int
+
+
+class Recipe(NamedTuple):
+    """How one problem's policy is trained. Cloning takes the first group, whose plans are quick."""
+
+    environment: str
+    starts_from: str | None
+    groups: list[Group]
+    demonstrations: int
+    updates: int
+    ppo_episodes: int  # of each stage
+
+
+RECIPES = {
+    "switching": Recipe(
+        "GridMend/Switch-v0",
+        None,
+        [
+            Group(0.5, "buses=20..55", 8),
+            Group(0.15, "buses=25..75", 12),
+            Group(0.15, "buses=55..120", 8),
+            Group(0.2, "buses=75..150", 12),
+        ],
+        demonstrations=10_000,
+        updates=7_000,
+        ppo_episodes=340_000,
+    ),
+}
+
+
+class Checkpoint(NamedTuple):
+    """The network's weights after some stages, and their held-out return."""
+
+    weights: Weights
+    stages: int
+    held_out: float
+
+
+def read(problem: str) -> Checkpoint:
+    """Return a problem's shipped checkpoint."""
+    with safetensors.safe_open(path := weights_path(problem), "numpy") as file:
+        stated = file.metadata()
+    weights = safetensors.numpy.load_file(path)
+    return Checkpoint(weights, int(stated["stages"]), float(stated["held_out"]))
+
+
+def write(problem: str, checkpoint: Checkpoint) -> None:
+    """Ship a checkpoint."""
+    stated = {"stages": str(checkpoint.stages), "held_out": f"{checkpoint.held_out:.5f}"}
+    write_file(weights_path(problem), safetensors.numpy.save(checkpoint.weights, stated))
+
+
+def feeder_entries(groups: list[Group], first_seed: int, count: int) -> list[dict[str, Any]]:
+    """Return entries of `train_on` for about `count` feeders, with seeds from the first on."""
+    entries = []
+    for share, sizes, steps in groups:
+        last = first_seed + round(count * share / sum(group.share for group in groups)) - 1
+        entries.append({"feeders": f"random:{first_seed}..{last}:{sizes}", "steps": steps})
+        first_seed = last + 1
+    return entries
+
+
+def held_out_return(recipe: Recipe, weights: Weights) -> float:
+    """Return the mean reward of a step at N-3, as a share of a held-out feeder's load."""
+    network, shares = network_of(weights), []
+    for entry in feeder_entries(recipe.groups, 0, HELD_OUT_FEEDERS):
+        for feeder in map(load_feeder, generated_names(entry["feeders"])):
+            options = {"feeder": feeder, "k": 3, "steps": entry["steps"], "observation": "graph"}
+            batch = make_vector(recipe.environment, HELD_OUT_EPISODES, **options)
+            (graphs, info), rewards = batch.reset(seed=0), []
+            for _ in range(entry["steps"]):
+                actions = network.best_actions(graphs, info["action_mask"].shape[1])
+                graphs, reward, *_ = batch.step(actions)
+                rewards.append(reward)
+            shares.append(1000 * np.mean(rewards) / feeder.load_kw)
+    return float(np.mean(shares))
+
+
+def stage_sweep(problem: str, stage: int) -> dict[str, Any]:
+    """Return the sweep of one stage. Its own task only gives the scale of rewards."""
+    recipe, first_seed = RECIPES[problem], (stage + 1) * SEEDS_PER_STAGE
+    if stage:
+        entries = feeder_entries(recipe.groups, first_seed, PPO_FEEDERS)
+    else:
+        entries = feeder_entries(recipe.groups[:1], first_seed, CLONING_FEEDERS)
+    feeder = generated_names(entries[0]["feeders"])[0]
+    cloning = {"updates": recipe.updates, "learning_rate": 0.005}
+    ppo = PPO | {"reward_scale": REWARD_SCALE_KW / load_feeder(feeder).load_kw}
+    ppo["learning_rate"] = 0.0009 / max(stage, 1) ** 0.5
+    agent = "ppo-gnn" if stage else "bc-gnn"
+    return {
+        **{"problem": problem, "agents": [agent], "feeders": [feeder], "k": [3], "seeds": [stage]},
+        "episodes": recipe.ppo_episodes if stage else recipe.demonstrations,
+        "evaluations": 1,
+        "train_on": [entry | {"k": "1..5"} for entry in entries],
+        "settings": {agent: NETWORK | (ppo if stage else cloning)},
+    }
+
+
+def trained(problem: str, stage: int, weights: Weights | None) -> Weights:
+    """Return the network's weights after one more stage."""
+    (job,) = expand(Document("the stage", stage_sweep(problem, stage)), "gnn-shipped", Path()).jobs
+    # SB3 lists a shared network under three names, and cloning has a prefix of its own.
+    prefixes = [
+        f"{'' if stage else 'tie.'}{role}features_extractor.network." for role in ("", "pi_", "vf_")
+    ]
+    start = {prefix + name: array for prefix in prefixes for name, array in (weights or {}).items()}
+    warm = WarmStart(start, RunCost(), 0) if start else None
+    record, found, _ = execute(replace(job, start=warm, tuning=True))
+    print(f"stage {stage}: {record.effort.train_s:,.0f} processor seconds", flush=True)
+    own = (name for name in found if name.startswith(prefixes[0]))
+    return {name.removeprefix(prefixes[0]): found[name] for name in own}
+
+
+def main() -> None:
+    """Train one problem's policy, and ship each stage that improves it."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("problem", choices=RECIPES)
+    recipe = RECIPES[problem := parser.parse_args().problem]
+    if weights_path(problem).exists():
+        best = read(problem)
+    else:
+        best = Checkpoint(read(recipe.starts_from).weights if recipe.starts_from else {}, 0, 0.0)
+    for stage in itertools.count(best.stages):
+        weights = trained(problem, stage, best.weights)
+        before, after = best.held_out, held_out_return(recipe, weights)
+        print(f"stage {stage}: held-out return {before:.5f} to {after:.5f}", flush=True)
+        if after > before:
+            write(problem, best := Checkpoint(weights, stage + 1, after))
+        if after < before * (1 + MIN_GAIN):
+            return
+
+
+if __name__ == "__main__":
+    main()

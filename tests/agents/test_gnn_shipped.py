@@ -1,0 +1,82 @@
+"""The shipped graph network, and the script that trains it."""
+
+import importlib.util
+import sys
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+import gridmend
+from gridmend.runs.store import Store
+from gridmend_agents.neural.gnn.shipped import ShippedGnn, weights_path
+from gridmend_envs import load_feeder
+from gridmend_envs.readers.generated import generated_names
+from helpers import ROOT, run
+
+UNSEEN = {"feeders": "random:5000:buses=24:generators=3", "k": 2, "test_size": 40, "steps": 6}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("problem", ShippedGnn.problems)
+def test_it_beats_greedy_on_an_unseen_feeder_without_a_flow(problem):
+    keys = UNSEEN | {"problem": problem}
+    if problem == "switching":
+        keys["feeders"] = "random:5000:buses=24"
+    shipped, greedy = (run(name, **keys).record for name in ("gnn-shipped", "greedy"))
+    assert shipped.metrics.ratio > max(greedy.metrics.ratio, 0.7)
+    assert shipped.effort.trials_per_decision == 0
+    assert weights_path(problem).stat().st_size < 2_500_000
+
+
+@pytest.mark.slow
+def test_its_sb3_policy_acts_as_it_does(tmp_path):
+    outcome = run("gnn-shipped", problem="switching", k=2, test_size=5, steps=4)
+    policy = gridmend.load_policy(Store(tmp_path).save(*outcome[:2], load_feeder("bw33")))
+    copy, env = policy.sb3_policy(), gym.make("GridMend/Switch33-v0", k=3, observation="graph")
+    graphs = [env.reset(seed=seed)[0] for seed in range(10)]
+    actions = [policy(graph) for graph in graphs]
+    assert actions == [copy.predict(graph, deterministic=True)[0] for graph in graphs]
+    assert np.count_nonzero(actions) > 5
+
+
+@pytest.fixture
+def script():
+    spec = importlib.util.spec_from_file_location("script", ROOT / "scripts/train_gnn_shipped.py")
+    spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
+    return module
+
+
+def test_no_stage_shares_a_feeder_with_another_or_with_the_held_out_ones(script):
+    for problem, recipe in script.RECIPES.items():
+        entries = script.feeder_entries(recipe.groups, 0, script.HELD_OUT_FEEDERS)
+        entries += [e for stage in range(4) for e in script.stage_sweep(problem, stage)["train_on"]]
+        names = [name for entry in entries for name in generated_names(entry["feeders"])]
+        assert len({name.split(":")[1] for name in names}) == len(names) > 5000
+
+
+@pytest.mark.slow
+def test_the_script_ships_each_better_stage_and_goes_on_from_it(script, tmp_path, monkeypatch):
+    script.RECIPES["switching"] = script.RECIPES["switching"]._replace(
+        groups=[script.Group(1, "buses=12..14", 3)], demonstrations=20, updates=5, ppo_episodes=32
+    )
+    script.PPO_FEEDERS = script.CLONING_FEEDERS = script.HELD_OUT_FEEDERS = 2
+    script.NETWORK, script.PPO = {"layers": [8]}, {"n_envs": 8, "n_steps": 6}
+    script.weights_path = lambda problem: tmp_path / "weights"
+    monkeypatch.setattr(sys, "argv", ["script", "switching"])
+    returns = iter([0.1, 0.2, 0.15, 0.2001])
+    script.held_out_return = lambda *arguments: next(returns)
+    script.main()
+    first = script.read("switching")
+    script.main()
+    second = script.read("switching")
+    assert (first[1:], second[1:]) == ((2, 0.2), (3, 0.2001))
+    assert 0 < np.abs(first.weights["embed.weight"] - second.weights["embed.weight"]).max() < 0.02
+
+
+@pytest.mark.slow
+def test_the_held_out_return_tells_a_trained_network_from_a_new_one(script):
+    script.HELD_OUT_FEEDERS, script.HELD_OUT_EPISODES = 4, 8
+    recipe, trained = script.RECIPES["switching"], script.read("switching").weights
+    blank = {name: 0 * array for name, array in trained.items()}
+    assert script.held_out_return(recipe, trained) > 0.1 > script.held_out_return(recipe, blank)
