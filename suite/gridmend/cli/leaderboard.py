@@ -49,6 +49,10 @@ def publish(board: "Board", folder: Path) -> None:
     from gridmend.output.terminal import show, warn
 
     paths = write_pages(board, folder)
+    if any(table.budget.seconds for table in board.tables):
+        from gridmend.leaderboard.curve_figures import write_curve_figures  # Matplotlib is slow
+
+        paths += write_curve_figures(board, folder)
     show(as_text(board))
     show("\n  ".join(["Leaderboard:", *map(str, paths)]))
     for problem in board.problems:

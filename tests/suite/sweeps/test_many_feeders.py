@@ -5,6 +5,9 @@ import pytest
 import yaml
 
 import gridmend as api
+from gridmend.leaderboard.board import read_board
+from gridmend.leaderboard.charts import learning_curves
+from gridmend.leaderboard.curve_figures import curve_figure
 from gridmend.runs.job import plans_needed
 from gridmend.sweeps.expand import load_sweep
 from gridmend_envs import InputError
@@ -58,6 +61,14 @@ def test_a_budget_in_seconds_charges_the_planning_and_makes_one_table(tmp_path):
     shown = gridmend("sweep", path, "--out", tmp_path / "out", "--jobs", 1).out
     assert shown.count("(test_size 10), 900 processor seconds") == 1
     assert "over 25% off its budget in seconds" in shown
+    assert len([*(tmp_path / "out").glob("curves-*-900s.png")]) == 1
+    (table,) = read_board([tmp_path / "out"]).tables
+    seconds, steps = curve_figure(table, [*learning_curves(table)][:2]).axes
+    for row, against_seconds, against_steps in zip(
+        table.rows, seconds.lines, steps.lines, strict=True
+    ):
+        assert against_seconds.get_xdata()[-1] == pytest.approx(row.train_s, rel=0.01)
+        assert against_steps.get_xdata()[-1] == row.env_steps
 
 
 def test_a_range_names_a_feeder_for_each_seed(tmp_path):
