@@ -13,7 +13,7 @@ from gridmend.cli.options import Jobs, Ray, TestSeed, WandbOptions, open_pool, s
 
 @with_groups
 def sweep(
-    name_or_file: Annotated[str, Argument(help="quick, full, paper, or a YAML file.")],
+    name_or_file: Annotated[str, Argument(help="A shipped sweep, such as quick, or a YAML file.")],
     out: Annotated[Path | None, Option(help="Results.", show_default="results/NAME")] = None,
     reuse: Annotated[
         list[Path] | None, Option(help="Skip the runs that this pack, or published, holds.")
