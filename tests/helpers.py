@@ -3,6 +3,7 @@
 import contextlib
 import io
 import os
+import re
 import subprocess
 import sys
 import time
@@ -44,7 +45,9 @@ def gridmend(*arguments, expect=0):
             cli.run(sys.argv[1:])
         except SystemExit as stop:
             assert stop.code == expect, err.getvalue()
-    return SimpleNamespace(out=out.getvalue(), err=err.getvalue())
+    # Which test meets that notice depends on their order, and on Numba's cache.
+    told = re.sub(r"(?m)^compiling the solver;.*\n", "", err.getvalue())
+    return SimpleNamespace(out=out.getvalue(), err=told)
 
 
 def start(*arguments, env=None, **options):
