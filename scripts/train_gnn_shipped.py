@@ -1,7 +1,6 @@
 """Train `gnn-shipped` on generated feeders: behaviour cloning, then PPO for as long as it gains.
 
     python scripts/train_gnn_shipped.py switching
-    python scripts/train_gnn_shipped.py blackout    # starts from the switching weights
 
 Each stage has feeders of its own, and is kept if it does better on held-out generated ones. A run
 goes on from the shipped file, so delete that to start afresh.
