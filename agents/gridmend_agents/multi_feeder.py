@@ -106,7 +106,7 @@ def _enclosing(boxes: list[Box]) -> Box:
 
 
 class _MultiFeederBatch:
-    """A batch that takes new feeders at each reset. Its `info` has the mask alone."""
+    """A batch that takes new feeders at each reset. Its `info` has the mask and the trips alone."""
 
     def __init__(self, training: MultiFeederTraining, num_envs: int) -> None:
         self._training, self.num_envs = training, num_envs
@@ -129,6 +129,8 @@ class _MultiFeederBatch:
         graphs, *columns, infos = zip(*(group.step(part) for group, part in parts), strict=True)
         rewards, has_ended, is_truncated = map(np.concatenate, columns)
         observations, info = self._joined(graphs, infos)
+        if "tripped" in infos[0]:
+            info["tripped"] = np.concatenate([part["tripped"] for part in infos])
         return observations, rewards * self._scales, has_ended, is_truncated, info
 
     def close(self) -> None:

@@ -17,7 +17,8 @@ Reward = Literal["energy", "event", "gain", "shaped"]
 """`gain` is the step's change in the energy reward, which leaves out what earlier steps earned.
 
 `shaped` is that times the share of the episode that is left: potential-based shaping, which keeps
-the undiscounted return in proportion to the score.
+the undiscounted return in proportion to the score. In both, a trip costs its loss over the
+episode's steps.
 """
 
 
@@ -76,13 +77,22 @@ class Sb3VecEnv(VecEnv):
         """Return the next inputs, the rewards, and whether the episodes ended. All end together."""
         config = self._config
         observations, given, has_ended, _, info = self._batch.step(config.actions(actions))
-        rewards, self._masks = (given - self._earned) * config.reward_scale, info["action_mask"]
-        if config.reward in ("gain", "shaped"):
-            self._earned = given
-        if config.reward == "shaped":
-            rewards *= self._steps_left / config.problem_spec.steps
+        rewards, self._masks = self._rewards(given, info.get("tripped")), info["action_mask"]
         self._steps_left -= 1
         return config.inputs(observations, self._masks), rewards.astype(np.float32), has_ended[0]
+
+    def _rewards(self, given: np.ndarray, tripped: np.ndarray | None) -> np.ndarray:
+        config, before = self._config, self._earned
+        if config.reward not in ("gain", "shaped"):
+            return given * config.reward_scale
+        # The next observation does not show which island is back, so its return is no gain.
+        self._earned = given if tripped is None else np.where(tripped, before, given)
+        rewards: np.ndarray = (self._earned - before) * config.reward_scale
+        if config.reward == "shaped":
+            rewards *= self._steps_left / config.problem_spec.steps
+        if tripped is not None:
+            rewards -= (self._earned - given) * config.reward_scale / config.problem_spec.steps
+        return rewards
 
     def step_async(self, actions: np.ndarray) -> None:
         self._actions = actions

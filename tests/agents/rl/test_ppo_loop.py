@@ -42,3 +42,21 @@ def test_shaped_rewards_add_up_to_the_return(monkeypatch):
 
     energy = returns("energy")
     assert energy.any() and 12 * returns("shaped") == pytest.approx(energy, abs=1e-4)
+
+
+@pytest.mark.parametrize("reward", ["gain", "shaped"])
+def test_a_wait_after_a_trip_earns_nothing(reward, monkeypatch):
+    steps, step = [], Sb3VecEnv.step_arrays
+
+    def start_a_small_island_and_overload_it(env, _):
+        action = [13, 14, 38, 13, 0][min(len(steps), 4)]
+        steps.append(step(env, np.full(env.num_envs, action)))
+        return steps[-1]
+
+    monkeypatch.setattr(Sb3VecEnv, "step_arrays", start_a_small_island_and_overload_it)
+    learnt("ppo", 32, "blackout", n_envs=32, n_steps=12, reward=reward)
+    started, closed, waited = (rewards for _, rewards, _ in steps[2:5])
+    has_tripped = closed < 0
+    assert has_tripped.sum() > 10 and not waited.any()
+    share = 1 if reward == "gain" else 10 / 12
+    assert closed[has_tripped] == pytest.approx(-started[has_tripped] / share / 12)
