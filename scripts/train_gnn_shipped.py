@@ -1,6 +1,7 @@
 """Train `gnn-shipped` on generated feeders: behaviour cloning, then PPO for as long as it gains.
 
     python scripts/train_gnn_shipped.py switching
+    python scripts/train_gnn_shipped.py blackout  # starts from the switching weights
 
 Each stage has feeders of its own, and is kept if it does better on held-out generated ones. A run
 goes on from the shipped file, so delete that to start afresh.
@@ -68,6 +69,20 @@ RECIPES = {
         demonstrations=10_000,
         updates=7_000,
         ppo_episodes=340_000,
+    ),
+    "blackout": Recipe(
+        "GridMend/Blackout-v0",
+        "switching",
+        [
+            Group(0.4, "buses=20..45:generators=2..5", 12),
+            Group(0.2, "buses=25..55:generators=4..7", 12),
+            Group(0.15, "buses=35..70:generators=2..4", 12),
+            Group(0.15, "buses=45..90:generators=3..8", 16),
+            Group(0.1, "buses=80..150:generators=4..8", 16),
+        ],
+        demonstrations=8_000,
+        updates=7_000,
+        ppo_episodes=170_000,
     ),
 }
 
