@@ -38,6 +38,72 @@ settings:
     mask: true
     handover: 0.8
     observation: [lines, locked, loads, dark_load, dark_worth, drops, step]
+  dqn:
+    observation: [lines, locked, loads, dark_load, dark_worth, drops, step]
+    reward: gain
+    reward_scale: 0.3
+    n_envs: 64
+    layers: [256, 256]
+    learning_rate: 0.00071
+    anneal: true
+    weight_decay: 0.12
+    gamma: 0.6
+    mask: true
+    learning_starts: 2000
+    target_update_interval: 6400
+    train_freq: 1
+    gradient_steps: 1
+    batch_size: 256
+    buffer_size: 300000
+    exploration_fraction: 0.2
+    exploration_final_eps: 0.05
+  a2c:
+    observation: [lines, locked, loads, dark_load, dark_worth, drops, step]
+    reward: gain
+    reward_scale: 0.3
+    n_envs: 128
+    layers: [256, 256]
+    learning_rate: 0.0012
+    anneal: true
+    weight_decay: 0.1
+    gamma: 0.7
+    mask: true
+    n_steps: 4
+    gae_lambda: 0.9
+    ent_coef: 0.02
+    normalize_advantage: false
+  bc-ppo:
+    observation: [lines, locked, loads, dark_load, dark_worth, drops, step]
+    reward: shaped
+    reward_scale: 1.8
+    n_envs: 256
+    layers: [256, 256]
+    learning_rate: 0.00066
+    anneal: true
+    weight_decay: 0.15
+    gamma: 0.9
+    n_steps: 16
+    batch_size: 512
+    n_epochs: 1
+    gae_lambda: 0.5
+    ent_coef: 0.013
+    clip_range: 0.2
+    wait_ends_episode: true
+    cloning_share: 0.02
+    cloning_updates: 13500
+    cloning_rate: 0.003
+  bc-gnn:
+    layers: [40, 40, 40, 40]
+    learning_rate: 0.008
+    weight_decay: 0.02
+    batch_size: 64
+    updates: 6600
+    anneal: true
+    mask: true
+    optimizer: muon
+    labels: expert
+    observation: [graph]
+    network: gnn
 searches:
   ppo:
     start: bw33-n-3-switching-ppo-seed-0-0617e3cdb30966ea
@@ -92,4 +158,76 @@ searches:
     - settings: {learning_rate: 0.0068, weight_decay: 0.36}
       validation_ratio: 0.82649
       train_s: 297.04
+    random_ratio: -0.83911
+  dqn:
+    start: bw33-n-3-switching-dqn-seed-0-7af2bf9cc52c9c35
+    task: bw33 N-3 switching
+    episodes: 260000
+    trials:
+    - settings: {learning_rate: 0.001, weight_decay: 0.1, gamma: 0.6, reward_scale: 0.3, target_update_interval: 6400, exploration_fraction: 0.2}
+      validation_ratio: 0.80236
+      train_s: 251.712
+    - settings: {learning_rate: 0.0011, weight_decay: 0.15, gamma: 0.3, reward_scale: 0.3, target_update_interval: 6400, exploration_fraction: 0.5}
+      validation_ratio: 0.79073
+      train_s: 243.999
+    - settings: {learning_rate: 0.00071, weight_decay: 0.12, gamma: 0.6, reward_scale: 0.3, target_update_interval: 6400, exploration_fraction: 0.2}
+      validation_ratio: 0.80884
+      train_s: 291.99
+    - settings: {learning_rate: 0.0023, weight_decay: 0.073, gamma: 0.6, reward_scale: 0.9, target_update_interval: 6400, exploration_fraction: 0.2}
+      validation_ratio: 0.80263
+      train_s: 280.383
+    random_ratio: -0.83911
+  a2c:
+    start: bw33-n-3-switching-a2c-seed-0-3ee6639cce07e7e9
+    task: bw33 N-3 switching
+    episodes: 750000
+    trials:
+    - settings: {learning_rate: 0.0012, weight_decay: 0.1, gamma: 0.7, reward_scale: 0.3, ent_coef: 0.02, gae_lambda: 0.9, normalize_advantage: false}
+      validation_ratio: 0.82042
+      train_s: 354.004
+    - settings: {learning_rate: 0.0013, weight_decay: 0.15, gamma: 0.6, reward_scale: 0.3, ent_coef: 0.041, gae_lambda: 0.5, normalize_advantage: false}
+      validation_ratio: 0.8033
+      train_s: 347.36
+    - settings: {learning_rate: 0.001, weight_decay: 0.11, gamma: 0.7, reward_scale: 0.3, ent_coef: 0.022, gae_lambda: 0.9, normalize_advantage: false}
+      validation_ratio: 0.819
+      train_s: 347.29
+    - settings: {learning_rate: 0.00081, weight_decay: 0.06, gamma: 0.9, reward_scale: 0.3, ent_coef: 0.0096, gae_lambda: 0.9, normalize_advantage: false}
+      validation_ratio: 0.80423
+      train_s: 304.635
+    random_ratio: -0.83911
+  bc-ppo:
+    start: bw33-n-3-switching-bc-ppo-seed-0-3c0394187f5e5863
+    task: bw33 N-3 switching
+    episodes: 670000
+    trials:
+    - settings: {learning_rate: 0.0006, weight_decay: 0.1, gamma: 1.0, reward_scale: 0.6, ent_coef: 0.015, gae_lambda: 0.5}
+      validation_ratio: 0.83444
+      train_s: 318.379
+    - settings: {learning_rate: 0.00066, weight_decay: 0.15, gamma: 0.9, reward_scale: 1.8, ent_coef: 0.013, gae_lambda: 0.5}
+      validation_ratio: 0.83851
+      train_s: 382.73
+    - settings: {learning_rate: 0.00053, weight_decay: 0.19, gamma: 0.9, reward_scale: 1.8, ent_coef: 0.017, gae_lambda: 0.5}
+      validation_ratio: 0.83114
+      train_s: 336.008
+    - settings: {learning_rate: 0.0011, weight_decay: 0.095, gamma: 0.9, reward_scale: 1.8, ent_coef: 0.0069, gae_lambda: 0.5}
+      validation_ratio: 0.83299
+      train_s: 334.478
+    random_ratio: -0.80392
+  bc-gnn:
+    start: bw33-n-3-switching-bc-gnn-seed-0-5610b785437aad36
+    task: bw33 N-3 switching
+    episodes: 13500
+    trials:
+    - settings: {learning_rate: 0.008, weight_decay: 0.02}
+      validation_ratio: 0.87045
+      train_s: 346.32
+    - settings: {learning_rate: 0.0087, weight_decay: 0.03}
+      validation_ratio: 0.86804
+      train_s: 313.52
+    - settings: {learning_rate: 0.0055, weight_decay: 0.012}
+      validation_ratio: 0.86945
+      train_s: 345.978
+    - settings: {learning_rate: 0.018, weight_decay: 0.015}
+      validation_ratio: 0.86246
+      train_s: 292.337
     random_ratio: -0.83911
