@@ -84,7 +84,7 @@ class Sb3VecEnv(VecEnv):
     def _rewards(self, given: np.ndarray, tripped: np.ndarray | None) -> np.ndarray:
         config, before = self._config, self._earned
         if config.reward not in ("gain", "shaped"):
-            return given * config.reward_scale
+            return np.asarray(given * config.reward_scale)
         # The next observation does not show which island is back, so its return is no gain.
         self._earned = given if tripped is None else np.where(tripped, before, given)
         rewards: np.ndarray = (self._earned - before) * config.reward_scale
