@@ -77,21 +77,20 @@ class Sb3VecEnv(VecEnv):
         """Return the next inputs, the rewards, and whether the episodes ended. All end together."""
         config = self._config
         observations, given, has_ended, _, info = self._batch.step(config.actions(actions))
-        rewards, self._masks = self._rewards(given, info.get("tripped")), info["action_mask"]
+        rewards, self._masks = self._rewards(given, info.get("tripped", False)), info["action_mask"]
         self._steps_left -= 1
         return config.inputs(observations, self._masks), rewards.astype(np.float32), has_ended[0]
 
-    def _rewards(self, given: np.ndarray, tripped: np.ndarray | None) -> np.ndarray:
+    def _rewards(self, given: np.ndarray, tripped: np.ndarray | bool) -> np.ndarray:
         config, before = self._config, self._earned
         if config.reward not in ("gain", "shaped"):
             return np.asarray(given * config.reward_scale)
         # The next observation does not show which island is back, so its return is no gain.
-        self._earned = given if tripped is None else np.where(tripped, before, given)
+        self._earned = np.where(tripped, before, given)
         rewards: np.ndarray = (self._earned - before) * config.reward_scale
         if config.reward == "shaped":
             rewards *= self._steps_left / config.problem_spec.steps
-        if tripped is not None:
-            rewards -= (self._earned - given) * config.reward_scale / config.problem_spec.steps
+        rewards -= (self._earned - given) * config.reward_scale / config.problem_spec.steps
         return rewards
 
     def step_async(self, actions: np.ndarray) -> None:
