@@ -129,8 +129,6 @@ class _MultiFeederBatch:
         graphs, *columns, infos = zip(*(group.step(part) for group, part in parts), strict=True)
         rewards, has_ended, is_truncated = map(np.concatenate, columns)
         observations, info = self._joined(graphs, infos)
-        if "tripped" in infos[0]:
-            info["tripped"] = np.concatenate([part["tripped"] for part in infos])
         return observations, rewards * self._scales, has_ended, is_truncated, info
 
     def close(self) -> None:
@@ -140,4 +138,7 @@ class _MultiFeederBatch:
         graphs = [padded_observation(graph, self._training.observation_space) for graph in graphs]
         masks = [padded(info["action_mask"], (self._training.choices,)) for info in infos]
         observations = {key: np.concatenate([graph[key] for graph in graphs]) for key in graphs[0]}
-        return observations, {"action_mask": np.concatenate(masks)}
+        joined = {"action_mask": np.concatenate(masks)}
+        if "tripped" in infos[0]:
+            joined["tripped"] = np.concatenate([info["tripped"] for info in infos])
+        return observations, joined

@@ -1,6 +1,7 @@
 """Sweeps with the graph network, on generated feeders, and at a budget in seconds."""
 
 import gymnasium as gym
+import numpy as np
 import pytest
 import yaml
 
@@ -10,7 +11,9 @@ from gridmend.leaderboard.charts import learning_curves
 from gridmend.leaderboard.curve_figures import curve_figure
 from gridmend.runs.job import plans_needed
 from gridmend.sweeps.expand import load_sweep
+from gridmend_agents.multi_feeder import MultiFeederTraining
 from gridmend_envs import InputError
+from gridmend_envs.base.usage import UsageCounter
 from helpers import gridmend, records
 
 pytestmark = pytest.mark.usefixtures("in_process_pool")
@@ -69,6 +72,24 @@ def test_a_budget_in_seconds_charges_the_planning_and_makes_one_table(tmp_path):
     ):
         assert against_seconds.get_xdata()[-1] == pytest.approx(row.train_s, rel=0.01)
         assert against_steps.get_xdata()[-1] == row.env_steps
+
+
+def test_a_batch_of_many_feeders_says_which_rows_tripped(tmp_path):
+    train_on = {"feeders": "random:0..1:buses=12:generators=4", "steps": 40}
+    keys = {"problem": "blackout", "feeders": ["bw33"], "agents": ["ppo-gnn"], "train_on": train_on}
+    (job,) = load_sweep(sweep_file(tmp_path, **keys)).jobs
+    feeders = [task.training(0, ["graph"], UsageCounter(), job.feeder) for task in job.train_on]
+    batch = MultiFeederTraining(feeders, 0, 0, print).make_vector(60, autoreset_mode="Disabled")
+    rng, (_, info), before, trips = np.random.default_rng(0), batch.reset(), np.zeros(60), 0
+    for _ in range(batch.episode_steps // 2):
+        actions = (rng.random(info["action_mask"].shape) * info["action_mask"]).argmax(1)
+        _, operated, _, _, first = batch.step(actions)
+        _, waited, _, _, info = batch.step(0 * actions)
+        has_tripped = first["tripped"]
+        assert has_tripped[waited > operated].all() and not info["tripped"].any()
+        assert waited[has_tripped] == pytest.approx(before[has_tripped])
+        before, trips = waited, trips + (waited > operated).sum()
+    assert trips > 3
 
 
 def test_a_range_names_a_feeder_for_each_seed(tmp_path):
