@@ -104,6 +104,60 @@ settings:
     labels: expert
     observation: [graph]
     network: gnn
+  dagger-gnn:
+    layers: [40, 40, 40, 40]
+    learning_rate: 0.008
+    weight_decay: 0.02
+    batch_size: 64
+    updates: 6200
+    anneal: true
+    mask: true
+    optimizer: muon
+    handover: 0.8
+    observation: [graph]
+    network: gnn
+  ppo-gnn:
+    observation: [graph]
+    reward: shaped
+    reward_scale: 0.3
+    n_envs: 64
+    layers: [40, 40, 40, 40]
+    learning_rate: 0.0022
+    anneal: true
+    weight_decay: 0.01
+    gamma: 1.0
+    optimizer: muon
+    n_steps: 24
+    batch_size: 128
+    n_epochs: 1
+    gae_lambda: 0.3
+    ent_coef: 0.03
+    clip_range: 0.2
+    network: gnn
+    wait_ends_episode: true
+  bc-ppo-gnn:
+    observation: [graph]
+    reward: shaped
+    reward_scale: 0.3
+    n_envs: 64
+    layers: [40, 40, 40, 40]
+    learning_rate: 0.0012
+    anneal: true
+    weight_decay: 0.01
+    gamma: 1.0
+    optimizer: muon
+    n_steps: 24
+    batch_size: 128
+    n_epochs: 1
+    gae_lambda: 0.7
+    ent_coef: 0.015
+    clip_range: 0.2
+    network: gnn
+    wait_ends_episode: true
+    cloning_share: 0.08
+    cloning_updates: 2600
+    cloning_rate: 0.008
+    cloning_batch_size: 64
 searches:
   ppo:
     start: bw33-n-3-switching-ppo-seed-0-0617e3cdb30966ea
@@ -231,3 +285,57 @@ searches:
       validation_ratio: 0.86246
       train_s: 292.337
     random_ratio: -0.83911
+  dagger-gnn:
+    start: bw33-n-3-switching-dagger-gnn-seed-0-6e412912fe9ccbe5
+    task: bw33 N-3 switching
+    episodes: 8500
+    trials:
+    - settings: {learning_rate: 0.008, weight_decay: 0.02}
+      validation_ratio: 0.8824
+      train_s: 286.41
+    - settings: {learning_rate: 0.0087, weight_decay: 0.03}
+      validation_ratio: 0.88116
+      train_s: 286.249
+    - settings: {learning_rate: 0.0055, weight_decay: 0.012}
+      validation_ratio: 0.87572
+      train_s: 263.585
+    - settings: {learning_rate: 0.018, weight_decay: 0.015}
+      validation_ratio: 0.88223
+      train_s: 266.26
+    random_ratio: -0.83911
+  ppo-gnn:
+    start: bw33-n-3-switching-ppo-gnn-seed-0-ee0d3da766203d33
+    task: bw33 N-3 switching
+    episodes: 90000
+    trials:
+    - settings: {learning_rate: 0.002, ent_coef: 0.02, gae_lambda: 0.7}
+      validation_ratio: 0.88475
+      train_s: 335.696
+    - settings: {learning_rate: 0.0022, ent_coef: 0.03, gae_lambda: 0.3}
+      validation_ratio: 0.88853
+      train_s: 350.699
+    - settings: {learning_rate: 0.0014, ent_coef: 0.049, gae_lambda: 0.3}
+      validation_ratio: 0.88179
+      train_s: 290.785
+    - settings: {learning_rate: 0.0043, ent_coef: 0.025, gae_lambda: 0.3}
+      validation_ratio: 0.88038
+      train_s: 307.912
+    random_ratio: -0.80392
+  bc-ppo-gnn:
+    start: bw33-n-3-switching-bc-ppo-gnn-seed-0-05a4a6599de2654d
+    task: bw33 N-3 switching
+    episodes: 65000
+    trials:
+    - settings: {learning_rate: 0.0012, ent_coef: 0.015, gae_lambda: 0.7}
+      validation_ratio: 0.89586
+      train_s: 329.684
+    - settings: {learning_rate: 0.0013, ent_coef: 0.022, gae_lambda: 0.3}
+      validation_ratio: 0.88675
+      train_s: 350.529
+    - settings: {learning_rate: 0.001, ent_coef: 0.01, gae_lambda: 0.7}
+      validation_ratio: 0.89001
+      train_s: 318.094
+    - settings: {learning_rate: 0.0026, ent_coef: 0.021, gae_lambda: 0.7}
+      validation_ratio: 0.89405
+      train_s: 335.916
+    random_ratio: -0.80392
