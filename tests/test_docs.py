@@ -68,7 +68,7 @@ def test_links(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-README = (ROOT / "README.md").read_text()
+README, RESULTS = ((ROOT / page).read_text() for page in ("README.md", "docs/results.md"))
 COSTS = {
     "Unsafe": ("unsafe_per_episode", ".2f"),
     "Training, s": ("train_s", ".0f"),
@@ -92,6 +92,12 @@ def figure(problem, feeder, ks, agent, column="ratio", form=".3f"):
     return format(mean(float(row[column]) for row in rows), form) if is_known else "–"
 
 
+def table(page, section):
+    text = page.split(f"# {section}\n")[1].split("\n#")[0]
+    (_, *headings), _, *rows = (row.split(" | ") for row in re.findall(r"(?m)^\| (.*) \|$", text))
+    return headings, rows
+
+
 def task_named(heading, problem):
     feeder, first, last = re.search(r"`(\w+)` N-(\d)(?: to (\d))?", heading).groups()
     ks = range(int(first), int(last or first) + 1)
@@ -106,9 +112,8 @@ def task_named(heading, problem):
         ("The blackout problem", "blackout"),
     ],
 )
-def test_the_readmes_tables_are_the_leaderboards(section, problem):
-    text = README.split(f"### {section}\n")[1].split("\n#")[0]
-    (_, *headings), _, *rows = (row.split(" | ") for row in re.findall(r"(?m)^\| (.*) \|$", text))
+def test_the_tables_of_results_are_the_leaderboards(section, problem):
+    headings, rows = table(RESULTS, section)
     tasks = [task_named(heading, problem) for heading in headings if heading not in COSTS]
     assert len(rows) > 5
     for name, *cells in rows:
@@ -119,11 +124,19 @@ def test_the_readmes_tables_are_the_leaderboards(section, problem):
         assert cells == ratios + costs, agent
 
 
-def test_the_figures_in_the_readmes_prose_are_the_leaderboards():
+def test_the_readmes_table_of_the_papers_agents_is_the_leaderboards():
+    _, rows = table(README, "The paper's agents")
+    assert len(rows) == 5
+    for name, *cells in rows:
+        problem, agent = "hybrid" if "hybrid" in name else "plain", name.split("`")[1]
+        assert cells == [figure(problem, "bw33", [k], agent) for k in range(1, 6)]
+
+
+def test_the_figures_in_the_prose_of_results_are_the_leaderboards():
     def on_zh119(agent, *column):
         return figure("switching", "zh119", [3], agent, *column)
 
     flows, ms = ("trials_per_decision", ",.0f"), COSTS["Decision, ms"]
-    prose = " ".join(README.split())
+    prose = " ".join(RESULTS.split())
     assert f"takes {on_zh119('replan', *flows)} flows and {on_zh119('replan', *ms)} ms" in prose
     assert f"`graph-shipped` takes {on_zh119('graph-shipped', *ms)} ms" in prose
