@@ -53,7 +53,7 @@ def _draw(axes: Axes, chart: Chart) -> None:
     for line in lines:
         x, y, low, high = np.array(line.samples).T
         if line.is_trained:
-            shown = x > 0 if is_logarithmic else slice(None)
+            shown = x > x[0] if is_logarithmic else slice(None)  # without the untrained policy
             axes.plot(x[shown], y[shown], c=colour(line.label), lw=1.6)
             band = x[shown], low[shown], high[shown]
             axes.fill_between(*band, color=colour(line.label), alpha=0.15, lw=0)
@@ -61,7 +61,8 @@ def _draw(axes: Axes, chart: Chart) -> None:
             axes.axhline(y[0], c=colour(line.label), ls=(0, (4, 3)), lw=1)
     axes.set(xlabel=chart.x_label, xscale="log" if is_logarithmic else "linear", xmargin=0.01)
     if is_logarithmic:
-        axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+        left, right = axes.get_xlim()
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 3) if right < 100 * left else (1,)))
     axes.minorticks_off()
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     axes.spines[["top", "right"]].set_visible(False)
