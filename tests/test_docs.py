@@ -78,12 +78,11 @@ COSTS = {
 
 
 @cache
-def published():
+def published(budget_s=""):
     """Another test holds this file to the records."""
     rows = csv.DictReader((ROOT / "docs/leaderboard/leaderboard.csv").read_text().splitlines())
-    return {
-        (r["problem"], r["feeder"], int(r["k"]), r["agent"]): r for r in rows if not r["budget_s"]
-    }
+    rows = (row for row in rows if row["budget_s"] == budget_s)
+    return {(r["problem"], r["feeder"], int(r["k"]), r["agent"]): r for r in rows}
 
 
 def figure(problem, feeder, ks, agent, column="ratio", form=".3f"):
@@ -122,6 +121,22 @@ def test_the_tables_of_results_are_the_leaderboards(section, problem):
         first = next(task for task, ratio in zip(tasks, ratios, strict=True) if ratio != "–")
         costs = [figure(*first, agent, *COSTS[heading]) for heading in headings[len(tasks) :]]
         assert cells == ratios + costs, agent
+
+
+def with_interval(row):
+    half = (float(row["ratio_high"]) - float(row["ratio_low"])) / 2
+    return f"{float(row['ratio']):.3f} ± {half:.3f}"
+
+
+def test_the_table_at_equal_cost_is_the_leaderboards():
+    headings, rows = table(RESULTS, "At equal cost")
+    assert len(rows) == 6
+    for name, *cells in rows:
+        for heading, cell in zip(headings, cells, strict=True):
+            problem, feeder, network = re.findall(r"\w+", heading.lower())
+            agent = name.strip("`") + "-gnn" * (network == "gnn")
+            row = published("300").get((problem, feeder, 3, agent))
+            assert cell == (with_interval(row) if row else "–"), agent
 
 
 def test_the_readmes_table_of_the_papers_agents_is_the_leaderboards():

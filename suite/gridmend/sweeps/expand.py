@@ -36,7 +36,7 @@ from gridmend_envs.errors import InputError, suggest
 from gridmend_envs.grid.feeder import Feeder
 
 MAX_RUNS = 100_000
-SHIPPED = ("quick", "full", "gnn-long", "paper", "tune")
+SHIPPED = ("quick", "full", "equal-cost", "gnn-long", "paper", "tune")
 _TUNED_AS = {"bc-zero": "hbc", "bc-full": "hbc"}  # the controls share its classifier
 _SHAPE = ("layers", "observation", "network")  # the settings that a run takes over with `init`
 

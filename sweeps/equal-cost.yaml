@@ -1,0 +1,31 @@
+# Every learner at five processor minutes, the planning of its labels included.
+# The episodes fit an AMD EPYC of family 26; a note marks a run that is over 25% off on yours.
+version: 1
+problem: switching
+feeders: [bw33]
+k: [3]
+seeds: 0..2
+budget_s: 300
+evaluations: 10
+tuned: tuned-equal-cost.yaml
+
+agents: [ppo]
+episodes: 1000000
+also:
+  - {agents: [bc], episodes: 26000}
+  - {agents: [dagger], episodes: 17000}
+  - {agents: [dqn], episodes: 275000}
+  - {agents: [a2c], episodes: 650000}
+  - {agents: [bc-ppo], episodes: 570000, settings: {bc-ppo: {cloning_updates: 11500}}}
+  - {agents: [bc-gnn], episodes: 12200, settings: {bc-gnn: {updates: 6000}}}
+  - {agents: [dagger-gnn], episodes: 8500}
+  - {agents: [ppo-gnn], episodes: 80000}
+  - {agents: [bc-ppo-gnn], episodes: 59000, settings: {bc-ppo-gnn: {cloning_updates: 2350}}}
+  - &rules {agents: [greedy, open-close, replan, belief, expert], seeds: [0]}
+
+  # A plan takes a third of a second here. Each learner has the settings that won on bw33.
+  - &large {feeders: [zh119], test_size: 200, agents: [bc], episodes: 800, settings: {bc: {updates: 6000}}}
+  - {<<: *large, agents: [ppo], episodes: 380000}
+  - {<<: *large, agents: [bc-gnn], episodes: 390, settings: {bc-gnn: {updates: 1700}}}
+  - {<<: *large, agents: [ppo-gnn], episodes: 18000}
+  - {<<: [*rules, *large]}
