@@ -24,7 +24,11 @@ BOARD = list(csv.DictReader((ROOT / "docs/leaderboard/leaderboard.csv").read_tex
 
 def published(problem, feeder, k):
     rows = (r for r in BOARD if (r["problem"], r["feeder"], r["k"]) == (problem, feeder, str(k)))
-    return {row["agent"]: float(row["ratio"]) for row in rows}
+    # A learner has a row for each budget, and a rule is the same in every table.
+    return {
+        row["agent"] + row["budget_s"] * bool(float(row["env_steps"])): float(row["ratio"])
+        for row in rows
+    }
 
 
 @pytest.mark.slow
