@@ -58,6 +58,18 @@ def test_exactly_the_allowed_actions_have_a_logit_and_padding_changes_nothing(na
         torch.testing.assert_close((wider[:, :-3], same_values), (logits, values))
 
 
+def test_padding_the_rows_to_a_block_changes_no_output_and_no_gradient(monkeypatch):
+    *_, (graphs, masks) = states(IDS[1], 2)
+    network, found = GraphNetwork(16, 2), []
+    assert len(rooted_trees(**graphs).node) % 512
+    for block in (1, 512):
+        monkeypatch.setattr(GraphNetwork, "row_block", block)
+        logits, values = outputs(network, graphs, masks.shape[1])
+        loss = logits.logsumexp(1).sum() + values.sum()
+        found.append((logits, values, torch.autograd.grad(loss, [*network.layers.parameters()])))
+    torch.testing.assert_close(*found, atol=1e-4, rtol=1e-4)
+
+
 def test_the_pools_are_sums_and_maxima_over_the_trees_and_their_gradient_is_right():
     *_, (graphs, _) = states(IDS[0], 1, count=2, buses=10)
     trees, rng = rooted_trees(**graphs), np.random.default_rng(0)

@@ -4,6 +4,7 @@ It knows the topology, and weighs its pooling by load and by impedance. It has n
 """
 
 from collections.abc import Mapping
+from typing import ClassVar
 
 import numpy as np
 import torch
@@ -71,6 +72,9 @@ def _normalised(states: torch.Tensor) -> torch.Tensor:
 class GraphNetwork(nn.Module):
     """The network, whose weights suit any feeder. The actor and the critic share its layers."""
 
+    row_block: ClassVar[int] = 1
+    """Rows are padded to a multiple of this, for backends that compile a kernel for each shape."""
+
     def __init__(self, width: int = WIDTH, depth: int = DEPTH) -> None:
         super().__init__()
         self.embed = nn.Linear(len(_INPUTS) + len(_LOG_UNITS) + 1, width)
@@ -93,10 +97,13 @@ class GraphNetwork(nn.Module):
         features, graph = _features(trees, nodes, edges), trees.node // buses
         pool = Pooling(trees, _pooling_weights(trees, features, graph), count, buses)
         tensor = self._tensor
-        states = self.embed(tensor(_inputs(trees, features)))
+        inputs = tensor(_inputs(trees, features))
+        if padding := -len(inputs) % self.row_block:
+            inputs = functional.pad(inputs, (0, 0, 0, padding))
+        states = self.embed(inputs)
         for layer in self.layers:
             states = layer(states, pool)
-        states = _normalised(states)
+        states = _normalised(states[: len(features)] if padding else states)
 
         shares = tensor(pool.weights[:, WHOLE_SHARE, None] / 2)
         whole = states.new_zeros(count, states.shape[1]).index_add(

@@ -34,7 +34,10 @@ class Pooling(NamedTuple):
     buses: int  # of each graph
 
     def __call__(self, channels: torch.Tensor) -> torch.Tensor:
-        """Return the pooled channels of each row. The sweeps run on the CPU, for any device."""
+        """Return the pooled channels of each row, and zeros for any rows of padding after them.
+
+        The sweeps run on the CPU, for any device.
+        """
         pooled: torch.Tensor = _Pool.apply(channels, self)  # type: ignore[no-untyped-call]
         return pooled
 
@@ -117,7 +120,7 @@ def _pool(
         for group in range(2):
             _add_scaled(by_bus[node], group, own, TO_BUS + group, weights[BUS_SHARE])
         _add_scaled(by_graph[node // over.buses], 0, own, TO_BUS, weights[WHOLE_SHARE])
-    for row in range(len(given) - 1, -1, -1):
+    for row in range(len(trees.node) - 1, -1, -1):
         if trees.root[row] != row:
             _add(pooled[trees.parent[row]], SUBTREE, pooled[row], SUBTREE, 3)
             _take_maxima(pooled, argmax, trees.parent[row], row, MAX)
@@ -150,10 +153,10 @@ def _pool_adjoint(
         _add(by_graph[node // over.buses], 0, out, WHOLE, 1)
     for i, near in enumerate(trees.near):
         _add(by_bus[trees.far[i]], 0, by_bus[near], 2, 2)
-    for row in range(len(given)):
+    for row in range(len(trees.node)):
         if trees.root[row] != row:
             _add(pooled[row], SUBTREE, pooled[trees.parent[row]], SUBTREE, 3)
-    for row in range(len(given) - 1, -1, -1):
+    for row in range(len(trees.node) - 1, -1, -1):
         own, out, weights, node = given[row], pooled[row], over.weights[row], trees.node[row]
         if trees.parent[row] != NONE:
             _add(pooled[trees.parent[row]], PATH, out, PATH, 3)
