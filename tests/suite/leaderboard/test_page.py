@@ -92,9 +92,11 @@ def test_every_view_fits_the_screen(page, width):
     page.goto(PUBLISHED)
     sizes = page.evaluate("""data.views.map(view => {
         show(view.choice);
-        return [document.documentElement.scrollWidth, document.documentElement.scrollHeight];
+        const {scrollWidth, scrollHeight} = document.documentElement;
+        return [scrollWidth, scrollHeight, table.tHead.offsetHeight];
     })""")
-    widest, tallest = np.max(sizes, axis=0)
+    widest, tallest, heading = np.max(sizes, axis=0)
+    assert heading < 70  # three lines
     assert len(sizes) > 25 and widest <= width and tallest <= (768 if width > 900 else 3 * 768)
 
 

@@ -57,6 +57,7 @@ function showTable() {
   });
   header.forEach(([textContent], column) => {
     const cell = add(head, "th", {scope: "col", className: classes[column]});
+    cell.style.minWidth = `${textContent.length / 2.5}ch`;  // or a long title wraps at every word
     add(cell, "button", {textContent}).onclick = () => {
       const sign = cell.getAttribute("aria-sort") === "ascending" ? -1 : 1;
       for (const other of head.children) other.removeAttribute("aria-sort");
