@@ -12,9 +12,9 @@ tuned: tuned-equal-cost.yaml
 agents: [ppo]
 episodes: 1000000
 also:
-  - {agents: [bc], episodes: 26000}
+  - {agents: [bc], episodes: 19000, settings: {bc: {updates: 19000}}}
   - {agents: [dagger], episodes: 17000}
-  - {agents: [dqn], episodes: 275000}
+  - {agents: [dqn], episodes: 290000}
   - {agents: [a2c], episodes: 650000}
   - {agents: [bc-ppo], episodes: 570000, settings: {bc-ppo: {cloning_updates: 11500}}}
   - {agents: [bc-gnn], episodes: 12200, settings: {bc-gnn: {updates: 6000}}}
@@ -27,5 +27,5 @@ also:
   - &large {feeders: [zh119], test_size: 200, agents: [bc], episodes: 800, settings: {bc: {updates: 6000}}}
   - {<<: *large, agents: [ppo], episodes: 380000}
   - {<<: *large, agents: [bc-gnn], episodes: 390, settings: {bc-gnn: {updates: 1700}}}
-  - {<<: *large, agents: [ppo-gnn], episodes: 18000}
+  - {<<: *large, agents: [ppo-gnn], episodes: 12500}
   - {<<: [*rules, *large]}

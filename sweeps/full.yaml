@@ -32,7 +32,7 @@ also:
   - <<: *switching
     agents: &ready [graph-shipped, graph-search, graph-untrained, greedy, open-close, replan, expert]
     seeds: [0]
-  - {<<: *switching, agents: [belief], seeds: [0]}
+  - {<<: *switching, agents: [belief, gnn-shipped], seeds: [0]}
   # On these feeders one expert plan takes about a second, which bounds tests and demonstrations.
   - &large
     problem: switching
@@ -44,6 +44,7 @@ also:
     evaluations: 5
     test_size: 200
   - {<<: *large, agents: *ready, seeds: [0]}
+  - {<<: *large, agents: [gnn-shipped], seeds: [0]}
   - {<<: *large, agents: [belief], feeders: [zh119], seeds: [0]}
   # RL needs no expert, so its episodes are cheap. These show what ten times as many buy.
   - {<<: *switching, agents: [ppo-long], k: [3], episodes: 40000}

@@ -19,7 +19,12 @@ import typer
 from nbclient import NotebookClient
 
 from gridmend.cli import app
+from gridmend.leaderboard.board import read_board
+from gridmend.leaderboard.compare import compare
+from gridmend.leaderboard.intervals import Interval
 from gridmend.sweeps.expand import load_sweep
+from gridmend.tasks.published import PACK, shipped_folder
+from gridmend.tuning.search import SPACES
 from helpers import ROOT, gridmend
 
 pytestmark = pytest.mark.usefixtures("in_process_pool")
@@ -123,20 +128,45 @@ def test_the_tables_of_results_are_the_leaderboards(section, problem):
         assert cells == ratios + costs, agent
 
 
-def with_interval(row):
+def with_interval(headings):
+    """Return the N-3 score that a cell's two headings name. A learner's is at a cost in seconds."""
+    problem = re.search("Switching|Blackout", headings)[0].lower()
+    feeder = re.search(r"`([a-z]+\d\d+)`", headings)[1]
+    (agent,) = {*re.findall(r"`(.*?)`", headings)} - {feeder}
+    agent += "-gnn" * ("GNN" in headings)
+    budget_s = {"gnn-long": "7200"}.get(agent, "300" if agent in SPACES else "")
+    if not (row := published(budget_s).get((problem, feeder, 3, agent))):
+        return "–"
     half = (float(row["ratio_high"]) - float(row["ratio_low"])) / 2
     return f"{float(row['ratio']):.3f} ± {half:.3f}"
 
 
-def test_the_table_at_equal_cost_is_the_leaderboards():
-    headings, rows = table(RESULTS, "At equal cost")
-    assert len(rows) == 6
+WITH_INTERVALS = [
+    ("README.md", "Does imitation beat RL at equal cost?"),
+    ("README.md", "Does a learner with no built-in physics match a planner?"),
+    ("README.md", "Does it carry over to feeders that it never saw?"),
+    ("docs/results.md", "At equal cost"),
+]
+
+
+@pytest.mark.parametrize(("page", "section"), WITH_INTERVALS)
+def test_the_tables_with_intervals_are_the_leaderboards(page, section):
+    headings, rows = table((ROOT / page).read_text(), section)
     for name, *cells in rows:
-        for heading, cell in zip(headings, cells, strict=True):
-            problem, feeder, network = re.findall(r"\w+", heading.lower())
-            agent = name.strip("`") + "-gnn" * (network == "gnn")
-            row = published("300").get((problem, feeder, 3, agent))
-            assert cell == (with_interval(row) if row else "–"), agent
+        assert cells == [with_interval(f"{name} {heading}") for heading in headings], name
+        assert set(cells) != {"–"}
+
+
+@pytest.mark.slow
+def test_the_table_of_leads_is_what_compare_gives():
+    board, (_, rows) = read_board([shipped_folder() / PACK]), table(RESULTS, "Against a planner")
+    assert len(rows) > 3
+    for names, task, *cells in rows:
+        problem, feeder = re.findall(r"\w+", task.lower())
+        entries = compare(board, *re.findall(r"`(.*?)`", names))
+        (entry,) = (e for e in entries if e["task"].startswith(f"{feeder} N-3 {problem}"))
+        lead = Interval(entry["difference"], entry["low"], entry["high"])
+        assert cells == [f"{lead.mean:+.3f}", f"{lead.low:+.3f} to {lead.high:+.3f}", lead.verdict]
 
 
 def test_the_readmes_table_of_the_papers_agents_is_the_leaderboards():
