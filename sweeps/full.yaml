@@ -30,9 +30,10 @@ also:
   # The switching problem.
   - &switching {problem: switching, k: 1..5, episodes: 4000}
   - <<: *switching
-    agents: &ready [graph-shipped, graph-search, graph-untrained, greedy, open-close, replan, expert]
+    agents: &ready
+      [gnn-shipped, graph-shipped, graph-search, graph-untrained, greedy, open-close, replan, expert]
     seeds: [0]
-  - {<<: *switching, agents: [belief, gnn-shipped], seeds: [0]}
+  - {<<: *switching, agents: [belief], seeds: [0]}
   # On these feeders one expert plan takes about a second, which bounds tests and demonstrations.
   - &large
     problem: switching
@@ -44,12 +45,12 @@ also:
     evaluations: 5
     test_size: 200
   - {<<: *large, agents: *ready, seeds: [0]}
-  - {<<: *large, agents: [gnn-shipped], seeds: [0]}
   - {<<: *large, agents: [belief], feeders: [zh119], seeds: [0]}
   # RL needs no expert, so its episodes are cheap. These show what ten times as many buy.
   - {<<: *switching, agents: [ppo-long], k: [3], episodes: 40000}
   - {<<: *large, agents: [ppo-long], episodes: 10000}
 
   # The blackout problem.
-  - {problem: blackout, agents: *ready, k: [3], seeds: [0]}
-  - {problem: blackout, agents: [belief], k: [3], seeds: [0]}
+  - &blackout {problem: blackout, agents: [random], k: 1..5}
+  - {<<: *blackout, agents: *ready, seeds: [0]}
+  - {<<: *blackout, agents: [belief], seeds: [0]}

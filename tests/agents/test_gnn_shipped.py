@@ -9,10 +9,12 @@ import pytest
 
 import gridmend
 from gridmend.runs.store import Store
+from gridmend.tasks.published import PACK, shipped_folder
 from gridmend_agents.neural.gnn.shipped import ShippedGnn, weights_path
 from gridmend_envs import load_feeder
 from gridmend_envs.readers.generated import generated_names
-from helpers import ROOT, run
+from helpers import ROOT, records, run
+from helpers import gridmend as command
 
 UNSEEN = {"feeders": "random:5000:buses=24:generators=3", "k": 2, "test_size": 40, "steps": 6}
 
@@ -27,6 +29,23 @@ def test_it_beats_greedy_on_an_unseen_feeder_without_a_flow(problem):
     assert shipped.metrics.ratio > max(greedy.metrics.ratio, 0.7)
     assert shipped.effort.trials_per_decision == 0
     assert weights_path(problem).stat().st_size < 2_500_000
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("in_process_pool")
+def test_the_published_rows_are_of_these_weights(tmp_path):
+    """A run's id does not depend on the weights, so `--reuse` would keep an older stage's rows."""
+    published = {
+        record.run.task.name: record.test.value
+        for record in records(shipped_folder() / PACK).values()
+        if record.run.agent == "gnn-shipped"
+    }
+    for problem in ShippedGnn.problems:
+        task = "--problem", problem, "-k", 3, "--test-size", 100
+        command("evaluate", "gnn-shipped", *task, "--out", tmp_path / problem)
+        (record,) = records(tmp_path / problem).values()
+        same = np.isclose(record.test.value, published[record.run.task.name][:100])
+        assert same.mean() >= 0.97  # another processor may round a close choice the other way
 
 
 @pytest.mark.slow

@@ -31,8 +31,7 @@ def network_of(weights: Weights) -> GraphNetwork:
 class ShippedGnn(TorchAgent):
     """`gnn-shipped`: one policy for any feeder. `scripts/train_gnn_shipped.py` makes it."""
 
-    problems = tuple(name for name in WITH_COLD_LOAD if weights_path(name).is_file())
-    any_feeder, observation = True, (GRAPH,)
+    problems, any_feeder, observation = WITH_COLD_LOAD, True, (GRAPH,)
     network: GraphNetwork
     leaderboard_notes = ("trained beforehand, on generated feeders alone, outside this budget",)
 
