@@ -22,4 +22,7 @@ also:
     evaluations: 5
     test_size: 400
     settings: {bc: {updates: 1000}}
-  - {<<: *switching, agents: [greedy, open-close, replan, expert], seeds: [0]}
+  - {<<: *switching, agents: [gnn-shipped, greedy, open-close, replan, expert], seeds: [0]}
+  # Plans take longer here, so the learners get few episodes.
+  - &blackout {<<: *switching, problem: blackout, agents: [bc, dqn], seeds: [0], episodes: 300, test_size: 200}
+  - {<<: *blackout, agents: [gnn-shipped, greedy, open-close, expert]}
