@@ -76,7 +76,11 @@ def _name(axes: Axes, lines: list[Series]) -> None:
     for rank, line in enumerate(sorted(lines, key=lambda line: -line.samples[-1].y)):
         end = max((line.samples[-1].y - bottom) / (top - bottom), 0)
         place = min(max(end, NAME_HEIGHT * (len(lines) - 1 - rank)), place - NAME_HEIGHT)
-        leader = {"arrowstyle": "-", "color": colour(line.label), "relpos": (0, 0.5)}
+        leader: dict[str, Any] = {
+            "arrowstyle": "-",
+            "color": colour(line.label),
+            "relpos": (0, 0.5),
+        }
         # Or a steep leader is cut off at its name's box, and seems to point at the name above.
         leader |= {"patchA": None, "shrinkA": 0, "shrinkB": 0}
         style: dict[str, Any] = {"va": "center", "fontsize": 9, "parse_math": False}
