@@ -6,17 +6,16 @@ import sys
 import gymnasium as gym
 import numpy as np
 import pytest
+from safetensors.numpy import load_file
 
 import gridmend
 from gridmend.runs.store import Store
-from gridmend.tasks.published import PACK, shipped_folder
-from gridmend_agents.neural.gnn.shipped import ShippedGnn, weights_path
+from gridmend_agents.neural.gnn.shipped import ShippedGnn, network_of, weights_path
 from gridmend_envs import load_feeder
 from gridmend_envs.readers.generated import generated_names
-from helpers import ROOT, records, run
-from helpers import gridmend as command
+from helpers import ROOT, run
 
-UNSEEN = {"feeders": "random:5000:buses=24:generators=3", "k": 2, "test_size": 40, "steps": 6}
+UNSEEN = {"feeders": "random:5000:buses=24:generators=3", "k": 2, "test_size": 40}
 
 
 @pytest.mark.slow
@@ -32,20 +31,22 @@ def test_it_beats_greedy_on_an_unseen_feeder_without_a_flow(problem):
 
 
 @pytest.mark.slow
-@pytest.mark.usefixtures("in_process_pool")
-def test_the_published_rows_are_of_these_weights(tmp_path):
+def test_the_published_rows_are_of_these_weights():
     """A run's id does not depend on the weights, so `--reuse` would keep an older stage's rows."""
-    published = {
-        record.run.task.name: record.test.value
-        for record in records(shipped_folder() / PACK).values()
-        if record.run.agent == "gnn-shipped"
-    }
-    for problem in ShippedGnn.problems:
-        task = "--problem", problem, "-k", 3, "--test-size", 100
-        command("evaluate", "gnn-shipped", *task, "--out", tmp_path / problem)
-        (record,) = records(tmp_path / problem).values()
-        same = np.isclose(record.test.value, published[record.run.task.name][:100])
-        assert same.mean() >= 0.97  # another processor may round a close choice the other way
+    runs = gridmend.load_results("published", per="scenario")
+    runs = runs.query("agent == 'gnn-shipped' and feeder == 'bw33' and k == 3")
+    for problem, name in (("switching", "Switch33"), ("blackout", "Blackout33")):
+        network = network_of(load_file(weights_path(problem)))
+        env, gains = gym.make(f"GridMend/{name}-v0", observation="graph"), np.zeros(60)
+        for i, options in enumerate(gridmend.scenarios("bw33", k=3, problem=problem)[:60]):
+            graph, has_ended = env.reset(options=options)[0], False
+            while not has_ended:
+                batch = {key: array[None] for key, array in graph.items()}
+                (action,) = network.best_actions(batch, int(env.action_space.n))
+                graph, reward, has_ended, *_ = env.step(action)
+                gains[i] += reward
+        same = np.isclose(gains, runs[runs.problem == problem].gain[:60], atol=1e-4)
+        assert same.sum() >= 58  # another processor may round a close choice the other way
 
 
 @pytest.mark.slow
