@@ -169,6 +169,7 @@ def trained(problem: str, stage: int, weights: Weights | None) -> Weights:
     warm = WarmStart(start, RunCost(), 0) if start else None
     record, found, _ = execute(replace(job, start=warm, tuning=True))
     print(f"stage {stage}: {record.effort.train_s:,.0f} processor seconds", flush=True)
+    print(*record.warnings, sep="\n")
     own = (name for name in found if name.startswith(prefixes[0]))
     return {name.removeprefix(prefixes[0]): found[name] for name in own}
 

@@ -4,6 +4,7 @@ It makes the same draws and updates as `MaskablePPO.learn`, and a test holds the
 is quicker because nothing is done for each environment, and no distribution object is made.
 """
 
+import warnings
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -138,7 +139,10 @@ class PpoLoop:
         loss = policy_loss - model.ent_coef * entropy + model.vf_coef * value_loss
         optimizer.zero_grad()
         loss.backward()
-        torch.nn.utils.clip_grad_norm_(self._parameters, model.max_grad_norm, foreach=True)
+        norm = torch.nn.utils.clip_grad_norm_(self._parameters, model.max_grad_norm, foreach=True)
+        if not norm.isfinite():  # one such step would spoil every weight, and lose the run
+            warnings.warn("it skipped an update whose gradient was not finite", stacklevel=1)
+            return
         optimizer.step()
         figures = {"loss": loss, "value_loss": value_loss, "entropy": entropy}
         self._figures = {name: figure.item() for name, figure in figures.items()}

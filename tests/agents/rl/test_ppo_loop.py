@@ -32,6 +32,22 @@ def test_after_a_wait_the_policy_is_not_asked_again(monkeypatch):
     assert has_waited[-2].sum() > 10 and not np.array(taken)[has_waited].any()
 
 
+def test_an_update_that_is_not_finite_is_skipped_and_noted(monkeypatch):
+    steps, step = [], Sb3VecEnv.step_arrays
+
+    def spoil_the_first_rewards(env, actions):
+        observations, rewards, has_ended = step(env, actions)
+        steps.append(rewards if steps else rewards * np.nan)
+        return observations, steps[-1], has_ended
+
+    start = learnt("ppo", 0, **SMALL)[0].weights()
+    monkeypatch.setattr(Sb3VecEnv, "step_arrays", spoil_the_first_rewards)
+    with pytest.warns(UserWarning, match="skipped an update"):
+        weights = learnt("ppo", 18, **SMALL)[0].weights()
+    assert all(np.isfinite(array).all() for array in weights.values())
+    assert not np.array_equal(weights["action_net.weight"], start["action_net.weight"])
+
+
 def test_shaped_rewards_add_up_to_the_return(monkeypatch):
     def returns(reward):
         steps, step = [], Sb3VecEnv.step_arrays
