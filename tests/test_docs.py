@@ -142,16 +142,17 @@ def with_interval(headings):
 
 
 WITH_INTERVALS = [
-    ("README.md", "Does imitation beat RL at equal cost?"),
-    ("README.md", "Does a learner with no built-in physics match a planner?"),
-    ("README.md", "Does it carry over to feeders that it never saw?"),
-    ("docs/results.md", "At equal cost"),
+    ("README.md", "Does imitation beat RL at equal cost?", 2),
+    ("README.md", "Does a learner with no built-in physics match a planner?", 1),
+    ("README.md", "Does it carry over to feeders that it never saw?", 5),
+    ("docs/results.md", "At equal cost", 6),
 ]
 
 
-@pytest.mark.parametrize(("page", "section"), WITH_INTERVALS)
-def test_the_tables_with_intervals_are_the_leaderboards(page, section):
+@pytest.mark.parametrize(("page", "section", "count"), WITH_INTERVALS)
+def test_the_tables_with_intervals_are_the_leaderboards(page, section, count):
     headings, rows = table((ROOT / page).read_text(), section)
+    assert len(rows) == count
     for name, *cells in rows:
         assert cells == [with_interval(f"{name} {heading}") for heading in headings], name
         assert set(cells) != {"–"}

@@ -23,7 +23,7 @@ UNSEEN = {"feeders": "random:5000:buses=24:generators=3", "k": 2, "test_size": 4
 def test_it_beats_greedy_on_an_unseen_feeder_without_a_flow(problem):
     keys = UNSEEN | {"problem": problem}
     if problem == "switching":
-        keys["feeders"] = "random:5000:buses=24"
+        keys |= {"feeders": "random:5000:buses=24", "steps": 6}
     shipped, greedy = (run(name, **keys).record for name in ("gnn-shipped", "greedy"))
     assert shipped.metrics.ratio > max(greedy.metrics.ratio, 0.7)
     assert shipped.effort.trials_per_decision == 0
