@@ -158,6 +158,16 @@ settings:
     cloning_updates: 2600
     cloning_rate: 0.008
     cloning_batch_size: 64
+  bc@blackout:
+    layers: [256, 256]
+    learning_rate: 0.0032
+    weight_decay: 0.73
+    batch_size: 256
+    updates: 16000
+    anneal: true
+    mask: true
+    labels: expert
+    observation: [lines, locked, loads, unserved_load, unserved_weighted_load, drops, step, generators, generator_output]
 searches:
   ppo:
     start: bw33-n-3-switching-ppo-seed-0-0617e3cdb30966ea
@@ -339,3 +349,21 @@ searches:
       validation_ratio: 0.89405
       train_s: 335.916
     random_ratio: -0.80392
+  bc@blackout:
+    start: bw33-n-3-blackout-bc-seed-0-0d87c282d80adc5c
+    task: bw33 N-3 blackout
+    episodes: 4000
+    trials:
+    - settings: {learning_rate: 0.003, weight_decay: 0.3}
+      validation_ratio: 0.59751
+      train_s: 303.389
+    - settings: {learning_rate: 0.0033, weight_decay: 0.45}
+      validation_ratio: 0.62459
+      train_s: 301.061
+    - settings: {learning_rate: 0.0032, weight_decay: 0.73}
+      validation_ratio: 0.64621
+      train_s: 301.816
+    - settings: {learning_rate: 0.0012, weight_decay: 0.41}
+      validation_ratio: 0.63024
+      train_s: 300.609
+    random_ratio: 0.03412
