@@ -12,3 +12,4 @@ also:
   - {problem: switching, agents: [bc, dqn, a2c, ppo, bc-ppo, dagger, graph], k: [3], episodes: 4000}
   - {problem: hybrid, agents: [hbc, a2c], k: [2], episodes: 2000}
   - {feeders: [zh119], k: [3], episodes: 2000}
+  - {problem: blackout, agents: [bc, dqn, a2c], k: [3], episodes: 2000}

@@ -24,6 +24,9 @@ settings:
   dagger@zh119: {learning_rate: 0.0087, weight_decay: 0.12, batch_size: 256, handover: 0.1}
   graph@zh119: {learning_rate: 0.003, weight_decay: 0.05, detours: 0.15}
   graph@switching: {learning_rate: 0.0027, weight_decay: 0.21, detours: 0.05}
+  bc@blackout: {learning_rate: 0.0035, weight_decay: 0.37, batch_size: 128}
+  dqn@blackout: {learning_rate: 0.00052, weight_decay: 0.26, gamma: 0.6, reward_scale: 0.9, batch_size: 128, target_update_interval: 100, exploration_fraction: 0.8}
+  a2c@blackout: {learning_rate: 0.0023, weight_decay: 0.063, gamma: 0.9, reward_scale: 0.3, ent_coef: 0.011, gae_lambda: 0.5, normalize_advantage: false}
 searches:
   bc:
     start: bw33-n-5-bc-seed-0-e3291113396ffa4d
@@ -623,3 +626,81 @@ searches:
     - settings: {learning_rate: 0.0011, weight_decay: 0.02, detours: 0.3}
       validation_ratio: 0.92363
     random_ratio: -0.79369
+  bc@blackout:
+    start: bw33-n-3-blackout-bc-seed-0-086384832f80e156
+    task: bw33 N-3 blackout
+    episodes: 2000
+    trials:
+    - settings: {learning_rate: 0.003, weight_decay: 0.3, batch_size: 128}
+      validation_ratio: 0.59121
+    - settings: {learning_rate: 0.0035, weight_decay: 0.37, batch_size: 128}
+      validation_ratio: 0.60809
+    - settings: {learning_rate: 0.0027, weight_decay: 0.29, batch_size: 256}
+      validation_ratio: 0.60774
+    - settings: {learning_rate: 0.0092, weight_decay: 0.12, batch_size: 128}
+      validation_ratio: 0.58878
+    - settings: {learning_rate: 0.0037, weight_decay: 0.77, batch_size: 256}
+      validation_ratio: 0.59004
+    - settings: {learning_rate: 0.001, weight_decay: 0.56, batch_size: 256}
+      validation_ratio: 0.58389
+    - settings: {learning_rate: 0.0013, weight_decay: 0.047, batch_size: 128}
+      validation_ratio: 0.55633
+    - settings: {learning_rate: 0.0014, weight_decay: 0.47, batch_size: 128}
+      validation_ratio: 0.56549
+    - settings: {learning_rate: 0.0085, weight_decay: 0.84, batch_size: 128}
+      validation_ratio: 0.60494
+    - settings: {learning_rate: 0.0044, weight_decay: 0.084, batch_size: 128}
+      validation_ratio: 0.55354
+    random_ratio: 0.03873
+  dqn@blackout:
+    start: bw33-n-3-blackout-dqn-seed-0-092428a7830220e3
+    task: bw33 N-3 blackout
+    episodes: 2000
+    trials:
+    - settings: {learning_rate: 0.001, weight_decay: 0.3, gamma: 0.7, reward_scale: 0.3, batch_size: 64, target_update_interval: 250, exploration_fraction: 0.5}
+      validation_ratio: 0.46316
+    - settings: {learning_rate: 0.0018, weight_decay: 0.37, gamma: 0.9, reward_scale: 0.9, batch_size: 128, target_update_interval: 1000, exploration_fraction: 0.5}
+      validation_ratio: 0.32924
+    - settings: {learning_rate: 0.0034, weight_decay: 0.46, gamma: 0.3, reward_scale: 0.9, batch_size: 128, target_update_interval: 100, exploration_fraction: 0.2}
+      validation_ratio: 0.51728
+    - settings: {learning_rate: 0.00052, weight_decay: 0.26, gamma: 0.6, reward_scale: 0.9, batch_size: 128, target_update_interval: 100, exploration_fraction: 0.8}
+      validation_ratio: 0.51772
+    - settings: {learning_rate: 0.0014, weight_decay: 0.96, gamma: 0.9, reward_scale: 0.3, batch_size: 64, target_update_interval: 100, exploration_fraction: 0.5}
+      validation_ratio: 0.18399
+    - settings: {learning_rate: 0.0034, weight_decay: 0.042, gamma: 0.6, reward_scale: 0.9, batch_size: 128, target_update_interval: 1000, exploration_fraction: 0.5}
+      validation_ratio: 0.2872
+    - settings: {learning_rate: 0.0011, weight_decay: 0.25, gamma: 0.6, reward_scale: 0.9, batch_size: 128, target_update_interval: 100, exploration_fraction: 0.8}
+      validation_ratio: 0.4779
+    - settings: {learning_rate: 0.00074, weight_decay: 0.17, gamma: 0.6, reward_scale: 0.3, batch_size: 128, target_update_interval: 100, exploration_fraction: 0.5}
+      validation_ratio: 0.4704
+    - settings: {learning_rate: 0.00099, weight_decay: 0.046, gamma: 0.7, reward_scale: 0.9, batch_size: 128, target_update_interval: 100, exploration_fraction: 0.8}
+      validation_ratio: 0.39408
+    - settings: {learning_rate: 0.0005, weight_decay: 0.97, gamma: 0.6, reward_scale: 0.9, batch_size: 128, target_update_interval: 100, exploration_fraction: 0.8}
+      validation_ratio: 0.48767
+    random_ratio: 0.03873
+  a2c@blackout:
+    start: bw33-n-3-blackout-a2c-seed-0-e694ca478f6963af
+    task: bw33 N-3 blackout
+    episodes: 2000
+    trials:
+    - settings: {learning_rate: 0.001, weight_decay: 0.3, gamma: 0.7, reward_scale: 0.3, ent_coef: 0.02, gae_lambda: 0.9, normalize_advantage: false}
+      validation_ratio: 0.19948
+    - settings: {learning_rate: 0.0018, weight_decay: 0.37, gamma: 0.9, reward_scale: 0.9, ent_coef: 0.021, gae_lambda: 0.0, normalize_advantage: false}
+      validation_ratio: 0.24152
+    - settings: {learning_rate: 0.00061, weight_decay: 0.032, gamma: 0.9, reward_scale: 0.9, ent_coef: 0.0077, gae_lambda: 0.9, normalize_advantage: false}
+      validation_ratio: 0.28125
+    - settings: {learning_rate: 0.00092, weight_decay: 0.45, gamma: 0.9, reward_scale: 0.9, ent_coef: 0.062, gae_lambda: 0.9, normalize_advantage: true}
+      validation_ratio: 0.32231
+    - settings: {learning_rate: 0.0023, weight_decay: 0.063, gamma: 0.9, reward_scale: 0.3, ent_coef: 0.011, gae_lambda: 0.5, normalize_advantage: false}
+      validation_ratio: 0.34742
+    - settings: {learning_rate: 0.00072, weight_decay: 0.044, gamma: 0.7, reward_scale: 0.9, ent_coef: 0.0071, gae_lambda: 0.9, normalize_advantage: true}
+      validation_ratio: 0.28147
+    - settings: {learning_rate: 0.00074, weight_decay: 0.1, gamma: 0.9, reward_scale: 0.3, ent_coef: 0.056, gae_lambda: 0.5, normalize_advantage: false}
+      validation_ratio: 0.21459
+    - settings: {learning_rate: 0.0045, weight_decay: 0.22, gamma: 0.7, reward_scale: 0.3, ent_coef: 0.085, gae_lambda: 0.5, normalize_advantage: false}
+      validation_ratio: 0.125
+    - settings: {learning_rate: 0.0021, weight_decay: 0.069, gamma: 0.6, reward_scale: 0.3, ent_coef: 0.013, gae_lambda: 0.0, normalize_advantage: false}
+      validation_ratio: 0.19083
+    - settings: {learning_rate: 0.0049, weight_decay: 0.17, gamma: 0.3, reward_scale: 0.3, ent_coef: 0.0066, gae_lambda: 0.5, normalize_advantage: false}
+      validation_ratio: 0.31063
+    random_ratio: 0.03873
