@@ -51,6 +51,6 @@ also:
   - {<<: *large, agents: [ppo-long], episodes: 10000}
 
   # The blackout problem.
-  - &blackout {problem: blackout, agents: [random], k: 1..5}
+  - &blackout {problem: blackout, agents: [bc, dqn, a2c, random], k: 1..5, episodes: 2000}
   - {<<: *blackout, agents: *ready, seeds: [0]}
   - {<<: *blackout, agents: [belief], seeds: [0]}
