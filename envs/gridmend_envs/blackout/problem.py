@@ -62,7 +62,7 @@ class BlackoutProblem(SwitchingProblem):
 
     @property
     def rules_version(self) -> int:
-        """0 on every feeder: this problem came after the switching problem's correction."""
+        """0 on every feeder: this problem came after the switching problem's corrections."""
         return 0
 
     def info(self, state: State, action: int | None, denied: bool) -> Info:

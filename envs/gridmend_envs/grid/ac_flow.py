@@ -161,6 +161,8 @@ def solve(net: AcNetwork, tree: Table, rows: int, exactly: bool) -> tuple[int, i
                 if not net.has_loads_only:
                     v2 = net.ports[row.link].gain * tree[row.up].v2 - fall
                     i2 = _end_i2(net, tree, i)
+                # Far past collapse the losses overflow, and an r or x of 0 times that is NaN.
+                v2 = -np.inf if np.isnan(v2) else v2
                 change, row.v2 = max(change, abs(v2 - row.v2)), v2
                 if v2 < low:
                     low, lowest = v2, i

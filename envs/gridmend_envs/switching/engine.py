@@ -47,7 +47,7 @@ class Flow(NamedTuple):
 class Engine(Protocol):
     """A power flow back end. `scale` multiplies each bus's load; `sources` are in service."""
 
-    was_corrected: bool  # it solves this feeder otherwise than under version 0 of the rules
+    rules_version: int  # of the last correction to how it solves this feeder
 
     def flow(self, closed: Bools, scale: Floats, sources: Ints) -> Flow:
         """Solve the state with these lines closed."""
@@ -59,11 +59,12 @@ class Engine(Protocol):
 class BalancedEngine:
     """The compiled backward/forward sweep, for balanced feeders."""
 
-    was_corrected = False
-
     def __init__(self, feeder: Feeder, limits: Limits) -> None:
         self.network = build_ac_network(feeder, limits)
         self._ends = build_network(feeder, limits).ends
+        # Only with such a line could a collapsed state pass for a feasible one.
+        lines = self.network.links
+        self.rules_version = 2 if min(lines["r"].min(), lines["x"].min()) <= 0 else 0
 
     def flow(self, closed: Bools, scale: Floats, sources: Ints) -> Flow:
         measured = np.empty(2 * (len(scale) + len(closed)))
@@ -83,7 +84,7 @@ class OpenDssEngine:
         self._feeder, self._limits = feeder, limits
         self._p_kw = np.array([bus.p_kw for bus in feeder.buses])
         circuit = shared_circuit(feeder, limits.v_substation)  # refuses a feeder at once
-        self.was_corrected = circuit.was_corrected
+        self.rules_version = int(circuit.was_corrected)
         count = generator_count(feeder)
         self._buses, self._lines = len(feeder.buses) - count, len(feeder.lines) - count
         ties = feeder.lines[self._lines :]

@@ -134,8 +134,8 @@ class SwitchingProblem(Problem[State, int]):
 
     @property
     def rules_version(self) -> int:
-        """1 where version 0 counted a negative load, or misread a part of an OpenDSS circuit."""
-        return int(self.simulator.p_kw.min() < 0 or self.simulator.engine.was_corrected)
+        """The last correction that touched this feeder. Version 1 mended negative loads."""
+        return max(int(self.simulator.p_kw.min() < 0), self.simulator.engine.rules_version)
 
     def warning(self) -> str | None:
         if self.feeder.script or not self.feeder.has_loads_only:

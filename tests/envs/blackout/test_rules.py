@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import oracle
 import switching_oracle
-from gridmend_envs import InputError, load_feeder
+from gridmend_envs import InputError, load_feeder, make_vector
 from gridmend_envs.base.usage import UsageCounter
 from gridmend_envs.blackout.problem import BlackoutProblem
 from gridmend_envs.grid.feeder import Bus, Feeder, Limits, Line
@@ -213,3 +213,21 @@ def test_a_table_gives_generators_and_then_needs_no_tie(tmp_path):
         load_feeder(tmp_path)
     with pytest.raises(InputError, match=r"se533 has no generator.*--generators 14:600"):
         gym.make("GridMend/Blackout-v0", feeder="se533")
+
+
+@pytest.mark.filterwarnings("ignore:with no fault")
+def test_a_collapsed_island_trips_beside_a_sound_one():
+    buses = [Bus(i, 1000 * (i > 1), 0, 10, i == 0) for i in range(40)]
+    lines = [Line(i, i - 1, i, 1, 1) for i in range(1, 40)]
+    feeder = load_feeder(Feeder("long", (replace(buses[0], p_kw=100), *buses[1:]), tuple(lines)))
+    options = PLAIN | {"faults": [2]}
+    keys = {"feeder": feeder, "generators": {1: 500, 2: 500}}
+    env, batch = (
+        gym.make("GridMend/Blackout-v0", **keys),
+        make_vector("GridMend/Blackout-v0", 1, **keys),
+    )
+    env.reset(options=options), batch.reset(options=options)
+    for action, trips in ((40, False), (41, True)):
+        for observation, *_, info in (env.step(action), batch.step(np.array([action]))):
+            assert np.isfinite(observation).all()
+            assert (info["tripped"], info["served_kw"]) == (trips, 100)

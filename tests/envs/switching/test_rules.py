@@ -4,6 +4,7 @@ import pytest
 
 import oracle
 from gridmend_envs import InputError, load_feeder
+from gridmend_envs.grid.feeder import Bus, Feeder, Line
 from gridmend_envs.switching.problem import SwitchingProblem
 from gridmend_envs.switching.scenario import SeededScenario
 
@@ -129,3 +130,15 @@ def test_only_an_operation_that_the_physics_refuses_has_a_cost():
     infos += [env.step(action)[4] for action in (33, 33, 3, 0, 25)]  # again; the fault; wait; open
     assert [info["denied"] for info in infos] == [False, True, True, True, False, False]
     assert [info["cost"] for info in infos] == [0, 1, 0, 0, 0, 0]
+
+
+@pytest.mark.parametrize(("r_ohm", "x_ohm", "rules_version"), [(0, 0, 2), (1, 0, 2), (1, 1, 0)])
+def test_a_collapse_is_denied_behind_any_impedance(r_ohm, x_ohm, rules_version):
+    buses = [Bus(i, 1000 * (i > 0), 0, 10, i == 0) for i in range(40)]
+    lines = [Line(i, i - 1, i, 1, 1) for i in range(1, 40)]
+    tie = Line(40, 0, 1, r_ohm, x_ohm, tie=True)
+    problem = SwitchingProblem(load_feeder(Feeder("long", tuple(buses), (*lines, tie))))
+    scenario = problem.make_scenario((0,), {})
+    assert problem.rollout(problem.reset(scenario), [40]).denied[0]
+    assert not any(problem.rollout(problem.reset(scenario), problem.plan(scenario)).denied)
+    assert problem.rules_version == rules_version
