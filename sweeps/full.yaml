@@ -54,3 +54,11 @@ also:
   - &blackout {problem: blackout, agents: [bc, dqn, a2c, random], k: 1..5, episodes: 2000}
   - {<<: *blackout, agents: *ready, seeds: [0]}
   - {<<: *blackout, agents: [belief], seeds: [0]}
+  # On these feeders a blackout plan takes seconds, which bounds the demonstrations.
+  - &large-blackout
+    <<: *large
+    problem: blackout
+    agents: [bc, dqn, a2c, random]
+    feeders: [zh119]
+    episodes: 500
+  - {<<: *large-blackout, agents: *ready, seeds: [0]}
