@@ -93,6 +93,7 @@ class OpenDssEngine:
     def flow(self, closed: Bools, scale: Floats, sources: Ints) -> Flow:
         with _ONE_AT_A_TIME:
             circuit = shared_circuit(self._feeder, self._limits.v_substation)
+            self._feeder = circuit.feeder  # an equal copy is compared bus by bus at each lookup
             solved = circuit.solve(closed, scale, sources)
         if isinstance(solved, str):
             nothing = np.zeros(2 * len(scale) + 2 * len(closed))

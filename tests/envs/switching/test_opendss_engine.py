@@ -5,13 +5,14 @@ import random
 import shutil
 from importlib.resources import files
 from pathlib import Path
+from unittest.mock import patch
 
 import gymnasium as gym
 import numpy as np
 import pytest
 from opendssdirect import dss
 
-from gridmend_envs import InputError, load_feeder
+from gridmend_envs import Feeder, InputError, load_feeder
 from gridmend_envs.switching.problem import SwitchingProblem
 
 TOWNSHIP = Path(__file__).parents[3] / "examples" / "township" / "Master.dss"
@@ -164,6 +165,14 @@ def test_an_added_tie_another_voltage_and_a_pickled_environment():
     assert pickle.loads(pickle.dumps(env)).step(8)[4]["served_kw"] == 3860 - 900
     with pytest.raises(InputError, match="share no phase"):
         gym.make("GridMend/Switch-v0", feeder=load_feeder("ieee123", ties=[(2, 3, 1, 1)]))
+
+
+def test_a_copy_of_a_feeder_is_not_compared_with_the_original_at_every_flow():
+    copy = pickle.loads(pickle.dumps(township()))
+    copy.reset(options={"faults": ["mill"]} | OWN)
+    with patch.object(Feeder, "__eq__", autospec=True, side_effect=Feeder.__eq__) as compared:
+        assert copy.step(action(copy, "OrchardTie"))[4]["served_kw"] == 1550 + 120 + 90
+    compared.assert_not_called()
 
 
 def best_kw(problem, state, steps, known):

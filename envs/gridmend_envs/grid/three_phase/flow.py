@@ -46,7 +46,7 @@ class Circuit:
     _has_open_loads = False
 
     def __init__(self, feeder: Feeder, v_substation: float) -> None:
-        self._feeder, net = feeder, build_network(feeder, Limits())
+        self.feeder, net = feeder, build_network(feeder, Limits())
         self._at = {str(bus.name).lower(): i for i, bus in enumerate(feeder.buses)}
         self._first_generator = len(feeder.lines) - generator_count(feeder)  # of their ties
         self._dss = dss = opendss.new_context()
@@ -131,10 +131,10 @@ class Circuit:
 
     def _find_sources(self, v_substation: float) -> Ints:
         source_bits = np.zeros(len(self._at), np.int64)
-        factor = v_substation / (self._feeder.v_set_pu or v_substation)
+        factor = v_substation / (self.feeder.v_set_pu or v_substation)
         for source in (found for found in elements(self._dss, "Vsource") if found.is_enabled):
             source_bits[bus := self._at[source.buses[0]]] |= source.phase_bits()
-            if not self._feeder.buses[bus].substation:  # it is out, in a blackout
+            if not self.feeder.buses[bus].substation:  # it is out, in a blackout
                 self._script.append(f"disable {quoted(source.name)}")
             elif factor != 1:
                 pu = factor * float(self._dss.Properties.Value("pu"))
@@ -151,7 +151,7 @@ class Circuit:
         self._members: list[list[Element]] = []
         passed = []
         self._operations: list[tuple[str, str]] = []  # to open it, and to close it
-        for line in self._feeder.lines:
+        for line in self.feeder.lines:
             names = [str(name).lower() for name in (line.name, *line.parallel)]
             ends = str(line.from_bus).lower(), str(line.to_bus).lower()
             is_added = line.tie and names[0] not in by_name
@@ -184,7 +184,7 @@ class Circuit:
         for bus in ends[is_generator:]:  # a generator has every phase
             at = (e.phase_bits(i) for e in found for i, its in enumerate(e.buses) if its == bus)
             common &= int(np.bitwise_or.reduce([0, *at]))
-        kv = [self._feeder.buses[self._at[bus]].base_kv for bus in ends]
+        kv = [self.feeder.buses[self._at[bus]].base_kv for bus in ends]
         if not common or not np.isclose(kv[0], kv[1], rtol=0.05):
             raise InputError(f"tie {line.name}: its buses share no phase, or no voltage level")
         if is_generator and common != ALL_PHASES and kv[1] < 1:
@@ -203,7 +203,7 @@ class Circuit:
         return Element(name, ends, (nodes, nodes), len(nodes), is_enabled=True)
 
     def _find_loads_and_injectors(self) -> tuple[Ints, Ints]:
-        ties = self._feeder.lines[self._first_generator :]
+        ties = self.feeder.lines[self._first_generator :]
         grid_forming = {str(tie.to_bus).lower() for tie in ties}
 
         def shunt_elements(*kinds: str) -> tuple[list[Element], Ints]:
@@ -245,12 +245,12 @@ class Circuit:
         starts = np.cumsum([0, *conductors * pd.AllNumTerminals()])
         powers, rated = [], []
         for number, (line, members) in enumerate(
-            zip(self._feeder.lines, self._members, strict=True)
+            zip(self.feeder.lines, self._members, strict=True)
         ):
             near = str(line.from_bus).lower()
             ratings = [unit.from_kva or np.inf for unit in line.units]
             for element, kva in zip(members, ratings or repeat(rating_kva(line)), strict=False):
-                amps = kva / self._feeder.buses[self._at[near]].base_kv / np.sqrt(3)
+                amps = kva / self.feeder.buses[self._at[near]].base_kv / np.sqrt(3)
                 i = position[element.name.lower()]
                 terminal = element.buses.index(near) if near in element.buses else 0
                 first = starts[i] + terminal * conductors[i]
