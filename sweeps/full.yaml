@@ -61,4 +61,5 @@ also:
     agents: [bc, dqn, a2c, random]
     feeders: [zh119]
     episodes: 500
-  - {<<: *large-blackout, agents: *ready, seeds: [0]}
+  - {<<: *large-blackout, agents: *ready, feeders: [zh119, ieee123], seeds: [0]}
+  - {<<: *large-blackout, agents: [dqn, a2c, random], feeders: [ieee123]}
