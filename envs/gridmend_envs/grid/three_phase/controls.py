@@ -10,8 +10,8 @@ from gridmend_envs.grid.three_phase.opendss import Context, elements, quoted
 MAX_RENEWALS = 500
 MAX_CONTROL_ITERATIONS_ERROR = 485
 HOLDS_VOLTAGE = "3"
-REUSE_FACTORS = 2
-"""A tap's move then changes the admittance matrix in place, and keeps its ordering."""
+REUSE_NOTHING = 0
+"""Reusing the factors after a tap's move is faster, but DSS C-API 0.14 then leaks kB a solve."""
 
 
 @dataclass
@@ -58,7 +58,7 @@ class Controls:
         self._reset = ["reset controls", *edits, *switches, "init"]
         generators = elements(dss, "Generator")
         self._holding = [each.name for each in generators if value("model") == HOLDS_VOLTAGE]
-        dss.YMatrix.SolverOptions(REUSE_FACTORS)
+        dss.YMatrix.SolverOptions(REUSE_NOTHING)
 
     def solve(self, changes: list[str], is_reached: Bools) -> str | None:
         """Run the commands and solve. Return None if that settles, and otherwise why not."""
@@ -67,7 +67,7 @@ class Controls:
         opendss.run(dss, [*changes, *resting, *self._reset])
         for name in self._holding:
             self._restart_generator(name)
-        dss.YMatrix.SystemYChanged(True)  # so that only this solve's own factors are reused
+        dss.YMatrix.SystemYChanged(True)  # so that no earlier solve's factors are used
         try:
             dss.Solution.Solve()
             failure = None if dss.Solution.Converged() else self._flow_limit()
