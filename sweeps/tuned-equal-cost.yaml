@@ -168,6 +168,35 @@ settings:
     mask: true
     labels: expert
     observation: [lines, locked, loads, unserved_load, unserved_weighted_load, drops, step, generators, generator_output]
+  dagger@blackout:
+    layers: [256, 256]
+    learning_rate: 0.0032
+    weight_decay: 1.2
+    batch_size: 256
+    updates: 17000
+    anneal: true
+    mask: true
+    handover: 0.8
+    observation: [lines, locked, loads, unserved_load, unserved_weighted_load, drops, step, generators, generator_output]
+  dqn@blackout:
+    observation: [lines, locked, loads, unserved_load, unserved_weighted_load, drops, step, generators, generator_output]
+    reward: gain
+    reward_scale: 0.9
+    n_envs: 64
+    layers: [256, 256]
+    learning_rate: 0.0011
+    anneal: true
+    weight_decay: 0.15
+    gamma: 0.6
+    mask: true
+    learning_starts: 2000
+    target_update_interval: 6400
+    train_freq: 1
+    gradient_steps: 1
+    batch_size: 256
+    buffer_size: 300000
+    exploration_fraction: 0.2
+    exploration_final_eps: 0.05
 searches:
   ppo:
     start: bw33-n-3-switching-ppo-seed-0-0617e3cdb30966ea
@@ -366,4 +395,40 @@ searches:
     - settings: {learning_rate: 0.0012, weight_decay: 0.41}
       validation_ratio: 0.63024
       train_s: 300.609
+    random_ratio: 0.03412
+  dagger@blackout:
+    start: bw33-n-3-blackout-dagger-seed-0-56dd2e28cf172b55
+    task: bw33 N-3 blackout
+    episodes: 2100
+    trials:
+    - settings: {learning_rate: 0.003, weight_decay: 0.5}
+      validation_ratio: 0.61682
+      train_s: 362.325
+    - settings: {learning_rate: 0.0033, weight_decay: 0.74}
+      validation_ratio: 0.62839
+      train_s: 354.413
+    - settings: {learning_rate: 0.0032, weight_decay: 1.2}
+      validation_ratio: 0.644
+      train_s: 344.531
+    - settings: {learning_rate: 0.0012, weight_decay: 0.69}
+      validation_ratio: 0.62146
+      train_s: 333.917
+    random_ratio: 0.03412
+  dqn@blackout:
+    start: bw33-n-3-blackout-dqn-seed-0-791730b9b03ff907
+    task: bw33 N-3 blackout
+    episodes: 205000
+    trials:
+    - settings: {learning_rate: 0.001, weight_decay: 0.1, gamma: 0.9, reward_scale: 0.3, target_update_interval: 6400, exploration_fraction: 0.2}
+      validation_ratio: 0.64394
+      train_s: 400.607
+    - settings: {learning_rate: 0.0011, weight_decay: 0.15, gamma: 0.6, reward_scale: 0.9, target_update_interval: 6400, exploration_fraction: 0.2}
+      validation_ratio: 0.69042
+      train_s: 401.767
+    - settings: {learning_rate: 0.0015, weight_decay: 0.17, gamma: 0.6, reward_scale: 0.9, target_update_interval: 6400, exploration_fraction: 0.2}
+      validation_ratio: 0.66381
+      train_s: 368.463
+    - settings: {learning_rate: 0.001, weight_decay: 0.047, gamma: 0.6, reward_scale: 0.9, target_update_interval: 6400, exploration_fraction: 0.2}
+      validation_ratio: 0.69027
+      train_s: 342.982
     random_ratio: 0.03412
