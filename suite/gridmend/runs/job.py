@@ -147,8 +147,8 @@ def _train_and_score(job: Job) -> Outcome:
         training = _training(job, experts, agent, learning, curve)
         curve.start()
         agent.learn(training)
-        train_s = curve.spent_s()
     curve.mark(run.episodes)
+    train_s = curve.train_s[-1]
     evaluator = Evaluator(experts, job.scored(scenarios))
     results = evaluator.score(agent, testing)
     remarks = _overspent(learning.env_steps / problem.steps, run.episodes)

@@ -53,15 +53,11 @@ class Progress:
         self.points: list[Point] = []
         self.env_steps: list[int] = []  # spent in training, at each point
         self.train_s: list[float] = []
-        self.seconds, self._started = 0.0, time.process_time()
+        self._scoring_s, self._started = 0.0, time.process_time()
 
     def start(self) -> None:
         """Start the clock of training."""
         self._started = time.process_time()
-
-    def spent_s(self) -> float:
-        """Return the processor seconds of training so far, without validation."""
-        return time.process_time() - self._started - self.seconds
 
     def __call__(self, episodes: int, figures: dict[str, float]) -> None:
         self._figures |= figures
@@ -70,7 +66,8 @@ class Progress:
 
     def mark(self, episodes: int, is_point: bool = True) -> None:
         """Emit an update and, if `is_point`, add a point to the curve."""
-        (then, steps), started, spent_s = self._since, time.process_time(), self.spent_s()
+        (then, steps), started = self._since, time.process_time()
+        spent_s = started - self._started - self._scoring_s  # training so far, without validation
         if self._usage.env_steps > steps:
             seconds = max(time.perf_counter() - then, 1e-9)
             self._figures["steps_per_s"] = (self._usage.env_steps - steps) / seconds
@@ -93,7 +90,7 @@ class Progress:
                 )
             )
         self._figures, self._since = {}, (time.perf_counter(), self._usage.env_steps)
-        self.seconds += time.process_time() - started
+        self._scoring_s += time.process_time() - started
 
     def _system(self) -> dict[str, float]:
         """Return this process's load since the last call, and its peak memory."""

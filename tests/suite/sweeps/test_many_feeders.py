@@ -70,7 +70,7 @@ def test_a_budget_in_seconds_charges_the_planning_and_makes_one_table(tmp_path):
     for row, against_seconds, against_steps in zip(
         table.rows, seconds.lines, steps.lines, strict=True
     ):
-        assert against_seconds.get_xdata()[-1] == pytest.approx(row.train_s, rel=0.01)
+        assert against_seconds.get_xdata()[-1] == row.train_s
         assert against_steps.get_xdata()[-1] == row.env_steps
 
 
