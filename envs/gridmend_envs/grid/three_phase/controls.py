@@ -10,8 +10,6 @@ from gridmend_envs.grid.three_phase.opendss import Context, elements, quoted
 MAX_RENEWALS = 500
 MAX_CONTROL_ITERATIONS_ERROR = 485
 HOLDS_VOLTAGE = "3"
-REUSE_NOTHING = 0
-"""Reusing the factors after a tap's move is faster, but DSS C-API 0.14 then leaks kB a solve."""
 
 
 @dataclass
@@ -58,7 +56,7 @@ class Controls:
         self._reset = ["reset controls", *edits, *switches, "init"]
         generators = elements(dss, "Generator")
         self._holding = [each.name for each in generators if value("model") == HOLDS_VOLTAGE]
-        dss.YMatrix.SolverOptions(REUSE_NOTHING)
+        # SolverOptions stays at its default: with factors reused, DSS C-API 0.14 leaks kB a solve.
 
     def solve(self, changes: list[str], is_reached: Bools) -> str | None:
         """Run the commands and solve. Return None if that settles, and otherwise why not."""
