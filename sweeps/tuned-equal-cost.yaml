@@ -197,6 +197,101 @@ settings:
     buffer_size: 300000
     exploration_fraction: 0.2
     exploration_final_eps: 0.05
+  a2c@blackout:
+    observation: [lines, locked, loads, unserved_load, unserved_weighted_load, drops, step, generators, generator_output]
+    reward: gain
+    reward_scale: 0.9
+    n_envs: 128
+    layers: [256, 256]
+    learning_rate: 0.0013
+    anneal: true
+    weight_decay: 0.15
+    gamma: 0.6
+    mask: true
+    n_steps: 4
+    gae_lambda: 0.9
+    ent_coef: 0.018
+    normalize_advantage: true
+  ppo@blackout:
+    observation: [lines, locked, loads, unserved_load, unserved_weighted_load, drops, step, generators, generator_output]
+    reward: shaped
+    reward_scale: 0.6
+    n_envs: 256
+    layers: [256, 256]
+    learning_rate: 0.0011
+    anneal: true
+    weight_decay: 0.12
+    gamma: 1.0
+    n_steps: 12
+    batch_size: 512
+    n_epochs: 1
+    gae_lambda: 0.7
+    ent_coef: 0.034
+    clip_range: 0.2
+    wait_ends_episode: true
+  bc-ppo@blackout:
+    observation: [lines, locked, loads, unserved_load, unserved_weighted_load, drops, step, generators, generator_output]
+    reward: shaped
+    reward_scale: 0.6
+    n_envs: 256
+    layers: [256, 256]
+    learning_rate: 0.00057
+    anneal: true
+    weight_decay: 0.12
+    gamma: 1.0
+    n_steps: 12
+    batch_size: 512
+    n_epochs: 1
+    gae_lambda: 0.7
+    ent_coef: 0.017
+    clip_range: 0.2
+    wait_ends_episode: true
+    cloning_share: 0.003
+    cloning_updates: 4800
+    cloning_rate: 0.003
+  bc-gnn@blackout:
+    layers: [40, 40, 40, 40]
+    learning_rate: 0.008
+    weight_decay: 0.02
+    batch_size: 64
+    updates: 3100
+    anneal: true
+    mask: true
+    optimizer: muon
+    labels: expert
+    observation: [graph]
+    network: gnn
+  dagger-gnn@blackout:
+    layers: [40, 40, 40, 40]
+    learning_rate: 0.008
+    weight_decay: 0.02
+    batch_size: 64
+    updates: 3900
+    anneal: true
+    mask: true
+    optimizer: muon
+    handover: 0.8
+    observation: [graph]
+    network: gnn
+  ppo-gnn@blackout:
+    observation: [graph]
+    reward: shaped
+    reward_scale: 0.3
+    n_envs: 64
+    layers: [40, 40, 40, 40]
+    learning_rate: 0.002
+    anneal: true
+    weight_decay: 0.01
+    gamma: 1.0
+    optimizer: muon
+    n_steps: 24
+    batch_size: 128
+    n_epochs: 1
+    gae_lambda: 0.7
+    ent_coef: 0.02
+    clip_range: 0.2
+    network: gnn
+    wait_ends_episode: true
 searches:
   ppo:
     start: bw33-n-3-switching-ppo-seed-0-0617e3cdb30966ea
@@ -432,3 +527,111 @@ searches:
       validation_ratio: 0.69027
       train_s: 342.982
     random_ratio: 0.03412
+  a2c@blackout:
+    start: bw33-n-3-blackout-a2c-seed-0-9f59c8da57948ba4
+    task: bw33 N-3 blackout
+    episodes: 490000
+    trials:
+    - settings: {learning_rate: 0.0012, weight_decay: 0.1, gamma: 0.9, reward_scale: 0.3, ent_coef: 0.02, gae_lambda: 0.9, normalize_advantage: false}
+      validation_ratio: 0.69485
+      train_s: 323.948
+    - settings: {learning_rate: 0.0013, weight_decay: 0.15, gamma: 0.6, reward_scale: 0.9, ent_coef: 0.018, gae_lambda: 0.9, normalize_advantage: true}
+      validation_ratio: 0.73273
+      train_s: 321.193
+    - settings: {learning_rate: 0.0015, weight_decay: 0.22, gamma: 0.6, reward_scale: 0.9, ent_coef: 0.014, gae_lambda: 0.9, normalize_advantage: true}
+      validation_ratio: 0.70746
+      train_s: 315.194
+    - settings: {learning_rate: 0.00054, weight_decay: 0.092, gamma: 0.6, reward_scale: 0.3, ent_coef: 0.028, gae_lambda: 0.9, normalize_advantage: true}
+      validation_ratio: 0.72996
+      train_s: 315.951
+    random_ratio: 0.03412
+  ppo@blackout:
+    start: bw33-n-3-blackout-ppo-seed-0-156f7f5847692839
+    task: bw33 N-3 blackout
+    episodes: 600000
+    trials:
+    - settings: {learning_rate: 0.0015, weight_decay: 0.1, gamma: 1.0, reward_scale: 0.6, ent_coef: 0.03, gae_lambda: 0.7}
+      validation_ratio: 0.72373
+      train_s: 288.592
+    - settings: {learning_rate: 0.0016, weight_decay: 0.15, gamma: 0.9, reward_scale: 1.8, ent_coef: 0.027, gae_lambda: 0.7}
+      validation_ratio: 0.72199
+      train_s: 279.03
+    - settings: {learning_rate: 0.0011, weight_decay: 0.12, gamma: 1.0, reward_scale: 0.6, ent_coef: 0.034, gae_lambda: 0.7}
+      validation_ratio: 0.73076
+      train_s: 299.783
+    - settings: {learning_rate: 0.0036, weight_decay: 0.045, gamma: 1.0, reward_scale: 0.6, ent_coef: 0.019, gae_lambda: 0.7}
+      validation_ratio: 0.72563
+      train_s: 290.324
+    random_ratio: 0.02526
+  bc-ppo@blackout:
+    start: bw33-n-3-blackout-bc-ppo-seed-0-96fec1f33656651d
+    task: bw33 N-3 blackout
+    episodes: 420000
+    trials:
+    - settings: {learning_rate: 0.0008, weight_decay: 0.1, gamma: 1.0, reward_scale: 0.6, ent_coef: 0.015, gae_lambda: 0.7}
+      validation_ratio: 0.76382
+      train_s: 324.405
+    - settings: {learning_rate: 0.00087, weight_decay: 0.15, gamma: 0.9, reward_scale: 1.8, ent_coef: 0.013, gae_lambda: 0.7}
+      validation_ratio: 0.75522
+      train_s: 311.722
+    - settings: {learning_rate: 0.00057, weight_decay: 0.12, gamma: 1.0, reward_scale: 0.6, ent_coef: 0.017, gae_lambda: 0.7}
+      validation_ratio: 0.76658
+      train_s: 310.088
+    - settings: {learning_rate: 0.0019, weight_decay: 0.045, gamma: 1.0, reward_scale: 0.6, ent_coef: 0.0093, gae_lambda: 0.7}
+      validation_ratio: 0.74224
+      train_s: 298.117
+    random_ratio: 0.02526
+  bc-gnn@blackout:
+    start: bw33-n-3-blackout-bc-gnn-seed-0-e6281ca7397275b4
+    task: bw33 N-3 blackout
+    episodes: 2100
+    trials:
+    - settings: {learning_rate: 0.008, weight_decay: 0.02}
+      validation_ratio: 0.73249
+      train_s: 315.206
+    - settings: {learning_rate: 0.0087, weight_decay: 0.03}
+      validation_ratio: 0.72726
+      train_s: 313.089
+    - settings: {learning_rate: 0.0055, weight_decay: 0.012}
+      validation_ratio: 0.71825
+      train_s: 412.924
+    - settings: {learning_rate: 0.018, weight_decay: 0.015}
+      validation_ratio: 0.73023
+      train_s: 423.58
+    random_ratio: 0.03412
+  dagger-gnn@blackout:
+    start: bw33-n-3-blackout-dagger-gnn-seed-0-7d3bc290f0c2fb44
+    task: bw33 N-3 blackout
+    episodes: 780
+    trials:
+    - settings: {learning_rate: 0.008, weight_decay: 0.02}
+      validation_ratio: 0.70148
+      train_s: 648.127
+    - settings: {learning_rate: 0.0087, weight_decay: 0.03}
+      validation_ratio: 0.69903
+      train_s: 616.566
+    - settings: {learning_rate: 0.0055, weight_decay: 0.012}
+      validation_ratio: 0.69739
+      train_s: 594.433
+    - settings: {learning_rate: 0.018, weight_decay: 0.015}
+      validation_ratio: 0.69128
+      train_s: 578.543
+    random_ratio: 0.03412
+  ppo-gnn@blackout:
+    start: bw33-n-3-blackout-ppo-gnn-seed-0-b858702efea516af
+    task: bw33 N-3 blackout
+    episodes: 31000
+    trials:
+    - settings: {learning_rate: 0.002, ent_coef: 0.02, gae_lambda: 0.7}
+      validation_ratio: 0.78956
+      train_s: 829.968
+    - settings: {learning_rate: 0.0022, ent_coef: 0.03, gae_lambda: 0.3}
+      validation_ratio: 0.78217
+      train_s: 750.842
+    - settings: {learning_rate: 0.0017, ent_coef: 0.013, gae_lambda: 0.7}
+      validation_ratio: 0.77634
+      train_s: 737.781
+    - settings: {learning_rate: 0.0044, ent_coef: 0.028, gae_lambda: 0.7}
+      validation_ratio: 0.77628
+      train_s: 627.48
+    random_ratio: 0.02526
