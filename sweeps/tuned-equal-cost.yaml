@@ -292,6 +292,29 @@ settings:
     clip_range: 0.2
     network: gnn
     wait_ends_episode: true
+  bc-ppo-gnn@blackout:
+    observation: [graph]
+    reward: shaped
+    reward_scale: 0.3
+    n_envs: 64
+    layers: [40, 40, 40, 40]
+    learning_rate: 0.0012
+    anneal: true
+    weight_decay: 0.01
+    gamma: 1.0
+    optimizer: muon
+    n_steps: 24
+    batch_size: 128
+    n_epochs: 1
+    gae_lambda: 0.7
+    ent_coef: 0.015
+    clip_range: 0.2
+    network: gnn
+    wait_ends_episode: true
+    cloning_share: 0.04
+    cloning_updates: 1350
+    cloning_rate: 0.008
+    cloning_batch_size: 64
 searches:
   ppo:
     start: bw33-n-3-switching-ppo-seed-0-0617e3cdb30966ea
@@ -634,4 +657,22 @@ searches:
     - settings: {learning_rate: 0.0044, ent_coef: 0.028, gae_lambda: 0.7}
       validation_ratio: 0.77628
       train_s: 627.48
+    random_ratio: 0.02526
+  bc-ppo-gnn@blackout:
+    start: bw33-n-3-blackout-bc-ppo-gnn-seed-0-7071d50550a8a695
+    task: bw33 N-3 blackout
+    episodes: 18000
+    trials:
+    - settings: {learning_rate: 0.0012, ent_coef: 0.015, gae_lambda: 0.7}
+      validation_ratio: 0.81303
+      train_s: 586.723
+    - settings: {learning_rate: 0.0013, ent_coef: 0.022, gae_lambda: 0.3}
+      validation_ratio: 0.77736
+      train_s: 601.404
+    - settings: {learning_rate: 0.001, ent_coef: 0.01, gae_lambda: 0.7}
+      validation_ratio: 0.81018
+      train_s: 574.997
+    - settings: {learning_rate: 0.0026, ent_coef: 0.021, gae_lambda: 0.7}
+      validation_ratio: 0.80857
+      train_s: 562.343
     random_ratio: 0.02526
