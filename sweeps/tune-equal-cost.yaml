@@ -1,5 +1,6 @@
 # Where each learner's settings for `equal-cost` are searched, at that sweep's budget.
 #   gridmend tune sweeps/tune-equal-cost.yaml --trials 4 --out sweeps/tuned-equal-cost.yaml
+# The episodes fit an AMD EPYC of family 26. A trial's `train_s` is that of the machine that ran it, under its load.
 version: 1
 problem: switching
 feeders: [bw33]
