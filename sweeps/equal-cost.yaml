@@ -1,5 +1,6 @@
 # Every learner at five processor minutes, the planning of its labels included.
-# The episodes fit an AMD EPYC of family 26; a note marks a run that is over 25% off on yours.
+# The episodes fit an AMD EPYC: one of family 26 for switching, and a slower one of family 25 for blackout.
+# A note marks a run that is over 25% off on yours.
 version: 1
 problem: switching
 feeders: [bw33]
@@ -29,3 +30,16 @@ also:
   - {<<: *large, agents: [bc-gnn], episodes: 390, settings: {bc-gnn: {updates: 1700}}}
   - {<<: *large, agents: [ppo-gnn], episodes: 12500}
   - {<<: [*rules, *large]}
+
+  # A blackout plan takes ten times as long, and an episode has more decisions.
+  - {problem: blackout, agents: [ppo], episodes: 530000}
+  - {problem: blackout, agents: [bc], episodes: 3900, settings: {bc: {updates: 15000}}}
+  - {problem: blackout, agents: [dagger], episodes: 2300, settings: {dagger: {updates: 19000}}}
+  - {problem: blackout, agents: [dqn], episodes: 200000}
+  - {problem: blackout, agents: [a2c], episodes: 430000}
+  - {problem: blackout, agents: [bc-ppo], episodes: 390000, settings: {bc-ppo: {cloning_updates: 4500}}}
+  - {problem: blackout, agents: [bc-gnn], episodes: 2300, settings: {bc-gnn: {updates: 3400}}}
+  - {problem: blackout, agents: [dagger-gnn], episodes: 910, settings: {dagger-gnn: {updates: 4600}}}
+  - {problem: blackout, agents: [ppo-gnn], episodes: 32000}
+  - {problem: blackout, agents: [bc-ppo-gnn], episodes: 20000, settings: {bc-ppo-gnn: {cloning_updates: 1500}}}
+  - {<<: *rules, problem: blackout}

@@ -142,8 +142,8 @@ def with_interval(headings):
 
 
 WITH_INTERVALS = [
-    ("README.md", "Does imitation beat RL at equal cost?", 2),
-    ("README.md", "Does a learner with no built-in physics match a planner?", 1),
+    ("README.md", "Does imitation beat RL at equal cost?", 4),
+    ("README.md", "Does a learner with no built-in physics match a planner?", 2),
     ("README.md", "Does it carry over to feeders that it never saw?", 7),
     ("docs/results.md", "At equal cost", 6),
 ]
