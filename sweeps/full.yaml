@@ -59,7 +59,6 @@ also:
     <<: *large
     problem: blackout
     agents: [bc, dqn, a2c, random]
-    feeders: [zh119]
+    feeders: [zh119, ieee123]
     episodes: 500
-  - {<<: *large-blackout, agents: *ready, feeders: [zh119, ieee123], seeds: [0]}
-  - {<<: *large-blackout, agents: [dqn, a2c, random], feeders: [ieee123]}
+  - {<<: *large-blackout, agents: *ready, seeds: [0]}
