@@ -9,6 +9,8 @@ goes on from the shipped file, so delete that to start afresh.
 
 import argparse
 import itertools
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -158,6 +160,22 @@ def stage_sweep(problem: str, stage: int) -> dict[str, Any]:
     }
 
 
+@contextmanager
+def onednn_products() -> Iterator[None]:
+    """Send matrix products to oneDNN, which on AMD processors is twice as quick as MKL.
+
+    On Intel's with AMX it rounds them to bfloat16, so nothing is scored under it.
+    """
+    before = torch.get_float32_matmul_precision(), GraphNetwork.row_block
+    torch.set_float32_matmul_precision("medium")
+    GraphNetwork.row_block = 512
+    try:
+        yield
+    finally:
+        torch.set_float32_matmul_precision(before[0])
+        GraphNetwork.row_block = before[1]
+
+
 def trained(problem: str, stage: int, weights: Weights | None) -> Weights:
     """Return the network's weights after one more stage."""
     (job,) = expand(Document("the stage", stage_sweep(problem, stage)), "gnn-shipped", Path()).jobs
@@ -167,7 +185,8 @@ def trained(problem: str, stage: int, weights: Weights | None) -> Weights:
     ]
     start = {prefix + name: array for prefix in prefixes for name, array in (weights or {}).items()}
     warm = WarmStart(start, RunCost(), 0) if start else None
-    record, found, _ = execute(replace(job, start=warm, tuning=True))
+    with onednn_products():
+        record, found, _ = execute(replace(job, start=warm, tuning=True))
     print(f"stage {stage}: {record.effort.train_s:,.0f} processor seconds", flush=True)
     print(*record.warnings, sep="\n")
     own = (name for name in found if name.startswith(prefixes[0]))
@@ -194,7 +213,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    # This sends matrix products to oneDNN, which on AMD processors is twice as quick as MKL.
-    torch.set_float32_matmul_precision("medium")
-    GraphNetwork.row_block = 512
     main()

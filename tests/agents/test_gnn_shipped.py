@@ -6,6 +6,7 @@ import sys
 import gymnasium as gym
 import numpy as np
 import pytest
+import torch
 from safetensors.numpy import load_file
 
 import gridmend
@@ -85,7 +86,12 @@ def test_the_script_ships_each_better_stage_and_goes_on_from_it(script, tmp_path
     script.weights_path = lambda problem: tmp_path / "weights"
     monkeypatch.setattr(sys, "argv", ["script", "switching"])
     returns = iter([0.1, 0.2, 0.15, 0.2001])
-    script.held_out_return = lambda *arguments: next(returns)
+
+    def held_out_return(recipe, weights):
+        assert torch.get_float32_matmul_precision() == "highest"
+        return next(returns)
+
+    script.held_out_return = held_out_return
     script.main()
     first = script.read("switching")
     script.main()
