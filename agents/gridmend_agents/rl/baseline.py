@@ -1,6 +1,6 @@
 """What the built-in RL agents share."""
 
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
 from pydantic import Field, PositiveFloat
 
@@ -14,6 +14,7 @@ from gridmend_agents.neural.settings import OPTIMIZERS, Optimizer, gnn_shape, us
 from gridmend_agents.protocol import Mask, Weights
 from gridmend_agents.rl.sb3 import Sb3Agent, Sb3Settings
 from gridmend_agents.rl.vec_env import Reward
+from gridmend_agents.stored import ADDED
 from gridmend_agents.suitability import learner_defaults
 
 RL_DEFAULTS = {
@@ -32,7 +33,8 @@ class BaselineSettings(Sb3Settings):
     reward: Reward = "gain"
     layers: Layers = AUTHORS_LAYERS
     learning_rate: PositiveFloat = 0.002
-    anneal: bool = True  # lower the learning rate to zero over the last third
+    anneal: bool = True  # lower the learning rate to zero over the last `anneal_share` of training
+    anneal_share: Annotated[float, Field(gt=0, le=1), ADDED] = 1 / 3
     weight_decay: float = Field(0.3, ge=0)
     gamma: float = Field(0.3, ge=0, le=1)
     mask: Mask = False
@@ -73,11 +75,11 @@ class Baseline(Sb3Agent):
 
     def _arguments(self) -> dict[str, Any]:
         arguments = super()._arguments()
-        for name in ("mask", "layers", "optimizer", "network"):
+        for name in ("mask", "layers", "optimizer", "network", "anneal_share"):
             arguments.pop(name, None)
-        rate = arguments["learning_rate"]
+        rate, slope = arguments["learning_rate"], 1 / self.settings.anneal_share
         if arguments.pop("anneal"):
-            arguments["learning_rate"] = lambda left: rate * min(1.0, max(3 * left, 0.0))
+            arguments["learning_rate"] = lambda left: rate * min(1.0, max(slope * left, 0.0))
         arguments["policy_kwargs"] = self._network_arguments() | {
             "optimizer_class": OPTIMIZERS[self.settings.optimizer],
             "optimizer_kwargs": {"fused": True, "weight_decay": arguments.pop("weight_decay")},
