@@ -4,7 +4,8 @@
     python scripts/train_gnn_shipped.py blackout  # starts from the switching weights
 
 Each stage has feeders of its own, and is kept if it does better on held-out generated ones. A run
-goes on from the shipped file, so delete that to start afresh.
+goes on from the shipped file, and a stage of PPO from its last file in `checkpoints/`, with a new
+optimiser. Delete both to start afresh.
 """
 
 import argparse
@@ -33,10 +34,12 @@ from gridmend_envs.readers.generated import generated_names
 MIN_GAIN = 0.002
 """Training ends with the first stage that raises the held-out return by less than this share."""
 
+CHECKPOINTS = Path(__file__).with_name("checkpoints")
 SEEDS_PER_STAGE, HELD_OUT_FEEDERS, HELD_OUT_EPISODES = 10_000, 80, 128
 PPO_FEEDERS, CLONING_FEEDERS = 2000, 1000
 NETWORK = {"layers": [64] * 5}
 PPO = {"n_envs": 256, "n_steps": 12, "batch_size": 192, "ent_coef": 0.012}
+ANNEAL_SHARE = 1 / 3
 REWARD_SCALE_KW = 1100
 """Over a feeder's load, this is `ppo-gnn`'s usual scale of rewards."""
 
@@ -92,25 +95,27 @@ RECIPES = {
 
 
 class Checkpoint(NamedTuple):
-    """The network's weights after some stages, and their held-out return."""
+    """The network's weights after some stages, and the held-out return of the last of those."""
 
     weights: Weights
     stages: int
     held_out: float
+    episodes: int = 0  # into the next stage
 
 
-def read(problem: str) -> Checkpoint:
-    """Return a problem's shipped checkpoint."""
-    with safetensors.safe_open(path := weights_path(problem), "numpy") as file:
+def read(path: Path) -> Checkpoint:
+    """Return the checkpoint in a file."""
+    with safetensors.safe_open(path, "numpy") as file:
         stated = file.metadata()
-    weights = safetensors.numpy.load_file(path)
-    return Checkpoint(weights, int(stated["stages"]), float(stated["held_out"]))
+    numbers = int(stated["stages"]), float(stated["held_out"]), int(stated.get("episodes", 0))
+    return Checkpoint(safetensors.numpy.load_file(path), *numbers)
 
 
-def write(problem: str, checkpoint: Checkpoint) -> None:
-    """Ship a checkpoint."""
-    stated = {"stages": str(checkpoint.stages), "held_out": f"{checkpoint.held_out:.5f}"}
-    write_file(weights_path(problem), safetensors.numpy.save(checkpoint.weights, stated))
+def write(path: Path, checkpoint: Checkpoint) -> None:
+    """Store a checkpoint."""
+    weights, stages, held_out, episodes = checkpoint
+    stated = {"stages": str(stages), "held_out": f"{held_out:.5f}", "episodes": str(episodes)}
+    write_file(path, safetensors.numpy.save(weights, stated))
 
 
 def feeder_entries(groups: list[Group], first_seed: int, count: int) -> list[dict[str, Any]]:
@@ -139,8 +144,8 @@ def held_out_return(recipe: Recipe, weights: Weights) -> float:
     return float(np.mean(shares))
 
 
-def stage_sweep(problem: str, stage: int) -> dict[str, Any]:
-    """Return the sweep of one stage. Its own task only gives the scale of rewards."""
+def stage_sweep(problem: str, stage: int, done: int = 0) -> dict[str, Any]:
+    """Return the sweep of a stage after `done` episodes. Its own task only scales the rewards."""
     recipe, first_seed = RECIPES[problem], (stage + 1) * SEEDS_PER_STAGE
     if stage:
         entries = feeder_entries(recipe.groups, first_seed, PPO_FEEDERS)
@@ -149,11 +154,14 @@ def stage_sweep(problem: str, stage: int) -> dict[str, Any]:
     feeder = generated_names(entries[0]["feeders"])[0]
     cloning = {"updates": recipe.updates, "learning_rate": 0.005}
     ppo = PPO | {"reward_scale": REWARD_SCALE_KW / load_feeder(feeder).load_kw}
-    ppo["learning_rate"] = 0.0009 / max(stage, 1) ** 0.5
+    left = 1 - done / recipe.ppo_episodes
+    ppo["learning_rate"] = 0.0009 / max(stage, 1) ** 0.5 * min(1, left / ANNEAL_SHARE)
+    ppo["anneal_share"] = min(1, ANNEAL_SHARE / left)
     agent = "ppo-gnn" if stage else "bc-gnn"
     return {
-        **{"problem": problem, "agents": [agent], "feeders": [feeder], "k": [3], "seeds": [stage]},
-        "episodes": recipe.ppo_episodes if stage else recipe.demonstrations,
+        **{"problem": problem, "agents": [agent], "feeders": [feeder], "k": [3]},
+        "seeds": [stage + done],
+        "episodes": recipe.ppo_episodes - done if stage else recipe.demonstrations,
         "evaluations": 1,
         "train_on": [entry | {"k": "1..5"} for entry in entries],
         "settings": {agent: NETWORK | (ppo if stage else cloning)},
@@ -176,21 +184,31 @@ def onednn_products() -> Iterator[None]:
         GraphNetwork.row_block = before[1]
 
 
-def trained(problem: str, stage: int, weights: Weights | None) -> Weights:
-    """Return the network's weights after one more stage."""
-    (job,) = expand(Document("the stage", stage_sweep(problem, stage)), "gnn-shipped", Path()).jobs
+def trained(problem: str, start: Checkpoint, unfinished: Path) -> Weights:
+    """Return the network's weights at the end of the next stage, with checkpoints on the way."""
+    stage, sweep = start.stages, stage_sweep(problem, start.stages, start.episodes)
+    (job,) = expand(Document("the stage", sweep), "gnn-shipped", Path()).jobs
     # SB3 lists a shared network under three names, and cloning has a prefix of its own.
     prefixes = [
         f"{'' if stage else 'tie.'}{role}features_extractor.network." for role in ("", "pi_", "vf_")
     ]
-    start = {prefix + name: array for prefix in prefixes for name, array in (weights or {}).items()}
-    warm = WarmStart(start, RunCost(), 0) if start else None
+    first = {prefix + name: array for prefix in prefixes for name, array in start.weights.items()}
+    warm = WarmStart(first, RunCost(), 0) if first else None
+
+    def network(policy: Weights) -> Weights:
+        own = (name for name in policy if name.startswith(prefixes[0]))
+        return {name.removeprefix(prefixes[0]): policy[name] for name in own}
+
+    def save(episodes: int, policy: Weights) -> None:
+        if stage and 0 < episodes < job.run.episodes:
+            done = start.episodes + episodes
+            write(unfinished, start._replace(weights=network(policy), episodes=done))
+
     with onednn_products():
-        record, found, _ = execute(replace(job, start=warm, tuning=True))
+        record, found, _ = execute(replace(job, start=warm, tuning=True, checkpoint=save))
     print(f"stage {stage}: {record.effort.train_s:,.0f} processor seconds", flush=True)
     print(*record.warnings, sep="\n")
-    own = (name for name in found if name.startswith(prefixes[0]))
-    return {name.removeprefix(prefixes[0]): found[name] for name in own}
+    return network(found)
 
 
 def main() -> None:
@@ -198,16 +216,19 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("problem", choices=RECIPES)
     recipe = RECIPES[problem := parser.parse_args().problem]
-    if weights_path(problem).exists():
-        best = read(problem)
+    if (shipped := weights_path(problem)).exists():
+        best = read(shipped)
     else:
-        best = Checkpoint(read(recipe.starts_from).weights if recipe.starts_from else {}, 0, 0.0)
+        other = read(weights_path(recipe.starts_from)).weights if recipe.starts_from else {}
+        best = Checkpoint(other, 0, 0.0)
     for stage in itertools.count(best.stages):
-        weights = trained(problem, stage, best.weights)
+        unfinished = CHECKPOINTS / f"{problem}-{stage}.safetensors"
+        weights = trained(problem, read(unfinished) if unfinished.exists() else best, unfinished)
         before, after = best.held_out, held_out_return(recipe, weights)
         print(f"stage {stage}: held-out return {before:.5f} to {after:.5f}", flush=True)
         if after > before:
-            write(problem, best := Checkpoint(weights, stage + 1, after))
+            write(shipped, best := Checkpoint(weights, stage + 1, after))
+        unfinished.unlink(missing_ok=True)
         if after < before * (1 + MIN_GAIN):
             return
 

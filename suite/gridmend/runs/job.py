@@ -4,6 +4,7 @@ import platform
 import sys
 import time
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cache
 from importlib import metadata
@@ -63,6 +64,9 @@ class Job:
     plans: KnownPlans = field(default_factory=dict)
     git_commit: str | None = None
     train_on: tuple[TrainingTask, ...] = ()
+    checkpoint: Callable[[int, Weights], None] | None = (
+        None  # gets the episodes so far, and weights
+    )
 
     def problem(self) -> Problem:
         return self.run.task.build(self.feeder, self.time_limit_s)
@@ -143,7 +147,8 @@ def _train_and_score(job: Job) -> Outcome:
         agent = build_agent(run, problem)
         if first:
             agent.start_from(first.weights)
-        curve = Progress(run, agent, Evaluator(experts, scenarios.validation), learning, job.live)
+        validation = Evaluator(experts, scenarios.validation)
+        curve = Progress(run, agent, validation, learning, job.live, job.checkpoint)
         training = _training(job, experts, agent, learning, curve)
         curve.start()
         agent.learn(training)
@@ -157,7 +162,8 @@ def _train_and_score(job: Job) -> Outcome:
     spent: dict[str, Any] = learning.counts() | {"train_s": train_s}
     if first:
         spent = {name: cost + (getattr(first.effort, name) or 0) for name, cost in spent.items()}
-        source = str(run.init).rpartition(" ")[0]
+    if first and run.init:
+        source = run.init.rpartition(" ")[0]
         remarks.append(
             f"it started from {source}, whose {first.episodes:,} episodes are in its cost"
         )

@@ -2,13 +2,14 @@
 
 import sys
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
 from gridmend.pools.events import emit
 from gridmend.runs.record import Point, Run
 from gridmend.tasks.scoring import Evaluator
-from gridmend_agents.protocol import Agent
+from gridmend_agents.protocol import Agent, Weights
 from gridmend_envs.base.usage import UsageCounter
 
 MARKS = 20
@@ -37,7 +38,13 @@ class Progress:
     """Scores the agent on validation scenarios at evenly spaced points of its training."""
 
     def __init__(
-        self, run: Run, agent: Agent, evaluator: Evaluator, usage: UsageCounter, is_live: bool
+        self,
+        run: Run,
+        agent: Agent,
+        evaluator: Evaluator,
+        usage: UsageCounter,
+        is_live: bool,
+        checkpoint: Callable[[int, Weights], None] | None,
     ) -> None:
         self._run, self._agent, self._evaluator, self._usage, self._is_live = (
             run,
@@ -46,6 +53,7 @@ class Progress:
             usage,
             is_live,
         )
+        self._checkpoint = checkpoint
         self._point_due = self._mark_due = 0
         self._since = time.perf_counter(), 0
         self._clocks = time.perf_counter(), time.process_time()
@@ -79,6 +87,8 @@ class Progress:
             self.train_s.append(round(spent_s, 3))
             self._point_due = self._next(episodes, self._run.evaluations)
         self._mark_due = self._next(episodes, MARKS)
+        if self._checkpoint:
+            self._checkpoint(episodes, self._agent.weights())
         if self._is_live:
             emit(
                 ProgressUpdate(
