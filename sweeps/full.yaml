@@ -45,7 +45,7 @@ also:
     evaluations: 5
     test_size: 200
   - {<<: *large, agents: *ready, seeds: [0]}
-  - {<<: *large, agents: [belief], feeders: [zh119], seeds: [0]}
+  - {<<: *large, agents: [belief], feeders: [zh119, se533], seeds: [0]}
   # RL needs no expert, so its episodes are cheap. These show what ten times as many buy.
   - {<<: *switching, agents: [ppo-long], k: [3], episodes: 40000}
   - {<<: *large, agents: [ppo-long], episodes: 10000}
