@@ -64,9 +64,7 @@ class Job:
     plans: KnownPlans = field(default_factory=dict)
     git_commit: str | None = None
     train_on: tuple[TrainingTask, ...] = ()
-    checkpoint: Callable[[int, Weights], None] | None = (
-        None  # gets the episodes so far, and weights
-    )
+    checkpoint: Callable[[int, Weights], None] | None = None  # gets the episodes so far
 
     def problem(self) -> Problem:
         return self.run.task.build(self.feeder, self.time_limit_s)
