@@ -1,6 +1,7 @@
 """What the agents' and the suite's tests share."""
 
 import contextlib
+import importlib.util
 import io
 import os
 import re
@@ -61,6 +62,12 @@ def finish(process, expect=0):
     out, err = process.communicate(timeout=280)
     assert process.returncode == expect, err
     return SimpleNamespace(out=out, err=err)
+
+
+def load_script(name):
+    spec = importlib.util.spec_from_file_location(name, ROOT / f"scripts/{name}.py")
+    spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
+    return module
 
 
 def wait_for(condition):

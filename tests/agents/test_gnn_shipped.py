@@ -1,6 +1,5 @@
 """The shipped graph network, and the script that trains it."""
 
-import importlib.util
 import sys
 
 import gymnasium as gym
@@ -16,7 +15,7 @@ from gridmend_agents.neural.gnn.shipped import ShippedGnn, network_of, weights_p
 from gridmend_agents.rl.ppo_loop import PpoLoop
 from gridmend_envs import load_feeder
 from gridmend_envs.readers.generated import generated_names
-from helpers import ROOT, run
+from helpers import load_script, run
 
 UNSEEN = {"feeders": "random:5000:buses=24:generators=3", "k": 2, "test_size": 40}
 
@@ -65,9 +64,7 @@ def test_its_sb3_policy_acts_as_it_does(tmp_path):
 
 @pytest.fixture
 def script():
-    spec = importlib.util.spec_from_file_location("script", ROOT / "scripts/train_gnn_shipped.py")
-    spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
-    return module
+    return load_script("train_gnn_shipped")
 
 
 def test_no_stage_shares_a_feeder_with_another_or_with_the_held_out_ones(script):
