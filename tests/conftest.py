@@ -1,11 +1,15 @@
 import os
 import pickle
+from functools import cache
+from unittest.mock import patch
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from gridmend.pools.events import sent_to
 from gridmend.pools.local import LocalPool, collect_garbage_rarely, guarded
+from gridmend.runs import store
+from gridmend.tasks.published import PACK, shipped_folder
 from wandb_standin import StandIn
 
 os.environ["OMP_NUM_THREADS"] = "1"  # torch's threads would spin against the other test worker
@@ -36,6 +40,15 @@ def _sealed_environment(tmp_path_factory):
         WANDB_CACHE_DIR=str(home / "wandb-cache"),
         RAY_USAGE_STATS_ENABLED="0",
     )
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _published_pack_parsed_once():
+    """Many tests read it, and each reading takes seconds."""
+    unpack, pack = store._unpack, shipped_folder() / PACK
+    parsed = cache(lambda: [*unpack(pack)])
+    with patch.object(store, "_unpack", lambda path: parsed() if path == pack else unpack(path)):
+        yield
 
 
 @pytest.fixture

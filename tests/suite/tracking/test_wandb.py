@@ -274,6 +274,7 @@ def test_wandb_sweep_and_agent_drive_gridmend_train(service, tmp_path):
     )
 
 
+@pytest.mark.usefixtures("in_process_pool")
 @pytest.mark.parametrize("name", ["grid", "switching", "blackout"])
 def test_a_wandb_sweep_gives_a_command_that_trains(name, tmp_path):
     _, config, chosen = one_choice_of(f"wandb-{name}")
