@@ -42,8 +42,14 @@ class Played(NamedTuple):
 
 def read(path: Path) -> dict[str, Played]:
     """Return the finished episodes, by the digest of their scenario."""
-    lines = path.read_text().splitlines() if path.exists() else []
-    return {key: Played(*played) for key, *played in map(json.loads, lines)}
+    played = {}
+    for number, line in enumerate(path.read_bytes().splitlines() if path.exists() else (), 1):
+        try:
+            key, *fields = json.loads(line)
+            played[key] = Played(*fields)
+        except (ValueError, TypeError):
+            raise SystemExit(f"{path}, line {number}: is no whole episode; delete it") from None
+    return played
 
 
 def play_the_rest(job: Job, path: Path) -> None:

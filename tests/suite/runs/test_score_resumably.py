@@ -32,3 +32,9 @@ def test_an_interrupted_run_gives_the_record_of_a_whole_one(tmp_path, monkeypatc
     times = {"effort": {"train_s", "score_s", "wall_s", "decision_ms"}}
     assert resumed.model_dump(exclude=times) == whole.model_dump(exclude=times)
     assert whole.effort.trials_per_decision > 0
+
+
+def test_an_episode_that_was_cut_off_is_named(tmp_path):
+    (path := tmp_path / "run.jsonl").write_text('["a", [1, 0], 2.5, 7, 0.1]\n["b", [1,')
+    with pytest.raises(SystemExit, match=r"run\.jsonl, line 2: is no whole episode"):
+        load_script("score_resumably").read(path)
