@@ -65,6 +65,7 @@ def test_the_tutorial_ends_in_a_ranked_agent(tmp_path):
     (ranking,) = (o for o in notebook.cells[-2].outputs if o.output_type == "execute_result")
     assert re.match(r"nearest_neighbour is number \d+ of", ranking.data["text/plain"])
     assert (tmp_path / "results/rank/leaderboard.tex").is_file()
+    assert "UserWarning" not in nbformat.writes(notebook)
 
 
 @every_page

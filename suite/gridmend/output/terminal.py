@@ -5,6 +5,7 @@ import sys
 from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache
+from importlib.util import find_spec
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
@@ -58,13 +59,16 @@ def announce_compiling() -> None:
 
 def progress_bars(shown: bool = True) -> Progress:
     """Return rich's progress display, which does nothing unless `shown`."""
+    console = Console(stderr=True)
+    # In a notebook rich draws with ipywidgets, and warns if that is missing.
+    can_draw = not console.is_jupyter or find_spec("ipywidgets") is not None
     return Progress(
         "{task.description:<13}",
         BarColumn(),
         MofNCompleteColumn(),
         TimeElapsedColumn(),
-        console=Console(stderr=True),
+        console=console,
         refresh_per_second=2,
         redirect_stdout=False,
-        disable=not shown,
+        disable=not (shown and can_draw),
     )
