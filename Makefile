@@ -23,7 +23,7 @@ lint: .venv/.installed-dev
 
 # Any warning fails it, a broken link among them.
 docs: .venv/.installed-dev
-	PATH="$$PWD/.venv/bin:$$PATH" .venv/bin/sphinx-build --quiet --fresh-env --fail-on-warning --conf-dir docs . build/site
+	PATH="$$PWD/.venv/bin:$$PATH" .venv/bin/sphinx-build --quiet --fresh-env --fail-on-warning --conf-dir docs --doctree-dir build/doctrees . build/site
 	@echo "Open build/site/index.html"
 
 # The environments alone, from a built package, on Gymnasium 1.x and without torch.
