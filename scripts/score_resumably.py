@@ -1,6 +1,6 @@
 """Score a rule whose one run takes hours, an episode at a time, so that it can be interrupted.
 
-    python scripts/score_resumably.py scripts/checkpoints/belief-ieee123.yaml results/belief
+    python scripts/score_resumably.py belief.yaml results/belief
 
 The record is the one that `gridmend sweep` would make. Finished episodes wait in `checkpoints/`,
 and several copies of this command share them. It suits a rule that starts each episode afresh.

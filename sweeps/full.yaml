@@ -62,4 +62,4 @@ also:
     feeders: [zh119, ieee123]
     episodes: 500
   - {<<: *large-blackout, agents: *ready, seeds: [0]}
-  - {<<: *large-blackout, agents: [belief], feeders: [zh119], seeds: [0]}
+  - {<<: *large-blackout, agents: [belief], seeds: [0]}
