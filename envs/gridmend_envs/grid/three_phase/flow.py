@@ -15,9 +15,9 @@ from gridmend_envs.grid.jit import hot
 from gridmend_envs.grid.network import Bools, Floats, Ints, build_network
 from gridmend_envs.grid.three_phase import opendss
 from gridmend_envs.grid.three_phase.controls import Controls
+from gridmend_envs.grid.three_phase.grounding import three_wire_buses
 from gridmend_envs.grid.three_phase.opendss import ALL_PHASES, Element, elements, quoted
 from gridmend_envs.grid.three_phase.phases import Conductors, Meters, reach, readings
-from gridmend_envs.grid.three_phase.three_wire import three_wire_buses
 
 INVERTERS = ("PVSystem", "Storage")
 OTHER_INJECTORS = ("Generator", "Isource", "IndMach012", "VCCS")
