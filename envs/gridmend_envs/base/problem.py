@@ -120,9 +120,24 @@ class Problem(ABC, Generic[S, A]):
         cls, feeder: Feeder, v_min: float, v_max: float, v_substation: float | None
     ) -> Limits:
         """Return the voltage limits, with the usual substation voltage if none is given."""
-        if v_substation is None:
-            v_substation = cls.usual_v_substation(feeder)
-        return Limits(v_min, v_max, v_substation)
+        if v_substation is not None:
+            return Limits(v_min, v_max, v_substation)
+        usual = cls.usual_v_substation(feeder)
+        try:
+            return Limits(v_min, v_max, usual)
+        except InputError:
+            Limits(v_min, v_max, v_min)  # raises if the mistake is in the two that were given
+            side, flag = ("over v_max", "--v-max") if usual > v_max else ("under v_min", "--v-min")
+            whose = (
+                "pu of the file's source"
+                if usual == feeder.v_set_pu
+                else "usual voltage of a substation"
+            )
+            raise InputError(
+                f"feeder {feeder.name}: {usual} is the {whose}, and it is {side} "
+                f"({v_max if usual > v_max else v_min}); widen that limit with {flag} {usual}, or "
+                "set the source's voltage with --v-substation"
+            ) from None
 
     def warning(self) -> str | None:
         """Return what suggests a mistake in the feeder, if anything does."""

@@ -62,8 +62,8 @@ class BlackoutProblem(SwitchingProblem):
 
     @property
     def rules_version(self) -> int:
-        """0 on every feeder: this problem came after the switching problem's corrections."""
-        return 0
+        """1 where the switching problem's version is 3. Its earlier ones predate this problem."""
+        return int(super().rules_version >= 3)
 
     def info(self, state: State, action: int | None, denied: bool) -> Info:
         info = super().info(state, action, denied)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridmend_envs.grid.feeder import Feeder, Limits, Line, TwoPort
+from gridmend_envs.grid.feeder import Feeder, Limits, Line
 from gridmend_envs.grid.generators import SourceBus
 
 Table = Any
@@ -67,7 +67,7 @@ def build_ac_network(feeder: Feeder, limits: Limits) -> AcNetwork:
         r, x = full.r_ohm * per_ohm, full.x_ohm * per_ohm
         max_i2 = (rating_kva(line) * (1 + TOLERANCE)) ** 2
         draws = (full.from_kw, full.from_kvar), (full.to_kw, full.to_kvar)
-        idle_a, idle_b = _idle_kva(full, base_kv)
+        idle_a, idle_b = full.idle_kva(base_kv)
         shunts[a] += idle_a
         shunts[b] += idle_b
         idles = (idle_a.real, idle_a.imag), (idle_b.real, idle_b.imag)
@@ -116,13 +116,3 @@ def _unit_rows(line: Line, base_kv: float, is_backwards: bool) -> Iterator[tuple
             a, b = by_near / joint_12, by_far - by_near * joint_22 / joint_12
             if kva:
                 yield a.real / kva, a.imag / kva, b.real / kva, b.imag / kva
-
-
-def _idle_kva(full: TwoPort, base_kv: float) -> tuple[complex, complex]:
-    """Return what an open line draws at each end, at 1 pu."""
-    if not full.hangs_from or not (full.r_ohm or full.x_ohm):
-        return 0j, 0j
-    y11, y12, y22 = full.admittances(base_kv)
-    if full.hangs_from == "from":
-        return (y11 - y12**2 / y22).conjugate(), 0j
-    return 0j, (y22 - y12**2 / y11).conjugate()

@@ -71,6 +71,15 @@ class TwoPort:
         near, far = complex(self.from_kw, -self.from_kvar), complex(self.to_kw, -self.to_kvar)
         return series / self.ratio**2 + near, -series / self.ratio, series + far
 
+    def idle_kva(self, base_kv: float) -> tuple[complex, complex]:
+        """Return what it draws at each end while it is open, at 1 pu."""
+        if not self.hangs_from or not (self.r_ohm or self.x_ohm):
+            return 0j, 0j
+        y11, y12, y22 = self.admittances(base_kv)
+        if self.hangs_from == "from":
+            return (y11 - y12**2 / y22).conjugate(), 0j
+        return 0j, (y22 - y12**2 / y11).conjugate()
+
 
 @dataclass(frozen=True)
 class Unit:
@@ -278,7 +287,11 @@ class Feeder:
         """Return the positions of the named lines; by default, of all that can fail."""
         if names is None:
             return tuple(i for i, line in enumerate(self.lines) if line.can_fail and not line.tie)
-        if isinstance(names, str) or not isinstance(names, Iterable):
+        if isinstance(names, Mapping):
+            raise InputError(
+                f"lines fail with equal chances, so name them in a list, not as {names!r:.80}"
+            )
+        if isinstance(names, str | bytes) or not isinstance(names, Iterable):
             raise InputError(f"faults must be a list of lines, such as [3, 5], not {names!r}")
         positions: set[int] = set()
         for name in names:

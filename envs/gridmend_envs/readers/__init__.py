@@ -1,7 +1,7 @@
 """Read a feeder from any of the forms that people keep one in."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -54,6 +54,8 @@ def load_feeder(
     Raises:
         InputError: If it cannot be read or modelled. The message names each place and cause.
     """
+    if isinstance(ties, str | Mapping):
+        raise InputError(f"ties must be a list, such as [33, (11, 43, 0.5, 0.5)], not {ties!r:.80}")
     ties = list(ties)
     if not ties and not capacitors and not all_switches and generators is None:
         if isinstance(source, Feeder):
@@ -62,14 +64,27 @@ def load_feeder(
             return _built_in(source)
         if is_generated(source):
             return read_generated(str(source))
-    draft = read_draft(source, encoding)
+    draft = read_draft(source, encoding, _named_buses(ties, generators))
     draft.add_ties(ties)
     draft.add_capacitors(capacitors or {})
     if generators is not None:
         draft.set_generators(generators)
+        if draft.script:
+            from gridmend_envs.readers.opendss.generator_check import generator_mismatches
+
+            draft.self_check = generator_mismatches
     if all_switches:
         draft.make_all_switches()
     return draft.finish(accept_mismatch)
+
+
+def _named_buses(ties: list[TieOption], generators: GeneratorsOption | None) -> list[Label]:
+    """Return the buses of new ties and of generators. Malformed options are refused later."""
+    pairs = list(generators.items()) if isinstance(generators, Mapping) else generators
+    rows = [(row, 2) for row in ties] + [
+        (row, 1) for row in (pairs if isinstance(pairs, list) else ())
+    ]
+    return [bus for row, count in rows if isinstance(row, tuple | list) for bus in row[:count]]
 
 
 def is_built_in(source: object, folder: Path = Path()) -> bool:
@@ -93,7 +108,7 @@ def _built_in_path(name: str) -> Path:
 
 def _read_built_in(name: str) -> Draft:
     path = _built_in_path(name)
-    return read_folder(path) if path.is_dir() else read_dss(path, None, is_built_in=True)
+    return read_folder(path) if path.is_dir() else read_dss(path, is_built_in=True)
 
 
 @cache
@@ -101,12 +116,22 @@ def _built_in(name: str) -> Feeder:
     return _read_built_in(name).finish()
 
 
-def read_draft(source: FeederSource, encoding: str | None = None) -> Draft:
-    """Read a source by its kind, without the checks that `Draft.finish` makes."""
+def read_draft(
+    source: FeederSource, encoding: str | None = None, named: Sequence[Label] = ()
+) -> Draft:
+    """Read a source by its kind, without the checks that `Draft.finish` makes.
+
+    `named` are the buses that options name, which are kept even if they are dead ends.
+    """
+
+    def pruned(draft: Draft) -> Draft:
+        draft.leave_out_dead_ends(named)
+        return draft
+
     if isinstance(source, Feeder):
         return Draft.of(source)
     if isinstance(source, Mapping):
-        return read_net(source)
+        return pruned(read_net(source))
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a feeder is a name, a path or a pandapower net, not {source!r}")
     if is_built_in(source):
@@ -127,16 +152,16 @@ def read_draft(source: FeederSource, encoding: str | None = None) -> Draft:
         case ".xlsx":
             return read_workbook(path)
         case ".dss":
-            return read_dss(path, encoding)
+            return read_dss(path, encoding, named)
         case ".m":
-            return matpower.read_m(path)
+            return pruned(matpower.read_m(path, encoding))
         case ".mat":
-            return matpower.read_mat(path)
+            return pruned(matpower.read_mat(path))
         case ".json":
             document = read_json(path)
             if isinstance(document, dict) and document.get("format") == stored.FORMAT:
                 return stored.read_stored(document, path)
-            return read_document(document, path)
+            return pruned(read_document(document, path))
     raise InputError(
         f"{path}: not a feeder format that GridMend reads; give a folder with buses.csv and "
         "lines.csv, or an .xlsx, .m, .mat, .json or .dss file"

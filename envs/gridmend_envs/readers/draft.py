@@ -1,7 +1,7 @@
 """A feeder as it was read, with each row's place, and the checks that every format shares."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, field, replace
 from typing import Any, cast
 
@@ -9,13 +9,14 @@ from gridmend_envs.errors import InputError, first_of, listed
 from gridmend_envs.grid.feeder import MISMATCH, WARNING, Bus, Feeder, Line, Number
 from gridmend_envs.grid.names import Label, Names
 from gridmend_envs.readers import radial
+from gridmend_envs.readers.canonical import tidy
 from gridmend_envs.readers.self_check import Unchecked
 
 MAX_BUSES = 20_000
 MAX_LINES = 40_000
 MAX_NUMBER = 1e9
 MAX_KV = 1200
-MISTAKES_SHOWN = 60
+MISTAKES_SHOWN, NAMES_SHOWN = 60, 10
 
 TieOption = Label | Sequence[Any]
 GeneratorsOption = Mapping[Label, float] | list[tuple[Label, float]]
@@ -39,23 +40,32 @@ class Draft:
     mistakes: list[str] = field(default_factory=list)
     loops_are_open: str | None = None  # why a loop is known not to be one in the real grid
     script: str | None = None
+    may_be_dark: bool = False  # it may have buses that only a tie can energise
+    dead_ends: list[Label] = field(default_factory=list)  # the buses that were left out as such
     conductors: radial.Conductors = field(default_factory=dict)  # of a three-phase feeder
     angles_deg: radial.Angles = field(default_factory=dict)
     # Why the feeder would not be solved as its own simulator solves it. The user may accept that.
     mismatches: list[str] = field(default_factory=list)
-    self_check: Callable[[Feeder], str | None] | None = None  # finds one more, once it is finished
+    self_check: Callable[[Feeder], Iterable[str]] | None = None  # finds more, once it is finished
 
     @classmethod
     def of(cls, feeder: Feeder, source: str = "") -> "Draft":
         source = source or f"feeder {feeder.name}"
         buses = [(f"{source}, bus {bus.name}", bus) for bus in feeder.buses]
         lines = [(f"{source}, line {line.name}", line) for line in feeder.lines]
-        return cls(feeder.name, source, buses, lines, list(feeder.notes), script=feeder.script)
+        draft = cls(feeder.name, source, buses, lines, list(feeder.notes), script=feeder.script)
+        draft.may_be_dark = bool(feeder.script or radial.unsupplied_islands(buses, lines))
+        return draft
 
     def note(self, count: int, what: str, fate: str) -> None:
         """Note what becomes of `count` things that are approximated or left out."""
         if count:
             self.notes.append(f"{what} ({count}): {fate}")
+
+    def note_each(self, names: Iterable[object], what: str, fate: str) -> None:
+        """Note the same of some things that have names."""
+        found = list(names)
+        self.note(len(found), what, f"{fate}: {first_of(found, NAMES_SHOWN)}")
 
     def warn(self, caveat: str) -> None:
         """Note what may well be a mistake in the file."""
@@ -100,6 +110,48 @@ class Draft:
 
     def line_names(self) -> Names:
         return Names.of(line.name for _, line in self.lines)
+
+    def leave_out_dead_ends(self, named: Iterable[Label]) -> None:
+        """Leave out the buses that have no supply and lead nowhere, unless an option names them.
+
+        Without a script, a load that no line or tie reaches is kept, and is refused as a mistake.
+        """
+        names = self.bus_names()
+        kept = {self.buses[i][1].name for name in named if (i := names.find(name)) is not None}
+        lost = {bus.name: bus for bus in radial.dead_ends(self.buses, self.lines, kept)}
+        for island in [] if self.conductors else radial.unreachable_islands(self.buses, self.lines):
+            if any(bus.p_kw or bus.q_kvar for _, bus in island):
+                return
+        if len(lost) < len(self.buses):
+            self.leave_out(lost.keys())
+            load_kw = math.fsum(bus.p_kw for bus in lost.values())
+            fate = f"left out, with their ties and {load_kw:,.1f} kW of load"
+            self.note_each(
+                lost, "buses that have no supply as the file stands, and lead nowhere", fate
+            )
+            self.dead_ends = list(lost)
+            self.may_be_dark = bool(
+                self.conductors or radial.unsupplied_islands(self.buses, self.lines)
+            )
+
+    def leave_out(self, buses: Set[Label]) -> None:
+        """Leave out buses and their lines. A line that stays live at its other end is a shunt."""
+        rows = {bus.name: (place, bus) for place, bus in self.buses}
+        hanging = []
+        for _, line in self.lines:
+            ends = line.from_bus, line.to_bus
+            if buses & {*ends} and rows.keys() >= {*ends}:
+                drawn = line.two_port.idle_kva(rows[line.from_bus][1].base_kv)
+                for end, kva in zip(ends, drawn, strict=True):
+                    if kva and end not in buses:
+                        place, bus = rows[end]
+                        kw, kvar = tidy(bus.shunt_kw + kva.real), tidy(bus.shunt_kvar + kva.imag)
+                        rows[end] = place, replace(bus, shunt_kw=kw, shunt_kvar=kvar)
+                        hanging.append(line.name)
+        if buses:
+            self.buses = [row for name, row in rows.items() if name not in buses]
+            self.lines = [(at, x) for at, x in self.lines if not buses & {x.from_bus, x.to_bus}]
+        self.note_each(hanging, "lines that are live from one end alone", "kept as shunts there")
 
     def add_ties(self, ties: Iterable[TieOption]) -> None:
         buses, lines = self.bus_names(), self.line_names()
@@ -174,8 +226,10 @@ class Draft:
         self.raise_mistakes()
         self._merge_parallel()
         self._open_loops()
+        dark = (bus for its in radial.unsupplied_islands(self.buses, self.lines) for _, bus in its)
+        may_be_dark = self.may_be_dark or any(bus.generator_kva for bus in dark)
         for place, cause in radial.mistakes(
-            self.source, self.buses, self.lines, self.conductors, bool(self.script)
+            self.source, self.buses, self.lines, self.conductors, may_be_dark
         ):
             self.mistake(place, cause)
         has_generators = any(bus.generator_kva for _, bus in self.buses)
@@ -193,7 +247,7 @@ class Draft:
             )
         try:
             if self.self_check and not self.mismatches:
-                self.mismatches += filter(None, [self.self_check(self.unchecked())])
+                self.mismatches += self.self_check(self.unchecked())
         except Unchecked as cause:
             self.note_unchecked(str(cause))
         if self.mismatches and not accept_mismatch:

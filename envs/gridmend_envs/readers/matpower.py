@@ -25,9 +25,9 @@ PER_UNIT_KV = 10.0
 """The base voltage of a bus that has none. Per-unit data gives the same flow on any."""
 
 
-def read_m(path: Path) -> Draft:
+def read_m(path: Path, encoding: str | None = None) -> Draft:
     """Read a MATPOWER case from its script, without running it."""
-    text = read_text(path)
+    text = read_text(path, encoding=encoding)
     case = follow_script(text, str(path))
 
     def place(table: str, row: int) -> str:

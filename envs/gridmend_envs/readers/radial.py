@@ -3,7 +3,7 @@
 import cmath
 import math
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Container, Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import product
 from typing import Literal, NamedTuple
@@ -220,9 +220,20 @@ def unsupplied_islands(buses: Buses, lines: Lines) -> list[list[tuple[str, Bus]]
     return list(cut_off.values())
 
 
-def dead_ends(buses: Buses, lines: Lines) -> list[Bus]:
-    """Return the buses without a supply through which no tie leads from one live bus to another."""
-    islands = dict(enumerate(unsupplied_islands(buses, lines)))
+def unreachable_islands(buses: Buses, lines: Lines) -> list[list[tuple[str, Bus]]]:
+    """Return the islands that no substation reaches, even with every tie closed."""
+    return unsupplied_islands(buses, [(at, replace(line, tie=False)) for at, line in lines])
+
+
+def dead_ends(buses: Buses, lines: Lines, kept: Container[Label]) -> list[Bus]:
+    """Return the buses without a supply through which no tie leads from one live bus to another.
+
+    The `kept` buses count as live.
+    """
+    supplied = [
+        (at, replace(bus, substation=True) if bus.name in kept else bus) for at, bus in buses
+    ]
+    islands = dict(enumerate(unsupplied_islands(supplied, lines)))
     island_of = {bus.name: i for i, island in islands.items() for _, bus in island}
     ties = [[island_of.get(end, -1) for end in (x.from_bus, x.to_bus)] for _, x in lines if x.tie]
     while True:
@@ -279,9 +290,8 @@ def mistakes(
     if not sources:
         yield source, "no bus is a substation, so none has a supply"
         return
-    for (place, bus), *others in unsupplied_islands(
-        buses, [(at, replace(x, tie=False)) for at, x in lines] if may_be_dead else lines
-    ):
+    islands = unreachable_islands if may_be_dead else unsupplied_islands
+    for (place, bus), *others in islands(buses, lines):
         yield (
             place,
             (

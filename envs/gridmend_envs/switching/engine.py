@@ -55,6 +55,9 @@ class Engine(Protocol):
     def max_load_multiplier(self, closed: Bools, scale: Floats, sources: Ints) -> float:
         """Return the largest multiple of these loads that keeps the limits."""
 
+    def generation_kw(self) -> Floats:
+        """Return each bus's grid-following generation, with no fault."""
+
 
 class BalancedEngine:
     """The compiled backward/forward sweep, for balanced feeders."""
@@ -62,6 +65,7 @@ class BalancedEngine:
     def __init__(self, feeder: Feeder, limits: Limits) -> None:
         self.network = build_ac_network(feeder, limits)
         self._ends = build_network(feeder, limits).ends
+        self._generation_kw = np.array([bus.gen_kw for bus in feeder.buses])
         # Only with such a line could a collapsed state pass for a feasible one.
         lines = self.network.links
         self.rules_version = 2 if min(lines["r"].min(), lines["x"].min()) <= 0 else 0
@@ -76,15 +80,19 @@ class BalancedEngine:
             return _max_load_multiplier(self.network, closed, scale, sources)
         return search_load_multiplier(self, closed, scale, sources)
 
+    def generation_kw(self) -> Floats:
+        return self._generation_kw
+
 
 class OpenDssEngine:
     """OpenDSS, for three-phase feeders. It holds no circuit, so it can be pickled."""
 
     def __init__(self, feeder: Feeder, limits: Limits) -> None:
         self._feeder, self._limits = feeder, limits
+        self._limits_pu = limits.v_min - SOURCE_ERROR_PU, limits.v_max + SOURCE_ERROR_PU
         self._p_kw = np.array([bus.p_kw for bus in feeder.buses])
         circuit = shared_circuit(feeder, limits.v_substation)  # refuses a feeder at once
-        self.rules_version = int(circuit.was_corrected)
+        self.rules_version = circuit.rules_version
         count = generator_count(feeder)
         self._buses, self._lines = len(feeder.buses) - count, len(feeder.lines) - count
         ties = feeder.lines[self._lines :]
@@ -94,7 +102,7 @@ class OpenDssEngine:
         with _ONE_AT_A_TIME:
             circuit = shared_circuit(self._feeder, self._limits.v_substation)
             self._feeder = circuit.feeder  # an equal copy is compared bus by bus at each lookup
-            solved = circuit.solve(closed, scale, sources)
+            solved = circuit.solve(closed, scale, sources, self._limits_pu)
         if isinstance(solved, str):
             nothing = np.zeros(2 * len(scale) + 2 * len(closed))
             return Flow(NO_SOLUTION, 0, 0.0, nothing, np.zeros(len(scale)), failure=solved)
@@ -106,9 +114,9 @@ class OpenDssEngine:
             loading[self._lines :] = np.hypot(output_kw, output_kvar) / self._generator_kva
             is_fed = bool(sources[0] < self._buses or closed[self._lines :].any())
         violation, place, level = FEASIBLE, low, pu[low]
-        if is_fed and not pu[low] >= self._limits.v_min - SOURCE_ERROR_PU:
+        if is_fed and not pu[low] >= self._limits_pu[0]:
             violation = UNDERVOLTAGE
-        elif highest_pu[high] > self._limits.v_max + SOURCE_ERROR_PU:
+        elif highest_pu[high] > self._limits_pu[1]:
             violation, place, level = OVERVOLTAGE, high, highest_pu[high]
         elif loading.max() > 1:
             violation, place, level = OVERLOAD, loading.argmax(), loading.max()
@@ -120,6 +128,12 @@ class OpenDssEngine:
 
     def max_load_multiplier(self, closed: Bools, scale: Floats, sources: Ints) -> float:
         return search_load_multiplier(self, closed, scale, sources)
+
+    def generation_kw(self) -> Floats:
+        with _ONE_AT_A_TIME:
+            circuit = shared_circuit(self._feeder, self._limits.v_substation)
+            circuit.solve_intact()
+            return circuit.generation_kw()
 
 
 _ac_flow, _max_load_multiplier = hot(ac_flow), hot(max_load_multiplier)

@@ -46,10 +46,11 @@ class GraphObserver(Observer):
         feeder, limits = simulator.feeder, simulator.limits
         allowed_drop_pu = float(max(limits.v_substation - limits.v_min, 0.001))
         nodes = np.zeros((simulator.buses, len(NODE_FEATURES)))
-        nodes[:, [LOAD_Q, GENERATION, SUBSTATION, GENERATOR_RATING]] = [
-            (bus.q_kvar, bus.gen_kw * (not bus.generator_kva), bus.substation, bus.generator_kva)
-            for bus in feeder.buses
+        nodes[:, [LOAD_Q, SUBSTATION, GENERATOR_RATING]] = [
+            (bus.q_kvar, bus.substation, bus.generator_kva) for bus in feeder.buses
         ]
+        is_replaced = nodes[:, GENERATOR_RATING] > 0
+        nodes[:, GENERATION] = np.where(is_replaced, 0.0, simulator.intact_engine.generation_kw())
         nodes[:, TRIPS] = simulator.trips
         self._edge_index = simulator.ends[: simulator.lines].T.copy()
         edges = np.zeros((simulator.lines, len(EDGE_FEATURES)))

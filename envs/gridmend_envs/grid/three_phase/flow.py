@@ -1,6 +1,7 @@
 """The three-phase power flow, by OpenDSS. No solve depends on those before it."""
 
 import weakref
+from collections.abc import Iterator
 from functools import lru_cache
 from itertools import repeat
 from typing import NamedTuple
@@ -10,32 +11,38 @@ import numpy as np
 from gridmend_envs.errors import InputError
 from gridmend_envs.grid.ac_network import rating_kva
 from gridmend_envs.grid.feeder import Feeder, Limits, Line
-from gridmend_envs.grid.generators import generator_count
+from gridmend_envs.grid.generators import SourceBus, generator_count
 from gridmend_envs.grid.jit import hot
 from gridmend_envs.grid.network import Bools, Floats, Ints, build_network
-from gridmend_envs.grid.three_phase import opendss
+from gridmend_envs.grid.three_phase import grounding, opendss
 from gridmend_envs.grid.three_phase.controls import Controls
-from gridmend_envs.grid.three_phase.grounding import three_wire_buses
-from gridmend_envs.grid.three_phase.opendss import ALL_PHASES, Element, elements, quoted
-from gridmend_envs.grid.three_phase.phases import Conductors, Meters, reach, readings
+from gridmend_envs.grid.three_phase.opendss import ALL_PHASES, INVERTERS, Element, elements, quoted
+from gridmend_envs.grid.three_phase.phases import (
+    GROUND,
+    UNGROUNDED,
+    Conductors,
+    Meters,
+    Reach,
+    reach,
+    readings,
+)
 
-INVERTERS = ("PVSystem", "Storage")
 OTHER_INJECTORS = ("Generator", "Isource", "IndMach012", "VCCS")
 """These trip by `disable`: OpenDSS solves a generator wrongly after `open` or `close`."""
 
-_NO_PHASORS = np.zeros(0, complex)
+_NO_VOLTS = np.zeros(0, complex)
 _reach, _readings = hot(reach), hot(readings)
 
 
 class Solved(NamedTuple):
     """The readings of one solved state."""
 
-    lowest_pu: Floats  # of each bus's live phases, or 0 if it has none
+    lowest_pu: Floats  # of each bus's live phases and its loads' terminals, or 0 if it is dead
     highest_pu: Floats
     flows: Floats  # each line's kW at its `from_bus`, and then each line's kvar
     loading: Floats  # of each line's fullest phase
     fed: Floats  # the share of each bus's load that has all its phases
-    live_phases: Ints  # of each bus, as bits
+    reach: Reach
 
 
 class Circuit:
@@ -43,7 +50,7 @@ class Circuit:
 
     _is_closed: np.ndarray  # as OpenDSS has each line and each generator
     _load_scale: Floats
-    _has_open_loads = False
+    _has_open_loads = _has_grid_forming_inverters = _has_added_ties = False
 
     def __init__(self, feeder: Feeder, v_substation: float) -> None:
         self.feeder, net = feeder, build_network(feeder, Limits())
@@ -54,54 +61,102 @@ class Circuit:
         self._script = [feeder.script or ""]
         try:
             opendss.run(dss, self._script)
+            self._hertz, self._neutrals = dss.Solution.Frequency(), grounding.neutral_nodes(dss)
+            self._is_off_frequency = self._hertz != opendss.default_frequency(dss)
             phases = (
                 self._find_sources(v_substation),
                 self._find_branches(),
                 *self._find_loads_and_injectors(),
             )
-            self._conductors = Conductors(
-                net.first_link, net.links, net.ends, net.substations, *phases
-            )
             self._build(self._script[1:])
+            grounds = grounding.grounding_by_line(dss, feeder, net.ends, self._members)
+            self._conductors = Conductors(
+                net.first_link, net.links, net.ends, net.substations, *phases, grounds
+            )
             self._nodes = dss.Circuit.AllNodeNames()
             nodes = {name.lower(): i for i, name in enumerate(self._nodes)}
-            node_of = [[nodes.get(f"{bus}.{phase}", -1) for phase in "123"] for bus in self._at]
-            self.is_three_wire = three_wire_buses(dss, feeder, net, self._members)
-            meters = *self._find_meters(nodes), self._load_shares, self.is_three_wire
-            self._meters = Meters(np.array(node_of, np.int64), *meters)
+            node_of, *terminals = self._find_voltmeters(nodes)
+            self._meters = Meters(node_of, *self._find_meters(nodes), self._load_shares, *terminals)
         except (opendss.failure(), KeyError) as error:
             raise InputError(
                 f"feeder {feeder.name}: its script does not fit its buses and lines: {error!s:.300}"
             ) from None
-        self._has_three_wire = bool(self.is_three_wire.any())
-        has_opens = self._has_open_loads or self._controls.has_open_capacitors
-        self.was_corrected = self._has_three_wire or self._has_injectors or has_opens
+        self._has_three_wire = bool((grounds == UNGROUNDED).any())
+        self._needs_volts = self._has_three_wire or (self._meters.terminals[:, 2] != GROUND).any()
+
+    @property
+    def rules_version(self) -> int:
+        """The version of the last correction that touches a circuit like this one."""
+        has_generators = self._first_generator < len(self.feeder.lines)
+        if (
+            self._needs_volts
+            or self._has_grid_forming_inverters
+            or (self._has_added_ties and self._is_off_frequency)
+            or (has_generators and self._neutrals)
+        ):
+            return 3
+        return int(
+            self._has_injectors or self._has_open_loads or self._controls.has_open_capacitors
+        )
 
     def solve(
-        self, closed: Bools, scale: Floats, sources: Ints, generates: bool = True
+        self,
+        closed: Bools,
+        scale: Floats,
+        sources: Ints,
+        limits_pu: tuple[float, float] = (0.0, np.inf),
+        generates: bool = True,
     ) -> Solved | str:
         """Solve one state. If the flow or the controls do not settle, return the reason."""
         dss, net = self._dss, self._conductors._replace(substations=sources)
         if self._controls.are_spoilt:
             self._build(["clear", *self._script])
-        live_bits, is_reached, load_scale, is_closed = _reach(net, closed, scale)
+        reached, load_scale, is_closed = _reach(net, closed, scale)
         if not generates:
             is_closed[len(closed) :] = False
-        if failure := self._controls.solve(self._changes(is_closed, load_scale), is_reached):
+        changes = self._changes(is_closed, load_scale)
+        if failure := self._controls.solve(changes, reached.is_reached):
             return failure
-        node_pu, phasors = np.ascontiguousarray(dss.Circuit.AllBusMagPu()), _NO_PHASORS
-        if self._has_three_wire:
-            phasors = np.exp(1j * np.angle(np.asarray(dss.Circuit.AllBusVolts()).view(complex)))
+        node_pu, volts = np.ascontiguousarray(dss.Circuit.AllBusMagPu()), _NO_VOLTS
+        if self._needs_volts:
+            volts = np.ascontiguousarray(dss.Circuit.AllBusVolts()).view(complex)
         if self._has_injectors and (order := self._node_order()) is not None:
             node_pu = np.append(node_pu, 0.0)[order]
-            phasors = np.append(phasors, 0.0)[order] if self._has_three_wire else phasors
-        solved = node_pu, np.ascontiguousarray(dss.PDElements.AllPowers()), phasors
-        measured = _readings(net, self._meters, closed, (live_bits, is_reached), solved)
-        return Solved(*measured, live_bits)
+            volts = np.append(volts, 0.0)[order] if self._needs_volts else volts
+        solved = node_pu, np.ascontiguousarray(dss.PDElements.AllPowers()), volts
+        return Solved(*_readings(net, self._meters, closed, reached, solved, limits_pu), reached)
+
+    def solve_intact(self, is_loaded: bool = True) -> Solved | str:
+        """Solve the state with no fault, under the file's loads and generation or with neither."""
+        closed = np.array([not line.tie for line in self.feeder.lines])
+        scale = np.full(len(self.feeder.buses), float(is_loaded))
+        return self.solve(closed, scale, self._conductors.substations, generates=is_loaded)
 
     def supplied_kw(self) -> float:
         """Return what the sources gave in the last solve."""
         return -float(self._dss.Circuit.TotalPower()[0])
+
+    def node_volts(self) -> dict[str, complex]:
+        """Return each node's volts to ground in the last solve, by its name in lower case."""
+        volts = np.ascontiguousarray(self._dss.Circuit.AllBusVolts()).view(complex).tolist()
+        return dict(zip(map(str.lower, self._dss.Circuit.AllNodeNames()), volts, strict=True))
+
+    def generation_kw(self) -> Floats:
+        """Return what each bus's grid-following generators and inverters gave in the last solve."""
+        given_kw = np.zeros(len(self._at))
+        for injector in self._injectors:
+            self._dss.Circuit.SetActiveElement(injector.name)
+            if self._dss.CktElement.Enabled():
+                given_kw[self._at[injector.buses[0]]] -= self._dss.CktElement.TotalPowers()[0]
+        return given_kw
+
+    def load_volts(self) -> Iterator[tuple[Element, int, Floats]]:
+        """Yield each load, its bus, and the volts across its phases as OpenDSS last solved them."""
+        for load in self._loads:
+            self._dss.Loads.Name(load.name.partition(".")[2])
+            volts = np.asarray(self._dss.CktElement.Voltages()).view(complex)
+            others = np.roll(volts, -1) if self._dss.Loads.IsDelta() else volts[-1]
+            yield load, self._at[load.buses[0]], abs(volts - others)[: load.phases]
 
     def _node_order(self) -> Ints | None:
         """Return where each node stands now, or -1.
@@ -134,6 +189,9 @@ class Circuit:
         factor = v_substation / (self.feeder.v_set_pu or v_substation)
         for source in (found for found in elements(self._dss, "Vsource") if found.is_enabled):
             source_bits[bus := self._at[source.buses[0]]] |= source.phase_bits()
+            if isinstance(self.feeder.buses[bus], SourceBus):
+                hertz = f"basefreq={self._hertz!r} frequency={self._hertz!r}"
+                self._script.append(f"edit {quoted(source.name)} {hertz}")
             if not self.feeder.buses[bus].substation:  # it is out, in a blackout
                 self._script.append(f"disable {quoted(source.name)}")
             elif factor != 1:
@@ -178,7 +236,10 @@ class Circuit:
         ]
 
     def _added(self, line: Line, ends: tuple[str, str], found: list[Element]) -> Element:
-        """Return a tie from the ties option, on the phases that both its buses have."""
+        """Return a tie from the ties option, on the conductors that both its buses have.
+
+        A generator is a grounded source, so its tie grounds the neutrals of its bus.
+        """
         common = ALL_PHASES
         is_generator = len(self._members) >= self._first_generator
         for bus in ends[is_generator:]:  # a generator has every phase
@@ -193,14 +254,20 @@ class Circuit:
                 "one, since a split-phase source is not modelled"
             )
         nodes = tuple(node for node in (1, 2, 3) if common >> node - 1 & 1)
-        one, other = (quoted(".".join(map(str, (bus, *nodes)))) for bus in ends)
+        near, far = (self._neutrals.get(bus, []) for bus in ends)
+        neutrals = far if is_generator else [node for node in far if node in near]
+        both = (*nodes, *([0] * len(neutrals) if is_generator else neutrals)), (*nodes, *neutrals)
+        one, other = (
+            quoted(".".join(map(str, (bus, *its)))) for bus, its in zip(ends, both, strict=True)
+        )
+        self._has_added_ties = True
         name = f"Line.added_tie_{len(self._members)}"
         r_ohm, x_ohm = max(line.r_ohm, 1e-6), line.x_ohm
         self._script.append(
-            f"new {name} phases={len(nodes)} bus1={one} bus2={other} length=1 "
-            f"r1={r_ohm} r0={r_ohm} x1={x_ohm} x0={x_ohm} c1=0 c0=0"
+            f"new {name} basefreq={self._hertz!r} phases={len(both[0])} bus1={one} bus2={other} "
+            f"length=1 r1={r_ohm} r0={r_ohm} x1={x_ohm} x0={x_ohm} c1=0 c0=0"
         )
-        return Element(name, ends, (nodes, nodes), len(nodes), is_enabled=True)
+        return Element(name, ends, both, len(both[0]), is_enabled=True)
 
     def _find_loads_and_injectors(self) -> tuple[Ints, Ints]:
         ties = self.feeder.lines[self._first_generator :]
@@ -223,6 +290,10 @@ class Circuit:
             shunt_elements("Load"),
             shunt_elements(*OTHER_INJECTORS, *INVERTERS),
         )
+        self._loads, self._injectors = loads, injectors
+        for name in opendss.grid_forming_inverters(self._dss):
+            self._has_grid_forming_inverters = True
+            self._script.append(f"edit {quoted(name)} controlmode=gfl")
         self._has_injectors = any(injector.kind in OTHER_INJECTORS for injector in injectors)
         self._operations += [
             _operations([injector], injector.buses)
@@ -237,6 +308,25 @@ class Circuit:
         bus_kw = np.bincount(load_rows[:, 0], load_kw, len(self._at))[load_rows[:, 0]]
         self._load_shares = load_kw / np.where(bus_kw != 0, bus_kw, np.inf)
         return load_rows, injector_rows
+
+    def _find_voltmeters(self, nodes: dict[str, int]) -> tuple[Ints, Ints, Floats]:
+        """Return the nodes of each bus, and the `terminals` and `three_wire_pu` of the loads."""
+        rows, nominal_pu, is_neutral_used = [], [], False
+        for i, load in enumerate(self._loads):
+            bus = load.buses[0]
+            base_kv = self.feeder.buses[self._at[bus]].base_kv
+            for each in grounding.load_terminals(self._dss, load):
+                other = nodes[f"{bus}.{each.other}"] if each.other else GROUND
+                rows.append((i, nodes[f"{bus}.{each.phase}"], other, each.is_between_phases))
+                nominal_pu.append(grounding.three_wire_nominal_pu(each, base_kv))
+                is_neutral_used |= each.other in self._neutrals.get(bus, ())
+        neutrals = self._neutrals if is_neutral_used else {}
+        node_of = [
+            [nodes.get(f"{bus}.{node}", GROUND) for node in (1, 2, 3, neutrals.get(bus, [0])[0])]
+            for bus in self._at
+        ]
+        terminals = np.array(rows, np.int64).reshape(-1, 4)
+        return np.array(node_of, np.int64), terminals, np.array(nominal_pu, np.float64)
 
     def _find_meters(self, nodes: dict[str, int]) -> tuple[Ints, Ints, Floats]:
         pd = self._dss.PDElements

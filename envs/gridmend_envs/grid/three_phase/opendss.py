@@ -15,6 +15,7 @@ ALL_PHASES = 0b111
 
 TRANSFORMERS = ("Transformer", "AutoTrans")
 BRANCHES = ("Line", *TRANSFORMERS, "Reactor", "Capacitor")
+INVERTERS = ("PVSystem", "Storage")
 
 _SPARE: list[Context] = []
 
@@ -200,6 +201,18 @@ KEEP_STATE = (
 def remembering(dss: Context) -> list[str]:
     """Return the elements whose state carries over between solves, and cannot be reset."""
     return [element.name for element in elements(dss, *KEEP_STATE) if element.is_enabled]
+
+
+def grid_forming_inverters(dss: Context) -> list[str]:
+    """Return the PV and storage elements that the script sets to hold the voltage."""
+    found = (each for each in elements(dss, *INVERTERS) if each.is_enabled)
+    return [each.name for each in found if dss.Properties.Value("controlmode").lower() == "gfm"]
+
+
+def default_frequency(dss: Context) -> float:
+    """Return the frequency that a new element has unless it states its own."""
+    dss.Text.Command("get defaultbasefrequency")
+    return float(dss.Text.Result())
 
 
 def load_kva(dss: Context, load: Element) -> tuple[complex, float]:

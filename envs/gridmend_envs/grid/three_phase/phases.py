@@ -7,6 +7,13 @@ import numpy as np
 from gridmend_envs.grid.jit import compiled, inner, leaf
 from gridmend_envs.grid.network import Bools, Floats, Ints
 
+GROUNDED, UNGROUNDED, AS_UPSTREAM = range(3)
+"""What a line makes of the bus that it feeds. An ungrounded part is a three-wire one."""
+
+GROUND = -1
+SPLIT_PHASE_COSINE = -0.87
+"""Two phases that are over 150 degrees apart are the halves of a centre-tapped winding."""
+
 
 class Conductors(NamedTuple):
     """A network's adjacency, as a `Network` has it, and its phases as bits."""
@@ -19,17 +26,27 @@ class Conductors(NamedTuple):
     passed: Ints  # [line, is_backwards, bits]: the phases that it makes live, given those bits
     loads: Ints  # for each: its bus, and the phases that it needs
     injectors: Ints
+    grounding: Ints  # [line, is_backwards]
+
+
+class Reach(NamedTuple):
+    """How the sources reach each bus."""
+
+    live_phases: Ints  # as bits
+    is_reached: Bools
+    is_three_wire: Bools  # its voltages are taken between phases
 
 
 class Meters(NamedTuple):
     """The positions of our readings in OpenDSS's lists of all nodes and all elements."""
 
-    node_of: Ints  # for each bus and phase, or -1
+    node_of: Ints  # for each bus: its three phases and its neutral, or -1
     powers: Ints  # for each conductor at a line's `from_bus`: the line, and its position
     rated: Ints  # for each phase with a rating: its line, its position, and its node
     kva: Floats  # those ratings, at 1 pu
     load_shares: Floats  # of its bus's load, for each load
-    is_three_wire: Bools  # for each bus: its voltages are taken between phases
+    terminals: Ints  # for each phase of a load: the load, its two nodes, and if both are phases
+    three_wire_pu: Floats  # for each of those: its nominal voltage to ground on a three-wire bus
 
 
 @leaf
@@ -39,10 +56,11 @@ def _is_fed(live_bits: Ints, element: Ints) -> bool:
 
 
 @inner
-def _live_phases(net: Conductors, closed: Bools) -> tuple[Ints, Bools]:
-    """Return each bus's live phases, and whether a source reaches it. The grid may be meshed."""
+def _live_phases(net: Conductors, closed: Bools) -> Reach:
+    """Trace the phases outwards from the sources. The grid may be meshed."""
     buses = len(net.source_bits)
     bits, is_reached = np.zeros(buses, np.int64), np.zeros(buses, np.bool_)
+    is_three_wire = np.zeros(buses, np.bool_)
     stack, height = np.empty((4 * buses, 2), np.int64), 0  # a bus comes again with each new phase
     for bus in net.substations:
         bits[bus], is_reached[bus] = net.source_bits[bus], True
@@ -52,22 +70,28 @@ def _live_phases(net: Conductors, closed: Bools) -> tuple[Ints, Bools]:
         bus, feed = stack[height, 0], stack[height, 1]
         for line in net.links[net.first_link[bus] : net.first_link[bus + 1]]:
             other = net.ends[line, 0] + net.ends[line, 1] - bus
-            new = net.passed[line, int(net.ends[line, 0] == other), bits[bus]] & ~bits[other]
+            way = int(net.ends[line, 0] == other)
+            new = net.passed[line, way, bits[bus]] & ~bits[other]
             if closed[line] and line != feed and (new or not is_reached[other]):
                 bits[other], is_reached[other] = bits[other] | new, True
+                kind = net.grounding[line, way]
+                is_three_wire[other] = (
+                    is_three_wire[bus] if kind == AS_UPSTREAM else kind == UNGROUNDED
+                )
                 stack[height, 0], stack[height, 1], height = other, line, height + 1
-    return bits, is_reached
+    return Reach(bits, is_reached, is_three_wire)
 
 
 @compiled
-def reach(net: Conductors, closed: Bools, scale: Floats) -> tuple[Ints, Bools, Floats, Bools]:
+def reach(net: Conductors, closed: Bools, scale: Floats) -> tuple[Reach, Floats, Bools]:
     """Trace the energised phases, and work out what OpenDSS must be told.
 
     Returns:
-        Each bus's live phases; whether a source reaches it; each load's multiplier; and whether
-        each line, and then each injector, is closed.
+        That trace; each load's multiplier; and whether each line, and then each injector, is
+        closed.
     """
-    bits, is_reached = _live_phases(net, closed)
+    reached = _live_phases(net, closed)
+    bits, is_reached, _ = reached
     load_scale = np.zeros(len(net.loads))
     for i, load in enumerate(net.loads):
         # A load that lacks a phase would draw through its others, so it is taken off.
@@ -77,7 +101,49 @@ def reach(net: Conductors, closed: Bools, scale: Floats) -> tuple[Ints, Bools, F
         is_closed[i] = (
             closed[i] if i < len(closed) else _is_fed(bits, net.injectors[i - len(closed)])
         )
-    return bits, is_reached, load_scale, is_closed
+    return reached, load_scale, is_closed
+
+
+@leaf
+def _across_pu(node_pu: Floats, volts: np.ndarray, one: int, other: int) -> float:
+    """Return the voltage between two nodes of a bus."""
+    if other == GROUND:
+        return float(node_pu[one])
+    pu_per_volt = (node_pu[one] + node_pu[other]) / max(abs(volts[one]) + abs(volts[other]), 1e-30)
+    return float(pu_per_volt * abs(volts[one] - volts[other]))
+
+
+@inner
+def _voltage_ranges(
+    net: Conductors, meters: Meters, reached: Reach, node_pu: Floats, volts: np.ndarray
+) -> tuple[Floats, Floats]:
+    """Return each bus's lowest and highest pu, and then the same of its phase-to-phase loads."""
+    bits, is_three_wire = reached.live_phases, reached.is_three_wire
+    low, high = np.full((2, len(bits)), np.inf), np.zeros((2, len(bits)))
+    for bus in range(len(bits)):
+        for phase in range(3):
+            node = meters.node_of[bus, phase]
+            if bits[bus] >> phase & 1 and node >= 0:
+                pu = _across_pu(node_pu, volts, node, meters.node_of[bus, 3])
+                for turn in range(2, 0, -1) if is_three_wire[bus] else range(0, 0, -1):
+                    other = meters.node_of[bus, (phase + turn) % 3]  # the next live phase wins
+                    if bits[bus] >> (phase + turn) % 3 & 1 and other >= 0:
+                        pu = _across_pu(node_pu, volts, node, other) / np.sqrt(3)
+                low[0, bus], high[0, bus] = min(low[0, bus], pu), max(high[0, bus], pu)
+    for i in range(len(meters.terminals)):
+        load, one = meters.terminals[i, 0], meters.terminals[i, 1]
+        other, row = meters.terminals[i, 2], meters.terminals[i, 3]
+        if _is_fed(bits, net.loads[load]):
+            bus, nominal_pu = net.loads[load, 0], 1.0
+            if row:
+                product = volts[one] * np.conj(volts[other])
+                is_split = product.real < SPLIT_PHASE_COSINE * abs(product)
+                nominal_pu = 2.0 if is_split and not is_three_wire[bus] else np.sqrt(3)
+            elif is_three_wire[bus]:
+                nominal_pu = meters.three_wire_pu[i]
+            pu = _across_pu(node_pu, volts, one, other) / nominal_pu
+            low[row, bus], high[row, bus] = min(low[row, bus], pu), max(high[row, bus], pu)
+    return low, high
 
 
 @compiled
@@ -85,29 +151,25 @@ def readings(
     net: Conductors,
     meters: Meters,
     closed: Bools,
-    reached: tuple[Ints, Bools],
+    reached: Reach,
     solved: tuple[Floats, Floats, np.ndarray],
+    limits_pu: tuple[float, float],
 ) -> tuple[Floats, Floats, Floats, Floats, Floats]:
     """Return the fields of `Solved`, from OpenDSS's raw results.
 
-    `solved` are all nodes' pu, all elements' powers, and, if a bus is three-wire, all nodes'
-    voltages as unit phasors.
+    `solved` are all nodes' pu, all elements' powers, and all nodes' volts if any voltage is taken
+    between two nodes. A bus shows its phase-to-phase loads' voltage only where that is the one
+    which breaks `limits_pu`.
     """
-    (bits, is_reached), (node_pu, powers, phasors), lines = reached, solved, len(closed)
-    lowest, highest, fed = np.zeros(len(bits)), np.zeros(len(bits)), np.zeros(len(bits))
+    (bits, is_reached, _), (node_pu, powers, volts), lines = reached, solved, len(closed)
+    low, high = _voltage_ranges(net, meters, reached, node_pu, volts)
+    lowest, highest, fed = low[0].copy(), high[0].copy(), np.zeros(len(bits))
     for bus in range(len(bits)):
-        low = np.inf
-        for phase in range(3):
-            if bits[bus] >> phase & 1 and meters.node_of[bus, phase] >= 0:
-                node = meters.node_of[bus, phase]
-                pu = node_pu[node]
-                for turn in range(2, 0, -1) if meters.is_three_wire[bus] else range(0, 0, -1):
-                    other = meters.node_of[bus, (phase + turn) % 3]  # the next live phase wins
-                    if bits[bus] >> (phase + turn) % 3 & 1 and other >= 0:
-                        between = node_pu[node] * phasors[node] - node_pu[other] * phasors[other]
-                        pu = abs(between) / np.sqrt(3)
-                low, highest[bus] = min(low, pu), max(highest[bus], pu)
-        lowest[bus], fed[bus] = low if low < np.inf else 0.0, bits[bus] > 0
+        if low[1, bus] < limits_pu[0] <= lowest[bus]:
+            lowest[bus] = low[1, bus]
+        if high[1, bus] > limits_pu[1] >= highest[bus]:
+            highest[bus] = high[1, bus]
+        lowest[bus], fed[bus] = lowest[bus] if lowest[bus] < np.inf else 0.0, bits[bus] > 0
     for i, load in enumerate(net.loads):
         if bits[load[0]] and not _is_fed(bits, load):
             fed[load[0]] = np.rint((fed[load[0]] - meters.load_shares[i]) * 1e14) / 1e14

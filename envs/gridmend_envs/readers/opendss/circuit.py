@@ -2,13 +2,14 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from contextlib import suppress
 
 import numpy as np
 
-from gridmend_envs.errors import first_of, listed
+from gridmend_envs.errors import listed
 from gridmend_envs.grid.feeder import Bus, Line, Unit
+from gridmend_envs.grid.names import Label
 from gridmend_envs.grid.three_phase import opendss
 from gridmend_envs.grid.three_phase.opendss import Element, branches, elements, far_buses, quoted
 from gridmend_envs.readers.canonical import tidy
@@ -17,7 +18,7 @@ from gridmend_envs.readers.opendss.bases import complete_bases, voltage_bases
 from gridmend_envs.readers.opendss.keywords import PROTECTION
 from gridmend_envs.readers.opendss.ratings import LOW_KV, stated_ratings
 from gridmend_envs.readers.opendss.script import Script
-from gridmend_envs.readers.radial import dead_ends, unsupplied_islands
+from gridmend_envs.readers.radial import unsupplied_islands
 
 DEVICES = ("SwtControl", *PROTECTION)
 UNMODELLED = (
@@ -28,15 +29,20 @@ UNMODELLED = (
 
 WHOLE_MATRIX = 2
 DUMMY = "_open"
-NAMES_SHOWN = 10
 
 
 class CircuitReader:
     """Fills a draft from a built circuit, and adds to its commands what our flows need."""
 
     def __init__(
-        self, script: Script, commands: list[str], dss: opendss.Context, draft: Draft
+        self,
+        script: Script,
+        commands: list[str],
+        dss: opendss.Context,
+        draft: Draft,
+        named: Sequence[Label],
     ) -> None:
+        self._named = named
         self._script, self._commands, self._dss, self._draft = script, commands, dss, draft
         self._ties: set[str] = set()  # as `_key` names them
         self._switches: set[str] = set()
@@ -53,7 +59,7 @@ class CircuitReader:
         check_count(draft.source, len(kv), MAX_BUSES, "buses")
         amps, passed = stated_ratings(self._dss, self._branches, self._script.rated, kv)
         what = "ratings that the feeder passes with no fault"
-        self._note(map(self._name, passed), what, "left out")
+        self._draft.note_each(map(self._name, passed), what, "left out")
         self._add_rows(kv, amps)
         if dead_kv := self._bases_between_ties():
             self._add_rows(kv | dead_kv, amps)
@@ -63,6 +69,8 @@ class CircuitReader:
         draft.note(skipped.total(), what, f"skipped: {listed(sorted(skipped))}")
         fate = "each power flow builds the circuit again, which is slow"
         draft.note(len(opendss.remembering(self._dss)), "controls that cannot be reset", fate)
+        inverters = opendss.grid_forming_inverters(self._dss)
+        draft.note_each(inverters, "grid-forming inverters", "they follow the grid instead")
         for caveat in self._script.caveats:
             draft.warn(caveat)
         return draft
@@ -70,10 +78,6 @@ class CircuitReader:
     def _run(self, command: str) -> None:
         self._dss.Text.Command(command)
         self._commands.append(command)
-
-    def _note(self, names: Iterable[object], what: str, fate: str) -> None:
-        found = list(names)
-        self._draft.note(len(found), what, f"{fate}: {first_of(found, NAMES_SHOWN)}")
 
     def _refuse_the_unmodelled(self) -> None:
         for element in elements(self._dss, *UNMODELLED):
@@ -123,8 +127,12 @@ class CircuitReader:
                 joined.append(self._name(line))
         if joined:
             self._branches = list(branches(self._dss))
-        self._note(joined, "lines to a dummy _OPEN bus", "joined to the real bus, as ties")
-        self._note(loose, "dummy _OPEN buses whose name fits no real bus", "left as dead ends")
+        self._draft.note_each(
+            joined, "lines to a dummy _OPEN bus", "joined to the real bus, as ties"
+        )
+        self._draft.note_each(
+            loose, "dummy _OPEN buses whose name fits no real bus", "left as dead ends"
+        )
 
     def _find_open_branches(self) -> None:
         """Leave each tie enabled and open at the script's end. Single open conductors stay so."""
@@ -156,7 +164,7 @@ class CircuitReader:
         self._draft.buses, self._draft.lines = [], []
         self._add_buses(kv)
         self._add_lines(self._branches, kv, amps)
-        self._leave_out_dead_ends()
+        self._draft.leave_out_dead_ends(self._named)
 
     def _add_buses(self, kv: dict[str, float]) -> None:
         dss, load = self._dss, dict.fromkeys(kv, 0j)
@@ -240,6 +248,7 @@ class CircuitReader:
         ):
             for terminal in range(len(element.buses)):
                 dss.Text.Command(f"close {quoted(element.name)} {terminal + 1}")
+        dss.Text.Command("init")  # after controls that hunt, OpenDSS builds nothing until a command
         dss.Solution.BuildYMatrix(WHOLE_MATRIX, True)  # the buildy command leaves a tie open
         for element in found:
             dss.Circuit.SetActiveElement(element.name)
@@ -248,17 +257,6 @@ class CircuitReader:
             mutual = (block.sum() - block.trace()) / max(n * (n - 1), 1)
             siemens[element.name] = complex(np.nan_to_num(block.trace() - n * mutual)) / 3
         return siemens
-
-    def _leave_out_dead_ends(self) -> None:
-        draft = self._draft
-        lost = {bus.name: bus for bus in dead_ends(draft.buses, draft.lines)}
-        if len(lost) == len(draft.buses):
-            return
-        draft.buses = [row for row in draft.buses if row[1].name not in lost]
-        draft.lines = [(at, x) for at, x in draft.lines if not lost.keys() & {x.from_bus, x.to_bus}]
-        load_kw = math.fsum(bus.p_kw for bus in lost.values())
-        fate = f"left out, with their ties and {load_kw:,.1f} kW of load"
-        self._note(lost, "buses that have no supply as the file stands, and lead nowhere", fate)
 
     def _bases_between_ties(self) -> dict[str, float]:
         """Set and return the bases of dead buses, which `_siemens` has energised by the ties."""
@@ -271,7 +269,7 @@ class CircuitReader:
         names = sorted(map(str, dead))
         for name in map(str.lower, names):
             self._run(f"setkvbase {quoted(name)} kvll={kv[name]}")
-        self._note(names, "buses between open ties", "dark until those are closed")
+        self._draft.note_each(names, "buses between open ties", "dark until those are closed")
         return {name: kv[name] for name in map(str.lower, names)}
 
 

@@ -16,6 +16,7 @@ DEAD_PU = 0.05
 CONTROLS_OFF = -1
 PROTECTION = {"fuse": "Fuses", "recloser": "Reclosers", "relay": "Relays"}
 REGULATING = {"regcontrol": "RegControls", "capcontrol": "CapControls"}
+INVERTERS = {"pvsystem": "PVSystems", "storage": "Storages"}
 """Each class with its name in the API."""
 
 
@@ -92,8 +93,9 @@ def _main() -> None:
 def _solved(
     dss: Any, failure: type[Exception], commands: list[list[str]], regulating: set[str]
 ) -> Solution | str:
-    """Solve the script. As in our flows, protection never trips, and the controls that are still
-    `regulating` at its end start from the taps and steps that it declares."""
+    """Solve the script. As in our flows, protection never trips, inverters follow the grid, and
+    the controls that are still `regulating` at its end start from the taps and steps that it
+    declares."""
     for command, kind in commands:
         _say(b"\0")
         # Under another class, a property's name could be short for one that opens a file.
@@ -107,6 +109,10 @@ def _solved(
             dss.Text.Command = command
     _say(b"\0")
     circuit = dss.ActiveCircuit
+    for name in _enabled(dss, INVERTERS):
+        dss.Text.Command = f"? {name}.controlmode"
+        if dss.Text.Result.lower() == "gfm":
+            dss.Text.Command = f"{name}.controlmode=gfl"
     _solve_without(dss, "solve", _enabled(dss, PROTECTION))
     if not circuit.Solution.Converged:
         return f"it does not converge within maxiterations={circuit.Solution.MaxIterations}"

@@ -18,10 +18,7 @@ BASE_TOLERANCE_PU = 0.125
 
 def _intact(feeder: Feeder, is_loaded: bool = True) -> tuple[Circuit, Solved | str]:
     circuit = shared_circuit(feeder, feeder.v_set_pu or Limits.v_substation)
-    closed = np.array([not line.tie for line in feeder.lines])
-    sources = np.flatnonzero([bus.substation for bus in feeder.buses])
-    scale = np.full(len(feeder.buses), float(is_loaded))
-    return circuit, circuit.solve(closed, scale, sources, generates=is_loaded)
+    return circuit, circuit.solve_intact(is_loaded)
 
 
 def find_unfit_base(feeder: Feeder) -> str | None:
@@ -52,9 +49,12 @@ def find_mismatch(feeder: Feeder, theirs: Solution) -> str | None:
     base_volts = np.array([1000 * bus.base_kv / math.sqrt(3) for bus in feeder.buses])
     their_bases = np.array([theirs.base_volts.get(name, 0.0) for name in names])
     their_bases = np.where(their_bases > 0, their_bases, base_volts)
-    each = zip(names, ours.live_phases.tolist(), circuit.is_three_wire, strict=True)
-    theirs_pu = (np.array([_volts(theirs, *bus) for bus in each]).T / their_bases).ravel()
-    ours_pu = np.concatenate([ours.lowest_pu, ours.highest_pu])
+    their_volts = {node: complex(*parts) for node, parts in theirs.volts.items()}
+    each = [*zip(names, ours.reach.live_phases.tolist(), ours.reach.is_three_wire, strict=True)]
+    ours_pu, theirs_pu = (
+        (np.array([_volts(solved, *bus) for bus in each]).T / bases).ravel()
+        for solved, bases in ((circuit.node_volts(), base_volts), (their_volts, their_bases))
+    )
     if (worst := worst_voltage(ours_pu, theirs_pu)) is not None:
         i = worst % len(names)
         found = voltage_mismatch(feeder.buses[i], ours_pu[worst], theirs_pu[worst], "OpenDSS")
@@ -73,10 +73,10 @@ def find_mismatch(feeder: Feeder, theirs: Solution) -> str | None:
     return loads and f"{loads}; likely cause: {_likely_cause(feeder, ours)}"
 
 
-def _volts(theirs: Solution, bus: str, live_phases: int, is_three_wire: bool) -> Floats:
+def _volts(solved: dict[str, complex], bus: str, live_phases: int, is_three_wire: bool) -> Floats:
     """Return the lowest and the highest voltage of a bus's live phases, as volts to ground."""
     nodes = (f"{bus}.{phase + 1}" for phase in range(3) if live_phases >> phase & 1)
-    volts = [complex(*theirs.volts[node]) for node in nodes if node in theirs.volts]
+    volts = [solved[node] for node in nodes if node in solved]
     if is_three_wire and len(volts) > 1:
         volts = [(one - other) / math.sqrt(3) for one, other in combinations(volts, 2)]
     sizes = [*map(abs, volts)] or [0.0]
@@ -84,7 +84,7 @@ def _volts(theirs: Solution, bus: str, live_phases: int, is_three_wire: bool) ->
 
 
 def _likely_cause(feeder: Feeder, ours: Solved) -> str:
-    for i in np.flatnonzero((ours.fed != 1) & (ours.live_phases > 0))[:1]:
+    for i in np.flatnonzero((ours.fed != 1) & (ours.reach.live_phases > 0))[:1]:
         return (
             f"a load at bus {feeder.buses[i].name} lacks one of its phases, so GridMend takes it "
             "off, while OpenDSS runs it on the others"

@@ -99,6 +99,7 @@ class Net(Tables):
         if is_simbench and not any(row["et"] == "b" for row in self.rows("switch").values()):
             self._draft.loops_are_open = "SimBench's no_sw grids lose their open bus switches"
         self._draft.raise_mistakes()
+        self._draft.leave_out(self._off)
         self._find_the_unfollowed()
         for kind, what in LEFT_OUT.items():
             self._draft.note(len(self.in_service(kind)), what, "left out")
@@ -145,7 +146,11 @@ class Net(Tables):
         set_pu = {self.bus(*at, "bus"): self.number(*at, "vm_pu", 0) for at in sources}
         for at in sources:
             self._draft.angles_deg["bus", self.bus(*at, "bus")] = self.number(*at, "va_degree", 0)
-        for i in self.in_service("bus"):
+        for i in self.rows("bus"):
+            if i in self._off:  # it is left out later, once its lines are known
+                kv = self.number("bus", i, "vn_kv", 1)
+                self._draft.buses.append((self.place("bus", i), Bus(i, 0.0, 0.0, kv)))
+                continue
             p_kw, q_kvar = tidy(load[i].real), tidy(load[i].imag)
             kv = self.number("bus", i, "vn_kv")
             bus = replace(
@@ -242,27 +247,20 @@ class Net(Tables):
         full: TwoPort | None = None,
         units: tuple[Unit, ...] = (),
     ) -> None:
-        if self._off.isdisjoint(ends):
-            is_line = kind == "line"
-            name = index if is_line else f"{kind}{index}"
-            is_switch = kind == "switch" or not self._switched or (kind[0], index) in self._switched
-            limit = limit_kva and tidy(limit_kva)
-            ohms = tidy(r_ohm), tidy(x_ohm)
-            line = Line(
-                name,
-                int(ends[0]),
-                int(ends[1]),
-                *ohms,
-                tie,
-                limit,
-                limit,
-                is_line,
-                switch=is_switch,
-                units=units,
-            )
-            if full:
-                is_closed = [self._closed_ends.get((kind[0], index, end), True) for end in ends]
-                if tie and self.rows(kind)[index].get("in_service", True) and any(is_closed):
-                    full = replace(full, hangs_from="from" if is_closed[0] else "to")
-                line = with_two_port(line, full)
-            self._draft.lines.append((self.place(kind, index), line))
+        is_line = kind == "line"
+        name = index if is_line else f"{kind}{index}"
+        is_switch = kind == "switch" or not self._switched or (kind[0], index) in self._switched
+        limit = limit_kva and tidy(limit_kva)
+        figures = tidy(r_ohm), tidy(x_ohm), tie, limit, limit, is_line
+        line = Line(name, int(ends[0]), int(ends[1]), *figures, switch=is_switch, units=units)
+        if full:
+            # pandapower leaves a line to a bus out of service live, and takes a transformer out.
+            is_closed = [
+                self._closed_ends.get((kind[0], index, end), True) and end not in self._off
+                for end in ends
+            ]
+            is_in_service = self.rows(kind)[index].get("in_service", True)
+            if is_in_service and sum(is_closed) == 1 and (is_line or self._off.isdisjoint(ends)):
+                full = replace(full, hangs_from="from" if is_closed[0] else "to")
+            line = with_two_port(line, full)
+        self._draft.lines.append((self.place(kind, index), line))
