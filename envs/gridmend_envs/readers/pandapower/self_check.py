@@ -54,8 +54,8 @@ def net_from(tables: Mapping[str, Any], document: Mapping[str, Any]) -> Pandapow
 
 def find_mismatch(
     make_net: Callable[[], PandapowerNet], warn: Callable[[str], None], feeder: Feeder
-) -> str | None:
-    """Return the worst difference that no note of the feeder explains, or None.
+) -> list[str]:
+    """Return the worst difference that no note of the feeder explains, if there is one.
 
     One that the notes do explain, by what was left out, goes to `warn`.
     """
@@ -65,22 +65,23 @@ def find_mismatch(
             as_written = _solve(net, feeder)
             ours = _our_solve(feeder)
             if not (found := _difference(feeder, ours, as_written)):
-                return None
+                return []
             if _leave_out_the_noted(net) and not _difference(feeder, ours, _solve(net, feeder)):
                 warn(f"because of what is left out or approximated, {found}")
-                return None
+                return []
     except ModuleNotFoundError as error:
         raise Unchecked(f"it needs {error.name}, which is not installed") from None
     except Exception as error:  # pandapower's errors share no base class
         raise Unchecked(f"pandapower does not solve this net: {error!s:.200}") from None
-    return f"{found}; likely cause: {UNFOLLOWED}"
+    return [f"{found}; likely cause: {UNFOLLOWED}"]
 
 
 def _with_ties_open(original: PandapowerNet, feeder: Feeder) -> PandapowerNet:
     """Return a copy in which the ties that the user named are open too."""
     net = copy.copy(original)
-    for name in (name for name, table in original.items() if hasattr(table, "columns")):
-        net[name] = original[name].copy() if len(original[name]) else original[name]
+    for name, table in original.items():
+        if isinstance(table, dict) or hasattr(table, "columns"):
+            net[name] = table.copy()
     options = original.get("user_pf_options") or {}
     net["user_pf_options"] = {name: options[name] for name in _FLOW_OPTIONS if name in options}
     for tie in (tie for tie in feeder.ties if not tie.two_port.hangs_from):
@@ -99,7 +100,8 @@ def _solve(net: PandapowerNet, feeder: Feeder) -> tuple[Floats, Floats]:
     pandapower.runpp(net, numba=False)
     names = [bus.name for bus in feeder.buses]
     load_mw = net.res_load.p_mw.groupby(net.load.bus).sum().reindex(names, fill_value=0.0)
-    return net.res_bus.vm_pu.loc[names].to_numpy(float), 1000 * load_mw.to_numpy(float)
+    pu = net.res_bus.vm_pu.loc[names].fillna(0.0)  # a dark bus has none
+    return pu.to_numpy(float), 1000 * load_mw.to_numpy(float)
 
 
 def _our_solve(feeder: Feeder) -> Floats:
@@ -121,7 +123,7 @@ def _difference(feeder: Feeder, ours_pu: Floats, theirs: tuple[Floats, Floats]) 
     if (i := worst_voltage(ours_pu, theirs_pu)) is not None:
         return voltage_mismatch(feeder.buses[i], ours_pu[i], theirs_pu[i], "pandapower")
     places = [f"bus {bus.name}" for bus in feeder.buses]
-    ours_kw = np.array([bus.p_kw for bus in feeder.buses])
+    ours_kw = np.where(ours_pu > 0, [bus.p_kw for bus in feeder.buses], 0.0)
     return load_mismatch(places, ours_kw, theirs_kw, "pandapower")
 
 
