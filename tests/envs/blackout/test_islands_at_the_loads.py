@@ -209,7 +209,8 @@ class TestTheSelfCheckOfGeneratorStarts:
         corner = (
             "New Reactor.Corner bus1=Plant.2 phases=1 r=0.001 x=0.001\nNew Load.Works conn=delta"
         )
-        path.write_text(path.read_text().replace("New Load.Works", corner))
+        text = path.read_text().replace("New Load.Works", corner)
+        path.write_text(text.replace("\nSolve", "\nSetkVBase bus=Plant kvll=4.16\nSolve"))
         with pytest.raises(InputError, match=r"self-check: when the generator at bus Plant starts"):
             load_feeder(path, generators={"Plant": 600})
 
