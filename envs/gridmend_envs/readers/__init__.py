@@ -45,7 +45,7 @@ def load_feeder(
             an .xlsx, .m, .mat, .json or .dss file; a pandapower net; or a `Feeder` to add to.
         ties: Lines to treat as ties, or new ones as (from_bus, to_bus, r_ohm, x_ohm).
         capacitors: A rating in kvar for each bus that it names.
-        encoding: The code page of CSV tables or scripts that are not Unicode.
+        encoding: The code page of text files that are not Unicode.
         all_switches: Make every line a switch, whatever the file says.
         accept_mismatch: Turn a failed self-check, against OpenDSS or pandapower, into a warning.
         generators: The rating in kVA of a grid-forming generator, for each bus that it names.
@@ -158,10 +158,15 @@ def read_draft(
         case ".mat":
             return pruned(matpower.read_mat(path))
         case ".json":
-            document = read_json(path)
+            caveats: list[str] = []
+            document = read_json(path, caveats.append, encoding)
             if isinstance(document, dict) and document.get("format") == stored.FORMAT:
-                return stored.read_stored(document, path)
-            return pruned(read_document(document, path))
+                draft = stored.read_stored(document, path)
+            else:
+                draft = pruned(read_document(document, path))
+            for caveat in caveats:
+                draft.warn(caveat)
+            return draft
     raise InputError(
         f"{path}: not a feeder format that GridMend reads; give a folder with buses.csv and "
         "lines.csv, or an .xlsx, .m, .mat, .json or .dss file"

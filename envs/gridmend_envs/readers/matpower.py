@@ -27,7 +27,8 @@ PER_UNIT_KV = 10.0
 
 def read_m(path: Path, encoding: str | None = None) -> Draft:
     """Read a MATPOWER case from its script, without running it."""
-    text = read_text(path, encoding=encoding)
+    caveats: list[str] = []
+    text = read_text(path, caveats.append, encoding=encoding)
     case = follow_script(text, str(path))
 
     def place(table: str, row: int) -> str:
@@ -36,6 +37,8 @@ def read_m(path: Path, encoding: str | None = None) -> Draft:
 
     fields = {name: case.scope.get(f"{case.struct}.{name}") for name in FIELDS}
     draft = _convert(path, fields, place)
+    for caveat in caveats:
+        draft.warn(caveat)
     if unread := sorted(case.other_fields - {"version"}):
         draft.notes.append(f"other fields: left out: {', '.join(unread)}")
     if re.search(r"\d/sqrt\(3\)", text):

@@ -2,22 +2,19 @@
 
 import codecs
 import json
+import re
 import unicodedata
+from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from bs4.dammit import UnicodeDammit
+
 from gridmend_envs.errors import InputError
 
 MAX_BYTES = 50_000_000
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
+_LINE_END = re.compile("\r\r?\n|\r")
 
 
 def check_size(path: Path, size: int, limit: int = MAX_BYTES) -> None:
@@ -40,47 +37,56 @@ def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
 
 def read_text(
     path: Path,
+    on_guess: Callable[[str], None],
     limit: int = MAX_BYTES,
     encoding: str | None = None,
-    on_guess: Callable[[str], None] = lambda caveat: None,
     allows_nul: bool = False,
 ) -> str:
-    """Decode UTF-8, -16 or -32; without a mark, `encoding` if named. Windows-1252 is the guess."""
-    data, named = read_bytes(path, limit), encoding
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and b"\0" in data[:2]:
-        encoding = "utf-16-le" if data[0] else "utf-16-be"
+    """Return a file's text. Without a byte order mark it is in `encoding`, UTF-8 or Windows-1252.
+
+    `on_guess` is given a note if it was read as the last of those.
+    """
     try:
-        text = data.decode(encoding or named or "utf-8")
+        tried = [codecs.lookup(encoding).name] if encoding else ["utf-8", "cp1252", "latin-1"]
     except LookupError:
-        raise InputError(f"unknown encoding {named!r}; try cp1252, cp1251, gbk or cp932") from None
-    except UnicodeError as error:
-        if encoding or named:
-            at = getattr(error, "start", 0)
-            raise InputError(f"{path}: is not valid {encoding or named}, at byte {at}") from None
-        # Latin-1 keeps the five bytes that Windows-1252 lacks apart, so names stay distinct.
-        text = data.decode("latin-1").translate(_WINDOWS_1252)
+        raise InputError(
+            f"unknown encoding {encoding!r}; try cp1252, cp1251, gbk or cp932"
+        ) from None
+    decoded = UnicodeDammit(read_bytes(path, limit) or b"\n", user_encodings=tried)
+    text, used = decoded.unicode_markup or "", decoded.original_encoding or "utf-8"
+    if decoded.contains_replacement_characters or not (used in tried or used.startswith("utf")):
+        raise InputError(f"{path}: is not valid {encoding or 'text'}")
+    if "\0" in text and not allows_nul:
+        raise InputError(f"{path}: is not a text file; save it as UTF-8")
+    if used in tried[1:]:
         on_guess(
             f"{path.name} is not UTF-8 and was read as Windows-1252; if names look wrong, save it "
-            "as UTF-8, or name its code page with the encoding option (--encoding gbk)"
+            "as UTF-8, or name a feeder's code page with the encoding option (--encoding gbk)"
         )
-    if "\0" in text and not allows_nul:
-        raise InputError(f"{path}: is not a text file")
-    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n")
-    return unicodedata.normalize("NFC", text.replace("\r", "\n"))
+    return unicodedata.normalize("NFC", _LINE_END.sub("\n", text.lstrip("\ufeff").rstrip("\x1a")))
 
 
-_WINDOWS_1252 = {b: bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(0x80, 0xA0)}
-
-
-def read_json(path: Path) -> Any:
+def read_json(path: Path, on_guess: Callable[[str], None], encoding: str | None = None) -> Any:
     """Return a JSON file's data, or raise InputError with the place of the mistake."""
-    text = read_text(path)
+    return parse_json(read_text(path, on_guess, encoding=encoding), path)
+
+
+def parse_json(text: str | bytes, place: object) -> Any:
+    """Return JSON data, or raise InputError that names `place`. No key may stand twice."""
+
+    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        if len(found := dict(pairs)) < len(pairs):
+            ((key, _),) = Counter(key for key, _ in pairs).most_common(1)
+            raise InputError(f"{place}: key {key!r:.80} is given twice")
+        return found
+
     try:
-        return json.loads(text)
+        return json.loads(text, object_pairs_hook=without_repeats)
+    except InputError:
+        raise
     except json.JSONDecodeError as error:
-        raise InputError(f"{path}, line {error.lineno}: not valid JSON: {error.msg}") from None
-    except ValueError:
-        raise InputError(f"{path}: holds a number with thousands of digits") from None
+        raise InputError(f"{place}, line {error.lineno}: not valid JSON: {error.msg}") from None
+    except ValueError as error:
+        raise InputError(f"{place}: not valid JSON: {error!s:.100}") from None
     except RecursionError:
-        raise InputError(f"{path}: its JSON is nested too deeply") from None
+        raise InputError(f"{place}: its JSON is nested too deeply") from None

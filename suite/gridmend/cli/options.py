@@ -61,7 +61,7 @@ class GridOptions:
     capacitors: Annotated[str, Option(help="Capacitors as BUS:KVAR, with commas.")] = ""
     generators: Annotated[str, Option(help="Grid-forming generators as BUS:KVA, with commas.")] = ""
     encoding: Annotated[
-        str | None, Option(help="Of CSV tables that are not Unicode: gbk, cp1251.")
+        str | None, Option(help="Of a feeder's files that are not Unicode: gbk, cp1251.")
     ] = None
     all_switches: Annotated[bool, Option("--all-switches", help="Make every line a switch.")] = (
         False

@@ -82,10 +82,11 @@ def _scenario(
     problem: "Problem", faults: list[str] | None, file: Path | None, flags: dict[str, Any]
 ) -> "tuple[Faults, Scenario]":
     """Return the faults and the scenario that were named. Flags win over the file."""
+    from gridmend.output.terminal import warn
     from gridmend_envs.errors import InputError
     from gridmend_envs.readers.text import read_json
 
-    parts = read_json(file) if file else {}
+    parts = read_json(file, warn) if file else {}
     if not isinstance(parts, dict):
         raise InputError(f"{file}: a scenario is a JSON object, with keys such as faults")
     named = line_names(",".join(faults), problem.feeder) if faults else parts.get("faults")

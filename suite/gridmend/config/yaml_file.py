@@ -7,11 +7,12 @@ from typing import Any
 
 import yaml
 
+from gridmend.output.terminal import warn
 from gridmend_envs.errors import InputError
 from gridmend_envs.readers.text import read_text
 
 MAX_BYTES = 1_000_000
-MAX_NODES = 200_000
+MAX_NODES, MAX_CHARACTERS = 200_000, 4_000_000
 MAX_DEPTH = 30
 NAMES = {"name", "feeders", "fault_lines", "project", "entity"}
 """Under these keys, 0102 and 1.10 are names, and stay as they were typed."""
@@ -53,7 +54,7 @@ class Document:
 
 def read_yaml(path: Path) -> Document:
     """Read a YAML file."""
-    return parse_yaml(read_text(path, limit=MAX_BYTES), str(path))
+    return parse_yaml(read_text(path, warn, MAX_BYTES), str(path))
 
 
 def parse_yaml(text: str, source: str) -> Document:
@@ -89,7 +90,7 @@ def _as_text(node: yaml.Node) -> None:
 def _survey(root: yaml.Node, document: Document) -> None:
     """Walk the tree as its aliases would expand it, but only so far."""
     stack: list[tuple[yaml.Node, KeyPath]] = [(root, ())]
-    count = 0
+    count = characters = 0
     while stack:
         node, path = stack.pop()
         children: list[tuple[str, yaml.Node, yaml.Node]] = []
@@ -104,10 +105,12 @@ def _survey(root: yaml.Node, document: Document) -> None:
         for _, key, _ in children if path[-1:] == ("capacitors",) else ():
             _as_text(key)
         count += len(children)
-        if count > MAX_NODES or len(path) > MAX_DEPTH:
+        characters += sum(len(name) for name, _, _ in children)
+        characters += len(node.value) if isinstance(node, yaml.ScalarNode) else 0
+        if count > MAX_NODES or characters > MAX_CHARACTERS or len(path) > MAX_DEPTH:
             raise InputError(
-                f"{document.source}: expands past the limit of {MAX_NODES:,} values "
-                f"or {MAX_DEPTH} levels"
+                f"{document.source}: expands past the limit of {MAX_NODES:,} values, "
+                f"{MAX_CHARACTERS:,} characters or {MAX_DEPTH} levels"
             )
         for name, mark, value in children:
             line = mark.start_mark.line + 1

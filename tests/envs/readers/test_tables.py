@@ -45,7 +45,7 @@ HABITS = {
 
 
 @pytest.mark.parametrize("habit", HABITS)
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"])
 def test_tables_as_people_save_them(tmp_path, habit, encoding):
     for source in ("bw33", "zh119"):
         assert (
@@ -253,3 +253,20 @@ def test_a_column_that_the_first_release_left_out_refuses_no_table(tmp_path, col
     feeder = load_feeder(tmp_path)
     assert (feeder.digest, feeder.v_set_pu) == (load_feeder("bw33").digest, None)
     assert any(column in note and "left out" in note for note in feeder.notes)
+
+
+@pytest.mark.parametrize("name", ["Ω", "Åsa Öst", "ÉÀÇÈ", "北一线"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "cp1252", "gbk"])
+def test_a_name_is_read_as_it_was_typed(tmp_path, name, encoding):
+    if name.encode(encoding, "replace").decode(encoding) == name:
+        folder = copy(tmp_path, lambda text: text.replace("\n1,1,2,", f"\n{name},1,2,"), encoding)
+        feeder = load_feeder(folder, encoding="gbk" if encoding == "gbk" else None)
+        assert feeder.lines[0].name == name
+        assert any("Windows-1252" in note for note in feeder.notes) == (encoding == "cp1252")
+
+
+def test_blank_rows_are_counted_before_they_are_read(tmp_path):
+    sheet = copy(tmp_path, lambda text: text + ",,,,\n" * 100_000)
+    assert load_feeder(sheet).digest == load_feeder("bw33").digest
+    with pytest.raises(InputError, match="limit of 1,048,576 rows, blank ones included"):
+        load_feeder(copy(tmp_path, lambda text: text + "\n" * 2**20))

@@ -39,7 +39,7 @@ class Files:
     def read(self, path: Path) -> str:
         if not path.is_file():
             raise InputError(f"{path} is not a file")
-        text = read_text(path, encoding=self._encoding, on_guess=self._warn, allows_nul=True)
+        text = read_text(path, self._warn, encoding=self._encoding, allows_nul=True)
         self._bytes += len(text) + 1000
         check_size(path, self._bytes, 2 * MAX_BYTES)
         return text

@@ -7,10 +7,13 @@ from itertools import islice
 from pathlib import Path
 
 from gridmend_envs.errors import InputError
-from gridmend_envs.readers.draft import Draft
+from gridmend_envs.readers.draft import Draft, check_count
 from gridmend_envs.readers.tables.columns import TABLES, Table
 from gridmend_envs.readers.tables.rows import ROWS_ABOVE_HEADER, Row, add_rows, best_header, filled
 from gridmend_envs.readers.text import read_text
+
+MAX_ROWS = 2**20
+"""Those of a spreadsheet, which may save them all."""
 
 
 def has_tables(folder: Path) -> bool:
@@ -27,7 +30,8 @@ def read_folder(folder: Path, encoding: str | None = None) -> Draft:
             draft.mistake(str(folder), f"has no {table.name}.csv")
             continue
         path = min(found)
-        text = read_text(path, encoding=encoding, on_guess=draft.warn)
+        text = read_text(path, draft.warn, encoding=encoding)
+        check_count(path, text.count("\n"), MAX_ROWS, "rows, blank ones included")
         delimiter = _delimiter(text, table, path)
         # With semicolons, 1.205 may well be a thousand and more.
         decimal = "." if delimiter == "," else ""

@@ -20,6 +20,8 @@ _LOAD = ("p_kw", "q_kvar")
 def filled(rows: Iterable[Row]) -> Iterator[Row]:
     """Yield the rows that hold something, with their cells trimmed."""
     for number, cells in rows:
+        if not any(cells):
+            continue
         cells = [c if isinstance(c, Unreadable) else c.strip().strip("\u200b\ufeff") for c in cells]
         while cells and not cells[-1]:
             cells.pop()
