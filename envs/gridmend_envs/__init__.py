@@ -41,8 +41,7 @@ for _name, _class, _options in (
         f"GridMend/{_name}-v0",
         f"gridmend_envs.{_class}",
         kwargs=_options,
-        # Programs rely on what `make_vec` gives for the paper's ids, and this would change it.
-        vector_entry_point=f"gridmend_envs.vector:{_name}" if "pickup" not in _class else None,
+        vector_entry_point=f"gridmend_envs.vector:{_name}",
     )
 
 

@@ -163,11 +163,12 @@ def test_streams_draw_what_numpy_draws(seed, items, bound):
         assert (streams.permutations(row, np.arange(items))[0] == rng.permutation(items)).all()
 
 
-def test_make_vec_gives_a_batch_for_the_switching_ids_alone():
-    assert gym.spec("GridMend/Restore33-v0").vector_entry_point is None
+@pytest.mark.parametrize("env_id", ["GridMend/Restore33-v0", "GridMend/Switch119-v0"])
+def test_make_vec_gives_a_batch(env_id):
     asked = {"vectorization_mode": "custom", "vector_kwargs": {"k": 2}} if IS_OLD else {"k": 2}
-    env = gym.make_vec("GridMend/Switch119-v0", 3, **asked)
-    assert_alike(env.reset(seed=1), make_vector("GridMend/Switch119-v0", 3, k=2).reset(seed=1))
+    env, ours = gym.make_vec(env_id, 3, **asked), make_vector(env_id, 3, k=2)
+    assert type(env) is type(ours)
+    assert_alike(env.reset(seed=1), ours.reset(seed=1))
 
 
 def test_gymnasiums_statistics_wrapper():
