@@ -4,9 +4,9 @@ import re
 
 from gridmend_envs.errors import InputError
 from gridmend_envs.grid.feeder import Feeder
-from gridmend_envs.grid.random_feeder import random_feeder
+from gridmend_envs.grid.random_feeder import USUAL_BUSES, random_feeder
 
-PREFIX, MAX_NAMED = "random:", 100_000
+PREFIX = "random:"
 _NUMBERS = r"\d{1,19}(?:\.\.\d{1,19})?"
 _NAME = re.compile(
     rf"{PREFIX}(?P<seed>{_NUMBERS})(?::buses=(?P<buses>{_NUMBERS}))?"
@@ -20,6 +20,14 @@ def is_generated(source: object) -> bool:
     return isinstance(source, str) and source.startswith(PREFIX)
 
 
+def generated_size(name: str) -> tuple[int, int]:
+    """Return how many feeders a name stands for, and about how many buses they have in all."""
+    ranges = _ranges(name)
+    seeds, buses = ranges["seed"], ranges.get("buses", range(USUAL_BUSES, USUAL_BUSES + 1))
+    count = seeds.stop - seeds.start
+    return count, count * (buses.start + buses.stop - 1) // 2
+
+
 def generated_names(name: str) -> list[str]:
     """Return a name for each seed of one that has ranges, as `random:0..99:buses=20..60` has.
 
@@ -27,8 +35,6 @@ def generated_names(name: str) -> list[str]:
     """
     ranges = _ranges(name)
     seeds = ranges.pop("seed")
-    if seeds.stop - seeds.start > MAX_NAMED:
-        raise InputError(f"{name} names over {MAX_NAMED:,} feeders")
     names = []
     for i, seed in enumerate(seeds):
         sizes = (

@@ -23,7 +23,7 @@ from gridmend.output.terminal import tell, tell_notes, warn
 from gridmend.runs.job import Job, WarmStart, add_import_paths, build_agent
 from gridmend.runs.provenance import git_commit
 from gridmend.runs.record import Run
-from gridmend.sweeps.feeders import FeederLoader, training_fields
+from gridmend.sweeps.feeders import FeederLoader, feeder_count, training_fields
 from gridmend.tasks.published import near_misses, shipped_folder
 from gridmend.tasks.task import Task, digest
 from gridmend.tuning.tuned_settings import Tuned, read_tuned
@@ -101,7 +101,8 @@ def expand(document: Document, default_name: str, folder: Path) -> Sweep:
     grids: list[tuple[KeyPath, Grid]] = [((), validated(Grid, top, document, also=keys))]
     for i, changes in enumerate(header.also):
         grids.append((("also", i), validated(Grid, overridden(top, changes), document, "also", i)))
-    count = sum(len(g.agents) * len(g.feeders) * len(g.k) * len(g.seeds) for _, g in grids)
+    with error_context(document):
+        count = sum(len(g.agents) * feeder_count(g) * len(g.k) * len(g.seeds) for _, g in grids)
     if count > MAX_RUNS:
         raise InputError(f"{document.source}: has {count:,} runs, past the limit of {MAX_RUNS:,}")
 

@@ -16,7 +16,14 @@ from gridmend_envs.base.graph_features import GRAPH
 from gridmend_envs.errors import InputError
 from gridmend_envs.grid.feeder import Feeder
 from gridmend_envs.readers import is_built_in, load_feeder
-from gridmend_envs.readers.generated import generated_names, is_generated
+from gridmend_envs.readers.generated import generated_names, generated_size, is_generated
+
+MAX_GENERATED_BUSES = 300_000
+
+
+def feeder_count(tasks: Tasks) -> int:
+    """Return how many feeders some tasks name, without building any."""
+    return sum(generated_size(e.path)[0] if is_generated(e.path) else 1 for e in tasks.feeders)
 
 
 class FeederLoader:
@@ -25,12 +32,13 @@ class FeederLoader:
     def __init__(self, document: Document, folder: Path) -> None:
         self._document, self._folder = document, folder
         self._feeders: dict[str, Feeder] = {}
+        self._generated_buses = 0
 
     def each(self, tasks: Tasks, at: KeyPath) -> Iterator[Feeder]:
         """Yield the feeders of some tasks, whose `feeders` key stands at this place."""
         for i, entry in enumerate(tasks.feeders):
             with error_context(self._document, *at, i):
-                paths = generated_names(entry.path) if is_generated(entry.path) else [entry.path]
+                paths = self._generated(entry.path) if is_generated(entry.path) else [entry.path]
                 feeders = [self._feeder(entry.model_copy(update={"path": path})) for path in paths]
             yield from feeders
 
@@ -51,6 +59,14 @@ class FeederLoader:
                     task = tasks.task(problem, max(tasks.k))
                 found.append(TrainingTask(feeder, task, tuple(tasks.k)))
         return tuple(found)
+
+    def _generated(self, name: str) -> list[str]:
+        self._generated_buses += generated_size(name)[1]
+        if self._generated_buses > MAX_GENERATED_BUSES:
+            raise InputError(
+                f"the generated feeders pass the limit of {MAX_GENERATED_BUSES:,} buses in all"
+            )
+        return generated_names(name)
 
     def _feeder(self, entry: FeederEntry) -> Feeder:
         if (key := entry.model_dump_json()) not in self._feeders:
