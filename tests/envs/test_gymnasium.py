@@ -10,7 +10,7 @@ import pytest
 from gymnasium.error import ResetNeeded
 from gymnasium.utils.env_checker import check_env
 
-from gridmend_envs import FlatHybridAction, InputError
+from gridmend_envs import FlatHybridAction, InputError, make_vector
 from gridmend_envs.base.splits import split_of
 
 IDS = {
@@ -273,3 +273,32 @@ def test_a_split_draws_its_own_fault_sets_alone(split):
     drawn = {tuple(line - 1 for line in env.reset()[1]["faults"]) for _ in range(400)}
     assert len(drawn) > 100
     assert {split_of(faults) for faults in drawn} == {split}
+
+
+@every_id
+def test_by_default_no_test_or_validation_faults_are_drawn(env_id):
+    env, batch = make(env_id, k=(2, 4)), make_vector(env_id, 150, k=(2, 4), **IDS[env_id])
+    env.reset(seed=0)
+    drawn = [env.reset()[1]["faults"] for _ in range(40)] + [*batch.reset(seed=0)[1]["faults"]]
+    assert {split_of(env.unwrapped.feeder.fault_positions(faults)) for faults in drawn} == {"train"}
+
+
+def test_all_draws_from_every_split():
+    _, info = make_vector("GridMend/Restore33-v0", 200, k=2, split="all").reset(seed=0)
+    drawn = {split_of(tuple(line - 1 for line in faults)) for faults in info["faults"]}
+    assert drawn == {"train", "validation", "test"}
+
+
+@pytest.mark.parametrize("lines", [{5: 0.97, 6: 0.03}, b"56"])
+def test_weights_for_the_lines_are_refused_and_not_dropped(lines):
+    with pytest.raises(InputError, match="list"):
+        make(fault_lines=lines)
+
+
+@every_id
+def test_an_environment_made_from_its_spec_never_truncates(env_id):
+    env, terminated = gym.make(make(env_id).spec), False
+    env.reset(seed=0)
+    while not terminated:
+        _, _, terminated, truncated, _ = env.step(env.action_space.sample())
+        assert not truncated

@@ -14,7 +14,7 @@ from gridmend_envs.base.fault_sampler import FaultSampler
 from gridmend_envs.base.observer import Observation, Observer
 from gridmend_envs.base.problem import Problem
 from gridmend_envs.base.rewards import Reward
-from gridmend_envs.base.splits import Split
+from gridmend_envs.base.splits import SplitOrAll
 from gridmend_envs.base.types import Info, State
 from gridmend_envs.errors import InputError
 from gridmend_envs.grid.feeder import WARNING, Faults, Feeder
@@ -33,7 +33,7 @@ class GridEnv(gymnasium.Env[Observation, Any]):
         observation: The parts of an observation; by default, the problem's.
         reward: The name of one of the problem's rewards.
         render_mode: "rgb_array" or "ansi".
-        split: "train", "validation" or "test" draws faults from that split alone.
+        split: The fault sets to draw from: "train", "validation", "test" or "all".
         fixed_info: Give `info` the same keys and shapes after reset and after each step.
 
     Raises:
@@ -51,7 +51,7 @@ class GridEnv(gymnasium.Env[Observation, Any]):
         observation: str | Sequence[str] | None = None,
         reward: str = "energy",
         render_mode: str | None = None,
-        split: Split | None = None,
+        split: SplitOrAll = "train",
         fixed_info: bool = False,
     ) -> None:
         if not isinstance(fixed_info, bool | np.bool_):
@@ -83,10 +83,10 @@ class GridEnv(gymnasium.Env[Observation, Any]):
 
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
-        # From 1.0, wrappers read the episode's length here. Registering it would add a TimeLimit,
-        # which would mark every last step as truncated.
+        # From 1.0, TimeAwareObservation needs a limit here, and `gym.make(env.spec)` makes it a
+        # TimeLimit. One step past the end is never reached, so no episode is marked as truncated.
         if spec and not gymnasium.__version__.startswith("0."):
-            spec = replace(spec, max_episode_steps=self._steps)
+            spec = replace(spec, max_episode_steps=self._steps + 1)
         self._spec = spec
 
     def reset(

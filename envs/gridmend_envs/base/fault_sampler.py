@@ -7,7 +7,14 @@ from typing import Any, get_args
 import numpy as np
 
 from gridmend_envs.base.random_streams import RandomStreams
-from gridmend_envs.base.splits import SIZES, FaultSets, Split
+from gridmend_envs.base.splits import (
+    SIZES,
+    FaultSets,
+    Split,
+    SplitOrAll,
+    are_for_training,
+    split_of,
+)
 from gridmend_envs.errors import InputError
 from gridmend_envs.grid.feeder import Faults
 from gridmend_envs.grid.network import Ints
@@ -18,11 +25,13 @@ NO_FAULT = -1
 class FaultSampler:
     """Draws sets of k failed lines from a pool, uniformly or within one split."""
 
-    def __init__(self, pool: Faults, k: int | Sequence[int], split: Split | None) -> None:
-        if split not in (None, *get_args(Split)):
-            raise InputError(f"split must be 'train', 'validation' or 'test', not {split!r}")
+    def __init__(self, pool: Faults, k: int | Sequence[int], split: SplitOrAll) -> None:
+        if split not in (*get_args(Split), "all"):
+            raise InputError(f"split must be 'train', 'validation', 'test' or 'all', not {split!r}")
         self._pool, self._split, self._sets = np.array(pool, np.int64), split, FaultSets(pool)
         self._min_k, self._max_k = _checked_k(k, len(pool))
+        sizes = range(self._min_k, self._max_k + 1) if split == "train" else ()
+        self._held_out_ks = [k for k in sizes if not self._sets.overlap(k)]
 
     def one(self, rng: np.random.Generator) -> Faults:
         """Return one fault set."""
@@ -33,7 +42,7 @@ class FaultSampler:
             return frozen[rng.integers(len(frozen))]
         while True:
             faults = tuple(sorted(rng.permutation(self._pool)[:k].tolist()))
-            if not self._split or self._sets.belongs(faults, self._split):
+            if k not in self._held_out_ks or split_of(faults) == "train":
                 return faults
 
     def many(self, streams: RandomStreams, rows: Ints) -> Ints:
@@ -51,9 +60,11 @@ class FaultSampler:
             drawn = streams.permutations(rows[places], self._pool)[:, : self._max_k]
             drawn[np.arange(self._max_k) >= ks[places, None]] = NO_FAULT
             faults[places] = drawn = np.sort(drawn)
-            if not self._split:
-                break
-            places = places[[not self._sets.belongs(f, self._split) for f in unpadded(drawn)]]
+            is_kept = np.ones(len(places), np.bool_)
+            for k in self._held_out_ks:
+                has_k = ks[places] == k
+                is_kept[has_k] = are_for_training(drawn[has_k, -k:])
+            places = places[~is_kept]
         return faults
 
     def _frozen(self, k: int) -> tuple[Faults, ...]:

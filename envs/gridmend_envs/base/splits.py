@@ -9,9 +9,13 @@ from functools import lru_cache
 from itertools import combinations
 from typing import Literal
 
+import numpy as np
+
 from gridmend_envs.grid.feeder import Faults
+from gridmend_envs.grid.network import Bools, Ints
 
 Split = Literal["train", "validation", "test"]
+SplitOrAll = Split | Literal["all"]
 
 SIZES: dict[Split, int] = {"test": 1000, "validation": 200}
 MIN_TO_SPLIT = 100
@@ -22,6 +26,15 @@ def split_of(faults: Faults) -> Split:
     """Return a fault set's split, by its hash alone: 70% train, 10% validation and 20% test."""
     tenth = _hash(faults) % 10
     return "test" if tenth < 2 else "validation" if tenth == 2 else "train"
+
+
+def are_for_training(fault_sets: Ints) -> Bools:
+    """Return `split_of(faults) == "train"` for each row, much sooner than one by one."""
+    form, sha256 = b",".join([b"%d"] * fault_sets.shape[1]), hashlib.sha256
+    hashes = b"".join(
+        [sha256(form % row).digest() for row in zip(*fault_sets.T.tolist(), strict=True)]
+    )
+    return np.frombuffer(hashes, ">u8")[::4] % 10 > 2
 
 
 def _hash(faults: Faults) -> int:

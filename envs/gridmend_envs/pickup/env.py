@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import ClassVar, Literal
 
 from gridmend_envs.base.env import GridEnv
-from gridmend_envs.base.splits import Split
+from gridmend_envs.base.splits import SplitOrAll
 from gridmend_envs.grid.feeder import TIME_LIMIT_S, Limits
 from gridmend_envs.grid.names import Label
 from gridmend_envs.pickup.problem import HybridProblem, PlainProblem
@@ -42,7 +42,7 @@ class RestoreEnv(GridEnv):
         v_substation: float = Limits.v_substation,
         time_limit_s: float = TIME_LIMIT_S,
         render_mode: str | None = None,
-        split: Split | None = None,
+        split: SplitOrAll = "train",
         fixed_info: bool = False,
     ) -> None:
         grid, limits = self._loaded(feeder), Limits(v_min, v_max, v_substation)

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Literal
 from numpy.typing import ArrayLike
 
 from gridmend_envs.base.env import GridEnv
-from gridmend_envs.base.splits import Split
+from gridmend_envs.base.splits import SplitOrAll
 from gridmend_envs.grid.feeder import Limits
 from gridmend_envs.grid.names import Label
 from gridmend_envs.readers import FeederSource
@@ -51,7 +51,7 @@ class SwitchEnv(GridEnv):
         v_max: float = Limits.v_max,
         v_substation: float | None = None,
         render_mode: str | None = None,
-        split: Split | None = None,
+        split: SplitOrAll = "train",
         fixed_info: bool = False,
     ) -> None:
         fixed: dict[str, Any] = {
