@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gridmend.output.tables import markdown_table
+from gridmend.tasks.output.tables import markdown_table
 from gridmend.tasks.task import Scenarios, Task
 from gridmend_envs.base.types import Scenario
 from gridmend_envs.grid.feeder import Feeder, Limits

@@ -16,11 +16,11 @@ from pathlib import Path
 from typing import NamedTuple
 from unittest.mock import patch
 
-from gridmend.output.terminal import warn
-from gridmend.runs.job import Job, Outcome, build_agent, execute, plans_needed
-from gridmend.runs.store import Store
-from gridmend.sweeps.expand import load_sweep
+from gridmend.records.store import Store
+from gridmend.runner.job import Job, Outcome, build_agent, execute, plans_needed
+from gridmend.runner.sweeps.expand import load_sweep
 from gridmend.tasks.expert_plans import ExpertPlans
+from gridmend.tasks.output.terminal import warn
 from gridmend.tasks.plan_cache import PlanCache, rules_key
 from gridmend.tasks.scoring import play
 from gridmend.tasks.task import Scenarios, digest

@@ -8,9 +8,9 @@ import json
 import lzma
 from collections import defaultdict
 
-from gridmend.leaderboard.board import read_board
-from gridmend.output.atomic import write_file
-from gridmend.ranking.standings import tasks_of
+from gridmend.reports.leaderboard.board import read_board
+from gridmend.reports.standings import tasks_of
+from gridmend.tasks.output.atomic import write_file
 from gridmend.tasks.plan_cache import encoded, rules_key
 from gridmend.tasks.planning import cached_plans
 from gridmend.tasks.published import PACK, PLANS, TASKS, PublishedTasks, shipped_folder

@@ -20,11 +20,11 @@ import numpy as np
 import safetensors.numpy
 import torch
 
-from gridmend.config.yaml_file import Document
-from gridmend.output.atomic import write_file
-from gridmend.runs.job import WarmStart, execute
-from gridmend.runs.record import RunCost
-from gridmend.sweeps.expand import expand
+from gridmend.records.record import RunCost
+from gridmend.runner.job import WarmStart, execute
+from gridmend.runner.sweeps.expand import expand
+from gridmend.tasks.config.yaml_file import Document
+from gridmend.tasks.output.atomic import write_file
 from gridmend_agents.neural.gnn.network import GraphNetwork
 from gridmend_agents.neural.gnn.shipped import network_of, weights_path
 from gridmend_agents.protocol import Weights

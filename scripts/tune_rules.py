@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from gridmend.config.schema import task_from
+from gridmend.tasks.config.schema import task_from
 from gridmend.tasks.expert_plans import ExpertPlans
 from gridmend.tasks.scoring import Evaluator
 from gridmend.tasks.task import Scenarios

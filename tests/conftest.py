@@ -6,9 +6,9 @@ from unittest.mock import patch
 import pytest
 from hypothesis import HealthCheck, settings
 
-from gridmend.pools.events import sent_to
-from gridmend.pools.local import LocalPool, collect_garbage_rarely, guarded
-from gridmend.runs import store
+from gridmend.records import store
+from gridmend.runner.pools.events import sent_to
+from gridmend.runner.pools.local import LocalPool, collect_garbage_rarely, guarded
 from gridmend.tasks.published import PACK, shipped_folder
 from wandb_standin import StandIn
 

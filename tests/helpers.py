@@ -17,11 +17,11 @@ from unittest.mock import patch
 import yaml
 
 from gridmend import cli
-from gridmend.config.yaml_file import Document
-from gridmend.runs.job import execute, plans_needed
-from gridmend.runs.record import Record
-from gridmend.runs.store import scan
-from gridmend.sweeps.expand import expand
+from gridmend.records.record import Record
+from gridmend.records.store import scan
+from gridmend.runner.job import execute, plans_needed
+from gridmend.runner.sweeps.expand import expand
+from gridmend.tasks.config.yaml_file import Document
 from gridmend.tasks.plan_cache import rules_key
 from gridmend.tasks.task import Scenarios, Task
 from gridmend_agents.registry import agent_class

@@ -19,12 +19,12 @@ import typer
 from nbclient import NotebookClient
 
 from gridmend.cli import app
-from gridmend.leaderboard.board import read_board
-from gridmend.leaderboard.compare import compare
-from gridmend.leaderboard.intervals import Interval
-from gridmend.sweeps.expand import load_sweep
+from gridmend.reports.leaderboard.board import read_board
+from gridmend.reports.leaderboard.compare import compare
+from gridmend.reports.leaderboard.intervals import Interval
+from gridmend.runner.sweeps.expand import load_sweep
+from gridmend.runner.tuning.search import SPACES
 from gridmend.tasks.published import PACK, shipped_folder
-from gridmend.tuning.search import SPACES
 from helpers import ROOT, gridmend
 
 pytestmark = pytest.mark.usefixtures("in_process_pool")

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from gridmend.api.demonstrations import demonstration_arrays, demonstrations
     from gridmend.api.evaluate import evaluate
-    from gridmend.api.policy import load_policy
     from gridmend.api.pyg import to_pyg
+    from gridmend.api.rank import rank
     from gridmend.api.results import load_results
     from gridmend.api.scenarios import scenarios
-    from gridmend.ranking.rank import rank
+    from gridmend.runner.policy import load_policy
     from gridmend_agents.neural.gnn.policy import GnnPolicy as GnnPolicy
     from gridmend_agents.protocol import Agent
 
@@ -36,9 +36,9 @@ _HOMES = {
     "demonstration_arrays": "gridmend.api.demonstrations",
     "demonstrations": "gridmend.api.demonstrations",
     "evaluate": "gridmend.api.evaluate",
-    "load_policy": "gridmend.api.policy",
+    "load_policy": "gridmend.runner.policy",
     "load_results": "gridmend.api.results",
-    "rank": "gridmend.ranking.rank",
+    "rank": "gridmend.api.rank",
     "scenarios": "gridmend.api.scenarios",
     "to_pyg": "gridmend.api.pyg",
 }

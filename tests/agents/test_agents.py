@@ -4,8 +4,8 @@ import pytest
 import torch
 
 import gridmend
-from gridmend.runs.job import build_agent
-from gridmend.runs.store import Store
+from gridmend.records.store import Store
+from gridmend.runner.job import build_agent
 from gridmend.tasks.expert_plans import ExpertPlans
 from gridmend.tasks.scoring import play
 from gridmend_agents.protocol import learns

@@ -9,7 +9,7 @@ import torch
 from safetensors.numpy import load_file
 
 import gridmend
-from gridmend.runs.store import Store
+from gridmend.records.store import Store
 from gridmend.tasks.task import Scenarios
 from gridmend_agents.neural.gnn.shipped import ShippedGnn, network_of, weights_path
 from gridmend_agents.rl.ppo_loop import PpoLoop

@@ -6,8 +6,8 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from gridmend.runs.job import execute
-from gridmend.sweeps.expand import load_sweep
+from gridmend.runner.job import execute
+from gridmend.runner.sweeps.expand import load_sweep
 from gridmend.tasks.expert_plans import ExpertPlans
 from gridmend_agents.registry import agent_class
 from gridmend_agents.training import Training

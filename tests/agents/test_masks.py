@@ -1,9 +1,9 @@
 import pytest
 
-from gridmend.runs.job import execute
-from gridmend.sweeps.expand import load_sweep
-from gridmend.tuning.search import SPACES
-from gridmend.tuning.tuned_settings import read_tuned
+from gridmend.runner.job import execute
+from gridmend.runner.sweeps.expand import load_sweep
+from gridmend.runner.tuning.search import SPACES
+from gridmend.runner.tuning.tuned_settings import read_tuned
 from gridmend_agents.protocol import learns
 from gridmend_agents.registry import BUILT_IN, agent_class
 from gridmend_envs.base.vector import GridVectorEnv

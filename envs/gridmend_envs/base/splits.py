@@ -34,7 +34,7 @@ def are_for_training(fault_sets: Ints) -> Bools:
     hashes = b"".join(
         [sha256(form % row).digest() for row in zip(*fault_sets.T.tolist(), strict=True)]
     )
-    return np.frombuffer(hashes, ">u8")[::4] % 10 > 2
+    return np.asarray(np.frombuffer(hashes, ">u8")[::4] % 10 > 2)
 
 
 def _hash(faults: Faults) -> int:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from numbers import Integral
 from typing import Any
 
-from gridmend.config.schema import task_from
+from gridmend.tasks.config.schema import task_from
 from gridmend.tasks.planning import cached_plans
 from gridmend.tasks.task import Scenarios
 from gridmend_agents.registry import missing_extra

@@ -8,14 +8,14 @@ from typing import Any, Literal
 
 from pydantic import NonNegativeFloat, NonNegativeInt
 
-from gridmend.api.policy import Policy
-from gridmend.api.policy_adapters import adapter_for
-from gridmend.config.schema import task_from, validated
-from gridmend.config.yaml_file import Document
-from gridmend.runs.job import library_versions
-from gridmend.runs.provenance import git_commit, processor
-from gridmend.runs.record import EXTERNAL, Point, Record, Run, RunCost
-from gridmend.runs.store import Store, read_record
+from gridmend.records.provenance import git_commit, processor
+from gridmend.records.record import EXTERNAL, Point, Record, Run, RunCost
+from gridmend.records.store import Store, read_record
+from gridmend.runner.job import library_versions
+from gridmend.runner.policy import Policy
+from gridmend.runner.policy_adapters import adapter_for
+from gridmend.tasks.config.schema import task_from, validated
+from gridmend.tasks.config.yaml_file import Document
 from gridmend.tasks.planning import cached_plans
 from gridmend.tasks.scoring import Evaluator
 from gridmend.tasks.task import Scenarios, Task

@@ -9,9 +9,9 @@ import gymnasium
 import minari
 from minari.storage import get_dataset_path
 
-from gridmend.api.policy import Policy
-from gridmend.output.atomic import write_file
-from gridmend.output.terminal import progress_bars
+from gridmend.runner.policy import Policy
+from gridmend.tasks.output.atomic import write_file
+from gridmend.tasks.output.terminal import progress_bars
 from gridmend.tasks.task import Task
 from gridmend_envs.base.problem import Problem
 from gridmend_envs.errors import InputError

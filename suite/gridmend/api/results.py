@@ -8,8 +8,8 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from gridmend.runs.record import Record
-from gridmend.runs.store import Damaged, scan
+from gridmend.records.record import Record
+from gridmend.records.store import Damaged, scan
 from gridmend.tasks.published import resolve_sources
 from gridmend_envs.errors import InputError
 

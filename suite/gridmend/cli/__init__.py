@@ -24,7 +24,7 @@ from gridmend.cli import (
     tune,
 )
 from gridmend.cli.wandb_flags import as_declared
-from gridmend.pools.local import collect_garbage_rarely
+from gridmend.runner.pools.local import collect_garbage_rarely
 
 _SOLVING = (
     "sweep",
@@ -82,7 +82,7 @@ def _before(
     ] = False,
 ) -> None:
     if context.invoked_subcommand in _SOLVING and not {"-h", "--help"} & {*sys.argv}:
-        from gridmend.output.terminal import announce_compiling
+        from gridmend.tasks.output.terminal import announce_compiling
 
         process.load_numba_without_blas()
         announce_compiling()

@@ -16,7 +16,7 @@ def bench(
     as_json: AsJson = False,
 ) -> None:
     """Time GridMend beside CartPole and the paper's MIPs rebuilt at each call."""
-    from gridmend.bench.run import as_text, run_benchmarks
+    from gridmend.cli.benchmarks.run import as_text, run_benchmarks
 
     report = run_benchmarks(split_list(only), scale)
     print(json.dumps(report, indent=2) if as_json else as_text(report))

@@ -17,9 +17,9 @@ def compare(
     as_json: AsJson = False,
 ) -> None:
     """Compare two agents scenario by scenario, on each task and over all."""
-    from gridmend.leaderboard.board import read_board
-    from gridmend.leaderboard.compare import compare, comparison_text
-    from gridmend.output.terminal import show, warn
+    from gridmend.reports.leaderboard.board import read_board
+    from gridmend.reports.leaderboard.compare import compare, comparison_text
+    from gridmend.tasks.output.terminal import show, warn
 
     board = read_board(sources([results, *(beside or ())]))
     entries = compare(board, one, other)

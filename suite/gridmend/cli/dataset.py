@@ -34,7 +34,7 @@ def dataset(
 ) -> None:
     """Record an agent's episodes on training scenarios as a Minari dataset."""
     from gridmend.api.minari_dataset import write_dataset
-    from gridmend.output.terminal import show
+    from gridmend.tasks.output.terminal import show
 
     if out:
         os.environ["MINARI_DATASETS_PATH"] = str(out.resolve())

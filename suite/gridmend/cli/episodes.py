@@ -19,8 +19,8 @@ def save_plot(problem: "Problem", episodes: "dict[str, Episode]", path: Path) ->
     """Draw or animate some agents' episodes, side by side."""
     import numpy as np
 
-    from gridmend.output.figures import save_animation, save_figure
-    from gridmend.output.terminal import tell
+    from gridmend.tasks.output.figures import save_animation, save_figure
+    from gridmend.tasks.output.terminal import tell
 
     if path.suffix.lower() == ".gif":
         films = (map(problem.render_image, one.states, count()) for one in episodes.values())
@@ -32,7 +32,7 @@ def save_plot(problem: "Problem", episodes: "dict[str, Episode]", path: Path) ->
 
 def report_text(report: "Report") -> str:
     """Return an episode's table and summary. Last steps that are all alike share a row."""
-    from gridmend.output.tables import plain_table
+    from gridmend.tasks.output.tables import plain_table
 
     rows = [list(row) for row in report.table]
     while len(rows) > 3 and rows[-1][1:] == rows[-2][1:]:

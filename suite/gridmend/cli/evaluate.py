@@ -27,7 +27,7 @@ def evaluate(
 ) -> None:
     """Score a stored policy or a rule on any task that suits it, and store the record."""
     from gridmend.api.evaluate import evaluate
-    from gridmend.sweeps.expand import tell_near_misses
+    from gridmend.runner.sweeps.expand import tell_near_misses
 
     policy, loaded, rules = chosen_policy(agent, feeder, kind, grid)
     rules |= given(protocol=protocol) | test.rules(lambda: loaded)

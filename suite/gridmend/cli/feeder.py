@@ -17,8 +17,8 @@ def feeder(
     as_json: options.AsJson = False,
 ) -> None:
     """Show what was read from a feeder, and all that was approximated or left out."""
-    from gridmend.config.schema import checked_rules
-    from gridmend.output.terminal import tell_notes, warn
+    from gridmend.tasks.config.schema import checked_rules
+    from gridmend.tasks.output.terminal import tell_notes, warn
     from gridmend_envs.errors import SolveError, listed
     from gridmend_envs.grid.feeder import WARNING
 

@@ -9,7 +9,7 @@ from typer import Argument, Exit, Option
 from gridmend.cli.options import With, sources
 
 if TYPE_CHECKING:
-    from gridmend.leaderboard.board import Board
+    from gridmend.reports.leaderboard.board import Board
 
 
 def leaderboard(
@@ -21,8 +21,8 @@ def leaderboard(
     ] = None,
 ) -> None:
     """Write leaderboard.md, .csv, .html and .tex from stored runs alone."""
-    from gridmend.leaderboard.board import read_board
-    from gridmend.output.terminal import warn
+    from gridmend.reports.leaderboard.board import read_board
+    from gridmend.tasks.output.terminal import warn
     from gridmend_envs.errors import InputError
 
     if bool(folders) == bool(from_wandb):
@@ -31,7 +31,7 @@ def leaderboard(
         board = read_board(sources([*folders, *(beside or ())]))
         home = folders[0] if folders[0].is_dir() else folders[0].parent
     else:
-        from gridmend.tracking.download import download_board
+        from gridmend.reports.tracking.download import download_board
 
         (board, left_out), home = (
             download_board(str(from_wandb), sources(beside or ())),
@@ -45,12 +45,14 @@ def leaderboard(
 
 def publish(board: "Board", folder: Path) -> None:
     """Write a board's pages, and print its tables."""
-    from gridmend.leaderboard.pages import as_text, write_pages
-    from gridmend.output.terminal import show, warn
+    from gridmend.reports.leaderboard.pages import as_text, write_pages
+    from gridmend.tasks.output.terminal import show, warn
 
     paths = write_pages(board, folder)
     if any(table.budget.seconds for table in board.tables):
-        from gridmend.leaderboard.curve_figures import write_curve_figures  # Matplotlib is slow
+        from gridmend.reports.leaderboard.curve_figures import (
+            write_curve_figures,  # Matplotlib is slow
+        )
 
         paths += write_curve_figures(board, folder)
     show(as_text(board))
@@ -64,8 +66,8 @@ def pack(
     out: Annotated[Path, Option(help="The pack to write.")] = Path("records.jsonl.xz"),
 ) -> None:
     """Put the records, without their policies, into one small file that can be published."""
-    from gridmend.runs.record import Record
-    from gridmend.runs.store import PACK_SUFFIX, Damaged, scan, write_pack
+    from gridmend.records.record import Record
+    from gridmend.records.store import PACK_SUFFIX, Damaged, scan, write_pack
     from gridmend_envs.errors import InputError
 
     def records() -> Iterator[Record]:

@@ -11,8 +11,8 @@ def paper(
     out: Annotated[Path | None, Option(help="For the report.", show_default="that folder")] = None,
 ) -> None:
     """Write the paper's claims beside our figures, and its plots, from stored runs alone."""
-    from gridmend.leaderboard.board import read_board
-    from gridmend.paper.report import write_report
+    from gridmend.reports.leaderboard.board import read_board
+    from gridmend.reports.paper.report import write_report
 
     home = results if results.is_dir() else results.parent
     print(write_report(read_board([results]), out or home))

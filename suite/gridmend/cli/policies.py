@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from gridmend.cli.options import GridOptions, ProblemOptions
 
 if TYPE_CHECKING:
-    from gridmend.api.policy import Policy
+    from gridmend.runner.policy import Policy
     from gridmend.tasks.task import Task
     from gridmend_envs.base.problem import Problem
     from gridmend_envs.grid.feeder import Feeder
@@ -33,9 +33,9 @@ def chosen_policy(
     agent: str, feeder: str | None, kind: ProblemOptions, grid: GridOptions
 ) -> "tuple[Policy, Feeder, dict[str, Any]]":
     """Return the policy, the feeder to use it on, and the rules that the flags change."""
-    from gridmend.api.policy import load_policy, rule_policy
-    from gridmend.config.schema import checked_rules
-    from gridmend.output.terminal import tell_notes
+    from gridmend.runner.policy import load_policy, rule_policy
+    from gridmend.tasks.config.schema import checked_rules
+    from gridmend.tasks.output.terminal import tell_notes
     from gridmend_agents.registry import BUILT_IN
     from gridmend_envs.errors import InputError, suggest
 
@@ -57,7 +57,7 @@ def chosen_task(
     policy: "Policy", feeder: "Feeder", k: int | None, rules: dict[str, Any], command: str
 ) -> "tuple[Task, Problem]":
     """Return the task and the problem: the policy's own, with what the flags change."""
-    from gridmend.config.schema import task_from
+    from gridmend.tasks.config.schema import task_from
 
     return task_from(
         feeder, policy.run.task.k if k is None else k, policy.rules(feeder, rules), command

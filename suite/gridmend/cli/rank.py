@@ -30,8 +30,8 @@ def rank(
     as_json: options.AsJson = False,
 ) -> None:
     """Run an agent on a problem's published tasks, and rank it. Run again to resume."""
-    from gridmend.output.terminal import show
-    from gridmend.ranking.rank import rank
+    from gridmend.api.rank import rank
+    from gridmend.tasks.output.terminal import show
 
     with resumable(out):
         found = rank(

@@ -28,8 +28,8 @@ def replay(
     """Play one test scenario beside the expert, as text, JSON, a plot or an animation."""
     import numpy as np
 
-    from gridmend.output.tables import printable
-    from gridmend.output.terminal import show, warn
+    from gridmend.tasks.output.tables import printable
+    from gridmend.tasks.output.terminal import show, warn
     from gridmend.tasks.planning import cached_plans
     from gridmend.tasks.scoring import play
     from gridmend.tasks.task import Scenarios

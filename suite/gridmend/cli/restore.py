@@ -47,9 +47,9 @@ def restore(
     as_json: options.AsJson = False,
 ) -> None:
     """Show one scenario's plan."""
-    from gridmend.config.schema import checked_rules
-    from gridmend.output.terminal import warn
+    from gridmend.tasks.config.schema import checked_rules
     from gridmend.tasks.expert_plans import ExpertPlans
+    from gridmend.tasks.output.terminal import warn
     from gridmend.tasks.scoring import play
     from gridmend_agents.rules.experts import Expert
     from gridmend_envs.errors import listed
@@ -82,7 +82,7 @@ def _scenario(
     problem: "Problem", faults: list[str] | None, file: Path | None, flags: dict[str, Any]
 ) -> "tuple[Faults, Scenario]":
     """Return the faults and the scenario that were named. Flags win over the file."""
-    from gridmend.output.terminal import warn
+    from gridmend.tasks.output.terminal import warn
     from gridmend_envs.errors import InputError
     from gridmend_envs.readers.text import read_json
 

@@ -28,16 +28,16 @@ def sweep(
     ] = False,
 ) -> None:
     """Train and score agents, log them to W&B, and write the leaderboard. Run again to resume."""
-    from gridmend.config.schema import Wandb, validated
-    from gridmend.config.yaml_file import Document
-    from gridmend.leaderboard.board import read_board
-    from gridmend.output.tables import printable
-    from gridmend.output.terminal import show, tell
-    from gridmend.runs.store import Damaged, Planned, Store
-    from gridmend.sweeps.expand import load_sweep
-    from gridmend.sweeps.resume import complete
-    from gridmend.sweeps.reuse import reusable
-    from gridmend.tracking.tracker import Tracker
+    from gridmend.records.store import Damaged, Planned, Store
+    from gridmend.reports.leaderboard.board import read_board
+    from gridmend.reports.tracking.tracker import Tracker
+    from gridmend.runner.sweeps.expand import load_sweep
+    from gridmend.runner.sweeps.resume import complete
+    from gridmend.runner.sweeps.reuse import reusable
+    from gridmend.tasks.config.schema import Wandb, validated
+    from gridmend.tasks.config.yaml_file import Document
+    from gridmend.tasks.output.tables import printable
+    from gridmend.tasks.output.terminal import show, tell
 
     loaded = load_sweep(name_or_file, test_seed)
     loaded.tell_warnings()
@@ -72,7 +72,7 @@ def sweep(
         tracker.log_leaderboard(loaded.name, board)
         publish(board, store.folder)
         if name_or_file == "paper" and not failed:
-            from gridmend.paper.report import write_report
+            from gridmend.reports.paper.report import write_report
 
             show(f"The paper's claims and figures: {write_report(board, store.folder)}")
         tracker.finish()
@@ -86,7 +86,7 @@ def sweep(
 @contextmanager
 def resumable(folder: Path) -> Iterator[None]:
     """Turn Ctrl-C or a disk error into a message on how to resume."""
-    from gridmend.output.terminal import tell
+    from gridmend.tasks.output.terminal import tell
 
     kept = f"finished runs are safe in {folder}, and the same command does the rest"
     try:

@@ -15,12 +15,12 @@ def sync(
     entity: Entity = None,
 ) -> None:
     """Upload the stored runs that W&B does not have yet."""
-    from gridmend.config.schema import Wandb
-    from gridmend.leaderboard.board import read_board
-    from gridmend.output.terminal import warn
-    from gridmend.runs.record import Record
-    from gridmend.runs.store import Planned, scan
-    from gridmend.tracking.tracker import Tracker
+    from gridmend.records.record import Record
+    from gridmend.records.store import Planned, scan
+    from gridmend.reports.leaderboard.board import read_board
+    from gridmend.reports.tracking.tracker import Tracker
+    from gridmend.tasks.config.schema import Wandb
+    from gridmend.tasks.output.terminal import warn
 
     board, flags = read_board([folder]), given(project=project, entity=entity)
     plans = [found for _, found in scan(folder.glob("sweeps")) if isinstance(found, Planned)]
@@ -59,10 +59,10 @@ def dashboard(
     dry_run: Annotated[bool, Option("--dry-run", help="List the panels; save nothing.")] = False,
 ) -> None:
     """Build the W&B workspace: the summary, each task's curves, and ratio against cost."""
-    from gridmend.sweeps.expand import load_sweep
-    from gridmend.tracking.dashboard import build_workspace
-    from gridmend.tracking.project import api, service_errors
-    from gridmend.tracking.tracker import place
+    from gridmend.reports.tracking.dashboard import build_workspace
+    from gridmend.reports.tracking.project import api, service_errors
+    from gridmend.reports.tracking.tracker import place
+    from gridmend.runner.sweeps.expand import load_sweep
 
     loaded = load_sweep(sweep)
     project, entity = place(loaded.wandb.model_copy(update=given(project=project, entity=entity)))

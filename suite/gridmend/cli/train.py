@@ -42,13 +42,13 @@ def train(
     as_json: options.AsJson = False,
 ) -> None:
     """Do one agent's runs. Any other --NAME=VALUE is a setting of the agent."""
-    from gridmend.config.value_parsing import items
-    from gridmend.config.yaml_file import Document
-    from gridmend.output.terminal import tell
-    from gridmend.runs.store import Planned, Store
-    from gridmend.sweeps.expand import expand
-    from gridmend.sweeps.resume import complete
-    from gridmend.tracking.tracker import Tracker
+    from gridmend.records.store import Planned, Store
+    from gridmend.reports.tracking.tracker import Tracker
+    from gridmend.runner.sweeps.expand import expand
+    from gridmend.runner.sweeps.resume import complete
+    from gridmend.tasks.config.value_parsing import items
+    from gridmend.tasks.config.yaml_file import Document
+    from gridmend.tasks.output.terminal import tell
     from gridmend_agents.registry import BUILT_IN, agent_class
 
     settings = ({"agent": agent} if name else {}) | _agent_settings(context, agent)
@@ -91,8 +91,8 @@ def train(
 
 def print_run(path: Path, as_json: bool) -> None:
     """Print a stored run's metrics."""
-    from gridmend.output.terminal import warn
-    from gridmend.runs.store import read_record
+    from gridmend.records.store import read_record
+    from gridmend.tasks.output.terminal import warn
 
     record = read_record(path)
     for warning in record.warnings:
@@ -108,7 +108,7 @@ def print_run(path: Path, as_json: bool) -> None:
 
 def _refuse_mistyped_flag(context: Context, agent: str, name: str) -> None:
     """Raise InputError for an unknown setting that is nearest to one of the command's own flags."""
-    from gridmend.runs.job import add_import_paths
+    from gridmend.runner.job import add_import_paths
     from gridmend_agents.registry import agent_class
     from gridmend_envs.errors import InputError
 
@@ -129,7 +129,7 @@ def _refuse_mistyped_flag(context: Context, agent: str, name: str) -> None:
 
 def _agent_settings(context: Context, agent: str) -> dict[str, Any]:
     """Read `--name=value`, as `wandb agent` writes it, or `--name value`."""
-    from gridmend.config.yaml_file import parse_yaml
+    from gridmend.tasks.config.yaml_file import parse_yaml
     from gridmend_envs.errors import InputError
 
     settings, words = {}, iter(context.args)

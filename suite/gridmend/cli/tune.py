@@ -19,12 +19,12 @@ def tune(
     ray: Ray = None,
 ) -> None:
     """Search each learner's settings on validation scenarios. Run again to resume."""
-    from gridmend.output.terminal import progress_bars, show, tell, warn
-    from gridmend.sweeps.dispatch import run_jobs
-    from gridmend.sweeps.expand import load_sweep
+    from gridmend.runner.sweeps.dispatch import run_jobs
+    from gridmend.runner.sweeps.expand import load_sweep
+    from gridmend.runner.tuning.search import search, starts_by_key, winner
+    from gridmend.runner.tuning.tuned_settings import Tuned, read_tuned, write_tuned
+    from gridmend.tasks.output.terminal import progress_bars, show, tell, warn
     from gridmend.tasks.plan_cache import PlanCache
-    from gridmend.tuning.search import search, starts_by_key, winner
-    from gridmend.tuning.tuned_settings import Tuned, read_tuned, write_tuned
 
     loaded = load_sweep(sweep)
     loaded.tell_warnings()

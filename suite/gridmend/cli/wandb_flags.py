@@ -15,7 +15,7 @@ def as_declared(words: list[str], commands: Any) -> list[str]:
     So `--all_switches=True` becomes `--all-switches`, `--steps=8.0` becomes `--steps=8`, and
     `--tuned=False` and `--v_min=None` go. `commands` is the Click group of the whole program.
     """
-    from gridmend.config.value_parsing import flag
+    from gridmend.tasks.config.value_parsing import flag
 
     command = commands.commands.get(words[0]) if words else None
     declared = {name: option for option in getattr(command, "params", ()) for name in option.opts}

@@ -6,8 +6,8 @@ from contextlib import contextmanager
 
 from rich.progress import Progress
 
-from gridmend.output.terminal import progress_bars, tell, warn
 from gridmend.tasks.expert_plans import ExpertPlans
+from gridmend.tasks.output.terminal import progress_bars, tell, warn
 from gridmend.tasks.plan_cache import PlanCache, rules_key
 from gridmend.tasks.task import Task
 from gridmend_envs.base.plan import Plan, Planner

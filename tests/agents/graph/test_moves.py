@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from gridmend.runs.job import build_agent
+from gridmend.runner.job import build_agent
 from gridmend.tasks.expert_plans import ExpertPlans
 from gridmend.tasks.scoring import decide, play
 from gridmend.tasks.task import Scenarios

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import oracle
-from gridmend.bench import literal
+from gridmend.reports.paper import literal_mip
 from gridmend_envs import SolveError, load_feeder
 from gridmend_envs.pickup.problem import HybridProblem, PlainProblem
 
@@ -51,7 +51,7 @@ def test_search_finds_the_first_best_of_all_action_sequences(seed):
 def test_mip_expert_matches_the_literal_model(seed, hybrid):
     feeder, limits, faults, _ = oracle.random_case(seed, capacitors=hybrid, negative=False)
     problem = (HybridProblem if hybrid else PlainProblem)(feeder, limits)
-    expected = literal.expert_objective_mw(problem.simulator, problem.reset(faults))
+    expected = literal_mip.expert_objective_mw(problem.simulator, problem.reset(faults))
     plan = problem.plan(faults, "mip-expert")
     assert plan.objective_mw == pytest.approx(expected, abs=1e-5)
 

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import oracle
-from gridmend.bench import literal
+from gridmend.reports.paper import literal_mip
 from gridmend_envs import SolveError, load_feeder
 from gridmend_envs.base.deadline import THREAD_NAME
 from gridmend_envs.pickup import simulator as simulator_module
@@ -104,7 +104,7 @@ def test_hybrid_solvers_agree_with_each_other_and_the_literal_model(seed):
         assert not after.var_kvar[~after.live].any()
         command_kvar = var * 150 * after.live[fast.capacitors]
         if after.live.all():  # the literal model lets a dead island feed itself
-            best_mw = literal.step_objective_mw(fast, after.closed, state.served, command_kvar)
+            best_mw = literal_mip.step_objective_mw(fast, after.closed, state.served, command_kvar)
             objective_kw = after.served_kw - fast.deviation_kvar(after, var)
             assert objective_kw == pytest.approx(best_mw * 1000, abs=0.01)
         state = after

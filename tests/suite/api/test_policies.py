@@ -12,7 +12,7 @@ from stable_baselines3 import A2C
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 import gridmend
-from gridmend.runs.store import Store, read_record
+from gridmend.records.store import Store, read_record
 from gridmend_envs import InputError, load_feeder
 from helpers import gridmend as command
 from helpers import job, run, sweep_file

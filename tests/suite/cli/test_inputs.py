@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gridmend as api
-from gridmend.runs.store import parse_record
+from gridmend.records.store import parse_record
 from gridmend_envs import InputError, load_feeder
 from helpers import ROOT, finish, gridmend, start, sweep_file
 from oracle import INPUTS

@@ -10,7 +10,7 @@ import pytest
 from stable_baselines3.common.policies import BasePolicy
 
 import gridmend as api
-from gridmend.runs.store import Store, read_record
+from gridmend.records.store import Store, read_record
 from gridmend_envs import InputError, load_feeder
 from helpers import gridmend, job, records, run, sweep_file
 

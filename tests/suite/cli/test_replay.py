@@ -11,7 +11,7 @@ import pytest
 from PIL import Image
 
 import gridmend as api
-from gridmend.runs.store import read_record
+from gridmend.records.store import read_record
 from gridmend.tasks import planning
 from gridmend_envs.switching.problem import SwitchingProblem
 from helpers import ROOT, gridmend

@@ -10,9 +10,9 @@ from stable_baselines3 import A2C
 import gridmend
 import helpers
 import troubled_agents
-from gridmend.config.schema import task_from
-from gridmend.runs.job import plans_needed
-from gridmend.runs.record import Point, confident_episode
+from gridmend.records.record import Point, confident_episode
+from gridmend.runner.job import plans_needed
+from gridmend.tasks.config.schema import task_from
 from gridmend.tasks.results import Results
 from gridmend.tasks.task import Scenarios, digest
 from gridmend_envs import FlatHybridAction, InputError, load_feeder
@@ -58,7 +58,7 @@ def test_an_agent_learns_from_training_scenarios_alone():
 
 
 def test_tuning_never_loads_a_test_scenario():
-    from gridmend.tuning.search import _with
+    from gridmend.runner.tuning.search import _with
 
     needed = plans_needed(_with(job("bc", k=2), {}))["expert"]
     assert {split_of(faults) for faults in needed} == {"train", "validation"}

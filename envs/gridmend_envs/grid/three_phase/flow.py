@@ -75,8 +75,9 @@ class Circuit:
             )
             self._nodes = dss.Circuit.AllNodeNames()
             nodes = {name.lower(): i for i, name in enumerate(self._nodes)}
-            node_of, *terminals = self._find_voltmeters(nodes)
-            self._meters = Meters(node_of, *self._find_meters(nodes), self._load_shares, *terminals)
+            node_of, terminals, three_wire_pu = self._find_voltmeters(nodes)
+            by_line = self._find_meters(nodes)
+            self._meters = Meters(node_of, *by_line, self._load_shares, terminals, three_wire_pu)
         except (opendss.failure(), KeyError) as error:
             raise InputError(
                 f"feeder {feeder.name}: its script does not fit its buses and lines: {error!s:.300}"

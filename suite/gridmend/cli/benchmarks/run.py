@@ -1,0 +1,94 @@
+"""Run the benchmarks, and lay out their report."""
+
+import importlib.util
+import sys
+from importlib import import_module
+from typing import Any
+
+from gridmend.cli.benchmarks import (
+    blackout,
+    experts,
+    footprint,
+    learning,
+    opendss,
+    steps,
+    switching,
+    vector,
+)
+from gridmend.cli.benchmarks.measure import Timing
+from gridmend.records.provenance import processor
+from gridmend.runner.job import library_versions
+from gridmend.runner.pools.local import usable_cores
+from gridmend.tasks.output.tables import plain_table
+from gridmend.tasks.output.terminal import tell, warn
+from gridmend_agents.registry import missing_extra
+from gridmend_envs.errors import InputError, suggest
+
+BENCHMARKS = {
+    "steps": steps.steps,
+    "tail": steps.tail,
+    "vector": vector.vector,
+    "switching": switching.switching,
+    "blackout": blackout.blackout,
+    "opendss": opendss.opendss_steps,
+    "experts": experts.experts,
+    "learning": learning.learning,
+    "ppo": lambda scale: import_module("gridmend.cli.benchmarks.ppo").ppo(
+        scale
+    ),  # it imports torch
+    "growth": footprint.growth,
+    "memory": footprint.memory,
+    "start": footprint.start,
+}
+
+
+def run_benchmarks(only: list[str], scale: float) -> dict[str, Any]:
+    """Run the benchmarks, or `only` some, and return their report."""
+    for name in only:
+        if name not in BENCHMARKS:
+            raise InputError(f"unknown benchmark {name!r}; {suggest(name, BENCHMARKS)}")
+    report: dict[str, Any] = {
+        "version": 1,
+        "machine": f"{processor()}; {usable_cores()} cores",
+        "libraries": library_versions(),
+        "timings": [],
+        "figures": [],
+    }
+    for name in only or BENCHMARKS:
+        if (
+            name in ("learning", "ppo")
+            and not only
+            and importlib.util.find_spec("imitation") is None
+        ):
+            warn(str(missing_extra(ModuleNotFoundError(name="imitation"), f"the {name} benchmark")))
+            continue
+        if name == "opendss" and not only and importlib.util.find_spec("opendssdirect") is None:
+            warn("the opendss benchmark needs the opendss extra")
+            continue
+        if name == "memory" and sys.platform == "win32":
+            warn("the memory benchmark needs a POSIX system")
+            continue
+        tell(f"timing: {name}")
+        for result in BENCHMARKS[name](scale):
+            report["timings" if isinstance(result, Timing) else "figures"].append(result.as_json())
+    return report
+
+
+def _duration(seconds: float) -> str:
+    unit, factor = ("s", 1) if seconds >= 1 else ("ms", 1e3) if seconds >= 1e-3 else ("µs", 1e6)
+    return f"{seconds * factor:.1f} {unit}"
+
+
+def as_text(report: dict[str, Any]) -> str:
+    """Return a report as tables."""
+    timings = [["Work", "Calls", "Mean", "Median", "99th", "Worst"]]
+    for row in report["timings"]:
+        name = row["name"] + f" ({row['cut_short']} cut short)" * bool(row["cut_short"])
+        figures = (_duration(row[f"{key}_s"]) for key in ("mean", "median", "p99", "worst"))
+        timings.append([name, f"{row['calls']:,}", *figures])
+    targets = [["Figure", "Measured", "Target", ""]]
+    for row in report["figures"]:
+        value = f"{row['value']:,.0f}" if row["value"] >= 100 else f"{row['value']:.3g}"
+        verdict = {True: "met", False: "MISSED", None: ""}[row.get("met")]
+        targets.append([row["name"], value, row.get("target", ""), verdict])
+    return f"{plain_table(timings)}\n\n{plain_table(targets)}\n\n{report['machine']}"

@@ -1,1 +1,0 @@
-"""Rank an agent among the published ones, on the published tasks."""

@@ -1,0 +1,211 @@
+"""A results folder: a folder for each finished run, a log for each failed one."""
+
+import json
+import lzma
+import os
+import re
+import uuid
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from pydantic import ValidationError
+
+from gridmend.records.record import RECORD_VERSION, Record, Run
+from gridmend.records.weights import read_weights, weights_file
+from gridmend.tasks.output.atomic import PARTIAL, remove_stale_partials, write_file, write_folder
+from gridmend.tasks.task import digest
+from gridmend_agents.protocol import Weights
+from gridmend_agents.stored import Frozen
+from gridmend_envs.errors import InputError, NewerFormat
+from gridmend_envs.grid.feeder import Feeder
+from gridmend_envs.readers.stored import feeder_json
+from gridmend_envs.readers.text import MAX_BYTES, read_bytes
+
+RECORD, POLICY, FEEDER = "record.json", "policy.safetensors", "feeder.json"
+LOG, PICTURE = "output.log", "episode.png"
+PACK_SUFFIX, PLANNED_SUFFIX = ".jsonl.xz", ".planned.json"
+MAX_RECORD_BYTES = 8_000_000
+MAX_EXPANSION = 500  # published packs expand about 30 times
+MAX_DAMAGED = 100
+_NOT_RESULTS = ("damaged", "failed", "replaced", "wandb")
+
+
+class Planned(Frozen):
+    """The runs that a sweep asked for, from which the leaderboard tells what is missing."""
+
+    format: Literal["gridmend-planned"] = "gridmend-planned"
+    version: Literal[1, 2] = 2
+    runs: list[Run]
+    project: str | None = None  # where the sweep meant to log, for `gridmend sync`
+    entity: str | None = None
+
+
+@dataclass(frozen=True)
+class Damaged:
+    """A file that could not be read, and why."""
+
+    message: str
+
+
+def parse_record(text: str | bytes, place: object) -> Record:
+    """Return a record from its JSON, or raise InputError that names `place`."""
+    try:
+        data = json.loads(text)
+        version = data.get("version") if isinstance(data, dict) else None
+        if isinstance(version, int) and version > RECORD_VERSION:
+            raise NewerFormat(
+                f"{place}: has record version {version}, and this GridMend reads up to "
+                f"{RECORD_VERSION}; upgrade GridMend"
+            )
+        return Record.model_validate(data)
+    except ValidationError as error:
+        first = error.errors()[0]
+        cause = f"{'.'.join(map(str, first['loc']))} {first['msg']}".strip()
+    except NewerFormat:
+        raise
+    except ArithmeticError:
+        cause = "its numbers are too large"
+    except (ValueError, RecursionError) as error:
+        cause = f"not valid JSON ({error})"
+    raise InputError(f"{place}: is a damaged record: {cause}")
+
+
+def read_record(run_folder: Path) -> Record:
+    """Return the record of a run's folder."""
+    return parse_record(read_bytes(run_folder / RECORD, MAX_RECORD_BYTES), run_folder / RECORD)
+
+
+class Store:
+    """A results folder."""
+
+    def __init__(self, folder: Path) -> None:
+        if folder.exists() and not folder.is_dir():
+            raise InputError(f"{folder}: is a file, and results need a folder")
+        self.folder, self._runs = folder, folder / "runs"
+        self._by_id = {path.name.rpartition("-")[2]: path for path in self._runs.glob("[!.]*")}
+
+    def path(self, run: Run) -> Path:
+        return self._by_id.get(run.id) or self._runs / run.slug
+
+    def check(self, run: Run) -> bool | Damaged:
+        """Return whether the run is done. A folder counts only if what it holds is whole."""
+        path = self.path(run)
+        if not path.exists():
+            return False
+        try:
+            if read_record(path).id != run.id:
+                raise InputError(f"{path}: holds the record of another run")
+            read_weights(path / POLICY)
+        except NewerFormat:
+            raise
+        except InputError as error:
+            return Damaged(str(error))
+        return True
+
+    def set_aside(self, run: Run, into: str = "damaged") -> Path:
+        """Move a run's folder to where it no longer counts, and return that."""
+        target = self.folder / into / f"{run.slug}-{uuid.uuid4().hex[:6]}"
+        target.parent.mkdir(exist_ok=True)
+        return self.path(run).rename(target)
+
+    def plan(self, sweep: str, planned: Planned) -> None:
+        remove_stale_partials(self._runs)
+        path = self.folder / "sweeps" / f"{digest(sweep)}{PLANNED_SUFFIX}"
+        write_file(path, planned.model_dump_json())
+
+    def save(
+        self,
+        record: Record,
+        weights: Weights | None,
+        feeder: Feeder,
+        more: Mapping[str, bytes] | None = None,
+    ) -> Path:
+        """Store a run, with any `more` files, and return its folder."""
+        files: dict[str, str | bytes] = {RECORD: record.model_dump_json() + "\n", **(more or {})}
+        if weights is not None:
+            files[POLICY] = weights_file(weights)
+            files[FEEDER] = feeder_json(feeder)
+        write_folder(self.path(record.run), files)
+        self._log_path(record.run).unlink(missing_ok=True)
+        return self.path(record.run)
+
+    def reused_packs(self) -> list[Path]:
+        return sorted(self.folder.glob(f"reused/*{PACK_SUFFIX}"))
+
+    def save_reused(self, records: Mapping[str, Record]) -> None:
+        """Store records that came from elsewhere, without their policies."""
+        held = {found.id for _, found in scan(self.reused_packs()) if isinstance(found, Record)}
+        if new := sorted(records.keys() - held):
+            path = self.folder / "reused" / f"{digest(new)}{PACK_SUFFIX}"
+            write_pack((records[key] for key in new), path)
+
+    def save_log(self, run: Run, log: str) -> Path:
+        write_file(self._log_path(run), log.encode(errors="replace"))
+        return self._log_path(run)
+
+    def _log_path(self, run: Run) -> Path:
+        return self.folder / "failed" / f"{run.slug}.log"
+
+
+def scan(sources: Iterable[Path]) -> Iterator[tuple[Path, Record | Planned | Damaged]]:
+    """Yield all that some folders and packs hold, one record at a time, in a fixed order."""
+    for source in sources:
+        if not source.exists():
+            raise InputError(f"{source}: no such folder or file")
+        for path in _result_files(source):
+            try:
+                if path.name.endswith(PACK_SUFFIX):
+                    yield from ((path, record) for record in _unpack(path))
+                elif path.name.endswith(PLANNED_SUFFIX):
+                    yield path, Planned.model_validate_json(read_bytes(path, 10 * MAX_BYTES))
+                else:
+                    yield path.parent, parse_record(read_bytes(path, MAX_RECORD_BYTES), path)
+            except InputError as error:
+                yield path, Damaged(str(error))
+            except (OSError, EOFError, MemoryError, lzma.LZMAError, ValidationError) as error:
+                yield (
+                    path,
+                    Damaged(f"{path}: is damaged: {(str(error) or repr(error)).splitlines()[0]}"),
+                )
+
+
+def _result_files(source: Path) -> Iterator[Path]:
+    if source.is_file():
+        yield source
+    for folder, subfolders, names in os.walk(source):
+        here = Path(folder)
+        ours = _NOT_RESULTS if {"runs", "sweeps"} & set(subfolders) else ()
+        subfolders[:] = sorted(s for s in subfolders if s not in ours and not s.startswith(PARTIAL))
+        if RECORD in names or (here.parent.name == "runs" and re.search("-[0-9a-f]{16}$", folder)):
+            yield here / RECORD
+        yield from (here / n for n in sorted(names) if n.endswith((PACK_SUFFIX, PLANNED_SUFFIX)))
+
+
+def _unpack(path: Path) -> Iterator[Record | Damaged]:
+    room, damaged, blank = MAX_BYTES + MAX_EXPANSION * path.stat().st_size, 0, 0
+    with lzma.open(path) as file:
+        for number, line in enumerate(iter(lambda: file.readline(MAX_RECORD_BYTES), b""), 1):
+            room -= len(line)
+            if line.strip():
+                try:
+                    yield parse_record(line, f"{path}, line {number}")
+                except InputError as error:
+                    damaged += 1
+                    yield Damaged(str(error))
+            else:
+                blank += 1
+            if room < 0 or damaged >= MAX_DAMAGED or blank > 1000 + (number - blank):
+                cause = "expands too far" if room < 0 else "holds too many lines that are no record"
+                raise InputError(f"{path}: {cause}, and was read no further than line {number}")
+
+
+def write_pack(records: Iterable[Record], path: Path) -> int:
+    """Write records as one compressed file, a line each, and return their number."""
+    packer, parts, count = lzma.LZMACompressor(), [], 0
+    for record in records:
+        parts.append(packer.compress(record.model_dump_json().encode() + b"\n"))
+        count += 1
+    write_file(path, b"".join([*parts, packer.flush()]))
+    return count

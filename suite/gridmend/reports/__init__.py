@@ -1,0 +1,1 @@
+"""What is made from records: the leaderboard, standings, W&B and the paper's report."""

@@ -1,0 +1,129 @@
+"""The data of the leaderboard's charts, which the page draws."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from gridmend.reports.leaderboard.board import Board, Table
+from gridmend.reports.leaderboard.overview import Overview
+from gridmend.reports.leaderboard.rows import PROFILE_LEVELS, RULE, Row
+
+CURVE_AXES = {
+    "train_s": ("seconds", "processor seconds of training"),
+    "env_steps": ("steps", "environment steps in training"),
+    "episodes": ("episodes", "training episodes"),
+}
+COST_AXES = {
+    "train_s": ("training", "processor seconds of training"),
+    "decision_ms": ("decision", "milliseconds for a decision"),
+    "unsafe_per_episode": ("unsafe", "unsafe operations in an episode"),
+}
+
+
+class Sample(NamedTuple):
+    """One point of a series, with its band or error bar."""
+
+    x: float
+    y: float
+    low: float
+    high: float
+
+
+class Series(NamedTuple):
+    """One agent in a chart."""
+
+    name: str
+    label: str  # the agent's, which gives its colour
+    is_trained: bool
+    samples: list[Sample]
+
+
+class Chart(NamedTuple):
+    """A chart. In one of `curves`, a series that is not trained is a level line."""
+
+    kind: str  # curves, lines or points
+    tab: str
+    title: str
+    x_label: str
+    series: list[Series]
+    is_logarithmic: bool = False
+
+
+def _sample(x: float, y: float, low: float | None = None, high: float | None = None) -> Sample:
+    ys = y, y if low is None else low, y if high is None else high
+    return Sample(float(f"{x:.5g}"), *(round(float(each), 4) for each in ys))
+
+
+def _series(name: str, row: Row, samples: Iterable[Sample]) -> Series:
+    return Series(name, row.run.label, bool(row.run.episodes), list(samples))
+
+
+def learning_curves(table: Table) -> Iterator[Chart]:
+    """Yield the validation ratio against each cost that the records have, the budget's first."""
+    for axis in CURVE_AXES if table.budget.seconds else reversed(CURVE_AXES):
+        series = []
+        for name, row in zip(table.names(), table.rows, strict=True):
+            points = ((getattr(p, axis) if row.run.episodes else 0, p) for p in row.curve)
+            samples = [
+                _sample(x, p.ratio, p.low, p.high)
+                for x, p in points
+                if x is not None and p.ratio is not None
+            ]
+            series += [_series(name, row, samples)] * bool(samples)
+        if any(line.is_trained for line in series):
+            tab, x_label = CURVE_AXES[axis]
+            yield Chart("curves", tab, "Validation ratio, with the range of seeds", x_label, series)
+
+
+def ratio_against_cost(table: Table) -> Iterator[Chart]:
+    """Yield the test ratio against each cost in which the agents differ."""
+    for axis, (tab, x_label) in COST_AXES.items():
+        series = [
+            _series(name, row, [_sample(cost, *row.interval)])
+            for name, row in zip(table.names(), table.rows, strict=True)
+            if row.interval and (cost := _cost(row, axis)) is not None
+        ]
+        if axis == "train_s" and not table.budget.seconds:
+            x_label = "seconds of training, without plans made ahead"
+        if len({line.samples[0].x for line in series}) > 1:
+            title = "Test ratio, with its 95% interval"
+            yield Chart("points", tab, title, x_label, series, axis != "unsafe_per_episode")
+
+
+def _cost(row: Row, axis: str) -> float | None:
+    if axis == "train_s" and not row.run.budget:  # shipped weights took time that no record has
+        return 0.0 if row.kind == RULE else None
+    return row.figure(axis)
+
+
+def ratio_against_k(board: Board, problem: str) -> Iterator[Chart]:
+    """Yield a chart for each feeder that has several numbers of faults, at the usual budgets."""
+    families: defaultdict[str, list[Table]] = defaultdict(list)
+    for table in (t for t in board.tables if t.task.problem == problem and t.is_usual_budget):
+        families[table.feeder].append(table)
+    for feeder, tables in families.items():
+        series: dict[str, Series] = {}
+        for table in tables if len(tables) > 1 else ():
+            for name, row in zip(table.names(), table.rows, strict=True):
+                if row.interval:
+                    line = series.setdefault(name, _series(name, row, ()))
+                    line.samples.append(_sample(table.task.k, row.interval.mean))
+        if series:
+            yield Chart(
+                "lines", feeder, "Test ratio", "k, the number of faults", [*series.values()]
+            )
+
+
+def performance_profile(overview: Overview) -> Iterator[Chart]:
+    """Yield the share of episodes that reach each ratio, if the records have their scenarios."""
+    series = []
+    for entrant in (entrant for entrant in overview.entrants if entrant.overall):
+        rows = [entrant.rows[task] for task in overview.shared]
+        if len(shares := [row.profile for row in rows if row.profile is not None]) == len(rows):
+            samples = map(_sample, PROFILE_LEVELS, np.mean(shares, axis=0))
+            series.append(_series(entrant.name, rows[0], samples))
+    if series:
+        title = "Performance profile: the share of episodes"
+        yield Chart("lines", "profile", title, "that reach this share of the expert's gain", series)

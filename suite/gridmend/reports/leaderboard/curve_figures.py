@@ -1,0 +1,88 @@
+"""Learning curves as pictures for a paper, for each table whose budget is in seconds."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter, LogLocator
+
+from gridmend.reports.leaderboard.board import Board, Table
+from gridmend.reports.leaderboard.charts import Chart, Series, learning_curves
+from gridmend.reports.leaderboard.colours import colour
+from gridmend.tasks.output.figures import save_figure
+from gridmend.tasks.output.tables import printable
+
+NAME_HEIGHT = 0.042
+"""As a share of the axes' height."""
+
+
+def write_curve_figures(board: Board, folder: Path) -> list[Path]:
+    """Write the pictures, and return their paths."""
+    paths = []
+    for table in (table for table in board.tables if table.budget.seconds):
+        charts = [chart for chart in learning_curves(table) if chart.tab != "episodes"]
+        if charts:
+            name = re.sub(r"[^a-z0-9]+", "-", f"{table.title:.100} {table.budget.seconds}s".lower())
+            paths.append(folder / f"curves-{name.strip('-')}.png")
+            save_figure(curve_figure(table, charts), paths[-1])
+    return paths
+
+
+def curve_figure(table: Table, charts: list[Chart]) -> Figure:
+    """Return a panel for each chart, with bands over the seeds, and the rules as level lines."""
+    figure = Figure((11, 4.8), dpi=110, layout="constrained")
+    panels = figure.subplots(1, len(charts), sharey=True, squeeze=False)[0]
+    learnt = [s.y for line in charts[0].series if line.is_trained for s in line.samples[1:]]
+    top = max(1.0, *(sample.y for line in charts[0].series for sample in line.samples))
+    # An untrained policy would squeeze all the others into one line, so it may fall off.
+    bottom = min(0.8, float(np.quantile(learnt or [0], 0.05))) - 0.03
+    panels[0].set(ylim=(bottom, top + 0.01), ylabel="ratio on validation scenarios")
+    for axes, chart in zip(panels, charts, strict=True):
+        _draw(axes, chart)
+    figure.suptitle(printable(table.heading), x=0.01, ha="left", parse_math=False)
+    return figure
+
+
+def _draw(axes: Axes, chart: Chart) -> None:
+    bottom, _ = axes.get_ylim()
+    is_logarithmic = chart.tab == "steps"  # RL takes a hundred times the steps of imitation
+    lines = [line for line in chart.series if line.is_trained or line.samples[0].y > bottom]
+    for line in lines:
+        x, y, low, high = np.array(line.samples).T
+        if line.is_trained:
+            shown = x > x[0] if is_logarithmic else slice(None)  # without the untrained policy
+            axes.plot(x[shown], y[shown], c=colour(line.label), lw=1.6)
+            band = x[shown], low[shown], high[shown]
+            axes.fill_between(*band, color=colour(line.label), alpha=0.15, lw=0)
+        else:
+            axes.axhline(y[0], c=colour(line.label), ls=(0, (4, 3)), lw=1)
+    axes.set(xlabel=chart.x_label, xscale="log" if is_logarithmic else "linear", xmargin=0.01)
+    if is_logarithmic:
+        left, right = axes.get_xlim()
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 3) if right < 100 * left else (1,)))
+    axes.minorticks_off()
+    axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(alpha=0.2)
+    _name(axes, lines)
+
+
+def _name(axes: Axes, lines: list[Series]) -> None:
+    """Write the lines' names beside the axes, in the order of their ends, with leaders."""
+    (bottom, top), place = axes.get_ylim(), 1 + NAME_HEIGHT
+    for rank, line in enumerate(sorted(lines, key=lambda line: -line.samples[-1].y)):
+        end = max((line.samples[-1].y - bottom) / (top - bottom), 0)
+        place = min(max(end, NAME_HEIGHT * (len(lines) - 1 - rank)), place - NAME_HEIGHT)
+        leader: dict[str, Any] = {
+            "arrowstyle": "-",
+            "color": colour(line.label),
+            "relpos": (0, 0.5),
+        }
+        # Or a steep leader is cut off at its name's box, and seems to point at the name above.
+        leader |= {"patchA": None, "shrinkA": 0, "shrinkB": 0}
+        style: dict[str, Any] = {"va": "center", "fontsize": 9, "parse_math": False}
+        name = f" {printable(line.name):.24}"
+        axes.annotate(name, (1, end), (1.07, place), "axes fraction", arrowprops=leader, **style)

@@ -1,0 +1,247 @@
+"""One row of the leaderboard: the seeds of one agent, with one set of settings, on one task."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+from itertools import chain, repeat
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gridmend.records.record import EXTERNAL, Point, Run, Summary, confident_episode
+from gridmend.reports.leaderboard.intervals import Estimate, Interval, interval
+from gridmend.tasks.results import Metrics, Results, mean, relative_scores
+from gridmend_agents.registry import BUILT_IN, LEARNERS_WITH_PHYSICS, PRETRAINED
+from gridmend_envs.base.scoring import ONE_WATT_MW
+from gridmend_envs.grid.names import Label
+from gridmend_envs.grid.network import Floats
+
+PROFILE_LEVELS = np.linspace(0, 1, 51)
+RULE, LEARNER, PHYSICS = "rule", "learner", "learner + physics"
+RESCORED = "its record has an earlier expert's plans, so it is scored here against the later ones"
+
+
+class Gains(NamedTuple):
+    """The agent's and the expert's gain over waiting, for each test scenario."""
+
+    faults: tuple[tuple[Label, ...], ...]
+    gain_mw: Floats
+    expert_gain_mw: Floats
+
+
+class Entry(NamedTuple):
+    """The part of a record that the leaderboard keeps."""
+
+    summary: Summary
+    gains: Gains | None
+    folder: Path | None = None  # its run's, if that holds the policy
+
+    @classmethod
+    def of(cls, summary: Summary, test: Results | None, folder: Path | None = None) -> "Entry":
+        if test is None:
+            return cls(summary, None)
+        gain, expert_gain = np.array([test.value, test.expert_value]) - test.waiting_value
+        return cls(
+            summary, Gains(_shared(tuple(map(tuple, test.faults))), gain, expert_gain), folder
+        )
+
+    def against(self, expert_gain_mw: Floats) -> "Entry":
+        """Return this entry scored against other gains of the expert on the same scenarios."""
+        assert self.gains
+        scoring = self.summary.run.task.problem_class.scoring
+        scores = relative_scores(scoring, self.gains.gain_mw, expert_gain_mw)._asdict()
+        changes = {
+            "metrics": self.summary.metrics.model_copy(update=scores),
+            "warnings": [*self.summary.warnings, RESCORED],
+        }
+        gains = self.gains._replace(expert_gain_mw=expert_gain_mw)
+        return Entry(self.summary.model_copy(update=changes), gains, self.folder)
+
+
+@lru_cache(maxsize=256)
+def _shared(faults: tuple[tuple[Label, ...], ...]) -> tuple[tuple[Label, ...], ...]:
+    """Return one copy for all the runs of a task."""
+    return faults
+
+
+class MeanPoint(Point):
+    """A point of a row's learning curve: means over its seeds, and the range of their ratios."""
+
+    low: float | None
+    high: float | None
+    env_steps: float | None  # spent in training until then, if the records say
+    train_s: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Row:
+    """One agent's means over its seeds on one task."""
+
+    run: Run  # of any of its seeds
+    seen: bool
+    seeds: int
+    missing_seeds: tuple[int, ...]
+    kind: str
+    ratio: float | None
+    unsafe_per_episode: float | None
+    success_rate: float | None
+    value: float | None
+    ac_share: float | None
+    own_metrics: dict[str, float | None]  # the problem's
+    env_steps: float | None
+    expert_queries: float | None
+    train_s: float | None
+    trial_steps: float | None  # in training
+    trials_per_decision: float | None
+    decision_ms: float | None
+    proven_share: float | None
+    beats_expert: float | None
+    scenarios: int
+    no_gain: int
+    left_out: int
+    curve: list[MeanPoint]
+    warnings: list[str]
+    estimate: Estimate | None
+    folder: Path | None  # of its first seed, if that holds the policy
+    faults: tuple[tuple[Label, ...], ...] = ()
+    gains_mw: Floats = field(default_factory=lambda: np.zeros(0))  # the mean over seeds
+    profile: Floats | None = None  # the share of episodes that reach each of PROFILE_LEVELS
+
+    def figure(self, name: str) -> float | None:
+        """Return a field or one of the problem's own metrics; None if it has no such metric."""
+        return self.own_metrics.get(name, getattr(self, name, None))
+
+    @cached_property
+    def interval(self) -> Interval | None:
+        return interval([self.estimate]) if self.estimate else None
+
+    @property
+    def ratio_low(self) -> float | None:
+        return self.interval.low if self.interval else None
+
+    @property
+    def ratio_high(self) -> float | None:
+        return self.interval.high if self.interval else None
+
+    @property
+    def confident_episode(self) -> int | None:
+        return confident_episode(self.curve) if self.run.episodes else None
+
+
+def build_row(entries: Sequence[Entry], missing: Sequence[Run]) -> Row:
+    """Return the row of one variant's finished and missing runs."""
+    entries = sorted(entries, key=lambda entry: entry.summary.run.seed)
+    summaries = [entry.summary for entry in entries]
+    metrics, efforts = [s.metrics for s in summaries], [s.effort for s in summaries]
+    run = summaries[0].run if summaries else missing[0]
+    return Row(
+        run=run,
+        seen=any(summary.seen for summary in summaries),
+        seeds=len(summaries),
+        missing_seeds=tuple(sorted(run.seed for run in missing)),
+        kind=_kind(run, summaries),
+        ratio=_mean_of(metrics, "ratio"),
+        unsafe_per_episode=_unsafe_per_episode(run, metrics),
+        success_rate=_mean_of(metrics, "success_rate"),
+        value=_mean_of(metrics, "value"),
+        ac_share=_mean_of(metrics, "ac_share"),
+        own_metrics={
+            name: _mean_of(metrics, name) for name in run.task.problem_class.scoring.metrics
+        },
+        env_steps=_mean_of(efforts, "env_steps"),
+        expert_queries=_mean_of(efforts, "expert_queries"),
+        train_s=_mean_of(efforts, "train_s"),
+        trial_steps=_mean_of(efforts, "trial_steps"),
+        trials_per_decision=_mean_of(efforts, "trials_per_decision"),
+        decision_ms=_mean_of(efforts, "decision_ms"),
+        proven_share=_mean_of(metrics, "proven_share"),
+        beats_expert=_mean_of(metrics, "beats_expert"),
+        scenarios=metrics[0].scenarios if metrics else 0,
+        no_gain=metrics[0].no_gain if metrics else 0,
+        left_out=max((summary.left_out for summary in summaries), default=0),
+        curve=_mean_curve(summaries),
+        warnings=sorted({warning for summary in summaries for warning in summary.warnings}),
+        folder=entries[0].folder if entries else None,
+        **_on_scenarios(entries),
+    )
+
+
+def _kind(run: Run, summaries: Sequence[Summary]) -> str:
+    """Return an agent's kind. A learner has physics if it says so, or runs trial flows."""
+    if run.agent in LEARNERS_WITH_PHYSICS:
+        return PHYSICS
+    if not run.episodes and run.agent not in (EXTERNAL, *PRETRAINED):
+        return RULE
+    is_teachers = run.agent in BUILT_IN and run.settings.get("labels") == "belief"
+    efforts = (
+        (s.effort.trial_steps and not is_teachers) or s.effort.trials_per_decision
+        for s in summaries
+    )
+    return PHYSICS if any(s.built_in_physics for s in summaries) or any(efforts) else LEARNER
+
+
+def _unsafe_per_episode(run: Run, metrics: Sequence[Metrics]) -> float | None:
+    """Return the mean count, or None if an older record lacks it and it is not known to be 0."""
+    if metrics and (run.agent == "expert" or not run.task.problem_class.has_unsafe_operations):
+        return 0.0
+    is_known = all(each.unsafe_per_episode is not None for each in metrics)
+    return _mean_of(metrics, "unsafe_per_episode") if is_known else None
+
+
+def _on_scenarios(entries: Sequence[Entry]) -> dict[str, Any]:
+    """Return a row's fields that need each scenario's result.
+
+    Without those, seeds alone are weighed.
+    """
+    ratios = np.array(
+        [e.summary.metrics.ratio for e in entries if e.summary.metrics.ratio is not None]
+    )
+    first = entries[0].gains if entries else None
+    gains = [
+        e.gains.gain_mw for e in entries if first and e.gains and e.gains.faults == first.faults
+    ]
+    if first is None or len(gains) < len(entries) or not len(ratios):
+        return {"estimate": Estimate(ratios, np.zeros(0)) if len(ratios) else None}
+    scoring, expert_gain = entries[0].summary.run.task.problem_class.scoring, first.expert_gain_mw
+    above, below = zip(*(scoring.ratio_terms(gain, expert_gain) for gain in gains), strict=True)
+    numbers: dict[object, int] = {}
+    draws = np.array([numbers.setdefault(faults, len(numbers)) for faults in first.faults])
+    shares = np.sort(
+        (np.array(gains) / expert_gain.clip(ONE_WATT_MW / 2))[:, expert_gain > ONE_WATT_MW / 2],
+        None,
+    )
+    return {
+        "estimate": Estimate.of(np.array(above), below[0], draws) if below[0].sum() else None,
+        "faults": first.faults,
+        "gains_mw": np.mean(gains, axis=0),
+        "profile": 1 - np.searchsorted(shares, PROFILE_LEVELS - 1e-6) / max(len(shares), 1),
+    }
+
+
+def _mean_of(items: Iterable[object], name: str) -> float | None:
+    return mean([value for item in items if (value := getattr(item, name)) is not None])
+
+
+def _mean_curve(summaries: Sequence[Summary]) -> list[MeanPoint]:
+    at: defaultdict[int, list[MeanPoint]] = defaultdict(list)
+    for summary in summaries:
+        costs = summary.effort.curve_env_steps or (), summary.effort.curve_train_s or ()
+        spent = chain(zip(*costs, strict=False), repeat((None, None)))
+        for point, (steps, seconds) in zip(summary.curve, spent, strict=False):
+            fields: dict[str, Any] = {**dict(point), "low": point.ratio, "high": point.ratio}
+            at[point.episodes].append(MeanPoint(**fields, env_steps=steps, train_s=seconds))
+    return [_mean_point(at[n]) for n in sorted(at) if len(at[n]) == len(summaries)]
+
+
+def _mean_point(points: list[MeanPoint]) -> MeanPoint:
+    ratios = [point.ratio for point in points if point.ratio is not None]
+    averaged = "ratio", "success_rate", "value", "env_steps", "train_s"
+    means: dict[str, Any] = {name: _mean_of(points, name) for name in averaged}
+    return MeanPoint(
+        episodes=points[0].episodes,
+        low=min(ratios, default=None),
+        high=max(ratios, default=None),
+        **means,
+    )

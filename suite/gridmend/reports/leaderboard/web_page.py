@@ -1,0 +1,79 @@
+"""The leaderboard as one HTML file that works offline: its data, style and script."""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from gridmend.reports.leaderboard import charts
+from gridmend.reports.leaderboard.board import Board
+from gridmend.reports.leaderboard.cells import caption, legend, notes, table_cells
+from gridmend.reports.leaderboard.colours import colour
+from gridmend.reports.leaderboard.overview import overviews
+
+MINOR_COLUMNS = (
+    *("Success", "Value", "AC", "Seeds"),
+    *("Training flows", "Trial flows", "Steps", "Queries"),
+)
+"""Hidden until the reader asks for all, so that the rest fit beside the charts."""
+
+
+def as_html(board: Board) -> str:
+    """Return the page."""
+    environment = Environment(
+        loader=FileSystemLoader(Path(__file__).with_name("web")),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    labels = sorted({row.run.label for table in board.tables for row in table.rows})
+    data = {
+        "views": [*_views(board)],
+        "colours": [[label, colour(label)] for label in labels],
+        "minorColumns": MINOR_COLUMNS,
+    }
+    page = environment.get_template("page.html")
+    return page.render(data=data, legend=legend(board), problems=board.problems)
+
+
+def _views(board: Board) -> Iterator[dict[str, Any]]:
+    """Yield what the page shows for each choice of problem, feeder, k and budget."""
+    for table in board.tables:
+        yield {
+            "choice": [
+                table.task.problem,
+                table.feeder,
+                f"N-{table.task.k}",
+                str(table.budget) if table.budget else "no training",
+            ],
+            "heading": table.heading + ", seen" * table.seen,
+            "isSeen": table.seen,
+            "caption": caption(table),
+            "cells": table_cells(table),
+            "labels": [row.run.label for row in table.rows],
+            "notes": notes(table),
+            "panels": _panels(charts.learning_curves(table), charts.ratio_against_cost(table)),
+        }
+    for overview in overviews(board):
+        by_k = charts.ratio_against_k(board, overview.problem)
+        yield {
+            "choice": [overview.problem, "all feeders", "all", "all"],
+            "heading": overview.title,
+            "caption": overview.caption,
+            "cells": overview.cells(),
+            "labels": [entrant.label for entrant in overview.entrants],
+            "notes": [],
+            "panels": _panels(by_k, charts.performance_profile(overview)),
+        }
+
+
+def _panels(*panels: Iterable[charts.Chart]) -> list[list[dict[str, Any]]]:
+    """Return each panel's charts, of which the reader sees one at a time."""
+    plain = [
+        [chart._asdict() | {"series": [s._asdict() for s in chart.series]} for chart in panel]
+        for panel in panels
+    ]
+    return [panel for panel in plain if panel]

@@ -1,0 +1,1 @@
+"""Doing runs: one job, many on a pool, sweeps and tuning. It reports by events."""

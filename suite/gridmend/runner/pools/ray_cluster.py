@@ -1,0 +1,166 @@
+"""The same pool on a Ray cluster. Calls carry all that they need, so no disk is shared."""
+
+import logging
+import os
+import re
+import signal
+import socket
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
+from typing import Any
+
+import ray
+from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
+
+from gridmend.runner.pools.events import Listener, sent_to
+from gridmend.runner.pools.local import ONE_THREAD, RETRIES, Argument, Failure, Result, guarded
+from gridmend_envs.errors import InputError
+
+CONNECT_S, PROBE_S, POLL_S = 10, 120, 1.0
+
+
+def _installation() -> Callable[[], dict[str, str]]:
+    """Return a probe of a node's versions. Being nested, it runs without GridMend too."""
+
+    def describe() -> dict[str, str]:
+        import hashlib
+        import platform
+        from importlib import metadata, util
+        from pathlib import Path
+
+        found = {"Python": platform.python_version(), "Ray": metadata.version("ray")}
+        try:
+            code = hashlib.sha256()
+            for package in ("gridmend", "gridmend_agents", "gridmend_envs"):
+                home = Path(str(getattr(util.find_spec(package), "origin", None))).parent
+                for path in sorted(home.rglob("*.py"), key=Path.as_posix) if home.name else ():
+                    code.update(path.read_bytes().replace(b"\r\n", b"\n"))
+            found["GridMend"] = f"{metadata.version('gridmend')} (code {code.hexdigest()[:8]})"
+        except ImportError:
+            found["GridMend"] = "none"
+        return found
+
+    return describe
+
+
+class _Mailbox:
+    def __init__(self) -> None:
+        self._events: list[object] = []
+
+    def put(self, event: object) -> None:
+        self._events.append(event)
+
+    def take(self) -> list[object]:
+        events, self._events = self._events, []
+        return events
+
+
+class RayPool:
+    """A pool on a Ray cluster."""
+
+    def __init__(self, address: str, max_at_once: int | None) -> None:
+        os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
+        on_termination = signal.getsignal(signal.SIGTERM)
+        try:
+            if direct := re.fullmatch(r"(?:ray://)?([^:]+):(\d+)", address):
+                # Ray itself would keep trying for minutes.
+                socket.create_connection((direct[1], int(direct[2])), CONNECT_S).close()
+            ray.init(address=address, log_to_driver=False, logging_level=logging.ERROR)
+        except (OSError, OverflowError, ValueError) as error:
+            raise InputError(f"no Ray cluster answers at {address}: {error}") from None
+        except (RuntimeError, ray.exceptions.RayError) as error:  # another Ray or Python; no token
+            raise InputError(f"the Ray cluster at {address} cannot be used: {error}") from None
+        if signal.getsignal(signal.SIGTERM) is not on_termination:
+            signal.signal(signal.SIGTERM, on_termination)  # Ray's would exit without cleaning up
+        self._max_at_once, self._checked = max_at_once, set[str]()
+        # Ray would retry a call that was killed for memory without end, so we count retries.
+        self._remote: Any = ray.remote(num_cpus=1, max_retries=0)(_on_worker)
+        self._mailbox: Any = None
+        try:
+            self._check_nodes()
+        except BaseException:
+            self.close()
+            raise
+
+    def _check_nodes(self) -> None:
+        """Check each node's versions once, before any of its results is used."""
+        nodes = [n for n in ray.nodes() if n["Alive"] and n["Resources"].get("CPU")]  # type: ignore[no-untyped-call]
+        describe = _installation()
+        for node in (node for node in nodes if node["NodeID"] not in self._checked):
+            there = NodeAffinitySchedulingStrategy(node["NodeID"], soft=False)
+            probe: Any = ray.remote(describe).options(num_cpus=0, scheduling_strategy=there)
+            name = f"Ray node {node['NodeManagerHostname']} ({node['NodeManagerAddress']})"
+            try:
+                theirs = ray.get(probe.remote(), timeout=PROBE_S)
+            except ray.exceptions.RayError as error:
+                raise InputError(f"{name} cannot say what it has installed: {error}") from None
+            if wrong := [
+                f"{what} {theirs.get(what, 'none')}, and this machine has {version}"
+                for what, version in describe().items()
+                if theirs.get(what) != version
+            ]:
+                raise InputError(f"{name} has {'; '.join(wrong)}; install the same on every node")
+            self._checked.add(node["NodeID"])
+
+    def map(
+        self,
+        function: Callable[[Argument], Result],
+        arguments: Iterable[Argument],
+        on_event: Listener | None = None,
+    ) -> Iterator[tuple[Argument, Result | Failure]]:
+        waiting = iter(arguments)
+        busy: dict[Any, tuple[Argument, int]] = {}
+        mailbox = self._mailbox_here() if on_event else None
+
+        def start(argument: Argument, losses: int) -> None:
+            busy[self._remote.remote(function, argument, mailbox)] = argument, losses
+
+        while True:
+            # Twice the cores keeps every worker fed, and lets an autoscaler see demand.
+            room = self._max_at_once or 2 * int(ray.cluster_resources().get("CPU", 1))
+            for argument in islice(waiting, max(room - len(busy), 0)):
+                start(argument, 0)
+            if not busy:
+                return
+            done, _ = ray.wait(list(busy), timeout=POLL_S)
+            for event in self._events() if on_event else ():
+                on_event(event)  # type: ignore[misc]
+            if not done:
+                continue
+            self._check_nodes()
+            argument, losses = busy.pop(done[0])
+            try:
+                result = ray.get(done[0])
+            except ray.exceptions.RayError as error:
+                if losses < RETRIES:
+                    start(argument, losses + 1)
+                    continue
+                cause = f"Ray lost the run {losses + 1} times, last by {type(error).__name__}"
+                result = Failure(cause, str(error))
+            yield argument, result
+
+    def _mailbox_here(self) -> Any:
+        if self._mailbox is None:
+            here = NodeAffinitySchedulingStrategy(
+                ray.get_runtime_context().get_node_id(), soft=True
+            )
+            actor: Any = ray.remote(num_cpus=0, max_restarts=-1)(_Mailbox)
+            self._mailbox = actor.options(scheduling_strategy=here).remote()
+        return self._mailbox
+
+    def _events(self) -> list[object]:
+        try:
+            return list(ray.get(self._mailbox.take.remote(), timeout=CONNECT_S))
+        except ray.exceptions.RayError:  # a run's record makes up for what is lost here
+            return []
+
+    def close(self) -> None:
+        ray.shutdown()
+
+
+def _on_worker(
+    function: Callable[[Argument], Result], argument: Argument, mailbox: Any
+) -> Result | Failure:
+    os.environ.update(ONE_THREAD)
+    with sent_to(lambda event: mailbox and mailbox.put.remote(event)):
+        return guarded(function, argument)

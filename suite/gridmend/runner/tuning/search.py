@@ -1,0 +1,182 @@
+"""Search a learner's settings with Optuna, on validation scenarios alone."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import optuna
+from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution
+
+from gridmend.runner.job import Job, Outcome
+from gridmend.runner.pools.local import Failure
+from gridmend.runner.tuning.tuned_settings import Search, Trial, keys
+from gridmend.tasks.task import Scenarios
+from gridmend_agents.registry import agent_class
+from gridmend_envs.errors import InputError
+
+TRIALS_AT_ONCE = 2
+"""Fixed, so that the search does not depend on the number of workers."""
+
+
+def _log(low: float, high: float) -> FloatDistribution:
+    return FloatDistribution(low, high, log=True)
+
+
+def _one_of(*choices: Any) -> CategoricalDistribution:
+    return CategoricalDistribution(choices)
+
+
+_CLONING = {
+    "learning_rate": _log(1e-3, 1e-2),
+    "weight_decay": _log(0.03, 1.0),
+    "batch_size": _one_of(128, 256),
+}
+_RL = {
+    "learning_rate": _log(5e-4, 5e-3),
+    "weight_decay": _log(0.03, 1.0),
+    "gamma": _one_of(0.1, 0.3, 0.6, 0.9),
+    "reward_scale": _one_of(1.0, 3.0),  # times the scale that the search starts from
+}
+_POLICY_GRADIENT = {**_RL, "ent_coef": _log(5e-3, 0.2), "gae_lambda": _one_of(0.0, 0.5, 0.9)}
+_GNN_CLONING = {
+    "learning_rate": _log(2e-3, 2e-2),
+    "weight_decay": _log(3e-3, 0.1),
+    "batch_size": _one_of(32, 64, 128),
+}
+_GNN_PPO = {
+    "learning_rate": _log(3e-4, 5e-3),
+    "ent_coef": _log(1e-3, 0.05),
+    "gae_lambda": _one_of(0.3, 0.7, 0.9),
+    "batch_size": _one_of(128, 256, 512),
+}
+
+SPACES: dict[str, dict[str, BaseDistribution]] = {
+    "bc": {**_CLONING},
+    "dagger": {**_CLONING, "handover": _one_of(0.1, 0.3, 0.8)},
+    "hbc": {**_CLONING},
+    "graph": {
+        "learning_rate": _log(1e-3, 1e-2),
+        "weight_decay": _log(0.01, 0.3),
+        "detours": _one_of(0.05, 0.15, 0.3),
+    },
+    "dqn": {
+        **_RL,
+        "batch_size": _one_of(64, 128),
+        "target_update_interval": _one_of(100, 250, 1000),
+        "exploration_fraction": _one_of(0.2, 0.5, 0.8),
+    },
+    "a2c": {**_POLICY_GRADIENT, "normalize_advantage": _one_of(False, True)},
+    "ppo": {**_POLICY_GRADIENT, "n_epochs": _one_of(4, 8)},
+    "bc-ppo": {
+        **_POLICY_GRADIENT,
+        "learning_rate": _log(5e-5, 1e-3),
+        "ent_coef": _log(1e-3, 0.03),
+        "cloning_share": _one_of(0.3, 0.5, 0.8),
+    },
+    "bc-gnn": _GNN_CLONING,
+    "dagger-gnn": {**_GNN_CLONING, "handover": _one_of(0.1, 0.3, 0.8)},
+    "ppo-gnn": _GNN_PPO,
+    "bc-ppo-gnn": _GNN_PPO,
+}
+
+SET_THE_COST = "batch_size", "n_epochs", "cloning_share", "handover", "detours"
+"""Under a budget in seconds these stay as they are, since its episodes are fitted to them."""
+
+NEAR = 2.5
+
+RunJobs = Callable[[Sequence[Job]], Iterator[tuple[Job, Outcome | Failure]]]
+
+
+def starts_by_key(jobs: Sequence[Job], sweep: str) -> dict[str, Job]:
+    """Return each search's first run, under the key that its winner gets."""
+    starts: dict[str, Job] = {}
+    families = set()
+    for job in jobs:
+        agent, task = job.run.agent, job.run.task
+        if agent not in SPACES:
+            raise InputError(f"{agent} cannot be tuned; only {', '.join(SPACES)} can")
+        if (family := keys(agent, task.problem, job.feeder)[0]) in families:
+            raise InputError(f"{sweep}: give {family} one task and one seed to be tuned on")
+        if Scenarios(job.problem(), task).train_test_overlap:
+            raise InputError(f"{task.name} has no split, so tuning would see its tests")
+        families.add(family)
+        starts[family if agent in starts else agent] = job
+    return starts
+
+
+def search(job: Job, trials: int, run_jobs: RunJobs) -> Search:
+    """Tune a job's agent with TPE for `trials` trials, and score `random` as a floor."""
+    run = job.run
+    settings = {"mask": True} if run.settings.get("mask") else {}
+    chance = run.changed(label="random", agent="random", settings=settings, episodes=0)
+    ((_, floor),) = run_jobs([replace(job, run=chance, tuning=True)])
+    return Search(
+        start=run.slug,
+        task=run.task.name,
+        episodes=run.episodes,
+        trials=_tried(job, trials, run_jobs),
+        random_ratio=None if isinstance(floor, Failure) else _ratio(floor),
+    )
+
+
+def winner(job: Job, found: Search) -> dict[str, Any]:
+    """Return a search's best settings. Under a budget in seconds, those that fit it come too."""
+    return (job.run.settings if job.run.budget_s else {}) | found.best.settings
+
+
+def _ratio(outcome: Outcome) -> float:
+    return round(outcome.record.metrics.ratio or 0.0, 5)
+
+
+def _tried(job: Job, trials: int, run_jobs: RunJobs) -> list[Trial]:
+    """Try `trials` settings for the job's agent, starting with those that it has."""
+    space, start = dict(SPACES[job.run.agent]), job.run.settings
+    if "reward_scale" in space and isinstance(scale := start.get("reward_scale"), float):
+        space["reward_scale"] = _one_of(scale, _rounded(3 * scale))
+    for name, options in space.items():
+        if isinstance(options, CategoricalDistribution) and start[name] not in options.choices:
+            space[name] = _one_of(*options.choices, start[name])
+    if job.run.budget_s:
+        space = {
+            name: _near(space[name], start[name]) for name in space if name not in SET_THE_COST
+        }
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    sampler = optuna.samplers.TPESampler(seed=job.run.seed, n_startup_trials=max(trials // 2, 1))
+    study = optuna.create_study(direction="maximize", sampler=sampler)
+    study.enqueue_trial({name: job.run.settings[name] for name in space})
+    done: list[Trial] = []
+    while len(done) < trials:
+        asked = [study.ask(space) for _ in range(min(TRIALS_AT_ONCE, trials - len(done)))]
+        chosen = [{name: _rounded(v) for name, v in trial.params.items()} for trial in asked]
+        jobs = [_with(job, settings) for settings in chosen]
+        outcomes = {ended.run.id: outcome for ended, outcome in run_jobs(jobs)}
+        for trial, settings, tried in zip(asked, chosen, jobs, strict=True):
+            outcome = outcomes[tried.run.id]
+            if isinstance(outcome, Failure):
+                study.tell(trial, state=optuna.trial.TrialState.FAIL)
+                done.append(Trial(settings=settings, failure=outcome.cause))
+            else:
+                ratio = _ratio(outcome)
+                study.tell(trial, ratio)
+                train_s = outcome.record.effort.train_s if job.run.budget_s else None
+                done.append(Trial(settings=settings, validation_ratio=ratio, train_s=train_s))
+    return done
+
+
+def _near(options: BaseDistribution, first: Any) -> BaseDistribution:
+    """Return the options near a first value, for searches whose trials are few and long."""
+    if not isinstance(options, CategoricalDistribution):
+        return _log(first / NEAR, first * NEAR) if first else _one_of(first)
+    choices = sorted(options.choices)  # type: ignore[type-var]
+    place = choices.index(first)
+    return _one_of(*choices[max(place - 1, 0) : place + 2])
+
+
+def _rounded(value: Any) -> Any:
+    return float(f"{value:.2g}") if isinstance(value, float) else value
+
+
+def _with(job: Job, changes: dict[str, Any]) -> Job:
+    settings = agent_class(job.run.agent).Settings.model_validate(job.run.settings | changes)
+    run = job.run.changed(settings=settings.model_dump(mode="json"), evaluations=1)
+    return replace(job, run=run, tuning=True)

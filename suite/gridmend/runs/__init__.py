@@ -1,1 +1,0 @@
-"""One run: doing it, its record, and the folder that keeps it."""
