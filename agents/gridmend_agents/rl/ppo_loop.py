@@ -45,6 +45,7 @@ class PpoLoop:
         self._policy, self._parameters = model.policy, list(model.policy.parameters())
         self._observations, self._is_deciding = env.reset(), np.ones(env.num_envs, np.bool_)
         self._steps, self._figures = 0, dict[str, float]()
+        self._waiting_values = np.zeros(env.num_envs, np.float32)
 
     def learn(self, total_steps: int, progress: Progress) -> None:
         """Collect and learn from as many whole rollouts as start their last step within budget."""
@@ -67,6 +68,7 @@ class PpoLoop:
     def _decide(self, masks: np.ndarray, draws: bool = True) -> np.ndarray:
         """Return three rows: each environment's action, its log probability, and its value."""
         found, deciding = np.zeros((3, len(masks)), np.float32), self._is_deciding
+        found[2] = self._waiting_values
         if deciding.any():
             rows = slice(None) if deciding.all() else deciding
             log_probs, values = self._forward(rows_of(self._observations, rows), masks[rows])
@@ -90,7 +92,9 @@ class PpoLoop:
             if has_ended:
                 self._observations, self._is_deciding = env.reset(), np.ones_like(deciding)
             elif self._wait_ends_episode:
-                self._is_deciding = actions > 0
+                # Each wait earns what the first did, so the rest of the episode needs no critic.
+                discounts = self._model.gamma ** np.arange(env.steps_left)
+                self._is_deciding, self._waiting_values = actions > 0, rewards * discounts.sum()
             steps.append((masks, actions, log_probs, values, rewards, deciding, has_ended))
             self._steps += env.num_envs
         masks, actions, log_probs, values, rewards, decided, ends = map(
@@ -112,23 +116,24 @@ class PpoLoop:
         return advantages
 
     def _minibatches(self, rows: np.ndarray) -> Iterator[np.ndarray]:
-        """Yield each epoch's minibatches. They are of even size, so that none is left tiny."""
-        count = -(-len(rows) // (self._model.batch_size or len(rows)))
+        """Yield each epoch's minibatches, of which the last may be short."""
+        size = self._model.batch_size or len(rows)
         for _ in range(self._model.n_epochs if len(rows) > 1 else 0):
-            yield from np.array_split(np.random.permutation(rows), min(count, len(rows) // 2))
+            shuffled = np.random.permutation(rows)
+            if self._wait_ends_episode:  # the rows' number is chance, so none is left tiny
+                yield from np.array_split(shuffled, min(-(-len(rows) // size), len(rows) // 2))
+            else:
+                yield from np.split(shuffled, range(size, len(rows), size))
 
     def _update(self, batch: _Rollout) -> None:
         model, optimizer = self._model, self._policy.optimizer
         log_probs, values = self._forward(batch.observations, batch.masks)
-        centred = batch.advantages - batch.advantages.mean()
+        scaled = batch.advantages
+        if len(scaled) > 1:
+            scaled = (scaled - scaled.mean()) / (scaled.std(ddof=1) + 1e-8)
         actions, before, advantages, returns = (
             torch.from_numpy(column).to(values.device)
-            for column in (
-                batch.actions,
-                batch.log_probs,
-                centred / (centred.std(ddof=1) + 1e-8),
-                batch.returns,
-            )
+            for column in (batch.actions, batch.log_probs, scaled, batch.returns)
         )
         ratio = (log_probs.gather(1, actions[:, None])[:, 0] - before).exp()
         clip_range = model.clip_range(1.0)  # type: ignore[operator]

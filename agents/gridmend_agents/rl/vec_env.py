@@ -70,7 +70,7 @@ class Sb3VecEnv(VecEnv):
     def reset(self) -> AnyObservation:
         self._earned = np.zeros(self.num_envs)
         observations, info = self._batch.reset()
-        self._masks, self._steps_left = info["action_mask"], self._batch.episode_steps
+        self._masks, self.steps_left = info["action_mask"], self._batch.episode_steps
         return self._config.inputs(observations, self._masks)
 
     def step_arrays(self, actions: np.ndarray) -> tuple[AnyObservation, np.ndarray, bool]:
@@ -78,7 +78,7 @@ class Sb3VecEnv(VecEnv):
         config = self._config
         observations, given, has_ended, _, info = self._batch.step(config.actions(actions))
         rewards, self._masks = self._rewards(given, info.get("tripped", False)), info["action_mask"]
-        self._steps_left -= 1
+        self.steps_left -= 1
         return config.inputs(observations, self._masks), rewards.astype(np.float32), has_ended[0]
 
     def _rewards(self, given: np.ndarray, tripped: np.ndarray | bool) -> np.ndarray:
@@ -89,7 +89,7 @@ class Sb3VecEnv(VecEnv):
         self._earned = np.where(tripped, before, given)
         rewards: np.ndarray = (self._earned - before) * config.reward_scale
         if config.reward == "shaped":
-            rewards *= self._steps_left / config.problem_spec.steps
+            rewards *= self.steps_left / config.problem_spec.steps
         rewards -= (self._earned - given) * config.reward_scale / config.problem_spec.steps
         return rewards
 
