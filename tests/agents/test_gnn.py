@@ -168,6 +168,12 @@ def test_pytorch_geometric_takes_the_graphs():
 
     *_, (graphs, masks) = states(IDS[1], 2, count=3)
     batch = gridmend.to_pyg(graphs)
+    shown = gridmend.demonstration_arrays(
+        "bw33", 2, problem="switching", episodes=3, observation="graph"
+    )
+    episodes = gridmend.to_pyg(shown["observations"])
+    assert (episodes.x.shape, episodes.edge_index.shape) == ((891, 18), (2, 1998))
+    assert (episodes[10].x.numpy() == shown["observations"]["nodes"][1, 1]).all()
     assert batch.num_graphs == 3 and batch.validate()
     layer = GINEConv(torch.nn.Linear(*[len(NODE_FEATURES)] * 2), edge_dim=len(EDGE_FEATURES))
     assert layer(batch.x, batch.edge_index, batch.edge_attr).shape == batch.x.shape

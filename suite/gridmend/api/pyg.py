@@ -16,6 +16,7 @@ _FLOWS = [EDGE_FEATURES.index(name) for name in ("flow_p", "flow_q")]
 def to_pyg(observation: Mapping[str, Any]) -> Any:
     """Return a graph observation as a PyTorch Geometric `Data`, or a batch of them as a `Batch`.
 
+    A batch with several axes, such as episodes and steps, gives its graphs episode by episode.
     Each line gives two directed edges: first all as the feeder has them, and then all reversed,
     with their flows negated. Beside `x`, `edge_index` and `edge_attr`, it has `edge_action`, the
     action that operates each edge, and `node_action`, that of each node's generator; 0 is none.
@@ -31,9 +32,10 @@ def to_pyg(observation: Mapping[str, Any]) -> Any:
     if not isinstance(observation, Mapping) or any(key not in observation for key in _KEYS):
         raise InputError('to_pyg takes an observation of an environment with observation="graph"')
     nodes, edges, edge_index = (np.asarray(observation[key]) for key in _KEYS)
-    if nodes.ndim == 3:
-        graphs = dict(observation)
-        return Batch.from_data_list([to_pyg(rows_of(graphs, row)) for row in range(len(nodes))])
+    if nodes.ndim > 2:
+        graphs = dict(zip(_KEYS, (nodes, edges, edge_index), strict=True))
+        rows = np.ndindex(nodes.shape[:-2])
+        return Batch.from_data_list([to_pyg(rows_of(graphs, row)) for row in rows])
     reverse = edges.copy()
     reverse[:, _FLOWS] *= -1
     is_switch = edges[:, EDGE_FEATURES.index("switch")] > 0
