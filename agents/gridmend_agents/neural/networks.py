@@ -39,8 +39,9 @@ class TorchAgent(Agent):
         threads = torch.get_num_threads()
         torch.set_num_threads(1)  # orthogonal starting weights round differently with more
         try:
-            with torch.random.fork_rng():  # building an agent leaves the caller's generator alone
-                torch.manual_seed(arguments[-1])
+            # Building an agent leaves the caller's generators alone, and wakes no GPU.
+            with torch.random.fork_rng(devices=[]):
+                torch.default_generator.manual_seed(arguments[-1])
                 super().__init__(*arguments)
         finally:
             torch.set_num_threads(threads)

@@ -4,9 +4,14 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from gymnasium.spaces import Box, Dict
 
-from gridmend_envs.base.graph_features import EDGE_FEATURES, GRAPH, NODE_FEATURES
+from gridmend_envs.base.graph_features import (
+    EDGE_FEATURES,
+    GRAPH,
+    MAX_FEATURE,
+    NODE_FEATURES,
+    graph_space,
+)
 from gridmend_envs.base.observer import Observation, Observer
 from gridmend_envs.grid.ac_network import rating_kva
 from gridmend_envs.grid.jit import compiled, hot, inlined
@@ -14,7 +19,6 @@ from gridmend_envs.grid.network import Bools, Floats, Ints
 from gridmend_envs.switching.scenario import CRITICAL
 from gridmend_envs.switching.simulator import Simulator, State
 
-MAX_FEATURE = 1e9
 STEPS_UNIT = 10
 (
     LOAD_P, LOAD_Q, WEIGHTED_LOAD, PRIORITY, GENERATION, SUBSTATION, ENERGISED, COLD,
@@ -71,11 +75,7 @@ class GraphObserver(Observer):
             v_substation=float(limits.v_substation),
             allowed_drop_pu=allowed_drop_pu,
         )
-        self.space = Dict(
-            edge_index=Box(0, simulator.buses - 1, self._edge_index.shape, np.int64),
-            edges=Box(-MAX_FEATURE, MAX_FEATURE, edges.shape, np.float32),
-            nodes=Box(-MAX_FEATURE, MAX_FEATURE, nodes.shape, np.float32),
-        )
+        self.space = graph_space(simulator.buses, simulator.lines)
 
     def __call__(self, state: State, step: int) -> dict[str, np.ndarray]:
         graph, outage = self.empty(), state.outage
