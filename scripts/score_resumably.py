@@ -17,7 +17,8 @@ from typing import NamedTuple
 from unittest.mock import patch
 
 from gridmend.records.store import Store
-from gridmend.runner.job import Job, Outcome, build_agent, execute, plans_needed
+from gridmend.runner.execute import Outcome, execute, plans_needed
+from gridmend.runner.jobs import Job, build_agent
 from gridmend.runner.sweeps.expand import load_sweep
 from gridmend.tasks.expert_plans import ExpertPlans
 from gridmend.tasks.output.terminal import warn
@@ -55,7 +56,7 @@ def read(path: Path) -> dict[str, Played]:
 def play_the_rest(job: Job, path: Path) -> None:
     """Play each validation and test episode that is not in the file, and add it."""
     problem = job.problem()
-    agent, scenarios = build_agent(job.run, problem), Scenarios(problem, job.run.task)
+    agent, scenarios = build_agent(job.run, problem, job.run.seed), Scenarios(problem, job.run.task)
     wanted = {digest(str(one)): one for one in (*scenarios.validation, *scenarios.test)}
     path.parent.mkdir(exist_ok=True)
     while missing := [*(wanted.keys() - read(path).keys())]:

@@ -16,6 +16,7 @@ from gridmend.tasks.expert_plans import ExpertPlans
 from gridmend.tasks.scoring import Evaluator
 from gridmend.tasks.task import Scenarios
 from gridmend_agents.registry import agent_class
+from gridmend_agents.settings import default_settings
 
 CHOICES: dict[str, tuple[float, ...]] = {
     "clpu_prior": (1.0, 1.4, 1.6, 1.8, 2.0, 2.2, 2.4),
@@ -37,7 +38,7 @@ def scorer(problem_name: str, k: int) -> Callable[[str, dict[str, Any]], float]:
         rule = agent_class(name)
         agent = rule(
             problem.problem_spec(),
-            rule.Settings(**{**rule.problem_defaults.get(problem_name, {}), **settings}),
+            default_settings(rule, problem_name, **settings),
             0,
         )
         return evaluator.score(agent).metrics(task).ratio or 0.0
@@ -60,7 +61,7 @@ def main() -> None:
 
     for name in given.rules:
         rule = agent_class(name)
-        start = rule.Settings(**rule.problem_defaults.get(given.problem, {}))
+        start = default_settings(rule, given.problem)
         best = {key: getattr(start, key) for key in CHOICES if hasattr(start, key)}
         before: dict[str, float] = {}
         while best != before:

@@ -1,14 +1,14 @@
 # Every learner at five processor minutes, the planning of its labels included.
 # The episodes fit an AMD EPYC: one of family 26 for switching, and a slower one of family 25 for blackout.
 # A note marks a run that is over 25% off on yours.
-version: 1
+version: 4
 problem: switching
 feeders: [bw33]
 k: [3]
 seeds: 0..2
 budget_s: 300
 evaluations: 10
-tuned: tuned-equal-cost.yaml
+tuned: equal-cost
 
 agents: [ppo]
 episodes: 1000000

@@ -1,10 +1,8 @@
 # The published leaderboard. Agents that draw nothing at random run with one seed.
-version: 1
+version: 4
 evaluations: 10
 tuned: true
-mask: true
 settings:
-  graph: {updates: 2000}
   ppo-long: {agent: ppo}
 
 # The plain problem.

@@ -1,5 +1,5 @@
 # What the best learner with no built-in physics reaches in under two processor hours.
-version: 1
+version: 4
 problem: switching
 agents: [gnn-long]
 feeders: [bw33]

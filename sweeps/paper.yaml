@@ -1,5 +1,5 @@
 # The experiments of Zhang et al. (2021), under their protocol.
-version: 1
+version: 4
 protocol: paper
 feeders: [bw33]
 fault_lines: [3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 18, 19, 20, 21, 22, 23, 24, 25, 26, 27, 28, 29, 30, 31, 32]
@@ -33,10 +33,10 @@ settings:
   hbc-flows-tanh: {agent: hbc, features: flows, activation: tanh, updates: 1500}
 
 also:
-  - {agents: [dqn-tuned, a2c-tuned], tuned: tuned-event.yaml}
+  - {agents: [dqn-tuned, a2c-tuned], tuned: event}
   # At N-5. The search gives the labels, since the MIP would take half an hour for them.
   - {k: [5], episodes: 10000, settings: {bc: {labels: expert}}}
-  - {k: [5], episodes: 10000, agents: [dqn-tuned, a2c-tuned], tuned: tuned-event.yaml}
+  - {k: [5], episodes: 10000, agents: [dqn-tuned, a2c-tuned], tuned: event}
   # BC against HBC.
   - {k: [2], episodes: 2000, agents: [bc, expert]}
   - {k: [1], hybrid: true, agents: &hbc [hbc, hbc-tanh, hbc-flows, hbc-flows-tanh, expert]}

@@ -1,5 +1,5 @@
 # A first leaderboard in a few minutes.
-version: 1
+version: 4
 agents: [bc, dqn, a2c, random]
 feeders: [bw33]
 k: 1..5
@@ -7,7 +7,6 @@ seeds: [0, 1]
 episodes: 2000
 evaluations: 10
 tuned: true
-mask: true
 settings:
   bc: {updates: 3000}
 also:

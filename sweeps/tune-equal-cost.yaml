@@ -1,7 +1,7 @@
 # Where each learner's settings for `equal-cost` are searched, at that sweep's budget.
-#   gridmend tune sweeps/tune-equal-cost.yaml --trials 4 --out sweeps/tuned-equal-cost.yaml
+#   gridmend tune sweeps/tune-equal-cost.yaml --trials 4
 # The episodes fit an AMD EPYC of family 26. A trial's `train_s` is that of the machine that ran it, under its load.
-version: 1
+version: 4
 problem: switching
 feeders: [bw33]
 k: [3]

@@ -1,7 +1,5 @@
 # Where `gridmend tune` searches each learner's settings: one task of each family, with masks.
-#   gridmend tune --out sweeps/tuned-masked.yaml
-version: 1
-mask: true
+version: 4
 agents: [bc, dqn, a2c, ppo, bc-ppo, dagger, graph]
 feeders: [bw33]
 k: [5]

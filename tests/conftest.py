@@ -9,7 +9,7 @@ from hypothesis import HealthCheck, settings
 from gridmend.records import store
 from gridmend.runner.pools.events import sent_to
 from gridmend.runner.pools.local import LocalPool, collect_garbage_rarely, guarded
-from gridmend.tasks.published import PACK, shipped_folder
+from gridmend.tasks.published import RUNS, shipped_folder
 from wandb_standin import StandIn
 
 os.environ["OMP_NUM_THREADS"] = "1"  # torch's threads would spin against the other test worker
@@ -43,11 +43,13 @@ def _sealed_environment(tmp_path_factory):
 
 
 @pytest.fixture(scope="session", autouse=True)
-def _published_pack_parsed_once():
-    """Many tests read it, and each reading takes seconds."""
-    unpack, pack = store._unpack, shipped_folder() / PACK
-    parsed = cache(lambda: [*unpack(pack)])
-    with patch.object(store, "_unpack", lambda path: parsed() if path == pack else unpack(path)):
+def _published_runs_parsed_once():
+    """Many tests read them, and each reading takes seconds."""
+    unpack, runs = store._unpack, shipped_folder() / RUNS
+    parsed = cache(lambda path: [*unpack(path)])
+    with patch.object(
+        store, "_unpack", lambda path: (parsed if path.parent == runs else unpack)(path)
+    ):
         yield
 
 

@@ -19,12 +19,13 @@ import yaml
 from gridmend import cli
 from gridmend.records.record import Record
 from gridmend.records.store import scan
-from gridmend.runner.job import execute, plans_needed
+from gridmend.runner.execute import execute, plans_needed
 from gridmend.runner.sweeps.expand import expand
 from gridmend.tasks.config.yaml_file import Document
 from gridmend.tasks.plan_cache import rules_key
 from gridmend.tasks.task import Scenarios, Task
 from gridmend_agents.registry import agent_class
+from gridmend_agents.settings import default_settings
 from gridmend_agents.training import Training
 from gridmend_envs import load_feeder
 from gridmend_envs.base.usage import UsageCounter
@@ -111,7 +112,7 @@ def scores(folder):
 def learnt(name, episodes, problem="switching", feeder="bw33", **settings):
     """Return an agent that has trained on N-3, and what that used."""
     rules, cls, usage = PROBLEMS[problem](load_feeder(feeder)), agent_class(name), UsageCounter()
-    agent = cls(rules.problem_spec(), cls.Settings(**cls.problem_defaults[problem] | settings), 0)
+    agent = cls(rules.problem_spec(), default_settings(cls, problem, **settings), 0)
     draw, observe = (
         Scenarios(rules, Task.on(rules, 3)).training(0),
         rules.observer(agent.observation),

@@ -24,7 +24,7 @@ from gridmend.reports.leaderboard.compare import compare
 from gridmend.reports.leaderboard.intervals import Interval
 from gridmend.runner.sweeps.expand import load_sweep
 from gridmend.runner.tuning.search import SPACES
-from gridmend.tasks.published import PACK, shipped_folder
+from gridmend.tasks.published import RUNS, shipped_folder
 from helpers import ROOT, gridmend
 
 pytestmark = pytest.mark.usefixtures("in_process_pool")
@@ -161,7 +161,7 @@ def test_the_tables_with_intervals_are_the_leaderboards(page, section, count):
 
 @pytest.mark.slow
 def test_the_table_of_leads_is_what_compare_gives():
-    board, (_, rows) = read_board([shipped_folder() / PACK]), table(RESULTS, "Against a planner")
+    board, (_, rows) = read_board([shipped_folder() / RUNS]), table(RESULTS, "Against a planner")
     assert len(rows) > 3
     for names, task, *cells in rows:
         problem, feeder = re.findall(r"\w+", task.lower())

@@ -89,8 +89,6 @@ class MultiFeederTraining(Training):
     def new_episode(self, k: int | None = None) -> TrainingEpisode:
         return self.next_feeder().training.new_episode(k)
 
-    practice = new_episode  # its released name
-
     def next_feeder(self, steps: int | None = None) -> FeederTraining:
         """Draw a feeder; if `steps` is given, one whose episodes are that long."""
         while True:

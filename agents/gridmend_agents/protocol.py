@@ -1,14 +1,14 @@
 """The agent interface: what an agent is given, and what it must offer."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar, Generic
+from typing import Any, ClassVar, Generic
 
 import numpy as np
 from typing_extensions import TypeVar
 
-from gridmend_agents.stored import ADDED, Frozen
+from gridmend_agents.stored import Frozen
 from gridmend_agents.training import Training
 from gridmend_envs.base.actions import Actions
 from gridmend_envs.base.observer import AnyObservation
@@ -19,8 +19,6 @@ from gridmend_envs.catalogue import PROBLEMS
 from gridmend_envs.grid.network import Bools
 
 Weights = dict[str, np.ndarray]
-Mask = Annotated[bool, ADDED]
-"""Whether an agent is kept from the actions that the mask hides, in training and in acting."""
 
 _UNSET = tuple(["lines"])  # noqa: C409 - an object of its own, unlike an agent's ("lines",)
 
@@ -51,7 +49,7 @@ class Agent(ABC):
     If it learns, write `learn`, `weights` and `load_weights` too.
 
     Attributes:
-        problem_spec: The problem's name, steps, limits and cold load prior. `briefing` is the same.
+        problem_spec: The problem's name, steps, limits and cold load prior.
         feeder: The feeder.
         hybrid: Whether actions command capacitors too.
         settings: An instance of the class's `Settings`.
@@ -70,8 +68,7 @@ class Agent(ABC):
     any_feeder: ClassVar[bool] = False  # whether weights from one feeder suit another
     one_episode_at_a_time: ClassVar[bool] = False  # if true, every batch holds one episode
     built_in_physics: ClassVar[bool] = False  # of a learner: it holds a power flow or a model
-    leaderboard_notes: ClassVar[tuple[str, ...]] = ()
-    problem_defaults: ClassVar[Mapping[str, Mapping[str, Any]]] = {}  # settings, by problem
+    settings_file: ClassVar[str | None] = None  # of a built-in agent: its name in `settings/`
     observation: tuple[str, ...] = _UNSET  # by default, the problem's own
     needs_masks = False  # if true, a loaded policy refuses to act without them
 
@@ -81,7 +78,6 @@ class Agent(ABC):
             problem_spec.feeder,
             PROBLEMS[problem_spec.problem].has_hybrid_actions,
         )
-        self.briefing = problem_spec  # its released name
         self.rng = np.random.default_rng(seed)
         if self.observation is _UNSET:
             self.observation = problem_spec.default_observation

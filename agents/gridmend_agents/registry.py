@@ -4,6 +4,7 @@ import hashlib
 import importlib
 import inspect
 import re
+import sys
 from pathlib import Path
 from typing import Any, cast
 
@@ -41,26 +42,52 @@ PRETRAINED = ("gnn-shipped", "graph-shipped", "graph-search")
 LEARNERS_WITH_PHYSICS = ("graph", "graph-shipped", "graph-search")
 """Both are named here, so that a leaderboard can tell their kind without importing torch."""
 
+_ESTIMATES = "it reads linear estimates of each option's margin, which count as no trial"
+_ON_BW33 = "trained beforehand, on bw33's training scenarios alone, outside this budget"
+NOTES = {
+    "belief": ("it plans on samples of the cold load, which only the expert knows",),
+    "gnn-shipped": ("trained beforehand, on generated feeders alone, outside this budget",),
+    "graph": (_ESTIMATES,),
+    "graph-shipped": (_ON_BW33, _ESTIMATES),
+    "graph-search": (_ON_BW33, _ESTIMATES),
+    "graph-untrained": (
+        "graph's hand-built moves and features alone, with no learning",
+        _ESTIMATES,
+    ),
+}
+"""What a table says of an agent, beside its row."""
+
 _LIBRARIES = ("stable_baselines3", "sb3_contrib")
-_BASELINES = ("torch", "imitation", "wandb", "wandb_workspaces", "optuna", *_LIBRARIES)
-_OTHER_EXTRAS = {"ray": "ray", "minari": "minari"}
+_EXTRAS = {
+    **dict.fromkeys(("torch", "wandb", "wandb_workspaces", "optuna", *_LIBRARIES), "rl"),
+    **{"imitation": "baselines", "ray": "ray", "minari": "minari", "filelock": "minari"},
+}
 
 
-def missing_extra(error: ModuleNotFoundError, needed_by: str) -> InputError:
+def missing_extra(
+    error: ModuleNotFoundError, needed_by: str, extra: str | None = None
+) -> InputError:
     """Return the error that says which extra to install for a missing module."""
     package = str(error.name).partition(".")[0]
-    extra = "baselines" if package in _BASELINES else _OTHER_EXTRAS.get(package)
-    if extra is None:
+    if package not in _EXTRAS:
         return InputError(f"{needed_by} cannot be imported: {error}")
+    extra = extra or _EXTRAS[package]
+    within = ", which the baselines extra includes" if extra == "rl" else ""
     return InputError(
-        f"{needed_by} needs {package}, from the {extra} extra: "
+        f"{needed_by} needs {package}, from the {extra} extra{within}: "
         f'run pip install ".[{extra}]" in a clone of GridMend'
     )
 
 
 def is_users(name: str) -> bool:
     """Return whether an agent's name is of the user's own module."""
-    return name not in BUILT_IN and re.split("[.:]", name)[0] not in _LIBRARIES
+    return ":" in name and re.split("[.:]", name)[0] not in _LIBRARIES
+
+
+def is_imported(name: str) -> bool:
+    """Return whether an agent can be had without running any more of the user's code."""
+    module, _, class_name = name.partition(":")
+    return not is_users(name) or class_name in getattr(sys.modules.get(module), "__dict__", {})
 
 
 def agent_class(name: str) -> type[Agent]:
@@ -79,7 +106,8 @@ def agent_class(name: str) -> type[Agent]:
                 f"agent {name!r}: its module was not found; put {module_name.replace('.', '/')}.py "
                 "in the current folder or beside the sweep file, or add its folder to PYTHONPATH"
             ) from None
-        raise missing_extra(error, f"agent {name!r}") from None
+        imitates = BUILT_IN.get(name, "").startswith(("imitation.", "rl.bc_ppo"))
+        raise missing_extra(error, f"agent {name!r}", "baselines" if imitates else None) from None
     except Exception as error:
         raise InputError(f"agent {name!r} cannot be imported: {error!r}") from error
     found = getattr(module, class_name, None)

@@ -169,8 +169,6 @@ class Training:
         """Return an episode on the next training scenario, of the task's k or of another."""
         return TrainingEpisode(self._problem, self._draw(k), self._observe.names, self._usage)
 
-    practice = new_episode  # its released name
-
     def split(self, episodes: int) -> tuple["Training", "Training"]:
         """Return the first episodes of the budget, and the rest, for an agent with two stages."""
         return self._stage(0, episodes), self._stage(episodes, self.episodes - episodes)

@@ -31,9 +31,13 @@ def suggest(word: object, valid: Iterable[str]) -> str:
 def first_of(names: Iterable[object], maximum: int, between: str = ", ") -> str:
     """Return the first `maximum` names as text, and say how many more there are."""
     found = list(names)
-    return listed(found[:maximum], between) + f" and {len(found) - maximum:,} more" * (
-        len(found) > maximum
-    )
+    shown = listed(found[:maximum], between)
+    return f"{shown} and {len(found) - maximum:,} more" if len(found) > maximum else shown
+
+
+def counted(count: int, noun: str) -> str:
+    """Return a number with a noun, whose plural ends in s."""
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def listed(names: Iterable[object], between: str = ", ") -> str:

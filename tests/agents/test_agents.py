@@ -5,7 +5,7 @@ import torch
 
 import gridmend
 from gridmend.records.store import Store
-from gridmend.runner.job import build_agent
+from gridmend.runner.jobs import build_agent
 from gridmend.tasks.expert_plans import ExpertPlans
 from gridmend.tasks.scoring import play
 from gridmend_agents.protocol import learns
@@ -52,13 +52,13 @@ MASKED += [
 )
 def test_a_learner_changes_repeats_and_loads_again(name, settings, keys, tmp_path):
     spec = job(name, settings, **keys, **FEW)
-    fresh = build_agent(spec.run, spec.problem()).weights()
+    fresh = build_agent(spec.run, spec.problem(), spec.run.seed).weights()
     first, again = (run(name, settings, **keys, **FEW) for _ in range(2))
     assert any((fresh[key] != first.weights[key]).any() for key in fresh)
     assert all((first.weights[key] == again.weights[key]).all() for key in fresh)
     assert (first.record.test, first.record.curve) == (again.record.test, again.record.curve)
     assert [point.episodes for point in first.record.curve] == [0, 20, 40]
-    assert first.record.warnings == [*agent_class(name).leaderboard_notes]
+    assert first.record.warnings == []
 
     policy = gridmend.load_policy(Store(tmp_path).save(first.record, first.weights, spec.feeder))
     env = gym.make(f"GridMend/{'Hybrid' * bool(keys)}Restore33-v0")
@@ -107,16 +107,15 @@ def test_starting_weights_do_not_depend_on_the_thread_count():
     spec, built = job("a2c"), []
     for threads in (2, 1):
         torch.set_num_threads(threads)
-        built.append(build_agent(spec.run, spec.problem()))
+        built.append(build_agent(spec.run, spec.problem(), spec.run.seed))
         assert torch.get_num_threads() == threads
     two, one = (agent.weights() for agent in built)
     assert all((two[key] == one[key]).all() for key in one)
 
 
 def test_a_learner_that_never_updates_says_so():
-    assert run("stable_baselines3:DQN", **FEW).record.warnings == [
-        "it made no update within the budget"
-    ]
+    record = run("stable_baselines3:DQN", {"learning_starts": 1000}, **FEW).record
+    assert record.warnings == ["it made no update within the budget"]
 
 
 def test_a_long_rollout_cannot_pass_the_budget():
@@ -126,7 +125,7 @@ def test_a_long_rollout_cannot_pass_the_budget():
 def test_hbc_holds_the_dispatch_for_an_action_without_demonstrations():
     spec = job("hbc", {"updates": 5}, hybrid=True, fault_lines=[22], episodes=3)
     weights = run("hbc", {"updates": 5}, hybrid=True, fault_lines=[22], episodes=3).weights
-    agent = build_agent(spec.run, spec.problem())
+    agent = build_agent(spec.run, spec.problem(), spec.run.seed)
     fresh = agent.weights()
     changed = {
         key.split(".")[2] for key in fresh if ".nets." in key and (fresh[key] != weights[key]).any()
@@ -147,7 +146,9 @@ def test_greedy_takes_the_best_single_step():
     problem = spec.problem()
     simulator = problem.simulator
     starts = [simulator.reset(faults) for faults in [(2, 6, 22), (4, 9, 27), (0, 5, 9)]]
-    for episode in play(ExpertPlans(problem), build_agent(spec.run, problem), starts):
+    for episode in play(
+        ExpertPlans(problem), build_agent(spec.run, problem, spec.run.seed), starts
+    ):
         for before, after in zip(episode.states, episode.states[1:], strict=False):
             assert after.served_kw == max(
                 (simulator.solve_step(before, a) or before).served_kw for a in range(6)
@@ -165,12 +166,11 @@ def test_a_policy_refuses_what_it_cannot_read(tmp_path):
     policy, env = gridmend.load_policy(path), gym.make("GridMend/Restore33-v0")
     observation, info = env.reset(seed=0)
     assert policy(observation, info["action_mask"]) == policy.act(env)
-    with pytest.raises(InputError, match="action_mask"):
-        policy(observation)
+    assert policy(observation) == policy.act(env)
     with pytest.raises(InputError, match="reads 37 numbers"):
         policy(observation[:5])
     with pytest.raises(InputError, match="trained on feeder bw33"):
         policy.act(gym.make("GridMend/Restore119-v0"))
     (path / "policy.safetensors").write_bytes(b"\x80\x04N.")
-    with pytest.raises(InputError, match="damaged policy"):
+    with pytest.raises(InputError, match=r"policy\.safetensors: is missing or damaged"):
         gridmend.load_policy(path)

@@ -6,15 +6,13 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from gridmend.runner.job import execute
+from gridmend.runner.execute import execute
 from gridmend.runner.sweeps.expand import load_sweep
 from gridmend.tasks.expert_plans import ExpertPlans
-from gridmend_agents.registry import agent_class
 from gridmend_agents.training import Training
 from gridmend_envs import InputError, load_feeder
 from gridmend_envs.base.usage import UsageCounter
 from gridmend_envs.pickup.problem import PlainProblem
-from gridmend_envs.switching.problem import SwitchingProblem
 from helpers import ROOT, run
 
 FAULTS = (4, 17)
@@ -57,12 +55,12 @@ def test_the_grid_is_read_only():
 
 def test_a_trial_gives_what_the_step_would_and_moves_nothing():
     usage = UsageCounter()
-    practice = training(usage).new_episode()
-    before = practice.observation.tolist()
-    once = practice.grid.try_action(5)
+    episode = training(usage).new_episode()
+    before = episode.observation.tolist()
+    once = episode.grid.try_action(5)
     assert [once.served_kw, once.try_action(1).served_kw] == played_kw([5, 1])
     assert once.try_action(5) is None
-    assert practice.observation.tolist() == before
+    assert episode.observation.tolist() == before
     assert usage.counts() == UsageCounter(trial_steps=3).counts()
     with pytest.raises(InputError, match="out of range"):
         once.try_action(6)
@@ -70,24 +68,24 @@ def test_a_trial_gives_what_the_step_would_and_moves_nothing():
 
 def test_action_values_are_the_best_continuations_and_each_is_a_query():
     usage = UsageCounter()
-    practice = training(usage).new_episode()
-    assert [practice.step(0), practice.step(0)] == [True, True]
+    episode = training(usage).new_episode()
+    assert [episode.step(0), episode.step(0)] == [True, True]
     endings = list(itertools.product(range(6), repeat=2))
     best = [max(sum(played_kw([a, *rest])) for rest in endings) for a in range(6)]
-    assert practice.action_values(range(6)).tolist() == best
-    assert best[practice.expert_action()] == max(best)
+    assert episode.action_values(range(6)).tolist() == best
+    assert best[episode.expert_action()] == max(best)
     assert usage.counts() == UsageCounter(env_steps=2, expert_queries=7).counts()
 
 
 def test_practice_ends_and_checks_its_loads():
-    practice = training(UsageCounter()).new_episode()
-    assert practice.with_loads(0.5).grid.served_kw == practice.grid.served_kw / 2
+    episode = training(UsageCounter()).new_episode()
+    assert episode.with_loads(0.5).grid.served_kw == episode.grid.served_kw / 2
     with pytest.raises(InputError, match="one positive number, or 33"):
-        practice.with_loads([1, 2])
+        episode.with_loads([1, 2])
     for _ in range(5):
-        practice.step(0)
+        episode.step(0)
     with pytest.raises(InputError, match="ended after 5 steps"):
-        practice.expert_action()
+        episode.expert_action()
 
 
 def test_the_example_that_looks_ahead_scores_and_costs_as_greedy_does():
@@ -100,21 +98,3 @@ def test_the_example_that_looks_ahead_scores_and_costs_as_greedy_does():
 def test_a_learner_pays_for_each_action_that_the_expert_values():
     effort = run("graph", {"updates": 1}, fault_lines=[3], episodes=1).record.effort
     assert effort.expert_queries == 3  # ties 33, 35 and 37 reach the island
-
-
-def test_released_names_mean_what_their_standard_ones_do():
-    problem = SwitchingProblem(load_feeder("bw33"))
-    start = problem.reset(problem.make_scenario((2,), {}))
-    grid = problem.view(start, 0, UsageCounter())
-    old = grid.assuming(1.5).search(4, most_opens=1, work=50_000)
-    assert old == grid.with_cold_load(1.5).search(4, max_opens=1, search_budget=50_000)
-    assert old != grid.search(4)
-    parts = [("dark_load", "dark_worth"), ("unserved_load", "unserved_weighted_load")]
-    np.testing.assert_array_equal(*(problem.observer(names)(start, 0) for names in parts))
-    settings = agent_class("replan").Settings
-    renamed = settings(clpu_prior=1.2, optimistic_retries=0, search_budget=9)
-    assert renamed == settings(guess=1.2, hopes=0, work=9)
-    assert renamed.model_dump().keys() == {"guess", "margin", "caution", "hopes", "work"}
-    agent = agent_class("replan")(problem.problem_spec(), renamed, 0)
-    assert agent.briefing is agent.problem_spec
-    assert training(UsageCounter()).practice().grid.steps_left == 5

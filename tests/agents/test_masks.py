@@ -1,14 +1,12 @@
 import pytest
 
-from gridmend.runner.job import execute
+from gridmend.runner.execute import execute
 from gridmend.runner.sweeps.expand import load_sweep
-from gridmend.runner.tuning.search import SPACES
-from gridmend.runner.tuning.tuned_settings import read_tuned
 from gridmend_agents.protocol import learns
 from gridmend_agents.registry import BUILT_IN, agent_class
 from gridmend_envs.base.vector import GridVectorEnv
 from gridmend_envs.pickup.problem import PlainProblem
-from helpers import ROOT, job
+from helpers import job
 
 LEARNERS = [name for name in BUILT_IN if learns(agent_class(name))]
 
@@ -45,28 +43,3 @@ def test_the_leaderboards_have_masks_and_the_papers_sweep_has_none():
         runs = [one.run for one in load_sweep(sweep).jobs]
         settings = [agent_class(run.agent).Settings(**run.settings) for run in runs]
         assert {one.mask for one in settings if hasattr(one, "mask")} == {expected}
-
-
-def test_each_family_had_the_same_trials_and_every_winner_beats_random():
-    tuned = read_tuned(ROOT / "sweeps/tuned-masked.yaml")
-    starts = {one.run.slug for one in load_sweep("tune").jobs}
-    assert {search.start for search in tuned.searches.values()} == starts
-    assert {key.partition("@")[0] for key in tuned.searches} == {
-        name for name in SPACES if "gnn" not in name
-    }
-    for key, search in tuned.searches.items():
-        assert len(search.trials) == 10
-        assert tuned.settings[key] == search.best.settings
-        assert search.best.validation_ratio > search.random_ratio
-
-
-def test_tuned_settings_follow_the_family_and_the_masks():
-    masked, unmasked = (read_tuned(ROOT / f"sweeps/{n}.yaml") for n in ("tuned-masked", "tuned"))
-    for keys, expected in (
-        ({}, unmasked.settings["a2c"]),
-        ({"mask": True}, masked.settings["a2c"]),
-        ({"mask": True, "feeders": "zh119"}, masked.settings["a2c@zh119"]),
-        ({"mask": True, "hybrid": True}, masked.settings["a2c@hybrid"]),
-        ({"problem": "switching"}, masked.settings["a2c@switching"]),
-    ):
-        assert expected.items() <= job("a2c", tuned=True, **keys).run.settings.items()

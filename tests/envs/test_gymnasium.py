@@ -21,7 +21,10 @@ IDS = {
     "GridMend/HybridRestore-v0": {"feeder": "bw33", "observation": ["flows", "voltages", "var"]},
     "GridMend/Switch33-v0": {},
     "GridMend/Switch119-v0": {},
-    "GridMend/Switch-v0": {"feeder": "bw33", "observation": ["drops", "dark_load", "dark_worth"]},
+    "GridMend/Switch-v0": {
+        "feeder": "bw33",
+        "observation": ["drops", "unserved_load", "unserved_weighted_load"],
+    },
     "GridMend/Blackout33-v0": {},
     "GridMend/Blackout119-v0": {},
     "GridMend/Blackout-v0": {"feeder": "bw33", "generators": {2: 9000}},

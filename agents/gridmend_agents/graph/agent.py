@@ -1,7 +1,7 @@
 """A policy that scores options made from the grid's present state, so that it suits any feeder."""
 
 from collections.abc import Iterator, Mapping
-from typing import Annotated, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import safetensors.numpy
@@ -15,42 +15,38 @@ from gridmend_agents.graph.switching.policy import SwitchingPolicy, UntrainedPol
 from gridmend_agents.graph.switching.search import SearchingPolicy
 from gridmend_agents.neural.dataset import rounds
 from gridmend_agents.neural.networks import TorchAgent, prepare_to_learn
-from gridmend_agents.protocol import Agent, Mask, View
-from gridmend_agents.stored import StoredAs
-from gridmend_agents.suitability import WITH_COLD_LOAD, beyond_the_paper
+from gridmend_agents.protocol import Agent, View
+from gridmend_agents.suitability import WITH_COLD_LOAD
 from gridmend_agents.training import Training
 from gridmend_envs.base.actions import Actions
 
 SORTED_BATCHES = 8
 """Batches are drawn this many at once and sorted by size, which saves most of the padding."""
 
-ESTIMATES = "it reads linear estimates of each option's margin, which count as no trial"
-
 
 class Graph(TorchAgent):
     """The `graph` learner: it fits the network to the regrets of each state's options."""
 
     class Settings(Agent.Settings):
-        width: int = Field(48, ge=4, le=1024, multiple_of=4)
-        rounds: int = Field(3, ge=1, le=16)
-        learning_rate: PositiveFloat = 0.003
-        weight_decay: float = Field(0.05, ge=0)
-        batch_size: PositiveInt = 128
-        updates: PositiveInt = 3000
-        mask: Mask = True  # it scores allowed operations alone, so this changes nothing
-        train_k: tuple[PositiveInt, ...] = ()  # by default, the task's own
-        detours: float = Field(0.15, ge=0, le=1)  # how often training takes any option
+        width: int = Field(ge=4, le=1024, multiple_of=4)
+        rounds: int = Field(ge=1, le=16)
+        learning_rate: PositiveFloat
+        weight_decay: float = Field(ge=0)
+        batch_size: PositiveInt
+        updates: PositiveInt
+        mask: bool  # it scores allowed operations alone, so this changes nothing
+        train_k: tuple[PositiveInt, ...]  # if empty, the task's own
+        detours: float = Field(ge=0, le=1)  # how often training takes any option
         # The share of new plain scenarios that get other loads. Switching ones all have their own.
-        vary_loads: float = Field(0.0, ge=0, le=1)
+        vary_loads: float = Field(ge=0, le=1)
 
     policies: ClassVar[Mapping[str, type[GraphPolicy]]] = {
         "plain": PlainPolicy,
         **dict.fromkeys(WITH_COLD_LOAD, SwitchingPolicy),
     }
     problems = tuple(policies)
-    problem_defaults = beyond_the_paper(rounds=2, detours=0.0)
+    settings_file: ClassVar[str | None] = "graph"
     any_feeder = True
-    leaderboard_notes: ClassVar[tuple[str, ...]] = (ESTIMATES,)
 
     def setup(self) -> None:
         self._build(self.settings.width, self.settings.rounds)
@@ -116,11 +112,7 @@ class ShippedGraph(Graph):
 
     Settings = Agent.Settings  # type: ignore[assignment]
     learn = Agent.learn
-    problem_defaults = {}
-    leaderboard_notes = (
-        "trained beforehand, on bw33's training scenarios alone, outside this budget",
-        ESTIMATES,
-    )
+    settings_file: ClassVar[str | None] = None
 
     def setup(self) -> None:
         weights = safetensors.numpy.load_file(
@@ -136,18 +128,15 @@ class UntrainedGraph(ShippedGraph):
 
     policies = dict.fromkeys(WITH_COLD_LOAD, UntrainedPolicy)
     problems = tuple(policies)
-    leaderboard_notes = ("graph's hand-built moves and features alone, with no learning", ESTIMATES)
 
 
 class SearchingGraph(ShippedGraph):
     """`graph-shipped`, with a few trial power flows for each decision."""
 
     class Settings(Agent.Settings):
-        flows: int = Field(100, ge=0, le=100_000)  # at most, for one decision
-        # On larger feeders, looking ahead costs much more than it gains.
-        max_buses_to_look_ahead: Annotated[int, StoredAs("most_buses_to_look_ahead")] = Field(
-            64, ge=0
-        )
+        flows: int = Field(ge=0, le=100000)  # at most, for one decision
+        max_buses_to_look_ahead: int = Field(ge=0)
 
+    settings_file = "graph-search"
     policies = dict.fromkeys(WITH_COLD_LOAD, SearchingPolicy)
     problems = tuple(policies)

@@ -26,7 +26,6 @@ from gridmend_agents.neural.masked import (
     with_masks,
 )
 from gridmend_agents.neural.networks import (
-    AUTHORS_LAYERS,
     Layers,
     TorchAgent,
     from_intact,
@@ -37,13 +36,12 @@ from gridmend_agents.neural.settings import (
     Device,
     Network,
     Optimizer,
-    gnn_defaults,
     gnn_shape,
     usable_device,
     uses_gnn,
 )
-from gridmend_agents.protocol import Agent, Mask, View
-from gridmend_agents.suitability import DISCRETE, WITH_COLD_LOAD, learner_defaults
+from gridmend_agents.protocol import Agent, View
+from gridmend_agents.suitability import DISCRETE, WITH_COLD_LOAD
 from gridmend_agents.training import Demonstration, Training
 from gridmend_envs.base.actions import Actions
 from gridmend_envs.base.observer import AnyObservation, rows_of, stacked
@@ -53,15 +51,15 @@ from gridmend_envs.base.plan import Planner
 class CloningSettings(Agent.Settings):
     """The settings that the imitation learners share."""
 
-    layers: Layers = AUTHORS_LAYERS
-    learning_rate: PositiveFloat = 0.001  # the authors'
-    weight_decay: float = Field(1.0, ge=0)  # decoupled; without it, unseen faults fare far worse
-    batch_size: PositiveInt = 128
-    updates: PositiveInt = 5000  # gradient steps, spread evenly over the episodes
-    anneal: bool = True  # lower the learning rate to zero over the last third
-    mask: Mask = False
-    optimizer: Optimizer = "adamw"
-    device: Device = "cpu"
+    layers: Layers
+    learning_rate: PositiveFloat
+    weight_decay: float = Field(ge=0)  # decoupled
+    batch_size: PositiveInt
+    updates: PositiveInt  # gradient steps, spread evenly over the episodes
+    anneal: bool  # lower the learning rate to zero over the last third
+    mask: bool
+    optimizer: Optimizer
+    device: Device
 
 
 class _Figures(KVWriter):
@@ -78,11 +76,10 @@ _GRAPH_KEYS = "nodes", "edges", "edge_index"
 
 def _batch(columns: list[torch.Tensor]) -> dict[str, Any]:
     """Return a sample of the examples as imitation takes it."""
-    *inputs, actions = columns
+    *inputs, actions = (column.numpy() for column in columns)
     if len(inputs) == 1:
         return {"obs": inputs[0], "acts": actions}
-    graphs = {key: part.numpy() for key, part in zip(_GRAPH_KEYS, inputs, strict=True)}
-    return {"obs": DictObs(graphs), "acts": actions}
+    return {"obs": DictObs(dict(zip(_GRAPH_KEYS, inputs, strict=True))), "acts": actions}
 
 
 class Cloning(TorchAgent):
@@ -190,9 +187,6 @@ class ObservationCloning(Cloning):
     """One network, from the observation that the settings name to the whole action."""
 
     problems = DISCRETE
-    problem_defaults = learner_defaults(
-        mask=True, layers=(256, 256), learning_rate=0.003, weight_decay=0.3
-    )
 
     def setup(self) -> None:
         self.observation, is_belief = self.settings.observation, self.settings.labels == "belief"
@@ -229,9 +223,11 @@ class BehaviourCloning(ObservationCloning):
     """`bc`: behaviour cloning on the expert's demonstrations."""
 
     class Settings(CloningSettings):
-        labels: Planner | Literal["belief"] = "expert"
-        observation: tuple[str, ...] = Field(("lines",), min_length=1)
-        network: Network = "mlp"
+        labels: Planner | Literal["belief"]
+        observation: tuple[str, ...] = Field(min_length=1)
+        network: Network
+
+    settings_file = "bc"
 
     @classmethod
     def demonstrator(cls, settings: Any) -> Planner | None:
@@ -244,10 +240,7 @@ class BehaviourCloning(ObservationCloning):
             super()._collect(training, episodes, done)
 
 
-GNN_CLONING = gnn_defaults(learning_rate=0.008, weight_decay=0.02, batch_size=64)
-
-
 class BehaviourCloningGnn(BehaviourCloning):
     """`bc-gnn`: behaviour cloning with the graph network."""
 
-    problems, any_feeder, problem_defaults = WITH_COLD_LOAD, True, GNN_CLONING
+    problems, any_feeder, settings_file = WITH_COLD_LOAD, True, "bc-gnn"

@@ -9,10 +9,9 @@ from typing import Annotated
 from imitation.algorithms.dagger import LinearBetaSchedule
 from pydantic import Field
 
-from gridmend_agents.imitation.bc import GNN_CLONING, CloningSettings, ObservationCloning
+from gridmend_agents.imitation.bc import CloningSettings, ObservationCloning
 from gridmend_agents.imitation.teachers import Labels
 from gridmend_agents.neural.settings import Network
-from gridmend_agents.stored import ADDED
 from gridmend_agents.suitability import WITH_COLD_LOAD
 from gridmend_agents.training import Training
 
@@ -21,10 +20,12 @@ class Dagger(ObservationCloning):
     """`dagger`: cloning on the states that the learner reaches."""
 
     class Settings(CloningSettings):
-        handover: float = Field(0.3, gt=0, le=1)  # the share of training until the expert lets go
-        observation: Annotated[tuple[str, ...], Field(min_length=1), ADDED] = ("lines",)
-        labels: Annotated[Labels, ADDED] = "expert"
-        network: Network = "mlp"
+        handover: float = Field(gt=0, le=1)  # the share of training until the expert lets go
+        observation: Annotated[tuple[str, ...], Field(min_length=1)]
+        labels: Labels
+        network: Network
+
+    settings_file = "dagger"
 
     def _collect(self, training: Training, episodes: int, done: int) -> None:
         schedule = LinearBetaSchedule(max(1, round(self.settings.handover * training.episodes)))
@@ -34,4 +35,4 @@ class Dagger(ObservationCloning):
 class DaggerGnn(Dagger):
     """`dagger-gnn`: DAgger with the graph network."""
 
-    problems, any_feeder, problem_defaults = WITH_COLD_LOAD, True, GNN_CLONING
+    problems, any_feeder, settings_file = WITH_COLD_LOAD, True, "dagger-gnn"

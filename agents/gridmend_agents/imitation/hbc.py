@@ -4,7 +4,7 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 import torch
-from pydantic import Field, PositiveFloat, PositiveInt
+from pydantic import PositiveInt
 from torch import nn
 
 from gridmend_agents.imitation.bc import Cloning, CloningSettings
@@ -20,11 +20,9 @@ class _ClonesHExp(Cloning):
     """Picks the tie from line status, as hExp would."""
 
     class Settings(CloningSettings):
-        learning_rate: PositiveFloat = 0.005
-        weight_decay: float = Field(0.3, ge=0)
-        updates: PositiveInt = 3000
+        """The classifier's settings."""
 
-    problems = ("hybrid",)
+    problems, settings_file = ("hybrid",), "hbc"
 
     @classmethod
     def demonstrator(cls, settings: Any) -> Planner:
@@ -75,10 +73,10 @@ class HybridCloning(_ClonesHExp):
     """`hbc`: a classifier for the tie, and a regression network for each tie's dispatch."""
 
     class Settings(_ClonesHExp.Settings):
-        features: Literal["loads", "flows"] = "loads"
-        activation: Literal["relu", "tanh"] = "relu"  # of the dispatch networks
-        dispatch_layers: Layers = (64, 128, 128, 64)  # the authors'
-        dispatch_batch_size: PositiveInt = 32
+        features: Literal["loads", "flows"]
+        activation: Literal["relu", "tanh"]  # of the dispatch networks
+        dispatch_layers: Layers
+        dispatch_batch_size: PositiveInt
 
     def setup(self) -> None:
         self.observation = ("lines", self.settings.features, "var")

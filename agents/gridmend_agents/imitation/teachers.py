@@ -3,6 +3,7 @@
 from typing import Literal
 
 from gridmend_agents.rules.belief import BeliefPlanner
+from gridmend_agents.settings import default_settings
 from gridmend_agents.training import TrainingEpisode
 from gridmend_envs.base.problem_spec import ProblemSpec
 from gridmend_envs.errors import InputError
@@ -44,5 +45,4 @@ def belief_planner(problem_spec: ProblemSpec, seed: int) -> BeliefPlanner:
     """Return the `belief` rule at its defaults, or raise InputError if it does not suit."""
     if problem_spec.problem not in BeliefPlanner.problems:
         raise InputError(f"the {problem_spec.problem} problem has no belief labels; use expert")
-    defaults = BeliefPlanner.problem_defaults.get(problem_spec.problem, {})
-    return BeliefPlanner(problem_spec, BeliefPlanner.Settings(**defaults), seed)
+    return BeliefPlanner(problem_spec, default_settings(BeliefPlanner, problem_spec.problem), seed)

@@ -1,6 +1,5 @@
 """Action masking for stable-baselines3's policies, with the mask at the end of their input."""
 
-import warnings
 from inspect import signature
 from typing import Any
 
@@ -80,20 +79,38 @@ class MaskedDQN(DQN):
         return actions, actions
 
 
+class MaskableDQNPolicy(DQNPolicy):
+    """SB3's DQN policy, whose `predict` takes masks as sb3-contrib's policies do."""
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+        action_masks: np.ndarray | None = None,
+    ) -> Any:
+        if action_masks is None:
+            return super().predict(observation, state, episode_start, deterministic)
+        inputs, is_batch = self.obs_to_tensor(observation)
+        with torch.no_grad():
+            values = self.q_net(inputs).cpu().numpy()
+        actions = np.where(action_masks, values, -np.inf).argmax(1)
+        return actions if is_batch else actions.squeeze(0), state
+
+
 def unmasked_copy(policy: Any, observation_space: Space[Any], is_masked: bool) -> BasePolicy:
     """Return the same weights in a policy of SB3's own, which reads the environment's observation.
 
-    An actor that learnt under masks takes them as `predict(observation, action_masks=...)`.
+    One that learnt under masks takes them as `predict(observation, action_masks=...)`.
     """
     if isinstance(policy, GnnPolicy):
         return policy.copy_for(observation_space, policy.action_space)
     arguments = policy._get_constructor_parameters()  # noqa: SLF001 - how SB3 itself copies one
     arguments |= {"observation_space": observation_space}
-    kind: Any = DQNPolicy if isinstance(policy, MaskedQPolicy) else type(policy)
+    kind: Any = type(policy)
     if isinstance(policy, MaskedQPolicy):
-        warnings.warn(
-            "SB3's DQNPolicy takes no masks, and this one learnt under them", stacklevel=4
-        )
+        kind = MaskableDQNPolicy
     elif is_masked and isinstance(policy, ActorCriticPolicy):
         kind = MaskableActorCriticPolicy
         arguments = {

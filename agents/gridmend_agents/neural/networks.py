@@ -14,7 +14,6 @@ from gridmend_agents.protocol import Agent, Weights
 from gridmend_envs.errors import InputError
 
 ACTIVATIONS: dict[str, type[nn.Module]] = {"relu": nn.ReLU, "tanh": nn.Tanh}
-AUTHORS_LAYERS = (64, 128, 64)
 NEVER = -1e9
 """The score of an action that must not be taken."""
 

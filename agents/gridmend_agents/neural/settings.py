@@ -5,10 +5,7 @@ from typing import Annotated, Any, Literal
 import torch
 from pydantic import AfterValidator
 
-from gridmend_agents.neural.gnn.network import DEPTH, WIDTH
 from gridmend_agents.neural.muon import Muon
-from gridmend_agents.stored import ADDED
-from gridmend_agents.suitability import WITH_COLD_LOAD
 from gridmend_envs.base.graph_features import GRAPH
 from gridmend_envs.errors import InputError
 
@@ -23,9 +20,9 @@ def _well_formed(device: str) -> str:
     return device
 
 
-Network = Annotated[Literal["mlp", "gnn"], ADDED]
-Optimizer = Annotated[Literal["adamw", "muon"], ADDED]
-Device = Annotated[str, AfterValidator(_well_formed), ADDED]
+Network = Literal["mlp", "gnn"]
+Optimizer = Literal["adamw", "muon"]
+Device = Annotated[str, AfterValidator(_well_formed)]
 """Where it trains. A trained policy acts on the CPU, so that it loads on any machine."""
 
 
@@ -37,12 +34,6 @@ def usable_device(name: str) -> torch.device:
         cause = str(error).partition("\n")[0]
         raise InputError(f"device {name} cannot be used here: {cause:.200}") from None
     return torch.device(name)
-
-
-def gnn_defaults(**settings: Any) -> dict[str, dict[str, Any]]:
-    """Return the `problem_defaults` of a learner with the graph network."""
-    shared = {"network": "gnn", "observation": (GRAPH,), "layers": (WIDTH,) * DEPTH, "mask": True}
-    return dict.fromkeys(WITH_COLD_LOAD, shared | {"optimizer": "muon"} | settings)
 
 
 def uses_gnn(settings: Any) -> bool:

@@ -6,45 +6,30 @@ from pydantic import Field, PositiveFloat
 
 from gridmend_agents.neural.networks import (
     ACTIVATIONS,
-    AUTHORS_LAYERS,
     Layers,
     from_intact,
 )
 from gridmend_agents.neural.settings import OPTIMIZERS, Optimizer, gnn_shape, uses_gnn
-from gridmend_agents.protocol import Mask, Weights
+from gridmend_agents.protocol import Weights
 from gridmend_agents.rl.sb3 import Sb3Agent, Sb3Settings
-from gridmend_agents.rl.vec_env import Reward
-from gridmend_agents.stored import ADDED
-from gridmend_agents.suitability import learner_defaults
-
-RL_DEFAULTS = {
-    "mask": True,
-    "layers": (256, 256),
-    "reward_scale": 0.3,
-    "gamma": 0.7,
-    "learning_rate": 0.001,
-}
-"""On every problem but the paper's."""
 
 
 class BaselineSettings(Sb3Settings):
     """The settings that the built-in RL agents share."""
 
-    reward: Reward = "gain"
-    layers: Layers = AUTHORS_LAYERS
-    learning_rate: PositiveFloat = 0.002
-    anneal: bool = True  # lower the learning rate to zero over the last `anneal_share` of training
-    anneal_share: Annotated[float, Field(gt=0, le=1), ADDED] = 1 / 3
-    weight_decay: float = Field(0.3, ge=0)
-    gamma: float = Field(0.3, ge=0, le=1)
-    mask: Mask = False
-    optimizer: Optimizer = "adamw"
+    layers: Layers
+    learning_rate: PositiveFloat
+    anneal: bool  # lower the learning rate to zero over the last `anneal_share` of training
+    anneal_share: Annotated[float, Field(gt=0, le=1)]
+    weight_decay: float = Field(ge=0)
+    gamma: float = Field(ge=0, le=1)
+    mask: bool
+    optimizer: Optimizer
 
 
 class Baseline(Sb3Agent):
     """A built-in RL agent: it gets the same network, inputs and schedule as BC."""
 
-    problem_defaults = learner_defaults(**RL_DEFAULTS)
     masked_classes: ClassVar[tuple[Any, Any] | None] = None
     """The algorithm and the policy to use with masks, unless `algorithm` takes them itself."""
 

@@ -1,17 +1,14 @@
 """Behaviour cloning for the first part of the budget, then PPO from that policy for the rest."""
 
-from typing import Annotated, Any
+from typing import Any
 
 from pydantic import Field, PositiveFloat, PositiveInt
 
 from gridmend_agents.imitation.bc import BehaviourCloning
 from gridmend_agents.imitation.teachers import Labels
-from gridmend_agents.neural.settings import gnn_defaults
 from gridmend_agents.protocol import View
-from gridmend_agents.rl.baseline import RL_DEFAULTS
-from gridmend_agents.rl.ppo import GNN_PPO, Ppo
-from gridmend_agents.stored import ADDED
-from gridmend_agents.suitability import WITH_COLD_LOAD, learner_defaults
+from gridmend_agents.rl.ppo import Ppo
+from gridmend_agents.suitability import WITH_COLD_LOAD
 from gridmend_agents.training import Training
 from gridmend_envs.base.actions import Actions
 from gridmend_envs.base.plan import Planner
@@ -24,14 +21,13 @@ class BcPpo(Ppo):
     """`bc-ppo`: PPO, warm-started by behaviour cloning."""
 
     class Settings(Ppo.Settings):
-        cloning_share: float = Field(0.5, gt=0, lt=1)  # of the episodes
-        cloning_updates: PositiveInt = 4000
-        cloning_rate: PositiveFloat = 0.005
-        cloning_batch_size: Annotated[PositiveInt, ADDED] = 128
-        labels: Annotated[Labels, ADDED] = "expert"
-        learning_rate: PositiveFloat = 0.0002  # a higher one undoes what was cloned
+        cloning_share: float = Field(gt=0, lt=1)  # of the episodes
+        cloning_updates: PositiveInt
+        cloning_rate: PositiveFloat
+        cloning_batch_size: PositiveInt
+        labels: Labels
 
-    problem_defaults = learner_defaults(**RL_DEFAULTS | {"learning_rate": 0.0002})
+    settings_file = "bc-ppo"
     _cloning: BehaviourCloning | None = None
 
     @classmethod
@@ -43,6 +39,7 @@ class BcPpo(Ppo):
         shared = {name: getattr(settings, name) for name in _SHARED}
         cloning_settings = BehaviourCloning.Settings(
             **shared,
+            anneal=True,
             updates=settings.cloning_updates,
             learning_rate=settings.cloning_rate,
             batch_size=settings.cloning_batch_size,
@@ -65,9 +62,4 @@ class BcPpo(Ppo):
 class BcPpoGnn(BcPpo):
     """`bc-ppo-gnn`: cloning and then PPO, with the graph network."""
 
-    problems, any_feeder = WITH_COLD_LOAD, True
-    problem_defaults = gnn_defaults(
-        **GNN_PPO
-        | {"learning_rate": 0.0012, "ent_coef": 0.015}
-        | {"cloning_share": 0.1, "cloning_rate": 0.008, "cloning_batch_size": 64}
-    )
+    problems, any_feeder, settings_file = WITH_COLD_LOAD, True, "bc-ppo-gnn"

@@ -12,17 +12,15 @@ class Dqn(Baseline):
     """`dqn`: deep Q-learning."""
 
     class Settings(BaselineSettings):
-        # SB3's own default waits 50,000 steps to start, which is longer than these budgets.
-        learning_starts: NonNegativeInt = 100
-        target_update_interval: PositiveInt = 250
-        n_envs: int = Field(4, ge=1, le=1024)
-        train_freq: PositiveInt = 1  # steps of all the environments between updates
-        gradient_steps: PositiveInt = 1
-        batch_size: PositiveInt = 64
-        buffer_size: PositiveInt = 100_000
-        exploration_fraction: float = Field(0.5, gt=0, le=1)
-        exploration_final_eps: float = Field(0.05, ge=0, le=1)
+        learning_starts: NonNegativeInt
+        target_update_interval: PositiveInt
+        train_freq: PositiveInt  # steps of all the environments between updates
+        gradient_steps: PositiveInt
+        batch_size: PositiveInt
+        buffer_size: PositiveInt
+        exploration_fraction: float = Field(gt=0, le=1)
+        exploration_final_eps: float = Field(ge=0, le=1)
 
-    algorithm = DQN
+    algorithm, settings_file = DQN, "dqn"
     masked_classes = MaskedDQN, MaskedQPolicy
     problems = DISCRETE

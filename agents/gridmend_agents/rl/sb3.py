@@ -24,7 +24,6 @@ from gridmend_agents.neural.networks import (
 from gridmend_agents.neural.settings import Device, usable_device
 from gridmend_agents.protocol import Agent, View
 from gridmend_agents.rl.vec_env import Reward, Sb3EnvConfig, Sb3VecEnv
-from gridmend_agents.suitability import learner_defaults
 from gridmend_agents.training import Training
 from gridmend_envs.base.actions import Actions
 from gridmend_envs.base.graph_features import GRAPH
@@ -36,11 +35,11 @@ _SET_BY_US = ("self", "policy", "env", "seed", "device", "verbose", "tensorboard
 class Sb3Settings(Agent.Settings):
     """The environment's settings. Fields that subclasses add go to the algorithm."""
 
-    observation: tuple[str, ...] = Field(("lines",), min_length=1)
-    reward: Reward = "energy"
-    reward_scale: PositiveFloat = 1.0
-    n_envs: int = Field(1, ge=1, le=1024)
-    device: Device = "cpu"
+    observation: tuple[str, ...] = Field(min_length=1)
+    reward: Reward
+    reward_scale: PositiveFloat
+    n_envs: int = Field(ge=1, le=1024)
+    device: Device
 
 
 class Sb3Agent(TorchAgent):
@@ -163,7 +162,7 @@ def adapt(algorithm: type) -> type[Agent]:
         if name not in _SET_BY_US and name[0] != "_"
     }
     settings = create_model("Settings", __base__=Sb3Settings, **fields)
-    members = {"algorithm": algorithm, "Settings": settings, "problem_defaults": learner_defaults()}
+    members = {"algorithm": algorithm, "Settings": settings, "settings_file": "sb3"}
     return type(algorithm.__name__, (Sb3Agent,), members)
 
 

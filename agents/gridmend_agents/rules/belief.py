@@ -49,29 +49,14 @@ class BeliefPlanner(Agent):
     """`belief`: QMDP on particles of the cold load pickup."""
 
     class Settings(Agent.Settings):
-        """The defaults are what `scripts/tune_rules.py` finds on validation scenarios."""
-
-        particles: int = Field(24, ge=1, le=1000)
-        candidates: int = Field(6, ge=1, le=100)  # the most moves that it compares
-        search_budget: SearchBudget = 2_000_000  # for each search
+        particles: int = Field(ge=1, le=1000)
+        candidates: int = Field(ge=1, le=100)  # the most moves that it compares
+        search_budget: SearchBudget  # for each search
         # The share of the later gain that it gives up for a denial, which hindsight underrates
-        denial_penalty: float = Field(0.0, ge=0, le=1)
+        denial_penalty: float = Field(ge=0, le=1)
 
     problems: ClassVar[tuple[str, ...]] = WITH_COLD_LOAD
-    # Its searches rarely end early in a blackout, so each gets less.
-    problem_defaults = {
-        "blackout": {
-            "search_budget": 300_000,
-            "candidates": 4,
-            "particles": 12,
-            "denial_penalty": 0.05,
-        }
-    }
-    any_feeder = True
-    leaderboard_notes = (
-        "the best known estimate of what a fair agent can reach; it plans on samples of the cold "
-        "load, which only the expert knows",
-    )
+    any_feeder, settings_file = True, "belief"
 
     def setup(self) -> None:
         self._histories: list[History] = []

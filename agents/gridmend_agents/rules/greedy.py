@@ -1,13 +1,12 @@
 """A one-step rule: try every action, and take the one that earns the most at once."""
 
 from collections.abc import Iterator
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 
 from gridmend_agents.protocol import Agent, View
-from gridmend_agents.rules.replanning import CertaintyEquivalentAgent, ColdLoad, Factor, Retries
-from gridmend_agents.stored import ADDED
+from gridmend_agents.rules.replanning import CertaintyEquivalentAgent
 from gridmend_envs.base.actions import Action, Actions
 from gridmend_envs.switching.view import SwitchingView
 
@@ -15,15 +14,7 @@ from gridmend_envs.switching.view import SwitchingView
 class Greedy(CertaintyEquivalentAgent):
     """`greedy`: one-step lookahead. With capacitors it tries each tie at zero and full output."""
 
-    class Settings(CertaintyEquivalentAgent.Settings):
-        """Its estimate of the cold load, on the problems that have one."""
-
-        clpu_prior: Annotated[ColdLoad, ADDED] = 1.8
-        margin: Annotated[Factor, ADDED] = 1.0
-        caution: Annotated[Factor, ADDED] = 1.1
-        optimistic_retries: Annotated[Retries, ADDED] = 2
-
-    problems = Agent.problems
+    problems, settings_file = Agent.problems, "greedy"
 
     def act(self, view: View) -> Actions:
         if self.problem_spec.problem in CertaintyEquivalentAgent.problems:

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from gridmend_agents.protocol import Agent, Mask, View
-from gridmend_agents.suitability import beyond_the_paper
+from gridmend_agents.protocol import Agent, View
 from gridmend_envs.base.actions import Actions
 
 
@@ -11,10 +10,10 @@ class Random(Agent):
     """`random`: uniform over all actions, or over those that the mask allows."""
 
     class Settings(Agent.Settings):
-        mask: Mask = False
+        mask: bool
 
     any_feeder = True
-    problem_defaults = beyond_the_paper(mask=True)
+    settings_file = "random"
 
     def setup(self) -> None:
         self.needs_masks = self.settings.mask

@@ -8,7 +8,6 @@ import numpy as np
 from pydantic import Field
 
 from gridmend_agents.protocol import Agent, View
-from gridmend_agents.stored import StoredAs
 from gridmend_agents.suitability import WITH_COLD_LOAD
 from gridmend_envs.base.actions import Actions
 from gridmend_envs.switching.view import SwitchingView
@@ -18,10 +17,10 @@ MIN_CHANCE = 0.05
 PRIOR_WEIGHT = 0.3
 """In measured buses."""
 
-ColdLoad = Annotated[float, Field(ge=1, le=100), StoredAs("guess")]
+ColdLoad = Annotated[float, Field(ge=1, le=100)]
 Factor = Annotated[float, Field(gt=0, le=10)]
-Retries = Annotated[int, Field(ge=0, le=10), StoredAs("hopes")]
-SearchBudget = Annotated[int, Field(ge=1, le=10**10), StoredAs("work")]
+Retries = Annotated[int, Field(ge=0, le=10)]
+SearchBudget = Annotated[int, Field(ge=1, le=10**10)]
 
 
 @dataclass
@@ -55,12 +54,10 @@ class CertaintyEquivalentAgent(Agent):
     """The base of rules that replan on a point estimate of the cold load pickup."""
 
     class Settings(Agent.Settings):
-        """The defaults are what `scripts/tune_rules.py` finds on validation scenarios."""
-
-        clpu_prior: ColdLoad = 2.0  # the cold load, before anything is measured
-        margin: Factor = 1.1  # times the excess that has been measured
-        caution: Factor = 1.6  # times the excess that explains a denial
-        optimistic_retries: Retries = 2  # ever lighter assumptions, tried when it finds nothing
+        clpu_prior: ColdLoad  # the cold load, before anything is measured
+        margin: Factor  # times the excess that has been measured
+        caution: Factor  # times the excess that explains a denial
+        optimistic_retries: Retries  # ever lighter assumptions, tried when it finds nothing
 
     problems: ClassVar[tuple[str, ...]] = WITH_COLD_LOAD
     any_feeder = True
@@ -141,11 +138,9 @@ class OpenClose(CertaintyEquivalentAgent):
     """`open-close`: the best move of at most one opening and one closing, again and again."""
 
     class Settings(CertaintyEquivalentAgent.Settings):
-        margin: Factor = 1.0
-        caution: Factor = 1.3
-        horizon: int = Field(3, ge=2)  # the steps over which it weighs a move
+        horizon: int = Field(ge=2)  # the steps over which it weighs a move
 
-    problem_defaults = {"blackout": {"clpu_prior": 1.4, "caution": 2.0, "horizon": 2}}
+    settings_file = "open-close"
 
     def _plan(self, grid: SwitchingView) -> tuple[int, ...]:
         steps = min(grid.steps_left, self.settings.horizon)
@@ -156,9 +151,9 @@ class Replan(CertaintyEquivalentAgent):
     """`replan`: the expert's search on the estimate, again whenever that changes."""
 
     class Settings(CertaintyEquivalentAgent.Settings):
-        search_budget: SearchBudget = 10_000_000  # for each search
+        search_budget: SearchBudget  # for each search
 
-    problem_defaults = {"blackout": {"clpu_prior": 1.6}}
+    settings_file = "replan"
 
     def _plan(self, grid: SwitchingView) -> tuple[int, ...]:
         return tuple(grid.search(search_budget=self.settings.search_budget).actions)

@@ -72,6 +72,15 @@ class Observer:
             return self._readers[0](state, step).astype(np.float32)
         return np.concatenate([read(state, step) for read in self._readers], -1, dtype=np.float32)
 
+    def implied_masks(self, observations: Observation) -> np.ndarray | None:
+        """Return the action masks of some rows, if they follow from these parts alone."""
+        return None
+
+    def part(self, observations: Observation, name: str) -> Observation:
+        """Return one part of some rows."""
+        start = sum(self.sizes[: (place := self.names.index(name))])
+        return observations[:, start : start + self.sizes[place]]
+
     def batch(self, states: Sequence[Any], step: int) -> AnyObservation:
         """Return the observations of several states, a row each."""
         return stacked([self(state, step) for state in states])

@@ -45,9 +45,6 @@ class Problem(ABC, Generic[S, A]):
     env_id: ClassVar[str | None] = None
     """Its Gymnasium id that takes `feeder=`, if it has one."""
 
-    learner_observation: ClassVar[tuple[str, ...] | None] = None
-    """What the built-in networks read, if not the default observation."""
-
     rewards: ClassVar[Mapping[str, Reward]] = REWARDS
     scoring: ClassVar[Scoring] = Scoring()
 
@@ -104,11 +101,6 @@ class Problem(ABC, Generic[S, A]):
     def feeder_digest(cls, feeder: Feeder) -> str:
         """Return a hash of all in the feeder that can change a result."""
         return feeder.digest
-
-    @classmethod
-    def tuning_families(cls, feeder: Feeder) -> tuple[str, ...]:
-        """Return the name under which its settings are tuned, and then any to fall back on."""
-        return (cls.name,)
 
     @classmethod
     def usual_v_substation(cls, feeder: Feeder) -> float:

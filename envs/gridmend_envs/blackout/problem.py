@@ -35,10 +35,6 @@ class BlackoutProblem(SwitchingProblem):
 
     name, env_id = "blackout", "GridMend/Blackout-v0"
     default_observation = (*SwitchingProblem.default_observation, *GENERATOR_NAMES)
-    learner_observation = (
-        *("lines", "locked", "loads", "unserved_load", "unserved_weighted_load", "drops", "step"),
-        *("generators", "generator_output"),
-    )
     usual_steps = 12, 16
     is_blackout = True
 
@@ -55,10 +51,6 @@ class BlackoutProblem(SwitchingProblem):
     @classmethod
     def feeder_digest(cls, feeder: Feeder) -> str:
         return with_default_generators(feeder).switching_digest
-
-    @classmethod
-    def tuning_families(cls, feeder: Feeder) -> tuple[str, ...]:
-        return cls.name, SwitchingProblem.name
 
     @property
     def rules_version(self) -> int:

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gridmend_envs.base.observer import Observer, Part
+from gridmend_envs.base.observer import Observation, Observer, Part
 from gridmend_envs.grid.network import Bools, Floats
+from gridmend_envs.grid.topology import allowed_actions, spanning_forest
 from gridmend_envs.pickup.simulator import Simulator, State
 
 
@@ -25,6 +26,14 @@ class PickupObserver(Observer):
         super().__init__(offered, names)
         all_kvar = np.abs(net.q_kvar).sum() + net.capacitor_kvar.sum()
         self._flow_scale = np.array([[np.abs(net.p_kw).sum() or 1.0], [all_kvar or 1.0]])
+
+    def implied_masks(self, observations: Observation) -> Bools | None:
+        if "lines" not in self.names:
+            return None
+        net, rows = self._simulator.network, self.part(observations, "lines") > 0.5
+        return np.array(
+            [allowed_actions(net, row, spanning_forest(net, row).island) for row in rows]
+        )
 
     def _lines(self, state: State, step: int) -> Bools:
         return state.closed

@@ -30,9 +30,6 @@ CHANGE_KVAR = 1.0
 """The least move of a capacitor that counts as a dispatch; a network's output always wavers."""
 
 
-LARGE_FEEDER_BUSES = 75
-
-
 class PlainProblem(Problem[State, Any]):
     """The paper's problem: the agent closes ties, and an exact solver picks up the loads."""
 
@@ -53,10 +50,6 @@ class PlainProblem(Problem[State, Any]):
             feeder, limits, hybrid=self.has_hybrid_actions, solver=solver, time_limit_s=time_limit_s
         )
         self.steps, self.actions = self.simulator.steps, self.simulator.actions
-
-    @classmethod
-    def tuning_families(cls, feeder: Feeder) -> tuple[str, ...]:
-        return ("zh119" if len(feeder.buses) > LARGE_FEEDER_BUSES else "bw33",)
 
     def warning(self) -> str | None:
         return self.simulator.load_warning()
@@ -135,10 +128,6 @@ class HybridProblem(PlainProblem):
     name, env_id = "hybrid", "GridMend/HybridRestore-v0"
     scoring = HybridScoring()
     has_hybrid_actions = True
-
-    @classmethod
-    def tuning_families(cls, feeder: Feeder) -> tuple[str, ...]:
-        return (cls.name,)
 
     @classmethod
     def planner(cls, asked: Planner) -> Planner:

@@ -61,7 +61,7 @@ def load_feeder(
         if isinstance(source, Feeder):
             return source
         if isinstance(source, str) and is_built_in(source):
-            return _built_in(source)
+            return built_in_feeder(source)
         if is_generated(source):
             return read_generated(str(source))
     draft = read_draft(source, encoding, _named_buses(ties, generators))
@@ -98,7 +98,7 @@ def built_in_name(feeder: Feeder) -> str | None:
     if name is None or _built_in_path(name).is_file() != bool(feeder.script):
         return None
     bare = feeder.with_generators({}) if feeder.generators else feeder
-    return name if bare.switching_digest == _built_in(name).switching_digest else None
+    return name if bare.switching_digest == built_in_feeder(name).switching_digest else None
 
 
 def _built_in_path(name: str) -> Path:
@@ -112,7 +112,8 @@ def _read_built_in(name: str) -> Draft:
 
 
 @cache
-def _built_in(name: str) -> Feeder:
+def built_in_feeder(name: str) -> Feeder:
+    """Return a built-in feeder, whatever a user's folder of that name holds."""
     return _read_built_in(name).finish()
 
 
@@ -130,6 +131,8 @@ def read_draft(
 
     if isinstance(source, Feeder):
         return Draft.of(source)
+    if isinstance(source, Mapping) and source.get("format") == stored.FORMAT:
+        return stored.read_stored(source, "the feeder")
     if isinstance(source, Mapping):
         return pruned(read_net(source))
     if not isinstance(source, str | os.PathLike):

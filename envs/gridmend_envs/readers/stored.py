@@ -1,8 +1,7 @@
 """GridMend's own JSON form of a feeder, which travels with each trained policy."""
 
 import json
-from collections.abc import Iterable
-from pathlib import Path
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from gridmend_envs.errors import InputError
@@ -44,7 +43,7 @@ def _with_two_port(row: dict[str, Any]) -> dict[str, Any]:
     return row if row.get("in_full") is None else row | {"in_full": TwoPort(**row["in_full"])}
 
 
-def read_stored(document: dict[str, Any], path: Path) -> Draft:
+def read_stored(document: Mapping[str, Any], path: object) -> Draft:
     """Read a stored feeder of any format version up to ours."""
     if (version := document.get("version")) not in range(1, VERSION + 1):
         advice = "upgrade GridMend" if isinstance(version, int) else "it must be a whole number"

@@ -25,7 +25,6 @@ NAMES = (
     LINES, LOCKED, DENIED, LOADS, COLD, LOAD_SCALE, PRIORITY, VOLTAGES, FLOWS, STEP,
     UNSERVED_LOAD, UNSERVED_WEIGHTED_LOAD, DROPS, GENERATORS, GENERATOR_RATINGS, GENERATOR_OUTPUT,
 ) = range(len(NAMES))  # fmt: skip
-RELEASED_NAMES = {"dark_load": "unserved_load", "dark_worth": "unserved_weighted_load"}
 
 
 class Layout(NamedTuple):
@@ -65,10 +64,9 @@ class SwitchingObserver(Observer):
             offered["generators"] = Part(generators, 0.0, 1.0)
             offered["generator_ratings"] = Part(generators, 0.0, MAX_FLOW)
             offered["generator_output"] = Part(2 * generators, -2.0, 2.0)
-        offered |= {old: offered[new] for old, new in RELEASED_NAMES.items()}
         super().__init__(offered, names)
         stops = np.cumsum(self.sizes)
-        kinds = [NAMES.index(RELEASED_NAMES.get(name, name)) for name in self.names]
+        kinds = [NAMES.index(name) for name in self.names]
         kw, kvar = (
             float(np.abs(load[:buses]).sum()) or 1.0 for load in (simulator.p_kw, simulator.q_kvar)
         )

@@ -72,16 +72,6 @@ class SwitchingProblem(Problem[State, int]):
 
     name, env_id = "switching", "GridMend/Switch-v0"
     default_observation: tuple[str, ...] = NAMES[: STEP + 1]
-    # Run ids hash these names, so they are the released ones.
-    learner_observation: ClassVar[tuple[str, ...]] = (
-        "lines",
-        "locked",
-        "loads",
-        "dark_load",
-        "dark_worth",
-        "drops",
-        "step",
-    )
     scenario_parts = BUS_OPTIONS
     option_types = {"steps": int, **dict.fromkeys(BUS_OPTIONS, float | list[float])}
     scoring = SwitchingScoring()

@@ -146,8 +146,6 @@ class SwitchingView(GridView[State]):
         state = self._state._replace(scale=simulator.load_multipliers(self._state.outage, assumed))
         return type(self)(self._simulator, state, self._step, self._usage)
 
-    assuming = with_cold_load  # its released name
-
     def try_action(self, action: Action) -> Self | None:
         simulator, state = self._simulator, self._state
         action = simulator.actions.checked(action)
@@ -168,8 +166,6 @@ class SwitchingView(GridView[State]):
         *,
         max_opens: int | None = None,
         search_budget: int = SEARCH_BUDGET,
-        most_opens: int | None = None,
-        work: int | None = None,
     ) -> Proposal:
         """Run the expert's search on the assumed cold load. Each power flow counts as a trial.
 
@@ -178,17 +174,15 @@ class SwitchingView(GridView[State]):
             max_opens: If given, find the best single move: at most this many openings, and then
                 one closing.
             search_budget: A limit on the search, in buses swept, the same on every machine.
-            most_opens: The released name of `max_opens`.
-            work: The released name of `search_budget`.
 
         Raises:
             InputError: If the horizon or the budget is out of range.
         """
-        max_opens = max_opens if most_opens is None else most_opens
-        search_budget = search_budget if work is None else work
         steps = self.steps_left if steps is None else steps
         if not (0 <= steps <= self._simulator.steps and 0 < search_budget <= 10**11):
-            raise InputError(f"search takes 0 to {self._simulator.steps} steps, and some work")
+            raise InputError(
+                f"search takes 0 to {self._simulator.steps} steps, and a budget above 0"
+            )
         search, state = make_search(self._simulator, int(search_budget)), self._state
         if max_opens is None:
             found = search.best(state, int(steps))

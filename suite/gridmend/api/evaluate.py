@@ -6,25 +6,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-from pydantic import NonNegativeFloat, NonNegativeInt
-
-from gridmend.records.provenance import git_commit, processor
-from gridmend.records.record import EXTERNAL, Point, Record, Run, RunCost
+from gridmend.records.record import EXTERNAL
 from gridmend.records.store import Store, read_record
-from gridmend.runner.job import library_versions
 from gridmend.runner.policy import Policy
-from gridmend.runner.policy_adapters import adapter_for
+from gridmend.runner.policy_adapters import ExternalPolicy
+from gridmend.runner.trained import Stated, policy_job, score_policy
 from gridmend.tasks.config.schema import task_from, validated
 from gridmend.tasks.config.yaml_file import Document
-from gridmend.tasks.planning import cached_plans
-from gridmend.tasks.scoring import Evaluator
-from gridmend.tasks.task import Scenarios, Task
-from gridmend_agents.stored import Frozen
-from gridmend_envs.base.usage import UNCOUNTED, UsageCounter
 from gridmend_envs.errors import InputError
 from gridmend_envs.readers import FeederSource, load_feeder
-
-TRAINED_ELSEWHERE = "trained outside GridMend, which cannot vouch that its tests were unseen"
 
 
 @dataclass(frozen=True)
@@ -51,7 +41,7 @@ class Scores:
 
     @property
     def train_test_overlap(self) -> bool:
-        """Whether training could meet the test fault sets. `seen` is its released name."""
+        """Whether training could meet the test fault sets."""
         return self.seen
 
 
@@ -80,7 +70,8 @@ def evaluate(
             model with SB3's `predict`; or what `load_policy` returned.
         feeder: What `load_feeder` takes.
         k: How many lines fail.
-        observation: The parts that the policy reads; by default, the problem's.
+        observation: The parts that the policy reads; by default the problem's, or the graph for a
+            model of graphs.
         split: "test", or "validation" while you develop.
         out: A results folder, in which to store a record for the leaderboard.
         name: That record's label.
@@ -97,75 +88,25 @@ def evaluate(
     loaded = policy if isinstance(policy, Policy) else None
     if split not in ("test", "validation"):
         raise InputError(f"split must be 'test' or 'validation', not {split!r}")
-    if out is not None and (not (name or loaded) or split != "test"):
+    if out is not None and ((name is None and not loaded) or split != "test"):
         raise InputError("a record for the leaderboard needs a name, and the test split")
-    training = {"episodes": episodes, "env_steps": env_steps, "train_s": train_s}
-    stated = validated(_Stated, training | {"curve": curve or {}}, Document("evaluate", None))
+    given = {"seed": seed, "episodes": episodes, "env_steps": env_steps, "train_s": train_s}
+    label = str(name) if name is not None else None if loaded else EXTERNAL
+    stated = validated(Stated, given | {"name": label, "curve": curve}, Document("evaluate", None))
     grid = load_feeder(feeder if feeder is not None else loaded.feeder if loaded else "bw33")
     if k is None:
         k = loaded.run.task.k if loaded else 1
     task, problem = task_from(grid, k, loaded.rules(grid, rules) if loaded else rules, "evaluate")
-    scenarios = Scenarios(problem, task)
-    if loaded:
-        agent, run = loaded.agent_for(problem), loaded.run_on(task)
-        seen, effort, notes = loaded.has_seen(grid, k), loaded.training_cost, loaded.notes(task)
-    else:
-        agent = adapter_for(policy)(problem.problem_spec(), policy, seed or 0)
-        agent.observation = problem.observer(observation or problem.default_observation).names
-        run = external_run(task, agent.observation)
-        seen, effort, notes = False, RunCost(), [TRAINED_ELSEWHERE]
-    chosen = scenarios.test if split == "test" else scenarios.validation
-    evaluator, usage = Evaluator(cached_plans(problem, task, chosen), chosen), UsageCounter()
-    results = evaluator.score(agent, usage)
-    metrics, seen, path = results.metrics(task), seen or scenarios.train_test_overlap, None
+    scored = loaded or ExternalPolicy(policy, problem, observation)
+    job, path = policy_job(scored, grid, task, stated), None
+    record, weights = score_policy(scored, job, problem, stated, is_test=split == "test")
     if out is not None:
-        run = as_stated(run, name, seed, episodes)
-        costs = stated.model_dump(include={"env_steps", "train_s"}, exclude_none=True)
-        record = Record(
-            id=run.id,
-            sweep="external",
-            run=run,
-            seen=seen,
-            built_in_physics=agent.built_in_physics,
-            left_out=evaluator.left_out,
-            metrics=metrics,
-            curve=[
-                Point(episodes=count, ratio=ratio, success_rate=None, value=None)
-                for count, ratio in sorted(stated.curve.items())
-            ],
-            effort=effort.model_copy(update=costs | evaluator.decision_costs(agent, usage)),
-            warnings=list(
-                dict.fromkeys([*notes, *grid.mismatches, *[UNCOUNTED] * usage.is_incomplete])
-            ),
-            libraries=library_versions(),
-            git_commit=git_commit(run.agent),
-            processor=processor(),
-            test=results,
-        )
-        path = Store(Path(out)).save(record, None if run.trained_on or not loaded else {}, grid)
-        if read_record(path).test.value != results.value:
+        store = Store(Path(out))
+        path = store.path(job.run)
+        # Nothing but its name and seed tells one function from another.
+        is_taken = not loaded and store.check(job.run) is False and path.exists()
+        if is_taken and read_record(path).test.value != record.test.value:
             raise InputError(f"{path}: holds other results; choose another name or seed")
-    kept = metrics.model_dump(include={"ratio", "success_rate", "value", "ac_share", "scenarios"})
-    return Scores(**kept, seen=seen, path=path)
-
-
-def external_run(task: Task, observation: Sequence[str]) -> Run:
-    """Return the run of a policy that was trained elsewhere, before it has a name or a budget."""
-    settings: dict[str, Any] = {"observation": list(observation)}
-    unstated: dict[str, Any] = {"label": "", "episodes": 0, "evaluations": 0, "seed": 0}
-    return Run(agent=EXTERNAL, settings=settings, task=task, **unstated)
-
-
-def as_stated(run: Run, name: str | None, seed: int | None, episodes: int | None) -> Run:
-    """Return a run with the label, seed and budget that the user has stated."""
-    stated = {"label": name and str(name), "seed": seed, "episodes": episodes}
-    return run.changed(**{key: value for key, value in stated.items() if value is not None})
-
-
-class _Stated(Frozen):
-    """What a user states of a policy's training."""
-
-    episodes: NonNegativeInt | None
-    env_steps: NonNegativeInt | None
-    train_s: NonNegativeFloat | None
-    curve: dict[NonNegativeInt, float]
+        store.save(record, weights, grid)
+    kept = {"ratio", "success_rate", "value", "ac_share", "scenarios"}
+    return Scores(**record.metrics.model_dump(include=kept), seen=record.seen, path=path)

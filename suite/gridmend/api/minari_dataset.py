@@ -1,16 +1,22 @@
 """Record a policy's episodes as a Minari dataset."""
 
+import json
+import os
+import shutil
+import uuid
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import gymnasium
 import minari
+from filelock import FileLock, Timeout
 from minari.storage import get_dataset_path
 
 from gridmend.runner.policy import Policy
-from gridmend.tasks.output.atomic import write_file
+from gridmend.tasks.output.atomic import PARTIAL
 from gridmend.tasks.output.terminal import progress_bars
 from gridmend.tasks.task import Task
 from gridmend_envs.base.problem import Problem
@@ -18,6 +24,8 @@ from gridmend_envs.errors import InputError
 from gridmend_envs.grid.feeder import Feeder
 from gridmend_envs.readers import built_in_name
 from gridmend_envs.readers.stored import feeder_json
+
+_HOME = "MINARI_DATASETS_PATH"
 
 
 def write_dataset(
@@ -47,11 +55,23 @@ def write_dataset(
     }
     options |= {"observation": list(observation), "split": "train", "fixed_info": True}
     env = gymnasium.make(problem.env_id, feeder=_recoverable(problem.feeder), **options)
-    collector = minari.DataCollector(env, record_infos=True)
+    with _scratch_folder() as scratch:
+        _record(policy, env, problem.steps, seeds, scratch, dataset_id, task)
+    return folder
+
+
+def _record(
+    policy: Policy, env: Any, steps: int, seeds: range, scratch: Path, dataset_id: str, task: Task
+) -> None:
+    home, os.environ[_HOME] = str(get_dataset_path("")), str(scratch)
+    try:  # it keeps its episodes there until they are whole
+        collector = minari.DataCollector(env, record_infos=True)
+    finally:
+        os.environ[_HOME] = home
     with progress_bars() as progress:
         for seed in progress.track(seeds, description="episodes"):
             collector.reset(seed=seed)
-            for _ in range(problem.steps):
+            for _ in range(steps):
                 collector.step(policy.act(env))
     description = f"Episodes of {policy.run.label} on training scenarios of GridMend's {task.name}"
     with warnings.catch_warnings(action="ignore"):  # it asks for an author and a link
@@ -59,13 +79,26 @@ def write_dataset(
             dataset_id, algorithm_name=policy.run.label, description=description
         )
     collector.close()
-    return folder
 
 
-def _recoverable(feeder: Feeder) -> str:
-    """Return a built-in feeder's name, or the path of a copy that lies beside the datasets."""
-    if not feeder.generators and (name := built_in_name(feeder)):
-        return name
-    path = Path(get_dataset_path()).resolve() / ".feeders" / f"{feeder.switching_digest}.json"
-    write_file(path, feeder_json(feeder))
-    return str(path)
+@contextmanager
+def _scratch_folder() -> Iterator[Path]:
+    """Yield a folder beside the datasets. Those of killed commands, which hold no lock, go."""
+    home = Path(get_dataset_path(""))
+    for earlier in home.glob(f"{PARTIAL}*"):
+        with suppress(Timeout, OSError):
+            with FileLock(earlier / "lock", timeout=0):
+                pass
+            shutil.rmtree(earlier)
+    scratch = home / f"{PARTIAL}{uuid.uuid4().hex}"
+    try:
+        with FileLock(scratch / "lock"):
+            yield scratch
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _recoverable(feeder: Feeder) -> Any:
+    """Return a built-in feeder's name, or else its stored form, which travels with the dataset."""
+    name = None if feeder.generators else built_in_name(feeder)
+    return name or json.loads(feeder_json(feeder))

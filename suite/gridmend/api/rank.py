@@ -6,28 +6,35 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from gridmend.api.evaluate import as_stated, evaluate, external_run
 from gridmend.records.record import Run
-from gridmend.records.store import Planned, Store
+from gridmend.records.store import Damaged, Planned, Store
 from gridmend.reports.leaderboard.board import read_board
 from gridmend.reports.leaderboard.pages import write_pages
 from gridmend.reports.standings import Ranking, standings
 from gridmend.reports.tracking.tracker import Tracker
-from gridmend.runner.job import add_import_paths
+from gridmend.runner.jobs import Job, add_import_paths, agent_config, build_jobs, check_fit
 from gridmend.runner.policy import Policy, load_policy
+from gridmend.runner.policy_adapters import ExternalPolicy
 from gridmend.runner.pools.local import LocalPool, usable_cores
-from gridmend.runner.sweeps.expand import expand
 from gridmend.runner.sweeps.resume import complete
+from gridmend.runner.trained import Stated, policy_job, score_policy
 from gridmend.tasks.config import value_parsing
-from gridmend.tasks.config.yaml_file import Document, read_yaml
+from gridmend.tasks.config.schema import Header, validated
+from gridmend.tasks.config.yaml_file import Document
 from gridmend.tasks.output.tables import printable
 from gridmend.tasks.output.terminal import tell, warn
-from gridmend.tasks.published import PACK, PublishedTask, published_tasks, shipped_folder
+from gridmend.tasks.published import RUNS, PublishedTask, published_tasks, shipped_folder
 from gridmend.tasks.task import Task
 from gridmend_agents.protocol import learns
-from gridmend_agents.registry import BUILT_IN, agent_class
+from gridmend_agents.registry import BUILT_IN, agent_class, check_suits
+from gridmend_agents.settings import resolve_settings
 from gridmend_envs.errors import InputError, SolveError, listed, suggest
-from gridmend_envs.readers import load_feeder
+from gridmend_envs.readers import built_in_feeder
+
+USUAL_EPISODES, USUAL_EVALUATIONS = 2000, 20
+"""For a learner, on a task that is published with rules alone."""
+
+_PLACE = Document("rank", None)
 
 
 def rank(
@@ -46,12 +53,13 @@ def rank(
     curve: Mapping[int, float] | None = None,
     jobs: int | None = None,
     wandb: Mapping[str, str] | str = "off",
+    trust: bool = False,
 ) -> Ranking:
     """Run a policy on a problem's published tasks, and return its place among the published agents.
 
-    An agent that learns is trained with each task's published budget and seeds. Finished runs are
-    not repeated. A function or a model is scored anew each time, and the record that this replaces
-    moves to `replaced/`.
+    An agent that learns is trained with each task's published budget and seeds. A run is repeated
+    only if it could now come out otherwise, so a function or a model is scored anew each time. The
+    record that a run replaces moves to `replaced/`.
 
     Args:
         policy: A built-in agent's name, "module:Class", a run's folder, or what `evaluate` takes.
@@ -66,33 +74,43 @@ def rank(
             `curve`, it goes into the record as `evaluate` says.
         jobs: How many runs of a named agent to do at once; by default, one for each core.
         wandb: A sweep's `wandb` key, for the runs of a named agent.
+        trust: As for `load_policy`, if the policy is a run's folder.
 
     Raises:
         InputError: If no published task fits, or an argument is wrong.
         SolveError: If a run fails. Those that finished are kept.
     """
-    stated: dict[str, Any] = {"observation": observation, "seed": seed, "episodes": episodes}
-    stated |= {"env_steps": env_steps, "train_s": train_s, "curve": curve}
+    given: dict[str, Any] = {"seed": seed, "episodes": episodes, "env_steps": env_steps}
+    given |= {"train_s": train_s, "curve": curve}
     if isinstance(policy, str | os.PathLike) and policy not in BUILT_IN and Path(policy).exists():
-        policy = load_policy(policy)
+        policy = load_policy(policy, trust=trust)
     store = Store(Path(out))
     if isinstance(policy, str):
-        for key in (key for key, value in stated.items() if value is not None):
-            raise InputError(f"{key} is for a function or a model; {policy} runs as published")
+        for key, value in (given | {"observation": observation}).items():
+            if value is not None:
+                raise InputError(f"{key} is for a function or a model; {policy} runs as published")
         add_import_paths((str(Path.cwd()),))
         chosen = _chosen_tasks(problem or agent_class(policy).problems[0], feeder, k)
-        runs = _run_agent(policy, name or policy, chosen, store, jobs, wandb)
+        label = policy if name is None else name
+        runs = _run_jobs(
+            [job for one in chosen for job in _jobs(policy, label, one)], store, jobs, wandb
+        )
     else:
-        usual = policy.run.task.problem if isinstance(policy, Policy) else "plain"
-        tasks = [one.task for one in _chosen_tasks(problem or usual, feeder, k)]
-        runs = _score_policy(policy, name, tasks, store, stated)
-    task_ids = {run.task.id for run in runs}
-    published = read_board([shipped_folder() / PACK], tasks=task_ids)
-    board = read_board([store.folder], published.entries, task_ids)
+        is_stored = isinstance(policy, Policy)
+        if name is None and not is_stored:
+            name = getattr(policy, "__name__", type(policy).__name__)
+        stated = validated(Stated, given | {"name": name if name is None else str(name)}, _PLACE)
+        chosen = _chosen_tasks(
+            problem or (policy.run.task.problem if is_stored else "plain"), feeder, k
+        )
+        runs = _score_policy(policy, [one.task for one in chosen], store, stated, observation)
+    task_ids, repeated = {run.task.id for run in runs}, {run.settings_id for run in runs}
+    published = read_board([shipped_folder() / RUNS], tasks=task_ids).entries
+    rivals = [entry for entry in published if entry.summary.run.settings_id not in repeated]
+    board = read_board([store.folder], rivals, task_ids)
     for mistake in board.problems:
         warn(f"not counted: {mistake}")
-    theirs = {entry.summary.run.variant for entry in published.entries}
-    return standings(board, {run.variant for run in runs}, theirs, write_pages(board, store.folder))
+    return standings(board, {run.id for run in runs}, write_pages(board, store.folder))
 
 
 def _chosen_tasks(problem: str, feeder: Any, k: Any) -> list[PublishedTask]:
@@ -112,36 +130,33 @@ def _chosen_tasks(problem: str, feeder: Any, k: Any) -> list[PublishedTask]:
     return chosen
 
 
-def _task_keys(task: Task) -> dict[str, Any]:
-    """Return a task's keys, with every default spelt out so that none is inherited."""
-    return {**dict.fromkeys(task.problem_class.option_types), "test_seed": 0, **task.rules()}
+def _jobs(agent: str, label: str, published: PublishedTask) -> list[Job]:
+    """Return a named agent's jobs on a published task, with masks and its tuned settings."""
+    task, cls, feeder = published.task, agent_class(agent), built_in_feeder(published.task.feeder)
+    check_suits(agent, cls, task.problem)
+    masks = {"mask": True} if "mask" in cls.Settings.model_fields else {}
+    settings = validated(
+        cls.Settings, resolve_settings(cls, task.problem, masks, "tuned", feeder), _PLACE
+    )
+    budget = published.episodes or USUAL_EPISODES, published.evaluations or USUAL_EVALUATIONS
+    config = agent_config(agent, label, settings, *budget)
+    check_fit(config, task.build(feeder))
+    seeds = published.seeds if learns(cls) or agent == "random" else [0]
+    return build_jobs(config, feeder, [task], seeds, "rank", import_paths=(str(Path.cwd()),))
 
 
-def _run_agent(
-    agent: str, label: str, chosen: list[PublishedTask], store: Store, jobs: int | None, wandb: Any
-) -> list[Run]:
-    """Do a named agent's runs, with the masks, tuning and settings of the published sweep."""
-    full = read_yaml(shipped_folder() / "full.yaml").data
-    is_seeded = learns(agent_class(agent)) or agent == "random"
-    grids = []
-    for one in chosen:
-        keys = _task_keys(one.task) | {"feeders": one.task.feeder, "k": one.task.k}
-        keys |= {"seeds": one.seeds if is_seeded else [0]}
-        grids.append(
-            keys
-            | ({"episodes": one.episodes, "evaluations": one.evaluations} if one.episodes else {})
-        )
-    settings = {label: full["settings"].get(agent, {}) | {"agent": agent}}
-    shared = {"agents": [label], "settings": settings, "tuned": full["tuned"], "mask": full["mask"]}
-    data = shared | grids[0] | {"also": grids[1:], "wandb": wandb}
-    sweep = expand(Document("rank", data), "rank", Path())
-    runs = [job.run for job in sweep.jobs]
+def _run_jobs(jobs: list[Job], store: Store, at_once: int | None, wandb: Any) -> list[Run]:
+    runs, logging = (
+        [job.run for job in jobs],
+        validated(Header, {"name": "rank", "wandb": wandb}, _PLACE).wandb,
+    )
     with (
-        closing(LocalPool(jobs or usable_cores())) as pool,
-        closing(Tracker(sweep.wandb, store.folder)) as tracker,
+        closing(LocalPool(at_once or usable_cores())) as pool,
+        closing(Tracker(logging, store.folder)) as tracker,
     ):
-        store.plan(f"rank {label}", Planned(runs=runs, **sweep.wandb.model_dump(exclude={"mode"})))
-        failed = complete(sweep, store, pool, tracker, reused={})
+        planned = Planned(runs=runs, project=logging.project, entity=logging.entity)
+        store.plan(f"rank {runs[0].label}", planned)
+        failed = complete("rank", jobs, store, pool, tracker.listener, reused={})
         tracker.finish()
     if failed:
         raise SolveError(
@@ -151,54 +166,41 @@ def _run_agent(
 
 
 def _score_policy(
-    policy: Any, name: str | None, tasks: list[Task], store: Store, stated: dict[str, Any]
+    policy: Any,
+    tasks: list[Task],
+    store: Store,
+    stated: Stated,
+    observation: str | Sequence[str] | None,
 ) -> list[Run]:
     """Score a trained policy on each task that it suits."""
-    is_stored = isinstance(policy, Policy)
-    label = name or (
-        policy.run.label if is_stored else getattr(policy, "__name__", type(policy).__name__)
-    )
-    runs, misfits = [], []
+    suited, misfits = [], []
     for task in tasks:
+        problem = task.build(feeder := built_in_feeder(task.feeder))
         try:
-            runs.append(
-                as_stated(
-                    _run_on(policy, task, stated["observation"]),
-                    label,
-                    stated["seed"],
-                    stated["episodes"],
-                )
-            )
+            if isinstance(scored := policy, Policy):
+                policy.agent_for(problem)
+            else:
+                scored = ExternalPolicy(policy, problem, observation)
         except InputError as error:
             misfits.append(str(error))
-    if not runs:
+        else:
+            suited.append((scored, policy_job(scored, feeder, task, stated), problem))
+    if not suited:
         raise InputError(misfits[0])
     for misfit in dict.fromkeys(misfits):
         tell(printable(f"note: left out: {misfit}"))
-    missing = [run for run in runs if not (is_stored and store.path(run).exists())]
-    tell(f"rank: {len(missing)} to run, {len(runs) - len(missing)} done")
-    for count, run in enumerate(missing, 1):
-        if store.path(run).exists():
-            store.set_aside(run, "replaced")
-        task = run.task
-        evaluate(
-            policy, task.feeder, task.k, out=store.folder, name=label, **stated, **_task_keys(task)
-        )
-        tell(f"[{count}/{len(missing)}] {printable(run.name)}: done")
-    return runs
-
-
-def _run_on(policy: Any, task: Task, observation: str | Sequence[str] | None) -> Run:
-    """Return the run that scoring a policy on a task makes, or raise InputError if it cannot."""
-    problem = task.build(load_feeder(task.feeder))
-    if isinstance(policy, Policy):
-        policy.agent_for(problem)
-        return policy.run_on(task)
-    observer = problem.observer(observation or problem.default_observation)
-    shape = getattr(getattr(policy, "observation_space", None), "shape", None)
-    if shape not in (None, observer.space.shape):
-        raise InputError(
-            f"the model reads {shape} numbers, and {listed(observer.names)} on {task.feeder} are "
-            f"{observer.space.shape}"
-        )
-    return external_run(task, observer.names)
+    missing = []
+    for scored, job, problem in suited:
+        if isinstance(status := store.check(job.run), Damaged):
+            warn(f"{status.message}; it was moved to {store.set_aside(job.run)} and is run again")
+        if status is not True or stated.env_steps or stated.train_s or stated.curve:
+            missing.append((scored, job, problem))
+    tell(f"rank: {len(missing)} to run, {len(suited) - len(missing)} done")
+    waiting = []
+    for count, (scored, job, problem) in enumerate(missing, 1):
+        waiting.append((*score_policy(scored, job, problem, stated), job.feeder))
+        # No id tells a function from the last of its name, so it replaces all its tasks or none.
+        while waiting and (isinstance(policy, Policy) or count == len(missing)):
+            store.save(*waiting.pop())
+        tell(f"[{count}/{len(missing)}] {printable(job.run.name)}: done")
+    return [job.run for _, job, _ in suited]

@@ -31,6 +31,7 @@ def dataset(
     *,
     kind: ProblemOptions,
     grid: GridOptions,
+    trust: options.Trust = False,
 ) -> None:
     """Record an agent's episodes on training scenarios as a Minari dataset."""
     from gridmend.api.minari_dataset import write_dataset
@@ -38,7 +39,7 @@ def dataset(
 
     if out:
         os.environ["MINARI_DATASETS_PATH"] = str(out.resolve())
-    policy, loaded, rules = chosen_policy(agent, feeder, kind, grid)
+    policy, loaded, rules = chosen_policy(agent, feeder, kind, grid, trust)
     task, problem = chosen_task(policy, loaded, k, rules, "dataset")
     names = (
         re.sub(r"[^a-z0-9]+", "-", name.lower()).strip("-") or "own"

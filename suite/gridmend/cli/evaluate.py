@@ -23,13 +23,14 @@ def evaluate(
     test: TestOptions,
     kind: ProblemOptions,
     grid: GridOptions,
+    trust: options.Trust = False,
     as_json: options.AsJson = False,
 ) -> None:
     """Score a stored policy or a rule on any task that suits it, and store the record."""
     from gridmend.api.evaluate import evaluate
     from gridmend.runner.sweeps.expand import tell_near_misses
 
-    policy, loaded, rules = chosen_policy(agent, feeder, kind, grid)
+    policy, loaded, rules = chosen_policy(agent, feeder, kind, grid, trust)
     rules |= given(protocol=protocol) | test.rules(lambda: loaded)
     tell_near_misses([(chosen_task(policy, loaded, k, rules, "evaluate")[0], policy.run.episodes)])
     scores = evaluate(policy, loaded, k, out=out, name=name, **rules)

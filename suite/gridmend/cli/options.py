@@ -46,6 +46,9 @@ RunsK = Annotated[
     int | None, Option("-k", "--k", help="How many lines fail.", show_default="the run's, or 1")
 ]
 Name = Annotated[str | None, Option(help="On the leaderboard.", show_default="its own")]
+Trust = Annotated[
+    bool, Option("--trust", help="Import the agent that a run's record names, which runs its code.")
+]
 Protocol = Annotated[str | None, Option(help="held-out or paper.")]
 Project = Annotated[str | None, Option(help="W&B project.", show_default="gridmend")]
 Entity = Annotated[str | None, Option(help="W&B user or team.")]

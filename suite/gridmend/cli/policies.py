@@ -30,7 +30,7 @@ READY = (
 
 
 def chosen_policy(
-    agent: str, feeder: str | None, kind: ProblemOptions, grid: GridOptions
+    agent: str, feeder: str | None, kind: ProblemOptions, grid: GridOptions, trust: bool
 ) -> "tuple[Policy, Feeder, dict[str, Any]]":
     """Return the policy, the feeder to use it on, and the rules that the flags change."""
     from gridmend.runner.policy import load_policy, rule_policy
@@ -44,7 +44,10 @@ def chosen_policy(
         is_learner = agent in BUILT_IN
         hint = "train it first, and name its run's folder" if is_learner else suggest(agent, READY)
         raise InputError(f"agent {agent!r} is neither ready to use nor a run's folder; {hint}")
-    stored, rules = None if is_rule else load_policy(agent), grid.rules() | kind.rules()
+    stored, rules = (
+        None if is_rule else load_policy(agent, trust=trust),
+        grid.rules() | kind.rules(),
+    )
     loaded = grid.load(feeder or (stored.feeder if stored else "bw33"))
     tell_notes(loaded.name, loaded.notes)
     if stored:

@@ -26,6 +26,7 @@ def rank(
     name: options.Name = None,
     jobs: options.Jobs = None,
     *,
+    trust: options.Trust = False,
     logging: WandbOptions,
     as_json: options.AsJson = False,
 ) -> None:
@@ -43,5 +44,6 @@ def rank(
             name=name,
             jobs=jobs,
             wandb=logging.keys(),
+            trust=trust,
         )
     show(json.dumps(found.as_json()) if as_json else repr(found))

@@ -23,6 +23,7 @@ def replay(
     test: TestOptions,
     kind: ProblemOptions,
     grid: GridOptions,
+    trust: options.Trust = False,
     as_json: options.AsJson = False,
 ) -> None:
     """Play one test scenario beside the expert, as text, JSON, a plot or an animation."""
@@ -35,7 +36,7 @@ def replay(
     from gridmend.tasks.task import Scenarios
     from gridmend_envs.errors import InputError, listed
 
-    policy, loaded, rules = chosen_policy(agent, feeder, kind, grid)
+    policy, loaded, rules = chosen_policy(agent, feeder, kind, grid, trust)
     rules |= given(protocol=protocol) | test.rules(lambda: loaded)
     task, problem = chosen_task(policy, loaded, k, rules, "replay")
     scenarios = problem.without_overvoltage(Scenarios(problem, task).test, set())

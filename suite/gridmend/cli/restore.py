@@ -44,6 +44,7 @@ def restore(
     *,
     kind: ProblemOptions,
     grid: GridOptions,
+    trust: options.Trust = False,
     as_json: options.AsJson = False,
 ) -> None:
     """Show one scenario's plan."""
@@ -54,7 +55,7 @@ def restore(
     from gridmend_agents.rules.experts import Expert
     from gridmend_envs.errors import listed
 
-    policy, loaded, rules = chosen_policy(agent, feeder, kind, grid)
+    policy, loaded, rules = chosen_policy(agent, feeder, kind, grid, trust)
     problem = checked_rules(policy.rules(loaded, rules), "restore").build(loaded)
     failed, scenario = _scenario(problem, faults, scenario_file, kind.rules())
     if warning := problem.warning():

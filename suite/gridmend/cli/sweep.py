@@ -8,7 +8,16 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from gridmend.cli.leaderboard import publish
-from gridmend.cli.options import Jobs, Ray, TestSeed, WandbOptions, open_pool, sources, with_groups
+from gridmend.cli.options import (
+    Jobs,
+    Ray,
+    TestSeed,
+    Trust,
+    WandbOptions,
+    open_pool,
+    sources,
+    with_groups,
+)
 
 
 @with_groups
@@ -22,6 +31,7 @@ def sweep(
     ray: Ray = None,
     test_seed: TestSeed = None,
     *,
+    trust: Trust = False,
     logging: WandbOptions,
     dry_run: Annotated[
         bool, Option("--dry-run", help="List the runs, and which are done.")
@@ -39,7 +49,7 @@ def sweep(
     from gridmend.tasks.output.tables import printable
     from gridmend.tasks.output.terminal import show, tell
 
-    loaded = load_sweep(name_or_file, test_seed)
+    loaded = load_sweep(name_or_file, test_seed, trust)
     loaded.tell_warnings()
     store = Store(out or Path("results", Path(name_or_file).stem))
     reused = reusable(loaded.jobs, store, sources(reuse or ()))
@@ -66,7 +76,7 @@ def sweep(
         store.plan(
             loaded.name, Planned(runs=runs, project=tracking.project, entity=tracking.entity)
         )
-        failed = complete(loaded, store, pool, tracker, reused)
+        failed = complete(loaded.name, loaded.jobs, store, pool, tracker.listener, reused)
         pool.close()
         board = read_board([store.folder])
         tracker.log_leaderboard(loaded.name, board)

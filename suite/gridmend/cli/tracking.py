@@ -38,7 +38,7 @@ def sync(
                 if not isinstance(found, Record):
                     continue
                 if meant.get(found.id, default if found.sweep == "train" else usual) == to:
-                    tracker.log_run(found.sweep, found.run, path if path.is_dir() else found)
+                    tracker.log_run(found.sweep, path if path.is_dir() else found)
                     sweeps.add(found.sweep)
                     count += 1
             for sweep in sorted(sweeps):

@@ -37,11 +37,13 @@ def train(
     test: TestOptions,
     kind: ProblemOptions,
     grid: GridOptions,
+    trust: options.Trust = False,
     jobs: options.Jobs = None,
     logging: WandbOptions,
     as_json: options.AsJson = False,
 ) -> None:
     """Do one agent's runs. Any other --NAME=VALUE is a setting of the agent."""
+    from gridmend.records.record import FORMAT_VERSION
     from gridmend.records.store import Planned, Store
     from gridmend.reports.tracking.tracker import Tracker
     from gridmend.runner.sweeps.expand import expand
@@ -51,9 +53,10 @@ def train(
     from gridmend.tasks.output.terminal import tell
     from gridmend_agents.registry import BUILT_IN, agent_class
 
-    settings = ({"agent": agent} if name else {}) | _agent_settings(context, agent)
+    settings = ({} if name is None else {"agent": agent}) | _agent_settings(context, agent)
     keys = given(
-        agents=[name] if name else agent,
+        version=FORMAT_VERSION,
+        agents=agent if name is None else [name],
         feeders={"path": feeder, **grid.additions(feeder)},
         k=with_commas(k),
         seeds=items(with_commas(seed)),
@@ -62,21 +65,21 @@ def train(
         tuned=tuned,
         **test.rules(lambda: grid.load(feeder)),
         **grid.rules(),
-        settings={name or agent: settings},
+        settings={agent if name is None else name: settings},
         wandb=logging.keys(),
     )
     if (
         not (kind.problem or kind.hybrid) and agent in BUILT_IN
     ):  # such as hbc, which has one problem
         keys["problem"] = agent_class(agent).problems[0]
-    loaded, store = expand(Document("train", keys), "train", Path()), Store(out)
+    loaded, store = expand(Document("train", keys), "train", Path(), trust), Store(out)
     loaded.tell_warnings()
     with (
         resumable(out),
         closing(options.open_pool(jobs, None)) as pool,
         closing(Tracker(loaded.wandb, out)) as tracker,
     ):
-        failed = complete(loaded, store, pool, tracker, reused={})
+        failed = complete(loaded.name, loaded.jobs, store, pool, tracker.listener, reused={})
         tracker.finish()
     if (loaded.wandb.project or loaded.wandb.entity) and not failed:  # for `gridmend sync`
         runs, place = [job.run for job in loaded.jobs], loaded.wandb.model_dump(exclude={"mode"})
@@ -84,7 +87,7 @@ def train(
     for failure in failed:
         tell(str(failure))
     for job in loaded.jobs:
-        if store.check(job.run) is True:
+        if all(failure.run.id != job.run.id for failure in failed):
             print_run(store.path(job.run), as_json)
     raise Exit(int(bool(failed)))
 
@@ -92,10 +95,11 @@ def train(
 def print_run(path: Path, as_json: bool) -> None:
     """Print a stored run's metrics."""
     from gridmend.records.store import read_record
+    from gridmend.reports.leaderboard.rows import notes_of
     from gridmend.tasks.output.terminal import warn
 
     record = read_record(path)
-    for warning in record.warnings:
+    for warning in notes_of(record):
         warn(warning)
     scores = record.metrics.model_dump(exclude_none=True)
     if as_json:
@@ -108,7 +112,7 @@ def print_run(path: Path, as_json: bool) -> None:
 
 def _refuse_mistyped_flag(context: Context, agent: str, name: str) -> None:
     """Raise InputError for an unknown setting that is nearest to one of the command's own flags."""
-    from gridmend.runner.job import add_import_paths
+    from gridmend.runner.jobs import add_import_paths
     from gridmend_agents.registry import agent_class
     from gridmend_envs.errors import InputError
 

@@ -4,7 +4,6 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-_DIGITS = {"1": "yes", "0": "no"}
 _FREE_TEXT = ("--name", "--out", "--project", "--entity", "--feeder", "--faults")
 """Flags whose value is a name, even if it reads None or 1.0."""
 
@@ -25,8 +24,9 @@ def as_declared(words: list[str], commands: Any) -> list[str]:
         name = name.replace("_", "-")
         if not name.startswith("--") or (option := declared.get(name)) is None:
             kept.append(word)
-        elif option.is_flag and isinstance(on := flag(_DIGITS.get(value, value)), bool):
-            kept += [name] * on
+        elif option.is_flag and isinstance(on := flag(value), bool):
+            if on:
+                kept.append(name)
         elif name in _FREE_TEXT:
             kept.append(name + equals + value)
         elif value != "None":

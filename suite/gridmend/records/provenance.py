@@ -1,14 +1,36 @@
-"""Where a record comes from: the git commit of the user's code, and the processor."""
+"""Where a record comes from: the user's commit, the libraries and the processor."""
 
 import platform
 import re
 import subprocess
 import sys
+from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache
+from importlib import metadata
 from pathlib import Path
 
 from gridmend_agents.registry import is_users
+
+LIBRARIES = (
+    *("gridmend", "numpy", "numba", "gymnasium", "pyomo", "highspy", "torch"),
+    *("stable-baselines3", "sb3-contrib", "imitation", "dss-python-backend"),
+)
+"""Those that can change a score."""
+
+
+def library_versions(names: Iterable[str] = LIBRARIES) -> dict[str, str]:
+    """Return the version of Python, and of each of these libraries that is installed."""
+    return {name: found for name in ("python", *names) if (found := _version(name))}
+
+
+@cache
+def _version(name: str) -> str | None:
+    if name == "python":
+        return platform.python_version()
+    return (
+        next((each.version for each in metadata.distributions(name=name)), None) if name else None
+    )
 
 
 def git_commit(agent: str | None = None) -> str | None:

@@ -3,15 +3,15 @@
 import re
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Annotated, Literal, NamedTuple, Self
+from typing import Final, Literal, NamedTuple, Self
 
-from pydantic import AfterValidator, JsonValue, model_validator
+from pydantic import JsonValue, model_validator
 
 from gridmend.tasks.results import Metrics, Results
 from gridmend.tasks.task import Task, digest
-from gridmend_agents.stored import ADDED, Frozen
+from gridmend_agents.stored import Frozen
 
-RECORD_VERSION = 3
+FORMAT_VERSION: Final = 4
 CONFIDENT = 0.8
 EXTERNAL = "external"
 """The agent of a policy that was trained elsewhere."""
@@ -32,21 +32,28 @@ class Budget(NamedTuple):
         return f"{self.episodes:,} episodes"
 
 
-class Run(Frozen):
-    """A run's identity: all that decides its scores."""
+class AgentConfig(Frozen):
+    """An agent as it is to be run: all of a run but its task, its seed and the code's version."""
 
     label: str
     agent: str
-    agent_digest: str | None = None
     settings: dict[str, JsonValue]
+    episodes: int = 0
+    evaluations: int = 0
+    budget_s: int | None = None  # processor seconds, with the planning of labels
+    init: str | None = None  # the label and hash of the run that it started from
+    train_on: str | None = None  # how many feeders it trained on, and their hash
+    trained_on: Task | None = None  # if a stored policy was scored afterwards
+    weights_digest: str | None = None  # of that policy, or of a stored one that it started from
+
+
+class Run(AgentConfig):
+    """A run's identity: all that is known beforehand to decide its scores."""
+
     task: Task
-    episodes: int
-    evaluations: int
     seed: int
-    trained_on: Annotated[Task | None, ADDED] = None  # if a stored policy was scored afterwards
-    init: Annotated[str | None, ADDED] = None  # the label and hash of the run that it started from
-    train_on: Annotated[str | None, ADDED] = None  # how many feeders it trained on, and their hash
-    budget_s: Annotated[int | None, ADDED] = None  # processor seconds, with the planning of labels
+    agent_digest: str | None = None  # of a user's agent's module
+    code_digest: str | None = None  # of GridMend; None if it is not known
 
     def changed(self, **changes: object) -> "Run":
         return Run.model_validate(self.model_dump() | changes)
@@ -54,12 +61,20 @@ class Run(Frozen):
     @cached_property
     def variant(self) -> str:
         """An id that is the same for runs that differ by seed alone, which may be averaged."""
-        tasks = [task.id for task in (self.task, self.trained_on) if task]
-        return digest([self.model_dump(exclude={"task", "trained_on", "seed"}), *tasks])
+        return self._digest_without("seed")
 
     @cached_property
     def id(self) -> str:
         return digest([self.variant, self.seed])
+
+    @cached_property
+    def settings_id(self) -> str:
+        """An id of what the user asked for. A run with other code or weights replaces its like."""
+        return self._digest_without("agent_digest", "code_digest", "weights_digest")
+
+    def _digest_without(self, *fields: str) -> str:
+        tasks = [task.id for task in (self.task, self.trained_on) if task]
+        return digest([self.model_dump(exclude={"task", "trained_on", *fields}), *tasks])
 
     @property
     def budget(self) -> Budget:
@@ -99,33 +114,43 @@ class RunCost(Frozen):
     train_s: float | None = None  # without validation, and without plans made beforehand
     score_s: float | None = None
     wall_s: float | None = None
-    trial_steps: Annotated[int | None, ADDED] = None  # in training
-    trials_per_decision: Annotated[float | None, ADDED] = None  # on the test scenarios
-    decision_ms: Annotated[float | None, ADDED] = None
+    trial_steps: int | None = None  # in training
+    trials_per_decision: float | None = None  # on the test scenarios
+    decision_ms: float | None = None
     # What training had cost at each point of the curve
-    curve_env_steps: Annotated[list[int] | None, ADDED] = None
-    curve_train_s: Annotated[list[float] | None, ADDED] = None
+    curve_env_steps: list[int] | None = None
+    curve_train_s: list[float] | None = None
 
 
 class Summary(Frozen):
     """A record less its per-scenario table: all that the leaderboard reads."""
 
     format: Literal["gridmend-record"] = "gridmend-record"
-    # Every field that a later version added has a default, which is all the migration there is.
-    version: Annotated[int, AfterValidator(lambda read: max(read, RECORD_VERSION))] = RECORD_VERSION
+    version: Literal[4] = FORMAT_VERSION
     id: str
+    former_id: str | None = None  # under which an earlier release stored and logged it
     sweep: str
     run: Run
-    seen: bool
-    left_out: Annotated[int, ADDED] = 0  # test fault sets whose first state is over voltage
-    built_in_physics: Annotated[bool, ADDED] = False  # as a user's agent declares it
+    seen: bool  # training could meet this task's test fault sets
+    overlap: dict[str, list[int]] = {}  # those of any task that the weights' training could meet
+    trained_elsewhere: bool = False  # some of its training was not done by GridMend
+    left_out: int = 0  # test fault sets whose first state is over voltage
+    built_in_physics: bool = False  # as a user's agent declares it
     metrics: Metrics
     curve: list[Point]
     effort: RunCost
     warnings: list[str]
     libraries: dict[str, str]
-    git_commit: Annotated[str | None, ADDED] = None  # of the user's code
-    processor: Annotated[str | None, ADDED] = None  # that its times come from
+    git_commit: str | None = None  # of the user's code
+    processor: str | None = None  # that its times come from
+    # A hash of each file or variable that a user's agent read; None if those cannot be known.
+    dependencies: dict[str, str] | None = None
+    checksums: dict[str, str] = {}  # of the files beside it
+
+    @property
+    def first_id(self) -> str:
+        """The id that it was first stored under, by which W&B and other runs know it."""
+        return self.former_id or self.id
 
     @model_validator(mode="after")
     def _id_fits(self) -> Self:

@@ -4,17 +4,27 @@ import json
 import lzma
 import os
 import re
-import uuid
-from collections.abc import Iterable, Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal, TypeVar
 
 from pydantic import ValidationError
 
-from gridmend.records.record import RECORD_VERSION, Record, Run
-from gridmend.records.weights import read_weights, weights_file
-from gridmend.tasks.output.atomic import PARTIAL, remove_stale_partials, write_file, write_folder
+from gridmend.records.dependencies import are_unchanged
+from gridmend.records.migrations import upgraded_plan, upgraded_record
+from gridmend.records.provenance import library_versions
+from gridmend.records.record import FORMAT_VERSION, Record, Run
+from gridmend.records.weights import checksum, weights_file
+from gridmend.tasks.output.atomic import (
+    PARTIAL,
+    move_into,
+    remove_stale_partials,
+    write_file,
+    write_folder,
+)
 from gridmend.tasks.task import digest
 from gridmend_agents.protocol import Weights
 from gridmend_agents.stored import Frozen
@@ -31,12 +41,14 @@ MAX_EXPANSION = 500  # published packs expand about 30 times
 MAX_DAMAGED = 100
 _NOT_RESULTS = ("damaged", "failed", "replaced", "wandb")
 
+Model = TypeVar("Model", bound=Frozen)
+
 
 class Planned(Frozen):
     """The runs that a sweep asked for, from which the leaderboard tells what is missing."""
 
     format: Literal["gridmend-planned"] = "gridmend-planned"
-    version: Literal[1, 2] = 2
+    version: Literal[4] = FORMAT_VERSION
     runs: list[Run]
     project: str | None = None  # where the sweep meant to log, for `gridmend sync`
     entity: str | None = None
@@ -51,15 +63,14 @@ class Damaged:
 
 def parse_record(text: str | bytes, place: object) -> Record:
     """Return a record from its JSON, or raise InputError that names `place`."""
+    return _parsed(Record, upgraded_record, text, place)
+
+
+def _parsed(
+    model: type[Model], upgraded: Callable[[Any, object], Any], text: str | bytes, place: object
+) -> Model:
     try:
-        data = json.loads(text)
-        version = data.get("version") if isinstance(data, dict) else None
-        if isinstance(version, int) and version > RECORD_VERSION:
-            raise NewerFormat(
-                f"{place}: has record version {version}, and this GridMend reads up to "
-                f"{RECORD_VERSION}; upgrade GridMend"
-            )
-        return Record.model_validate(data)
+        return model.model_validate(upgraded(json.loads(text), place))
     except ValidationError as error:
         first = error.errors()[0]
         cause = f"{'.'.join(map(str, first['loc']))} {first['msg']}".strip()
@@ -67,14 +78,35 @@ def parse_record(text: str | bytes, place: object) -> Record:
         raise
     except ArithmeticError:
         cause = "its numbers are too large"
-    except (ValueError, RecursionError) as error:
+    except (json.JSONDecodeError, UnicodeError, RecursionError) as error:
         cause = f"not valid JSON ({error})"
+    except ValueError as error:
+        cause = str(error)
     raise InputError(f"{place}: is a damaged record: {cause}")
 
 
 def read_record(run_folder: Path) -> Record:
     """Return the record of a run's folder."""
     return parse_record(read_bytes(run_folder / RECORD, MAX_RECORD_BYTES), run_folder / RECORD)
+
+
+def check_files(run_folder: Path, record: Record) -> None:
+    """Raise InputError if a file beside a record is missing, or is not as it was written."""
+    for name in sorted(record.checksums.keys() & {POLICY, FEEDER}):
+        path = run_folder / name
+        if not path.is_file() or checksum(path.read_bytes()) != record.checksums[name]:
+            raise InputError(f"{path}: is missing or damaged: it is not what its run stored")
+
+
+def would_repeat(record: Record) -> bool:
+    """Return whether a record's libraries, and all that its agent read, are as they were.
+
+    Its id covers the rest. A user's agent must have been imported.
+    """
+    here = library_versions(record.libraries)
+    if record.dependencies is None or any(record.libraries.get(n, v) != v for n, v in here.items()):
+        return False
+    return not record.dependencies or are_unchanged(record.run, record.dependencies)
 
 
 class Store:
@@ -84,31 +116,34 @@ class Store:
         if folder.exists() and not folder.is_dir():
             raise InputError(f"{folder}: is a file, and results need a folder")
         self.folder, self._runs = folder, folder / "runs"
-        self._by_id = {path.name.rpartition("-")[2]: path for path in self._runs.glob("[!.]*")}
+        self._by_id: dict[str, Path] = {}
+        self._by_name: defaultdict[str, list[Path]] = defaultdict(list)
+        for path in self._runs.glob("[!.]*"):
+            name, _, run_id = path.name.rpartition("-")
+            self._by_id[run_id] = path
+            self._by_name[name].append(path)
 
     def path(self, run: Run) -> Path:
         return self._by_id.get(run.id) or self._runs / run.slug
 
     def check(self, run: Run) -> bool | Damaged:
-        """Return whether the run is done. A folder counts only if what it holds is whole."""
+        """Return whether the run is done: its folder is whole, and it would come out the same."""
         path = self.path(run)
         if not path.exists():
             return False
         try:
-            if read_record(path).id != run.id:
+            if (record := read_record(path)).id != run.id:
                 raise InputError(f"{path}: holds the record of another run")
-            read_weights(path / POLICY)
+            check_files(path, record)
         except NewerFormat:
             raise
         except InputError as error:
             return Damaged(str(error))
-        return True
+        return would_repeat(record)
 
-    def set_aside(self, run: Run, into: str = "damaged") -> Path:
-        """Move a run's folder to where it no longer counts, and return that."""
-        target = self.folder / into / f"{run.slug}-{uuid.uuid4().hex[:6]}"
-        target.parent.mkdir(exist_ok=True)
-        return self.path(run).rename(target)
+    def set_aside(self, run: Run) -> Path:
+        """Move a damaged run's folder to where it no longer counts, and return that."""
+        return move_into(self.path(run), self.folder / "damaged")
 
     def plan(self, sweep: str, planned: Planned) -> None:
         remove_stale_partials(self._runs)
@@ -122,14 +157,29 @@ class Store:
         feeder: Feeder,
         more: Mapping[str, bytes] | None = None,
     ) -> Path:
-        """Store a run, with any `more` files, and return its folder."""
-        files: dict[str, str | bytes] = {RECORD: record.model_dump_json() + "\n", **(more or {})}
+        """Store a run, with any `more` files, and return its folder.
+
+        Once it is whole, what an earlier version of its agent stored moves to `replaced/`.
+        """
+        run, files = record.run, dict(more or {})
         if weights is not None:
-            files[POLICY] = weights_file(weights)
-            files[FEEDER] = feeder_json(feeder)
-        write_folder(self.path(record.run), files)
-        self._log_path(record.run).unlink(missing_ok=True)
-        return self.path(record.run)
+            policy = {POLICY: weights_file(weights), FEEDER: feeder_json(feeder).encode()}
+            checksums = {name: checksum(content) for name, content in policy.items()}
+            record, files = record.model_copy(update={"checksums": checksums}), files | policy
+        files[RECORD] = record.model_dump_json().encode() + b"\n"
+        replaced = self.folder / "replaced"
+        # Another sweep in this folder may have finished the same run first.
+        is_stale = self.path(run).exists() and self.check(run) is not True
+        write_folder(self.path(run), files, replaced if is_stale else None)
+        for earlier in self._by_name[run.slug.rpartition("-")[0]]:
+            with suppress(InputError, FileNotFoundError):  # it is damaged, or has moved already
+                if (
+                    earlier != self.path(run)
+                    and read_record(earlier).run.settings_id == run.settings_id
+                ):
+                    move_into(earlier, replaced)
+        self._log_path(run).unlink(missing_ok=True)
+        return self.path(run)
 
     def reused_packs(self) -> list[Path]:
         return sorted(self.folder.glob(f"reused/*{PACK_SUFFIX}"))
@@ -159,12 +209,15 @@ def scan(sources: Iterable[Path]) -> Iterator[tuple[Path, Record | Planned | Dam
                 if path.name.endswith(PACK_SUFFIX):
                     yield from ((path, record) for record in _unpack(path))
                 elif path.name.endswith(PLANNED_SUFFIX):
-                    yield path, Planned.model_validate_json(read_bytes(path, 10 * MAX_BYTES))
+                    yield (
+                        path,
+                        _parsed(Planned, upgraded_plan, read_bytes(path, 10 * MAX_BYTES), path),
+                    )
                 else:
                     yield path.parent, parse_record(read_bytes(path, MAX_RECORD_BYTES), path)
             except InputError as error:
                 yield path, Damaged(str(error))
-            except (OSError, EOFError, MemoryError, lzma.LZMAError, ValidationError) as error:
+            except (OSError, EOFError, MemoryError, lzma.LZMAError) as error:
                 yield (
                     path,
                     Damaged(f"{path}: is damaged: {(str(error) or repr(error)).splitlines()[0]}"),

@@ -1,5 +1,6 @@
 """A policy's file: named arrays, and never a pickle."""
 
+import hashlib
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -31,6 +32,16 @@ def checked_weights(given: object) -> Weights:
 def weights_file(weights: Weights) -> bytes:
     """Return the bytes of a policy's safetensors file."""
     return safetensors.numpy.save(weights, {_POLICY_VERSION: "1"})
+
+
+def weights_digest(weights: Weights) -> str:
+    """Return a hash of a policy's arrays."""
+    return checksum(weights_file(dict(sorted(weights.items()))))[:16]
+
+
+def checksum(content: bytes) -> str:
+    """Return the SHA-256 of a file's content."""
+    return hashlib.sha256(content).hexdigest()
 
 
 def read_weights(path: Path) -> Weights:

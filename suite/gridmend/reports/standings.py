@@ -1,31 +1,31 @@
 """An agent's place among the published ones, with paired intervals."""
 
-from collections import defaultdict
-from collections.abc import Container
+from collections.abc import Set
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from gridmend.reports.leaderboard.board import Board
-from gridmend.reports.leaderboard.intervals import Interval, difference, interval
-from gridmend.reports.leaderboard.rows import Row
+from gridmend.reports.leaderboard.cells import CONTAMINATED
+from gridmend.reports.leaderboard.intervals import Interval, difference
+from gridmend.reports.leaderboard.overview import overviews
 from gridmend.tasks.output.tables import plain_table, printable
 from gridmend.tasks.published import PublishedTask
 from gridmend_envs.errors import InputError
 
 
 class Place(NamedTuple):
-    """The ranked agent on one task. `place` counts from 1, among `of` agents."""
+    """The ranked agent on one task. `place` counts from 1, among `of` agents, as in `Ranking`."""
 
     task: str
     ratio: Interval
     unsafe_per_episode: float | None
-    place: int
+    place: int | None
     of: int
 
 
 class Rival(NamedTuple):
-    """A published agent on the tasks that it shares, and the ranked agent's lead over it."""
+    """Another agent on the tasks of the overall score, and the ranked agent's lead over it."""
 
     agent: str
     tasks: int
@@ -39,23 +39,27 @@ class Ranking:
 
     Attributes:
         name: The ranked agent's label.
-        ratio: Its mean ratio over the tasks, with `mean`, `low` and `high`.
-        place: Its place by that mean, from 1, among the agents that have all those tasks.
-        of: How many those are, itself included.
-        tasks: Its place on each task.
-        rivals: Its paired lead over each published agent.
+        ratio: Its overall score, as the leaderboard's files have it, with `mean`, `low` and `high`.
+        place: Its place by that score, from 1; None if its training could meet the test faults.
+        of: How many agents have that score, itself included.
+        tasks: Its place among those agents on each task.
+        rivals: Its paired lead over each of them.
         seeds: The fewest seeds that it has on a task.
         pages: The leaderboard's files.
+        scored_on: The tasks that make the overall score: those that most agents have.
+        notes: What its rows say of it.
     """
 
     name: str
     ratio: Interval
-    place: int
+    place: int | None
     of: int
     tasks: list[Place]
     rivals: list[Rival]
     seeds: int
     pages: list[Path]
+    scored_on: list[str]
+    notes: list[str]
 
     def as_json(self) -> dict[str, Any]:
         """Return it as plain data."""
@@ -73,68 +77,80 @@ class Ranking:
         places = [["Task", "Ratio", "95% interval", "Unsafe", "Place"]]
         for task, ratio, unsafe, place, of in self.tasks:
             count = "–" if unsafe is None else f"{unsafe:.2f}"
-            places.append(
-                [task, f"{ratio.mean:.3f}", _span(ratio, "z.3f"), count, f"{place} of {of}"]
-            )
+            title = task if task in self.scored_on else f"{task} †"
+            standing = f"{place} of {of}" if place else "–"
+            places.append([title, f"{ratio.mean:.3f}", _span(ratio, "z.3f"), count, standing])
         rivals = [["Against", "Tasks", "Its ratio", "Lead", "95% interval", ""]]
         for agent, tasks, theirs, lead in self.rivals:
             figures = f"{theirs:.3f}", f"{lead.mean:+z.3f}", _span(lead, "+z.3f")
             rivals.append([agent, str(tasks), *figures, lead.verdict])
+        standing = f"is number {self.place} of {self.of}" if self.place else "has no place"
+        remarks = ["A lead is paired by scenario."]
+        if self.seeds == 1:
+            remarks.append("With one seed, an interval says nothing of another seed's.")
+        if len(self.scored_on) < len(self.tasks):
+            remarks.append("Few agents have the tasks with †, which are not in the overall score.")
         blocks = [
             printable(
-                f"{self.name} is number {self.place} of {self.of}, with a ratio of "
+                f"{self.name} {standing}, with a ratio of "
                 f"{self.ratio.mean:.3f} ({_span(self.ratio, 'z.3f')})."
             ),
+            "\n".join(printable(f"note: {note}") for note in self.notes),
             plain_table(places),
             plain_table(rivals),
-            "A lead is paired by scenario."
-            + " With one seed, an interval says nothing of another seed's." * (self.seeds == 1),
+            " ".join(remarks),
             "\n  ".join(["Leaderboard:", *map(str, self.pages)]),
         ]
-        return "\n\n".join(blocks)
+        return "\n\n".join(filter(None, blocks))
 
 
 def _span(found: Interval, style: str) -> str:
     return f"{found.low:{style}} to {found.high:{style}}"
 
 
-def standings(
-    board: Board, ours: Container[str], published: Container[str], pages: list[Path]
-) -> Ranking:
-    """Return the ranking of the rows whose variants are `ours`, among the `published` variants."""
-    by_task: defaultdict[str, dict[str, Row]] = defaultdict(dict)
-    for table in board.tables:
-        by_task[table.task.id] |= {row.run.variant: row for row in table.rows if row.estimate}
-    mine, places, pairs = list[Row](), [], defaultdict[str, list[tuple[Row, Row]]](list)
-    for rows in by_task.values():
-        own = next((row for variant, row in rows.items() if variant in ours), None)
-        if own is None or own.interval is None:
-            continue
-        others = [row for variant, row in rows.items() if variant in published and row is not own]
-        place = 1 + sum((row.ratio or 0) > own.interval.mean + 1e-12 for row in others)
-        mine.append(own)
-        places.append(
-            Place(own.run.task.name, own.interval, own.unsafe_per_episode, place, len(others) + 1)
+def standings(board: Board, run_ids: Set[str], pages: list[Path]) -> Ranking:
+    """Return the ranking of the agent that has these runs, as the board's summary shows it."""
+    found = (
+        (overview, entrant)
+        for overview in overviews(board)
+        for entrant in overview.entrants
+        if entrant.overall and all(row.run_ids & run_ids for row in entrant.rows.values())
+    )
+    overview, own = next(found, (None, None))
+    if not (overview and own and own.overall):
+        raise InputError("the agent has no overall score, so there is nothing to rank")
+    others = [other for other in overview.entrants if other.is_placed and other is not own]
+    places, rivals, notes = [], [], []
+    for title, row in own.rows.items():
+        assert row.interval
+        ratios = [other.rows[title].ratio or 0 for other in others if title in other.rows]
+        place = (
+            None if row.is_contaminated else 1 + sum(r > row.interval.mean + 1e-12 for r in ratios)
         )
-        for row in others:
-            pairs[row.run.entrant].append((own, row))
-    if not mine:
-        raise InputError("no run has finished, so there is nothing to rank")
-    rivals = []
-    for agent, rows_paired in pairs.items():
-        estimates = [(a.estimate, b.estimate) for a, b in rows_paired if a.estimate and b.estimate]
-        theirs = interval([estimate for _, estimate in estimates]).mean
-        rivals.append(Rival(agent, len(estimates), theirs, difference(estimates)))
-    leads = [rival.lead.mean for rival in rivals if rival.tasks == len(mine)]
+        places.append(
+            Place(row.run.task.name, row.interval, row.unsafe_per_episode, place, len(ratios) + 1)
+        )
+        notes += (
+            [f"{row.run.task.name}: {CONTAMINATED}", *row.warnings]
+            if row.is_contaminated
+            else row.warnings
+        )
+    for other in others:
+        paired = ((own.rows[task].estimate, other.rows[task].estimate) for task in overview.shared)
+        estimates = [(ours, theirs) for ours, theirs in paired if ours and theirs]
+        assert other.overall
+        rivals.append(Rival(other.name, len(estimates), other.overall.mean, difference(estimates)))
     return Ranking(
-        name=mine[0].run.label,
-        ratio=interval([row.estimate for row in mine if row.estimate]),
-        place=1 + sum(lead < -1e-12 for lead in leads),
-        of=1 + len(leads),
+        name=own.label,
+        ratio=own.overall,
+        place=overview.place(own),
+        of=1 + len(others),
         tasks=places,
-        rivals=sorted(rivals, key=lambda rival: rival.lead.mean),
-        seeds=min(row.seeds for row in mine),
+        rivals=rivals,
+        seeds=min(row.seeds for row in own.rows.values()),
         pages=pages,
+        scored_on=[own.rows[task].run.task.name for task in overview.shared],
+        notes=list(dict.fromkeys(notes)),
     )
 
 

@@ -11,16 +11,19 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from pydantic import ValidationError
 
-from gridmend.records.record import Record, Run, RunCost
-from gridmend.records.store import FEEDER, POLICY, RECORD, read_record
-from gridmend.records.weights import read_weights
-from gridmend.runner.job import add_import_paths, build_agent
+from gridmend.records.record import AgentConfig, Record, Run, RunCost
+from gridmend.records.store import FEEDER, POLICY, RECORD, check_files, read_record
+from gridmend.records.weights import read_weights, weights_digest
+from gridmend.runner.jobs import History, add_import_paths, agent_config, build_agent, build_jobs
 from gridmend.tasks.config.schema import overridden
 from gridmend.tasks.expert_plans import ExpertPlans
+from gridmend.tasks.output.tables import printable
+from gridmend.tasks.overlap import joined, overlap_of, topology_digest
 from gridmend.tasks.scoring import decide
 from gridmend.tasks.task import Task
 from gridmend_agents.protocol import Agent, Weights, learns
-from gridmend_agents.registry import agent_class, check_suits, source_digest
+from gridmend_agents.registry import agent_class, check_suits, is_imported, source_digest
+from gridmend_agents.settings import default_settings
 from gridmend_envs.base.actions import Action
 from gridmend_envs.base.env import current_state
 from gridmend_envs.base.graph_features import GRAPH
@@ -29,8 +32,14 @@ from gridmend_envs.base.problem import Problem
 from gridmend_envs.base.usage import UsageCounter
 from gridmend_envs.errors import InputError, listed
 from gridmend_envs.grid.feeder import Feeder
-from gridmend_envs.grid.names import unpadded
 from gridmend_envs.readers import load_feeder
+
+_KEEP_OBSERVATIONS = {
+    *("PassiveEnvChecker", "OrderEnforcing", "TimeLimit", "RecordEpisodeStatistics", "RecordVideo"),
+    *("RenderCollection", "HumanRendering", "NormalizeReward", "Autoreset", "AutoResetWrapper"),
+    *("Monitor", "DataCollector"),
+}
+"""Wrappers of Gymnasium, stable-baselines3 and Minari that pass observations on as they are."""
 
 
 class Policy:
@@ -61,7 +70,8 @@ class Policy:
 
         Args:
             observation: One row, or several.
-            action_mask: `info["action_mask"]`, which a policy that learnt under masks needs.
+            action_mask: `info["action_mask"]`, which a policy that learnt under masks needs. In
+                the paper's problems it follows from the `lines` part.
             step: Counted from 0; needed only by an agent that reads it.
 
         Raises:
@@ -70,19 +80,21 @@ class Policy:
         if self.observation == (GRAPH,):
             return self._on_graphs(observation, action_mask)
         problem, batch = self._experts.problem, np.array(observation, np.float32, ndmin=2)
-        width = problem.observer(self.observation).space.shape[0]
+        observer = problem.observer(self.observation)
+        width = observer.space.shape[0]
         if batch.ndim != 2 or batch.shape[1] != width:
             raise InputError(
                 f"this policy reads {width} numbers, not {np.shape(observation)}: make the "
                 f"environment on its feeder, with observation={self.observation}"
             )
         if action_mask is None and self._agent.needs_masks:
-            raise InputError('this policy needs info["action_mask"] as its second argument')
+            action_mask = observer.implied_masks(batch)
+            if action_mask is None:
+                raise InputError('this policy needs info["action_mask"] as its second argument')
         shape = (len(batch), problem.actions.choices)
         masks = np.broadcast_to(True if action_mask is None else action_mask, shape)
         if step is None and "step" in self.observation:
-            sizes = problem.observer(self.observation).sizes
-            shares = batch[:, sum(sizes[: self.observation.index("step")])]
+            shares = observer.part(batch, "step")[:, 0]
             step = round(shares[0] * problem.steps) if np.ptp(shares) == 0 else None
         actions = self._agent.act(_PartialView(batch, masks.copy(), step))  # type: ignore[arg-type]
         return actions if np.ndim(observation) == 2 else _single(problem.actions.split(actions, 1))
@@ -106,8 +118,13 @@ class Policy:
         )
 
     def act(self, env: gymnasium.Env[Any, Any]) -> Any:
-        """Return the action for the environment's present state. This works for every agent."""
+        """Return the action for the environment's present state. This works for every agent.
+
+        Raises:
+            InputError: If a wrapper may change the observations, which this would pass by.
+        """
         problem, state, step = current_state(env)
+        _refuse_changed_observations(env)
         if problem is not self._experts.problem:
             self._use(problem)
         if state is None:
@@ -133,8 +150,8 @@ class Policy:
                 f"this policy was trained on feeder {task.feeder}, and the content of "
                 f"{problem.feeder.name} differs"
             )
-        agent = build_agent(self.run, problem)
-        if self._record:
+        agent = build_agent(self.run, problem, self.run.seed)
+        if self.weights:
             agent.load_weights(self.weights)
         return agent
 
@@ -146,41 +163,51 @@ class Policy:
         rules = self.run.task.rules()
         if rules["v_substation"] == self.run.task.problem_class.usual_v_substation(self.feeder):
             del rules["v_substation"]  # another feeder may have its own
-        if _topology(feeder) != _topology(self.feeder):
+        if topology_digest(feeder) != topology_digest(self.feeder):
             rules = {k: v for k, v in rules.items() if not isinstance(v, list | tuple)}
         return overridden(rules, changes)
 
-    def has_seen(self, feeder: Feeder, k: int) -> bool:
-        """Return whether training could meet the fault sets that test this k."""
-        task, others = self.run.task, self.run.settings.get("train_k")
-        trained_at = [task.k, *(others if isinstance(others, list) else ())]
-        same_sets = k in trained_at and _topology(feeder) == _topology(self.feeder)
-        return bool(self.run.episodes) and same_sets and task.fault_sets(self.feeder).overlap(k)
+    @property
+    def config(self) -> AgentConfig:
+        """What the record of scoring it says of the agent."""
+        fields = {name: getattr(self.run, name) for name in AgentConfig.model_fields}
+        if self._record:
+            fields |= {"trained_on": self.run.task, "weights_digest": weights_digest(self.weights)}
+        return AgentConfig(**fields)
 
-    def run_on(self, task: Task) -> Run:
-        """Return the run that scoring this policy on a task makes."""
-        return self.run.changed(task=task, trained_on=self.run.task if self._record else None)
+    @property
+    def source(self) -> str:
+        """How the `init` of a run that starts from it names it."""
+        return (
+            f"{self.run.label} {(self._record and self._record.former_id) or self.run.settings_id}"
+        )
+
+    def history(self, scored_on: Task | None = None) -> History:
+        """Return what is known of its training. Its notes are for a record on that task."""
+        if self._record is None:
+            return History()
+        record, home, others = self._record, self.run.task, self.run.settings.get("train_k")
+        ks = [
+            home.k,
+            *(k for k in (others if isinstance(others, list) else ()) if isinstance(k, int)),
+        ]
+        own = (
+            overlap_of(home, self.feeder, ks) if self.run.episodes and not self.run.train_on else {}
+        )
+        notes = list(record.warnings)
+        if self.run.episodes and scored_on and home.id != scored_on.id:
+            notes.append(f"trained on {home.title}")
+        spent = record.effort.model_dump(
+            include={"env_steps", "expert_queries", "trial_steps", "train_s"}
+        )
+        return History(
+            RunCost(**spent), joined(record.overlap, own), record.trained_elsewhere, notes
+        )
 
     def recorded_value_mw(self, task: Task, scenario: int) -> float | None:
         """Return the value of a test scenario in its run's record, if that is on this task."""
         is_own = self._record and task.id == self.run.task.id
         return self._record.test.value[scenario] if self._record and is_own else None
-
-    @property
-    def training_cost(self) -> RunCost:
-        spent = {"env_steps", "expert_queries", "trial_steps", "train_s"}
-        return (
-            RunCost(**self._record.effort.model_dump(include=spent)) if self._record else RunCost()
-        )
-
-    def notes(self, task: Task) -> list[str]:
-        home = self.run.task
-        moved = bool(self.run.episodes) and home.id != task.id
-        conditions = f" ({home.conditions})" * bool(home.conditions)
-        return [
-            *(self._record.warnings if self._record else type(self._agent).leaderboard_notes),
-            *[f"trained on {home.name}{conditions}"] * moved,
-        ]
 
     def _use(self, problem: Problem) -> None:
         self._agent, self._experts = self.agent_for(problem), ExpertPlans(problem)
@@ -203,8 +230,18 @@ class _PartialView:
         raise InputError("this policy reads the whole state of the grid: use policy.act(env)")
 
 
-def _topology(feeder: Feeder) -> list[tuple[object, ...]]:
-    return [(*map(unpadded, (x.name, x.from_bus, x.to_bus)), x.tie) for x in feeder.lines]
+def _refuse_changed_observations(env: Any) -> None:
+    while isinstance(env, gymnasium.Wrapper):
+        kind = type(env)
+        passes_on = kind.step is gymnasium.Wrapper.step and kind.reset is gymnasium.Wrapper.reset
+        is_other = isinstance(env, gymnasium.ActionWrapper | gymnasium.RewardWrapper)
+        if not (passes_on or is_other or kind.__name__ in _KEEP_OBSERVATIONS):
+            raise InputError(
+                f"the wrapper {kind.__name__} may change the observations, and act() reads the "
+                'true state: call policy(observation, info["action_mask"]) to act on what it '
+                "gives, or policy.act(env.unwrapped) if it changes none"
+            )
+        env = env.env
 
 
 def _single(actions: list[Action]) -> Any:
@@ -219,24 +256,21 @@ def rule_policy(name: str, problem: Problem) -> Policy:
     check_suits(name, rule, problem.name)
     if learns(rule):
         raise InputError(f"{name} learns; train it first, and name its run's folder")
-    settings = rule.Settings(**rule.problem_defaults.get(problem.name, {})).model_dump(mode="json")
-    task = Task.of(problem, 1)
-    fields: dict[str, Any] = {"agent_digest": source_digest(name), "episodes": 0, "evaluations": 0}
-    return Policy(
-        Run(label=name, agent=name, settings=settings, task=task, seed=0, **fields),
-        problem.feeder,
-        {},
-    )
+    config = agent_config(name, name, default_settings(rule, problem.name))
+    (job,) = build_jobs(config, problem.feeder, [Task.of(problem, 1)], [0], "")
+    return Policy(job.run, problem.feeder, {})
 
 
-def load_policy(run: str | os.PathLike[str]) -> Policy:
+def load_policy(run: str | os.PathLike[str], *, trust: bool = False) -> Policy:
     """Load a run's policy. It reads tensors and JSON, never a pickle.
 
     Args:
         run: A run's folder, or a results folder with one run.
+        trust: Import the module that the record names, which runs its code. Without this, a
+            user's own agent loads only if its module has been imported already.
 
     Raises:
-        InputError: If the folder has no policy, or a damaged one.
+        InputError: If the folder has no policy, a damaged one, or one that is not trusted.
     """
     folder = Path(run).parent if Path(run).name == RECORD else Path(run)
     if not (folder / RECORD).is_file():
@@ -247,12 +281,21 @@ def load_policy(run: str | os.PathLike[str]) -> Policy:
         folder = inside[0].parent
     record = read_record(folder)
     spec = record.run
+    check_files(folder, record)
     if not (folder / POLICY).is_file():
         raise InputError(f"{folder}: holds scores but no policy")
     weights = read_weights(folder / POLICY)
     if spec.episodes and not weights:
         raise InputError(f"{folder}: {spec.agent} stored no weights; give it a `weights` method")
-    add_import_paths((str(Path.cwd()),))
+    if trust:
+        add_import_paths((str(Path.cwd()),))
+    elif not is_imported(spec.agent):
+        raise InputError(
+            printable(
+                f"{folder}: its agent is {spec.agent:.200}, and loading it would run that module. "
+                "If you trust it, pass --trust (trust=True), or import the module first"
+            )
+        )
     try:
         policy = Policy(spec, load_feeder(folder / FEEDER), weights, record)
     except ValidationError as error:

@@ -3,25 +3,70 @@
 import inspect
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
+from gymnasium.spaces import Dict, Space
+
+from gridmend.records.record import EXTERNAL, AgentConfig
+from gridmend.runner.jobs import History
+from gridmend.tasks.task import Task
 from gridmend_agents.protocol import Agent, View
 from gridmend_envs.base.actions import Actions
 from gridmend_envs.base.graph_features import GRAPH
 from gridmend_envs.base.observer import rows_of
-from gridmend_envs.errors import InputError
+from gridmend_envs.base.problem import Problem
+from gridmend_envs.errors import InputError, listed
 
 _MASK_NAME = re.compile(r"mask|allowed|legal|valid|avail", re.IGNORECASE)
 
 
-def adapter_for(policy: Any) -> type[Agent]:
-    """Return the agent class that takes this policy as its `settings`."""
-    if hasattr(policy, "predict"):
-        return _Model
-    if callable(policy):
-        return _Function
-    raise InputError(f"a policy is a function or has a predict method, not {policy!r}")
+class ExternalPolicy:
+    """A user's function or model, with what a stored `Policy` has for being scored.
+
+    Raises:
+        InputError: If it is neither, or a model reads another observation.
+    """
+
+    def __init__(
+        self, policy: Any, problem: Problem, observation: str | Sequence[str] | None
+    ) -> None:
+        if not (hasattr(policy, "predict") or callable(policy)):
+            raise InputError(f"a policy is a function or has a predict method, not {policy!r}")
+        own = getattr(policy, "observation_space", None)
+        reads_graphs = isinstance(own, Dict) and "edge_index" in own.spaces
+        observer = problem.observer(
+            observation or (GRAPH if reads_graphs else problem.default_observation)
+        )
+        fits_any_graph = hasattr(
+            getattr(policy, "policy", policy), "copy_for"
+        ) and observer.names == (GRAPH,)
+        if isinstance(own, Space) and not fits_any_graph and _shape(own) != _shape(observer.space):
+            raise InputError(
+                f"the model reads {_shape(own)} numbers, and {listed(observer.names)} on "
+                f"{problem.feeder.name} are {_shape(observer.space)}; name the parts that it was "
+                "trained on with the observation argument"
+            )
+        self._policy, self._observation = policy, observer.names
+        settings: dict[str, Any] = {"observation": list(observer.names)}
+        self.config = AgentConfig(label="", agent=EXTERNAL, settings=settings)
+
+    def agent_for(self, problem: Problem) -> Agent:
+        """Return it as an agent."""
+        adapter = _Model if hasattr(self._policy, "predict") else _Function
+        agent = adapter(problem.problem_spec(), self._policy, 0)
+        agent.observation = self._observation
+        return agent
+
+    def history(self, scored_on: Task | None = None) -> History:
+        """Return what is known of its training, which is nothing."""
+        return History(is_elsewhere=True)
+
+
+def _shape(space: Space[Any]) -> object:
+    return (
+        {key: part.shape for key, part in space.items()} if isinstance(space, Dict) else space.shape
+    )
 
 
 class _Function(Agent):

@@ -10,6 +10,7 @@ from typing import TypeVar
 
 from platformdirs import user_cache_path
 
+from gridmend.tasks.code_digest import environments_digest
 from gridmend.tasks.published import shipped_plans
 from gridmend.tasks.task import Task, digest
 from gridmend_envs.base.plan import Plan, Planner
@@ -17,7 +18,7 @@ from gridmend_envs.base.types import Scenario
 
 T = TypeVar("T")
 
-FILE_NAME = "plans-v3.sqlite"
+FILE_NAME = "plans-v4.sqlite"
 MAX_PLANS = 1_000_000
 _NOT_RULES = {"feeder", "k", "fault_lines", "protocol", "test_size", "test_seed"}
 _SCHEMA = "CREATE TABLE IF NOT EXISTS plans (rules, faults, plan, UNIQUE (rules, faults))"
@@ -40,7 +41,9 @@ class PlanCache:
     def get(self, key: str, scenarios: Iterable[Scenario]) -> dict[Scenario, Plan]:
         def read(database: sqlite3.Connection) -> dict[Scenario, Plan]:
             query = "SELECT plan FROM plans WHERE rules = ? AND faults = ?"
-            rows = ((f, database.execute(query, (key, str(f))).fetchone()) for f in wanted)
+            rows = (
+                (f, database.execute(query, (_by_code(key), str(f))).fetchone()) for f in wanted
+            )
             return {scenario: _decoded(row[0]) for scenario, row in rows if row}
 
         wanted = list(scenarios)
@@ -52,7 +55,7 @@ class PlanCache:
 
     def put(self, key: str, plans: Mapping[Scenario, Plan]) -> None:
         def write(database: sqlite3.Connection) -> None:
-            rows = [(key, str(f), encoded(p)) for f, p in plans.items()]
+            rows = [(_by_code(key), str(f), encoded(p)) for f, p in plans.items()]
             with database:
                 database.executemany("INSERT OR REPLACE INTO plans VALUES (?, ?, ?)", rows)
                 oldest = "DELETE FROM plans WHERE rowid <= (SELECT max(rowid) FROM plans) - ?"
@@ -75,6 +78,11 @@ class PlanCache:
                 self._memory = sqlite3.connect(":memory:")
                 self._memory.execute(_SCHEMA)
         return work(self._memory)
+
+
+def _by_code(key: str) -> str:
+    """Return a key that no plan of another release's search is stored under."""
+    return f"{key} {environments_digest()}"
 
 
 def encoded(plan: Plan) -> str:

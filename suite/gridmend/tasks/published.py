@@ -13,7 +13,7 @@ from gridmend.tasks.task import Task
 from gridmend_agents.stored import Frozen
 from gridmend_envs.errors import listed
 
-PACK, TASKS, PLANS = "published.jsonl.xz", "published-tasks.json", "published-plans.json.xz"
+RUNS, TASKS, PLANS = "published", "published-tasks.json", "published-plans.json.xz"
 
 
 class PublishedTask(Frozen):
@@ -33,16 +33,16 @@ class PublishedTasks(Frozen):
 
 
 def shipped_folder() -> Path:
-    """Return the folder of the shipped sweeps, tuned settings and published records."""
+    """Return the folder of the shipped sweeps and the published records."""
     spec = importlib.util.find_spec("gridmend_sweeps")
     assert spec is not None and spec.submodule_search_locations
     return next(Path(p) for p in spec.submodule_search_locations if Path(p).is_dir())
 
 
 def resolve_sources(paths: Iterable[Path]) -> list[Path]:
-    """Resolve results paths. `published` is the shipped pack, unless a file has that name."""
-    pack = shipped_folder() / PACK
-    return [pack if p == Path("published") and not p.exists() else p for p in paths]
+    """Resolve results paths. `published` is the shipped runs, unless a file has that name."""
+    runs = shipped_folder() / RUNS
+    return [runs if p == Path("published") and not p.exists() else p for p in paths]
 
 
 @cache

@@ -1,13 +1,13 @@
 """An agent's results on each scenario, and the metrics that sum them up."""
 
 import math
-from typing import Annotated, Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from pydantic import ConfigDict, model_validator
 
 from gridmend.tasks.task import Task
-from gridmend_agents.stored import ADDED, Frozen
+from gridmend_agents.stored import Frozen
 from gridmend_envs.base.scoring import ONE_WATT_MW, Scoring
 from gridmend_envs.grid.names import Label
 from gridmend_envs.grid.network import Floats
@@ -27,9 +27,9 @@ class Metrics(Frozen):
     ac_share: float | None
     var_frequency: float | None = None
     deviation_kvar: float | None = None
-    proven_share: Annotated[float | None, ADDED] = None  # of the expert's plans
-    beats_expert: Annotated[int | None, ADDED] = None  # scenarios, where plans may be unproven
-    unsafe_per_episode: Annotated[float | None, ADDED] = None
+    proven_share: float | None = None  # of the expert's plans
+    beats_expert: int | None = None  # scenarios, where plans may be unproven
+    unsafe_per_episode: float | None = None
 
 
 class Results(Frozen):
@@ -45,8 +45,8 @@ class Results(Frozen):
     ac_min_voltage_pu: list[float] | None = None  # 0 where the AC flow collapses
     var_frequency: list[float] | None = None
     deviation_kvar: list[float] | None = None
-    expert_proven: Annotated[list[bool] | None, ADDED] = None
-    unsafe: Annotated[list[int] | None, ADDED] = None  # operations that the physics refused
+    expert_proven: list[bool] | None = None
+    unsafe: list[int] | None = None  # operations that the physics refused
 
     @model_validator(mode="after")
     def _is_a_table(self) -> Self:

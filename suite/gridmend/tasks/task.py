@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator
 
-from gridmend_agents.stored import ADDED, Frozen
+from gridmend_agents.stored import Frozen
 from gridmend_envs.base.problem import MAX_DRAWS, Problem
 from gridmend_envs.base.splits import SIZES, FaultSets, Split
 from gridmend_envs.base.types import Scenario
@@ -21,9 +21,8 @@ from gridmend_envs.grid.names import Label, unpadded
 
 Protocol = Literal["held-out", "paper"]
 
-_IN_THE_NAME = {"feeder", "feeder_digest", "k", "hybrid", "problem"}
-_SAID_BY_HYBRID = ("plain", "hybrid")
-_NOT_KEYS = {"feeder", "feeder_digest", "k", "hybrid", "rules_version", "options"}
+_IN_THE_NAME = {"feeder", "feeder_digest", "k", "problem"}
+_NOT_KEYS = {"feeder", "feeder_digest", "k", "rules_version", "options"}
 
 
 def digest(content: Any) -> str:
@@ -37,7 +36,6 @@ class Task(Frozen):
     feeder: str
     feeder_digest: str
     k: int
-    hybrid: bool = False
     v_min: float = Limits.v_min
     v_max: float = Limits.v_max
     v_substation: float = Limits.v_substation
@@ -46,19 +44,15 @@ class Task(Frozen):
     test_size: int = SIZES["test"]
     rules_version: int = 0
     problem: str = "plain"
-    options: Annotated[dict[str, float | list[float] | int], ADDED] = {}  # the problem's own
-    test_seed: Annotated[int, ADDED] = 0  # any other draws new loads for the same test faults
+    options: dict[str, float | list[float] | int] = {}  # the problem's own
+    test_seed: int = 0  # any other draws new loads for the same test faults
 
-    @model_validator(mode="before")
+    @field_validator("problem")
     @classmethod
-    def _named_both_ways(cls, given: Any) -> Any:
-        """Fill in `problem` and `hybrid` from each other. Version 1 stored `hybrid` alone."""
-        if not isinstance(given, dict):
-            return given
-        problem = given.get("problem") or ("hybrid" if given.get("hybrid") else "plain")
-        if problem not in list(PROBLEMS):
+    def _is_known(cls, problem: str) -> str:
+        if problem not in PROBLEMS:
             raise ValueError(f"the problem {problem!r} is not known; upgrade GridMend")
-        return given | {"problem": problem, "hybrid": problem == "hybrid"}
+        return problem
 
     @classmethod
     def on(
@@ -91,13 +85,17 @@ class Task(Frozen):
 
     @cached_property
     def id(self) -> str:
-        left_out = {"feeder", "problem"} if self.problem in _SAID_BY_HYBRID else {"feeder"}
         lines = self.fault_lines and [unpadded(name) for name in self.fault_lines]
-        return digest(self.model_dump(exclude=left_out) | {"fault_lines": lines})
+        return digest(self.model_dump(exclude={"feeder"}) | {"fault_lines": lines})
 
     @property
     def name(self) -> str:
         return f"{self.feeder} N-{self.k}{self.suffix}"
+
+    @property
+    def title(self) -> str:
+        """Its name, with its conditions if it has any."""
+        return f"{self.name} ({self.conditions})" if self.conditions else self.name
 
     @property
     def suffix(self) -> str:
@@ -146,14 +144,15 @@ class Scenarios:
     """The training, validation and test scenarios of one task."""
 
     def __init__(self, problem: Problem, task: Task) -> None:
-        self._problem, self._task = problem, task
+        self.problem, self.task = problem, task
         self._sets = task.fault_sets(problem.feeder)
         self.train_test_overlap = self._sets.overlap(task.k)
+        self.drawn_ks: set[int] = set()  # by training, so far
 
     @property
     def test(self) -> list[Scenario]:
-        seed = self._task.test_seed
-        return self._frozen("test", self._task.test_size, f"test seed {seed}," if seed else "test")
+        seed = self.task.test_seed
+        return self._frozen("test", self.task.test_size, f"test seed {seed}," if seed else "test")
 
     @property
     def validation(self) -> list[Scenario]:
@@ -162,7 +161,7 @@ class Scenarios:
     @property
     def large_validation(self) -> list[Scenario]:
         """As many validation scenarios as there are test ones, to tell close policies apart."""
-        return self._frozen("validation", self._task.test_size, "validation")
+        return self._frozen("validation", self.task.test_size, "validation")
 
     def training(self, seed: int, is_checked: bool = True) -> Callable[[int | None], Scenario]:
         """Return a function that draws the next training scenario, of the task's k or of another.
@@ -173,14 +172,15 @@ class Scenarios:
 
         def draw(k: int | None) -> Scenario:
             for _ in range(MAX_DRAWS):
-                size = min(k or self._task.k, len(self._sets.pool))
+                size = min(k or self.task.k, len(self._sets.pool))
                 faults = self._sets.sample(size, "train", rng)
-                scenario = self._problem.scenario(faults, f"train {seed} {next(count)}")
-                if not is_checked or self._problem.without_overvoltage([scenario], left_out):
+                self.drawn_ks.add(size)
+                scenario = self.problem.scenario(faults, f"train {seed} {next(count)}")
+                if not is_checked or self.problem.without_overvoltage([scenario], left_out):
                     break
             return scenario
 
         return draw
 
     def _frozen(self, split: Split, size: int, draw: str) -> list[Scenario]:
-        return self._problem.scenario_set(self._sets.frozen(self._task.k, split, size), draw, size)
+        return self.problem.scenario_set(self._sets.frozen(self.task.k, split, size), draw, size)

@@ -21,16 +21,14 @@ class TrainingTask(NamedTuple):
 
     def training(
         self, seed: int, observation: Sequence[str], usage: UsageCounter, scored_on: Feeder
-    ) -> FeederTraining:
-        """Return its training scenarios, with rewards as on a feeder the size of `scored_on`."""
+    ) -> tuple[FeederTraining, Scenarios]:
+        """Return its training, with rewards as on a feeder like `scored_on`, and its scenarios."""
         problem = self.task.build(self.feeder)
-        draw, observe = (
-            self._draw(Scenarios(problem, self.task), seed),
-            problem.observer(observation),
-        )
+        scenarios = Scenarios(problem, self.task)
+        draw, observe = self._draw(scenarios, seed), problem.observer(observation)
         training = Training(problem, problem.plan, observe, 0, draw, usage)
         scale = abs(scored_on.load_kw / self.feeder.load_kw) if self.feeder.load_kw else 1.0
-        return FeederTraining(training, problem.steps, scale)
+        return FeederTraining(training, problem.steps, scale), scenarios
 
     def _draw(self, scenarios: Scenarios, seed: int) -> Callable[[int | None], Scenario]:
         stream = random.Random(f"{seed} {self.task.id}")  # or feeders would share their draws

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from gridmend.runner.job import build_agent
+from gridmend.runner.jobs import build_agent
 from gridmend.tasks.expert_plans import ExpertPlans
 from gridmend.tasks.scoring import decide, play
 from gridmend.tasks.task import Scenarios
@@ -17,7 +17,7 @@ def setting(agent, count, settings=None, **keys):
     spec = job(agent, settings, **{"problem": "switching", "k": 3, "test_size": count} | keys)
     problem = spec.problem()
     starts = [problem.reset(s) for s in Scenarios(problem, spec.run.task).test]
-    return problem, build_agent(spec.run, problem), starts
+    return problem, build_agent(spec.run, problem, spec.run.seed), starts
 
 
 def moves_made(feeder, count, knows):

@@ -7,7 +7,7 @@ import types
 import numpy as np
 import pytest
 
-from gridmend.runner.job import build_agent
+from gridmend.runner.jobs import build_agent
 from gridmend.tasks.expert_plans import ExpertPlans
 from gridmend.tasks.scoring import decide, play
 from gridmend_agents.protocol import Agent
@@ -92,7 +92,7 @@ def test_trials_on_a_copy_count_too(copied):
     assert usage.is_incomplete
 
 
-def test_the_prior_in_the_briefing_is_the_one_that_scenarios_follow():
+def test_the_prior_in_the_problem_spec_is_the_one_that_scenarios_follow():
     problem = SwitchingProblem(load_feeder("bw33"))
     prior = problem.problem_spec().cold_load_prior
     drawn = (problem.in_full(problem.scenario((2,), f"train {i}")) for i in range(500))
@@ -106,7 +106,7 @@ def test_the_prior_in_the_briefing_is_the_one_that_scenarios_follow():
 @pytest.mark.parametrize("cold_load", [1, 1.8, 4])  # 4 is outside its prior
 def test_the_belief_planner_ends_as_the_expert_does_whatever_the_cold_load(cold_load):
     spec = job("belief", problem="switching", load_scale=0.7, priority=1)
-    problem, agent = spec.problem(), build_agent(spec.run, spec.problem())
+    problem, agent = spec.problem(), build_agent(spec.run, spec.problem(), spec.run.seed)
     start = problem.reset(problem.make_scenario((8, 19, 29), {"cold_load": cold_load}))
     (episode,) = play(ExpertPlans(problem), agent, [start])
     expert = problem.rollout(start, problem.plan(start.scenario))
@@ -129,7 +129,7 @@ def test_no_planner_beats_the_expert_on_real_feeders(feeder, faults, draw):
     problem = spec.problem()
     scenario = problem.scenario(problem.feeder.fault_positions(faults), draw)
     start = problem.reset(scenario)
-    (episode,) = play(ExpertPlans(problem), build_agent(spec.run, problem), [start])
+    (episode,) = play(ExpertPlans(problem), build_agent(spec.run, problem, spec.run.seed), [start])
     bounded_mw = make_search(problem.simulator).best(start, problem.steps).weighted_kw / 1000
     expert = problem.rollout(start, problem.plan(scenario))
     assert bounded_mw + 1 < episode.value_mw <= expert.value_mw
@@ -142,7 +142,9 @@ def test_a_rule_that_guesses_right_takes_the_best_move_of_its_kind(name, opens):
     problem = spec.problem()
     for faults in itertools.islice(itertools.combinations(range(2, 32, 3), 2), 0, None, 3):
         start = problem.reset(problem.scenario(faults, "test"))
-        (episode,) = play(ExpertPlans(problem), build_agent(spec.run, problem), [start])
+        (episode,) = play(
+            ExpertPlans(problem), build_agent(spec.run, problem, spec.run.seed), [start]
+        )
         firsts = [a for a in range(1, 38) if start.closed[a - 1]] * opens
         moves = [(a, 0) for a in range(38)] + [(a, b) for a in firsts for b in range(33, 38)]
         best = max(problem.rollout(start, move).value_mw for move in moves)
@@ -156,7 +158,9 @@ def test_a_rule_whose_guess_leaves_nothing_to_do_tries_for_less(name):
         spec = job(name, {"guess": 100, "hopes": hopes}, problem="switching", cold_load=1)
         problem = spec.problem()
         start = problem.reset(problem.make_scenario((8,), {}))
-        (episode,) = play(ExpertPlans(problem), build_agent(spec.run, problem), [start])
+        (episode,) = play(
+            ExpertPlans(problem), build_agent(spec.run, problem, spec.run.seed), [start]
+        )
         return episode.value_mw - problem.rollout(start, [0] * 8).value_mw
 
     assert gain(0) == 0

@@ -111,12 +111,12 @@ def test_a_users_agent_is_missed_or_changed_with_a_word(tmp_path, monkeypatch):
     del sys.modules["mislaid"]
     sys.path.remove(str(tmp_path))
     with pytest.raises(InputError, match=r"put mislaid\.py in the current folder"):
-        gridmend.load_policy(tmp_path)
+        gridmend.load_policy(tmp_path, trust=True)
 
 
 def test_a_record_cannot_ask_for_gigabytes(tmp_path):
     folder = stored(tmp_path, "bc", {"updates": 1}, episodes=1)
-    huge = job("bc").run.changed(settings={"layers": [10**6, 10**6]})
+    huge = (usual := job("bc").run).changed(settings=usual.settings | {"layers": [10**6, 10**6]})
     record = json.loads((folder / "record.json").read_text())
     (folder / "record.json").write_text(
         json.dumps(record | {"id": huge.id, "run": huge.model_dump()})

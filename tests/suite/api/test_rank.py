@@ -12,7 +12,7 @@ import gridmend as api
 from gridmend.reports.leaderboard.board import read_board
 from gridmend.reports.standings import tasks_of
 from gridmend.tasks.plan_cache import PlanCache, rules_key
-from gridmend.tasks.published import PACK, published_tasks, shipped_folder
+from gridmend.tasks.published import RUNS, published_tasks, shipped_folder
 from gridmend.tasks.task import Scenarios
 from gridmend_envs import InputError, load_feeder
 from helpers import ROOT, gridmend, records
@@ -103,7 +103,7 @@ def test_a_task_that_nearly_matches_is_told_what_differs(tmp_path):
 
 @pytest.mark.slow
 def test_the_shipped_tasks_and_plans_are_the_packs_and_a_sample_is_recomputed(tmp_path):
-    board, cache = read_board([shipped_folder() / PACK]), PlanCache(print, tmp_path)
+    board, cache = read_board([shipped_folder() / RUNS]), PlanCache(print, tmp_path)
     assert tasks_of(board) == published_tasks()
     rng = random.Random(0)
     for task in (one.task for one in published_tasks()):

@@ -207,6 +207,7 @@ def test_every_flag_of_train_in_the_form_that_wandb_agent_passes(tmp_path):
         "project": "grid",
         "entity": "team",
         "json": True,
+        "trust": False,
     }
     declared = typer.main.get_command(app).commands["train"].params
     assert {option.opts[-1][2:].replace("-", "_") for option in declared} == chosen.keys()

@@ -158,7 +158,7 @@ def test_damaged_records_are_whole_or_refused(at, junk, cut):
 
 
 def test_output_survives_any_encoding(tmp_path):
-    words = "leaderboard", ROOT / "docs/paper/records.jsonl.xz", "--out", tmp_path
+    words = "leaderboard", ROOT / "docs/paper/runs", "--out", tmp_path
     assert "2 ~" in finish(start(*words, env={"PYTHONIOENCODING": "cp1252"}, encoding="cp1252")).out
 
 

@@ -12,7 +12,7 @@ from stable_baselines3.common.policies import BasePolicy
 import gridmend as api
 from gridmend.records.store import Store, read_record
 from gridmend_envs import InputError, load_feeder
-from helpers import gridmend, job, records, run, sweep_file
+from helpers import ROOT, gridmend, job, records, run, sweep_file
 
 pytestmark = pytest.mark.usefixtures("in_process_pool")
 
@@ -34,18 +34,20 @@ def test_an_agent_is_ranked_among_the_published_ones(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_sweep_reuses_a_pack_and_tells_of_other_libraries(tmp_path):
+def test_a_sweep_reuses_only_what_this_code_and_these_libraries_made(tmp_path):
     record = run("greedy").record
     older = record.model_copy(update={"libraries": record.libraries | {"numpy": "1.0"}})
-    (tmp_path / "old.jsonl.xz").write_bytes(lzma.compress(older.model_dump_json().encode()))
+    for name, one in (("old", older), ("new", record)):
+        (tmp_path / f"{name}.jsonl.xz").write_bytes(lzma.compress(one.model_dump_json().encode()))
     command = "sweep", sweep_file(tmp_path, agents="greedy, random"), "--out", tmp_path / "out"
-    assert "reused   bw33 N-1 greedy" in gridmend(*command, "--reuse", "published", "--dry-run").out
-    first = gridmend(*command, "--reuse", tmp_path / "old.jsonl.xz", "--jobs", 1)
+    for pack in (ROOT / "tests/stored/v3/complete/records.jsonl.xz", tmp_path / "old.jsonl.xz"):
+        listed = gridmend(*command, "--reuse", pack, "--dry-run")
+        assert listed.out.endswith("2 runs, 0 done\n")
+    assert "not reused: 1 run that other code or libraries made" in listed.err
+    first = gridmend(*command, "--reuse", tmp_path / "new.jsonl.xz", "--jobs", 1)
     assert "1 to run, 1 done, 1 of them reused" in first.err
-    assert "other library versions" in first.err
-    assert "numpy 1.0" in first.err
     assert "missing" not in first.out
-    assert records(tmp_path / "out")[record.id] == older
+    assert records(tmp_path / "out")[record.id] == record
     assert "0 to run, 2 done" in gridmend(*command).err
 
 
@@ -95,7 +97,7 @@ def test_bc_ppo_spends_one_budget_on_both_stages():
 
 @pytest.mark.parametrize(
     ("name", "settings"),
-    [("bc", {"updates": 50}), ("bc", {"updates": 50, "mask": True}), ("dqn", {}), ("ppo", {})],
+    [("bc", {"updates": 50}), ("bc", {"updates": 50, "mask": False}), ("dqn", {}), ("ppo", {})],
 )
 def test_a_stored_policy_as_an_sb3_policy(tmp_path, name, settings):
     policy = api.load_policy(stored(tmp_path, name, settings, **FEW))
@@ -104,8 +106,9 @@ def test_a_stored_policy_as_an_sb3_policy(tmp_path, name, settings):
     assert exported.observation_space == env.observation_space
     starts = [env.reset(seed=seed) for seed in range(30)]
     seen, masks = np.array([s[0] for s in starts]), np.array([s[1]["action_mask"] for s in starts])
-    more = {"action_masks": masks} if name == "ppo" or "mask" in settings else {}
+    more = {} if "mask" in settings else {"action_masks": masks}
     assert (
         exported.predict(seen, deterministic=True, **more)[0].tolist()
         == policy(seen, masks).tolist()
+        == policy(seen).tolist()  # here the mask follows from the lines
     )

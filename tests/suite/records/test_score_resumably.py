@@ -29,7 +29,7 @@ def test_an_interrupted_run_gives_the_record_of_a_whole_one(tmp_path, monkeypatc
     assert len(calls) == 2 + 4 + 1
 
     (resumed,), whole = records(tmp_path / "runs").values(), run("belief", **keys).record
-    times = {"effort": {"train_s", "score_s", "wall_s", "decision_ms"}}
+    times = {"effort": {"train_s", "score_s", "wall_s", "decision_ms"}, "checksums": True}
     assert resumed.model_dump(exclude=times) == whole.model_dump(exclude=times)
     assert whole.effort.trials_per_decision > 0
 

@@ -52,7 +52,7 @@ def test_scenarios_with_the_same_faults_are_one_draw():
 
 @pytest.mark.slow
 def test_compare_on_released_records_is_a_paired_test(tmp_path):
-    pack = ROOT / "docs/leaderboard/records.jsonl.xz"
+    pack = ROOT / "sweeps/published"
     found = json.loads(gridmend("compare", pack, "greedy", "mip-expert", "--json").out)
     by_task = {entry["task"]: entry for entry in found}
     tests = {r.run.label: r.test for r in records(pack).values() if r.run.task.name == "bw33 N-3"}

@@ -61,9 +61,8 @@ def test_unlike_runs_are_kept_apart(tmp_path):
 
 
 def test_only_undecided_ranks_are_marked(tmp_path):
-    store(
-        tmp_path, *(run(agent, seeds=s) for agent in ("expert", "greedy", "random") for s in (0, 1))
-    )
+    agents = "expert", "greedy", "random"
+    store(tmp_path, *(run(agent, seeds=s, mask=False) for agent in agents for s in (0, 1)))
     lines = gridmend("leaderboard", tmp_path).out.partition("Rank")[2].splitlines()
     ranks = [line.split("  ")[0] for line in lines[1:4]]
     assert ranks == ["1", "2 ≈", "3"]  # at N-1, greedy is optimal
@@ -108,9 +107,10 @@ def test_the_overview_averages_the_tasks_that_agents_share(tmp_path):
 @pytest.mark.parametrize("name", ["leaderboard", "paper"])
 def test_the_published_pages_are_exactly_what_their_records_give(tmp_path, name):
     published = ROOT / "docs" / name
-    gridmend("leaderboard", published / "records.jsonl.xz", "--out", tmp_path)
+    runs = published / "runs" if name == "paper" else "published"
+    gridmend("leaderboard", runs, "--out", tmp_path)
     if name == "paper":
-        gridmend("paper", published / "records.jsonl.xz", "--out", tmp_path)
+        gridmend("paper", runs, "--out", tmp_path)
     for page in PAGES + ("claims.md",) * (name == "paper"):
         assert (tmp_path / page).read_bytes() == (published / page).read_bytes(), page
 

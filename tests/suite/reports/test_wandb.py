@@ -232,7 +232,7 @@ def one_choice_of(name):
 
 def what_ran(record):
     run = record.run
-    return run.settings | dict(run) | dict(run.task)
+    return run.settings | dict(run) | dict(run.task) | {"hybrid": run.task.problem == "hybrid"}
 
 
 def drive_by_agent(service, folder, path, config, chosen):
@@ -262,6 +262,8 @@ def test_wandb_sweep_and_agent_drive_gridmend_train(service, tmp_path):
     (record,) = records(tmp_path / "results").values()
     assert chosen.items() <= what_ran(record).items()
     assert list(service.runs) == [("grid", "given")]
+    logged = json.loads(service.runs["grid", "given"]["config"])
+    assert {name: logged[name]["value"] for name in chosen} == chosen
     assert (service.runs["grid", "given"]["sweep"], service.runs["grid", "given"]["state"]) == (
         "search",
         "finished",

@@ -9,7 +9,7 @@ import gridmend as api
 from gridmend.reports.leaderboard.board import read_board
 from gridmend.reports.leaderboard.charts import learning_curves
 from gridmend.reports.leaderboard.curve_figures import curve_figure
-from gridmend.runner.job import plans_needed
+from gridmend.runner.execute import plans_needed
 from gridmend.runner.sweeps.expand import load_sweep
 from gridmend_agents.multi_feeder import MultiFeederTraining
 from gridmend_envs import InputError
@@ -78,7 +78,7 @@ def test_a_batch_of_many_feeders_says_which_rows_tripped(tmp_path):
     train_on = {"feeders": "random:0..1:buses=12:generators=4", "steps": 40}
     keys = {"problem": "blackout", "feeders": ["bw33"], "agents": ["ppo-gnn"], "train_on": train_on}
     (job,) = load_sweep(sweep_file(tmp_path, **keys)).jobs
-    feeders = [task.training(0, ["graph"], UsageCounter(), job.feeder) for task in job.train_on]
+    feeders = [task.training(0, ["graph"], UsageCounter(), job.feeder)[0] for task in job.train_on]
     batch = MultiFeederTraining(feeders, 0, 0, print).make_vector(60, autoreset_mode="Disabled")
     rng, (_, info), before, trips = np.random.default_rng(0), batch.reset(), np.zeros(60), 0
     for _ in range(batch.episode_steps // 2):

@@ -109,7 +109,7 @@ def test_a_damaged_record_is_named_kept_and_made_again(command, tmp_path, undist
     assert scores(tmp_path / "out") == undisturbed
     assert len(list(tmp_path.glob("out/damaged/*"))) == 3
 
-    cut.write_text(cut.read_text().replace('"version":3', '"version":4'))
+    cut.write_text(cut.read_text().replace('"version":4', '"version":5'))
     assert "upgrade GridMend" in gridmend(*command, expect=2).err
 
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gridmend.runner.job import build_agent
+from gridmend.runner.jobs import build_agent
 from gridmend.runner.sweeps.expand import SHIPPED, load_sweep
 from gridmend.tasks.config.yaml_file import parse_yaml
 from gridmend_envs import InputError
@@ -33,7 +33,7 @@ BOMB = "a0: &a0 [x, x, x, x, x, x, x, x, x]\n" + "".join(
         (GOOD + "also:\n  - {seed: 3}", "line 5, also.0.seed: .* did you mean 'seeds'"),
         (GOOD + "wandb: {projekt: x}", "line 4, wandb.projekt: .* did you mean 'project'"),
         (GOOD + "k: 3", "line 4: key 'k' is given twice"),
-        (GOOD + "version: 2", "reads version 1, not 2"),
+        (GOOD + "version: 2", "reads versions 1 and 4, not 2"),
         (GOOD + "hybrid: true", "line 1, agents.1: dqn is not made for the hybrid problem"),
         (GOOD + "fault_lines: [33]", "line 4, fault_lines: line 33 of bw33 is a tie"),
         (GOOD.replace("random", "randon"), "line 1, agents.0: .* did you mean 'random'"),
@@ -133,7 +133,7 @@ def test_keys_as_typed(tmp_path, typed, meant):
 
 def test_a_librarys_keywords_as_typed():
     spec = job("stable_baselines3:PPO", {"normalize_advantage": "no", "n_steps": 1.28e2})
-    model = build_agent(spec.run, spec.problem())._model
+    model = build_agent(spec.run, spec.problem(), spec.run.seed)._model
     assert (model.normalize_advantage, repr(model.n_steps)) == (False, "128")
 
 

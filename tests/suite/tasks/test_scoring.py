@@ -11,7 +11,7 @@ import gridmend
 import helpers
 import troubled_agents
 from gridmend.records.record import Point, confident_episode
-from gridmend.runner.job import plans_needed
+from gridmend.runner.execute import plans_needed
 from gridmend.tasks.config.schema import task_from
 from gridmend.tasks.results import Results
 from gridmend.tasks.task import Scenarios, digest

@@ -33,7 +33,6 @@ class ShippedGnn(TorchAgent):
 
     problems, any_feeder, observation = WITH_COLD_LOAD, True, (GRAPH,)
     network: GraphNetwork
-    leaderboard_notes = ("trained beforehand, on generated feeders alone, outside this budget",)
 
     def setup(self) -> None:
         path = weights_path(self.problem_spec.problem)

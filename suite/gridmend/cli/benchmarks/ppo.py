@@ -13,6 +13,7 @@ from gridmend.tasks.scoring import Evaluator
 from gridmend.tasks.task import Scenarios, Task
 from gridmend_agents.neural.networks import prepare_to_learn
 from gridmend_agents.rl.ppo import Ppo
+from gridmend_agents.settings import default_settings
 from gridmend_agents.training import Training
 from gridmend_envs.base.usage import UsageCounter
 from gridmend_envs.readers import load_feeder
@@ -50,7 +51,7 @@ def ppo(scale: float) -> Results:
     evaluator = Evaluator(cached_plans(problem, task, scenarios.validation), scenarios.validation)
 
     def trained(changes: dict[str, Any], episodes: int, seed: int, is_stock: bool) -> list[float]:
-        settings = Ppo.Settings(**{**Ppo.problem_defaults[problem.name], **changes})
+        settings = default_settings(Ppo, problem.name, **changes)
         agent = Ppo(problem.problem_spec(), settings, seed)
         if is_stock:
             model = agent.new_model(DummyVecEnv([lambda: _Gain(settings)] * settings.n_envs))

@@ -16,8 +16,7 @@ from gridmend.cli.benchmarks import (
     vector,
 )
 from gridmend.cli.benchmarks.measure import Timing
-from gridmend.records.provenance import processor
-from gridmend.runner.job import library_versions
+from gridmend.records.provenance import library_versions, processor
 from gridmend.runner.pools.local import usable_cores
 from gridmend.tasks.output.tables import plain_table
 from gridmend.tasks.output.terminal import tell, warn

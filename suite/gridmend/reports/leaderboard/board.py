@@ -3,15 +3,17 @@
 import os
 from collections import Counter, defaultdict
 from collections.abc import Container, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
+from gridmend.records.dependencies import inputs
 from gridmend.records.record import Budget, Record, Run
 from gridmend.records.store import POLICY, Damaged, Planned, scan
+from gridmend.reports.leaderboard.names import distinct_names
 from gridmend.reports.leaderboard.rows import Entry, Row, build_row
-from gridmend.tasks.task import Task
+from gridmend.tasks.task import Task, digest
 from gridmend_envs.errors import InputError
 from gridmend_envs.grid.network import Floats
 
@@ -34,7 +36,7 @@ class Table:
 
     @property
     def seen(self) -> bool:
-        return any(row.seen for row in self.rows)
+        return any(row.seen and not row.is_contaminated for row in self.rows)
 
     @property
     def feeder(self) -> str:
@@ -51,10 +53,8 @@ class Table:
         return self.title if is_plain else f"{self.title}, {self.budget}"
 
     def names(self) -> list[str]:
-        """Return each row's label, with a hash of its settings where two rows share one."""
-        counts = Counter(row.run.label for row in self.rows)
-        runs = (row.run for row in self.rows)
-        return [r.label + f" ({r.variant[:6]})" * (counts[r.label] > 1) for r in runs]
+        """Return each row's label, with what tells it from another of that label."""
+        return distinct_names(self.rows, [row.run.label for row in self.rows])
 
 
 @dataclass(frozen=True)
@@ -104,18 +104,30 @@ def build_board(
     variants: defaultdict[str, tuple[list[Entry], list[Run]]] = defaultdict(lambda: ([], []))
     for entry in _against_one_expert(list(by_id.values())):
         variants[entry.summary.run.variant][0].append(entry)
-    for run in {run.id: run for run in planned if run.id not in by_id}.values():
+    done_ids = {entry.summary.run.settings_id for entry in by_id.values()}
+    for run in {r.settings_id: r for r in planned if r.settings_id not in done_ids}.values():
         variants[run.variant][1].append(run)
     by_task: defaultdict[str, list[Row]] = defaultdict(list)
     for done, missing in variants.values():
-        row = build_row(done, missing)
-        by_task[row.run.task.id].append(row)
+        for i, seeds in enumerate(_by_agent_version(done)):
+            row = build_row(seeds, [] if i else missing)
+            by_task[row.run.task.id].append(row)
 
     digests: defaultdict[tuple[str, str], set[str]] = defaultdict(set)
     versions: Counter[str] = Counter()
     for rows in by_task.values():
         versions |= Counter({_without_version(rows[0].run.task): rows[0].run.task.rules_version})
-        rows.sort(key=lambda r: (r.ratio is None, -(r.ratio or 0), r.run.label, r.run.variant))
+        if any(row.seeds and not row.seen for row in rows):
+            rows[:] = [replace(row, is_contaminated=row.seen) for row in rows]
+        rows.sort(
+            key=lambda r: (
+                r.ratio is None,
+                r.is_contaminated,
+                -(r.ratio or 0),
+                r.run.label,
+                r.run.variant,
+            )
+        )
         task = rows[0].run.task  # a problem may add to a feeder, as blackout adds generators
         digests[task.problem, task.feeder].add(task.feeder_digest)
     tables = []
@@ -127,6 +139,26 @@ def build_board(
         tables += [Table(task, conditions, n, budgets[n], n == usual, is_old) for n in budgets]
     tables.sort(key=lambda t: (t.task.feeder, t.task.suffix, t.conditions, t.task.k, t.budget))
     return Board(tables, sorted(noted), list(by_id.values()))
+
+
+def _by_agent_version(seeds: list[Entry]) -> list[list[Entry]]:
+    """Part the seeds whose agent read one file with unlike contents. They are never averaged."""
+    groups: list[tuple[dict[str, str], list[Entry]]] = []
+    for entry in sorted(seeds, key=lambda entry: entry.summary.run.seed):
+        used = inputs(entry.summary.dependencies or {})
+        group = next((g for g in groups if all(g[0].get(k, v) == v for k, v in used.items())), None)
+        if group is None:
+            groups.append(group := ({}, []))
+        group[0].update(used)
+        group[1].append(entry)
+    if len(groups) < 2:
+        return [seeds]
+
+    def marked(entry: Entry, version: str) -> Entry:
+        run = entry.summary.run.changed(agent_digest=version)
+        return entry._replace(summary=entry.summary.model_copy(update={"run": run}))
+
+    return [[marked(entry, digest(used)) for entry in entries] for used, entries in groups]
 
 
 def _preference(entry: Entry) -> tuple[bool, str]:
@@ -165,5 +197,6 @@ def _without_version(task: Task) -> str:
 
 
 def _conditions(task: Task, name_is_shared: bool, is_superseded: bool) -> str:
-    feeder = f"feeder {task.feeder_digest[:6]}" * name_is_shared
-    return ", ".join(filter(None, (feeder, task.conditions, "superseded rules" * is_superseded)))
+    feeder = f"feeder {task.feeder_digest[:6]}" if name_is_shared else ""
+    rules = "superseded rules" if is_superseded else ""
+    return ", ".join(filter(None, (feeder, task.conditions, rules)))

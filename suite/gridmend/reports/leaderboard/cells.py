@@ -8,6 +8,7 @@ from gridmend.reports.leaderboard.intervals import Interval, difference
 from gridmend.reports.leaderboard.rows import Row
 from gridmend.tasks.task import Task
 from gridmend_envs.base.scoring import Metric
+from gridmend_envs.errors import counted, listed
 
 LEGEND = (
     "A gain is an episode's value less that of waiting, and value is MW served, times priority if "
@@ -21,6 +22,7 @@ LEGEND = (
     "AC flow. Trial flows and time are for one decision; training flows, steps, queries and "
     "seconds are what one run's training cost."
 )
+CONTAMINATED = "its training could meet these test faults (train-test overlap), so it has no place"
 
 CSV_MEANS = (
     "ratio ratio_low ratio_high success_rate value ac_share var_frequency deviation_kvar "
@@ -53,14 +55,15 @@ def interval_cell(found: Interval | None, seeds: int) -> Cell:
     """Return an interval's cell, starred if it comes from one seed."""
     if found is None:
         return Cell("–")
-    return Cell(f"{found.low:z.3f} to {found.high:z.3f}{'*' * (seeds == 1)}", round(found.low, 6))
+    star = "*" if seeds == 1 else ""
+    return Cell(f"{found.low:z.3f} to {found.high:z.3f}{star}", round(found.low, 6))
 
 
 def legend(board: Board) -> str:
     """Return how to read the tables, and the processors that their times come from."""
     processors = {entry.summary.processor for entry in board.entries}
     names = sorted(name or "one that older records do not name" for name in processors)
-    return LEGEND + f" The times come from: {'; '.join(names)}." * any(processors)
+    return f"{LEGEND} The times come from: {'; '.join(names)}." if any(processors) else LEGEND
 
 
 def caption(table: Table) -> str:
@@ -69,13 +72,16 @@ def caption(table: Table) -> str:
     if not row.scenarios:
         return "No run has finished."
     parts = [f"{row.scenarios:,} {'seen' if table.seen else 'held-out'} scenarios"]
-    parts += [f"{row.no_gain:,} with nothing to restore"] * bool(row.no_gain)
-    sets = f"{row.left_out:,} fault set{'s' * (row.left_out > 1)}"
-    parts += [f"{sets} left out, for starting over voltage"] * bool(row.left_out)
-    parts += [table.task.problem_class.scoring.overlap_meaning] * table.seen
+    if row.no_gain:
+        parts.append(f"{row.no_gain:,} with nothing to restore")
+    if row.left_out:
+        parts.append(f"{counted(row.left_out, 'fault set')} left out, for starting over voltage")
+    if table.seen:
+        parts.append(table.task.problem_class.scoring.overlap_meaning)
     if row.proven_share is not None:
         parts.append(f"{row.proven_share:.1%} of the expert's plans are proven optimal")
-    parts += [f"{table.episodes:,} training episodes"] * bool(table.episodes)
+    if table.episodes:
+        parts.append(f"{table.episodes:,} training episodes")
     if seconds := table.budget.seconds:
         parts.append(f"about {seconds:,} processor seconds of training, planning included")
     return "; ".join(parts) + "."
@@ -91,15 +97,15 @@ def table_cells(table: Table) -> list[list[Cell]]:
     """Return the header, then the rows."""
     rows = []
     for i, (name, row) in enumerate(zip(table.names(), table.rows, strict=True)):
-        undecided = i > 0 and _is_tied(table.rows[i - 1], row)
-        missing = f" (missing {', '.join(map(str, row.missing_seeds))})" * bool(row.missing_seeds)
+        place = f"{i + 1} ≈" if i and _is_tied(table.rows[i - 1], row) else str(i + 1)
+        missing = f" (missing {listed(row.missing_seeds)})" if row.missing_seeds else ""
         cells = {
-            "Rank": Cell("–" if row.ratio is None else f"{i + 1}{' ≈' * undecided}", i + 1),
+            "Rank": Cell("–" if row.ratio is None or row.is_contaminated else place, i + 1),
             "Agent": Cell(name),
             "Ratio": number(row.ratio, ".3f"),
             "95% interval": interval_cell(row.interval, row.seeds),
             "Unsafe": number(row.unsafe_per_episode, ".2f"),
-            "Kind": Cell(row.kind),
+            "Kind": Cell(row.kind_text),
             "Success": number(row.success_rate, ".3f"),
             "Value": number(row.value, ".3f"),
             "AC": number(row.ac_share, ".2f"),
@@ -125,7 +131,7 @@ def notes(table: Table) -> list[str]:
     named: defaultdict[str, list[str]] = defaultdict(list)
     beaten = []
     for name, row in zip(table.names(), table.rows, strict=True):
-        for note in row.warnings:
+        for note in [CONTAMINATED, *row.warnings] if row.is_contaminated else row.warnings:
             named[note].append(name)
         if row.beats_expert:
             beaten.append(f"{name} {row.beats_expert:,.1f}".removesuffix(".0"))
@@ -143,7 +149,7 @@ def csv_rows(board: Board) -> list[list[object]]:
     """Return leaderboard.csv's rows. A rule has one, though it is in every budget's table."""
     header = ["feeder", "hybrid", "k", "agent", "seeds", *CSV_MEANS.split()]
     header += ["episodes", "seen", "scenarios", "no_gain", "missing_seeds", "conditions", "variant"]
-    header += ["problem", *CSV_LATER, "kind", "budget_s"]
+    header += ["problem", *CSV_LATER, "kind", "budget_s", "trained_elsewhere"]
     metrics = (name for table in board.tables for name in table.task.problem_class.scoring.metrics)
     own = [name for name in dict.fromkeys(metrics) if name not in header]
     rows: dict[str, list[object]] = {}
@@ -152,12 +158,12 @@ def csv_rows(board: Board) -> list[list[object]]:
             task, run = table.task, row.run
             means = (row.figure(name) for name in CSV_MEANS.split())
             rows[run.variant] = [
-                *(task.feeder, task.hybrid, task.k, run.label, row.seeds),
+                *(task.feeder, task.problem == "hybrid", task.k, run.label, row.seeds),
                 *map(_rounded, means),
-                *(run.episodes, table.seen, row.scenarios, row.no_gain),
+                *(run.episodes, row.seen, row.scenarios, row.no_gain),
                 *(" ".join(map(str, row.missing_seeds)), table.conditions, run.variant),
                 *(task.problem, *(_rounded(getattr(row, name)) for name in CSV_LATER), row.kind),
-                run.budget_s,
+                *(run.budget_s, row.trained_elsewhere),
                 *(_rounded(row.figure(name)) for name in own),
             ]
     return [[*header, *own], *rows.values()]

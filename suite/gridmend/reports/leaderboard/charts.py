@@ -71,7 +71,8 @@ def learning_curves(table: Table) -> Iterator[Chart]:
                 for x, p in points
                 if x is not None and p.ratio is not None
             ]
-            series += [_series(name, row, samples)] * bool(samples)
+            if samples:
+                series.append(_series(name, row, samples))
         if any(line.is_trained for line in series):
             tab, x_label = CURVE_AXES[axis]
             yield Chart("curves", tab, "Validation ratio, with the range of seeds", x_label, series)

@@ -1,9 +1,9 @@
 """Two agents, paired scenario by scenario on every task that they share."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,38 +19,63 @@ WORST_SHOWN = 3
 OVERALL = "overall"
 
 
+class _Pair(NamedTuple):
+    task: str
+    one: Row
+    other: Row
+    names: str  # of the two rows, if an agent has several of that budget there
+
+    @property
+    def budget(self) -> str:
+        budgets = dict.fromkeys(row.run.budget for row in (self.one, self.other) if row.run.budget)
+        return " against ".join(map(str, budgets))
+
+
 def compare(board: Board, one: str, other: str) -> list[dict[str, Any]]:
-    """Return the paired difference on each shared task, and last over all of them."""
-    pairs = dict(_pairs(board, one, other))
-    if not pairs:
+    """Return the paired difference on each shared task, and last over all those of each budget."""
+    groups: defaultdict[tuple[str, str], list[_Pair]] = defaultdict(list)
+    for pair in _pairs(board, one, other):
+        groups[pair.budget, pair.names].append(pair)
+    if not groups:
         raise InputError(f"{one} and {other} have no finished task in common")
-    entries = [_entry(task, [pair]) for task, pair in pairs.items()]
-    overall = _entry(OVERALL, list(pairs.values()))
-    losses = [loss | {"task": entry["task"]} for entry in entries for loss in entry["worst"]]
-    overall["worst"] = sorted(losses, key=lambda loss: loss["difference_mw"])[:WORST_SHOWN]
-    return [*entries, overall]
+    entries, verdicts = [], []
+    for (budget, names), pairs in groups.items():
+        is_told = (
+            len({key[0] for key in groups}) > 1
+            or pairs[0].one.run.budget_s
+            or pairs[0].other.run.budget_s
+        )
+        suffix = "".join(f", {part}" for part in (budget if is_told else "", names) if part)
+        own = [_entry(pair.task + suffix, [(pair.one, pair.other)]) for pair in pairs]
+        overall = _entry(OVERALL + suffix, [(pair.one, pair.other) for pair in pairs])
+        losses = [loss | {"task": entry["task"]} for entry in own for loss in entry["worst"]]
+        overall["worst"] = sorted(losses, key=lambda loss: loss["difference_mw"])[:WORST_SHOWN]
+        entries += own
+        verdicts.append(overall | {"is_overall": True})
+    return [*entries, *verdicts]
 
 
-def _pairs(board: Board, one: str, other: str) -> Iterator[tuple[str, tuple[Row, Row]]]:
-    found: defaultdict[str, dict[str, dict[str, Row]]] = defaultdict(lambda: defaultdict(dict))
+def _pairs(board: Board, one: str, other: str) -> Iterator[_Pair]:
+    found: defaultdict[str, dict[str, dict[str, tuple[str, Row]]]] = defaultdict(
+        lambda: defaultdict(dict)
+    )
     for table in board.tables:
         for name, row in zip(table.names(), table.rows, strict=True):
-            for key in {name, row.run.label} if row.estimate else ():
-                found[table.title][key][row.run.variant] = row
+            for key in {name, row.run.label, row.run.entrant} if row.estimate else ():
+                found[table.title][key][row.run.variant] = name, row
     known = sorted({name for rows in found.values() for name in rows})
     for name in (one, other):
         if name not in known:
             raise InputError(f"no results of agent {name!r}; {suggest(name, known)}")
     for title, rows in found.items():
-        every = list(product(rows[one].values(), rows[other].values()))
+        every = [
+            _Pair(title, a, b, f"{a_name} against {b_name}")
+            for (a_name, a), (b_name, b) in product(rows[one].values(), rows[other].values())
+        ]
         # Where an agent ran at several budgets, like is set against like.
-        some = [(a, b) for a, b in every if a.run.budget == b.run.budget] or every
-        for a, b in some:
-            budget = a.run.budget or b.run.budget
-            if sum(budget == (x.run.budget or y.run.budget) for x, y in some) > 1:
-                yield f"{title} ({a.run.variant[:6]} against {b.run.variant[:6]})", (a, b)
-            else:
-                yield title + f", {budget}" * (len(some) > 1 or bool(budget.seconds)), (a, b)
+        some = [pair for pair in every if pair.one.run.budget == pair.other.run.budget] or every
+        counts = Counter(pair.budget for pair in some)
+        yield from (pair if counts[pair.budget] > 1 else pair._replace(names="") for pair in some)
 
 
 def _entry(task: str, pairs: list[tuple[Row, Row]]) -> dict[str, Any]:
@@ -60,6 +85,8 @@ def _entry(task: str, pairs: list[tuple[Row, Row]]) -> dict[str, Any]:
     places = [(a, i) for a, b in pairs for i in range(len(_leads_mw(a, b)))]
     return {
         "task": task,
+        "is_overall": False,
+        "train_test_overlap": any(row.is_contaminated for pair in pairs for row in pair),
         "difference": found.mean,
         "low": found.low,
         "high": found.high,
@@ -89,10 +116,13 @@ def comparison_text(entries: list[dict[str, Any]], one: str, other: str) -> str:
     losses = [["Task", "Faults", "Scenario", "MW-steps"]]
     for entry in entries:
         verdict = Interval(entry["difference"], entry["low"], entry["high"]).verdict
-        span = f"{entry['low']:+.4f} to {entry['high']:+.4f}" + "*" * (min(entry["seeds"]) == 1)
+        if entry["train_test_overlap"]:
+            verdict = "tests seen"
+        star = "*" if min(entry["seeds"]) == 1 else ""
+        span = f"{entry['low']:+.4f} to {entry['high']:+.4f}{star}"
         counts = (f"{entry[key]:,}" for key in ("wins", "ties", "losses"))
         table.append([entry["task"], f"{entry['difference']:+.4f}", span, verdict, *counts])
-        for loss in entry["worst"] if entry is not entries[-1] else ():
+        for loss in () if entry["is_overall"] else entry["worst"]:
             figures = str(loss["scenario"]), f"{loss['difference_mw']:+.3f}"
             losses.append([entry["task"], listed(loss["faults"]), *figures])
     blocks = [printable(f"{one} less {other}, in ratio, paired by scenario"), plain_table(table)]
@@ -100,6 +130,7 @@ def comparison_text(entries: list[dict[str, Any]], one: str, other: str) -> str:
         blocks.append("* With one seed, the interval holds for that run, not for another seed's.")
     if losses[1:]:
         blocks += [printable(f"Where {one} loses most"), plain_table(losses, left=2)]
-    if commands := [loss["replay"] for loss in entries[-1]["worst"] if loss["replay"]]:
+    worst = (loss for entry in entries if entry["is_overall"] for loss in entry["worst"])
+    if commands := dict.fromkeys(loss["replay"] for loss in worst if loss["replay"]):
         blocks.append("\n  ".join(["To watch the worst:", *map(printable, commands)]))
     return "\n\n".join(blocks)

@@ -48,7 +48,9 @@ def curve_figure(table: Table, charts: list[Chart]) -> Figure:
 
 def _draw(axes: Axes, chart: Chart) -> None:
     bottom, _ = axes.get_ylim()
-    is_logarithmic = chart.tab == "steps"  # RL takes a hundred times the steps of imitation
+    # RL takes a hundred times the steps of imitation.
+    trained = [line.samples for line in chart.series if line.is_trained]
+    is_logarithmic = chart.tab == "steps" and all(its[-1].x > its[0].x for its in trained)
     lines = [line for line in chart.series if line.is_trained or line.samples[0].y > bottom]
     for line in lines:
         x, y, low, high = np.array(line.samples).T

@@ -1,5 +1,6 @@
 """One summary for each problem: agents against tasks, with an overall score."""
 
+import math
 from collections import Counter, defaultdict
 from dataclasses import dataclass
 
@@ -7,6 +8,7 @@ from gridmend.records.record import EXTERNAL
 from gridmend.reports.leaderboard.board import Board
 from gridmend.reports.leaderboard.cells import Cell, interval_cell, number
 from gridmend.reports.leaderboard.intervals import Interval, interval
+from gridmend.reports.leaderboard.names import BY_ORIGIN, distinct_names
 from gridmend.reports.leaderboard.rows import Row
 from gridmend.tasks.results import mean
 from gridmend_envs.catalogue import PROBLEMS
@@ -19,6 +21,11 @@ class Entrant:
     name: str
     rows: dict[str, Row]  # by the task's title
     overall: Interval | None  # if it has all the shared tasks
+    is_contaminated: bool  # on one of those
+
+    @property
+    def is_placed(self) -> bool:
+        return self.overall is not None and not self.is_contaminated
 
     @property
     def label(self) -> str:
@@ -43,47 +50,42 @@ class Overview:
         which = "all tasks" if self.shared == self.tasks else "the tasks without †"
         return (
             f"Ratio is {PROBLEMS[self.problem].scoring.ratio_meaning}. Overall and Unsafe are "
-            f"means over {which}, for agents that have them all."
+            f"means over {which}, for agents that have them all, and Place is among those."
         )
 
+    def place(self, entrant: Entrant) -> int | None:
+        """Return an entrant's place by its overall score, from 1, if it has one."""
+        if not (entrant.is_placed and entrant.overall):
+            return None
+        scores = (
+            other.overall.mean for other in self.entrants if other.is_placed and other.overall
+        )
+        return 1 + sum(score > entrant.overall.mean + 1e-12 for score in scores)
+
     def cells(self) -> list[list[Cell]]:
-        marked = [task + " †" * (task not in self.shared) for task in self.tasks]
-        table = [
-            [
-                Cell(text)
-                for text in (
-                    "Agent",
-                    "Overall",
-                    "95% interval",
-                    "Unsafe",
-                    "Kind",
-                    *marked,
-                    "Episodes",
-                )
-            ]
+        marked = [task if task in self.shared else f"{task} †" for task in self.tasks]
+        header = "Agent", "Overall", "95% interval", "Unsafe", "Kind", "Place", *marked, "Episodes"
+        return [[*map(Cell, header)], *map(self._row, self.entrants)]
+
+    def _row(self, entrant: Entrant) -> list[Cell]:
+        rows, overall = entrant.rows, entrant.overall
+        shown = max(rows.values(), key=lambda row: (row.is_contaminated, row.trained_elsewhere))
+        budgets = sorted({row.run.episodes for row in rows.values()})
+        episodes = " to ".join(f"{n:,}" for n in dict.fromkeys((budgets[0], budgets[-1])))
+        if not budgets[-1] and shown.run.agent == EXTERNAL:
+            episodes = "not stated"
+        counts = (rows[task].unsafe_per_episode for task in self.shared if task in rows)
+        unsafe = [count for count in counts if count is not None]
+        return [
+            Cell(entrant.name),
+            number(overall.mean if overall else None, ".3f"),
+            interval_cell(overall, min(row.seeds for row in rows.values())),
+            number(mean(unsafe) if overall and len(unsafe) == len(self.shared) else None, ".2f"),
+            Cell(shown.kind_text),
+            number(self.place(entrant), "d"),
+            *(number(rows[task].ratio if task in rows else None, ".3f") for task in self.tasks),
+            Cell(episodes, budgets[-1]),
         ]
-        for entrant in self.entrants:
-            rows, overall = entrant.rows, entrant.overall
-            budgets = sorted({row.run.episodes for row in rows.values()})
-            episodes = " to ".join(f"{n:,}" for n in dict.fromkeys((budgets[0], budgets[-1])))
-            if not budgets[-1] and next(iter(rows.values())).run.agent == EXTERNAL:
-                episodes = "not stated"
-            counts = (rows[task].unsafe_per_episode for task in self.shared if task in rows)
-            unsafe = [count for count in counts if count is not None]
-            table.append(
-                [
-                    Cell(entrant.name),
-                    number(overall.mean if overall else None, ".3f"),
-                    interval_cell(overall, min(row.seeds for row in rows.values())),
-                    number(
-                        mean(unsafe) if overall and len(unsafe) == len(self.shared) else None, ".2f"
-                    ),
-                    Cell(next(iter(rows.values())).kind),
-                    *(number(rows[t].ratio if t in rows else None, ".3f") for t in self.tasks),
-                    Cell(episodes, budgets[-1]),
-                ]
-            )
-        return table
 
 
 def overviews(board: Board) -> list[Overview]:
@@ -96,15 +98,11 @@ def _overview(board: Board, problem: str) -> Overview:
     by_task: defaultdict[str, dict[str, Row]] = defaultdict(dict)
     standard = set()
     for table in (t for t in board.tables if t.task.problem == problem and not t.is_superseded):
-        title = table.task.name.removesuffix(table.task.suffix) + f" ({table.conditions})" * bool(
-            table.conditions
-        )
-        standard |= set() if table.conditions else {title}
+        title = table.title.replace(table.task.name, f"{table.task.feeder} N-{table.task.k}", 1)
+        if not table.conditions:
+            standard.add(title)
         by_task[title] |= {row.run.variant: row for row in table.rows if row.estimate}
-    by_name: defaultdict[str, dict[str, Row]] = defaultdict(dict)
-    for title, rows in by_task.items():
-        for name, row in zip(_names(list(rows.values())), rows.values(), strict=True):
-            by_name[name][title] = row
+    by_name = _by_agent([(title, row) for title, rows in by_task.items() for row in rows.values()])
     tasks = [title for title, rows in by_task.items() if rows]
     # A budget in seconds is for few tasks, and should not narrow the others' overall score.
     usual = [rows for rows in by_name.values() if not any(r.run.budget_s for r in rows.values())]
@@ -112,10 +110,12 @@ def _overview(board: Board, problem: str) -> Overview:
     entrants = []
     for name, rows in by_name.items():
         estimates = [e for task in shared if task in rows and (e := rows[task].estimate)]
-        entrants.append(
-            Entrant(name, rows, interval(estimates) if len(estimates) == len(shared) else None)
-        )
-    entrants.sort(key=lambda e: (e.overall is None, -e.overall.mean if e.overall else 0, e.name))
+        overall = interval(estimates) if len(estimates) == len(shared) else None
+        is_contaminated = any(rows[task].is_contaminated for task in shared if task in rows)
+        entrants.append(Entrant(name, rows, overall, is_contaminated))
+    entrants.sort(
+        key=lambda e: (not e.is_placed, -e.overall.mean if e.overall else math.inf, e.name)
+    )
     return Overview(problem, tasks, shared, entrants)
 
 
@@ -132,13 +132,19 @@ def _shared_tasks(tasks: list[str], standard: set[str], agents: list[dict[str, R
     return [task for task in common if task in standard or counts[task] == len(agents)]
 
 
-def _names(rows: list[Row]) -> list[str]:
-    """Return names, with the episodes or else a hash of the settings where two share one."""
-    names = Counter(row.run.entrant for row in rows)
-    budgets = Counter((row.run.entrant, row.run.episodes) for row in rows)
-    return [
-        run.entrant
-        + (f" ({run.episodes:,} episodes)" if names[run.entrant] > 1 and run.episodes else "")
-        + f" ({run.variant[:6]})" * (budgets[run.entrant, run.episodes] > 1)
-        for run in (row.run for row in rows)
+def _by_agent(found: list[tuple[str, Row]]) -> dict[str, dict[str, Row]]:
+    """Return each agent's rows by task. A label is one agent, unless it has a task twice."""
+    titles, rows = [title for title, _ in found], [row for _, row in found]
+    names = [row.run.entrant for row in rows]
+    shared = {name for (name, _), n in Counter(zip(names, titles, strict=True)).items() if n > 1}
+    by_origin = distinct_names(rows, names, BY_ORIGIN)
+    names = [
+        longer if name in shared else name for name, longer in zip(names, by_origin, strict=True)
     ]
+    by_name: defaultdict[str, dict[str, Row]] = defaultdict(dict)
+    for title in dict.fromkeys(titles):
+        here = [i for i, its in enumerate(titles) if its == title]
+        distinct = distinct_names([rows[i] for i in here], [names[i] for i in here])
+        for i, name in zip(here, distinct, strict=True):
+            by_name[name][title] = rows[i]
+    return by_name

@@ -78,7 +78,7 @@ def as_markdown(board: Board) -> str:
     if board.problems:
         blocks += ["## Not counted", bullets(board.problems)]
     for table in board.tables:
-        blocks.append(f"## {markdown_text(table.heading)}{', seen' * table.seen}")
+        blocks.append(f"## {markdown_text(table.heading)}{', seen' if table.seen else ''}")
         blocks += [
             caption(table),
             markdown_table(texts(table_cells(table)), left=2),

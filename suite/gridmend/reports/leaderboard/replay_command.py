@@ -6,19 +6,22 @@ from contextlib import suppress
 from gridmend.records.record import Run
 from gridmend.reports.leaderboard.rows import Row
 from gridmend.tasks.task import Task
-from gridmend_agents.registry import BUILT_IN, agent_class
+from gridmend_agents.registry import BUILT_IN, agent_class, is_users
+from gridmend_agents.settings import default_settings
 from gridmend_envs.errors import InputError, listed
 from gridmend_envs.readers import BUILT_IN as FEEDERS
 
 
 def replay_command(row: Row, scenario: int) -> str | None:
-    """Return the command, or None if flags cannot name the task. With no policy, `expert` plays."""
+    """Return the command, or None if no flags can name the row's policy or its task."""
     task = row.run.task
     if row.folder:
-        return shlex.join(["gridmend", "replay", str(row.folder), "--scenario", str(scenario)])
-    if task.feeder not in FEEDERS or any(
-        isinstance(value, list) for value in task.options.values()
-    ):
+        trust = ["--trust"] if is_users(row.run.agent) else []
+        return shlex.join(
+            ["gridmend", "replay", str(row.folder), *trust, "--scenario", str(scenario)]
+        )
+    is_by_bus = any(isinstance(value, list) for value in task.options.values())
+    if task.feeder not in FEEDERS or is_by_bus or not _is_rule_at_its_defaults(row.run):
         return None
     words = ["--problem", task.problem, "--feeder", task.feeder, "-k", str(task.k)]
     for key, value in task.rules().items():
@@ -28,14 +31,12 @@ def replay_command(row: Row, scenario: int) -> str | None:
                 f"--{key.replace('_', '-')}",
                 listed(value, ",") if key == "fault_lines" else str(value),
             ]
-    agent = row.run.agent if _is_rule_at_its_defaults(row.run) else "expert"
-    return shlex.join(["gridmend", "replay", agent, *words, "--scenario", str(scenario)])
+    return shlex.join(["gridmend", "replay", row.run.agent, *words, "--scenario", str(scenario)])
 
 
 def _is_rule_at_its_defaults(run: Run) -> bool:
     if run.agent in BUILT_IN and run.agent != "random" and not run.episodes:
         with suppress(InputError):  # its extra may be missing
-            rule = agent_class(run.agent)
-            usual = rule.Settings(**rule.problem_defaults.get(run.task.problem, {}))
-            return usual.model_dump(mode="json") == run.settings
+            usual = default_settings(agent_class(run.agent), run.task.problem)
+            return bool(usual.model_dump(mode="json") == run.settings)
     return False

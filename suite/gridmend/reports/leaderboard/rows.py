@@ -13,7 +13,7 @@ import numpy as np
 from gridmend.records.record import EXTERNAL, Point, Run, Summary, confident_episode
 from gridmend.reports.leaderboard.intervals import Estimate, Interval, interval
 from gridmend.tasks.results import Metrics, Results, mean, relative_scores
-from gridmend_agents.registry import BUILT_IN, LEARNERS_WITH_PHYSICS, PRETRAINED
+from gridmend_agents.registry import BUILT_IN, LEARNERS_WITH_PHYSICS, NOTES, PRETRAINED
 from gridmend_envs.base.scoring import ONE_WATT_MW
 from gridmend_envs.grid.names import Label
 from gridmend_envs.grid.network import Floats
@@ -80,7 +80,10 @@ class Row:
     """One agent's means over its seeds on one task."""
 
     run: Run  # of any of its seeds
+    run_ids: frozenset[str]
+    release: str | None  # of the GridMend that ran it
     seen: bool
+    trained_elsewhere: bool
     seeds: int
     missing_seeds: tuple[int, ...]
     kind: str
@@ -108,6 +111,14 @@ class Row:
     faults: tuple[tuple[Label, ...], ...] = ()
     gains_mw: Floats = field(default_factory=lambda: np.zeros(0))  # the mean over seeds
     profile: Floats | None = None  # the share of episodes that reach each of PROFILE_LEVELS
+    is_contaminated: bool = False  # it alone met the task's held-out faults, so it gets no place
+
+    @property
+    def kind_text(self) -> str:
+        """Its kind, and what is known against its training."""
+        if self.is_contaminated:
+            return f"{self.kind}, tests seen"
+        return f"{self.kind}, trained elsewhere" if self.trained_elsewhere else self.kind
 
     def figure(self, name: str) -> float | None:
         """Return a field or one of the problem's own metrics; None if it has no such metric."""
@@ -138,7 +149,10 @@ def build_row(entries: Sequence[Entry], missing: Sequence[Run]) -> Row:
     run = summaries[0].run if summaries else missing[0]
     return Row(
         run=run,
+        run_ids=frozenset(summary.id for summary in summaries),
+        release=summaries[0].libraries.get("gridmend") if summaries else None,
         seen=any(summary.seen for summary in summaries),
+        trained_elsewhere=any(summary.trained_elsewhere for summary in summaries),
         seeds=len(summaries),
         missing_seeds=tuple(sorted(run.seed for run in missing)),
         kind=_kind(run, summaries),
@@ -162,10 +176,15 @@ def build_row(entries: Sequence[Entry], missing: Sequence[Run]) -> Row:
         no_gain=metrics[0].no_gain if metrics else 0,
         left_out=max((summary.left_out for summary in summaries), default=0),
         curve=_mean_curve(summaries),
-        warnings=sorted({warning for summary in summaries for warning in summary.warnings}),
+        warnings=sorted({warning for summary in summaries for warning in notes_of(summary)}),
         folder=entries[0].folder if entries else None,
         **_on_scenarios(entries),
     )
+
+
+def notes_of(summary: Summary) -> list[str]:
+    """Return what a reader must know of a run: its record's notes, and its agent's."""
+    return [*summary.warnings, *NOTES.get(summary.run.agent, ())]
 
 
 def _kind(run: Run, summaries: Sequence[Summary]) -> str:

@@ -49,7 +49,7 @@ def _views(board: Board) -> Iterator[dict[str, Any]]:
                 f"N-{table.task.k}",
                 str(table.budget) if table.budget else "no training",
             ],
-            "heading": table.heading + ", seen" * table.seen,
+            "heading": f"{table.heading}, seen" if table.seen else table.heading,
             "isSeen": table.seen,
             "caption": caption(table),
             "cells": table_cells(table),

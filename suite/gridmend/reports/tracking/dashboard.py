@@ -87,7 +87,7 @@ class _Table(NamedTuple):
     @property
     def keys(self) -> list[str]:
         """The prefix of its learners' figures, and then of its rules'."""
-        budgets = dict.fromkeys([self.budget, *[Budget()] * self.with_rules])
+        budgets = dict.fromkeys([self.budget, Budget()] if self.with_rules else [self.budget])
         return [schema.table_key(self.task, budget) for budget in budgets]
 
     def curves(self) -> list[Any]:
@@ -105,10 +105,11 @@ class _Table(NamedTuple):
         ]
 
     def costs(self) -> list[Any]:
-        shown = [UNSAFE] * self.task.problem_class.has_unsafe_operations
+        shown = [UNSAFE] if self.task.problem_class.has_unsafe_operations else []
         shown += [cost for cost in COSTS if cost in problem_columns(self.task)]
-        groups = [("learners", self.keys[0], ["train_s", *shown])] * bool(self.budget)
-        groups += [("rules", self.keys[-1], shown)] * self.with_rules
+        groups = [("learners", self.keys[0], ["train_s", *shown])] if self.budget else []
+        if self.with_rules:
+            groups.append(("rules", self.keys[-1], shown))
         return [
             panels.ScatterPlot(
                 title=f"{self.title}: {who}, ratio against {COSTS[cost]}",

@@ -5,20 +5,18 @@ import zlib
 from pathlib import Path
 from typing import Any
 
-from gridmend.records.record import RECORD_VERSION, Point, Record, Summary
+from gridmend.records.migrations import logged_without_tables, upgraded_record
+from gridmend.records.record import Record, Summary
 from gridmend.reports.leaderboard.board import Board, read_board
 from gridmend.reports.leaderboard.rows import Entry
 from gridmend.reports.tracking.project import api, service_errors
 from gridmend.reports.tracking.schema import (
-    CURVES,
     LEADERBOARD,
-    POINTS_KEY,
     RECORD_KEY,
     TABLES_KEY,
-    X_AXIS,
     unpacked_tables,
 )
-from gridmend_envs.errors import InputError
+from gridmend_envs.errors import InputError, NewerFormat
 
 
 def download_board(path: str, beside: list[Path]) -> tuple[Board, list[str]]:
@@ -46,28 +44,17 @@ def _entry(run: Any) -> Entry | str:
     if RECORD_KEY not in logged or run.state != "finished":
         return f"it is unfinished (state {run.state})"
     try:
-        fields = json.loads(logged[RECORD_KEY])
-        if fields["version"] > RECORD_VERSION:
-            return "it is from a newer GridMend"
-        if TABLES_KEY in logged:
-            record = Record.model_validate(fields | unpacked_tables(logged[TABLES_KEY]))
-            return Entry.of(record.summary(), record.test)
-        if len(curve := _curve_in_history(run)) != logged.get(POINTS_KEY):
-            return "its history is unfinished"
-        remark = "logged without its scenarios, so its interval is over seeds alone"
-        return Entry.of(
-            Summary(**fields | {"curve": curve, "warnings": [*fields["warnings"], remark]}), None
-        )
+        fields = upgraded_record(json.loads(logged[RECORD_KEY]), run.name)
+        if TABLES_KEY not in logged:
+            # No `keys`, which would drop each row that lacks one; `history()` would only sample.
+            return Entry.of(
+                Summary(**logged_without_tables(fields, logged, run.scan_history)), None
+            )
+        record = Record.model_validate(fields | unpacked_tables(logged[TABLES_KEY]))
+        return Entry.of(record.summary(), record.test)
+    except NewerFormat:
+        return "it is from a newer GridMend"
+    except EOFError:
+        return "its history is unfinished"
     except (ArithmeticError, KeyError, TypeError, ValueError, zlib.error):
         return "its record is damaged"
-
-
-def _curve_in_history(run: Any) -> list[Point]:
-    # No `keys`, which would drop each row that lacks one; `history()` would only sample.
-    rows = {
-        row[X_AXIS]: row for row in run.scan_history() if row.get("validation/value") is not None
-    }
-    return [
-        Point(episodes=episodes, **{name: row.get(f"validation/{name}") for name in CURVES})
-        for episodes, row in sorted(rows.items())
-    ]

@@ -10,7 +10,8 @@ from typing import Any
 import wandb
 
 from gridmend.records.record import Record
-from gridmend.reports.tracking.schema import ID_KEY, RECORD_KEY, STAMP_KEY, Destination, stamp
+from gridmend.reports.tracking.schema import ID_KEY, RECORD_KEY, STAMP_KEY, Destination
+from gridmend.tasks.results import Metrics
 from gridmend_envs.errors import InputError
 
 NETWORK_TIMEOUT_S = 20
@@ -61,16 +62,10 @@ class Project:
                 raise
 
     def holding(self, key: str, content: str, record: Record | None = None) -> Any:
-        """Return the finished run that holds this, if any.
-
-        The first release stamped a run with its id.
-        """
+        """Return the finished run that holds this, if any."""
         for run in self._runs.get(key, ()):
             found = run.summary_metrics.get(STAMP_KEY) if run.state == "finished" else None
-            if record and found == record.id:
-                is_same = _logged_record(run).get("metrics") == record.metrics.model_dump()
-                found = stamp(record) if is_same else None
-            if found == content:
+            if found == content or (found and record and _has_metrics(run, record)):
                 return run
         return None
 
@@ -96,3 +91,13 @@ def _logged_record(run: Any) -> dict[str, Any]:
         return dict(json.loads(run.summary_metrics.get(RECORD_KEY)))
     except (TypeError, ValueError):
         return {}
+
+
+def _has_metrics(run: Any, record: Record) -> bool:
+    """Return whether a run logged a migrated record's scores, when its stamp was another."""
+    try:
+        return (
+            bool(record.former_id) and Metrics(**_logged_record(run)["metrics"]) == record.metrics
+        )
+    except (KeyError, TypeError, ValueError):
+        return False

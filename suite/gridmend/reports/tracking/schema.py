@@ -20,9 +20,6 @@ RECORD_KEY = "gridmend_record"
 TABLES_KEY = "gridmend_tables"
 """In a run's summary: those two, compressed."""
 
-POINTS_KEY = "gridmend_points"
-"""In place of those, the first release logged the length of the curve in its history."""
-
 STAMP_KEY = "gridmend_stamp"
 """In a run's summary: what the run holds. Logged last, so it shows that the upload is whole."""
 
@@ -56,9 +53,7 @@ def table_key(task: Task, budget: Budget) -> str:
 
 def table_title(task: Task, budget: Budget) -> str:
     """Return a table's title on the dashboard."""
-    return (
-        task.name + f" ({task.conditions})" * bool(task.conditions) + f", {budget}" * bool(budget)
-    )
+    return f"{task.title}, {budget}" if budget else task.title
 
 
 def series(run: Run) -> str:

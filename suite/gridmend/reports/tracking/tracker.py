@@ -9,14 +9,16 @@ import threading
 from pathlib import Path
 from typing import Any
 
-from gridmend.records.record import Record, Run
+from gridmend.records.record import Record
 from gridmend.records.store import read_record
 from gridmend.reports.leaderboard.board import Board
 from gridmend.reports.leaderboard.cells import csv_rows
 from gridmend.reports.leaderboard.overview import overviews
 from gridmend.reports.tracking.schema import DEFAULT_PROJECT, LEADERBOARD, Destination
+from gridmend.runner.pools.events import Listener
 from gridmend.runner.pools.local import Failure, Worker
 from gridmend.runner.progress import ProgressUpdate, Started
+from gridmend.runner.sweeps.resume import FailedRun, Finished
 from gridmend.tasks.config.schema import Wandb
 from gridmend.tasks.output.terminal import tell, warn
 from gridmend_agents.registry import missing_extra
@@ -85,21 +87,27 @@ class Tracker:
             )
         self._thread.start()
 
-    def on_event(self, event: object) -> None:
-        """Log a running job's event. On a cluster, the last may come after the job's end."""
+    @property
+    def listener(self) -> Listener | None:
+        """What takes the runner's events, unless logging is off."""
+        return self._on_event if self.is_on else None
+
+    def _on_event(self, event: object) -> None:
+        # On a cluster, a run's start may be heard after its end.
         if isinstance(event, Started) and event.run.id not in self._ended:
             self._put("start_run", event)
         elif isinstance(event, ProgressUpdate):
             self._put("log_mark", event)
+        elif isinstance(event, Finished):
+            self._ended.add(event.run.id)
+            self.log_run(event.sweep, event.source)
+        elif isinstance(event, FailedRun):
+            self._ended.add(event.run.id)
+            self._put("fail_run", event.run, event.sweep, event.cause)
 
-    def log_run(self, sweep: str, run: Run, source: Path | Record) -> None:
+    def log_run(self, sweep: str, source: Path | Record) -> None:
         """Log a finished run, from its folder or from a record that has none."""
-        self._ended.add(run.id)
         self._put("log_run", source, sweep)
-
-    def log_failure(self, sweep: str, run: Run, cause: str) -> None:
-        self._ended.add(run.id)
-        self._put("fail_run", run, sweep, cause)
 
     def log_leaderboard(self, sweep: str, board: Board) -> None:
         tables: dict[str, Any] = {LEADERBOARD: csv_rows(board)}
@@ -167,7 +175,8 @@ class Tracker:
 
     def _sync_command(self) -> str:
         to, words = self._to, ["gridmend", "sync", str(self._to.folder)]
-        words += ["--project", to.project] * (to.project != DEFAULT_PROJECT)
+        if to.project != DEFAULT_PROJECT:
+            words += ["--project", to.project]
         return shlex.join(words + (["--entity", to.entity] if to.entity else []))
 
     def _ask(self, name: str, *arguments: Any, timeout_s: float | None = None) -> Any:

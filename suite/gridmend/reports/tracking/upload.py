@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import wandb
+import yaml
 
 from gridmend.records.record import Point, Record, Run, confident_episode
 from gridmend.records.store import FEEDER, LOG, PICTURE, POLICY, RECORD
@@ -26,26 +27,28 @@ WORST_SHOWN = 10
 project = cache(Project)
 
 
-def _take_agents_run() -> dict[str, Any]:
-    """Return the settings of the run that `wandb agent` has made for this command, if any.
+def _take_agents_run() -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the ids and the swept parameters of the run that `wandb agent` has made, if any.
 
     They leave the environment, where the client would apply them to every run that we start.
     """
     if "WANDB_SWEEP_ID" not in os.environ:
-        return {}
-    os.environ.pop("WANDB_SWEEP_PARAM_PATH", None)  # the same values came as flags
-    names = ("sweep_id", "run_id")
-    return {name: value for name in names if (value := os.environ.pop(f"WANDB_{name.upper()}", ""))}
+        return {}, {}
+    path = os.environ.pop("WANDB_SWEEP_PARAM_PATH", None)
+    stated = yaml.safe_load(Path(path).read_bytes()) if path else {}
+    swept = {name: entry["value"] for name, entry in stated.items() if isinstance(entry, dict)}
+    ids = {name: os.environ.pop(f"WANDB_{name.upper()}", "") for name in ("sweep_id", "run_id")}
+    return {name: value for name, value in ids.items() if value}, swept
 
 
-_agents_run = _take_agents_run()
+_agents_run, _swept = _take_agents_run()
 """The first run takes it, even one that was logged before, since the agent waits for it."""
 
 
 class _Open:
     """A run that is being logged. A row's step is its episodes, so no row is ever logged twice."""
 
-    def __init__(self, to: Destination, started: Started) -> None:
+    def __init__(self, to: Destination, started: Started, key: str | None = None) -> None:
         spec, sweep, seen = started
         self._table = schema.table_key(spec.task, spec.budget)
         config = spec.model_dump(mode="json", exclude={"task"}) | spec.task.model_dump(mode="json")
@@ -53,7 +56,7 @@ class _Open:
         title = schema.table_title(spec.task, spec.budget)
         self.run = _init(
             to,
-            spec.id,
+            key or spec.id,
             name=spec.name,
             group=f"{title[:80]}/{spec.label[:40]} {spec.variant[:6]}",
             job_type="run",
@@ -96,7 +99,9 @@ class _Open:
         if folder and (folder / LOG).is_file():
             run.write_logs((folder / LOG).read_text("utf-8", "replace"))
         run.log(media)
-        run.config.update({"git_commit": record.git_commit}, allow_val_change=True)
+        run.config.update(
+            {"git_commit": record.git_commit, "seen": record.seen}, allow_val_change=True
+        )
         artifact = wandb.Artifact(f"gridmend-{record.id}", type="gridmend-run")
         with artifact.new_file(RECORD, encoding="utf-8") as file:
             file.write(record.model_dump_json() + "\n")
@@ -171,15 +176,15 @@ def fail_run(to: Destination, run: Run, sweep: str, cause: str) -> None:
 def log_run(to: Destination, record: Record, folder: Path | None, sweep: str) -> bool:
     """Complete a run unless it is there already, and return whether it was new."""
     stamp = schema.stamp(record)
-    if record.id not in _open and (there := _is_there(to, record.id, stamp, record)):
+    if record.id not in _open and (there := _is_there(to, record.first_id, stamp, record)):
         if to.online and sweep[:64] not in there.tags:  # sweeps share runs
             there.tags = [*there.tags, sweep[:64]]
             there.update()
         return False
-    start_run(to, Started(record.run, sweep, record.seen))
-    logged = _open.pop(record.id)
+    started = Started(record.run, sweep, record.seen)
+    logged = _open.pop(record.id, None) or _Open(to, started, record.first_id)
     logged.complete(record, folder, wait=to.online)
-    _finish(to, logged.run, record.id, stamp)
+    _finish(to, logged.run, record.first_id, stamp)
     return True
 
 
@@ -239,6 +244,8 @@ def _init(to: Destination, key: str, config: dict[str, Any], **details: Any) -> 
         init_timeout=float(os.getenv("WANDB_INIT_TIMEOUT", NETWORK_TIMEOUT_S)),
         **_agents_run,
     )
+    if _agents_run:  # a search reads its parameters from the top of the config
+        config = config | _swept
     _agents_run.clear()
     return wandb.init(
         dir=home.parent,

@@ -14,7 +14,7 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from gridmend.runner.pools.events import Listener, sent_to
 from gridmend.runner.pools.local import ONE_THREAD, RETRIES, Argument, Failure, Result, guarded
-from gridmend_envs.errors import InputError
+from gridmend_envs.errors import InputError, counted
 
 CONNECT_S, PROBE_S, POLL_S = 10, 120, 1.0
 
@@ -73,8 +73,7 @@ class RayPool:
         if signal.getsignal(signal.SIGTERM) is not on_termination:
             signal.signal(signal.SIGTERM, on_termination)  # Ray's would exit without cleaning up
         self._max_at_once, self._checked = max_at_once, set[str]()
-        # Ray would retry a call that was killed for memory without end, so we count retries.
-        self._remote: Any = ray.remote(num_cpus=1, max_retries=0)(_on_worker)
+        self._remotes: dict[int, Any] = {}
         self._mailbox: Any = None
         try:
             self._check_nodes()
@@ -113,7 +112,8 @@ class RayPool:
         mailbox = self._mailbox_here() if on_event else None
 
         def start(argument: Argument, losses: int) -> None:
-            busy[self._remote.remote(function, argument, mailbox)] = argument, losses
+            remote = self._remote(getattr(argument, "gpus", 0))
+            busy[remote.remote(function, argument, mailbox)] = argument, losses
 
         while True:
             # Twice the cores keeps every worker fed, and lets an autoscaler see demand.
@@ -138,6 +138,17 @@ class RayPool:
                 cause = f"Ray lost the run {losses + 1} times, last by {type(error).__name__}"
                 result = Failure(cause, str(error))
             yield argument, result
+
+    def _remote(self, gpus: int) -> Any:
+        """Return the worker's function for calls that need this many GPUs. Ray hides the rest."""
+        if gpus not in self._remotes:
+            if gpus > max(node["Resources"].get("GPU", 0) for node in ray.nodes()):  # type: ignore[no-untyped-call]
+                raise InputError(
+                    f"a run's device needs {counted(gpus, 'GPU')}, which no Ray node has"
+                )
+            # Ray would retry a call that was killed for memory without end, so we count retries.
+            self._remotes[gpus] = ray.remote(num_cpus=1, num_gpus=gpus, max_retries=0)(_on_worker)
+        return self._remotes[gpus]
 
     def _mailbox_here(self) -> Any:
         if self._mailbox is None:

@@ -7,7 +7,8 @@ from typing import Any
 
 from rich.progress import Progress
 
-from gridmend.runner.job import Job, Outcome, execute, plans_needed
+from gridmend.runner.execute import Outcome, execute, plans_needed
+from gridmend.runner.jobs import Job
 from gridmend.runner.pools.events import Listener, emit
 from gridmend.runner.pools.local import Failure, Pool
 from gridmend.tasks.plan_cache import PlanCache, rules_key

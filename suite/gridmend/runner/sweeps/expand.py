@@ -4,13 +4,20 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
-from typing import Any
 
-from gridmend.records.provenance import git_commit
-from gridmend.records.record import Run
-from gridmend.runner.job import Job, WarmStart, add_import_paths, build_agent
+from gridmend.records.migrations import upgraded_grid
+from gridmend.records.record import AgentConfig
+from gridmend.records.weights import weights_digest
+from gridmend.runner.jobs import (
+    Job,
+    WarmStart,
+    add_import_paths,
+    agent_config,
+    build_jobs,
+    check_fit,
+)
 from gridmend.runner.policy import Policy, load_policy
-from gridmend.runner.sweeps.feeders import FeederLoader, feeder_count, training_fields
+from gridmend.runner.sweeps.feeders import FeederLoader, feeder_count, trained_on_many
 from gridmend.runner.tuning.tuned_settings import Tuned, read_tuned
 from gridmend.tasks.config import value_parsing
 from gridmend.tasks.config.schema import (
@@ -28,10 +35,8 @@ from gridmend.tasks.output.terminal import tell, tell_notes, warn
 from gridmend.tasks.published import near_misses, shipped_folder
 from gridmend.tasks.task import Task, digest
 from gridmend_agents.protocol import learns
-from gridmend_agents.registry import BUILT_IN as AGENTS
-from gridmend_agents.registry import agent_class, check_suits, is_library_algorithm, source_digest
-from gridmend_envs.base.graph_features import GRAPH
-from gridmend_envs.base.problem import Problem
+from gridmend_agents.registry import BUILT_IN, agent_class, check_suits, is_users
+from gridmend_agents.settings import PRESETS, Preset, resolve_settings
 from gridmend_envs.errors import InputError, suggest
 from gridmend_envs.grid.feeder import Feeder
 
@@ -39,8 +44,6 @@ MAX_RUNS = 100_000
 SHIPPED = ("quick", "full", "equal-cost", "gnn-long", "paper", "tune")
 _TUNED_AS = {"bc-zero": "hbc", "bc-full": "hbc"}  # the controls share its classifier
 _SHAPE = ("layers", "observation", "network")  # the settings that a run takes over with `init`
-
-Fields = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -67,7 +70,7 @@ def tell_near_misses(asked: Iterable[tuple[Task, int]]) -> None:
         tell(printable(f"note: {note}"))
 
 
-def load_sweep(name_or_file: str, test_seed: int | None = None) -> Sweep:
+def load_sweep(name_or_file: str, test_seed: int | None = None, trust: bool = False) -> Sweep:
     """Read a shipped sweep or a file. `test_seed` replaces that of tasks that draw loads."""
     is_shipped = name_or_file in SHIPPED
     path = shipped_folder() / f"{name_or_file}.yaml" if is_shipped else Path(name_or_file)
@@ -76,7 +79,7 @@ def load_sweep(name_or_file: str, test_seed: int | None = None) -> Sweep:
             f"sweep {name_or_file!r} is neither a file nor a shipped sweep; "
             f"{suggest(name_or_file, SHIPPED)}"
         )
-    sweep = expand(read_yaml(path), path.stem, path.parent)
+    sweep = expand(read_yaml(path), path.stem, path.parent, trust)
     if test_seed is None:
         return sweep
     checked_rules({"test_seed": test_seed}, "--test-seed")
@@ -90,8 +93,11 @@ def load_sweep(name_or_file: str, test_seed: int | None = None) -> Sweep:
     return replace(sweep, jobs=[*map(redrawn, sweep.jobs)])
 
 
-def expand(document: Document, default_name: str, folder: Path) -> Sweep:
-    """Return a document's sweep. `folder` holds its own feeders and agent modules."""
+def expand(document: Document, default_name: str, folder: Path, trust: bool = False) -> Sweep:
+    """Return a document's sweep. `folder` holds its own feeders and agent modules.
+
+    `trust` is `load_policy`'s, for the runs that `init` names.
+    """
     if not isinstance(document.data, dict):
         raise InputError(f"{document.source}: a sweep is a mapping, with keys such as agents and k")
     keys = tuple(Header.model_fields)
@@ -106,7 +112,7 @@ def expand(document: Document, default_name: str, folder: Path) -> Sweep:
     if count > MAX_RUNS:
         raise InputError(f"{document.source}: has {count:,} runs, past the limit of {MAX_RUNS:,}")
 
-    expander = _Expander(document, header.name, folder, grids[0][1])
+    expander = _Expander(document, header.name, folder, trust)
     labels = sorted({label for _, grid in grids for label in grid.agents})
     firsts = {str(one.get("init")) for _, grid in grids for one in grid.settings.values()}
     for at, grid in grids:
@@ -121,13 +127,21 @@ def expand(document: Document, default_name: str, folder: Path) -> Sweep:
                 f"{document.place(*at, 'seeds')}: this runs one seed, number {seed}; for {seed} "
                 f"seeds write seeds: 0..{seed - 1}, and for this one seeds: [{seed}]"
             )
-    jobs = {job.run.id: job for at, grid in grids for job in expander.jobs(grid, at)}
+    jobs: dict[str, Job] = {}
+    for at, grid in grids:
+        shared, own = grids[0][1].settings, grid.settings
+        settings = {label: shared.get(label, {}) | own.get(label, {}) for label in shared | own}
+        with error_context(document, *expander.key(at, "problem")):
+            merged = grid.model_copy(update={"settings": settings, "problem": grid.problem_name})
+        with error_context(document, "version"):
+            merged = upgraded_grid(merged, header.version, folder)
+        jobs |= {job.run.id: job for job in expander.jobs(merged, at)}
     return Sweep(header.name, list(jobs.values()), header.wandb, sorted(expander.warnings))
 
 
 class _Expander:
-    def __init__(self, document: Document, name: str, folder: Path, first: Grid) -> None:
-        self._document, self._name, self._folder, self._first = document, name, folder, first
+    def __init__(self, document: Document, name: str, folder: Path, trust: bool) -> None:
+        self._document, self._name, self._folder, self._trust = document, name, folder, trust
         self._import_paths = (str(folder.resolve()), str(Path.cwd()))
         self._feeders = FeederLoader(document, folder)
         self._tuned: dict[Path, Tuned] = {}
@@ -135,140 +149,98 @@ class _Expander:
         add_import_paths(self._import_paths)
 
     def jobs(self, grid: Grid, at: KeyPath) -> Iterator[Job]:
-        with error_context(self._document, *self._key(at, "problem")):
-            name = grid.problem_name
-        train_on = self._feeders.training_tasks(grid, self._key(at, "train_on"))
-        for feeder in self._feeders.each(grid, self._key(at, "feeders")):
-            agents = [self._agent(grid, name, feeder, label, at) for label in grid.agents]
-            for fields in (one for pair in agents for one in pair if isinstance(one, dict)):
-                with error_context(self._document, *self._key(at, "train_on")):
-                    fields |= training_fields(fields, train_on)
-            with error_context(self._document, *self._key(at, "fault_lines")):
+        train_on = self._feeders.training_tasks(grid, self.key(at, "train_on"))
+        for feeder in self._feeders.each(grid, self.key(at, "feeders")):
+            agents = [self._agent(grid, feeder, label, at) for label in grid.agents]
+            with error_context(self._document, *self.key(at, "fault_lines")):
                 feeder.fault_positions(grid.fault_pool(feeder))
             with error_context(self._document, *at):
                 problem = grid.build(feeder)
                 tasks = [grid.task(problem, k) for k in grid.k]
-                self._check_fit(problem, tasks[0], [agent for agent, _ in agents])
-                for _, first in agents:
+                self.warnings.update(filter(None, [problem.warning()]))
+                for agent, first in agents:
+                    check_fit(agent, problem)
                     if isinstance(first, Policy):
                         first.agent_for(problem)  # refuses another problem or feeder
-            for task, (agent, first), seed in product(tasks, agents, grid.seeds):
-                run, start = Run(**agent, task=task, seed=seed), _start(first, task, seed)
-                yield Job(
-                    run,
-                    feeder,
-                    self._name,
-                    grid.time_limit_s,
-                    self._import_paths,
-                    start,
-                    git_commit=git_commit(run.agent),
-                    train_on=train_on if run.train_on else (),
-                )
+            for task, (agent, first) in product(tasks, agents):
+                with error_context(self._document, *self.key(at, "train_on")):
+                    config = trained_on_many(agent, train_on)
+                    start = (
+                        WarmStart(first.weights, first.history(), first.run.episodes)
+                        if isinstance(first, Policy)
+                        else first and trained_on_many(first, train_on)
+                    )
+                with error_context(self._document, *self.key(at, "agents")):
+                    yield from build_jobs(
+                        config,
+                        feeder,
+                        [task],
+                        grid.seeds,
+                        self._name,
+                        start=start,
+                        train_on=train_on,
+                        time_limit_s=grid.time_limit_s,
+                        import_paths=self._import_paths,
+                    )
 
-    def _key(self, at: KeyPath, *keys: str) -> KeyPath:
+    def key(self, at: KeyPath, *keys: str) -> KeyPath:
         """Return a key's path: in this grid, or in the first, which the others build on."""
         return (*at, *keys) if (*map(str, at), *keys) in self._document.lines else keys
 
     def _agent(
-        self,
-        grid: Grid,
-        problem: str,
-        feeder: Feeder,
-        label: str,
-        at: KeyPath,
-        is_init: bool = False,
-    ) -> tuple[Fields, Fields | Policy | None]:
-        """Return a run's fields but for its task and seed, and what it starts from."""
-        settings = self._first.settings.get(label, {}) | grid.settings.get(label, {})
-        name, init = str(settings.pop("agent", label)), settings.get("init")
+        self, grid: Grid, feeder: Feeder, label: str, at: KeyPath, is_init: bool = False
+    ) -> tuple[AgentConfig, AgentConfig | Policy | None]:
+        """Return the agent of a label, and what it starts from."""
+        own, problem = dict(grid.settings.get(label, {})), grid.problem_name
+        name, where = str(own.pop("agent", label)), self.key(at, "settings", label)
         position = [grid.agents.index(label)] if label in grid.agents else []
-        with error_context(self._document, *self._key(at, "agents"), *position):
-            cls = agent_class(name)
-            check_suits(name, cls, problem)
-        where = self._key(at, "settings", label)
-        if settings.get("network") == "gnn" and f"{name}-gnn" in AGENTS:
+        with error_context(self._document, *self.key(at, "agents"), *position):
+            check_suits(name, cls := agent_class(name), problem)
+        if own.get("network") == "gnn" and f"{name}-gnn" in BUILT_IN:
             label, name = f"{name}-gnn" if label == name else label, f"{name}-gnn"
             with error_context(self._document, *where, "network"):
                 check_suits(name, cls := agent_class(name), problem)
-        known = cls.Settings.model_fields
+        known, first = cls.Settings.model_fields, None
         if grid.mask is not None and "mask" in known:
-            settings = {"mask": grid.mask} | settings
-        first, fields = None, {}
-        if init is not None and "init" not in known:  # a user's agent may have its own
-            del settings["init"]
+            own.setdefault("mask", grid.mask)
+        if own.get("init") is not None and "init" not in known:  # a user's agent may have its own
             with error_context(self._document, *where, "init"):
                 if is_init or not learns(cls):
                     raise InputError("only a learner can start from another, which itself cannot")
-                first, source = self._init(str(init), grid, problem, feeder, at)
-            fields = {"init": source.pop("init")}
-            settings = {
-                key: source[key] for key in _SHAPE if key in source and key in known
-            } | settings
-        settings = self._tuned_for(grid, name, problem, feeder, settings) | settings
-        settings = {**cls.problem_defaults.get(problem, {}), **settings}
+                first = self._init(str(own.pop("init")), grid, feeder, at)
+            source = (first.run if isinstance(first, Policy) else first).settings
+            own = {key: source[key] for key in _SHAPE if key in source and key in known} | own
+        with error_context(self._document, *self.key(at, "tuned")):
+            preset = self._preset(grid, name, value_parsing.flag(own.get("mask")) is False)
+        settings = resolve_settings(cls, problem, own, preset, feeder)
         checked = validated(cls.Settings, settings, self._document, *where, also=("agent", "init"))
-        return {
-            "label": label,
-            "agent": name,
-            "agent_digest": source_digest(name),
-            "settings": checked.model_dump(mode="json"),
-            "episodes": grid.episodes if learns(cls) else 0,
-            "evaluations": grid.evaluations if learns(cls) else 0,
-            **fields,
-            **({"budget_s": grid.budget_s} if grid.budget_s and learns(cls) else {}),
-        }, first
+        config = agent_config(name, label, checked, grid.episodes, grid.evaluations, grid.budget_s)
+        if isinstance(first, Policy):
+            origin = {"init": first.source, "weights_digest": weights_digest(first.weights)}
+        else:
+            origin = {"init": f"{first.label} {digest(first.model_dump())}"} if first else {}
+        return config.model_copy(update=origin), first
 
-    def _init(
-        self, init: str, grid: Grid, problem: str, feeder: Feeder, at: KeyPath
-    ) -> tuple[Fields | Policy, Fields]:
-        """Return the agent or stored run to start from, and its settings, named under `init`."""
-        if init in (*AGENTS, *grid.agents, *grid.settings, *self._first.settings):
-            fields, _ = self._agent(grid, problem, feeder, init, at, is_init=True)
-            if not fields["episodes"]:
+    def _init(self, init: str, grid: Grid, feeder: Feeder, at: KeyPath) -> AgentConfig | Policy:
+        """Return the agent of the sweep, or the stored run, that `init` names."""
+        if init in (*BUILT_IN, *grid.agents, *grid.settings):
+            config, _ = self._agent(grid, feeder, init, at, is_init=True)
+            if not config.episodes:
                 raise InputError(f"{init} learns nothing, so there is nothing to start from")
-            return fields, fields["settings"] | {"init": f"{init} {digest(fields)}"}
-        policy = load_policy(self._folder / Path(init).expanduser())
-        return policy, policy.run.settings | {"init": f"{policy.run.label} {policy.run.id}"}
+            return config
+        for label in grid.agents:  # a run of an agent that the sweep names needs no more trust
+            if is_users(name := str(grid.settings.get(label, {}).get("agent", label))):
+                agent_class(name)
+        return load_policy(self._folder / Path(init).expanduser(), trust=self._trust)
 
-    def _tuned_for(
-        self, grid: Grid, name: str, problem: str, feeder: Feeder, settings: Fields
-    ) -> Fields:
-        if not grid.tuned:
-            return {}
-        path = self._folder / str(grid.tuned)
-        if grid.tuned is True:  # the settings that were found under the same masks
-            usual = agent_class(name).problem_defaults.get(problem, {}).get("mask")
-            is_masked = usual or value_parsing.flag(settings.get("mask")) is True
-            path = shipped_folder() / ("tuned-masked.yaml" if is_masked else "tuned.yaml")
-        if path not in self._tuned:
+    def _preset(self, grid: Grid, agent: str, is_unmasked: bool) -> str | Preset | None:
+        if isinstance(grid.tuned, bool):
+            return ("unmasked" if is_unmasked else "tuned") if grid.tuned else None
+        if grid.tuned in PRESETS:
+            return grid.tuned
+        if (path := self._folder / grid.tuned) not in self._tuned:
+            if not path.is_file():
+                hint = suggest(grid.tuned, PRESETS)
+                raise InputError(f"{grid.tuned!r} is neither a file nor a preset; {hint}")
             self._tuned[path] = read_tuned(path)
-        return self._tuned[path].of(_TUNED_AS.get(name, name), problem, feeder)
-
-    def _check_fit(self, problem: Problem, task: Task, agents: list[dict[str, Any]]) -> None:
-        if warning := problem.warning():
-            self.warnings.add(warning)
-        for agent in agents:
-            if (
-                isinstance(parts := agent["settings"].get("observation"), list)
-                and agent["agent"] in AGENTS
-            ):
-                problem.observer(parts)
-            # A library's algorithm checks its keywords and action space only when it is built.
-            if is_library_algorithm(agent["agent"]) or _needs_building(agent):
-                try:
-                    build_agent(Run(**agent, task=task, seed=0), problem)
-                except (TypeError, ValueError) as error:
-                    raise InputError(f"agent {agent['label']}: {error}") from None
-
-
-def _needs_building(agent: Fields) -> bool:
-    """Return whether a built-in learner has settings that only building it can check."""
-    settings = agent["settings"]
-    is_unusual = "network" in settings or settings.get("observation") == [GRAPH]
-    return agent["agent"] in AGENTS and (is_unusual or settings.get("labels") == "belief")
-
-
-def _start(first: Fields | Policy | None, task: Task, seed: int) -> Run | WarmStart | None:
-    if isinstance(first, Policy):
-        return WarmStart(first.weights, first.training_cost, first.run.episodes)
-    return first and Run(**first, task=task, seed=seed)  # type: ignore[return-value]
+        return self._tuned[path].preset(_TUNED_AS.get(agent, agent))

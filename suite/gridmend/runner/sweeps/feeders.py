@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from gridmend.records.record import AgentConfig
 from gridmend.tasks.config.schema import (
     FeederEntry,
     Grid,
@@ -20,7 +21,7 @@ from gridmend.tasks.training_tasks import TrainingTask
 from gridmend_agents.registry import agent_class, is_library_algorithm
 from gridmend_agents.suitability import WITH_COLD_LOAD
 from gridmend_envs.base.graph_features import GRAPH
-from gridmend_envs.errors import InputError
+from gridmend_envs.errors import InputError, counted
 from gridmend_envs.grid.feeder import Feeder
 from gridmend_envs.readers import is_built_in, load_feeder
 from gridmend_envs.readers.generated import generated_names, generated_size, is_generated
@@ -39,7 +40,7 @@ class FeederLoader:
     def __init__(self, document: Document, folder: Path) -> None:
         self._document, self._folder = document, folder
         self._feeders: dict[str, Feeder] = {}
-        self._generated_buses = 0
+        self._generated_buses: dict[str, int] = {}
 
     def each(self, tasks: Tasks, at: KeyPath) -> Iterator[Feeder]:
         """Yield the feeders of some tasks, whose `feeders` key stands at this place."""
@@ -68,8 +69,8 @@ class FeederLoader:
         return tuple(found)
 
     def _generated(self, name: str) -> list[str]:
-        self._generated_buses += generated_size(name)[1]
-        if self._generated_buses > MAX_GENERATED_BUSES:
+        self._generated_buses[name] = generated_size(name)[1]
+        if sum(self._generated_buses.values()) > MAX_GENERATED_BUSES:
             raise InputError(
                 f"the generated feeders pass the limit of {MAX_GENERATED_BUSES:,} buses in all"
             )
@@ -86,16 +87,16 @@ class FeederLoader:
         return self._feeders[key]
 
 
-def training_fields(agent: dict[str, Any], train_on: tuple[TrainingTask, ...]) -> dict[str, str]:
-    """Return what `train_on` adds to a learner's run, or raise InputError if it does not suit."""
-    if not (train_on and agent["episodes"]):
-        return {}
-    reads = agent["settings"].get("observation") or agent_class(agent["agent"]).observation
-    if [*reads] != [GRAPH] or is_library_algorithm(agent["agent"]):
+def trained_on_many(agent: AgentConfig, train_on: tuple[TrainingTask, ...]) -> AgentConfig:
+    """Return an agent that trains on these tasks if it learns, or raise InputError if it cannot."""
+    if not (train_on and agent.episodes):
+        return agent
+    reads: Any = agent.settings.get("observation") or agent_class(agent.agent).observation
+    if [*reads] != [GRAPH] or is_library_algorithm(agent.agent):
         raise InputError(
-            f"{agent['label']} cannot train on other feeders; the -gnn agents can, and so can one "
+            f"{agent.label} cannot train on other feeders; the -gnn agents can, and so can one "
             f"of your own whose observation is {GRAPH}"
         )
-    feeders = len({one.task.feeder_digest for one in train_on})
+    feeders = counted(len({one.task.feeder_digest for one in train_on}), "feeder")
     tasks = digest([[one.task.id, one.ks] for one in train_on])
-    return {"train_on": f"{feeders:,} feeder{'s' * (feeders > 1)} ({tasks})"}
+    return agent.model_copy(update={"train_on": f"{feeders} ({tasks})"})

@@ -1,25 +1,32 @@
-"""Carry a sweep through: do what is missing, store each run as it ends, and log it."""
+"""Carry a sweep through: do what is missing, and store each run as it ends."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from gridmend.records.record import Record, Run
 from gridmend.records.store import LOG, Damaged, Store
-from gridmend.reports.tracking.tracker import Tracker
-from gridmend.runner.job import Job
+from gridmend.runner.jobs import Job
+from gridmend.runner.pools.events import Listener
 from gridmend.runner.pools.local import Failure, Pool
 from gridmend.runner.sweeps.dispatch import run_jobs
-from gridmend.runner.sweeps.expand import Sweep
 from gridmend.tasks.output.tables import printable
 from gridmend.tasks.output.terminal import progress_bars, tell, warn
 from gridmend.tasks.plan_cache import PlanCache
 
 
-@dataclass(frozen=True)
-class FailedRun:
-    """A run that raised an error or lost its worker."""
+class Finished(NamedTuple):
+    """The event of a run that is done: its folder, or a record that has none."""
 
+    sweep: str
+    run: Run
+    source: Path | Record
+
+
+class FailedRun(NamedTuple):
+    """A run that raised an error or lost its worker, and the event of that."""
+
+    sweep: str
     run: Run
     cause: str
     log: Path
@@ -29,40 +36,41 @@ class FailedRun:
 
 
 def complete(
-    sweep: Sweep, store: Store, pool: Pool, tracker: Tracker, reused: Mapping[str, Record]
+    name: str,
+    jobs: Sequence[Job],
+    store: Store,
+    pool: Pool,
+    on_event: Listener | None,
+    reused: Mapping[str, Record],
 ) -> list[FailedRun]:
-    """Do a sweep's missing runs, and return those that failed."""
+    """Do the runs that are missing or out of date, and return those that failed."""
+    emit = on_event or (lambda event: None)
     store.save_reused(reused)
     missing: list[Job] = []
-    for job in sweep.jobs:
+    for job in jobs:
         status = store.check(job.run)
-        if status is True:
-            tracker.log_run(sweep.name, job.run, store.path(job.run))
-            continue
-        if status is False and job.run.id in reused:
-            tracker.log_run(sweep.name, job.run, reused[job.run.id])
-            continue
         if isinstance(status, Damaged):
             warn(f"{status.message}; it was moved to {store.set_aside(job.run)} and is run again")
-        missing.append(job)
-    done = f"{len(sweep.jobs) - len(missing)} done" + f", {len(reused)} of them reused" * bool(
-        reused
-    )
-    tell(f"{printable(sweep.name)}: {len(missing)} to run, {done}")
+        if status is True:
+            emit(Finished(name, job.run, store.path(job.run)))
+        elif status is False and job.run.id in reused:
+            emit(Finished(name, job.run, reused[job.run.id]))
+        else:
+            missing.append(job)
+    of_them = f", {len(reused)} of them reused" if reused else ""
+    tell(f"{printable(name)}: {len(missing)} to run, {len(jobs) - len(missing)} done{of_them}")
 
     failed = []
     with progress_bars(shown=bool(missing)) as progress:
-        outcomes = run_jobs(
-            missing, pool, PlanCache(warn), progress, tracker.on_event if tracker.is_on else None
-        )
+        outcomes = run_jobs(missing, pool, PlanCache(warn), progress, on_event)
         for count, (job, outcome) in enumerate(outcomes, 1):
             if isinstance(outcome, Failure):
                 log = store.save_log(job.run, outcome.log)
-                tracker.log_failure(sweep.name, job.run, outcome.cause)
-                failed.append(FailedRun(job.run, outcome.cause, log))
+                failed.append(FailedRun(name, job.run, outcome.cause, log))
+                emit(failed[-1])
             else:
                 folder = store.save(outcome.record, outcome.weights, job.feeder, outcome.files)
-                tracker.log_run(sweep.name, job.run, folder)
+                emit(Finished(name, job.run, folder))
                 if LOG in outcome.files:
                     tell(f"{printable(job.run.name)} printed something; see {folder / LOG}")
             if not progress.console.is_terminal:  # a log file shows no bar until the end

@@ -7,11 +7,14 @@ from typing import Any
 import optuna
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution
 
-from gridmend.runner.job import Job, Outcome
+from gridmend.records.record import Run
+from gridmend.runner.execute import Outcome
+from gridmend.runner.jobs import Job
 from gridmend.runner.pools.local import Failure
-from gridmend.runner.tuning.tuned_settings import Search, Trial, keys
+from gridmend.runner.tuning.tuned_settings import Search, Trial
 from gridmend.tasks.task import Scenarios
 from gridmend_agents.registry import agent_class
+from gridmend_agents.settings import task_families
 from gridmend_envs.errors import InputError
 
 TRIALS_AT_ONCE = 2
@@ -95,7 +98,7 @@ def starts_by_key(jobs: Sequence[Job], sweep: str) -> dict[str, Job]:
         agent, task = job.run.agent, job.run.task
         if agent not in SPACES:
             raise InputError(f"{agent} cannot be tuned; only {', '.join(SPACES)} can")
-        if (family := keys(agent, task.problem, job.feeder)[0]) in families:
+        if (family := f"{agent}@{task_families(task.problem, job.feeder)[0]}") in families:
             raise InputError(f"{sweep}: give {family} one task and one seed to be tuned on")
         if Scenarios(job.problem(), task).train_test_overlap:
             raise InputError(f"{task.name} has no split, so tuning would see its tests")
@@ -107,9 +110,9 @@ def starts_by_key(jobs: Sequence[Job], sweep: str) -> dict[str, Job]:
 def search(job: Job, trials: int, run_jobs: RunJobs) -> Search:
     """Tune a job's agent with TPE for `trials` trials, and score `random` as a floor."""
     run = job.run
-    settings = {"mask": True} if run.settings.get("mask") else {}
+    settings = {"mask": bool(run.settings.get("mask"))}
     chance = run.changed(label="random", agent="random", settings=settings, episodes=0)
-    ((_, floor),) = run_jobs([replace(job, run=chance, tuning=True)])
+    ((_, floor),) = run_jobs([_on_validation(job, chance)])
     return Search(
         start=run.slug,
         task=run.task.name,
@@ -179,4 +182,9 @@ def _rounded(value: Any) -> Any:
 def _with(job: Job, changes: dict[str, Any]) -> Job:
     settings = agent_class(job.run.agent).Settings.model_validate(job.run.settings | changes)
     run = job.run.changed(settings=settings.model_dump(mode="json"), evaluations=1)
-    return replace(job, run=run, tuning=True)
+    return _on_validation(job, run)
+
+
+def _on_validation(job: Job, run: Run) -> Job:
+    """Return a job that never loads the test scenarios. Long trials get more validation ones."""
+    return replace(job, run=run, split="large_validation" if run.budget_s else "validation")

@@ -6,12 +6,12 @@ from typing import Literal
 import yaml
 from pydantic import JsonValue
 
+from gridmend.records.migrations import upgraded_settings
 from gridmend.tasks.config.schema import validated
 from gridmend.tasks.config.yaml_file import read_yaml
 from gridmend.tasks.output.atomic import write_file
+from gridmend_agents.settings import ALL, Preset
 from gridmend_agents.stored import Frozen
-from gridmend_envs.catalogue import PROBLEMS
-from gridmend_envs.grid.feeder import Feeder
 
 
 class Trial(Frozen):
@@ -44,15 +44,14 @@ class Tuned(Frozen):
     settings: dict[str, dict[str, JsonValue]] = {}
     searches: dict[str, Search] = {}
 
-    def of(self, agent: str, problem: str, feeder: Feeder) -> dict[str, JsonValue]:
-        """Return an agent's settings for a task. Its bare name serves families without a key."""
-        found = map(self.settings.get, (*keys(agent, problem, feeder), agent))
-        return next(filter(None, found), {})
-
-
-def keys(agent: str, problem: str, feeder: Feeder) -> list[str]:
-    """Return an agent's key for a task's family, and then those to fall back on."""
-    return [f"{agent}@{family}" for family in PROBLEMS[problem].tuning_families(feeder)]
+    def preset(self, agent: str) -> Preset:
+        """Return an agent's settings by family. Its bare name serves families without a key."""
+        keys = ((key.partition("@"), settings) for key, settings in self.settings.items())
+        return {
+            family or ALL: upgraded_settings(agent, settings)
+            for (name, _, family), settings in keys
+            if name == agent and settings
+        }
 
 
 def read_tuned(path: Path) -> Tuned:

@@ -185,7 +185,7 @@ class Grid(Tasks):
     # Learners train on these in place of the task. Each entry changes the grid's own task keys.
     train_on: Annotated[list[dict[str, Any]], BeforeValidator(_one_or_more)] = []
     evaluations: Whole = Field(20, ge=1, le=10_000)
-    # True for the shipped settings, or a file that `gridmend tune` wrote.
+    # True, the name of a preset, or a file that `gridmend tune` wrote.
     tuned: Annotated[bool | str, BeforeValidator(value_parsing.flag)] = False
     mask: bool | None = None  # that setting, for every agent that has it
     settings: dict[str, dict[str, JsonValue]] = {}
@@ -202,7 +202,7 @@ class Wandb(Frozen):
 class Header(Frozen):
     """The keys that stand once, beside the first grid's."""
 
-    version: Annotated[Literal[1], BeforeValidator(value_parsing.whole)] = 1
+    version: Whole | None = None
     name: str = Field(min_length=1, max_length=100)
     wandb: Annotated[Wandb, BeforeValidator(_with_key("mode"))] = Wandb()
     also: Annotated[list[dict[str, Any]], BeforeValidator(_one_or_more)] = []
@@ -238,9 +238,6 @@ def _cause(model: type[BaseModel], problem: ErrorDetails, also: tuple[str, ...])
         return f"unknown key {keys[-1]!r}; {suggest(keys[-1], valid)}"
     if problem["type"] == "missing":
         return "this key is missing"
-    if keys == ("version",):
-        is_newer = isinstance(given, int) and given > 1
-        return f"this GridMend reads version 1, not {given!r}" + "; upgrade GridMend" * is_newer
     message = problem["msg"].removeprefix("Value error, ")
     return f"{message[0].lower()}{message[1:]}, not {given!r:.80}"
 

@@ -3,16 +3,19 @@
 import re
 from typing import Any
 
+from pydantic import TypeAdapter, ValidationError
+
 MAX_RANGE = 100_000
-_FLAGS = dict.fromkeys(("true", "yes", "y", "on"), True) | dict.fromkeys(
-    ("false", "no", "n", "off"), False
-)
+_FLAG = TypeAdapter(bool)
 _RANGE = re.compile(r"(?:N-)?(\d{1,18})\s*(?:\.\.\.?|…|-|–|to)\s*(?:N-)?(\d{1,18})", re.ASCII)
 
 
 def flag(value: Any) -> Any:
     """Return `yes`, `off` and the like as a bool."""
-    return _FLAGS.get(value.strip().lower(), value) if isinstance(value, str) else value
+    try:
+        return _FLAG.validate_python(value.strip()) if isinstance(value, str) else value
+    except ValidationError:
+        return value
 
 
 def whole(value: Any) -> Any:

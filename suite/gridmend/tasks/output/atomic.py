@@ -22,13 +22,17 @@ def write_file(path: Path, content: str | bytes) -> None:
         partial.unlink(missing_ok=True)
 
 
-def write_folder(path: Path, files: Mapping[str, str | bytes]) -> None:
-    """Make a folder with these files. If another writer was first, its folder stands."""
+def write_folder(
+    path: Path, files: Mapping[str, str | bytes], old_into: Path | None = None
+) -> None:
+    """Make a folder with these files. One that is there stands, or moves `old_into` another."""
     partial = _partial_beside(path)
     try:
         partial.mkdir()
         for name, content in files.items():
             _write_through(partial / name, content)
+        if old_into:
+            move_into(path, old_into)
         try:
             partial.rename(path)
         except OSError:
@@ -36,6 +40,12 @@ def write_folder(path: Path, files: Mapping[str, str | bytes]) -> None:
                 raise
     finally:
         shutil.rmtree(partial, ignore_errors=True)
+
+
+def move_into(path: Path, folder: Path) -> Path:
+    """Move something into a folder, under a name that nothing there has, and return its path."""
+    folder.mkdir(exist_ok=True)
+    return path.rename(folder / f"{path.name}-{uuid.uuid4().hex[:6]}")
 
 
 def remove_stale_partials(folder: Path) -> None:

@@ -1,0 +1,18 @@
+defaults:
+  all:
+    layers: [40, 40, 40, 40]
+    learning_rate: 0.008
+    weight_decay: 0.02
+    batch_size: 64
+    updates: 5000
+    anneal: true
+    mask: true
+    optimizer: muon
+    device: cpu
+    labels: expert
+    observation: [graph]
+    network: gnn
+presets:
+  equal-cost:
+    all: {updates: 6600}
+    blackout: {updates: 3100}

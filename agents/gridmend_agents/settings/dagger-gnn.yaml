@@ -1,0 +1,19 @@
+defaults:
+  all:
+    layers: [40, 40, 40, 40]
+    learning_rate: 0.008
+    weight_decay: 0.02
+    batch_size: 64
+    updates: 5000
+    anneal: true
+    mask: true
+    optimizer: muon
+    device: cpu
+    handover: 0.3
+    observation: [graph]
+    labels: expert
+    network: gnn
+presets:
+  equal-cost:
+    all: {updates: 6200, handover: 0.8}
+    blackout: {updates: 3900, handover: 0.8}

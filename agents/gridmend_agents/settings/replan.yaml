@@ -1,0 +1,10 @@
+# The defaults are what scripts/tune_rules.py finds on validation scenarios.
+defaults:
+  all:
+    clpu_prior: 2.0
+    margin: 1.1
+    caution: 1.6
+    optimistic_retries: 2
+    search_budget: 10000000
+  blackout:
+    clpu_prior: 1.6

@@ -1,0 +1,362 @@
+# The trials behind the preset `equal-cost`. Ratios are on validation scenarios.
+searches:
+  ppo:
+    start: bw33-n-3-switching-ppo-seed-0-0617e3cdb30966ea
+    task: bw33 N-3 switching
+    episodes: 1050000
+    trials:
+    - settings: {learning_rate: 0.0015, weight_decay: 0.1, gamma: 1.0, reward_scale: 0.6, ent_coef: 0.03, gae_lambda: 0.5}
+      validation_ratio: 0.82163
+      train_s: 313.087
+    - settings: {learning_rate: 0.0016, weight_decay: 0.15, gamma: 0.9, reward_scale: 1.8, ent_coef: 0.027, gae_lambda: 0.5}
+      validation_ratio: 0.81949
+      train_s: 314.956
+    - settings: {learning_rate: 0.0011, weight_decay: 0.12, gamma: 1.0, reward_scale: 0.6, ent_coef: 0.034, gae_lambda: 0.5}
+      validation_ratio: 0.81618
+      train_s: 322.452
+    - settings: {learning_rate: 0.0036, weight_decay: 0.045, gamma: 1.0, reward_scale: 0.6, ent_coef: 0.019, gae_lambda: 0.5}
+      validation_ratio: 0.80445
+      train_s: 308.517
+    random_ratio: -0.80392
+  bc:
+    start: bw33-n-3-switching-bc-seed-0-e422f288f317529f
+    task: bw33 N-3 switching
+    episodes: 26000
+    trials:
+    - settings: {learning_rate: 0.003, weight_decay: 0.3}
+      validation_ratio: 0.80486
+      train_s: 289.853
+    - settings: {learning_rate: 0.0033, weight_decay: 0.45}
+      validation_ratio: 0.79994
+      train_s: 233.812
+    - settings: {learning_rate: 0.0021, weight_decay: 0.19}
+      validation_ratio: 0.82017
+      train_s: 296.898
+    - settings: {learning_rate: 0.0068, weight_decay: 0.22}
+      validation_ratio: 0.80986
+      train_s: 308.727
+    random_ratio: -0.83911
+  dagger:
+    start: bw33-n-3-switching-dagger-seed-0-25067e87d8998526
+    task: bw33 N-3 switching
+    episodes: 17000
+    trials:
+    - settings: {learning_rate: 0.003, weight_decay: 0.5}
+      validation_ratio: 0.82149
+      train_s: 275.664
+    - settings: {learning_rate: 0.0033, weight_decay: 0.74}
+      validation_ratio: 0.81488
+      train_s: 304.51
+    - settings: {learning_rate: 0.0021, weight_decay: 0.31}
+      validation_ratio: 0.81488
+      train_s: 295.011
+    - settings: {learning_rate: 0.0068, weight_decay: 0.36}
+      validation_ratio: 0.82649
+      train_s: 297.04
+    random_ratio: -0.83911
+  dqn:
+    start: bw33-n-3-switching-dqn-seed-0-7af2bf9cc52c9c35
+    task: bw33 N-3 switching
+    episodes: 260000
+    trials:
+    - settings: {learning_rate: 0.001, weight_decay: 0.1, gamma: 0.6, reward_scale: 0.3, target_update_interval: 6400, exploration_fraction: 0.2}
+      validation_ratio: 0.80236
+      train_s: 251.712
+    - settings: {learning_rate: 0.0011, weight_decay: 0.15, gamma: 0.3, reward_scale: 0.3, target_update_interval: 6400, exploration_fraction: 0.5}
+      validation_ratio: 0.79073
+      train_s: 243.999
+    - settings: {learning_rate: 0.00071, weight_decay: 0.12, gamma: 0.6, reward_scale: 0.3, target_update_interval: 6400, exploration_fraction: 0.2}
+      validation_ratio: 0.80884
+      train_s: 291.99
+    - settings: {learning_rate: 0.0023, weight_decay: 0.073, gamma: 0.6, reward_scale: 0.9, target_update_interval: 6400, exploration_fraction: 0.2}
+      validation_ratio: 0.80263
+      train_s: 280.383
+    random_ratio: -0.83911
+  a2c:
+    start: bw33-n-3-switching-a2c-seed-0-3ee6639cce07e7e9
+    task: bw33 N-3 switching
+    episodes: 750000
+    trials:
+    - settings: {learning_rate: 0.0012, weight_decay: 0.1, gamma: 0.7, reward_scale: 0.3, ent_coef: 0.02, gae_lambda: 0.9, normalize_advantage: false}
+      validation_ratio: 0.82042
+      train_s: 354.004
+    - settings: {learning_rate: 0.0013, weight_decay: 0.15, gamma: 0.6, reward_scale: 0.3, ent_coef: 0.041, gae_lambda: 0.5, normalize_advantage: false}
+      validation_ratio: 0.8033
+      train_s: 347.36
+    - settings: {learning_rate: 0.001, weight_decay: 0.11, gamma: 0.7, reward_scale: 0.3, ent_coef: 0.022, gae_lambda: 0.9, normalize_advantage: false}
+      validation_ratio: 0.819
+      train_s: 347.29
+    - settings: {learning_rate: 0.00081, weight_decay: 0.06, gamma: 0.9, reward_scale: 0.3, ent_coef: 0.0096, gae_lambda: 0.9, normalize_advantage: false}
+      validation_ratio: 0.80423
+      train_s: 304.635
+    random_ratio: -0.83911
+  bc-ppo:
+    start: bw33-n-3-switching-bc-ppo-seed-0-3c0394187f5e5863
+    task: bw33 N-3 switching
+    episodes: 670000
+    trials:
+    - settings: {learning_rate: 0.0006, weight_decay: 0.1, gamma: 1.0, reward_scale: 0.6, ent_coef: 0.015, gae_lambda: 0.5}
+      validation_ratio: 0.83444
+      train_s: 318.379
+    - settings: {learning_rate: 0.00066, weight_decay: 0.15, gamma: 0.9, reward_scale: 1.8, ent_coef: 0.013, gae_lambda: 0.5}
+      validation_ratio: 0.83851
+      train_s: 382.73
+    - settings: {learning_rate: 0.00053, weight_decay: 0.19, gamma: 0.9, reward_scale: 1.8, ent_coef: 0.017, gae_lambda: 0.5}
+      validation_ratio: 0.83114
+      train_s: 336.008
+    - settings: {learning_rate: 0.0011, weight_decay: 0.095, gamma: 0.9, reward_scale: 1.8, ent_coef: 0.0069, gae_lambda: 0.5}
+      validation_ratio: 0.83299
+      train_s: 334.478
+    random_ratio: -0.80392
+  bc-gnn:
+    start: bw33-n-3-switching-bc-gnn-seed-0-5610b785437aad36
+    task: bw33 N-3 switching
+    episodes: 13500
+    trials:
+    - settings: {learning_rate: 0.008, weight_decay: 0.02}
+      validation_ratio: 0.87045
+      train_s: 346.32
+    - settings: {learning_rate: 0.0087, weight_decay: 0.03}
+      validation_ratio: 0.86804
+      train_s: 313.52
+    - settings: {learning_rate: 0.0055, weight_decay: 0.012}
+      validation_ratio: 0.86945
+      train_s: 345.978
+    - settings: {learning_rate: 0.018, weight_decay: 0.015}
+      validation_ratio: 0.86246
+      train_s: 292.337
+    random_ratio: -0.83911
+  dagger-gnn:
+    start: bw33-n-3-switching-dagger-gnn-seed-0-6e412912fe9ccbe5
+    task: bw33 N-3 switching
+    episodes: 8500
+    trials:
+    - settings: {learning_rate: 0.008, weight_decay: 0.02}
+      validation_ratio: 0.8824
+      train_s: 286.41
+    - settings: {learning_rate: 0.0087, weight_decay: 0.03}
+      validation_ratio: 0.88116
+      train_s: 286.249
+    - settings: {learning_rate: 0.0055, weight_decay: 0.012}
+      validation_ratio: 0.87572
+      train_s: 263.585
+    - settings: {learning_rate: 0.018, weight_decay: 0.015}
+      validation_ratio: 0.88223
+      train_s: 266.26
+    random_ratio: -0.83911
+  ppo-gnn:
+    start: bw33-n-3-switching-ppo-gnn-seed-0-ee0d3da766203d33
+    task: bw33 N-3 switching
+    episodes: 90000
+    trials:
+    - settings: {learning_rate: 0.002, ent_coef: 0.02, gae_lambda: 0.7}
+      validation_ratio: 0.88475
+      train_s: 335.696
+    - settings: {learning_rate: 0.0022, ent_coef: 0.03, gae_lambda: 0.3}
+      validation_ratio: 0.88853
+      train_s: 350.699
+    - settings: {learning_rate: 0.0014, ent_coef: 0.049, gae_lambda: 0.3}
+      validation_ratio: 0.88179
+      train_s: 290.785
+    - settings: {learning_rate: 0.0043, ent_coef: 0.025, gae_lambda: 0.3}
+      validation_ratio: 0.88038
+      train_s: 307.912
+    random_ratio: -0.80392
+  bc-ppo-gnn:
+    start: bw33-n-3-switching-bc-ppo-gnn-seed-0-05a4a6599de2654d
+    task: bw33 N-3 switching
+    episodes: 65000
+    trials:
+    - settings: {learning_rate: 0.0012, ent_coef: 0.015, gae_lambda: 0.7}
+      validation_ratio: 0.89586
+      train_s: 329.684
+    - settings: {learning_rate: 0.0013, ent_coef: 0.022, gae_lambda: 0.3}
+      validation_ratio: 0.88675
+      train_s: 350.529
+    - settings: {learning_rate: 0.001, ent_coef: 0.01, gae_lambda: 0.7}
+      validation_ratio: 0.89001
+      train_s: 318.094
+    - settings: {learning_rate: 0.0026, ent_coef: 0.021, gae_lambda: 0.7}
+      validation_ratio: 0.89405
+      train_s: 335.916
+    random_ratio: -0.80392
+  bc@blackout:
+    start: bw33-n-3-blackout-bc-seed-0-0d87c282d80adc5c
+    task: bw33 N-3 blackout
+    episodes: 4000
+    trials:
+    - settings: {learning_rate: 0.003, weight_decay: 0.3}
+      validation_ratio: 0.59751
+      train_s: 303.389
+    - settings: {learning_rate: 0.0033, weight_decay: 0.45}
+      validation_ratio: 0.62459
+      train_s: 301.061
+    - settings: {learning_rate: 0.0032, weight_decay: 0.73}
+      validation_ratio: 0.64621
+      train_s: 301.816
+    - settings: {learning_rate: 0.0012, weight_decay: 0.41}
+      validation_ratio: 0.63024
+      train_s: 300.609
+    random_ratio: 0.03412
+  dagger@blackout:
+    start: bw33-n-3-blackout-dagger-seed-0-56dd2e28cf172b55
+    task: bw33 N-3 blackout
+    episodes: 2100
+    trials:
+    - settings: {learning_rate: 0.003, weight_decay: 0.5}
+      validation_ratio: 0.61682
+      train_s: 362.325
+    - settings: {learning_rate: 0.0033, weight_decay: 0.74}
+      validation_ratio: 0.62839
+      train_s: 354.413
+    - settings: {learning_rate: 0.0032, weight_decay: 1.2}
+      validation_ratio: 0.644
+      train_s: 344.531
+    - settings: {learning_rate: 0.0012, weight_decay: 0.69}
+      validation_ratio: 0.62146
+      train_s: 333.917
+    random_ratio: 0.03412
+  dqn@blackout:
+    start: bw33-n-3-blackout-dqn-seed-0-791730b9b03ff907
+    task: bw33 N-3 blackout
+    episodes: 205000
+    trials:
+    - settings: {learning_rate: 0.001, weight_decay: 0.1, gamma: 0.9, reward_scale: 0.3, target_update_interval: 6400, exploration_fraction: 0.2}
+      validation_ratio: 0.64394
+      train_s: 400.607
+    - settings: {learning_rate: 0.0011, weight_decay: 0.15, gamma: 0.6, reward_scale: 0.9, target_update_interval: 6400, exploration_fraction: 0.2}
+      validation_ratio: 0.69042
+      train_s: 401.767
+    - settings: {learning_rate: 0.0015, weight_decay: 0.17, gamma: 0.6, reward_scale: 0.9, target_update_interval: 6400, exploration_fraction: 0.2}
+      validation_ratio: 0.66381
+      train_s: 368.463
+    - settings: {learning_rate: 0.001, weight_decay: 0.047, gamma: 0.6, reward_scale: 0.9, target_update_interval: 6400, exploration_fraction: 0.2}
+      validation_ratio: 0.69027
+      train_s: 342.982
+    random_ratio: 0.03412
+  a2c@blackout:
+    start: bw33-n-3-blackout-a2c-seed-0-9f59c8da57948ba4
+    task: bw33 N-3 blackout
+    episodes: 490000
+    trials:
+    - settings: {learning_rate: 0.0012, weight_decay: 0.1, gamma: 0.9, reward_scale: 0.3, ent_coef: 0.02, gae_lambda: 0.9, normalize_advantage: false}
+      validation_ratio: 0.69485
+      train_s: 323.948
+    - settings: {learning_rate: 0.0013, weight_decay: 0.15, gamma: 0.6, reward_scale: 0.9, ent_coef: 0.018, gae_lambda: 0.9, normalize_advantage: true}
+      validation_ratio: 0.73273
+      train_s: 321.193
+    - settings: {learning_rate: 0.0015, weight_decay: 0.22, gamma: 0.6, reward_scale: 0.9, ent_coef: 0.014, gae_lambda: 0.9, normalize_advantage: true}
+      validation_ratio: 0.70746
+      train_s: 315.194
+    - settings: {learning_rate: 0.00054, weight_decay: 0.092, gamma: 0.6, reward_scale: 0.3, ent_coef: 0.028, gae_lambda: 0.9, normalize_advantage: true}
+      validation_ratio: 0.72996
+      train_s: 315.951
+    random_ratio: 0.03412
+  ppo@blackout:
+    start: bw33-n-3-blackout-ppo-seed-0-156f7f5847692839
+    task: bw33 N-3 blackout
+    episodes: 600000
+    trials:
+    - settings: {learning_rate: 0.0015, weight_decay: 0.1, gamma: 1.0, reward_scale: 0.6, ent_coef: 0.03, gae_lambda: 0.7}
+      validation_ratio: 0.72373
+      train_s: 288.592
+    - settings: {learning_rate: 0.0016, weight_decay: 0.15, gamma: 0.9, reward_scale: 1.8, ent_coef: 0.027, gae_lambda: 0.7}
+      validation_ratio: 0.72199
+      train_s: 279.03
+    - settings: {learning_rate: 0.0011, weight_decay: 0.12, gamma: 1.0, reward_scale: 0.6, ent_coef: 0.034, gae_lambda: 0.7}
+      validation_ratio: 0.73076
+      train_s: 299.783
+    - settings: {learning_rate: 0.0036, weight_decay: 0.045, gamma: 1.0, reward_scale: 0.6, ent_coef: 0.019, gae_lambda: 0.7}
+      validation_ratio: 0.72563
+      train_s: 290.324
+    random_ratio: 0.02526
+  bc-ppo@blackout:
+    start: bw33-n-3-blackout-bc-ppo-seed-0-96fec1f33656651d
+    task: bw33 N-3 blackout
+    episodes: 420000
+    trials:
+    - settings: {learning_rate: 0.0008, weight_decay: 0.1, gamma: 1.0, reward_scale: 0.6, ent_coef: 0.015, gae_lambda: 0.7}
+      validation_ratio: 0.76382
+      train_s: 324.405
+    - settings: {learning_rate: 0.00087, weight_decay: 0.15, gamma: 0.9, reward_scale: 1.8, ent_coef: 0.013, gae_lambda: 0.7}
+      validation_ratio: 0.75522
+      train_s: 311.722
+    - settings: {learning_rate: 0.00057, weight_decay: 0.12, gamma: 1.0, reward_scale: 0.6, ent_coef: 0.017, gae_lambda: 0.7}
+      validation_ratio: 0.76658
+      train_s: 310.088
+    - settings: {learning_rate: 0.0019, weight_decay: 0.045, gamma: 1.0, reward_scale: 0.6, ent_coef: 0.0093, gae_lambda: 0.7}
+      validation_ratio: 0.74224
+      train_s: 298.117
+    random_ratio: 0.02526
+  bc-gnn@blackout:
+    start: bw33-n-3-blackout-bc-gnn-seed-0-e6281ca7397275b4
+    task: bw33 N-3 blackout
+    episodes: 2100
+    trials:
+    - settings: {learning_rate: 0.008, weight_decay: 0.02}
+      validation_ratio: 0.73249
+      train_s: 315.206
+    - settings: {learning_rate: 0.0087, weight_decay: 0.03}
+      validation_ratio: 0.72726
+      train_s: 313.089
+    - settings: {learning_rate: 0.0055, weight_decay: 0.012}
+      validation_ratio: 0.71825
+      train_s: 412.924
+    - settings: {learning_rate: 0.018, weight_decay: 0.015}
+      validation_ratio: 0.73023
+      train_s: 423.58
+    random_ratio: 0.03412
+  dagger-gnn@blackout:
+    start: bw33-n-3-blackout-dagger-gnn-seed-0-7d3bc290f0c2fb44
+    task: bw33 N-3 blackout
+    episodes: 780
+    trials:
+    - settings: {learning_rate: 0.008, weight_decay: 0.02}
+      validation_ratio: 0.70148
+      train_s: 648.127
+    - settings: {learning_rate: 0.0087, weight_decay: 0.03}
+      validation_ratio: 0.69903
+      train_s: 616.566
+    - settings: {learning_rate: 0.0055, weight_decay: 0.012}
+      validation_ratio: 0.69739
+      train_s: 594.433
+    - settings: {learning_rate: 0.018, weight_decay: 0.015}
+      validation_ratio: 0.69128
+      train_s: 578.543
+    random_ratio: 0.03412
+  ppo-gnn@blackout:
+    start: bw33-n-3-blackout-ppo-gnn-seed-0-b858702efea516af
+    task: bw33 N-3 blackout
+    episodes: 31000
+    trials:
+    - settings: {learning_rate: 0.002, ent_coef: 0.02, gae_lambda: 0.7}
+      validation_ratio: 0.78956
+      train_s: 829.968
+    - settings: {learning_rate: 0.0022, ent_coef: 0.03, gae_lambda: 0.3}
+      validation_ratio: 0.78217
+      train_s: 750.842
+    - settings: {learning_rate: 0.0017, ent_coef: 0.013, gae_lambda: 0.7}
+      validation_ratio: 0.77634
+      train_s: 737.781
+    - settings: {learning_rate: 0.0044, ent_coef: 0.028, gae_lambda: 0.7}
+      validation_ratio: 0.77628
+      train_s: 627.48
+    random_ratio: 0.02526
+  bc-ppo-gnn@blackout:
+    start: bw33-n-3-blackout-bc-ppo-gnn-seed-0-7071d50550a8a695
+    task: bw33 N-3 blackout
+    episodes: 18000
+    trials:
+    - settings: {learning_rate: 0.0012, ent_coef: 0.015, gae_lambda: 0.7}
+      validation_ratio: 0.81303
+      train_s: 586.723
+    - settings: {learning_rate: 0.0013, ent_coef: 0.022, gae_lambda: 0.3}
+      validation_ratio: 0.77736
+      train_s: 601.404
+    - settings: {learning_rate: 0.001, ent_coef: 0.01, gae_lambda: 0.7}
+      validation_ratio: 0.81018
+      train_s: 574.997
+    - settings: {learning_rate: 0.0026, ent_coef: 0.021, gae_lambda: 0.7}
+      validation_ratio: 0.80857
+      train_s: 562.343
+    random_ratio: 0.02526

@@ -1,0 +1,156 @@
+"""Jobs, and the one function that builds them for sweeps, `train`, `evaluate` and `rank`."""
+
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from itertools import product
+from typing import Literal, NamedTuple
+
+from pydantic import BaseModel
+
+from gridmend.records.provenance import git_commit
+from gridmend.records.record import AgentConfig, Point, Run, RunCost
+from gridmend.tasks.code_digest import code_digest
+from gridmend.tasks.expert_plans import KnownPlans
+from gridmend.tasks.overlap import Overlap
+from gridmend.tasks.task import Scenarios, Task
+from gridmend.tasks.training_tasks import TrainingTask
+from gridmend_agents.protocol import Agent, Weights, learns
+from gridmend_agents.registry import BUILT_IN, agent_class, is_library_algorithm, source_digest
+from gridmend_envs.base.graph_features import GRAPH
+from gridmend_envs.base.problem import Problem
+from gridmend_envs.base.types import Scenario
+from gridmend_envs.errors import InputError
+from gridmend_envs.grid.feeder import TIME_LIMIT_S, Feeder
+
+
+class History(NamedTuple):
+    """What is known of a policy's training. It follows the weights into every later record."""
+
+    cost: RunCost = RunCost()
+    overlap: Overlap = {}
+    is_elsewhere: bool = False  # some of it was not done by GridMend
+    notes: Sequence[str] = ()
+    curve: Sequence[Point] = ()
+
+
+class WarmStart(NamedTuple):
+    """A trained policy that a run starts from."""
+
+    weights: Weights
+    history: History
+    episodes: int
+
+
+@dataclass(frozen=True)
+class Job:
+    """A run, with all that a worker needs to do it."""
+
+    run: Run
+    feeder: Feeder
+    sweep: str
+    time_limit_s: float = TIME_LIMIT_S
+    import_paths: tuple[str, ...] = ()  # where a user's agent may be
+    start: Run | WarmStart | None = None  # a run is trained first, so that no job waits for another
+    live: bool = False  # emit its progress
+    split: Literal["test", "validation", "large_validation"] = "test"  # what it is scored on
+    plans: KnownPlans = field(default_factory=dict)
+    git_commit: str | None = None
+    train_on: tuple[TrainingTask, ...] = ()
+    checkpoint: Callable[[int, Weights], None] | None = None  # gets the episodes so far
+
+    def problem(self) -> Problem:
+        return self.run.task.build(self.feeder, self.time_limit_s)
+
+    def scored(self, scenarios: Scenarios) -> list[Scenario]:
+        """Return the scenarios that give its final score."""
+        chosen: list[Scenario] = getattr(scenarios, self.split)
+        return chosen
+
+    @property
+    def gpus(self) -> int:
+        """How many GPUs it must see: those up to the one that its `device` setting names."""
+        stages = (stage for stage in (self.run, self.start) if isinstance(stage, Run))
+        devices = (str(stage.settings.get("device")).partition(":") for stage in stages)
+        indices = (index for kind, _, index in devices if kind == "cuda")
+        return max((int(index) + 1 if index.isdecimal() else 1 for index in indices), default=0)
+
+
+def agent_config(
+    agent: str,
+    label: str,
+    settings: BaseModel,
+    episodes: int = 0,
+    evaluations: int = 0,
+    budget_s: int | None = None,
+) -> AgentConfig:
+    """Return a named agent with its checked settings. One that learns nothing has no budget."""
+    budget = {"episodes": episodes, "evaluations": evaluations, "budget_s": budget_s}
+    # A library's keywords that are not given have its defaults, and differ between its releases.
+    dumped = settings.model_dump(mode="json", exclude_none=is_library_algorithm(agent))
+    fields = {"label": label, "agent": agent, "settings": dumped}
+    return AgentConfig.model_validate(fields | (budget if learns(agent_class(agent)) else {}))
+
+
+def build_jobs(
+    agent: AgentConfig,
+    feeder: Feeder,
+    tasks: Iterable[Task],
+    seeds: Iterable[int],
+    sweep: str,
+    *,
+    start: AgentConfig | WarmStart | None = None,
+    train_on: tuple[TrainingTask, ...] = (),
+    time_limit_s: float = TIME_LIMIT_S,
+    import_paths: tuple[str, ...] = (),
+) -> list[Job]:
+    """Return an agent's job for each task on a feeder, and each seed."""
+    if not agent.label.strip():
+        raise InputError("an agent's name on the leaderboard cannot be blank")
+    code, commit = code_digest(), git_commit(agent.agent)
+
+    def run(config: AgentConfig, task: Task, seed: int) -> Run:
+        module = source_digest(config.agent)
+        return Run(**dict(config), task=task, seed=seed, agent_digest=module, code_digest=code)
+
+    return [
+        Job(
+            run(agent, task, seed),
+            feeder,
+            sweep,
+            time_limit_s,
+            import_paths,
+            run(start, task, seed) if isinstance(start, AgentConfig) else start,
+            git_commit=commit,
+            train_on=train_on if agent.train_on else (),
+        )
+        for task, seed in product(tasks, seeds)
+    ]
+
+
+def build_agent(config: AgentConfig, problem: Problem, seed: int) -> Agent:
+    """Return an agent, untrained."""
+    cls = agent_class(config.agent)
+    return cls(problem.problem_spec(), cls.Settings.model_validate(config.settings), seed)
+
+
+def check_fit(config: AgentConfig, problem: Problem) -> None:
+    """Raise InputError for settings that only the problem, or building the agent, can check."""
+    settings, is_built_in = config.settings, config.agent in BUILT_IN
+    if is_built_in and isinstance(parts := settings.get("observation"), list):
+        problem.observer([*map(str, parts)])
+    is_unusual = (
+        settings.get("network") == "gnn"
+        or settings.get("observation") == [GRAPH]
+        or settings.get("labels") == "belief"
+    )
+    if is_library_algorithm(config.agent) or (is_built_in and is_unusual):
+        try:
+            build_agent(config, problem, 0)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"agent {config.label}: {error}") from None
+
+
+def add_import_paths(paths: tuple[str, ...]) -> None:
+    """Let users' agent modules in these folders be imported."""
+    sys.path += [path for path in paths if path not in sys.path]
