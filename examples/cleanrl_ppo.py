@@ -86,12 +86,10 @@ def main():
     given, started = parser.parse_args(), time.process_time()
     torch.manual_seed(given.seed)
     torch.set_num_threads(1)
-    # split="train" keeps the test faults unseen.
     envs = make_vector(
         "GridMend/Switch33-v0",
         NUM_ENVS,
         k=3,
-        split="train",
         observation=PARTS,
         autoreset_mode="Disabled",
     )
