@@ -35,9 +35,7 @@ class Gain(gym.Wrapper):
 
 
 def make_env():
-    return Gain(
-        gym.make("gridmend_envs:GridMend/Switch33-v0", k=3, observation=PARTS)
-    )
+    return Gain(gym.make("gridmend_envs:GridMend/Switch33-v0", k=3, observation=PARTS))
 
 
 def main():

@@ -9,7 +9,7 @@ import numpy as np
 
 from gridmend.tasks.output.tables import markdown_table
 from gridmend.tasks.task import Scenarios, Task
-from gridmend_envs.base.types import Scenario
+from gridmend_envs.base.types import Scenario, rollout
 from gridmend_envs.grid.feeder import Feeder, Limits
 from gridmend_envs.pickup.problem import PlainProblem
 from gridmend_envs.readers import load_feeder
@@ -21,7 +21,9 @@ def measure(
     """Return the worst task's share of final states that hold in AC, and the mean final kW."""
     problem, shares, served_kw = PlainProblem(feeder, Limits(v_min)), [], []
     for scenarios in tasks:
-        finals = [problem.rollout(problem.reset(s), problem.plan(s)).states[-1] for s in scenarios]
+        finals = [
+            rollout(problem, problem.reset(s), problem.expert.plan(s)).states[-1] for s in scenarios
+        ]
         shares.append(np.mean([problem.simulator.ac_min_voltage_pu(s) >= 0.95 for s in finals]))
         served_kw.append(np.mean([state.served_kw for state in finals]))
     return float(min(shares)), float(np.mean(served_kw))

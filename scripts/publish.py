@@ -54,8 +54,10 @@ def ship_tasks_and_plans() -> None:
         write_plans({})
     for task in (published.task for published in tasks):
         problem = task.build(load_feeder(task.feeder))
-        scenarios, planner = Scenarios(problem, task), problem.planner("expert")
-        scored = problem.without_overvoltage([*scenarios.test, *scenarios.validation], set())
+        scenarios, planner = Scenarios(problem, task), problem.expert.planner("expert")
+        scored = problem.sampler.without_overvoltage(
+            [*scenarios.test, *scenarios.validation], set()
+        )
         experts = cached_plans(problem, task, scored)
         plans[rules_key(task, planner)] |= {str(one): encoded(experts.plan(one)) for one in scored}
     write_plans(plans)

@@ -37,7 +37,7 @@ def scorer(problem_name: str, k: int) -> Callable[[str, dict[str, Any]], float]:
     def ratio(name: str, settings: dict[str, Any]) -> float:
         rule = agent_class(name)
         agent = rule(
-            problem.problem_spec(),
+            problem.spec(),
             default_settings(rule, problem_name, **settings),
             0,
         )

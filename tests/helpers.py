@@ -97,7 +97,7 @@ def run(agent, settings=None, **keys):
     problem = spec.problem()
     for planner, needed in plans_needed(spec).items():
         plans[planner] = known = _plans[rules_key(spec.run.task, planner)]
-        known |= {one: problem.plan(one, planner) for one in needed - known.keys()}
+        known |= {one: problem.expert.plan(one, planner) for one in needed - known.keys()}
     return execute(replace(spec, plans=plans))
 
 
@@ -112,11 +112,11 @@ def scores(folder):
 def learnt(name, episodes, problem="switching", feeder="bw33", **settings):
     """Return an agent that has trained on N-3, and what that used."""
     rules, cls, usage = PROBLEMS[problem](load_feeder(feeder)), agent_class(name), UsageCounter()
-    agent = cls(rules.problem_spec(), default_settings(cls, problem, **settings), 0)
+    agent = cls(rules.spec(), default_settings(cls, problem, **settings), 0)
     draw, observe = (
         Scenarios(rules, Task.on(rules, 3)).training(0),
         rules.observer(agent.observation),
     )
     if episodes:
-        agent.learn(Training(rules, rules.plan, observe, episodes, draw, usage))
+        agent.learn(Training(rules, rules.expert.plan, observe, episodes, draw, usage))
     return agent, usage

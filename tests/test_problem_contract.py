@@ -10,6 +10,7 @@ from gymnasium.utils.env_checker import check_env
 
 from gridmend_envs import InputError, load_feeder
 from gridmend_envs.base.env import GridEnv
+from gridmend_envs.base.types import rollout
 from gridmend_envs.base.usage import UsageCounter
 from gridmend_envs.base.vector import GridVectorEnv
 from gridmend_envs.catalogue import PROBLEMS
@@ -25,12 +26,12 @@ def problem(request):
 
 
 def test_an_environment_plays_a_plan_as_the_problem_does(problem):
-    scenario = problem.scenario(FAULTS, "contract")
-    plan = problem.plan(scenario)
-    episode = problem.rollout(problem.reset(scenario), plan)
+    scenario = problem.sampler.scenario(FAULTS, "contract")
+    plan = problem.expert.plan(scenario)
+    episode = rollout(problem, problem.reset(scenario), plan)
     assert (len(episode.actions), any(episode.denied)) == (problem.steps, False)
     env, observe = GridEnv(problem), problem.observer(problem.default_observation)
-    env.reset(options=problem.reset_options(scenario))
+    env.reset(options=problem.sampler.reset_options(scenario))
     total = 0.0
     for step, (action, state) in enumerate(zip(plan, episode.states[1:], strict=True), 1):
         observation, reward, is_over, _, info = env.step(action)
@@ -39,28 +40,28 @@ def test_an_environment_plays_a_plan_as_the_problem_does(problem):
         assert (info["served_kw"], info["cost"]) == (state.served_kw, 0)
         assert is_over == (step == problem.steps)
         total += reward
-    gain = episode.value_mw - problem.noop_value_mw(episode.states[0])
+    gain = episode.value_mw - problem.scoring.noop_value_mw(episode.states[0])
     assert total == pytest.approx(gain) and gain > 0
-    assert problem.scoring.metrics.keys() <= problem.measures(episode).keys()
-    assert len(problem.report(episode, plan).table) == problem.steps + 2
+    assert problem.scoring.metrics.keys() <= problem.scoring.measures(episode).keys()
+    assert len(problem.renderer.report(episode, plan).table) == problem.steps + 2
 
 
 def test_random_play_keeps_to_the_mask_and_never_beats_the_expert(problem):
-    scenario, space = problem.scenario(FAULTS, "contract"), problem.actions.space()
+    scenario, space = problem.sampler.scenario(FAULTS, "contract"), problem.actions.space()
     space.seed(0)
     start = problem.reset(scenario)
-    best_mw = problem.rollout(start, problem.plan(scenario)).value_mw
+    best_mw = rollout(problem, start, problem.expert.plan(scenario)).value_mw
     for _ in range(10):
         actions = [problem.actions.checked(space.sample()) for _ in range(problem.steps)]
-        episode = problem.rollout(start, actions)
+        episode = rollout(problem, start, actions)
         assert episode.value_mw <= best_mw + 1e-9
         for step, (state, action) in enumerate(zip(episode.states, actions, strict=False)):
-            if not state.allowed[action["tie"] if problem.has_hybrid_actions else action]:
+            if not state.allowed[action["tie"] if problem.traits.has_hybrid_actions else action]:
                 assert episode.denied[step]
             view = problem.view(state, step, UsageCounter())
             assert view.steps_left == problem.steps - step
             np.testing.assert_array_equal(view.action_mask, state.allowed)
-    assert problem.rollout(start, actions).value_mw == episode.value_mw  # no step changed `start`
+    assert rollout(problem, start, actions).value_mw == episode.value_mw  # no step changed `start`
 
 
 @pytest.mark.parametrize("reward", ["energy", "event"])

@@ -9,8 +9,8 @@ import numpy as np
 from gymnasium.spaces import Box, Dict
 
 from gridmend_agents.training import Demonstration, Training, TrainingEpisode
+from gridmend_envs.base.expert import Planner
 from gridmend_envs.base.observer import AnyObservation
-from gridmend_envs.base.plan import Planner
 from gridmend_envs.base.types import Info
 from gridmend_envs.errors import InputError
 

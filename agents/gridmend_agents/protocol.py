@@ -11,8 +11,8 @@ from typing_extensions import TypeVar
 from gridmend_agents.stored import Frozen
 from gridmend_agents.training import Training
 from gridmend_envs.base.actions import Actions
+from gridmend_envs.base.expert import Planner
 from gridmend_envs.base.observer import AnyObservation
-from gridmend_envs.base.plan import Planner
 from gridmend_envs.base.problem_spec import ProblemSpec
 from gridmend_envs.base.view import StateView
 from gridmend_envs.catalogue import PROBLEMS
@@ -76,7 +76,7 @@ class Agent(ABC):
         self.problem_spec, self.settings, self.seed = problem_spec, settings, seed
         self.feeder, self.hybrid = (
             problem_spec.feeder,
-            PROBLEMS[problem_spec.problem].has_hybrid_actions,
+            PROBLEMS[problem_spec.problem].traits.has_hybrid_actions,
         )
         self.rng = np.random.default_rng(seed)
         if self.observation is _UNSET:

@@ -2,6 +2,8 @@
 
 from gridmend_envs.catalogue import PROBLEMS
 
-DISCRETE = tuple(name for name, problem in PROBLEMS.items() if not problem.has_hybrid_actions)
-WITH_COLD_LOAD = tuple(name for name, problem in PROBLEMS.items() if problem.cold_load_prior)
+DISCRETE = tuple(
+    name for name, problem in PROBLEMS.items() if not problem.traits.has_hybrid_actions
+)
+WITH_COLD_LOAD = tuple(name for name, problem in PROBLEMS.items() if problem.traits.cold_load_prior)
 PAPERS = ("plain", "hybrid")

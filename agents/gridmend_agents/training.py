@@ -13,10 +13,10 @@ from numpy.typing import ArrayLike
 
 from gridmend_envs.base.actions import Action
 from gridmend_envs.base.env import GridEnv, training_env
+from gridmend_envs.base.expert import Plan, Planner
 from gridmend_envs.base.observer import AnyObservation, Observer, stacked
-from gridmend_envs.base.plan import Plan, Planner
 from gridmend_envs.base.problem import Problem
-from gridmend_envs.base.types import Scenario
+from gridmend_envs.base.types import Scenario, rollout
 from gridmend_envs.base.usage import UsageCounter
 from gridmend_envs.base.vector import GridVectorEnv
 from gridmend_envs.errors import InputError
@@ -82,7 +82,9 @@ class TrainingEpisode:
     def expert_action(self) -> Any:
         """Return the expert's action in the present state. It counts as one query."""
         self._usage.expert_queries += 1
-        self._advice = self._advice or self._problem.best_actions(self._state, self._steps_left())
+        self._advice = self._advice or self._problem.expert.best_actions(
+            self._state, self._steps_left()
+        )
         return self._advice[0]
 
     def action_values(self, actions: Iterable[Action]) -> Floats:
@@ -90,7 +92,9 @@ class TrainingEpisode:
         problem, left = self._problem, self._steps_left()
         checked = [problem.actions.checked(action) for action in actions]
         self._usage.expert_queries += len(checked)
-        return np.array([problem.action_value_w(self._state, a, left) / 1000 for a in checked])
+        return np.array(
+            [problem.expert.action_value_w(self._state, a, left) / 1000 for a in checked]
+        )
 
     def with_loads(self, scale: ArrayLike) -> "TrainingEpisode":
         """Return the same scenario from its start, with each bus's load multiplied."""
@@ -153,7 +157,7 @@ class Training:
         """Return the expert's episode on the next training scenario."""
         scenario = self._draw(None)
         plan = self._plans(scenario, expert)
-        episode = self._problem.rollout(self._problem.reset(scenario), plan)
+        episode = rollout(self._problem, self._problem.reset(scenario), plan)
         states, kw = episode.states, np.array([state.weighted_kw for state in episode.states])
         self._usage.env_steps += self._problem.steps
         self._usage.expert_queries += 1
@@ -161,7 +165,9 @@ class Training:
             stacked([self._observe(state, step) for step, state in enumerate(states)]),
             np.array(plan.actions, np.int64),
             None if plan.var is None else np.array(plan.var, np.float32),
-            self._problem.rewards["energy"](kw[1:], kw[:-1], kw[0], np.array(episode.denied)),
+            self._problem.traits.rewards["energy"](
+                kw[1:], kw[:-1], kw[0], np.array(episode.denied)
+            ),
             np.array([state.allowed for state in states[:-1]]),
         )
 
@@ -195,7 +201,7 @@ class Training:
         self._on_progress(episodes, numbers)
 
     def _next_options(self) -> dict[str, Any]:
-        return self._problem.reset_options(self._draw(None))
+        return self._problem.sampler.reset_options(self._draw(None))
 
 
 class _TrainingScenarios(gymnasium.Wrapper[Any, Any, Any, Any]):

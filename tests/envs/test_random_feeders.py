@@ -7,6 +7,7 @@ import pytest
 
 from gridmend_envs import InputError, load_feeder, random_feeder
 from gridmend_envs.base.splits import draw_faults
+from gridmend_envs.base.types import rollout
 from gridmend_envs.readers.draft import Draft
 from gridmend_envs.readers.generated import generated_names
 from gridmend_envs.switching.problem import SwitchingProblem
@@ -25,7 +26,7 @@ def test_they_pass_a_readers_checks_and_carry_their_load(buses):
         feeder = random_feeder(seed, buses, generators=3)
         assert not Draft.of(feeder).finish(False).notes
         assert (len(feeder.buses), len(feeder.generators)) == (buses, 3) and len(feeder.ties) > 1
-        assert 1 <= SwitchingProblem(feeder).loadability(np.ones(buses)) < 2
+        assert 1 <= SwitchingProblem(feeder).sampler.loadability(np.ones(buses)) < 2
 
 
 def test_they_vary():
@@ -44,9 +45,9 @@ def test_their_faults_are_neither_trivial_nor_hopeless():
         problem = SwitchingProblem(feeder := random_feeder(seed, 30))
         faults = draw_faults(feeder.fault_positions(), 3, random.Random(seed))
         lost_kw = restored_kw = 0
-        for scenario in (problem.scenario(next(faults), "test") for _ in range(8)):
-            first, *_, last = problem.rollout(
-                problem.reset(scenario), problem.plan(scenario)
+        for scenario in (problem.sampler.scenario(next(faults), "test") for _ in range(8)):
+            first, *_, last = rollout(
+                problem, problem.reset(scenario), problem.expert.plan(scenario)
             ).states
             lost_kw += first.outage.load_kw @ first.outage.priority - first.weighted_kw
             restored_kw += last.weighted_kw - first.weighted_kw

@@ -44,8 +44,8 @@ from gridmend_agents.protocol import Agent, View
 from gridmend_agents.suitability import DISCRETE, WITH_COLD_LOAD
 from gridmend_agents.training import Demonstration, Training
 from gridmend_envs.base.actions import Actions
+from gridmend_envs.base.expert import Planner
 from gridmend_envs.base.observer import AnyObservation, rows_of, stacked
-from gridmend_envs.base.plan import Planner
 
 
 class CloningSettings(Agent.Settings):

@@ -13,7 +13,7 @@ from gridmend_agents.neural.networks import Layers, perceptron
 from gridmend_agents.protocol import View
 from gridmend_agents.training import Demonstration, Training
 from gridmend_envs.base.actions import Actions
-from gridmend_envs.base.plan import Planner
+from gridmend_envs.base.expert import Planner
 
 
 class _ClonesHExp(Cloning):

@@ -11,7 +11,7 @@ from gridmend_agents.rl.ppo import Ppo
 from gridmend_agents.suitability import WITH_COLD_LOAD
 from gridmend_agents.training import Training
 from gridmend_envs.base.actions import Actions
-from gridmend_envs.base.plan import Planner
+from gridmend_envs.base.expert import Planner
 
 _OWN = ("cloning_share", "cloning_updates", "cloning_rate", "cloning_batch_size", "labels")
 _SHARED = ("layers", "observation", "mask", "network", "optimizer", "device", "labels")

@@ -5,7 +5,7 @@ from typing import ClassVar
 from gridmend_agents.protocol import Agent, View
 from gridmend_agents.suitability import PAPERS
 from gridmend_envs.base.actions import Actions
-from gridmend_envs.base.plan import Planner
+from gridmend_envs.base.expert import Planner
 from gridmend_envs.errors import InputError
 
 

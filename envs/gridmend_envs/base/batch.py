@@ -24,7 +24,7 @@ class Batch(ABC):
 
     @abstractmethod
     def draw(self, rows: Ints, faults: Ints, given: ScenarioParts, uniforms: Floats) -> Bools:
-        """Start these rows as `Problem.first_state` would, and return which are feasible."""
+        """Start these rows as a sampler's `first_state` would, and return which are feasible."""
 
     @abstractmethod
     def start(self, rows: Ints, scenarios: Sequence[Any]) -> None:

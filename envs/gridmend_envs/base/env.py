@@ -56,8 +56,8 @@ class GridEnv(gymnasium.Env[Observation, Any]):
     ) -> None:
         if not isinstance(fixed_info, bool | np.bool_):
             raise InputError(f"fixed_info must be True or False, not {fixed_info!r}")
-        if reward not in list(problem.rewards):
-            known = " or ".join(map(repr, problem.rewards))
+        if reward not in list(problem.traits.rewards):
+            known = " or ".join(map(repr, problem.traits.rewards))
             raise InputError(f"reward must be {known}, not {reward!r}")
         if render_mode not in (None, *self.metadata["render_modes"]):
             raise InputError(f"render_mode must be 'rgb_array' or 'ansi', not {render_mode!r}")
@@ -66,7 +66,7 @@ class GridEnv(gymnasium.Env[Observation, Any]):
         self._observe = problem.make_observer(
             problem.default_observation if observation is None else observation
         )
-        self._reward = problem.rewards[reward]
+        self._reward = problem.traits.rewards[reward]
         self.fixed_info = bool(fixed_info)
         self._state: State | None = None
         self._step, self._initial_kw, self._previous_kw, self._has_warned = 0, 0.0, 0.0, False
@@ -74,7 +74,7 @@ class GridEnv(gymnasium.Env[Observation, Any]):
         self.observation_space = self._observe.space
         self.action_space = problem.actions.space()
         caveats = [n.removeprefix(WARNING) for n in self.feeder.notes if n.startswith(WARNING)]
-        for warning in filter(None, [*caveats, problem.warning()]):
+        for warning in filter(None, [*caveats, problem.renderer.warning()]):
             warnings.warn(warning, stacklevel=3)
 
     @property
@@ -94,10 +94,10 @@ class GridEnv(gymnasium.Env[Observation, Any]):
     ) -> tuple[Observation, Info]:
         """Start an episode. `options` can name its `faults` and the problem's other parts."""
         super().reset(seed=seed)
-        named, given = self._problem.checked_options(options) if options else (None, {})
+        named, given = self._problem.sampler.checked_options(options) if options else (None, {})
         on_redraw = self._warn_of_redraw if named is None else lambda state: None
         draw = named, self._draw_faults, given, self.np_random, on_redraw
-        self._state = state = self._problem.sample_initial_state(*draw)
+        self._state = state = self._problem.sampler.sample_initial_state(*draw)
         self._step, self._initial_kw, self._previous_kw = 0, state.weighted_kw, state.weighted_kw
         info = self._problem.info(state, None, False)
         if self.fixed_info:
@@ -139,7 +139,7 @@ class GridEnv(gymnasium.Env[Observation, Any]):
 
     def _shown(self, state: State, step: int) -> Any:
         problem = self._problem
-        show = problem.render_text if self.render_mode == "ansi" else problem.render_image
+        show = problem.renderer.text if self.render_mode == "ansi" else problem.renderer.image
         return self.render_mode and show(state, step)
 
     def _rules(self) -> tuple[Problem, FaultSampler, Observer, Reward]:
@@ -158,10 +158,12 @@ class GridEnv(gymnasium.Env[Observation, Any]):
         return self._state
 
     def _warn_of_redraw(self, first: State) -> None:
-        if not self._has_warned and self._problem.is_overvoltage(first):
+        if not self._has_warned and self._problem.sampler.is_overvoltage(first):
             self._has_warned = True
             left_out = "Scenarios that start over voltage are left out, as in sweeps"
-            warnings.warn(f"{self._problem.infeasibility_error(first)}. {left_out}", stacklevel=1)
+            warnings.warn(
+                f"{self._problem.sampler.infeasibility_error(first)}. {left_out}", stacklevel=1
+            )
 
     def _draw_faults(self) -> Faults:
         return self._draws.one(self.np_random)

@@ -3,13 +3,14 @@
 from collections.abc import Mapping
 from typing import ClassVar, NamedTuple
 
+from gridmend_envs.base.types import Dynamics, Episode, State, rollout
 from gridmend_envs.grid.network import Bools, Floats
 
 ONE_WATT_MW = 1e-6
 
 
 class Metric(NamedTuple):
-    """A leaderboard column: the mean, over scenarios, of one of `Problem.measures`."""
+    """A leaderboard column: the mean, over scenarios, of one of `Scoring.measures`."""
 
     title: str
     format: str  # as `format` takes it
@@ -29,17 +30,31 @@ class Scoring:
     shows_decision_costs: ClassVar[bool] = True
     """Whether tables have the trial flows and the time of a decision."""
 
-    def ratio_terms(self, gain: Floats, expert_gain: Floats) -> tuple[Floats, Floats]:
+    def __init__(self, dynamics: Dynamics) -> None:
+        self._dynamics = dynamics
+
+    def noop_value_mw(self, start: State) -> float:
+        """Return the value of the no-op policy, which waits at every step. Gains count from it."""
+        return rollout(self._dynamics, start, [0] * self._dynamics.steps).value_mw
+
+    def measures(self, episode: Episode) -> dict[str, float]:
+        """Return an episode's `metrics`, and any `ac_min_voltage_pu` and `unsafe`."""
+        return {}
+
+    @classmethod
+    def ratio_terms(cls, gain: Floats, expert_gain: Floats) -> tuple[Floats, Floats]:
         """Return each scenario's term in the ratio's numerator, and in its denominator.
 
-        They are pooled since an agent can do harm, so tiny denominators would rule a mean.
+        Gains can be negative, so scenarios where the expert gains little would dominate a mean.
         """
         return gain, expert_gain
 
-    def successes(self, gain: Floats, expert_gain: Floats) -> Bools:
+    @classmethod
+    def successes(cls, gain: Floats, expert_gain: Floats) -> Bools:
         """Return, for each scenario that counts, whether the agent did as well as the expert."""
         return gain >= expert_gain - ONE_WATT_MW
 
-    def is_ac_feasible(self, min_voltage_pu: Floats, v_min: float) -> Bools:
+    @classmethod
+    def is_ac_feasible(cls, min_voltage_pu: Floats, v_min: float) -> Bools:
         """Return, for each scenario, whether its last state keeps `v_min` in an AC power flow."""
         return min_voltage_pu >= v_min

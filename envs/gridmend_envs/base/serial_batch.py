@@ -25,8 +25,8 @@ class SerialBatch(Batch):
 
     def draw(self, rows: Ints, faults: Ints, given: ScenarioParts, uniforms: Floats) -> Bools:
         for row, failed, numbers in zip(rows, unpadded(faults), uniforms, strict=True):
-            self._keep(row, None, self._problem.first_state(failed, given, numbers), False)
-        return np.array([self._problem.is_feasible(self._states[row]) for row in rows])
+            self._keep(row, None, self._problem.sampler.first_state(failed, given, numbers), False)
+        return np.array([self._problem.sampler.is_feasible(self._states[row]) for row in rows])
 
     def start(self, rows: Ints, scenarios: Sequence[Scenario]) -> None:
         for row, scenario in zip(rows, scenarios, strict=True):

@@ -1,12 +1,13 @@
-"""The types that every problem shares: scenarios, states, episodes and reports."""
+"""The types that every problem shares: scenarios, states, dynamics and episodes."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, Generic, NamedTuple, Protocol
+from typing import Any, Generic, Protocol
 
 from typing_extensions import TypeVar
 
-from gridmend_envs.grid.feeder import Faults
+from gridmend_envs.base.actions import SwitchActions
+from gridmend_envs.grid.feeder import Faults, Feeder, Limits
 from gridmend_envs.grid.network import Bools, Floats
 
 Scenario = Hashable
@@ -70,10 +71,24 @@ class Episode(Generic[S, A]):
         self.denied.append(denied)
 
 
-class Report(NamedTuple):
-    """One episode as `gridmend restore` prints it."""
+class Dynamics(Protocol):
+    """The transition function on one feeder: a problem, or the simulator inside it."""
 
-    data: dict[str, Any]  # for --json
-    table: list[list[str]]  # a header, and a row for each step
-    summary: list[str]
-    warning: str | None = None
+    feeder: Feeder
+    limits: Limits
+    steps: int
+    actions: SwitchActions
+
+    def reset(self, scenario: Any, /) -> Any:
+        """Return a scenario's initial state."""
+
+    def step(self, state: Any, action: Any, /) -> tuple[Any, bool]:
+        """Return the next state, and whether the action was denied."""
+
+
+def rollout(dynamics: Dynamics, start: S, actions: Iterable[Any]) -> Episode[S, Any]:
+    """Return the episode that these actions, or a plan, make from an initial state."""
+    episode = Episode[S, Any]([start], [], [])
+    for action in actions:
+        episode.add(action, *dynamics.step(episode.states[-1], action))
+    return episode

@@ -13,8 +13,8 @@ from gymnasium.vector.utils import batch_space
 from gridmend_envs.base.env import GridEnv
 from gridmend_envs.base.fault_sampler import NO_FAULT, padded
 from gridmend_envs.base.observer import Observation
-from gridmend_envs.base.problem import MAX_DRAWS
 from gridmend_envs.base.random_streams import RandomStreams
+from gridmend_envs.base.scenario_sampler import MAX_DRAWS
 from gridmend_envs.base.serial_batch import SerialBatch
 from gridmend_envs.base.spaces import batched
 from gridmend_envs.base.thread_pool import KernelThreadPool
@@ -78,7 +78,7 @@ class GridVectorEnv(gymnasium.vector.VectorEnv):
         is_reset = self._checked_mask(options.pop("reset_mask", self._all))
         if self._scenarios and options:
             raise InputError("a training environment draws its own scenarios, to keep tests unseen")
-        named, given = self._problem.checked_options(options)
+        named, given = self._problem.sampler.checked_options(options)
         self._streams.seed(is_reset.nonzero()[0], self._seeds(seed))
         self._is_ready = False
         started = self._start(is_reset, named, given)
@@ -179,8 +179,11 @@ class GridVectorEnv(gymnasium.vector.VectorEnv):
         return {} if self._env.fixed_info else flagged(info, is_reset)
 
     def _draw(self, rows: Ints, named: Faults | None, given: ScenarioParts) -> np.ndarray:
-        """Do `Problem.sample_initial_state` for these rows, and return their faults' names."""
-        count, names = self._problem.uniforms_needed(named, given), np.empty(self.num_envs, object)
+        """Do `sample_initial_state` for these rows, and return their faults' names."""
+        count, names = (
+            self._problem.sampler.uniforms_needed(named, given),
+            np.empty(self.num_envs, object),
+        )
         for _ in range(MAX_DRAWS if count else 1):
             faults = (
                 self._draws.many(self._streams, rows)
@@ -199,7 +202,7 @@ class GridVectorEnv(gymnasium.vector.VectorEnv):
                 return names
             if named is None:
                 self._env._warn_of_redraw(self._batch.state(rows[0]))  # noqa: SLF001
-        raise self._problem.infeasibility_error(self._batch.state(rows[0]))
+        raise self._problem.sampler.infeasibility_error(self._batch.state(rows[0]))
 
     def _seeds(self, seed: Any) -> Sequence[int | None]:
         if seed is None or isinstance(seed, Integral):

@@ -1,28 +1,18 @@
 """The agent's read-only view of one state, on which it can also try actions."""
 
 from abc import ABC, abstractmethod
-from typing import Any, Generic, Protocol, Self
+from typing import Generic, Protocol, Self
 
 import numpy as np
 from typing_extensions import TypeVar
 
-from gridmend_envs.base.actions import Action, SwitchActions
-from gridmend_envs.base.types import S
+from gridmend_envs.base.actions import Action
+from gridmend_envs.base.types import Dynamics, S
 from gridmend_envs.base.usage import UsageCounter
 from gridmend_envs.grid.feeder import Faults
 from gridmend_envs.grid.network import Bools, Floats, Ints
 
 Array = TypeVar("Array", bound=np.ndarray)
-
-
-class Dynamics(Protocol):
-    """The transition function that a view runs its trials on."""
-
-    steps: int
-    actions: SwitchActions
-
-    def step(self, state: Any, action: Any) -> tuple[Any, bool]:
-        """Return the next state, and whether the action was denied."""
 
 
 class GridDynamics(Dynamics, Protocol):

@@ -8,7 +8,7 @@ from gridmend_envs.grid.feeder import Feeder
 from gridmend_envs.grid.names import Label
 from gridmend_envs.readers import built_in_name
 from gridmend_envs.switching.observer import GENERATOR_NAMES
-from gridmend_envs.switching.problem import SwitchingProblem
+from gridmend_envs.switching.problem import SwitchingProblem, SwitchingTraits
 from gridmend_envs.switching.simulator import State
 
 DEFAULT_GENERATORS: dict[str | None, dict[Label, float]] = {
@@ -26,6 +26,15 @@ def with_default_generators(feeder: Feeder) -> Feeder:
     return feeder.with_generators(defaults) if defaults else feeder
 
 
+class BlackoutTraits(SwitchingTraits):
+    """The blackout problem's entry in the catalogue."""
+
+    env_id = "GridMend/Blackout-v0"
+
+    def feeder_digest(self, feeder: Feeder) -> str:
+        return with_default_generators(feeder).switching_digest
+
+
 class BlackoutProblem(SwitchingProblem):
     """Black start of islands from grid-forming generators. It takes `SwitchingProblem`'s options.
 
@@ -33,10 +42,9 @@ class BlackoutProblem(SwitchingProblem):
         InputError: If the feeder has no generator.
     """
 
-    name, env_id = "blackout", "GridMend/Blackout-v0"
+    name, traits = "blackout", BlackoutTraits()
     default_observation = (*SwitchingProblem.default_observation, *GENERATOR_NAMES)
-    usual_steps = 12, 16
-    is_blackout = True
+    _usual_steps, _is_blackout = (12, 16), True
 
     def __init__(self, feeder: Feeder, *arguments: Any, **options: Any) -> None:
         feeder = with_default_generators(feeder)
@@ -47,15 +55,7 @@ class BlackoutProblem(SwitchingProblem):
                 "--generators 14:600,21:400 (generators={14: 600, 21: 400})"
             )
         super().__init__(feeder, *arguments, **options)
-
-    @classmethod
-    def feeder_digest(cls, feeder: Feeder) -> str:
-        return with_default_generators(feeder).switching_digest
-
-    @property
-    def rules_version(self) -> int:
-        """1 where the switching problem's version is 3. Its earlier ones predate this problem."""
-        return int(super().rules_version >= 3)
+        self.rules_version = int(self.rules_version >= 3)  # the others predate this problem
 
     def info(self, state: State, action: int | None, denied: bool) -> Info:
         info = super().info(state, action, denied)

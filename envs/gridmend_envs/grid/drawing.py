@@ -2,7 +2,6 @@
 
 import textwrap
 import warnings
-from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,10 +10,10 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure, SubFigure
 
-from gridmend_envs.grid.feeder import Faults, Feeder, Limits
+from gridmend_envs.grid.feeder import Feeder, Limits
 from gridmend_envs.grid.fonts import fitting_fonts
-from gridmend_envs.grid.layout import lay_out
-from gridmend_envs.grid.network import Bools, Floats, Ints, build_network
+from gridmend_envs.grid.layout import DrawnEpisode, DrawnState, lay_out
+from gridmend_envs.grid.network import Bools, Floats, build_network
 
 SERVED, HELD_BACK, CUT_OFF, FAULT, TIE = "#0072b2", "#e69f00", "#b8bec6", "#c1272d", "#009e73"
 INK = "#1b1f24"
@@ -23,28 +22,6 @@ ISLANDS = ("#56b4e9", "#cc79a7", "#332288", "#999933", "#8c510a", "#882255", "#4
 
 MAX_LABELS = 150
 TITLE_WIDTH, TALL_FROM_BUSES = 115, 60
-
-
-class DrawnState(NamedTuple):
-    """The parts of a state that a picture shows."""
-
-    faults: Faults
-    closed: Bools
-    live: Bools
-    served: Bools
-    critical: Bools | None = None
-    source: Ints | None = None  # for each bus, the bus that feeds it
-    tripped: Bools | None = None
-    unsafe_at: Ints | None = None  # the buses of an operation that has just been denied
-    is_blackout: bool = False
-
-
-class DrawnEpisode(NamedTuple):
-    """The parts of an episode that a plot shows."""
-
-    states: list[DrawnState]
-    voltages_pu: dict[str, Floats]  # of the last state, by their label
-    title: str
 
 
 def _generators_running(feeder: Feeder, state: DrawnState) -> list[tuple[int, bool]]:

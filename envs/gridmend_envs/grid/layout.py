@@ -1,15 +1,37 @@
-"""Where a one-line diagram puts a feeder's buses and lines."""
+"""What a one-line diagram shows, and where it puts a feeder's buses and lines."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from gridmend_envs.grid.feeder import Feeder
-from gridmend_envs.grid.network import Floats, Ints, Network
+from gridmend_envs.grid.feeder import Faults, Feeder
+from gridmend_envs.grid.network import Bools, Floats, Ints, Network
 from gridmend_envs.grid.topology import spanning_forest
 
 MAX_BUSES_SPREAD_OUT = 150
 """A larger tree is packed, with right-angled lines."""
+
+
+class DrawnState(NamedTuple):
+    """The parts of a state that a picture shows."""
+
+    faults: Faults
+    closed: Bools
+    live: Bools
+    served: Bools
+    critical: Bools | None = None
+    source: Ints | None = None  # for each bus, the bus that feeds it
+    tripped: Bools | None = None
+    unsafe_at: Ints | None = None  # the buses of an operation that has just been denied
+    is_blackout: bool = False
+
+
+class DrawnEpisode(NamedTuple):
+    """The parts of an episode that a plot shows."""
+
+    states: list[DrawnState]
+    voltages_pu: dict[str, Floats]  # of the last state, by their label
+    title: str
 
 
 class Layout(NamedTuple):

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import compress
-from typing import Any, Protocol, cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from gridmend_envs.switching.batch_kernels import BatchState, Grid, observe_grap
 from gridmend_envs.switching.engine import BalancedEngine
 from gridmend_envs.switching.graph_observer import GraphObserver
 from gridmend_envs.switching.observer import SwitchingObserver
+from gridmend_envs.switching.sampler import SwitchingSampler
 from gridmend_envs.switching.scenario import (
     BUS_OPTIONS,
     Scenario,
@@ -23,21 +24,10 @@ from gridmend_envs.switching.scenario import (
     sample_scenario,
     uniforms_needed,
 )
-from gridmend_envs.switching.simulator import Simulator, State
+from gridmend_envs.switching.simulator import State
 
 _NO_ACTIONS, _NO_NUMBERS = np.zeros(0, np.int64), np.zeros((0, 0))
 _NONE_DRAWN = np.zeros(len(BUS_OPTIONS), np.bool_)
-
-
-class ScenarioSource(Protocol):
-    """What a batch asks of its problem."""
-
-    simulator: Simulator
-    fixed: dict[str, Floats]
-
-    def loadability(self, shape: Floats) -> float: ...
-
-    def in_full(self, scenario: Any) -> Scenario: ...
 
 
 class SwitchingBatch(Batch):
@@ -45,14 +35,14 @@ class SwitchingBatch(Batch):
 
     def __init__(
         self,
-        problem: ScenarioSource,
+        sampler: SwitchingSampler,
         observer: SwitchingObserver | GraphObserver,
         size: int,
         thread_pool: KernelThreadPool,
     ) -> None:
-        simulator = problem.simulator
+        simulator = sampler.simulator
         super().__init__(size, simulator.actions.choices)
-        self._problem, self._observe, self._thread_pool = problem, observer, thread_pool
+        self._sampler, self._observe, self._thread_pool = sampler, observer, thread_pool
         self._simulator, topology = simulator, simulator.topology
         # The step's kernel writes a vector of parts, and a graph has a kernel of its own.
         is_flat = isinstance(observer, SwitchingObserver)
@@ -98,12 +88,12 @@ class SwitchingBatch(Batch):
         )
 
     def draw(self, rows: Ints, faults: Ints, given: ScenarioParts, uniforms: Floats) -> Bools:
-        fixed = self._problem.fixed | dict(given)
+        fixed = self._sampler.fixed | dict(given)
         if "load_scale" in fixed or self._grid.intact_net.has_loads_only:
             self._begin(rows, faults, fixed, uniforms)
         else:  # taps and generators leave the most load to be found by trial
             draws = zip(unpadded(faults), uniforms, strict=True)
-            max_load_multiplier = self._problem.loadability
+            max_load_multiplier = self._sampler.loadability
             self.start(
                 rows,
                 [sample_scenario(f, fixed, max_load_multiplier, numbers) for f, numbers in draws],
@@ -119,7 +109,7 @@ class SwitchingBatch(Batch):
             rows, scenarios = rows[~is_feasible], [*compress(scenarios, ~is_feasible)]
             if not scenarios:
                 return
-        whole = [self._problem.in_full(scenario) for scenario in scenarios]
+        whole = [self._sampler.in_full(scenario) for scenario in scenarios]
         parts = {name: np.array([getattr(each, name) for each in whole]) for name in BUS_OPTIONS}
         faults = padded([scenario.faults for scenario in whole])
         self._begin(rows, faults, parts, np.zeros((len(rows), 0)))

@@ -60,7 +60,7 @@ class SwitchEnv(GridEnv):
             "cold_load": cold_load,
         }
         grid = self._loaded(feeder, generators=generators)
-        limits = self.problem_class.limits_on(grid, v_min, v_max, v_substation)
+        limits = self.problem_class.traits.limits_on(grid, v_min, v_max, v_substation)
         problem = self.problem_class(grid, limits, steps=steps, **fixed)
         super().__init__(
             problem, k, fault_lines, observation, reward, render_mode, split, fixed_info

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from gridmend_envs.base.plan import Plan
-from gridmend_envs.base.types import Episode, Report
+from gridmend_envs.base.expert import Plan
+from gridmend_envs.base.renderer import Report
+from gridmend_envs.base.types import Episode
 from gridmend_envs.errors import first_of, listed
 from gridmend_envs.grid.ac_flow import (
     FEASIBLE,

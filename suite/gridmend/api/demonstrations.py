@@ -9,8 +9,8 @@ from gridmend.tasks.planning import cached_plans
 from gridmend.tasks.task import Scenarios
 from gridmend_agents.registry import missing_extra
 from gridmend_agents.training import Demonstration, Training
+from gridmend_envs.base.expert import Planner
 from gridmend_envs.base.observer import stacked
-from gridmend_envs.base.plan import Planner
 from gridmend_envs.base.problem import Problem
 from gridmend_envs.base.usage import UsageCounter
 from gridmend_envs.errors import InputError

@@ -37,7 +37,7 @@ def write_dataset(
     seeds: range,
 ) -> Path:
     """Play an episode on a training scenario for each seed, store them, and return their folder."""
-    if problem.env_id is None:
+    if problem.traits.env_id is None:
         raise InputError(f"the {problem.name} problem has no Gymnasium id for Minari to recover")
     try:
         minari.dataset.minari_dataset.parse_dataset_id(dataset_id)
@@ -54,7 +54,7 @@ def write_dataset(
         **vars(task.limits),
     }
     options |= {"observation": list(observation), "split": "train", "fixed_info": True}
-    env = gymnasium.make(problem.env_id, feeder=_recoverable(problem.feeder), **options)
+    env = gymnasium.make(problem.traits.env_id, feeder=_recoverable(problem.feeder), **options)
     with _scratch_folder() as scratch:
         _record(policy, env, problem.steps, seeds, scratch, dataset_id, task)
     return folder

@@ -31,5 +31,5 @@ def scenarios(
     if split not in ("test", "validation"):
         raise InputError(f"split must be 'test' or 'validation', not {split!r}")
     task, problem = task_from(feeder, k, rules, "scenarios")
-    chosen = problem.without_overvoltage(getattr(Scenarios(problem, task), split), set())
-    return [problem.reset_options(scenario) for scenario in chosen]
+    chosen = problem.sampler.without_overvoltage(getattr(Scenarios(problem, task), split), set())
+    return [problem.sampler.reset_options(scenario) for scenario in chosen]

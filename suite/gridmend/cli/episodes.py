@@ -8,7 +8,8 @@ from typer import Option
 
 if TYPE_CHECKING:
     from gridmend_envs.base.problem import Problem
-    from gridmend_envs.base.types import Episode, Report
+    from gridmend_envs.base.renderer import Report
+    from gridmend_envs.base.types import Episode
 
 Plot = Annotated[
     Path | None, Option(help="Draw it in this .png, .svg or .pdf; animate it in a .gif.")
@@ -23,10 +24,10 @@ def save_plot(problem: "Problem", episodes: "dict[str, Episode]", path: Path) ->
     from gridmend.tasks.output.terminal import tell
 
     if path.suffix.lower() == ".gif":
-        films = (map(problem.render_image, one.states, count()) for one in episodes.values())
+        films = (map(problem.renderer.image, one.states, count()) for one in episodes.values())
         save_animation(map(np.hstack, zip(*films, strict=True)), path, list(episodes))
     else:
-        save_figure(problem.figure(episodes), path)
+        save_figure(problem.renderer.figure(episodes), path)
     tell(f"Plot: {path}")
 
 

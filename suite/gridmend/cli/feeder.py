@@ -28,12 +28,12 @@ def feeder(
     limits, simulator = problem.limits, cast(Any, problem).simulator  # it resets past the limits
     substations = [bus.name for bus in loaded.buses if bus.substation]
     try:
-        intact_kw = simulator.reset(problem.make_scenario((), {})).served_kw
+        intact_kw = simulator.reset(problem.sampler.make_scenario((), {})).served_kw
     except SolveError:
         intact_kw = None
     caveats = [note for note in loaded.notes if note.startswith(WARNING)]
     tell_notes(loaded.name, caveats)
-    if warning := problem.warning():
+    if warning := problem.renderer.warning():
         warn(warning)
     if as_json:
         report = {

@@ -9,6 +9,7 @@ from gridmend.cli import options
 from gridmend.cli.episodes import Plot, report_text, save_plot
 from gridmend.cli.options import GridOptions, ProblemOptions, TestOptions, given, with_groups
 from gridmend.cli.policies import chosen_policy, chosen_task
+from gridmend_envs.base.types import rollout
 
 
 @with_groups
@@ -39,7 +40,7 @@ def replay(
     policy, loaded, rules = chosen_policy(agent, feeder, kind, grid, trust)
     rules |= given(protocol=protocol) | test.rules(lambda: loaded)
     task, problem = chosen_task(policy, loaded, k, rules, "replay")
-    scenarios = problem.without_overvoltage(Scenarios(problem, task).test, set())
+    scenarios = problem.sampler.without_overvoltage(Scenarios(problem, task).test, set())
     if scenario >= len(scenarios):
         raise InputError(
             f"{task.name} has test scenarios 0 to {len(scenarios) - 1}, not {scenario}"
@@ -47,7 +48,7 @@ def replay(
     chosen, label = scenarios[scenario], policy.run.label
     experts, start = cached_plans(problem, task, [chosen]), problem.reset(chosen)
     (episode,), plan = play(experts, policy.agent_for(problem), [start]), experts.plan(chosen)
-    episodes = {label: episode, "expert": problem.rollout(start, plan)}
+    episodes = {label: episode, "expert": rollout(problem, start, plan)}
     recorded_mw = policy.recorded_value_mw(task, scenario)
     if recorded_mw is not None and abs(recorded_mw - episode.value_mw) > 1e-6:
         warn(
@@ -57,10 +58,13 @@ def replay(
     if plot:
         save_plot(problem, episodes, plot)
     reports = {
-        name: problem.report(one, plan if name == "expert" else None)
+        name: problem.renderer.report(one, plan if name == "expert" else None)
         for name, one in episodes.items()
     }
-    noop_mw, reset_options = problem.noop_value_mw(start), problem.reset_options(chosen)
+    noop_mw, reset_options = (
+        problem.scoring.noop_value_mw(start),
+        problem.sampler.reset_options(chosen),
+    )
     if as_json:
         head = {
             "task": task.name,

@@ -58,14 +58,14 @@ def restore(
     policy, loaded, rules = chosen_policy(agent, feeder, kind, grid, trust)
     problem = checked_rules(policy.rules(loaded, rules), "restore").build(loaded)
     failed, scenario = _scenario(problem, faults, scenario_file, kind.rules())
-    if warning := problem.warning():
+    if warning := problem.renderer.warning():
         warn(warning)
 
     player, agent = policy.agent_for(problem), agent if agent in READY else policy.run.label
     experts = ExpertPlans(problem)
     (episode,) = play(experts, player, [problem.reset(scenario)])
     plan = experts.plan(scenario, player.planner) if isinstance(player, Expert) else None
-    report = problem.report(episode, plan)
+    report = problem.renderer.report(episode, plan)
     if plot:
         save_plot(problem, {agent: episode}, plot)
     names = loaded.line_names(failed)
@@ -96,6 +96,6 @@ def _scenario(
     try:
         failed = problem.feeder.fault_positions(named)
         rest = {key: value for key, value in parts.items() if key not in ("faults", *flags)}
-        return failed, problem.make_scenario(failed, rest)
+        return failed, problem.sampler.make_scenario(failed, rest)
     except InputError as error:
         raise InputError(f"{file}: {error}") if file else error from None

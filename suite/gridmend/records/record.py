@@ -167,7 +167,7 @@ class Record(Summary):
     @model_validator(mode="after")
     def _metrics_fit(self) -> Self:
         for name in {*(self.test.model_extra or ())} - {
-            *self.run.task.problem_class.scoring.metrics
+            *self.run.task.problem_class.traits.scoring.metrics
         }:
             raise ValueError(f"its problem has no measure {name!r}")
         if self.metrics != self.test.metrics(self.run.task):

@@ -25,7 +25,7 @@ from gridmend_agents.protocol import Agent, Weights, learns
 from gridmend_agents.registry import agent_class, is_users, source_digest
 from gridmend_agents.rules.experts import Expert
 from gridmend_agents.training import Training
-from gridmend_envs.base.plan import Planner
+from gridmend_envs.base.expert import Planner
 from gridmend_envs.base.problem import Problem
 from gridmend_envs.base.types import Episode, Scenario
 from gridmend_envs.base.usage import UNCOUNTED, UsageCounter
@@ -48,9 +48,9 @@ def plans_needed(job: Job) -> dict[Planner, set[Scenario]]:
     run, problem = job.run, job.problem()
     scenarios, cls = Scenarios(problem, run.task), agent_class(run.agent)
     scored = {*scenarios.validation, *job.scored(scenarios)}
-    needed = {problem.planner("expert"): scored}
+    needed = {problem.expert.planner("expert"): scored}
     if issubclass(cls, Expert):
-        needed[problem.planner(cls.planner)] = scored
+        needed[problem.expert.planner(cls.planner)] = scored
     # Under a budget in seconds, or on other feeders, a run plans its own demonstrations.
     stages = () if run.budget_s or run.train_on else (job.start, run)
     for stage in (stage for stage in stages if isinstance(stage, Run)):
@@ -60,7 +60,7 @@ def plans_needed(job: Job) -> dict[Planner, set[Scenario]]:
         ):
             draw = scenarios.training(run.seed, is_checked=False)
             shown = {draw(None) for _ in range(stage.episodes)}
-            needed.setdefault(problem.planner(planner), set()).update(shown)
+            needed.setdefault(problem.expert.planner(planner), set()).update(shown)
     return needed
 
 
@@ -224,6 +224,8 @@ def _picture(problem: Problem, episodes: list[Episode], record: Record) -> dict[
 
     episode = episodes[record.test.worst_first()[0]]
     try:
-        return {PICTURE: figure_file(problem.figure({record.run.label: episode}), "png")[0]}
+        return {
+            PICTURE: figure_file(problem.renderer.figure({record.run.label: episode}), "png")[0]
+        }
     except InputError:
         return {}

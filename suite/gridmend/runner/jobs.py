@@ -131,7 +131,7 @@ def build_jobs(
 def build_agent(config: AgentConfig, problem: Problem, seed: int) -> Agent:
     """Return an agent, untrained."""
     cls = agent_class(config.agent)
-    return cls(problem.problem_spec(), cls.Settings.model_validate(config.settings), seed)
+    return cls(problem.spec(), cls.Settings.model_validate(config.settings), seed)
 
 
 def check_fit(config: AgentConfig, problem: Problem) -> None:

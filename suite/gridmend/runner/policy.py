@@ -144,7 +144,7 @@ class Policy:
             raise InputError(
                 f"this policy was trained on the {task.problem} problem, not the {problem.name} one"
             )
-        fits = problem.feeder_digest(problem.feeder) == task.feeder_digest
+        fits = problem.traits.feeder_digest(problem.feeder) == task.feeder_digest
         if not (fits or agent_class(self.run.agent).any_feeder):
             raise InputError(
                 f"this policy was trained on feeder {task.feeder}, and the content of "
@@ -161,7 +161,9 @@ class Policy:
         Those by line or by bus mean nothing elsewhere.
         """
         rules = self.run.task.rules()
-        if rules["v_substation"] == self.run.task.problem_class.usual_v_substation(self.feeder):
+        if rules["v_substation"] == self.run.task.problem_class.traits.usual_v_substation(
+            self.feeder
+        ):
             del rules["v_substation"]  # another feeder may have its own
         if topology_digest(feeder) != topology_digest(self.feeder):
             rules = {k: v for k, v in rules.items() if not isinstance(v, list | tuple)}

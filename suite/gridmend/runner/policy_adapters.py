@@ -54,7 +54,7 @@ class ExternalPolicy:
     def agent_for(self, problem: Problem) -> Agent:
         """Return it as an agent."""
         adapter = _Model if hasattr(self._policy, "predict") else _Function
-        agent = adapter(problem.problem_spec(), self._policy, 0)
+        agent = adapter(problem.spec(), self._policy, 0)
         agent.observation = self._observation
         return agent
 

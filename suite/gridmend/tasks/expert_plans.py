@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from functools import lru_cache
 
-from gridmend_envs.base.plan import Plan, Planner
+from gridmend_envs.base.expert import Plan, Planner
 from gridmend_envs.base.problem import Problem
 from gridmend_envs.base.types import Scenario
 
@@ -15,8 +15,8 @@ class ExpertPlans:
 
     def __init__(self, problem: Problem, known: KnownPlans | None = None) -> None:
         self.problem, self._known = problem, known or {}
-        self._made = lru_cache(maxsize=20_000)(problem.plan)
+        self._made = lru_cache(maxsize=20_000)(problem.expert.plan)
 
     def plan(self, scenario: Scenario, planner: Planner = "expert") -> Plan:
-        planner = self.problem.planner(planner)
+        planner = self.problem.expert.planner(planner)
         return self._known.get(planner, {}).get(scenario) or self._made(scenario, planner)

@@ -13,7 +13,7 @@ from platformdirs import user_cache_path
 from gridmend.tasks.code_digest import environments_digest
 from gridmend.tasks.published import shipped_plans
 from gridmend.tasks.task import Task, digest
-from gridmend_envs.base.plan import Plan, Planner
+from gridmend_envs.base.expert import Plan, Planner
 from gridmend_envs.base.types import Scenario
 
 T = TypeVar("T")

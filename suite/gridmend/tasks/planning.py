@@ -10,7 +10,7 @@ from gridmend.tasks.expert_plans import ExpertPlans
 from gridmend.tasks.output.terminal import progress_bars, tell, warn
 from gridmend.tasks.plan_cache import PlanCache, rules_key
 from gridmend.tasks.task import Task
-from gridmend_envs.base.plan import Plan, Planner
+from gridmend_envs.base.expert import Plan, Planner
 from gridmend_envs.base.problem import Problem
 from gridmend_envs.base.types import Scenario
 from gridmend_envs.errors import SolveError
@@ -26,9 +26,9 @@ def plan_in_parts(
 ) -> Iterator[NewPlans]:
     """Yield the scenarios' plans, about a second's worth at a time."""
     part, due = NewPlans(), time.monotonic() + SAVE_EVERY_S
-    for scenario in problem.without_overvoltage(scenarios, set()):
+    for scenario in problem.sampler.without_overvoltage(scenarios, set()):
         try:
-            part[scenario] = problem.plan(scenario, planner)
+            part[scenario] = problem.expert.plan(scenario, planner)
         except SolveError as error:
             part[scenario] = str(error)
         if time.monotonic() >= due:
@@ -61,7 +61,7 @@ def cached_plans(
     problem: Problem, task: Task, scenarios: Sequence[Scenario], asked: Planner = "expert"
 ) -> ExpertPlans:
     """Return an expert's plans for the scenarios. Those that are new are made here, and cached."""
-    cache, planner = PlanCache(warn), problem.planner(asked)
+    cache, planner = PlanCache(warn), problem.expert.planner(asked)
     known = cache.get(key := rules_key(task, planner), scenarios)
     missing = [one for one in dict.fromkeys(scenarios) if one not in known]
     with (

@@ -64,7 +64,7 @@ class Results(Frozen):
     @np.errstate(all="raise", under="ignore")
     def metrics(self, task: Task) -> Metrics:
         """Return the metrics by the task's scoring."""
-        scoring, value = task.problem_class.scoring, np.array(self.value)
+        scoring, value = task.problem_class.traits.scoring, np.array(self.value)
         gain, expert_gain = np.array([value, self.expert_value]) - self.waiting_value
         lowest_pu = np.array(self.ac_min_voltage_pu or [])
         own: dict[str, Any] = {
@@ -93,7 +93,7 @@ class RelativeScores(NamedTuple):
     beats_expert: int
 
 
-def relative_scores(scoring: Scoring, gain: Floats, expert_gain: Floats) -> RelativeScores:
+def relative_scores(scoring: type[Scoring], gain: Floats, expert_gain: Floats) -> RelativeScores:
     """Score each scenario's gain over waiting against the expert's, both in MW-steps."""
     above, below = map(math.fsum, scoring.ratio_terms(gain, expert_gain))
     return RelativeScores(

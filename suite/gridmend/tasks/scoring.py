@@ -11,7 +11,7 @@ from gridmend.tasks.results import Results
 from gridmend_agents.protocol import Agent, View
 from gridmend_agents.rules.experts import Expert
 from gridmend_envs.base.actions import Action
-from gridmend_envs.base.types import Episode, Scenario, State
+from gridmend_envs.base.types import Episode, Scenario, State, rollout
 from gridmend_envs.base.usage import UsageCounter
 from gridmend_envs.grid.feeder import Faults
 
@@ -58,7 +58,7 @@ class Evaluator:
         self._experts, problem = experts, experts.problem
         left_out = set[Faults]()
         scenarios = (
-            problem.without_overvoltage(scenarios, left_out) or scenarios
+            problem.sampler.without_overvoltage(scenarios, left_out) or scenarios
         )  # if none is, reset says why
         self.left_out = len(left_out)
         self.episodes: list[Episode] = []  # those of the last `score`
@@ -68,13 +68,15 @@ class Evaluator:
         self._proven = [plan.proven for plan in plans if plan.proven is not None] or None
         self._waiting, self._expert = [], []
         for start, plan in zip(self._starts, plans, strict=True):
-            self._expert.append(problem.rollout(start, plan).value_mw)
-            self._waiting.append(problem.noop_value_mw(start))
+            self._expert.append(rollout(problem, start, plan).value_mw)
+            self._waiting.append(problem.scoring.noop_value_mw(start))
 
     def score(self, agent: Agent, usage: UsageCounter | None = None, full: bool = True) -> Results:
         """Return an agent's results. `full` adds the problem's measures, which a curve skips."""
         episodes = self.episodes = play(self._experts, agent, self._starts, usage)
-        measures = [self._experts.problem.measures(episode) if full else {} for episode in episodes]
+        measures = [
+            self._experts.problem.scoring.measures(episode) if full else {} for episode in episodes
+        ]
         columns: dict[str, Any] = {name: [row[name] for row in measures] for name in measures[0]}
         return Results(
             faults=self._faults,

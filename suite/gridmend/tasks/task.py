@@ -11,7 +11,8 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, field_validator
 
 from gridmend_agents.stored import Frozen
-from gridmend_envs.base.problem import MAX_DRAWS, Problem
+from gridmend_envs.base.problem import Problem
+from gridmend_envs.base.scenario_sampler import MAX_DRAWS
 from gridmend_envs.base.splits import SIZES, FaultSets, Split
 from gridmend_envs.base.types import Scenario
 from gridmend_envs.catalogue import PROBLEMS
@@ -74,7 +75,7 @@ class Task(Frozen):
         """Return the task of a problem with k faults, unchecked."""
         return cls(
             feeder=problem.feeder.name,
-            feeder_digest=problem.feeder_digest(problem.feeder),
+            feeder_digest=problem.traits.feeder_digest(problem.feeder),
             k=k,
             problem=problem.name,
             rules_version=problem.rules_version,
@@ -175,12 +176,14 @@ class Scenarios:
                 size = min(k or self.task.k, len(self._sets.pool))
                 faults = self._sets.sample(size, "train", rng)
                 self.drawn_ks.add(size)
-                scenario = self.problem.scenario(faults, f"train {seed} {next(count)}")
-                if not is_checked or self.problem.without_overvoltage([scenario], left_out):
+                scenario = self.problem.sampler.scenario(faults, f"train {seed} {next(count)}")
+                if not is_checked or self.problem.sampler.without_overvoltage([scenario], left_out):
                     break
             return scenario
 
         return draw
 
     def _frozen(self, split: Split, size: int, draw: str) -> list[Scenario]:
-        return self.problem.scenario_set(self._sets.frozen(self.task.k, split, size), draw, size)
+        return self.problem.sampler.scenario_set(
+            self._sets.frozen(self.task.k, split, size), draw, size
+        )

@@ -26,7 +26,7 @@ class TrainingTask(NamedTuple):
         problem = self.task.build(self.feeder)
         scenarios = Scenarios(problem, self.task)
         draw, observe = self._draw(scenarios, seed), problem.observer(observation)
-        training = Training(problem, problem.plan, observe, 0, draw, usage)
+        training = Training(problem, problem.expert.plan, observe, 0, draw, usage)
         scale = abs(scored_on.load_kw / self.feeder.load_kw) if self.feeder.load_kw else 1.0
         return FeederTraining(training, problem.steps, scale), scenarios
 

@@ -7,6 +7,7 @@ from gridmend.tasks.scoring import decide, play
 from gridmend.tasks.task import Scenarios
 from gridmend_agents.graph.switching.candidates import MoveProposer
 from gridmend_agents.graph.switching.features import MOVE_FEATURES
+from gridmend_envs.base.types import rollout
 from gridmend_envs.base.usage import UsageCounter
 from helpers import job, run
 
@@ -23,17 +24,17 @@ def setting(agent, count, settings=None, **keys):
 def moves_made(feeder, count, knows):
     """Each first move's chance, whether it held, and its promised and its true gain."""
     problem, _, starts = setting("greedy", count, feeders=feeder)
-    proposer, rows = MoveProposer(problem.problem_spec()), []
+    proposer, rows = MoveProposer(problem.spec()), []
     for start in starts:
         grid = problem.view(start, 0, UsageCounter())
         belief = proposer.first_belief(grid)
         if knows:
-            cold_load = problem.in_full(start.scenario).cold_load
+            cold_load = problem.sampler.in_full(start.scenario).cold_load
             belief = belief._replace(clpu_excess=(cold_load - 1) * grid.cold)
         candidates = proposer.candidates(grid, belief)
         for option, features in enumerate(candidates.features if candidates else ()):
             actions = candidates.actions(option)
-            episode = problem.rollout(start, actions + [0] * (problem.steps - len(actions)))
+            episode = rollout(problem, start, actions + [0] * (problem.steps - len(actions)))
             gain_kw = episode.states[-1].weighted_kw - start.weighted_kw
             promised_kw = features[GAIN] * candidates.unit_kw
             rows.append((features[CHANCE], not any(episode.denied), promised_kw, gain_kw))
@@ -68,7 +69,7 @@ def test_it_copes_with_a_cold_load_that_training_never_drew():
     problem, agent, starts = setting("graph-shipped", 30, cold_load=3, steps=12)
     experts = ExpertPlans(problem)
     ours = sum(episode.value_mw for episode in play(experts, agent, starts))
-    best = sum(problem.rollout(s, problem.plan(s.scenario)).value_mw for s in starts)
+    best = sum(rollout(problem, s, problem.expert.plan(s.scenario)).value_mw for s in starts)
     waiting = sum(start.weighted_kw for start in starts) * 13 / 1000
     assert ours - waiting > 0.6 * (best - waiting)
 

@@ -12,6 +12,7 @@ from gridmend.tasks.expert_plans import ExpertPlans
 from gridmend.tasks.scoring import decide, play
 from gridmend_agents.protocol import Agent
 from gridmend_envs import load_feeder
+from gridmend_envs.base.types import rollout
 from gridmend_envs.base.usage import UsageCounter
 from gridmend_envs.switching.problem import SwitchingProblem
 from gridmend_envs.switching.scenario import Scenario, SeededScenario
@@ -54,8 +55,8 @@ def holds_the_secret(root):
 def test_the_cold_load_cannot_be_reached_from_an_agent_or_its_view():
     problem = SwitchingProblem(load_feeder("bw33"), cold_load=SECRET, load_scale=1)
     agent, state = (
-        Keeps(problem.problem_spec(), None, 0),
-        problem.reset(problem.scenario((2,), "x")),
+        Keeps(problem.spec(), None, 0),
+        problem.reset(problem.sampler.scenario((2,), "x")),
     )
     assert holds_the_secret(state)
     for action in (0, 33, 25):  # 33 is denied
@@ -67,7 +68,7 @@ def test_the_cold_load_cannot_be_reached_from_an_agent_or_its_view():
 
 def test_trials_run_on_what_is_assumed_and_each_flow_counts():
     problem, usage = SwitchingProblem(load_feeder("bw33")), UsageCounter()
-    start = problem.reset(problem.make_scenario((8,), {"cold_load": 9}))
+    start = problem.reset(problem.sampler.make_scenario((8,), {"cold_load": 9}))
     assert problem.step(start, 35)[1]
     grid = problem.view(start, 0, usage)
     assert grid.try_action(35).served_kw == 3715
@@ -75,7 +76,7 @@ def test_trials_run_on_what_is_assumed_and_each_flow_counts():
     assert grid.try_action(12).try_action(9) is None  # a dead switch, then the fault: no flows
     assert usage.trial_steps == 2
     assert grid.with_cold_load(9).search(search_budget=10**8).actions == tuple(
-        filter(None, problem.plan(start.scenario).actions)
+        filter(None, problem.expert.plan(start.scenario).actions)
     )
     assert usage.trial_steps > 10
 
@@ -85,7 +86,7 @@ def test_trials_run_on_what_is_assumed_and_each_flow_counts():
 )
 def test_trials_on_a_copy_count_too(copied):
     problem, usage = SwitchingProblem(load_feeder("bw33")), UsageCounter()
-    grid = problem.view(problem.reset(problem.make_scenario((8,), {})), 0, usage)
+    grid = problem.view(problem.reset(problem.sampler.make_scenario((8,), {})), 0, usage)
     assert copied([grid])[0].try_action(35).served_kw == 3715
     assert (usage.trial_steps, usage.is_incomplete) == (1, False)
     pickle.dumps(grid)  # as if for another process
@@ -94,8 +95,10 @@ def test_trials_on_a_copy_count_too(copied):
 
 def test_the_prior_in_the_problem_spec_is_the_one_that_scenarios_follow():
     problem = SwitchingProblem(load_feeder("bw33"))
-    prior = problem.problem_spec().cold_load_prior
-    drawn = (problem.in_full(problem.scenario((2,), f"train {i}")) for i in range(500))
+    prior = problem.spec().cold_load_prior
+    drawn = (
+        problem.sampler.in_full(problem.sampler.scenario((2,), f"train {i}")) for i in range(500)
+    )
     excess = np.array([scenario.cold_load - 1 for scenario in drawn])
     assert excess.mean() == pytest.approx(
         prior.max_excess / 2 * np.exp(prior.sigma**2 / 2), rel=0.08
@@ -107,9 +110,9 @@ def test_the_prior_in_the_problem_spec_is_the_one_that_scenarios_follow():
 def test_the_belief_planner_ends_as_the_expert_does_whatever_the_cold_load(cold_load):
     spec = job("belief", problem="switching", load_scale=0.7, priority=1)
     problem, agent = spec.problem(), build_agent(spec.run, spec.problem(), spec.run.seed)
-    start = problem.reset(problem.make_scenario((8, 19, 29), {"cold_load": cold_load}))
+    start = problem.reset(problem.sampler.make_scenario((8, 19, 29), {"cold_load": cold_load}))
     (episode,) = play(ExpertPlans(problem), agent, [start])
-    expert = problem.rollout(start, problem.plan(start.scenario))
+    expert = rollout(problem, start, problem.expert.plan(start.scenario))
     assert episode.states[-1].served_kw >= 0.97 * expert.states[-1].served_kw > start.served_kw
     assert sum(episode.denied) <= 2
 
@@ -127,11 +130,11 @@ def test_no_planner_beats_the_expert_on_real_feeders(feeder, faults, draw):
     """On these scenarios, branch and bound alone is far behind `graph-search`."""
     spec = job("graph-search", problem="switching", feeders=feeder)
     problem = spec.problem()
-    scenario = problem.scenario(problem.feeder.fault_positions(faults), draw)
+    scenario = problem.sampler.scenario(problem.feeder.fault_positions(faults), draw)
     start = problem.reset(scenario)
     (episode,) = play(ExpertPlans(problem), build_agent(spec.run, problem, spec.run.seed), [start])
     bounded_mw = make_search(problem.simulator).best(start, problem.steps).weighted_kw / 1000
-    expert = problem.rollout(start, problem.plan(scenario))
+    expert = rollout(problem, start, problem.expert.plan(scenario))
     assert bounded_mw + 1 < episode.value_mw <= expert.value_mw
     assert not any(expert.denied)
 
@@ -141,15 +144,15 @@ def test_a_rule_that_guesses_right_takes_the_best_move_of_its_kind(name, opens):
     spec = job(name, {"guess": 1.6, "hopes": 0}, problem="switching", cold_load=1.6, steps=2)
     problem = spec.problem()
     for faults in itertools.islice(itertools.combinations(range(2, 32, 3), 2), 0, None, 3):
-        start = problem.reset(problem.scenario(faults, "test"))
+        start = problem.reset(problem.sampler.scenario(faults, "test"))
         (episode,) = play(
             ExpertPlans(problem), build_agent(spec.run, problem, spec.run.seed), [start]
         )
         firsts = [a for a in range(1, 38) if start.closed[a - 1]] * opens
         moves = [(a, 0) for a in range(38)] + [(a, b) for a in firsts for b in range(33, 38)]
-        best = max(problem.rollout(start, move).value_mw for move in moves)
+        best = max(rollout(problem, start, move).value_mw for move in moves)
         taken = episode.actions if start.closed[episode.actions[0] - 1] else (episode.actions[0], 0)
-        assert problem.rollout(start, taken).value_mw == pytest.approx(best)
+        assert rollout(problem, start, taken).value_mw == pytest.approx(best)
 
 
 @pytest.mark.parametrize("name", ["greedy", "open-close", "replan"])
@@ -157,11 +160,11 @@ def test_a_rule_whose_guess_leaves_nothing_to_do_tries_for_less(name):
     def gain(hopes):
         spec = job(name, {"guess": 100, "hopes": hopes}, problem="switching", cold_load=1)
         problem = spec.problem()
-        start = problem.reset(problem.make_scenario((8,), {}))
+        start = problem.reset(problem.sampler.make_scenario((8,), {}))
         (episode,) = play(
             ExpertPlans(problem), build_agent(spec.run, problem, spec.run.seed), [start]
         )
-        return episode.value_mw - problem.rollout(start, [0] * 8).value_mw
+        return episode.value_mw - rollout(problem, start, [0] * 8).value_mw
 
     assert gain(0) == 0
     assert gain(2) > 1

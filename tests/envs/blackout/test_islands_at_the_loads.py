@@ -11,6 +11,7 @@ import pytest
 from opendssdirect import dss
 
 from gridmend_envs import NODE_FEATURES, InputError, load_feeder
+from gridmend_envs.base.types import rollout
 from gridmend_envs.blackout.problem import BlackoutProblem
 from gridmend_envs.grid.three_phase import flow, grounding, opendss
 from gridmend_envs.readers.opendss.generator_check import generator_mismatches
@@ -24,12 +25,12 @@ both_problems = pytest.mark.parametrize("cls", [BlackoutProblem, SwitchingProble
 def start(cls, name, generators, fault, **options):
     problem = cls(load_feeder(INPUTS / f"{name}.dss", generators=generators, **options))
     return problem, problem.reset(
-        problem.make_scenario(problem.feeder.fault_positions([fault]), {})
+        problem.sampler.make_scenario(problem.feeder.fault_positions([fault]), {})
     )
 
 
 def best_end(problem, first):
-    return problem.rollout(first, problem.plan(first.scenario)).states[-1]
+    return rollout(problem, first, problem.expert.plan(first.scenario)).states[-1]
 
 
 def edited(tmp_path, name, old, new):
@@ -129,7 +130,7 @@ def test_a_load_between_phases_is_judged_there(tmp_path):
         "Set VoltageBases=[12.47]\nCalcVoltageBases\n"
     )
     load_ohm = 12.47**2 / 2.3
-    warning = SwitchingProblem(load_feeder(tmp_path / "welder.dss")).warning()
+    warning = SwitchingProblem(load_feeder(tmp_path / "welder.dss")).renderer.warning()
     assert f"from {load_ohm / (load_ohm + 4):.4f} to" in warning
 
 
@@ -151,7 +152,7 @@ def test_an_inverter_follows_the_grid(tmp_path, inverter):
             "grid-forming inverters" in note and ".cells" in note.lower() for note in feeder.notes
         )
         problem = SwitchingProblem(feeder)
-        first = problem.reset(problem.make_scenario(feeder.fault_positions(["Out"]), {}))
+        first = problem.reset(problem.sampler.make_scenario(feeder.fault_positions(["Out"]), {}))
         after, denied = problem.step(first, 1 + feeder.switches.index(feeder.ties[0]))
         assert denied and after.unsafe.flow.level == pytest.approx(0.8643, abs=1e-4)
 
@@ -183,7 +184,7 @@ def test_the_graph_shows_generation():
 
 def test_controls_that_hunt_are_named():
     feeder = load_feeder(INPUTS / "hunting-no-tie.dss", ties=[("Station", "Mill", 1, 1)])
-    assert "the controls do not settle" in SwitchingProblem(feeder).warning()
+    assert "the controls do not settle" in SwitchingProblem(feeder).renderer.warning()
     with pytest.raises(InputError, match="has no ties"):
         load_feeder(INPUTS / "hunting-no-tie.dss")
 

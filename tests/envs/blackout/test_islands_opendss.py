@@ -8,6 +8,7 @@ import pytest
 from opendssdirect import dss
 
 from gridmend_envs import InputError, load_feeder
+from gridmend_envs.base.types import rollout
 from gridmend_envs.blackout.problem import BlackoutProblem
 from gridmend_envs.grid.feeder import Limits
 from gridmend_envs.switching.problem import SwitchingProblem
@@ -59,8 +60,8 @@ def test_the_experts_states_on_the_township(tmp_path, cls):
     master = township(tmp_path, "new generator.diesel bus1=Clinic kv=12.47 kw=200 pf=1\n")
     problem = cls(load_feeder(master, generators={"Clinic": 1700, "Market": 1300}), steps=6)
     faults = problem.feeder.fault_positions(["Mill", "Harbour"])
-    scenario = problem.make_scenario(faults, {"cold_load": 1.1})
-    episode = problem.rollout(problem.reset(scenario), problem.plan(scenario))
+    scenario = problem.sampler.make_scenario(faults, {"cold_load": 1.1})
+    episode = rollout(problem, problem.reset(scenario), problem.expert.plan(scenario))
     assert not any(episode.denied)
     # The generator at the clinic is now the grid-forming one. The school's PV trips when dead.
     counts = [
@@ -74,8 +75,8 @@ def test_the_experts_states_on_the_township(tmp_path, cls):
 @pytest.mark.slow
 def test_the_default_generators_start_islands_on_ieee123():
     problem = BlackoutProblem(load_feeder("ieee123"), steps=8)
-    scenario = problem.scenario((20, 60, 100), "validation")
-    episode = problem.rollout(problem.reset(scenario), problem.plan(scenario))
+    scenario = problem.sampler.scenario((20, 60, 100), "validation")
+    episode = rollout(problem, problem.reset(scenario), problem.expert.plan(scenario))
     assert not any(episode.denied)
     master = files("gridmend_envs") / "feeders" / "ieee123.dss"
     assert check_against_a_fresh_solve(problem, episode.states[-1], master) >= 2
@@ -90,10 +91,12 @@ def test_an_overload_and_reverse_power_trip(tmp_path):
     names = [line.name for line in problem.feeder.switches]
     start = len(names) + 1
     opens = [names.index(name) + 1 for name in ("SchoolSwitch", "ClinicSwitch")]
-    episode = problem.rollout(
-        problem.reset(problem.make_scenario((), {})), [opens[0], start, opens[1], start]
+    episode = rollout(
+        problem,
+        problem.reset(problem.sampler.make_scenario((), {})),
+        [opens[0], start, opens[1], start],
     )
-    _, first, _, last = problem.report(episode, None).data["operations"]
+    _, first, _, last = problem.renderer.report(episode, None).data["operations"]
     assert "the generator at bus SchoolGate at" in first["because"] and first["tripped"]
     assert "the generator at bus SchoolGate would absorb 2" in last["because"]
 
@@ -102,7 +105,7 @@ def test_a_single_phase_generator_serves_its_own_phase(tmp_path):
     problem = BlackoutProblem(load_feeder(township(tmp_path), generators={"Orchard": 300}))
     names = [line.name for line in problem.feeder.switches]
     actions = [names.index("SchoolSwitch") + 1, names.index("ClinicSwitch") + 1, len(names) + 1]
-    episode = problem.rollout(problem.reset(problem.make_scenario((), {})), actions)
+    episode = rollout(problem, problem.reset(problem.sampler.make_scenario((), {})), actions)
     assert episode.states[-1].served_kw == 90 + 120  # the orchard, and the school house
 
 

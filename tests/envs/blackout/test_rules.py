@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 import oracle
 import switching_oracle
 from gridmend_envs import InputError, load_feeder, make_vector
+from gridmend_envs.base.types import rollout
 from gridmend_envs.base.usage import UsageCounter
 from gridmend_envs.blackout.problem import BlackoutProblem
 from gridmend_envs.grid.feeder import Bus, Feeder, Limits, Line
@@ -23,7 +24,7 @@ START_14, START_21 = 38, 39
 
 def scenario_of(problem, options):
     parts = {name: options[name] for name in OPTIONS[1:]}
-    return problem.make_scenario(problem.feeder.fault_positions(options["faults"]), parts)
+    return problem.sampler.make_scenario(problem.feeder.fault_positions(options["faults"]), parts)
 
 
 def test_reference_episodes():
@@ -49,8 +50,8 @@ def test_reference_experts():
     for case in oracle.reference("blackout_experts"):
         feeder = load_feeder(case["feeder"], generators=case["generators"])
         problem = BlackoutProblem(feeder, steps=case["steps"])
-        plan = problem.plan(scenario := scenario_of(problem, case))
-        value_kw = 1000 * problem.rollout(problem.reset(scenario), plan).value_mw
+        plan = problem.expert.plan(scenario := scenario_of(problem, case))
+        value_kw = 1000 * rollout(problem, problem.reset(scenario), plan).value_mw
         assert value_kw == pytest.approx(case["best_weighted_kw_steps"], abs=0.02)
         assert plan.proven
 
@@ -64,9 +65,9 @@ def test_plans_match_exhaustive_search(cls, seed):
     problem = cls(feeder.with_generators(ratings), steps=4)
     options = switching_oracle.random_options(feeder, rng, problem.simulator.max_load_multiplier)
     start = problem.simulator.reset(scenario_of(problem, options))
-    if problem.is_feasible(start):
-        plan = problem.plan(start.scenario)
-        episode = problem.rollout(start, plan)
+    if problem.sampler.is_feasible(start):
+        plan = problem.expert.plan(start.scenario)
+        episode = rollout(problem, start, plan)
         assert plan.proven and not any(episode.denied)
         expected = switching_oracle.most_weighted_kw_steps(problem, start)
         assert 1000 * episode.value_mw == pytest.approx(expected, abs=1e-3)
@@ -94,8 +95,8 @@ def test_a_trip_costs_its_own_island_for_one_step():
 
 def test_the_view_has_the_feeders_own_rows_and_each_generator():
     problem = BlackoutProblem(load_feeder("bw33"))
-    state = problem.rollout(
-        problem.reset(scenario_of(problem, PLAIN)), (13, 14, START_14, 13)
+    state = rollout(
+        problem, problem.reset(scenario_of(problem, PLAIN)), (13, 14, START_14, 13)
     ).states[-1]
     grid = problem.view(state, 4, usage := UsageCounter())
     assert (state.weighted_kw, grid.weighted_kw, grid.trip_loss_kw(14)) == (0, 120, 120)
@@ -134,8 +135,8 @@ def two_buses(load_kw, load_kvar=0, **second):
 )
 def test_a_generator_keeps_its_rating_and_absorbs_nothing(feeder, at, cause):
     problem = BlackoutProblem(load_feeder(feeder, generators={at: 500}), Limits(v_max=1.1))
-    episode = problem.rollout(problem.reset(problem.make_scenario((), {})), [3])
-    assert problem.report(episode, None).data["operations"][0].get("because") == cause
+    episode = rollout(problem, problem.reset(problem.sampler.make_scenario((), {})), [3])
+    assert problem.renderer.report(episode, None).data["operations"][0].get("because") == cause
 
 
 def test_switching_takes_generators_and_denies_without_a_trip():
@@ -161,10 +162,10 @@ def test_the_defaults_belong_to_this_problem_and_loads_are_drawn_as_in_switching
     assert (blackout.steps, blackout.actions.choices, switching.actions.choices) == (16, 139, 133)
     assert not feeder.generators and blackout.feeder.digest == feeder.digest
     assert BlackoutProblem(load_feeder("zh119", generators={20: 900})).steps == 16
-    seeded = blackout.scenario((4, 30), "test")
-    ours, theirs = (problem.reset_options(seeded) for problem in (blackout, switching))
+    seeded = blackout.sampler.scenario((4, 30), "test")
+    ours, theirs = (problem.sampler.reset_options(seeded) for problem in (blackout, switching))
     np.testing.assert_equal(ours, theirs)
-    assert blackout.noop_value_mw(blackout.reset(seeded)) == 0
+    assert blackout.scoring.noop_value_mw(blackout.reset(seeded)) == 0
 
 
 def test_a_fault_locks_out_the_generator_of_its_section():

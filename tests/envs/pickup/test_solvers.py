@@ -151,7 +151,7 @@ def test_the_compiled_search_is_stopped_when_its_time_is_up():
     problem = PlainProblem(load_feeder(oracle.INPUTS / "mid1200"), time_limit_s=1)
     problem.simulator._max_work = 2**50  # work alone would never stop it
     with pytest.raises(SolveError, match="time limit"):
-        problem.plan(problem.feeder.fault_positions([2, 5, 12]))
+        problem.expert.plan(problem.feeder.fault_positions([2, 5, 12]))
     for thread in threading.enumerate():
         if thread.name == THREAD_NAME:
             thread.join(120)

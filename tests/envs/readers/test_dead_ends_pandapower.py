@@ -8,6 +8,7 @@ import pandapower.networks
 import pytest
 
 from gridmend_envs import InputError, load_feeder
+from gridmend_envs.base.types import rollout
 from gridmend_envs.blackout.problem import BlackoutProblem
 from gridmend_envs.grid.feeder import Limits
 from gridmend_envs.pickup.problem import PlainProblem
@@ -26,14 +27,14 @@ def test_a_standby_generator_behind_its_breaker(tmp_path):
     assert intact_pu(load_feeder(path))[2] == pytest.approx(0.9994, abs=1e-4)
     (tmp_path / "stored.json").write_text(feeder_json(load_feeder(path, generators={3: 500})))
     problem = BlackoutProblem(feeder := load_feeder(tmp_path / "stored.json"))
-    scenario = problem.make_scenario(feeder.fault_positions([0]), {})
-    last = problem.rollout(problem.reset(scenario), problem.plan(scenario)).states[-1]
+    scenario = problem.sampler.make_scenario(feeder.fault_positions([0]), {})
+    last = rollout(problem, problem.reset(scenario), problem.expert.plan(scenario)).states[-1]
     assert last.served_kw == 400
     assert problem.simulator.generator_output(last)[:, 0] == pytest.approx(
         (400.03, 130.02), abs=0.01
     )
     plain = PlainProblem(feeder)
-    assert plain.rollout(plain.reset((0,)), plain.plan((0,))).states[-1].served_kw == 400
+    assert rollout(plain, plain.reset((0,)), plain.expert.plan((0,))).states[-1].served_kw == 400
 
 
 def test_a_cable_to_a_bus_out_of_service_still_charges():

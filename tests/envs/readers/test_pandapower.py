@@ -8,6 +8,7 @@ import pytest
 import simbench
 
 from gridmend_envs import InputError, load_feeder
+from gridmend_envs.base.types import rollout
 from gridmend_envs.pickup.problem import HybridProblem, PlainProblem
 from gridmend_envs.pickup.simulator import Simulator
 from oracle import INPUTS
@@ -112,7 +113,7 @@ def test_the_ac_sweep_matches_pandapower(name, faults, hybrid):
     feeder = load_feeder(name)
     problem = (HybridProblem if hybrid else PlainProblem)(feeder)
     failed = feeder.fault_positions(faults)
-    state = problem.rollout(problem.reset(failed), problem.plan(failed)).states[-1]
+    state = rollout(problem, problem.reset(failed), problem.expert.plan(failed)).states[-1]
     assert problem.simulator.ac_voltages_pu(state) == pytest.approx(
         pandapower_voltages(feeder, state), abs=1e-6
     )
@@ -200,7 +201,7 @@ def test_simbench_grids_load_and_restore(code):
     assert problem.feeder.load_kw == pytest.approx(1000 * net.load.p_mw.sum())
     ties, restored = problem.simulator.ends[problem.simulator.switches], 0
     for line in problem.feeder.fault_positions()[:8]:
-        states = problem.rollout(problem.reset((line,)), problem.plan((line,))).states
+        states = rollout(problem, problem.reset((line,)), problem.expert.plan((line,))).states
         has_a_way_in = (states[0].live[ties].sum(axis=1) == 1).any()
         assert (states[0].served_kw < states[-1].served_kw) == has_a_way_in
         restored += has_a_way_in

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from gridmend_envs import InputError, load_feeder, make_vector
+from gridmend_envs.base.types import rollout
 from gridmend_envs.readers import _built_in_path
 from gridmend_envs.readers.opendss import keywords, script
 from gridmend_envs.readers.opendss.lexer import command_names, option_names
@@ -21,8 +22,10 @@ PLAIN = (SCRIPTS / "nul-at-end.dss").read_text().partition("! end")[0]
 def restored(feeder, faults=("Side",)):
     """The lowest voltage after reset, and the load after reset and at the end."""
     problem = SwitchingProblem(feeder)
-    scenario = problem.make_scenario(feeder.fault_positions(faults), {})
-    first, *_, last = problem.rollout(problem.reset(scenario), problem.plan(scenario)).states
+    scenario = problem.sampler.make_scenario(feeder.fault_positions(faults), {})
+    first, *_, last = rollout(
+        problem, problem.reset(scenario), problem.expert.plan(scenario)
+    ).states
     return round(problem.simulator.min_voltage_pu(first), 4), first.served_kw, last.served_kw
 
 

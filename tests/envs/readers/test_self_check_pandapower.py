@@ -9,6 +9,7 @@ import pandapower.networks as networks
 import pytest
 
 from gridmend_envs import InputError, load_feeder
+from gridmend_envs.base.types import rollout
 from gridmend_envs.grid.ac_flow import FEASIBLE, OVERLOAD
 from gridmend_envs.readers.stored import feeder_json
 from gridmend_envs.switching.problem import SwitchingProblem
@@ -28,8 +29,10 @@ NETS = INPUTS / "pandapower"
 )
 def test_nets_are_solved_as_pandapower_solves_them(name, pu, last_kw):
     problem = SwitchingProblem(feeder := load_feeder(NETS / f"{name}.json"))
-    scenario = problem.make_scenario(feeder.fault_positions([1]), {})
-    first, *_, last = problem.rollout(problem.reset(scenario), problem.plan(scenario)).states
+    scenario = problem.sampler.make_scenario(feeder.fault_positions([1]), {})
+    first, *_, last = rollout(
+        problem, problem.reset(scenario), problem.expert.plan(scenario)
+    ).states
     assert (round(problem.simulator.min_voltage_pu(first), 4), last.served_kw) == (pu, last_kw)
     assert not any(note.startswith(("warning", "self-check")) for note in feeder.notes)
 
@@ -118,7 +121,9 @@ def test_every_state_of_a_random_net_has_runpps_voltages_and_loading():
     verdicts = []
     for rng in map(random.Random, range(8)):
         feeder = load_feeder(net := random_net(rng))
-        problem = SwitchingProblem(feeder, SwitchingProblem.limits_on(feeder, 0.5, 1.5, None))
+        problem = SwitchingProblem(
+            feeder, SwitchingProblem.traits.limits_on(feeder, 0.5, 1.5, None)
+        )
         simulator, state = problem.simulator, problem.simulator.intact()
         for _ in range(5):
             line_actions = [a for a in np.flatnonzero(state.allowed)[1:] if a <= len(net.line)]

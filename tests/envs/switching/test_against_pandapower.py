@@ -92,11 +92,11 @@ def test_measured_flows_and_the_experts_states():
     env = gym.make("GridMend/Switch33-v0", observation="flows")
     problem = SwitchingProblem(env.unwrapped.feeder)
     for faults in [(2,), (4, 17, 27), (5, 9, 21, 26, 30)]:
-        scenario = problem.scenario(faults, "test")
-        options = problem.reset_options(scenario)
+        scenario = problem.sampler.scenario(faults, "test")
+        options = problem.sampler.reset_options(scenario)
         judge = Judge(problem.feeder, options, 1.05)
         env.reset(options=options)
-        for action in filter(None, problem.plan(scenario).actions):
+        for action in filter(None, problem.expert.plan(scenario).actions):
             flows = env.step(action)[0].reshape(2, -1) * [[3715], [2300]]
             assert judge.step(problem.feeder.lines[action - 1])
             expected = judge.net.res_line[["p_from_mw", "q_from_mvar"]].fillna(0).T * 1000

@@ -101,11 +101,11 @@ def test_every_state_is_that_of_a_fresh_solve(seed, tmp_path):
     script, lines, three_wire = random_script(rng)
     (tmp_path / "random.dss").write_text(script)
     feeder = load_feeder(tmp_path / "random.dss")
-    problem = SwitchingProblem(feeder, SwitchingProblem.limits_on(feeder, 0.7, 1.3, None))
+    problem = SwitchingProblem(feeder, SwitchingProblem.traits.limits_on(feeder, 0.7, 1.3, None))
     served = set()
     for _ in range(4):
         faults, load_scale = (rng.choice(feeder.fault_positions()),), rng.uniform(0.5, 1.5)
-        state = problem.reset(problem.make_scenario(faults, {"load_scale": load_scale}))
+        state = problem.reset(problem.sampler.make_scenario(faults, {"load_scale": load_scale}))
         for _ in range(6):
             closed = feeder.line_names(np.flatnonzero(state.closed))
             expected = fresh_voltages(script, lines, three_wire, closed, load_scale)

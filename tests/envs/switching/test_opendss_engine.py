@@ -13,6 +13,7 @@ import pytest
 from opendssdirect import dss
 
 from gridmend_envs import Feeder, InputError, load_feeder
+from gridmend_envs.base.types import rollout
 from gridmend_envs.switching.problem import SwitchingProblem
 
 TOWNSHIP = Path(__file__).parents[3] / "examples" / "township" / "Master.dss"
@@ -20,7 +21,7 @@ IEEE123 = files("gridmend_envs") / "feeders" / "ieee123.dss"
 FRESH = dss.NewContext()
 
 
-def rollout(problem, state, scenario):
+def solved_afresh(problem, state, scenario):
     """Each bus's lowest live phase, the highest of all, and the kW that has all its phases."""
     FRESH(f'redirect "{IEEE123}"')
     feeder, joined = problem.feeder, []
@@ -56,11 +57,13 @@ def rollout(problem, state, scenario):
 
 def check_plan(problem, scenario):
     """Give the largest difference in a voltage."""
-    options, worst = problem.reset_options(scenario), 0.0
-    episode = problem.rollout(problem.reset(scenario), filter(None, problem.plan(scenario).actions))
+    options, worst = problem.sampler.reset_options(scenario), 0.0
+    episode = rollout(
+        problem, problem.reset(scenario), filter(None, problem.expert.plan(scenario).actions)
+    )
     assert not any(episode.denied)
     for state in episode.states:
-        lowest, highest, served_kw = rollout(problem, state, options)
+        lowest, highest, served_kw = solved_afresh(problem, state, options)
         assert 0.95 - 1e-4 <= lowest[lowest > 0].min() <= highest <= 1.05 + 1e-4
         assert state.served_kw == pytest.approx(served_kw, abs=1e-3)
         worst = max(worst, abs(lowest - problem.simulator.voltages_pu(state)).max())
@@ -71,7 +74,7 @@ def check_plan(problem, scenario):
 def test_plans_on_ieee123_replay():
     problem = SwitchingProblem(load_feeder("ieee123"))
     for faults in (["L13"], ["L58", "L77"], ["L13", "L58", "L77"], ["L67", "L101", "L19"]):
-        scenario = problem.scenario(problem.feeder.fault_positions(faults), "test")
+        scenario = problem.sampler.scenario(problem.feeder.fault_positions(faults), "test")
         assert check_plan(problem, scenario) < 1e-4
 
 
@@ -188,10 +191,10 @@ def best_kw(problem, state, steps, known):
 def test_the_expert_matches_exhaustive_search():
     problem, shedding = SwitchingProblem(load_feeder(TOWNSHIP), steps=3), 0
     for i, fault in enumerate(problem.feeder.fault_positions() * 2):
-        scenario = problem.scenario((fault,), f"test {i}")
-        plan, start = problem.plan(scenario), problem.reset(scenario)
+        scenario = problem.sampler.scenario((fault,), f"test {i}")
+        plan, start = problem.expert.plan(scenario), problem.reset(scenario)
         assert plan.proven
-        value_kw = 1000 * problem.rollout(start, plan).value_mw
+        value_kw = 1000 * rollout(problem, start, plan).value_mw
         assert value_kw == pytest.approx(best_kw(problem, start, 3, {}), abs=0.01)
         shedding += np.count_nonzero(plan.actions) > 1
     assert shedding

@@ -82,11 +82,13 @@ def assert_same_flow(net, problem, state, as_read):
 
 def replay_plans(net, count):
     feeder = load_feeder(net, all_switches=True)
-    problem = SwitchingProblem(feeder, SwitchingProblem.limits_on(feeder, *WIDE.values(), None))
+    problem = SwitchingProblem(
+        feeder, SwitchingProblem.traits.limits_on(feeder, *WIDE.values(), None)
+    )
     as_read, net.moved, operations = net.switch.closed.copy(), set(), 0
     pool = feeder.fault_positions()
     for faults in [(), *((line,) for line in random.Random(0).sample(pool, min(count, len(pool))))]:
-        scenario = problem.make_scenario(faults, {})
+        scenario = problem.sampler.make_scenario(faults, {})
         state = problem.simulator.reset(scenario)
         assert_same_flow(net, problem, state, as_read)
         view = problem.view(state, 0, UsageCounter())

@@ -4,6 +4,7 @@ import pytest
 
 import oracle
 from gridmend_envs import InputError, load_feeder
+from gridmend_envs.base.types import rollout
 from gridmend_envs.grid.feeder import Bus, Feeder, Line
 from gridmend_envs.switching.problem import SwitchingProblem
 from gridmend_envs.switching.scenario import SeededScenario
@@ -49,7 +50,7 @@ def test_nothing_shows_the_cold_load_until_a_cold_bus_is_live():
 
 def test_drawn_scenarios_follow_the_stated_distributions():
     problem = SwitchingProblem(load_feeder("bw33"))
-    drawn = [problem.reset_options(SeededScenario((4,), str(i))) for i in range(600)]
+    drawn = [problem.sampler.reset_options(SeededScenario((4,), str(i))) for i in range(600)]
     scale, priority, cold = (np.array([d[name] for d in drawn]) for name in OPTIONS[1:])
     loading = [1 / problem.simulator.max_load_multiplier(row) for row in scale]
     assert np.percentile(loading, [0, 50, 100]) == pytest.approx([0.6, 0.8, 1], abs=0.02)
@@ -138,7 +139,7 @@ def test_a_collapse_is_denied_behind_any_impedance(r_ohm, x_ohm, rules_version):
     lines = [Line(i, i - 1, i, 1, 1) for i in range(1, 40)]
     tie = Line(40, 0, 1, r_ohm, x_ohm, tie=True)
     problem = SwitchingProblem(load_feeder(Feeder("long", tuple(buses), (*lines, tie))))
-    scenario = problem.make_scenario((0,), {})
-    assert problem.rollout(problem.reset(scenario), [40]).denied[0]
-    assert not any(problem.rollout(problem.reset(scenario), problem.plan(scenario)).denied)
+    scenario = problem.sampler.make_scenario((0,), {})
+    assert rollout(problem, problem.reset(scenario), [40]).denied[0]
+    assert not any(rollout(problem, problem.reset(scenario), problem.expert.plan(scenario)).denied)
     assert problem.rules_version == rules_version

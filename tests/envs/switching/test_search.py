@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 import oracle
 import switching_oracle
 from gridmend_envs import InputError, load_feeder
+from gridmend_envs.base.types import rollout
 from gridmend_envs.grid.feeder import Bus, Feeder, Line
 from gridmend_envs.switching.problem import SwitchingProblem
 from gridmend_envs.switching.search.plan import Search
@@ -12,11 +13,11 @@ from gridmend_envs.switching.search.plan import Search
 
 def make_scenario(problem, options):
     parts = {name: options[name] for name in ("load_scale", "priority", "cold_load")}
-    return problem.make_scenario(problem.feeder.fault_positions(options["faults"]), parts)
+    return problem.sampler.make_scenario(problem.feeder.fault_positions(options["faults"]), parts)
 
 
 def played_kw(problem, scenario, plan):
-    episode = problem.rollout(problem.reset(scenario), plan)
+    episode = rollout(problem, problem.reset(scenario), plan)
     assert not any(episode.denied)
     return 1000 * episode.value_mw
 
@@ -25,7 +26,7 @@ def test_reference_experts():
     for case in oracle.reference("switch_experts"):
         problem = SwitchingProblem(load_feeder(case["feeder"]), steps=case["steps"])
         scenario = make_scenario(problem, case)
-        plan = problem.plan(scenario)
+        plan = problem.expert.plan(scenario)
         assert plan.proven
         expected = pytest.approx(case["best_weighted_kw_steps"], abs=0.02)
         assert played_kw(problem, scenario, plan) == expected
@@ -48,7 +49,7 @@ def test_plans_match_exhaustive_search_and_less_work_claims_no_false_proof(seed)
     problem, start = random_start(seed)
     assume(start)
     best = pytest.approx(switching_oracle.most_weighted_kw_steps(problem, start), abs=1e-3)
-    plan = problem.plan(start.scenario)
+    plan = problem.expert.plan(start.scenario)
     assert (played_kw(problem, start.scenario, plan), plan.proven) == (best, True)
     hurried = Search(problem.simulator, work=85_000).best(start, problem.steps)
     assert hurried.weighted_kw == best or not hurried.proven
@@ -62,19 +63,19 @@ def test_joining_dead_islands_before_a_transfer():
     wires += [("S", "D", 0, None), ("A", "B", 1, None), ("B", "C", 1, None), ("C", "D", 1, None)]
     lines = (Line(i, a, b, 0.01, 0.01, bool(tie), kva) for i, (a, b, tie, kva) in enumerate(wires))
     problem = SwitchingProblem(Feeder("dip", buses, tuple(lines)), steps=8)
-    scenario = problem.make_scenario((2, 3, 4), {"priority": [1, 1, 1, 0, 1, 100]})
+    scenario = problem.sampler.make_scenario((2, 3, 4), {"priority": [1, 1, 1, 0, 1, 100]})
     best = switching_oracle.most_weighted_kw_steps(problem, problem.reset(scenario))
     assert best == pytest.approx(3 * 200 + 100 + 5 * 601)
-    plan = problem.plan(scenario)
+    plan = problem.expert.plan(scenario)
     assert (played_kw(problem, scenario, plan), plan.proven) == (pytest.approx(best), True)
 
 
 def test_without_a_proof_it_gives_the_same_sound_plan_every_time():
     problem = SwitchingProblem(load_feeder("zh119"))
-    start = problem.reset(problem.scenario((2, 62, 99), "test"))
+    start = problem.reset(problem.sampler.scenario((2, 62, 99), "test"))
     first, again = (Search(problem.simulator, work=3_000_000).best(start, 12) for _ in range(2))
     assert (first, first.proven) == (again, False)
-    episode = problem.rollout(start, (*first.actions, *[0] * 12)[:12])
+    episode = rollout(problem, start, (*first.actions, *[0] * 12)[:12])
     assert not any(episode.denied)
     assert 1000 * episode.value_mw == pytest.approx(first.weighted_kw)
     assert first.weighted_kw > 13 * start.weighted_kw

@@ -15,6 +15,7 @@ from gridmend.tasks.plan_cache import PlanCache, rules_key
 from gridmend.tasks.published import RUNS, published_tasks, shipped_folder
 from gridmend.tasks.task import Scenarios
 from gridmend_envs import InputError, load_feeder
+from gridmend_envs.base.types import rollout
 from helpers import ROOT, gridmend, records
 
 pytestmark = pytest.mark.usefixtures("in_process_pool")
@@ -109,14 +110,14 @@ def test_the_shipped_tasks_and_plans_are_the_packs_and_a_sample_is_recomputed(tm
     for task in (one.task for one in published_tasks()):
         problem = task.build(load_feeder(task.feeder))
         scenarios = Scenarios(problem, task).test
-        key = rules_key(task, problem.planner("expert"))
+        key = rules_key(task, problem.expert.planner("expert"))
         plans = cache.get(key, scenarios)
         assert len(plans) == len(scenarios), task.name
         for scenario in rng.sample(scenarios, 1 if task.feeder in ("se533", "ieee123") else 3):
             start = problem.reset(scenario)
             values = [
-                problem.rollout(start, p).value_mw
-                for p in (plans[scenario], problem.plan(scenario))
+                rollout(problem, start, p).value_mw
+                for p in (plans[scenario], problem.expert.plan(scenario))
             ]
             assert values[0] == pytest.approx(values[1], abs=1e-6), task.name
 

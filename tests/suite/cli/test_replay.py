@@ -13,7 +13,7 @@ from PIL import Image
 import gridmend as api
 from gridmend.records.store import read_record
 from gridmend.tasks import planning
-from gridmend_envs.switching.problem import SwitchingProblem
+from gridmend_envs.switching.search.expert import SwitchingExpert
 from helpers import ROOT, gridmend
 
 pytestmark = pytest.mark.usefixtures("in_process_pool")
@@ -114,7 +114,7 @@ def test_minari_loads_a_dataset_and_recovers_its_environment(flags, tmp_path, mo
 
 
 def test_plans_that_were_made_before_ctrl_c_are_kept(monkeypatch):
-    made, plan = [], SwitchingProblem.plan
+    made, plan = [], SwitchingExpert.plan
 
     def interrupted(self, *arguments):
         if len(made) == 3:
@@ -124,7 +124,7 @@ def test_plans_that_were_made_before_ctrl_c_are_kept(monkeypatch):
         return plan(self, *arguments)
 
     monkeypatch.setattr(planning, "SAVE_EVERY_S", 0)
-    monkeypatch.setattr(SwitchingProblem, "plan", interrupted)
+    monkeypatch.setattr(SwitchingExpert, "plan", interrupted)
     task = {"problem": "switching", "test_size": 5, "test_seed": 77}
     with pytest.raises(KeyboardInterrupt):
         api.evaluate(lambda observation: 0, **task)

@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 from gridmend.tasks import plan_cache
-from gridmend_envs.base.plan import Plan
+from gridmend_envs.base.expert import Plan
 from helpers import ROOT, finish, gridmend, records, scores, start, sweep_file, wait_for
 
 pytestmark = pytest.mark.slow

@@ -167,7 +167,7 @@ def test_switching_scenarios_are_frozen_loads_included_and_split_as_the_others()
     found = Scenarios(problem, task)
     assert {scenario.faults for scenario in found.test} == set(scenarios(2).test)
     assert len(set(found.test)) == 1000
-    options = [problem.reset_options(scenario) for scenario in found.test[::50]]
+    options = [problem.sampler.reset_options(scenario) for scenario in found.test[::50]]
     assert (
         digest([[np.asarray(v).tolist() for v in o.values()] for o in options])
         == "b7c7ecc0286c2302"

@@ -54,9 +54,13 @@ def blackout(scale: float) -> Results:
                 yield Figure(f"{ours.name} / {names[1]}", ours.mean / theirs.mean, "at most", 1.3)
 
     problem, count = BlackoutProblem(load_feeder("bw33")), scaled(200, scale)
-    problem.plan(problem.scenario((2,), "bench"))  # loads the compiled code
-    scenarios = problem.scenario_set(distinct_scenarios(problem.feeder, 3, count), "train", count)
-    plans, seconds = zip(*(timed(problem.plan, scenario) for scenario in scenarios), strict=True)
+    problem.expert.plan(problem.sampler.scenario((2,), "bench"))  # loads the compiled code
+    scenarios = problem.sampler.scenario_set(
+        distinct_scenarios(problem.feeder, 3, count), "train", count
+    )
+    plans, seconds = zip(
+        *(timed(problem.expert.plan, scenario) for scenario in scenarios), strict=True
+    )
     yield (timing := Timing("bw33 N-3 blackout expert", seconds))
     yield Figure(f"{timing.name}, seconds", timing.mean, "at most", 0.2)
     proven = float(np.mean([plan.proven for plan in plans]))

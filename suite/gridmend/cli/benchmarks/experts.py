@@ -14,7 +14,7 @@ from gridmend.cli.benchmarks.measure import (
 from gridmend.reports.paper import literal_mip
 from gridmend.tasks.output.terminal import warn
 from gridmend.tasks.plan_cache import PlanCache
-from gridmend_envs.base.plan import Planner
+from gridmend_envs.base.expert import Planner
 from gridmend_envs.grid.feeder import Faults
 from gridmend_envs.pickup.problem import HybridProblem, PlainProblem
 from gridmend_envs.pickup.simulator import Simulator
@@ -26,8 +26,8 @@ LITERAL_LIMIT_S = 20
 def _plans(
     name: str, problem: PlainProblem, scenarios: list[Faults], planner: Planner
 ) -> tuple[Timing, list[float | None]]:
-    problem.plan(scenarios[0], planner)  # imports, and loads compiled code
-    plans, seconds = zip(*(timed(problem.plan, f, planner) for f in scenarios), strict=True)
+    problem.expert.plan(scenarios[0], planner)  # imports, and loads compiled code
+    plans, seconds = zip(*(timed(problem.expert.plan, f, planner) for f in scenarios), strict=True)
     return Timing(name, seconds), [plan.objective_mw for plan in plans]
 
 
@@ -87,6 +87,6 @@ def _cached(scale: float) -> Timing:
     scenarios = distinct_scenarios(problem.feeder, 5, scaled(500, scale))
     with tempfile.TemporaryDirectory() as folder:
         cache = PlanCache(warn, Path(folder))
-        cache.put("bench", {faults: problem.plan(faults) for faults in scenarios})
+        cache.put("bench", {faults: problem.expert.plan(faults) for faults in scenarios})
         seconds = [timed(cache.get, "bench", [faults])[1] for faults in scenarios]
     return Timing("a plan from the warm disk cache", seconds)

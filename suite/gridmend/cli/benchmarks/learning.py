@@ -44,7 +44,7 @@ class _TimedTraining(Training):
 
 def _built(name: str, problem: Problem, **settings: Any) -> Agent:
     cls = agent_class(name)
-    return cls(problem.problem_spec(), cls.Settings(**settings), 0)
+    return cls(problem.spec(), cls.Settings(**settings), 0)
 
 
 def learning(scale: float) -> Results:
@@ -77,8 +77,10 @@ def learning(scale: float) -> Results:
     yield Figure("scoring: one call a step / batched", single.mean / batched.mean, "at least", 5)
 
     episodes = play(experts, bc, starts)
-    problem.measures(episodes[0])
-    yield Timing("the AC check of one state", [timed(problem.measures, e)[1] for e in episodes])
+    problem.scoring.measures(episodes[0])
+    yield Timing(
+        "the AC check of one state", [timed(problem.scoring.measures, e)[1] for e in episodes]
+    )
 
     for name, agent in (("bc", bc), ("graph", _built("graph-shipped", problem))):
         decide(experts, agent, [problem.reset((2,))], 0, UsageCounter())

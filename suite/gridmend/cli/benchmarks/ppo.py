@@ -52,7 +52,7 @@ def ppo(scale: float) -> Results:
 
     def trained(changes: dict[str, Any], episodes: int, seed: int, is_stock: bool) -> list[float]:
         settings = default_settings(Ppo, problem.name, **changes)
-        agent = Ppo(problem.problem_spec(), settings, seed)
+        agent = Ppo(problem.spec(), settings, seed)
         if is_stock:
             model = agent.new_model(DummyVecEnv([lambda: _Gain(settings)] * settings.n_envs))
             prepare_to_learn(seed)
@@ -62,7 +62,9 @@ def ppo(scale: float) -> Results:
         else:
             observe, draw = problem.observer(agent.observation), scenarios.training(seed)
             started = time.process_time()
-            agent.learn(Training(problem, problem.plan, observe, episodes, draw, UsageCounter()))
+            agent.learn(
+                Training(problem, problem.expert.plan, observe, episodes, draw, UsageCounter())
+            )
         steps_per_s = episodes * problem.steps / (time.process_time() - started)
         return [steps_per_s, evaluator.score(agent, full=False).metrics(task).ratio or 0.0]
 

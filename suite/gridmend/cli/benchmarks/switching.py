@@ -88,14 +88,14 @@ def switching(scale: float) -> Results:
             yield Figure(f"{feeder}: largest gap to {library}, pu", min(gaps), "at most", 1e-6)
 
     problem = SwitchingProblem(load_feeder("bw33"))
-    problem.plan(problem.scenario((2,), "bench"))  # loads the compiled code
+    problem.expert.plan(problem.sampler.scenario((2,), "bench"))  # loads the compiled code
     toy, count = toy_step(scale), scaled(300, scale)
     for k in range(1, 6):
-        scenarios = problem.scenario_set(
+        scenarios = problem.sampler.scenario_set(
             distinct_scenarios(problem.feeder, k, count), "train", count
         )
         plans = Timing(
-            f"bw33 N-{k} switching expert", [timed(problem.plan, s)[1] for s in scenarios]
+            f"bw33 N-{k} switching expert", [timed(problem.expert.plan, s)[1] for s in scenarios]
         )
         yield plans
         yield Figure(f"{plans.name} / CartPole", plans.mean / toy.mean, "at most", 10_000)

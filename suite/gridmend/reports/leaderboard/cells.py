@@ -77,7 +77,7 @@ def caption(table: Table) -> str:
     if row.left_out:
         parts.append(f"{counted(row.left_out, 'fault set')} left out, for starting over voltage")
     if table.seen:
-        parts.append(table.task.problem_class.scoring.overlap_meaning)
+        parts.append(table.task.problem_class.traits.scoring.overlap_meaning)
     if row.proven_share is not None:
         parts.append(f"{row.proven_share:.1%} of the expert's plans are proven optimal")
     if table.episodes:
@@ -89,7 +89,7 @@ def caption(table: Table) -> str:
 
 def problem_columns(task: Task) -> dict[str, Metric]:
     """Return the columns that only some problems' tables have."""
-    scoring = task.problem_class.scoring
+    scoring = task.problem_class.traits.scoring
     return {**scoring.metrics, **(DECISION_COSTS if scoring.shows_decision_costs else {})}
 
 
@@ -150,7 +150,9 @@ def csv_rows(board: Board) -> list[list[object]]:
     header = ["feeder", "hybrid", "k", "agent", "seeds", *CSV_MEANS.split()]
     header += ["episodes", "seen", "scenarios", "no_gain", "missing_seeds", "conditions", "variant"]
     header += ["problem", *CSV_LATER, "kind", "budget_s", "trained_elsewhere"]
-    metrics = (name for table in board.tables for name in table.task.problem_class.scoring.metrics)
+    metrics = (
+        name for table in board.tables for name in table.task.problem_class.traits.scoring.metrics
+    )
     own = [name for name in dict.fromkeys(metrics) if name not in header]
     rows: dict[str, list[object]] = {}
     for table in board.tables:

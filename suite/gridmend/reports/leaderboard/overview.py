@@ -49,8 +49,8 @@ class Overview:
     def caption(self) -> str:
         which = "all tasks" if self.shared == self.tasks else "the tasks without †"
         return (
-            f"Ratio is {PROBLEMS[self.problem].scoring.ratio_meaning}. Overall and Unsafe are "
-            f"means over {which}, for agents that have them all, and Place is among those."
+            f"Ratio is {PROBLEMS[self.problem].traits.scoring.ratio_meaning}. Overall and Unsafe "
+            f"are means over {which}, for agents that have them all, and Place is among those."
         )
 
     def place(self, entrant: Entrant) -> int | None:

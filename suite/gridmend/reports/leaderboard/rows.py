@@ -50,7 +50,7 @@ class Entry(NamedTuple):
     def against(self, expert_gain_mw: Floats) -> "Entry":
         """Return this entry scored against other gains of the expert on the same scenarios."""
         assert self.gains
-        scoring = self.summary.run.task.problem_class.scoring
+        scoring = self.summary.run.task.problem_class.traits.scoring
         scores = relative_scores(scoring, self.gains.gain_mw, expert_gain_mw)._asdict()
         changes = {
             "metrics": self.summary.metrics.model_copy(update=scores),
@@ -162,7 +162,7 @@ def build_row(entries: Sequence[Entry], missing: Sequence[Run]) -> Row:
         value=_mean_of(metrics, "value"),
         ac_share=_mean_of(metrics, "ac_share"),
         own_metrics={
-            name: _mean_of(metrics, name) for name in run.task.problem_class.scoring.metrics
+            name: _mean_of(metrics, name) for name in run.task.problem_class.traits.scoring.metrics
         },
         env_steps=_mean_of(efforts, "env_steps"),
         expert_queries=_mean_of(efforts, "expert_queries"),
@@ -203,7 +203,9 @@ def _kind(run: Run, summaries: Sequence[Summary]) -> str:
 
 def _unsafe_per_episode(run: Run, metrics: Sequence[Metrics]) -> float | None:
     """Return the mean count, or None if an older record lacks it and it is not known to be 0."""
-    if metrics and (run.agent == "expert" or not run.task.problem_class.has_unsafe_operations):
+    if metrics and (
+        run.agent == "expert" or not run.task.problem_class.traits.has_unsafe_operations
+    ):
         return 0.0
     is_known = all(each.unsafe_per_episode is not None for each in metrics)
     return _mean_of(metrics, "unsafe_per_episode") if is_known else None
@@ -223,7 +225,10 @@ def _on_scenarios(entries: Sequence[Entry]) -> dict[str, Any]:
     ]
     if first is None or len(gains) < len(entries) or not len(ratios):
         return {"estimate": Estimate(ratios, np.zeros(0)) if len(ratios) else None}
-    scoring, expert_gain = entries[0].summary.run.task.problem_class.scoring, first.expert_gain_mw
+    scoring, expert_gain = (
+        entries[0].summary.run.task.problem_class.traits.scoring,
+        first.expert_gain_mw,
+    )
     above, below = zip(*(scoring.ratio_terms(gain, expert_gain) for gain in gains), strict=True)
     numbers: dict[object, int] = {}
     draws = np.array([numbers.setdefault(faults, len(numbers)) for faults in first.faults])

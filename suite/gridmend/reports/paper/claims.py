@@ -8,6 +8,7 @@ import numpy as np
 from gridmend.reports.leaderboard.rows import Row
 from gridmend.reports.paper import literal_mip
 from gridmend.reports.paper.results import HBC, PaperResults, first_reaching, ratio_at
+from gridmend_envs.base.types import rollout
 from gridmend_envs.pickup.problem import PlainProblem
 from gridmend_envs.pickup.simulator import Simulator
 from gridmend_envs.readers import load_feeder
@@ -143,8 +144,8 @@ def _worked_cases() -> Iterator[Claim]:
     problem, outcomes = PlainProblem(feeder), []
     for names in WORKED_CASES:
         faults = feeder.fault_positions(names)
-        actions = problem.plan(faults).actions
-        served = problem.rollout(problem.reset(faults), actions).states[-1].served
+        actions = problem.expert.plan(faults).actions
+        served = rollout(problem, problem.reset(faults), actions).states[-1].served
         dark = [
             bus.name for bus, is_served in zip(feeder.buses, served, strict=True) if not is_served
         ]

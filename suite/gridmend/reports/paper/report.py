@@ -9,6 +9,7 @@ from gridmend.reports.paper.results import PaperResults
 from gridmend.tasks.output.atomic import write_file
 from gridmend.tasks.output.figures import save_figure
 from gridmend.tasks.output.tables import markdown_table
+from gridmend_envs.base.types import rollout
 from gridmend_envs.errors import listed
 from gridmend_envs.pickup.problem import PlainProblem
 from gridmend_envs.readers import load_feeder
@@ -33,8 +34,8 @@ def write_report(board: Board, folder: Path) -> Path:
     for faults in WORKED_CASES:
         failed = problem.feeder.fault_positions(faults)
         name, title = f"case-n{len(faults)}.png", f"Worked case: faults {listed(faults)}"
-        episode = problem.rollout(problem.reset(failed), problem.plan(failed))
-        save_figure(problem.figure({"expert": episode}), folder / name)
+        episode = rollout(problem, problem.reset(failed), problem.expert.plan(failed))
+        save_figure(problem.renderer.figure({"expert": episode}), folder / name)
         blocks.append(f"## {title}\n\n![{title}]({name})")
     write_file(folder / "claims.md", "\n\n".join(blocks) + "\n")
     return folder / "claims.md"

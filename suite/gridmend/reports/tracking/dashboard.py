@@ -105,7 +105,7 @@ class _Table(NamedTuple):
         ]
 
     def costs(self) -> list[Any]:
-        shown = [UNSAFE] if self.task.problem_class.has_unsafe_operations else []
+        shown = [UNSAFE] if self.task.problem_class.traits.has_unsafe_operations else []
         shown += [cost for cost in COSTS if cost in problem_columns(self.task)]
         groups = [("learners", self.keys[0], ["train_s", *shown])] if self.budget else []
         if self.with_rules:

@@ -13,7 +13,7 @@ from gridmend.runner.pools.events import Listener, emit
 from gridmend.runner.pools.local import Failure, Pool
 from gridmend.tasks.plan_cache import PlanCache, rules_key
 from gridmend.tasks.planning import NewPlans, plan_in_parts, planning_progress
-from gridmend_envs.base.plan import Plan, Planner
+from gridmend_envs.base.expert import Plan, Planner
 from gridmend_envs.base.types import Scenario
 
 Need = tuple[Job, dict[Planner, frozenset[Scenario]]]
@@ -94,7 +94,7 @@ def _prepare_plans(
     for key, (job, planner, every) in wanted.items():
         missing, size = (
             sorted(every - cache.get(key, every).keys(), key=str),
-            job.run.task.problem_class.planners[planner],
+            job.problem().expert.planners[planner],
         )
         chunks += [
             _Chunk(job, planner, missing[i : i + size]) for i in range(0, len(missing), size)

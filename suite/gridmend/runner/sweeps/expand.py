@@ -85,7 +85,7 @@ def load_sweep(name_or_file: str, test_seed: int | None = None, trust: bool = Fa
     checked_rules({"test_seed": test_seed}, "--test-seed")
 
     def redrawn(job: Job) -> Job:
-        if not job.run.task.problem_class.scenario_parts:
+        if not job.run.task.problem_class.traits.scenario_parts:
             return job
         task = job.run.task.model_dump() | {"test_seed": test_seed}
         return replace(job, run=job.run.changed(task=task))
@@ -157,7 +157,7 @@ class _Expander:
             with error_context(self._document, *at):
                 problem = grid.build(feeder)
                 tasks = [grid.task(problem, k) for k in grid.k]
-                self.warnings.update(filter(None, [problem.warning()]))
+                self.warnings.update(filter(None, [problem.renderer.warning()]))
                 for agent, first in agents:
                     check_fit(agent, problem)
                     if isinstance(first, Policy):

@@ -39,7 +39,9 @@ Whole = Annotated[StrictInt, BeforeValidator(value_parsing.whole)]
 Episodes = Annotated[Whole, Field(ge=1, le=10_000_000)]
 Counts = Annotated[list[T], BeforeValidator(value_parsing.wholes), Field(min_length=1)]
 PROBLEM_OPTIONS = {
-    name: kind for problem in PROBLEMS.values() for name, kind in problem.option_types.items()
+    name: kind
+    for problem in PROBLEMS.values()
+    for name, kind in problem.traits.option_types.items()
 }
 WandbMode = Literal["auto", "online", "offline", "off"]
 
@@ -128,18 +130,19 @@ class Rules(_ProblemOptions):
 
     def build(self, feeder: Feeder) -> Problem:
         cls = PROBLEMS[self.problem_name]
-        limits = cls.limits_on(feeder, self.v_min, self.v_max, self.v_substation)
+        limits = cls.traits.limits_on(feeder, self.v_min, self.v_max, self.v_substation)
         options = self.model_dump(include={*PROBLEM_OPTIONS}, exclude_none=True)
-        for name in sorted(options.keys() - cls.option_types.keys()):
+        for name in sorted(options.keys() - cls.traits.option_types.keys()):
             owners = listed(
-                (key for key, other in PROBLEMS.items() if name in other.option_types), " or "
+                (key for key, other in PROBLEMS.items() if name in other.traits.option_types),
+                " or ",
             )
             raise InputError(f"{name} is for the {owners} problem, and this is the {cls.name} one")
         return cls(feeder, limits, self.time_limit_s, **options)
 
     def task(self, problem: Problem, k: int) -> Task:
         pool = self.fault_pool(problem.feeder)
-        if self.test_seed and not problem.scenario_parts:
+        if self.test_seed and not problem.traits.scenario_parts:
             raise InputError(
                 f"test_seed draws new loads, and the {problem.name} problem draws none"
             )

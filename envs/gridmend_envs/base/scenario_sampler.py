@@ -1,0 +1,95 @@
+"""How a problem draws its scenarios, and reads those that a user states."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, Generic
+
+import numpy as np
+
+from gridmend_envs.base.types import Dynamics, S, Scenario, ScenarioParts
+from gridmend_envs.errors import InputError, suggest
+from gridmend_envs.grid.feeder import Faults
+from gridmend_envs.grid.network import Floats
+
+MAX_DRAWS = 100
+_NO_NUMBERS = np.zeros(0)
+
+
+class ScenarioSampler(Generic[S]):
+    """Completes a set of faults to a scenario. By default a scenario is its faults alone."""
+
+    def __init__(self, dynamics: Dynamics, parts: Sequence[str] = ()) -> None:
+        self._dynamics, self._parts = dynamics, parts
+
+    def scenario(self, faults: Faults, draw: str) -> Scenario:
+        """Return the scenario with these faults. The name `draw` seeds whatever else is random."""
+        return faults
+
+    def scenario_set(self, fault_sets: Sequence[Faults], draw: str, size: int) -> list[Scenario]:
+        """Return at most `size` scenarios on these fault sets, the same on every machine."""
+        return [self.scenario(faults, draw) for faults in fault_sets]
+
+    def make_scenario(self, faults: Faults, parts: Mapping[str, Any]) -> Scenario:
+        """Return the scenario with these faults and other parts, in which nothing is drawn."""
+        for name in parts:
+            raise InputError(f"a scenario of this problem has faults alone, not {name}")
+        return faults
+
+    def reset_options(self, scenario: Any) -> dict[str, Any]:
+        """Return the options with which an environment's `reset` starts this scenario."""
+        return {"faults": self._dynamics.feeder.line_names(scenario)}
+
+    def checked_options(self, options: Mapping[str, Any]) -> tuple[Faults | None, ScenarioParts]:
+        """Return the faults and the other parts that a reset's options name."""
+        known = ("faults", *self._parts)
+        for key in options:
+            if key not in known:
+                raise InputError(f"unknown reset option {key!r}; {suggest(key, known)}")
+        named = options.get("faults")
+        return None if named is None else self._dynamics.feeder.fault_positions(named), {}
+
+    def sample_initial_state(
+        self,
+        named: Faults | None,
+        draw_faults: Callable[[], Faults],
+        given: ScenarioParts,
+        rng: np.random.Generator,
+        on_redraw: Callable[[S], None] = lambda state: None,
+    ) -> S:
+        """Return a feasible initial state, by rejection sampling of what is not named or given."""
+        count = self.uniforms_needed(named, given)
+        for _ in range(MAX_DRAWS if count else 1):
+            faults = draw_faults() if named is None else named
+            state = self.first_state(faults, given, rng.random(count) if count else _NO_NUMBERS)
+            if self.is_feasible(state):
+                return state
+            on_redraw(state)
+        raise self.infeasibility_error(state)
+
+    def uniforms_needed(self, named: Faults | None, given: ScenarioParts) -> int:
+        """Return how many uniform random numbers complete a scenario that has its faults."""
+        return 0
+
+    def first_state(self, faults: Faults, given: ScenarioParts, uniforms: Floats) -> S:
+        """Return the initial state that these random numbers give, feasible or not."""
+        return self._dynamics.reset(faults)  # type: ignore[no-any-return]
+
+    def is_feasible(self, first: S) -> bool:
+        """Return whether an initial state keeps the limits."""
+        return True
+
+    def is_overvoltage(self, first: S) -> bool:
+        """Return whether an initial state is over `v_max`."""
+        return False
+
+    def infeasibility_error(self, first: S) -> InputError:
+        """Return the error that names the limit that an initial state breaks."""
+        return InputError("the first state breaks a limit")
+
+    def without_overvoltage(
+        self, scenarios: Iterable[Any], left_out: set[Faults]
+    ) -> list[Scenario]:
+        """Return the scenarios less those whose fault set leaves the grid over voltage.
+
+        `left_out` holds the fault sets that are known to, and gains those that are found.
+        """
+        return list(scenarios)
