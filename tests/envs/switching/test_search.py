@@ -51,7 +51,7 @@ def test_plans_match_exhaustive_search_and_less_work_claims_no_false_proof(seed)
     best = pytest.approx(switching_oracle.most_weighted_kw_steps(problem, start), abs=1e-3)
     plan = problem.expert.plan(start.scenario)
     assert (played_kw(problem, start.scenario, plan), plan.proven) == (best, True)
-    hurried = Search(problem.simulator, work=85_000).best(start, problem.steps)
+    hurried = Search(problem.simulator, search_budget=85_000).best(start, problem.steps)
     assert hurried.weighted_kw == best or not hurried.proven
 
 
@@ -73,7 +73,9 @@ def test_joining_dead_islands_before_a_transfer():
 def test_without_a_proof_it_gives_the_same_sound_plan_every_time():
     problem = SwitchingProblem(load_feeder("zh119"))
     start = problem.reset(problem.sampler.scenario((2, 62, 99), "test"))
-    first, again = (Search(problem.simulator, work=3_000_000).best(start, 12) for _ in range(2))
+    first, again = (
+        Search(problem.simulator, search_budget=3_000_000).best(start, 12) for _ in range(2)
+    )
     assert (first, first.proven) == (again, False)
     episode = rollout(problem, start, (*first.actions, *[0] * 12)[:12])
     assert not any(episode.denied)

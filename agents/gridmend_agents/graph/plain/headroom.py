@@ -45,7 +45,7 @@ def headroom(
             left_kw -= p_kw[j]
         added = _flow(net, forest, loading)
         for case in range(2):
-            times[case, i] = _times_it_fits(net, forest, bases[case], added)
+            times[case, i] = _loadability(net, forest, bases[case], added)
         scale = min(times[1, i], 1.0)
         if level * scale > most:
             drawing, most = loading * scale, level * scale
@@ -67,7 +67,7 @@ def _flow(net: Network, forest: Forest, loading: Floats) -> Floats:
 
 
 @inner
-def _times_it_fits(net: Network, forest: Forest, base: Floats, added: Floats) -> float:
+def _loadability(net: Network, forest: Forest, base: Floats, added: Floats) -> float:
     times = 100.0
     for bus in forest.order:
         line = forest.feed[bus]

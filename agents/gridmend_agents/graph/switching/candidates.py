@@ -28,7 +28,7 @@ class CandidateMoves(NamedTuple):
 
     features: np.ndarray  # [moves, MOVE_WIDTH]
     pairs: np.ndarray  # [moves, moves, PAIR_WIDTH]
-    unit_kw: float  # the weighted kW in which the features count worth
+    unit_kw: float  # the weighted kW in which the features count load
     kept: Ints
     moves: Moves
     particles: Particles
@@ -47,23 +47,25 @@ class CandidateMoves(NamedTuple):
         belief = belief.after(grid) if done else belief
         if grid.closed[lines[done]]:
             return belief.after_a_denied_opening(lines[done])
-        more = moves.per_kw[at] * moves.buses["more_kw"] * (moves.changes[at] == ENERGISED)
-        denial = np.append(more, moves.table[at]["margin"])
-        return belief.after_a_denied_closing(lines[-1], denial, max(self.times_it_fits(at), 1))
+        sensitivity = (
+            moves.per_kw[at] * moves.buses["unmetered_kw"] * (moves.changes[at] == ENERGISED)
+        )
+        denial = np.append(sensitivity, moves.table[at]["margin"])
+        return belief.after_a_denied_closing(lines[-1], denial, max(self.loadability(at), 1))
 
     def best_of_each_line(self) -> dict[int, int]:
         """Return each line's option that energises the most and is likelier to hold than not."""
         moves = self.moves.table[self.kept]
-        gain = moves["picked"] - moves["shed"]
-        is_likely = (moves["margin"] >= self.particles.levels[USUAL, 0] * moves["more"]) & (
-            gain > 0
-        )
+        gain = moves["restored_kw"] - moves["shed"]
+        is_likely = (
+            moves["margin"] >= self.particles.levels[USUAL, 0] * moves["clpu_sensitivity"]
+        ) & (gain > 0)
         return {int(moves["line"][i]): i for i in gain.argsort().tolist() if is_likely[i]}
 
-    def times_it_fits(self, at: int) -> float:
+    def loadability(self, at: int) -> float:
         """Return how many times the load that move `at` adds would just use up its margin."""
         move = self.moves.table[at]
-        margin = move["margin"] - self.particles.levels[USUAL, 0] * move["more"]
+        margin = move["margin"] - self.particles.levels[USUAL, 0] * move["clpu_sensitivity"]
         return float(min(max(1 + margin / max(move["added"], 0.01), 0.1), 30))
 
 

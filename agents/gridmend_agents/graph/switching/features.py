@@ -19,31 +19,32 @@ def _floats(names: str) -> np.dtype[np.void]:
 
 MOVE_FEATURES = _floats(
     "opens is_whole is_transfer sheds_live steps_after urgency_after urgency steps_left "
-    "gain log_gain value promise lead shed dip left rescue beyond benefit share_of_unserved unit "
-    "chance odds margin warm_margin more added gain_per_margin news "
-    "usual_excess spread was_denied best_sequel best_fallback outlook outlook_lead"
+    "gain log_gain value expected_value lead shed interrupted_kw left backed_up_kw best_island_kw "
+    "relief_kw share_of_unserved unit chance odds margin warm_margin clpu_sensitivity added "
+    "gain_per_margin information usual_excess spread was_denied best_follow_up best_fallback "
+    "lookahead lookahead_lead"
 )
-"""`value` is what it earns if it holds and nothing follows, and `promise` that times its chance.
-`outlook` adds the best sequel and the best fallback. `news` grows with the cold loads that it would
-bring to light."""
+"""`value` is what a move earns if it holds and nothing follows, and `expected_value` is that times
+its chance. `lookahead` adds the best follow-up and the best fallback. `information` grows with the
+number of cold loads that it would reveal."""
 
 PAIR_FEATURES = _floats(
-    "same_move same_line shared_opens overlap still_picked chance_after eases is_eased sequel "
+    "same_move same_line shared_opens overlap still_restored chance_after eases is_eased follow_up "
     "fallback lead"
 )
-"""Of another move, once this one is made. `sequel` is the promise that the other then has, and
-`fallback` its promise if this one is denied."""
+"""Of another move. `follow_up` is its expected value once this one is made, and `fallback` its
+expected value if this one is denied."""
 
 
 @leaf
-def _squashed(ratio: float) -> float:
+def _signed_log(ratio: float) -> float:
     """Return a signed logarithm, which is fine near 0 and slow to grow."""
     return np.sign(ratio) * np.log1p(30 * abs(ratio)) / 3  # type: ignore[no-any-return]
 
 
 @leaf
 def _value(move: Table, steps: float) -> float:
-    return (move.picked - move.shed) * (steps - move.opens) - move.dip  # type: ignore[no-any-return]
+    return (move.restored_kw - move.shed) * (steps - move.opens) - move.interrupted_kw  # type: ignore[no-any-return]
 
 
 @inner
@@ -54,9 +55,9 @@ def _chances(moves: Moves, particles: Particles) -> Floats:
             margins[sample] = moves.table[i].margin
         for bus in range(len(moves.buses)):
             if moves.changes[i, bus] == ENERGISED:
-                more = moves.per_kw[i, bus] * moves.buses[bus].more_kw
+                sensitivity = moves.per_kw[i, bus] * moves.buses[bus].unmetered_kw
                 for sample in range(len(margins)):
-                    margins[sample] -= more * particles.clpu_excess[bus, sample]
+                    margins[sample] -= sensitivity * particles.clpu_excess[bus, sample]
         for sample in range(len(margins)):
             chances[i] += particles.weights[sample] * soft_step(
                 margins[sample] / particles.margin_error
@@ -72,7 +73,7 @@ def _shortlist(moves: Moves, chances: Floats, steps: int) -> Ints:
         move = moves.table[i]
         ranks[i] = 1 + max(_value(move, steps), 0.0) * (0.1 + chances[i])
         ranks[i] *= 1e12 if move.is_transfer else 1 if move.opens else 3
-        ranks[i] += move.beyond * steps * chances[i] * (move.opens == 0)
+        ranks[i] += move.best_island_kw * steps * chances[i] * (move.opens == 0)
     for i in range(len(kept)):
         kept[i] = ranks.argmax()
         ranks[kept[i]] = 0.0
@@ -89,7 +90,7 @@ def build_features(
     unit, unserved, best = 1e-9, 1e-9, 0.0
     for i in kept:
         move = moves.table[i]
-        unit = max(unit, move.picked * (0.25 + 0.75 * chances[i]), move.beyond / 4)
+        unit = max(unit, move.restored_kw * (0.25 + 0.75 * chances[i]), move.best_island_kw / 4)
         best = max(best, _value(move, steps) * chances[i])
     for bus in range(len(island)):
         unserved += moves.buses[bus].weighted_kw * (island[bus] != 0)
@@ -97,32 +98,47 @@ def build_features(
         np.zeros(len(kept), MOVE_FEATURES),
         np.zeros((len(kept), len(kept)), PAIR_FEATURES),
     )
-    changed, best_outlook = np.zeros(len(island), np.int64), 0.0
+    changed, best_lookahead = np.zeros(len(island), np.int64), 0.0
     for a, i in enumerate(kept):
         move, out, count, unknown = moves.table[i], each[a], 0, 0
         for bus in range(len(island)):
             changed[count] = bus
             count += moves.changes[i, bus] != 0
-            unknown += moves.changes[i, bus] == ENERGISED and moves.buses[bus].more_kw > 0
+            unknown += moves.changes[i, bus] == ENERGISED and moves.buses[bus].unmetered_kw > 0
         after, chance = steps - move.opens - 1, chances[i]
         out.opens, out.is_whole, out.is_transfer = move.opens / 2, not move.opens, move.is_transfer
         out.sheds_live, out.steps_after = move.shed > 0, min(after, 8) / 4
         out.urgency_after, out.urgency = 1 / (1 + after), 1 / steps
         out.steps_left = min(steps, 12) / 8
-        out.gain = (move.picked - move.shed) / unit
-        out.log_gain, out.value = _squashed(out.gain), _value(move, steps) / (unit * steps)
-        out.promise = chance * out.value
-        out.lead = _squashed(out.promise - best / (unit * steps))
-        out.shed, out.dip = _squashed(move.shed / unit), _squashed(move.dip / (unit * steps))
-        out.left, out.rescue = _squashed(move.left / unit), _squashed(move.rescue / unit)
-        out.beyond, out.benefit = _squashed(move.beyond / unit), _squashed(move.benefit / unit)
-        out.share_of_unserved, out.unit = move.picked / unserved, np.log(unit / unserved + 0.01) / 2
+        out.gain = (move.restored_kw - move.shed) / unit
+        out.log_gain, out.value = _signed_log(out.gain), _value(move, steps) / (unit * steps)
+        out.expected_value = chance * out.value
+        out.lead = _signed_log(out.expected_value - best / (unit * steps))
+        out.shed, out.interrupted_kw = (
+            _signed_log(move.shed / unit),
+            _signed_log(move.interrupted_kw / (unit * steps)),
+        )
+        out.left, out.backed_up_kw = (
+            _signed_log(move.left / unit),
+            _signed_log(move.backed_up_kw / unit),
+        )
+        out.best_island_kw, out.relief_kw = (
+            _signed_log(move.best_island_kw / unit),
+            _signed_log(move.relief_kw / unit),
+        )
+        out.share_of_unserved, out.unit = (
+            move.restored_kw / unserved,
+            np.log(unit / unserved + 0.01) / 2,
+        )
         out.chance, out.odds = chance, np.log((chance + 0.01) / (1.01 - chance)) / 3
-        out.margin = _squashed(move.margin - usual * move.more)
-        out.warm_margin, out.more = _squashed(move.margin), _squashed(move.more)
-        out.added = _squashed(move.added)
-        out.gain_per_margin = _squashed(out.gain / (abs(move.added) + 0.02) / 30)
-        out.news = 1 - 1 / np.sqrt(1 + unknown)
+        out.margin = _signed_log(move.margin - usual * move.clpu_sensitivity)
+        out.warm_margin, out.clpu_sensitivity = (
+            _signed_log(move.margin),
+            _signed_log(move.clpu_sensitivity),
+        )
+        out.added = _signed_log(move.added)
+        out.gain_per_margin = _signed_log(out.gain / (abs(move.added) + 0.02) / 30)
+        out.information = 1 - 1 / np.sqrt(1 + unknown)
         out.usual_excess, out.spread = min(usual, 3.0), min(3 * particles.spread, 3.0)
         out.was_denied = min(particles.denials[move.line], 3) / 2
         for b, j in enumerate(kept):
@@ -134,16 +150,16 @@ def build_features(
             )
             pair.fallback = other * max(_value(moves.table[j], after + 2 * pair.shared_opens), 0.0)
             pair.fallback /= unit * steps
-            out.best_sequel = max(out.best_sequel, pair.sequel)
+            out.best_follow_up = max(out.best_follow_up, pair.follow_up)
             out.best_fallback = max(out.best_fallback, pair.fallback)
-        out.outlook = chance * (out.value + out.best_sequel) + (1 - chance) * out.best_fallback
-        best_outlook = max(best_outlook, out.outlook)
+        out.lookahead = chance * (out.value + out.best_follow_up) + (1 - chance) * out.best_fallback
+        best_lookahead = max(best_lookahead, out.lookahead)
     for a in range(len(kept)):
         out = each[a]
-        out.outlook_lead = _squashed(out.outlook - best_outlook)
+        out.lookahead_lead = _signed_log(out.lookahead - best_lookahead)
         for b in range(len(kept)):
             pairs[a, b].is_eased = pairs[b, a].eases
-            pairs[a, b].lead = _squashed(each[b].promise - out.promise)
+            pairs[a, b].lead = _signed_log(each[b].expected_value - out.expected_value)
     return kept, each, pairs, unit
 
 
@@ -165,26 +181,33 @@ def _relate(
     for a in range(MAX_OPENS):
         for b in range(MAX_OPENS):
             shared += a < first.opens and b < then.opens and moves.opens[i, a] == moves.opens[j, b]
-    eases, more, taken, shed = -moves.per_kw[j, first.near] * first.drawn_kw, then.more, 0.0, 0.0
+    eases, sensitivity, taken, shed = (
+        -moves.per_kw[j, first.near] * first.drawn_kw,
+        then.clpu_sensitivity,
+        0.0,
+        0.0,
+    )
     for at in changed:
         bus, per_kw = moves.buses[at], moves.per_kw[j, at]
         is_energised = moves.changes[i, at] == ENERGISED
         if is_energised and moves.changes[j, at] == ENERGISED:
-            taken, more = taken + bus.weighted_kw, more - per_kw * bus.more_kw
-            eases += per_kw * (bus.kw + usual * bus.more_kw)
+            taken, sensitivity = taken + bus.weighted_kw, sensitivity - per_kw * bus.unmetered_kw
+            eases += per_kw * (bus.kw + usual * bus.unmetered_kw)
         elif not is_energised and moves.changes[j, at] == DROPPED:
             shed += bus.weighted_kw
         elif not is_energised:
             eases += per_kw * bus.kw
-    margin = then.margin - usual * then.more + eases
-    out.shared_opens, out.overlap = shared / 2, taken / max(then.picked, 1e-9)
+    margin = then.margin - usual * then.clpu_sensitivity + eases
+    out.shared_opens, out.overlap = shared / 2, taken / max(then.restored_kw, 1e-9)
     if out.same_line or moves.changes[i, then.far] == ENERGISED:
         return
     if moves.changes[i, then.near] == DROPPED:
         return
-    out.eases, out.still_picked = _squashed(eases), (then.picked - taken) / unit
+    out.eases, out.still_restored = _signed_log(eases), (then.restored_kw - taken) / unit
     out.chance_after = soft_step(
-        margin / (2 * particles.margin_error + 0.6 * particles.spread * abs(more))
+        margin / (2 * particles.margin_error + 0.6 * particles.spread * abs(sensitivity))
     )
     left = max(steps - first.opens - 1 - then.opens + shared, 0)
-    out.sequel = out.chance_after * (then.picked - taken - then.shed + shed) * left / (unit * steps)
+    out.follow_up = (
+        out.chance_after * (then.restored_kw - taken - then.shed + shed) * left / (unit * steps)
+    )

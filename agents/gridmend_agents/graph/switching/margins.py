@@ -1,7 +1,7 @@
 """Linearised margins of a closing to each limit: LinDistFlow, corrected by the meters.
 
 It solves nothing. A margin is a share of the voltage drop allowed, or of a rating. An excess is a
-cold load factor less 1, and `more` is the margin that each unit of it takes.
+cold load factor less 1, and `clpu_sensitivity` is the margin that each unit takes.
 """
 
 from typing import NamedTuple
@@ -19,22 +19,27 @@ LOSSES = 0.21
 USUAL = 2
 """The level of caution that takes the median excess."""
 
-BUS = record("row", "kw kvar more_kw more_kvar kvar_per_kw weighted_kw door beyond pressure")
-"""`door` is the best voltage margin that one of its open switches leads to, and `beyond` the worth
-of the best dark island. `pressure` is the dark worth that a kW drawn here keeps out."""
+BUS = record(
+    "row",
+    "kw kvar unmetered_kw unmetered_kvar kvar_per_kw weighted_kw "
+    "best_tie_margin best_island_kw shadow_price",
+)
+"""`best_tie_margin` is the best voltage margin that one of its open switches leads to, and
+`best_island_kw` the weighted load of the best de-energised island that one does. `shadow_price` is
+the unserved weighted load that each kW drawn here keeps from being restored."""
 
 LINE = record("feeds", "loss unexplained_v2 unexplained_kva")
-"""`loss` is the worth that opening it drops. The meters show the rest beyond the linear figures."""
+"""`loss` is the weighted load that opening it drops. The others are the errors of LinDistFlow."""
 
 SUM = record(
     "zone section phases is_end is_kept",
-    "weight kw kvar more_kw more_kvar weighted_kw door v2 more_v2",
+    "weight kw kvar unmetered_kw unmetered_kvar weighted_kw best_tie_margin v2 v2_sensitivity",
 )
 """For a row and its subtree. A zone starts at a substation or a regulator, and a section at a
 switch. `weight` multiplies the row's own load."""
 
-MARGIN, MORE, PER_KW = range(3)
-LIMIT = record("row kind", "margin more room per_kw per_kvar")
+MARGIN, SENSITIVITY, PER_KW = range(3)
+LIMIT = record("row kind", "margin clpu_sensitivity room per_kw per_kvar")
 VOLTAGE, RATING, UNFIT = range(3)
 """A line is unfit if it would lack a phase, or is a regulator fed backwards, which runs away."""
 
@@ -102,7 +107,7 @@ def prepare_scratch(arrays: FeederArrays, inputs: DecisionInputs) -> tuple[Scrat
         drawn = 1 + (inputs.clpu_excess[i] if is_known else 0.0)
         bus.kw = kw * drawn - arrays.net.buses[i].gen_kw
         bus.kvar = kvar * drawn - arrays.net.buses[i].gen_kvar
-        bus.more_kw, bus.more_kvar = (0.0, 0.0) if is_known else (kw, kvar)
+        bus.unmetered_kw, bus.unmetered_kvar = (0.0, 0.0) if is_known else (kw, kvar)
         bus.kvar_per_kw = min(max(kvar / kw, -2.0), 2.0) if kw > 0 else 0.5
         bus.row, bus.weighted_kw = NONE, max(kw, 0.0) * inputs.priority[i]
         island_weighted_kw[inputs.island[i]] += bus.weighted_kw if inputs.island[i] else 0.0
@@ -114,9 +119,13 @@ def prepare_scratch(arrays: FeederArrays, inputs: DecisionInputs) -> tuple[Scrat
         for side in range(2 if inputs.is_free[line] and not inputs.closed[line] else 0):
             here, there = arrays.ends[line, side], arrays.ends[line, 1 - side]
             bus = scratch.buses[here]
-            bus.door = max(bus.door, voltage_margin(arrays, inputs.voltages_pu[there] ** 2))
+            bus.best_tie_margin = max(
+                bus.best_tie_margin, voltage_margin(arrays, inputs.voltages_pu[there] ** 2)
+            )
             if inputs.island[there] != inputs.island[here]:
-                bus.beyond = max(bus.beyond, island_weighted_kw[inputs.island[there]])
+                bus.best_island_kw = max(
+                    bus.best_island_kw, island_weighted_kw[inputs.island[there]]
+                )
     rows = build_live_trees(arrays.net, scratch.closed, scratch.ones, scratch.live, sources[:fed])
     _sum_loads(scratch, scratch.live, rows, ZERO, 1.0)
     fallen = np.zeros(rows)  # at the lowest bus below
@@ -153,15 +162,22 @@ def _sum_loads(scratch: Scratch, tree: Table, rows: int, entry: int, weight: flo
     for i in range(rows):
         own, bus = scratch.sums[i], scratch.buses[tree[i].bus]
         own.weight = weight if entry <= i < tree[entry].stop else 1.0
-        own.kw, own.more_kw = own.weight * bus.kw, own.weight * bus.more_kw
-        own.kvar, own.more_kvar = own.weight * bus.kvar, own.weight * bus.more_kvar
-        own.weighted_kw, own.door, own.is_end = bus.weighted_kw, bus.door, True
+        own.kw, own.unmetered_kw = own.weight * bus.kw, own.weight * bus.unmetered_kw
+        own.kvar, own.unmetered_kvar = own.weight * bus.kvar, own.weight * bus.unmetered_kvar
+        own.weighted_kw, own.best_tie_margin, own.is_end = (
+            bus.weighted_kw,
+            bus.best_tie_margin,
+            True,
+        )
     for i in range(rows - 1, 0, -1):
         if tree[i].up != NONE:
             own, up = scratch.sums[i], scratch.sums[tree[i].up]
-            up.kw, up.more_kw = up.kw + own.kw, up.more_kw + own.more_kw
-            up.kvar, up.more_kvar = up.kvar + own.kvar, up.more_kvar + own.more_kvar
-            up.weighted_kw, up.door = up.weighted_kw + own.weighted_kw, max(up.door, own.door)
+            up.kw, up.unmetered_kw = up.kw + own.kw, up.unmetered_kw + own.unmetered_kw
+            up.kvar, up.unmetered_kvar = up.kvar + own.kvar, up.unmetered_kvar + own.unmetered_kvar
+            up.weighted_kw, up.best_tie_margin = (
+                up.weighted_kw + own.weighted_kw,
+                max(up.best_tie_margin, own.best_tie_margin),
+            )
 
 
 @leaf
@@ -198,11 +214,13 @@ def build_branch(
         own.phases = 3 if is_as_now else min(up.phases, arrays.phases[row.line])
         if i == 0 or arrays.regulated[row.line] == row.bus:
             own.v2 = inputs.voltages_pu[row.bus] ** 2 if is_as_now else arrays.source_v2
-            own.zone, own.more_v2 = i, 0.0
+            own.zone, own.v2_sensitivity = i, 0.0
         else:
             own.v2 = up.v2 - arrays.fall * (row.r * own.kw + row.x * own.kvar)
             own.v2 -= scratch.lines[row.line].unexplained_v2 if is_as_now else 0.0
-            own.more_v2 = up.more_v2 + arrays.fall * (row.r * own.more_kw + row.x * own.more_kvar)
+            own.v2_sensitivity = up.v2_sensitivity + arrays.fall * (
+                row.r * own.unmetered_kw + row.x * own.unmetered_kvar
+            )
             own.zone, up.is_end = up.zone, False
     at = entry
     while at != NONE:
@@ -227,22 +245,32 @@ def near_limits(arrays: FeederArrays, inputs: DecisionInputs, scratch: Scratch, 
             limit.row, limit.kind = i, kind
             if kind == VOLTAGE and own.is_end:
                 limit.room = max(arrays.source_v2 - arrays.net.min_v2, 1e-3)
-                limit.margin, limit.more = voltage_margin(arrays, own.v2), own.more_v2 / limit.room
+                limit.margin, limit.clpu_sensitivity = (
+                    voltage_margin(arrays, own.v2),
+                    own.v2_sensitivity / limit.room,
+                )
             elif kind == RATING and row.max_i2 < np.inf:
-                room = np.sqrt(row.max_i2 * max(own.v2 - usual * own.more_v2, arrays.net.min_v2))
-                kw, kvar = own.kw + usual * own.more_kw, own.kvar + usual * own.more_kvar
+                room = np.sqrt(
+                    row.max_i2 * max(own.v2 - usual * own.v2_sensitivity, arrays.net.min_v2)
+                )
+                kw, kvar = own.kw + usual * own.unmetered_kw, own.kvar + usual * own.unmetered_kvar
                 share = 1 / (max(_kva(kw, kvar), 1e-9) * room)
                 limit.per_kw, limit.per_kvar = kw * share, kvar * share
                 limit.margin = 1 - limit.per_kw * own.kw - limit.per_kvar * own.kvar
                 limit.margin -= feed.unexplained_kva / room * is_as_now
-                limit.more = limit.per_kw * own.more_kw + limit.per_kvar * own.more_kvar
+                limit.clpu_sensitivity = (
+                    limit.per_kw * own.unmetered_kw + limit.per_kvar * own.unmetered_kvar
+                )
             elif (
                 kind == UNFIT and not is_as_now and (lacks_a_phase or NONE != regulated != row.bus)
             ):
-                limit.margin, limit.more = -3.0, 0.0
+                limit.margin, limit.clpu_sensitivity = -3.0, 0.0
             else:
                 continue
-            slot, margin = 3 * own.section + kind, limit.margin - clpu_excess * limit.more
+            slot, margin = (
+                3 * own.section + kind,
+                limit.margin - clpu_excess * limit.clpu_sensitivity,
+            )
             if margin < smallest[slot]:
                 found[slot], smallest[slot] = limit, margin
     count, nearest, lowest_voltage_margin = 0, smallest.min(), smallest[VOLTAGE::3].min()
@@ -259,7 +287,7 @@ def near_limits(arrays: FeederArrays, inputs: DecisionInputs, scratch: Scratch, 
 
 @inner
 def reliefs(arrays: FeederArrays, scratch: Scratch, rows: int, limits: Table) -> Floats:
-    """Return, by row and limit, the margin and `more` that a cut gives back, and a kW's share."""
+    """Return, by row and limit, the margin and sensitivity that a cut frees, and a kW's share."""
     given = np.zeros((rows, len(limits), 3))
     per_kw, per_kvar = np.zeros(rows), np.zeros(rows)
     for k in range(len(limits)):
@@ -274,10 +302,12 @@ def reliefs(arrays: FeederArrays, scratch: Scratch, rows: int, limits: Table) ->
                 per_kvar[i] += arrays.fall * row.x / limit.room
             weight = scratch.sums[i].weight
             given[i, k, MARGIN] = weight * (per_kw[i] * bus.kw + per_kvar[i] * bus.kvar)
-            given[i, k, MORE] = weight * (per_kw[i] * bus.more_kw + per_kvar[i] * bus.more_kvar)
+            given[i, k, SENSITIVITY] = weight * (
+                per_kw[i] * bus.unmetered_kw + per_kvar[i] * bus.unmetered_kvar
+            )
             given[i, k, PER_KW] = weight * (per_kw[i] + per_kvar[i] * bus.kvar_per_kw)
         given[limit.row, k, MARGIN] += 9 * (limit.kind == UNFIT)
         for i in range(rows - 1, 0, -1):
             given[scratch.tree[i].up, k, MARGIN] += given[i, k, MARGIN]
-            given[scratch.tree[i].up, k, MORE] += given[i, k, MORE]
+            given[scratch.tree[i].up, k, SENSITIVITY] += given[i, k, SENSITIVITY]
     return given

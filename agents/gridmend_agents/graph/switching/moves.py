@@ -18,8 +18,8 @@ from gridmend_agents.graph.switching.cuts import (
 )
 from gridmend_agents.graph.switching.margins import (
     MARGIN,
-    MORE,
     PER_KW,
+    SENSITIVITY,
     USUAL,
     DecisionInputs,
     FeederArrays,
@@ -38,11 +38,12 @@ ENERGISED, DROPPED, HANDED_OVER = 1, 2, 3
 
 MOVE = record(
     "line near far opens is_transfer",
-    "picked shed dip left rescue beyond benefit margin more drawn_kw added",
+    "restored_kw shed interrupted_kw left backed_up_kw best_island_kw relief_kw "
+    "margin clpu_sensitivity drawn_kw added",
 )
-"""It energises the worth `picked`, drops `shed`, and loses `dip` while it opens. It cuts off
-`left`, of which `rescue` has another way in. `margin` and `more` are of its nearest limit, and
-`added` is what it takes of that. `benefit` is the dark worth that a transfer makes room for."""
+"""In weighted load, it energises `restored_kw`, drops `shed`, and loses `interrupted_kw` while it
+opens. It cuts off `left`, of which `backed_up_kw` has another supply. A transfer makes room for
+`relief_kw`. `margin` is that of its nearest limit, and `added` is how much of the limit it uses."""
 
 
 class Moves(NamedTuple):
@@ -124,7 +125,7 @@ def _offer(
     )
     if opened == NONE and whole < levels - 1:
         find_cuts(inputs, scratch, rows, entry, limits, given, best, cuts)
-        _add_pressure(inputs, scratch, rows, entry, limits, given)
+        _add_shadow_prices(inputs, scratch, rows, entry, limits, given)
     to_beat = np.zeros(levels)  # with as few opens, and as cautiously
     for size in range(MAX_OPENS + 1):
         for level in range(levels - 1, -1, -1):
@@ -148,8 +149,12 @@ def _offer(
                 )
                 if opened != NONE:
                     move.is_transfer, move.opens, moves.opens[count, 0] = True, 1, opened
-                    move.dip, move.picked, move.beyond = move.picked, 0.0, 0.0
-                is_of_use = move.picked > 0 or move.picked + move.beyond > 0
+                    move.interrupted_kw, move.restored_kw, move.best_island_kw = (
+                        move.restored_kw,
+                        0.0,
+                        0.0,
+                    )
+                is_of_use = move.restored_kw > 0 or move.restored_kw + move.best_island_kw > 0
                 count += bool(move.opens or (is_of_use and not inputs.is_refused[line]))
     return count
 
@@ -167,9 +172,11 @@ def _write(
     at: int,
 ) -> None:
     move, tree, usual = moves.table[at], scratch.tree, inputs.levels[USUAL, 0]
-    nearest, move.margin, move.more = nearest_limit(limits, given, cuts, usual)
+    nearest, move.margin, move.clpu_sensitivity = nearest_limit(limits, given, cuts, usual)
     move.opens = len(cuts)
-    move.picked = move.shed = move.dip = move.left = move.rescue = move.beyond = 0.0
+    move.restored_kw = move.shed = move.interrupted_kw = move.left = move.backed_up_kw = (
+        move.best_island_kw
+    ) = 0.0
     move.drawn_kw = move.added = 0.0
     for bus in range(len(scratch.buses)):
         moves.changes[at, bus], moves.per_kw[at, bus] = 0, 0.0
@@ -184,35 +191,38 @@ def _write(
             move.shed += bus.weighted_kw
         elif i >= cut_until and is_new:
             moves.changes[at, tree[i].bus] = ENERGISED if bus.row == NONE else HANDED_OVER
-            move.picked, move.beyond = move.picked + bus.weighted_kw, max(move.beyond, bus.beyond)
-            move.drawn_kw += bus.kw + usual * bus.more_kw
-            move.added += (bus.kw + usual * bus.more_kw) * given[i, nearest, PER_KW]
+            move.restored_kw, move.best_island_kw = (
+                move.restored_kw + bus.weighted_kw,
+                max(move.best_island_kw, bus.best_island_kw),
+            )
+            move.drawn_kw += bus.kw + usual * bus.unmetered_kw
+            move.added += (bus.kw + usual * bus.unmetered_kw) * given[i, nearest, PER_KW]
     opens = moves.opens[at]
     for i in range(len(cuts)):  # the cheapest first
         below, place, line = scratch.sums[cuts[i]], i, tree[cuts[i]].line
-        move.left, move.rescue = (
+        move.left, move.backed_up_kw = (
             move.left + below.weighted_kw,
-            move.rescue + below.weighted_kw * below.door,
+            move.backed_up_kw + below.weighted_kw * below.best_tie_margin,
         )
         while place and scratch.lines[opens[place - 1]].loss > scratch.lines[line].loss:
             opens[place], place = opens[place - 1], place - 1
         opens[place] = line
     for i in range(len(cuts)):
-        move.dip += scratch.lines[opens[i]].loss * (len(cuts) - i)
+        move.interrupted_kw += scratch.lines[opens[i]].loss * (len(cuts) - i)
 
 
 @leaf
-def _add_pressure(
+def _add_shadow_prices(
     inputs: DecisionInputs, scratch: Scratch, rows: int, entry: int, limits: Table, given: Floats
 ) -> None:
     usual = inputs.levels[USUAL, 0]
-    nearest, margin, more = nearest_limit(limits, given, inputs.island[:0], usual)
-    added = max(given[entry, nearest, MARGIN] + usual * given[entry, nearest, MORE], 0.05)
+    nearest, margin, sensitivity = nearest_limit(limits, given, inputs.island[:0], usual)
+    added = max(given[entry, nearest, MARGIN] + usual * given[entry, nearest, SENSITIVITY], 0.05)
     weighted_kw = scratch.sums[entry].weighted_kw * min(
-        max(0.2 + 4 * (usual * more - margin), 0.0), 1.0
+        max(0.2 + 4 * (usual * sensitivity - margin), 0.0), 1.0
     )
     for i in range(1, rows):
-        scratch.buses[scratch.tree[i].bus].pressure += (
+        scratch.buses[scratch.tree[i].bus].shadow_price += (
             given[i, nearest, PER_KW] * weighted_kw / added
         )
 
@@ -227,33 +237,33 @@ def _offer_transfers(
     count: int,
 ) -> int:
     """Add the load transfers that make the most room, for what they drop meanwhile."""
-    live, kw, pressed = scratch.live, np.zeros(rows), np.zeros(rows)
+    live, kw, priced_kw = scratch.live, np.zeros(rows), np.zeros(rows)
     for i in range(rows - 1, -1, -1):
         bus = scratch.buses[live[i].bus]
-        kw[i], pressed[i] = kw[i] + bus.kw, pressed[i] + bus.kw * bus.pressure
+        kw[i], priced_kw[i] = kw[i] + bus.kw, priced_kw[i] + bus.kw * bus.shadow_price
         if live[i].up != NONE:
             kw[live[i].up] += kw[i]
-            pressed[live[i].up] += pressed[i]
-    # For each: its promise and its benefit; its line, the near bus and the line to part
+            priced_kw[live[i].up] += priced_kw[i]
+    # For each: its value and its relief; its line, the near bus and the line to open
     scores, ways = np.zeros((TRANSFERS_TRIED, 2)), np.zeros((TRANSFERS_TRIED, 3), np.int64)
     for line in range(len(inputs.closed)):
         for side in range(2 if _live_ends(arrays, inputs, line) == 2 else 0):
             near, cut = arrays.ends[line, side], scratch.buses[arrays.ends[line, 1 - side]].row
             while live[cut].up != NONE and not cut <= scratch.buses[near].row < live[cut].stop:
-                opened, benefit = (
+                opened, relief_kw = (
                     live[cut].line,
-                    pressed[cut] - kw[cut] * scratch.buses[near].pressure,
+                    priced_kw[cut] - kw[cut] * scratch.buses[near].shadow_price,
                 )
-                promise = benefit * (inputs.steps_left - 2) - scratch.lines[opened].loss
+                expected_value = relief_kw * (inputs.steps_left - 2) - scratch.lines[opened].loss
                 weakest = scores[:, 0].argmin()
-                if inputs.is_free[opened] and promise > scores[weakest, 0]:
-                    scores[weakest, 0], scores[weakest, 1] = promise, benefit
+                if inputs.is_free[opened] and expected_value > scores[weakest, 0]:
+                    scores[weakest, 0], scores[weakest, 1] = expected_value, relief_kw
                     ways[weakest, 0], ways[weakest, 1], ways[weakest, 2] = line, near, opened
                 cut = live[cut].up
     stop = count + MAX_TRANSFERS
     while count < stop and scores[:, 0].max() > 0:
         best = scores[:, 0].argmax()
-        moves.table[count].benefit, scores[best, 0] = scores[best, 1], 0.0
+        moves.table[count].relief_kw, scores[best, 0] = scores[best, 1], 0.0
         line, near, opened = ways[best, 0], ways[best, 1], ways[best, 2]
         count = _offer(arrays, inputs, scratch, moves, count, line, near, opened)
     return count

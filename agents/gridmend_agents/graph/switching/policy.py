@@ -35,7 +35,7 @@ TEMPERATURE = 2.0
 """The temperature at which moves are drawn for a trial."""
 
 REGRET_PER_LOGIT = 0.01
-"""A regret is a share of what the choice's unit of worth would earn in the steps left."""
+"""A regret is a share of what the choice's `unit_kw` would earn in the steps left."""
 
 
 @dataclass
@@ -146,7 +146,8 @@ class SwitchingPolicy(GraphPolicy):
                 )
                 while progress.candidates:
                     episode.step(progress.next_action())
-                    going += [(episode, progress)] * progress.needs_a_move(episode.grid.equivalent)
+                    if progress.needs_a_move(episode.grid.equivalent):
+                        going.append((episode, progress))
         return examples
 
     def _drawn(self, logits: np.ndarray) -> np.ndarray:
@@ -189,7 +190,7 @@ class SwitchingPolicy(GraphPolicy):
 
 
 class UntrainedPolicy(SwitchingPolicy):
-    """The policy that takes the best `outlook` feature, or waits if none promises a gain."""
+    """The policy that takes the best `lookahead` feature, or waits if none promises a gain."""
 
     def _logits(self, candidate_sets: Sequence[CandidateMoves]) -> list[np.ndarray]:
-        return [np.append(0.0, c.features.view(MOVE_FEATURES)["outlook"]) for c in candidate_sets]
+        return [np.append(0.0, c.features.view(MOVE_FEATURES)["lookahead"]) for c in candidate_sets]

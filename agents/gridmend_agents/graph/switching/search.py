@@ -29,7 +29,10 @@ class SearchingPolicy(SwitchingPolicy):
     ) -> list[tuple[CandidateMoves | None, int]]:
         feeder = self._problem_spec.feeder
         if feeder.script or not feeder.has_loads_only:  # its linear margins may be far out
-            return [self._checked(grid, *self._mended(grid, belief)) for grid, belief in states]
+            return [
+                self._checked(grid, *self._calibrate_load_weights(grid, belief))
+                for grid, belief in states
+            ]
         if len(feeder.buses) > self._settings.max_buses_to_look_ahead:
             return [self._checked(*state, self._settings.flows) for state in states]
         return [self._looked_ahead(*state) for state in states]
@@ -61,7 +64,7 @@ class SearchingPolicy(SwitchingPolicy):
                 linear = proposer.candidates(grid, belief)
         return None, WAIT
 
-    def _mended(self, grid: SwitchingView, belief: Belief) -> tuple[Belief, int]:
+    def _calibrate_load_weights(self, grid: SwitchingView, belief: Belief) -> tuple[Belief, int]:
         """Calibrate each line's load weight by bisection on trials. Return the flows left too."""
         light, heavy = np.full((2, len(belief.weights)), [[1 / WIDEST], [WIDEST]])
         outcomes: dict[tuple[int, ...], bool] = {}
@@ -126,8 +129,8 @@ def _margin_bounds(
     grid: SwitchingView, belief: Belief, candidates: CandidateMoves, option: int
 ) -> tuple[float, float, int]:
     """Bisect the levels of caution by trials. Return what they show of a margin, and the flows."""
-    more, clpu_excesses = (
-        candidates.moves.table[candidates.kept[option]]["more"],
+    sensitivity, clpu_excesses = (
+        candidates.moves.table[candidates.kept[option]]["clpu_sensitivity"],
         candidates.particles.levels[:-1, 0],
     )
     held, denied, level, flows = -1, len(clpu_excesses), USUAL, 0
@@ -137,11 +140,13 @@ def _margin_bounds(
         level, flows = (held + denied) // 2, flows + spent
     clear = min(belief.margin_error, CLEAR)
     lower = (
-        clpu_excesses[held] * more + clear * (denied == len(clpu_excesses))
+        clpu_excesses[held] * sensitivity + clear * (denied == len(clpu_excesses))
         if held >= 0
         else -np.inf
     )
     upper = (
-        clpu_excesses[denied] * more - clear * (held < 0) if denied < len(clpu_excesses) else np.inf
+        clpu_excesses[denied] * sensitivity - clear * (held < 0)
+        if denied < len(clpu_excesses)
+        else np.inf
     )
     return lower, upper, flows

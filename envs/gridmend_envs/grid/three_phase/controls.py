@@ -24,10 +24,10 @@ class _Regulator:
 
 
 class Controls:
-    """The controls of a newly built circuit. Once they `are_spoilt`, it must be built again."""
+    """The controls of a newly built circuit. Once they `need_rebuilding`, so does the circuit."""
 
     def __init__(self, dss: Context, positions: Mapping[str, int]) -> None:
-        self._dss, self.are_spoilt, self._renewals = dss, False, 0
+        self._dss, self.need_rebuilding, self._renewals = dss, False, 0
         self._remembers = bool(opendss.remembering(dss))
         self._regulators: list[_Regulator] = []
         value, starts = dss.Properties.Value, {}
@@ -60,7 +60,7 @@ class Controls:
 
     def solve(self, changes: list[str], is_reached: Bools) -> str | None:
         """Run the commands and solve. Return None if that settles, and otherwise why not."""
-        dss, self.are_spoilt = self._dss, True
+        dss, self.need_rebuilding = self._dss, True
         resting = list(self._rest_dead_regulators(is_reached))
         opendss.run(dss, [*changes, *resting, *self._reset])
         for name in self._holding:
@@ -76,7 +76,7 @@ class Controls:
         reversible = [each for each in self._regulators if each.is_reversible]
         if failure or any(map(self._is_backfed, reversible)):
             self._renew(reversible)
-        self.are_spoilt = self._remembers or self._renewals > MAX_RENEWALS
+        self.need_rebuilding = self._remembers or self._renewals > MAX_RENEWALS
         return failure
 
     def _flow_limit(self) -> str:

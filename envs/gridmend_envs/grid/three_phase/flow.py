@@ -110,7 +110,7 @@ class Circuit:
     ) -> Solved | str:
         """Solve one state. If the flow or the controls do not settle, return the reason."""
         dss, net = self._dss, self._conductors._replace(substations=sources)
-        if self._controls.are_spoilt:
+        if self._controls.need_rebuilding:
             self._build(["clear", *self._script])
         reached, load_scale, is_closed = _reach(net, closed, scale)
         if not generates:

@@ -45,14 +45,13 @@ class BeamSearch:
             ranked = sorted(layers[time], key=lambda row: -self._paths.total_kw(row[0]))
             distinct = {path.state.closed.tobytes(): (path, flag) for path, flag in ranked[::-1]}
             ranked = sorted(distinct.values(), key=lambda row: -self._paths.total_kw(row[0]))
-            kept = [row for row in ranked if not row[1]][:width] + [r for r in ranked if r[1]][
-                :width
-            ]
+            kept = [row for row in ranked if not row[1]][:width]
+            kept += [row for row in ranked if row[1]][:width]
             for path, was_transfer in kept:
                 if self._paths.is_spent:
                     break
                 pickups, transfers = self._moves_from(path.state)
-                for lines in pickups + transfers * (not was_transfer):
+                for lines in pickups if was_transfer else pickups + transfers:
                     if longer := self._paths.extended(path, lines):
                         layers[len(longer.actions)].append((longer, lines in transfers))
                         found.append(longer)
@@ -91,7 +90,7 @@ class BeamSearch:
     def _minimal_cuts(
         self, whole: State, entry: int, before_kw: float, rates: dict[int, float]
     ) -> list[int]:
-        """Return the lines whose opening mends a state, though none below them does.
+        """Return the lines whose opening makes a state feasible, though none below them does.
 
         `rates` gains, for cuts that do not, the voltage that they give back for each kW.
         """

@@ -16,7 +16,7 @@ from gridmend_envs.switching.search.tables import (
     splitmix64,
 )
 
-WORK_PER_NODE = 150
+COST_PER_NODE = 150
 MAX_NODES = 1_000_000
 
 
@@ -24,7 +24,7 @@ MAX_NODES = 1_000_000
 def search_pass(
     case: SearchInput,
     steps: int,
-    level_kw: float,
+    reward_kw: float,
     max_kw: float,
     beat_kw: float,
     limits: SearchLimits,
@@ -33,37 +33,44 @@ def search_pass(
 
     Returns:
         Its lines; its sum, or `beat_kw` if there is none; an upper bound on any reordered plan;
-        whether the budget truncated the search; the work done; and the power flows.
+        whether the budget truncated the search; the budget spent; and the power flows.
     """
-    tables = new_tables(case, steps, min(limits.work // WORK_PER_NODE + 64, MAX_NODES))
+    tables = new_tables(case, steps, min(limits.search_budget // COST_PER_NODE + 64, MAX_NODES))
     status, root = tables.status[0], tables.nodes[0]
     status.steps, status.nodes, status.best_node = steps, 1, NONE
     status.max_kw, status.best_kw, status.bound_kw = max_kw, beat_kw, beat_kw
     root.key = splitmix64(NONE - 1)
     root.parent = root.next_in_layer = root.first_edge = NONE
     root.time = root.ops = root.first_op = tables.layers[0] = 0
-    root.level, root.earned, root.credited, root.peak = level_kw, 0.0, 0.0, -np.inf
+    root.step_reward, root.return_so_far, root.return_bound, root.max_step_reward = (
+        reward_kw,
+        0.0,
+        0.0,
+        -np.inf,
+    )
     lines = len(case.closed)
-    earlies, expanded = np.empty((limits.work // (3 * lines) + steps + 1, lines)), 0
+    reorder_bounds, expanded = np.empty((limits.search_budget // (3 * lines) + steps + 1, lines)), 0
 
     for time in range(1 if limits.max_moves == 1 else steps):
         # Later layers get what this one leaves. The last two are cheap for each state.
-        stop_work = status.work + (limits.work - status.work) / max((steps - time) / 2, 1)
+        max_spent = status.spent + (limits.search_budget - status.spent) / max(
+            (steps - time) / 2, 1
+        )
         for count, node in enumerate(_best_first(tables, time)):
             at = tables.nodes[node]
             if (
-                at.credited + max(at.level, at.peak) + (steps - time) * max_kw
+                at.return_bound + max(at.step_reward, at.max_step_reward) + (steps - time) * max_kw
                 <= status.best_kw + GAIN_KW
             ):
                 continue
-            if count and status.work > stop_work:
+            if count and status.spent > max_spent:
                 status.is_truncated = True
                 break
             load_node(case, tables, node)
             if not (case.net.monotone or limits.one_by_one or is_reached(case, tables)):
                 continue
-            at.early_row = expanded
-            _find_earlies(tables, earlies)
+            at.bounds_row = expanded
+            _propagate_reorder_bounds(tables, reorder_bounds)
             expanded += 1
             if limits.one_by_one:
                 expand_operations(case, tables)
@@ -74,7 +81,7 @@ def search_pass(
         status.best_kw,
         status.bound_kw,
         status.is_truncated > 0,
-        status.work,
+        status.spent,
         status.flows,
     )
 
@@ -92,7 +99,10 @@ def _best_first(tables: SearchTables, time: int) -> Ints:
     node = tables.layers[time]
     for i in range(count):
         at = tables.nodes[node]
-        nodes[i], sums[i] = node, at.earned + at.level * (tables.status[0].steps - time + 1)
+        nodes[i], sums[i] = (
+            node,
+            at.return_so_far + at.step_reward * (tables.status[0].steps - time + 1),
+        )
         node = at.next_in_layer
     gap = count
     while gap > 1:
@@ -106,16 +116,18 @@ def _best_first(tables: SearchTables, time: int) -> Ints:
 
 
 @leaf
-def _find_earlies(tables: SearchTables, earlies: Floats) -> None:
-    """Take over each switch's `early` level from all parents, and pass it on with this state's."""
+def _propagate_reorder_bounds(tables: SearchTables, reorder_bounds: Floats) -> None:
+    """Take each switch's `reorder_bound` from all parents, and pass it on with this state's."""
     node, switches = tables.nodes[tables.status[0].node], tables.switches
     for line in range(len(switches)):
-        switches[line].early = -np.inf
+        switches[line].reorder_bound = -np.inf
     edge = node.first_edge
     while edge != NONE:
-        row = tables.nodes[tables.edges[edge].parent].early_row
+        row = tables.nodes[tables.edges[edge].parent].bounds_row
         for line in range(len(switches)):
-            switches[line].early = max(switches[line].early, earlies[row, line])
+            switches[line].reorder_bound = max(
+                switches[line].reorder_bound, reorder_bounds[row, line]
+            )
         edge = tables.edges[edge].next
     for line in range(len(switches)):
         switch = switches[line]
@@ -128,7 +140,7 @@ def _find_earlies(tables: SearchTables, earlies: Floats) -> None:
                         loss,
                         tables.live_weighted_kw[row] if tables.live[row].up != NONE else np.inf,
                     )
-        earlies[node.early_row, line] = max(switch.early, node.level - loss)
+        reorder_bounds[node.bounds_row, line] = max(switch.reorder_bound, node.step_reward - loss)
 
 
 @inner

@@ -23,7 +23,7 @@ from gridmend_envs.switching.search.tables import (
 )
 
 SHARE_FOR_ONE_CLOSING = 500
-"""The ways to shed load for one closing may take one part in this many of the work."""
+"""The ways to shed load for one closing may take one part in this many of the budget."""
 
 SHARE_OF_BREACH = 0.7
 
@@ -68,7 +68,7 @@ def _mark_paths_to_unserved(tables: SearchTables) -> None:
 def _can_make_room(tables: SearchTables, near: int, far: int) -> bool:
     """Return whether a transfer from row `far` to `near` unloads a line towards dead buses.
 
-    Where moves prove nothing, the work is better spent on those alone.
+    Where moves prove nothing, the budget is better spent on those alone.
     """
     while near != NONE and far != NONE and not far <= near < tables.live[far].stop:
         if tables.feeds_unserved[far]:
@@ -78,16 +78,18 @@ def _can_make_room(tables: SearchTables, near: int, far: int) -> bool:
 
 
 @inlined
-def _is_promising(tables: SearchTables, line: int, ops: int, loss: float, level: float) -> bool:
+def _is_promising(
+    tables: SearchTables, line: int, ops: int, loss: float, step_reward: float
+) -> bool:
     """Return whether a move could beat the best plan, by its upper bound.
 
-    One of its openings drops `loss`, and it ends at `level` or lower.
+    One of its openings drops `loss`, and it ends at `step_reward` or lower.
     """
     status = tables.status[0]
     node = tables.nodes[status.node]
-    credited = (ops - 1) * max(node.level, node.peak)
-    credited += max(node.level - loss, tables.switches[line].early)
-    return upper_bound_kw(tables, ops, credited, level) > status.best_kw + GAIN_KW  # type: ignore[no-any-return]
+    return_bound = (ops - 1) * max(node.step_reward, node.max_step_reward)
+    return_bound += max(node.step_reward - loss, tables.switches[line].reorder_bound)
+    return upper_bound_kw(tables, ops, return_bound, step_reward) > status.best_kw + GAIN_KW  # type: ignore[no-any-return]
 
 
 @leaf
@@ -102,12 +104,12 @@ def _expand_closing(
 ) -> None:
     """Close `line` from the live row `near` to the bus `far`, after opening `opened` if any."""
     status, trial = tables.status[0], tables.trial
-    level, opens = tables.nodes[status.node].level, int(opened != NONE)
+    step_reward, opens = tables.nodes[status.node].step_reward, int(opened != NONE)
     loss = tables.switches[opened].loss if opens else 0.0
-    status.work += 1
+    status.spent += 1
     if opens >= status.left or opens > limits.max_opens:
         return
-    if not _is_promising(tables, line, opens + 1, loss, level if opens else status.max_kw):
+    if not _is_promising(tables, line, opens + 1, loss, step_reward if opens else status.max_kw):
         return
     # A substation holds its voltage, so only the branch that grows can break a limit.
     root, branch = near, line
@@ -118,14 +120,14 @@ def _expand_closing(
         case.net, tables.closed, case.scale, trial, ZERO, tables.live[root].bus, branch
     )
     toggle(tables, line, opened)
-    status.work += 3 * rows
+    status.spent += 3 * rows
     entry = _weigh_rows(case, tables, rows, far)
-    level += tables.sheds[entry].weighted_kw - loss
-    if not _is_promising(tables, line, opens + 1, loss, level):
+    step_reward += tables.sheds[entry].weighted_kw - loss
+    if not _is_promising(tables, line, opens + 1, loss, step_reward):
         return
     violation, worst = _solve_trial(case, tables, rows)
     if violation == FEASIBLE:
-        _add_move(case, tables, line, opened, ZERO, level)
+        _add_move(case, tables, line, opened, ZERO, step_reward)
         return
     need = _weigh_relief(case, tables, rows, violation, worst)
     _keep_path(tables, entry)
@@ -134,13 +136,13 @@ def _expand_closing(
         for i in range(entry, trial[entry].stop):
             if trial[i].bus == below:
                 _keep_path(tables, i)
-    stop_work = status.work + limits.work // SHARE_FOR_ONE_CLOSING + 100 * rows
+    max_spent = status.spent + limits.search_budget // SHARE_FOR_ONE_CLOSING + 100 * rows
     for size in range(1, status.left - opens):
-        if not _is_promising(tables, line, opens + size + 1, loss, level):
+        if not _is_promising(tables, line, opens + size + 1, loss, step_reward):
             return
         if opens + size > limits.max_opens:
             return
-        if not _expand_sheds(case, tables, rows, line, opened, level, need, size, stop_work):
+        if not _expand_sheds(case, tables, rows, line, opened, step_reward, need, size, max_spent):
             return
 
 
@@ -148,7 +150,7 @@ def _expand_closing(
 def _solve_trial(case: SearchInput, tables: SearchTables, rows: int) -> tuple[int, int]:
     violation, worst, sweeps = solve(case.net, tables.trial, rows, NO)
     tables.status[0].flows += 1
-    tables.status[0].work += 2 * sweeps * rows
+    tables.status[0].spent += 2 * sweeps * rows
     return violation, worst
 
 
@@ -216,10 +218,10 @@ def _expand_sheds(
     rows: int,
     line: int,
     opened: int,
-    level: float,
+    step_reward: float,
     need: float,
     size: int,
-    stop_work: int,
+    max_spent: int,
 ) -> bool:
     """Add each minimal set of `size` cuts that is feasible. Return if a larger could be."""
     status, trial, sheds, cuts = tables.status[0], tables.trial, tables.sheds, tables.cuts
@@ -227,32 +229,42 @@ def _expand_sheds(
     ops = size + 1 + (opened != NONE)
     depth, at, goes_deeper = 0, 1, False
     while at < rows or depth:
-        status.work += 1
-        if status.work > stop_work:
+        status.spent += 1
+        if status.spent > max_spent:
             status.is_truncated = True
             return False
         if at >= rows:  # take back the last cut, and try the rows below it
             depth -= 1
             at = cuts[depth]
             trial[at].is_cut = False
-            level, need, at = level + sheds[at].weighted_kw, need + sheds[at].relief, at + 1
+            step_reward, need, at = (
+                step_reward + sheds[at].weighted_kw,
+                need + sheds[at].relief,
+                at + 1,
+            )
             continue
         shed, drop = sheds[at], max(loss, tables.switches[trial[at].line].loss)
-        if shed.is_kept or not _is_promising(tables, line, ops, drop, level - shed.weighted_kw):
+        if shed.is_kept or not _is_promising(
+            tables, line, ops, drop, step_reward - shed.weighted_kw
+        ):
             at += 1
             continue
         trial[at].is_cut, cuts[depth] = True, at
         is_feasible = shed.relief >= need and _solve_trial(case, tables, rows)[0] == FEASIBLE
         if not is_feasible and depth + 1 < size:
             depth += 1
-            level, need, at = level - shed.weighted_kw, need - shed.relief, trial[at].stop
+            step_reward, need, at = (
+                step_reward - shed.weighted_kw,
+                need - shed.relief,
+                trial[at].stop,
+            )
             continue
         if (
             is_feasible
             and depth + 1 == size
             and _is_minimal(case, tables, rows, depth, need - shed.relief)
         ):
-            _add_move(case, tables, line, opened, size, level - shed.weighted_kw)
+            _add_move(case, tables, line, opened, size, step_reward - shed.weighted_kw)
         trial[at].is_cut = False
         goes_deeper |= not is_feasible or trial[at].stop > at + 1
         at = at + 1 if is_feasible else trial[at].stop  # a smaller cut would not hold either
@@ -276,7 +288,7 @@ def _is_minimal(
 
 @leaf
 def _add_move(
-    case: SearchInput, tables: SearchTables, line: int, opened: int, cuts: int, level: float
+    case: SearchInput, tables: SearchTables, line: int, opened: int, cuts: int, step_reward: float
 ) -> None:
     """Order the opens, the cheapest first, and add up what the steps of the move earn."""
     status, switches, move = tables.status[0], tables.switches, tables.move
@@ -287,24 +299,24 @@ def _add_move(
         while at and switches[move[at]].loss < switches[move[at - 1]].loss:
             move[at], move[at - 1], at = move[at - 1], move[at], at - 1
     move[opens] = line
-    status.work += 8 * (opens + 1)
+    status.spent += 8 * (opens + 1)
     if status.node == 0 and case.is_barred[move[0]]:
         return
-    start = tables.nodes[status.node].level
-    earned = credited = last = start
+    start = tables.nodes[status.node].step_reward
+    return_so_far = return_bound = last = start
     for i in range(opens):
         last = start - _dropped_kw(tables, i + 1)
-        earned += last
-        credited += last if i == opens - 1 else start - switches[move[i]].loss
-    credited = max(earned, credited + _early_bonus_kw(tables, opens, start, last))
-    if upper_bound_kw(tables, opens + 1, credited, level) <= status.best_kw + GAIN_KW:
+        return_so_far += last
+        return_bound += last if i == opens - 1 else start - switches[move[i]].loss
+    return_bound = max(return_so_far, return_bound + _reorder_gain_kw(tables, opens, start, last))
+    if upper_bound_kw(tables, opens + 1, return_bound, step_reward) <= status.best_kw + GAIN_KW:
         return
     if case.net.monotone:
-        add_successor(tables, opens + 1, earned, credited, level)
-    elif not is_new_best(tables, opens + 1, earned, level) or is_every_step_feasible(
+        add_successor(tables, opens + 1, return_so_far, return_bound, step_reward)
+    elif not is_new_best(tables, opens + 1, return_so_far, step_reward) or is_every_step_feasible(
         case, tables, tables.move, opens + 1
     ):
-        add_successor(tables, opens + 1, earned, earned, level)
+        add_successor(tables, opens + 1, return_so_far, return_so_far, step_reward)
 
 
 @leaf
@@ -321,21 +333,23 @@ def _dropped_kw(tables: SearchTables, opens: int) -> float:
 
 
 @leaf
-def _early_bonus_kw(tables: SearchTables, opens: int, start: float, last: float) -> float:
+def _reorder_gain_kw(tables: SearchTables, opens: int, start: float, last: float) -> float:
     """Return a bound on the gain from making some of these operations before earlier moves.
 
-    Each one made early earns its `early` level in place of the highest that is left in this move.
+    Each one made early earns its `reorder_bound` in place of the move's highest reward left.
     The closing can only be early if all the opens are.
     """
     switches, move = tables.switches, tables.move
     bonus = best = 0.0
     for count in range(opens):
         for i in range(opens):  # find the `count`-th highest
-            early, higher = switches[move[i]].early, 0
+            reorder_bound, higher = switches[move[i]].reorder_bound, 0
             for j in range(opens):
-                other = switches[move[j]].early
-                higher += other > early or (other == early and j < i)
+                other = switches[move[j]].reorder_bound
+                higher += other > reorder_bound or (other == reorder_bound and j < i)
             if higher == count:
-                bonus += early - (start - switches[move[count - 1]].loss if count else start)
+                bonus += reorder_bound - (
+                    start - switches[move[count - 1]].loss if count else start
+                )
         best = max(best, bonus)
-    return max(best, bonus + switches[move[opens]].early - last)
+    return max(best, bonus + switches[move[opens]].reorder_bound - last)

@@ -31,13 +31,16 @@ def expand_operation(case: SearchInput, tables: SearchTables, line: int) -> None
     status = tables.status[0]
     if status.node == 0 and case.is_barred[line]:
         return
-    start = tables.nodes[status.node].level
+    start = tables.nodes[status.node].step_reward
     toggle(tables, line, NONE)
-    level = _level_if_feasible(case, tables)
+    step_reward = _reward_if_feasible(case, tables)
     toggle(tables, line, NONE)
-    if level > -np.inf and upper_bound_kw(tables, ONE, start, level) > status.best_kw + GAIN_KW:
+    if (
+        step_reward > -np.inf
+        and upper_bound_kw(tables, ONE, start, step_reward) > status.best_kw + GAIN_KW
+    ):
         tables.move[0] = line
-        add_successor(tables, ONE, start, start, level)
+        add_successor(tables, ONE, start, start, step_reward)
 
 
 @leaf
@@ -57,7 +60,7 @@ def is_every_step_feasible(case: SearchInput, tables: SearchTables, lines: Ints,
     while is_feasible and done < ops:
         toggle(tables, lines[done], NONE)
         done += 1
-        is_feasible = _level_if_feasible(case, tables) > -np.inf
+        is_feasible = _reward_if_feasible(case, tables) > -np.inf
     for i in range(done):
         toggle(tables, lines[i], NONE)
     return is_feasible
@@ -80,15 +83,15 @@ def is_reached(case: SearchInput, tables: SearchTables) -> bool:
 
 
 @leaf
-def _level_if_feasible(case: SearchInput, tables: SearchTables) -> float:
+def _reward_if_feasible(case: SearchInput, tables: SearchTables) -> float:
     rows = build_live_trees(case.net, tables.closed, case.scale, tables.spare, case.sources)
     violation, _, sweeps = solve(case.net, tables.spare, rows, NO)
     tables.status[0].flows += 1
-    tables.status[0].work += (2 * sweeps + 2) * rows
-    level = 0.0 if violation == FEASIBLE else -np.inf
+    tables.status[0].spent += (2 * sweeps + 2) * rows
+    step_reward = 0.0 if violation == FEASIBLE else -np.inf
     for i in range(rows):
-        level += case.weighted_load_kw[tables.spare[i].bus]
-    return level
+        step_reward += case.weighted_load_kw[tables.spare[i].bus]
+    return step_reward
 
 
 @inlined

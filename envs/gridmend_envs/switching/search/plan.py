@@ -2,8 +2,8 @@
 
 Where dropping a load never breaks a limit, any plan can be rearranged into moves: open a minimal
 set of switches, then close one that energises buses. That can lose a little, since a plan may do
-better to prepare a later move before a transfer takes buses dark. So each move is also credited
-with the most that such preparing could add. If no credited sum beats the best plan, it is optimal.
+better to prepare a later move before a transfer takes buses dark. So each move has an upper
+bound, with the most that such preparing could add. If no bound beats the best plan, it is optimal.
 If one does, every single operation is tried, each followed by a search of its own.
 
 On other feeders the moves only propose a plan, and a search of all operations must prove it.
@@ -18,10 +18,10 @@ from gridmend_envs.switching.search.best_first import search_pass
 from gridmend_envs.switching.search.tables import GAIN_KW, SearchInput, SearchLimits
 from gridmend_envs.switching.simulator import Simulator, State
 
-EXPERT_WORK = 150_000_000
+EXPERT_BUDGET = 150_000_000
 """A second or two."""
 
-PASS_WORK = 40_000
+PASS_COST = 40_000
 """What it costs to start a pass."""
 
 NARROW_OPENS = 3
@@ -37,10 +37,15 @@ class SearchResult(NamedTuple):
 
 
 class Search:
-    """The compiled search, for balanced feeders. `work` is its budget, in buses swept."""
+    """The compiled search, for balanced feeders. Its budget is counted in buses swept."""
 
-    def __init__(self, simulator: Simulator, work: int = EXPERT_WORK) -> None:
-        self._simulator, self._whole_work, self._work, self._flows = simulator, work, work, 0
+    def __init__(self, simulator: Simulator, search_budget: int = EXPERT_BUDGET) -> None:
+        self._simulator, self._whole_budget, self._budget, self._flows = (
+            simulator,
+            search_budget,
+            search_budget,
+            0,
+        )
 
     def best(self, state: State, steps: int) -> SearchResult:
         """Return the best plan found for `steps` steps."""
@@ -51,7 +56,7 @@ class Search:
     def best_move(self, state: State, steps: int, max_opens: int) -> SearchResult:
         """Return the one move that earns the most, if nothing follows it."""
         self._begin(state, steps)
-        self._pass(state, steps, (), 0.0, SearchLimits(self._work, max_opens, 1, False))
+        self._pass(state, steps, (), 0.0, SearchLimits(self._budget, max_opens, 1, False))
         return SearchResult(self._actions, self._best_kw, False, self._flows)
 
     def _begin(self, state: State, steps: int) -> None:
@@ -68,22 +73,22 @@ class Search:
     ) -> bool:
         """Find the best way on from a state that `done` led to, and return whether it is proven."""
 
-        def run(work: int, opens: int, one_by_one: bool = False) -> tuple[bool, float]:
-            limits = SearchLimits(min(work, self._work), opens, steps + 1, one_by_one)
+        def run(search_budget: int, opens: int, one_by_one: bool = False) -> tuple[bool, float]:
+            limits = SearchLimits(min(search_budget, self._budget), opens, steps + 1, one_by_one)
             return self._pass(state, steps, done, earned_kw, limits)
 
         if earned_kw + state.weighted_kw + steps * self._max_kw <= self._best_kw + GAIN_KW:
             return True
         if not done:  # a good plan found quickly lets the later passes prune
-            run(self._whole_work // 1000, 2)
+            run(self._whole_budget // 1000, 2)
         if not self._simulator.network.monotone:
             # With fewer opens a pass gets further, and finds transfers that pay only later.
             for opens in range(1, NARROW_OPENS + 1):
-                is_truncated, _ = run(self._work // (NARROW_OPENS + 1 - opens), opens)
-            return not is_truncated and not run(self._work, 0, one_by_one=True)[0]
-        is_truncated, bound_kw = run(self._whole_work // 8, steps)
-        if is_truncated and not run(self._work, NARROW_OPENS)[0]:
-            is_truncated, bound_kw = run(self._work, steps)
+                is_truncated, _ = run(self._budget // (NARROW_OPENS + 1 - opens), opens)
+            return not is_truncated and not run(self._budget, 0, one_by_one=True)[0]
+        is_truncated, bound_kw = run(self._whole_budget // 8, steps)
+        if is_truncated and not run(self._budget, NARROW_OPENS)[0]:
+            is_truncated, bound_kw = run(self._budget, steps)
         if is_truncated or bound_kw <= self._best_kw + GAIN_KW:
             return not is_truncated
         for action in np.flatnonzero(state.allowed)[1:].tolist():
@@ -108,16 +113,16 @@ class Search:
 
         Return whether it was truncated, and an upper bound on plans through here.
         """
-        if limits.work <= 0:
+        if limits.search_budget <= 0:
             return True, np.inf
         simulator, is_barred = self._simulator, np.zeros_like(state.closed)
         is_barred[simulator.switches] = state.refused[1:]
         grid = state.closed, state.scale, self._weighted_load_kw, state.outage.topology.substations
         case = SearchInput(simulator.network, *grid, self._is_free, is_barred)
-        lines, found_kw, bound_kw, is_truncated, work, flows = search_pass(
+        lines, found_kw, bound_kw, is_truncated, spent, flows = search_pass(
             case, steps, state.weighted_kw, self._max_kw, self._best_kw - earned_kw, limits
         )
-        self._work -= work + PASS_WORK
+        self._budget -= spent + PASS_COST
         self._flows += flows
         if len(lines):
             self._best_kw = earned_kw + found_kw

@@ -24,7 +24,7 @@ def _section_simulator(real: Simulator, sources: frozenset[int]) -> Simulator:
     buses = tuple(Bus(i, 1.0, 0.0, 1.0, i in sources) for i in range(section.max() + 1))
     ends = section[real.ends[real.switches]].tolist()
     lines = tuple(Line(i, one, other, 0.0, 0.0) for i, (one, other) in enumerate(ends))
-    return Simulator(Feeder("sketch", buses, lines), Limits(), real.steps)
+    return Simulator(Feeder("surrogate", buses, lines), Limits(), real.steps)
 
 
 def _with_own_ratings(shared: Simulator) -> Simulator:

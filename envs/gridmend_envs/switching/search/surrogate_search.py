@@ -14,31 +14,35 @@ from itertools import accumulate
 import numpy as np
 
 from gridmend_envs.switching.search.paths import SAME_KW, Path
-from gridmend_envs.switching.search.plan import EXPERT_WORK, Search, SearchResult
+from gridmend_envs.switching.search.plan import EXPERT_BUDGET, Search, SearchResult
 from gridmend_envs.switching.search.surrogate import SurrogateFeeder
 from gridmend_envs.switching.simulator import Simulator, State
 
-MIN_FLOWS, MIN_FLOW_WORK, FLOW_WORK_PER_BUS = 40, 125_000, 200
-SHARE_FOR_A_STAGE, ROUND_WORK = 8, 500_000
+MIN_FLOWS, MIN_FLOW_COST, FLOW_COST_PER_BUS = 40, 125_000, 200
+SHARE_FOR_A_STAGE, ROUND_BUDGET = 8, 500_000
 CHAINS = ((1, 3), (0, 1), (2, 5))
 """For each plan that is built a move at a time: the most opens, and the steps to weigh them on."""
 FEW_SWITCHES = 14
 
 
-def make_search(simulator: Simulator, work: int | None = None) -> "Search | SurrogateSearch":
-    """Return a search that suits the feeder, by default with the expert's amount of work."""
+def make_search(
+    simulator: Simulator, search_budget: int | None = None
+) -> "Search | SurrogateSearch":
+    """Return a search that suits the feeder, by default with the expert's budget."""
     if simulator.feeder.script:
-        return SurrogateSearch(simulator, work or EXPERT_WORK)
-    return Search(simulator, work or EXPERT_WORK * (1 if simulator.network.monotone else 2))
+        return SurrogateSearch(simulator, search_budget or EXPERT_BUDGET)
+    return Search(
+        simulator, search_budget or EXPERT_BUDGET * (1 if simulator.network.monotone else 2)
+    )
 
 
 class SurrogateSearch:
     """The search for three-phase feeders, with the interface of `Search`."""
 
-    def __init__(self, simulator: Simulator, work: int) -> None:
-        self._simulator, self._work = simulator, work
-        flow_work = max(MIN_FLOW_WORK, FLOW_WORK_PER_BUS * len(simulator.p_kw))
-        self._flows, self._max_flows = 0, MIN_FLOWS + work // flow_work
+    def __init__(self, simulator: Simulator, search_budget: int) -> None:
+        self._simulator, self._budget = simulator, search_budget
+        flow_cost = max(MIN_FLOW_COST, FLOW_COST_PER_BUS * len(simulator.p_kw))
+        self._flows, self._max_flows = 0, MIN_FLOWS + search_budget // flow_cost
         self._rounds = 0
         self._verified: dict[bytes, State | None] = {}
 
@@ -91,7 +95,7 @@ class SurrogateSearch:
 
     def _extend_by_search(self, path: Path, max_opens: int | None, steps: int) -> Path:
         """Return the path extended by a search: of one move, or without `max_opens` of all."""
-        stage = SurrogateSearch(self._simulator, self._work // SHARE_FOR_A_STAGE)
+        stage = SurrogateSearch(self._simulator, self._budget // SHARE_FOR_A_STAGE)
         stage._verified, steps = self._verified, min(steps, self._steps - len(path.actions))
         if max_opens is None:
             stage._propose(stage._begin(path.state, steps), Search.best)
@@ -137,12 +141,14 @@ class SurrogateSearch:
         last_round = self._rounds + max(self._max_flows // SHARE_FOR_A_STAGE, MIN_FLOWS)
         while self._has_budget() and self._rounds < last_round:
             modelled, self._rounds = surrogate.start(), self._rounds + 1
-            work = ROUND_WORK if self._rounds > 1 else max(self._work // 50, ROUND_WORK)
-            found = plan_with(Search(surrogate.simulator, work), modelled, self._steps)
+            search_budget = (
+                ROUND_BUDGET if self._rounds > 1 else max(self._budget // 50, ROUND_BUDGET)
+            )
+            found = plan_with(Search(surrogate.simulator, search_budget), modelled, self._steps)
             if self._rounds == 1 and found.proven and not self._simulator.feeder.generators:
                 ceiling_kw = found.weighted_kw
-            is_news = found.weighted_kw > self._best.total_kw(self._steps) + SAME_KW
-            is_verified = not is_news or self._verify(start, surrogate, modelled, found.actions)
+            is_better = found.weighted_kw > self._best.total_kw(self._steps) + SAME_KW
+            is_verified = not is_better or self._verify(start, surrogate, modelled, found.actions)
             if self._best.total_kw(self._steps) >= ceiling_kw - SAME_KW:
                 return True
             if is_verified and not surrogate.loosen():

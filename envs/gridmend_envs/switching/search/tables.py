@@ -13,23 +13,23 @@ GAIN_KW = 1e-5
 """Less than this is no gain."""
 
 NODE = record(
-    "key parent first_op ops time next_in_layer first_edge early_row",
-    "level earned credited peak",
+    "key parent first_op ops time next_in_layer first_edge bounds_row",
+    "step_reward return_so_far return_bound max_step_reward",
 )
-"""A state after `time` steps, worth `level` a step. `earned` is the best sum of the
-steps before it, through `parent` and then `ops`. `credited` bounds that sum, and
-`peak` each of their levels."""
+"""A state after `time` steps, which earns `step_reward` at each step. `return_so_far` is the best
+sum of the steps before it, through `parent` and then `ops`. `return_bound` is an upper bound on
+that sum if those steps are reordered, and `max_step_reward` on each of them."""
 
 EDGE = record("parent next", "")
-SWITCH = record("key is_free one other row", "loss early")
+SWITCH = record("key is_free one other row", "loss reorder_bound")
 """For each line. In the state in hand it feeds the live `row`, and opening it drops `loss`.
-`early` bounds the level at which it could have been operated, had that come sooner."""
+`reorder_bound` bounds the reward of its step, had it been operated before earlier moves."""
 
 SHED = record("is_kept", "weighted_kw relief per_kw per_kvar")
 """For each row of a trial tree: what cutting it loses, and what it gives back of the limit."""
 
 STATUS = record(
-    "node steps left nodes ops edges work flows is_truncated best_node best_ops",
+    "node steps left nodes ops edges spent flows is_truncated best_node best_ops",
     "max_kw best_kw bound_kw",
 )
 """`best_kw` is the best plan's sum, and `bound_kw` the most that a reordered plan could earn."""
@@ -50,7 +50,7 @@ class SearchInput(NamedTuple):
 class SearchLimits(NamedTuple):
     """The budget of one pass, and the kinds of move that it may make."""
 
-    work: int  # in rows of trees swept, which is the same on every machine
+    search_budget: int  # in rows of trees swept, which is the same on every machine
     max_opens: int  # in one move
     max_moves: int
     one_by_one: bool  # try every single operation in place of moves
@@ -156,38 +156,51 @@ def load_node(case: SearchInput, tables: SearchTables, node: int) -> None:
             )
     status = tables.status[0]
     status.node, status.left = node, status.steps - tables.nodes[node].time
-    status.work += 3 * len(tables.closed)
+    status.spent += 3 * len(tables.closed)
 
 
 @inlined
-def upper_bound_kw(tables: SearchTables, ops: int, credited: float, level: float) -> float:
+def upper_bound_kw(
+    tables: SearchTables, ops: int, return_bound: float, step_reward: float
+) -> float:
     """Return an upper bound on plans that go on from the current node with such a move."""
     status = tables.status[0]
     node, left = tables.nodes[status.node], status.left - ops
-    own = max(level, node.level, node.peak) if left else level
-    return node.credited + credited + own + left * status.max_kw  # type: ignore[no-any-return]
+    own = max(step_reward, node.step_reward, node.max_step_reward) if left else step_reward
+    return node.return_bound + return_bound + own + left * status.max_kw  # type: ignore[no-any-return]
 
 
 @inlined
-def is_new_best(tables: SearchTables, ops: int, earned: float, level: float) -> bool:
+def is_new_best(tables: SearchTables, ops: int, return_so_far: float, step_reward: float) -> bool:
     """Return whether such a move from the current node, and then waiting, is the best so far."""
     status = tables.status[0]
-    earned += tables.nodes[status.node].earned
-    return earned + level * (status.left - ops + 1) > status.best_kw + GAIN_KW  # type: ignore[no-any-return]
+    return_so_far += tables.nodes[status.node].return_so_far
+    return return_so_far + step_reward * (status.left - ops + 1) > status.best_kw + GAIN_KW  # type: ignore[no-any-return]
 
 
 @leaf
 def add_successor(
-    tables: SearchTables, ops: int, earned: float, credited: float, level: float
+    tables: SearchTables, ops: int, return_so_far: float, return_bound: float, step_reward: float
 ) -> None:
-    """Record the move in `tables.move`, which earns this much on its way to `level`."""
+    """Record the move in `tables.move`, which earns this much on its way."""
     status = tables.status[0]
-    parent, is_best = tables.nodes[status.node], is_new_best(tables, ops, earned, level)
-    time, earned, credited = parent.time + ops, parent.earned + earned, parent.credited + credited
-    waiting = level * (status.steps - time + 1)
-    status.bound_kw = max(status.bound_kw, credited + waiting)
+    parent, is_best = (
+        tables.nodes[status.node],
+        is_new_best(tables, ops, return_so_far, step_reward),
+    )
+    time, return_so_far, return_bound = (
+        parent.time + ops,
+        parent.return_so_far + return_so_far,
+        parent.return_bound + return_bound,
+    )
+    waiting = step_reward * (status.steps - time + 1)
+    status.bound_kw = max(status.bound_kw, return_bound + waiting)
     if is_best:
-        status.best_kw, status.best_node, status.best_ops = earned + waiting, status.node, ops
+        status.best_kw, status.best_node, status.best_ops = (
+            return_so_far + waiting,
+            status.node,
+            ops,
+        )
         for i in range(ops):
             tables.best[i] = tables.move[i]
     if time == status.steps:
@@ -204,17 +217,22 @@ def add_successor(
         slot = (slot + 1) & (len(tables.slots) - 1)
     if not tables.slots[slot]:
         tables.slots[slot], new = status.nodes, tables.nodes[status.nodes]
-        new.key, new.time, new.level, new.first_edge = key, time, level, NONE
-        new.earned = new.credited = new.peak = -np.inf
+        new.key, new.time, new.step_reward, new.first_edge = key, time, step_reward, NONE
+        new.return_so_far = new.return_bound = new.max_step_reward = -np.inf
         new.next_in_layer, tables.layers[time] = tables.layers[time], status.nodes
         status.nodes += 1
     node, edge = tables.nodes[tables.slots[slot]], tables.edges[status.edges]
     edge.parent, edge.next, node.first_edge = status.node, node.first_edge, status.edges
     status.edges += 1
-    node.credited = max(node.credited, credited)
-    node.peak = max(node.peak, parent.peak, parent.level)
-    if earned > node.earned + GAIN_KW:
-        node.earned, node.parent, node.first_op, node.ops = earned, status.node, status.ops, ops
+    node.return_bound = max(node.return_bound, return_bound)
+    node.max_step_reward = max(node.max_step_reward, parent.max_step_reward, parent.step_reward)
+    if return_so_far > node.return_so_far + GAIN_KW:
+        node.return_so_far, node.parent, node.first_op, node.ops = (
+            return_so_far,
+            status.node,
+            status.ops,
+            ops,
+        )
         for i in range(ops):
             tables.ops[status.ops + i] = tables.move[i]
         status.ops += ops
