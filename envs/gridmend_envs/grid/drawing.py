@@ -59,7 +59,7 @@ def draw_state(axes: Axes, feeder: Feeder, state: DrawnState) -> None:
         (state.closed & ~is_tie, "#5b6470", 1.2, "-", None),
         (failed, FAULT, 1.2, ":", None),
         (opened, HELD_BACK, 1.2, ":", None),
-        *[(open_ties, CUT_OFF, 1.0, "--", "open tie")] * (not layout.is_packed),
+        *([] if layout.is_packed else [(open_ties, CUT_OFF, 1.0, "--", "open tie")]),
         (state.closed & is_tie, TIE, 2.2, "-", "closed tie"),
     ):
         paths, layer = [layout.paths[i] for i in np.flatnonzero(shown)], 2 + 2 * (width > 2)

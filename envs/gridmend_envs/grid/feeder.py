@@ -209,10 +209,10 @@ class Feeder:
         lines = [
             [line[x.name], bus[x.from_bus], bus[x.to_bus]]
             + _exact(x.r_ohm, x.x_ohm, x.tie, x.p_max_kw, x.q_max_kvar)
-            + ["cannot fail"] * (not x.can_fail)
+            + ([] if x.can_fail else ["cannot fail"])
             for x in self.lines
         ]
-        return _hash([buses, lines, *[self.script] * bool(self.script)])
+        return _hash([buses, lines, self.script] if self.script else [buses, lines])
 
     @cached_property
     def switches(self) -> tuple[Line, ...]:
@@ -297,11 +297,10 @@ class Feeder:
         for name in names:
             position = self.find_line(name)
             if position is None:
+                ending = ", and none joins those two buses" if self._bus_names.pairs(name) else ""
                 raise InputError(
                     f"unknown line {name} in feeder {self.name}; its lines run from "
-                    f"{self.lines[0].name} to {self.lines[-1].name}"
-                    + ", and none joins those two buses"
-                    * bool(self._bus_names.pairs(name))
+                    f"{self.lines[0].name} to {self.lines[-1].name}{ending}"
                 )
             if self.lines[position].tie:
                 raise InputError(f"line {name} of {self.name} is a tie, and a tie cannot fail")

@@ -35,7 +35,8 @@ def _families(characters: frozenset[str]) -> tuple[list[str], str]:
         # Last Resort has a box for every character.
         if lacking and font.style == "normal" and not font.name.startswith("Last Resort"):
             still = _lacking(lacking, font.fname)
-            families += [font.name] * (still != lacking)
+            if still != lacking:
+                families.append(font.name)
             lacking = still
     return families, "".join(sorted(lacking))
 

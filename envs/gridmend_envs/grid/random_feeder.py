@@ -61,8 +61,8 @@ def random_feeder(seed: int, buses: int = USUAL_BUSES, *, generators: int = 0) -
         for bus, load in enumerate(loads)
     ]
     lines = _lines(draws, parent, loads, base_kv)
-    name = f"random:{seed}" + f":buses={buses}" * (buses != USUAL_BUSES)
-    feeder = Feeder(name + f":generators={generators}" * bool(generators), (*nodes,), (*lines,))
+    name = f"random:{seed}" if buses == USUAL_BUSES else f"random:{seed}:buses={buses}"
+    feeder = Feeder(f"{name}:generators={generators}" if generators else name, (*nodes,), (*lines,))
     if not generators:
         return feeder
     places = sorted((bus.name for bus in nodes if not bus.substation), key=lambda _: draws.random())

@@ -71,7 +71,7 @@ def _convert(
     def table(name: str, columns: int) -> Floats:
         found = fields[name]
         if found is None or found.ndim != 2 or found.shape[1] < columns or not found.size:
-            needed = f"mpc.{name}" + f", with {columns} or more columns" * (columns > 1)
+            needed = f"mpc.{name}, with {columns} or more columns" if columns > 1 else f"mpc.{name}"
             draft.mistake(str(path), f"a MATPOWER case needs {needed}")
             return np.ones((1, columns))
         check_count(

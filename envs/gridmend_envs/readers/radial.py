@@ -294,8 +294,6 @@ def mistakes(
     for (place, bus), *others in islands(buses, lines):
         yield (
             place,
-            (
-                f"bus {bus.name} has no supply: with the ties open, it is not connected to any "
-                "substation" + f", nor are the {len(others)} buses joined to it" * bool(others)
-            ),
+            f"bus {bus.name} has no supply: with the ties open, it is not connected to any "
+            f"substation{f', nor are the {len(others)} buses joined to it' if others else ''}",
         )

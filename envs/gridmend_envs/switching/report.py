@@ -172,7 +172,8 @@ def episode_report(simulator: Simulator, episode: Episode[State, int], plan: Pla
             )
 
     table = [["Step", "Operation", "Served, kW", "Critical, kW", "Lowest, pu", "At bus"]]
-    table[0] += ["Generators"] * bool(feeder.generators)
+    if feeder.generators:
+        table[0].append("Generators")
     for step, (order, state) in enumerate(zip(orders, states, strict=True)):
         table.append([str(step), order, *_figures(simulator, state)])
     data = {
@@ -188,10 +189,10 @@ def episode_report(simulator: Simulator, episode: Episode[State, int], plan: Pla
         data["islands"] = [generator_states(simulator, state) for state in states]
     locked = np.flatnonzero(outage.locked[: simulator.lines])
     isolating = np.setdiff1d(locked, outage.faults).tolist()
+    if isolating:
+        denials.append(f"Locked open round the faults: {listed(feeder.line_names(isolating))}")
     summary = [
         *denials,
-        *[f"Locked open round the faults: {listed(feeder.line_names(isolating))}"]
-        * bool(isolating),
         *(
             f"Island of the generator at {one['generator']}, {one['kw']:,.1f} kW and "
             f"{one['kvar']:,.1f} kvar, {one['loading']:.1%} of its rating: "
@@ -227,7 +228,7 @@ def _figures(simulator: Simulator, state: State) -> list[str]:
     if state.live[: simulator.buses].any():
         lowest = simulator.feeder.buses[state.flow.place].name
         cells[2:] = f"{simulator.min_voltage_pu(state):.4f}", str(lowest)
-    return cells + [loadings_text(simulator, state)] * bool(simulator.feeder.generators)
+    return [*cells, loadings_text(simulator, state)] if simulator.feeder.generators else cells
 
 
 def _denial(simulator: Simulator, before: State, after: State, action: int) -> str:

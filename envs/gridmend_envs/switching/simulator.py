@@ -108,7 +108,7 @@ class Simulator:
         self.is_switch = np.array([line.switch or line.tie for line in equivalent.lines], np.bool_)
         self.ends, self.switches = net.ends, np.flatnonzero(self.is_switch)
         self.generator_kva = np.array([bus.generator_kva for bus in feeder.generators], np.float64)
-        verb = "operate a switch" + " or a generator" * bool(feeder.generators)
+        verb = "operate a switch or a generator" if feeder.generators else "operate a switch"
         self.actions = SwitchActions(len(self.switches), verb)
         self.engine = make_engine(equivalent, limits)
         # Loads are drawn on the feeder as it was before the outage.

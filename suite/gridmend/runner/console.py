@@ -29,5 +29,5 @@ def copied_output() -> Iterator[io.StringIO]:
 def log_file(printed: str) -> bytes:
     """Return a log's content: the end of what was printed, if that is very long."""
     dropped = len(printed) - MAX_LOG_CHARACTERS
-    start = f"[the first {dropped:,} characters are left out]\n" * (dropped > 0)
+    start = f"[the first {dropped:,} characters are left out]\n" if dropped > 0 else ""
     return (start + printed[-MAX_LOG_CHARACTERS:]).encode(errors="replace")

@@ -91,8 +91,9 @@ class CircuitReader:
         dss, devices, controlled = self._dss, [], set()
         for device in elements(dss, *DEVICES):
             self._switches.add(switched := dss.Properties.Value("switchedobj").lower())
-            devices += [device] * device.is_enabled
-            controlled |= {switched} if device.is_enabled and device.kind == "SwtControl" else set()
+            if device.is_enabled:
+                devices.append(device)
+                controlled |= {switched} if device.kind == "SwtControl" else set()
         if controlled:
             found = [each for each in self._branches if each.name.lower() in controlled]
             before = [opendss.open_phases(dss, each) for each in found]

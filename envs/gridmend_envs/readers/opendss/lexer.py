@@ -65,9 +65,8 @@ class Vocabulary:
     def full(self, word: str) -> str:
         if word.lower() not in self._meant:
             hint = suggest(word[:60], self.names)
-            raise InputError(
-                f"unknown {self._what} {word!r:.60}" + f"; {hint}" * hint.endswith("?")
-            )
+            message = f"unknown {self._what} {word!r:.60}"
+            raise InputError(f"{message}; {hint}" if hint.endswith("?") else message)
         return self._meant[word.lower()]
 
     def named(self, words: Iterable[Token]) -> Iterator[Token]:

@@ -69,7 +69,7 @@ def as_given(word: Token) -> str:
     """Return a token's value as the script wrote it."""
     if re.match(r"\s*@", word.value) or "=" in word.value or not re.fullmatch(r"\w*", word.key):
         raise InputError(f"{word.written!r:.60} is not understood")
-    return f"{word.key}=" * bool(word.key) + word.written
+    return f"{word.key}={word.written}" if word.key else word.written
 
 
 def number(text: str) -> float | None:

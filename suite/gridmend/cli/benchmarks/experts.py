@@ -59,7 +59,7 @@ def experts(scale: float) -> Results:
         ("zh119", 5, False, 0),
     ):
         problem = (HybridProblem if hybrid else PlainProblem)(load_feeder(feeder))
-        label = f"{feeder} N-{k}" + " hybrid" * hybrid
+        label = f"{feeder} N-{k} hybrid" if hybrid else f"{feeder} N-{k}"
         scenarios = distinct_scenarios(problem.feeder, k, max(scaled(500, scale), 2))
         few = scenarios[: scaled(compared, scale)]
         if not hybrid:

@@ -82,7 +82,7 @@ def as_text(report: dict[str, Any]) -> str:
     """Return a report as tables."""
     timings = [["Work", "Calls", "Mean", "Median", "99th", "Worst"]]
     for row in report["timings"]:
-        name = row["name"] + f" ({row['cut_short']} cut short)" * bool(row["cut_short"])
+        name = f"{row['name']} ({row['cut_short']} cut short)" if row["cut_short"] else row["name"]
         figures = (_duration(row[f"{key}_s"]) for key in ("mean", "median", "p99", "worst"))
         timings.append([name, f"{row['calls']:,}", *figures])
     targets = [["Figure", "Measured", "Target", ""]]
