@@ -2,23 +2,25 @@
 
 import inspect
 import re
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 from gymnasium.spaces import Dict, Space
 
 from gridmend.records.record import EXTERNAL, AgentConfig
 from gridmend.runner.jobs import History
 from gridmend.tasks.task import Task
 from gridmend_agents.protocol import Agent, View
-from gridmend_envs.base.actions import Actions
+from gridmend_envs.base.actions import Actions, SwitchActions
 from gridmend_envs.base.graph_features import GRAPH
 from gridmend_envs.base.observer import rows_of
 from gridmend_envs.base.problem import Problem
 from gridmend_envs.errors import InputError, listed
+from gridmend_envs.grid.network import Bools
 
 _MASK_NAME = re.compile(r"mask|allowed|legal|valid|avail", re.IGNORECASE)
+_VARIADIC = inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD
 
 
 class ExternalPolicy:
@@ -73,22 +75,24 @@ class _Function(Agent):
     one_episode_at_a_time = True  # it may count steps, or remember them
 
     def setup(self) -> None:
-        self._call = _with_mask(self.settings)
+        self._call = _MaskedCall(self.settings)
 
     def act(self, view: View) -> Actions:
         pairs = ((rows_of(view.observations, i), mask) for i, mask in enumerate(view.action_masks))
-        return self.problem_spec.actions.joined([self._call(*pair) for pair in pairs])
+        space = self.problem_spec.actions
+        actions = space.joined([self._call(*pair) for pair in pairs])
+        return self._call.checked(actions, view.action_masks, space)
 
 
 class _Model(Agent):
     """The adapter for anything with SB3's `predict`."""
 
     def setup(self) -> None:
-        self._predict, self._memory = _with_mask(self.settings.predict), None
+        self._predict, self._memory = _MaskedCall(self.settings.predict), None
         policy = getattr(self.settings, "policy", self.settings)
         if hasattr(policy, "copy_for"):  # a graph policy, perhaps from another feeder
             space = self.problem_spec.observer(GRAPH).space
-            self._predict = _with_mask(
+            self._predict = _MaskedCall(
                 policy.copy_for(space, self.problem_spec.actions.space()).predict
             )
         self._takes = _parameters(self.settings.predict)
@@ -107,7 +111,8 @@ class _Model(Agent):
             options["deterministic"] = True
         answer = self._predict(inputs, view.action_masks, **options)
         actions, self._memory = answer if isinstance(answer, tuple) else (answer, None)
-        return self.problem_spec.actions.unflat(actions)
+        space = self.problem_spec.actions
+        return self._predict.checked(space.unflat(actions), view.action_masks, space)
 
 
 def _parameters(function: Any) -> dict[str, inspect.Parameter]:
@@ -117,26 +122,35 @@ def _parameters(function: Any) -> dict[str, inspect.Parameter]:
         return {}
 
 
-def _with_mask(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Wrap a function so that it gets the action mask, if it has a parameter for one."""
-    parameters = [*_parameters(function).values()]
-    rest = [p for i, p in enumerate(parameters) if i or p.kind is p.VAR_POSITIONAL]
-    named = [p for p in rest if _MASK_NAME.search(p.name) and not isinstance(p.default, bool)]
-    required = [p for p in rest if p.default is p.empty and p.kind < p.VAR_POSITIONAL]
-    place = next(iter(required or named), None)
-    if place is None:
-        unclear = [
-            p for p in rest if p.default is None or p.kind in (p.VAR_POSITIONAL, p.VAR_KEYWORD)
-        ]
-        if any(p.name not in ("state", "episode_start") for p in unclear):
-            warnings.warn(
-                "the policy is scored without the action mask; if it reads one, give it a "
-                "parameter named action_mask",
-                stacklevel=5,
-            )
-        return lambda observation, mask, **options: function(observation, **options)
-    if place is rest[0] and place.kind < place.VAR_POSITIONAL:
-        return function
-    return lambda observation, mask, **options: function(
-        observation, **{place.name: mask}, **options
-    )
+class _MaskedCall:
+    """Calls a function, with the action mask if it has a parameter for one."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        parameters = [*_parameters(function).values()]
+        rest = [p for i, p in enumerate(parameters) if i or p.kind is p.VAR_POSITIONAL]
+        named = [p for p in rest if _MASK_NAME.search(p.name) and not isinstance(p.default, bool)]
+        required = [p for p in rest if p.default is p.empty and p.kind < p.VAR_POSITIONAL]
+        self._function, self._mask = function, next(iter(required or named), None)
+        self._is_second = bool(rest) and self._mask is rest[0]
+        unclear = (p for p in rest if p.default is None or p.kind in _VARIADIC)
+        self._unclear = [p.name for p in unclear if p.name not in ("state", "episode_start")]
+
+    def __call__(self, observation: Any, mask: Bools, **options: Any) -> Any:
+        if self._mask is None:
+            return self._function(observation, **options)
+        if self._is_second and self._mask.kind < self._mask.VAR_POSITIONAL:
+            return self._function(observation, mask, **options)
+        return self._function(observation, **{self._mask.name: mask}, **options)
+
+    def checked(self, actions: Actions, masks: Bools, space: SwitchActions) -> Actions:
+        """Return the actions, unless one is masked and the function may have wanted the mask."""
+        if self._mask is None and self._unclear:
+            valid = space.checked_batch(actions, len(masks))
+            choices = valid["tie"] if isinstance(valid, dict) else valid
+            if not masks[np.arange(len(masks)), choices].all():
+                raise InputError(
+                    f"the policy took a masked action, and its parameter {self._unclear[0]} may be "
+                    "meant for the mask: if so, name it action_mask; if not, pass a function of "
+                    "the observation alone"
+                )
+        return actions

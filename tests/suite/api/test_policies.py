@@ -45,9 +45,17 @@ def test_a_policy_gets_the_mask_however_it_asks(policy):
     assert gridmend.evaluate(policy, k=2) == expected
 
 
-def test_a_parameter_that_may_be_the_mask_gets_a_warning_and_others_keep_their_default():
-    with pytest.warns(UserWarning, match="without the action mask"):
-        gridmend.evaluate(lambda obs, m=None: last_allowed(m))
+def test_a_policy_that_may_want_the_mask_is_refused_once_it_takes_a_masked_action():
+    class Forwards:
+        def predict(self, observations, **options):
+            return np.ones(len(observations), int)
+
+    for policy in (lambda obs, m=None: 1 if m is None else last_allowed(m), Forwards()):
+        with pytest.raises(
+            InputError, match=r"its parameter (m|options) may be meant for the mask"
+        ):
+            gridmend.evaluate(policy)
+    assert gridmend.evaluate(lambda obs, rng=None: 0).ratio == 0
     assert gridmend.evaluate(lambda obs, tie=1: tie) == gridmend.evaluate(lambda obs: 1)
 
 
