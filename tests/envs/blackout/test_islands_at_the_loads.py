@@ -82,7 +82,7 @@ def test_a_generator_holds_the_neutral_and_the_frequency(
     assert last.served_kw == served_kw
     assert problem.simulator.generator_output(last)[:, 0] == pytest.approx(output, abs=0.01)
     assert problem.simulator.min_voltage_pu(last) == pytest.approx(lowest_pu, abs=1e-4)
-    assert problem.rules_version == (1 if problem.is_blackout else 3)
+    assert problem.rules_version == (1 if problem.simulator.trips else 3)
 
 
 @pytest.mark.parametrize(

@@ -27,7 +27,7 @@ def check_against_a_fresh_solve(problem, state, master, changes=()):
     """Loads are as the simulator scales them; lines, sources and voltages are all OpenDSS's."""
     feeder, simulator = problem.feeder, problem.simulator
     FRESH(f'redirect "{master}"')
-    FRESH("\n".join([*["disable vsource.source"] * problem.is_blackout, *changes]))
+    FRESH("\n".join([*["disable vsource.source"] * problem.simulator.trips, *changes]))
     for line, closed in zip(feeder.lines, state.closed, strict=False):
         if line.switch or line.tie:
             verb = "close" if closed else "open"
@@ -68,7 +68,7 @@ def test_the_experts_states_on_the_township(tmp_path, cls):
         check_against_a_fresh_solve(problem, state, master, ["disable generator.diesel"])
         for state in episode.states[1:]
     ]
-    assert counts[-1] == (2 if problem.is_blackout else 1)
+    assert counts[-1] == (2 if problem.simulator.trips else 1)
     assert episode.states[-1].served_kw == 500 + 700 + 120 + 90 + 800 + 150
 
 
