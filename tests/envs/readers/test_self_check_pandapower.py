@@ -3,6 +3,7 @@
 import random
 import sys
 
+import gymnasium as gym
 import numpy as np
 import pandapower as pp
 import pandapower.networks as networks
@@ -141,3 +142,29 @@ def test_every_state_of_a_random_net_has_runpps_voltages_and_loading():
             assert verdicts[-1] == (OVERLOAD if loading > 1 else FEASIBLE)
             assert loading <= 1 or state.flow.level == pytest.approx(loading, rel=1e-5)
     assert min(map(verdicts.count, (FEASIBLE, OVERLOAD))) > 5
+
+
+@pytest.mark.parametrize("is_file", [False, True])
+def test_motors_wards_and_asymmetric_elements_draw_what_they_do_in_pandapower(is_file, tmp_path):
+    net = networks.case33bw()
+    pp.create_motor(net, 17, 0.09, 0.8, efficiency_percent=90, loading_percent=50, scaling=2)
+    pp.create_ward(net, 21, ps_mw=0.05, qs_mvar=0.02, pz_mw=0.2, qz_mvar=-0.1)
+    pp.create_asymmetric_load(net, 32, p_a_mw=0.03, p_c_mw=0.01, q_b_mvar=0.02)
+    pp.create_asymmetric_sgen(net, 24, p_b_mw=0.3)
+    pp.create_motor(net, 5, 1.0, 0.8, in_service=False)
+    pp.to_json(net, str(path := tmp_path / "net.json"))
+    feeder = load_feeder(path if is_file else net)
+    assert feeder.load_kw == pytest.approx(3715 + 100 + 50 + 40)
+    assert not any(note.startswith("warning") for note in feeder.notes)
+    env = gym.make("GridMend/Switch-v0", feeder=feeder, observation="voltages", v_min=0.8)
+    pp.runpp(net, numba=False)
+    voltages, _ = env.reset(options={"faults": [], "load_scale": 1})
+    np.testing.assert_allclose(voltages, net.res_bus.vm_pu, atol=1e-6)
+
+
+def test_an_element_that_is_left_out_and_changes_the_flow_is_refused():
+    net = networks.case33bw()
+    pp.create_xward(net, 17, 0.3, 0.1, 0, 0, r_ohm=1, x_ohm=5, vm_pu=0.95)
+    with pytest.raises(InputError, match="its extended ward equivalents are not modelled"):
+        load_feeder(net)
+    assert load_feeder(net, accept_mismatch=True).mismatches

@@ -16,12 +16,10 @@ from gridmend_envs.readers.pandapower.transformer import phase_shift_deg, transf
 INJECTING = {"sgen": 1, "gen": 1, "storage": -1}
 """With the sign of what each gives to the grid."""
 
+DRAWING = ("load", "motor", "ward", "asymmetric_load")
+
 LEFT_OUT = {
-    "motor": "motors",
-    "ward": "ward equivalents",
     "xward": "extended ward equivalents",
-    "asymmetric_load": "asymmetric loads",
-    "asymmetric_sgen": "asymmetric generators",
     "svc": "static var compensators",
     "ssc": "static synchronous compensators",
     "vsc": "converters",
@@ -53,7 +51,8 @@ UNSUPPORTED = ("trafo3w", "impedance", "tcsc")
 TABLES = (
     "bus",
     "line",
-    "load",
+    *DRAWING,
+    "asymmetric_sgen",
     "ext_grid",
     "switch",
     "trafo",
@@ -126,9 +125,12 @@ class Net(Tables):
 
     def _add_buses(self) -> None:
         load, made, shunt = (dict.fromkeys(self.rows("bus"), 0j) for _ in range(3))
-        for i in self.in_service("load"):
-            mva = complex(self.number("load", i, "p_mw"), self.number("load", i, "q_mvar"))
-            load[self.bus("load", i, "bus")] += 1000 * mva * self.number("load", i, "scaling", 1)
+        for kind in (*DRAWING, "asymmetric_sgen"):
+            for i in self.in_service(kind):
+                kva = 1000 * self._mva(kind, i) * self.number(kind, i, "scaling", 1)
+                (load if kind in DRAWING else made)[self.bus(kind, i, "bus")] += kva
+        for i in self.in_service("ward"):
+            shunt[self.bus("ward", i, "bus")] += 1000 * self._sum("ward", i, "z")
         for kind, sign in INJECTING.items():
             for i, row in self.in_service(kind).items():
                 if not row.get("slack") and row.get("bus") in made:
@@ -162,6 +164,22 @@ class Net(Tables):
                 v_set_pu=set_pu.get(i) or None,
             )
             self._draft.buses.append((self.place("bus", i), bus))
+
+    def _mva(self, kind: str, index: int) -> complex:
+        """Return an element's constant power, as pandapower's balanced flow has it."""
+        if kind == "motor":
+            columns = "pn_mech_mw", "loading_percent", "efficiency_percent", "cos_phi"
+            shaft_mw, loading, efficiency, cos_phi = (self.number(kind, index, c) for c in columns)
+            if efficiency > 0 and 0 < cos_phi <= 1:
+                return cmath.rect(shaft_mw * loading / efficiency / cos_phi, math.acos(cos_phi))
+            self.mistake(kind, index, "needs efficiency_percent above 0, and cos_phi from 0 to 1")
+            return 0j
+        parts = {"load": ("",), "ward": ("s",)}.get(kind, ("_a", "_b", "_c"))
+        return self._sum(kind, index, *parts)
+
+    def _sum(self, kind: str, index: int, *parts: str) -> complex:
+        columns = ((f"p{part}_mw", f"q{part}_mvar") for part in parts)
+        return sum((complex(*(self.number(kind, index, c) for c in pair)) for pair in columns), 0j)
 
     def _kva(self, kind: str, index: int) -> complex:
         return 1000 * complex(*(self.number(kind, index, c, 0) for c in ("p_mw", "q_mvar")))

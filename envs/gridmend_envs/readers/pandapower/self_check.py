@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from gridmend_envs.errors import listed
 from gridmend_envs.grid.feeder import Feeder, Limits
 from gridmend_envs.grid.network import Floats, build_network
-from gridmend_envs.readers.pandapower.elements import LEFT_OUT, NOT_MODELLED
+from gridmend_envs.readers.pandapower.elements import DRAWING, LEFT_OUT, NOT_MODELLED
 from gridmend_envs.readers.self_check import (
     Unchecked,
     load_mismatch,
@@ -55,9 +56,9 @@ def net_from(tables: Mapping[str, Any], document: Mapping[str, Any]) -> Pandapow
 def find_mismatch(
     make_net: Callable[[], PandapowerNet], warn: Callable[[str], None], feeder: Feeder
 ) -> list[str]:
-    """Return the worst difference that no note of the feeder explains, if there is one.
+    """Return the worst difference, if there is one.
 
-    One that the notes do explain, by what was left out, goes to `warn`.
+    One that comes only from our model's constant powers goes to `warn`.
     """
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -66,14 +67,16 @@ def find_mismatch(
             ours = _our_solve(feeder)
             if not (found := _difference(feeder, ours, as_written)):
                 return []
-            if _leave_out_the_noted(net) and not _difference(feeder, ours, _solve(net, feeder)):
-                warn(f"because of what is left out or approximated, {found}")
+            if _make_powers_constant(net) and not _difference(feeder, ours, _solve(net, feeder)):
+                warn(f"because its loads and generators are read as constant powers, {found}")
                 return []
     except ModuleNotFoundError as error:
         raise Unchecked(f"it needs {error.name}, which is not installed") from None
     except Exception as error:  # pandapower's errors share no base class
         raise Unchecked(f"pandapower does not solve this net: {error!s:.200}") from None
-    return [f"{found}; likely cause: {UNFOLLOWED}"]
+    left_out = [what for kind, what in LEFT_OUT.items() if len(net.get(kind, ()))]
+    cause = f"its {listed(left_out, ' and ')} are not modelled" if left_out else UNFOLLOWED
+    return [f"{found}; likely cause: {cause}"]
 
 
 def _with_ties_open(original: PandapowerNet, feeder: Feeder) -> PandapowerNet:
@@ -99,9 +102,12 @@ def _solve(net: PandapowerNet, feeder: Feeder) -> tuple[Floats, Floats]:
 
     pandapower.runpp(net, numba=False)
     names = [bus.name for bus in feeder.buses]
-    load_mw = net.res_load.p_mw.groupby(net.load.bus).sum().reindex(names, fill_value=0.0)
-    pu = net.res_bus.vm_pu.loc[names].fillna(0.0)  # a dark bus has none
-    return pu.to_numpy(float), 1000 * load_mw.to_numpy(float)
+    pu = net.res_bus.vm_pu.loc[names].fillna(0.0).to_numpy(float)  # a dark bus has none
+    load_mw = np.zeros(len(names))
+    for kind in DRAWING:  # a ward's result holds its shunt too
+        mw = net.ward.ps_mw * net.ward.in_service if kind == "ward" else net[f"res_{kind}"].p_mw
+        load_mw += mw.groupby(net[kind].bus).sum().reindex(names, fill_value=0.0).to_numpy(float)
+    return pu, 1000 * load_mw * (pu > 0)
 
 
 def _our_solve(feeder: Feeder) -> Floats:
@@ -127,13 +133,11 @@ def _difference(feeder: Feeder, ours_pu: Floats, theirs: tuple[Floats, Floats]) 
     return load_mismatch(places, ours_kw, theirs_kw, "pandapower")
 
 
-def _leave_out_the_noted(net: PandapowerNet) -> bool:
-    """Do to the net what the feeder's notes say was done. Return whether that changes it."""
+def _make_powers_constant(net: PandapowerNet) -> bool:
+    """Give the net's loads and generators our model. Return whether that changes it."""
     import pandapower
 
     is_changed = False
-    for kind in (kind for kind in LEFT_OUT if kind in net and len(net[kind])):
-        net[kind]["in_service"], is_changed = False, True
     for kind, columns, *_ in NOT_MODELLED:
         for column in (column for column in columns if column in net[kind]):
             is_changed |= bool(net[kind][column].fillna(0).any())
