@@ -74,10 +74,8 @@ class Agent(ABC):
 
     def __init__(self, problem_spec: ProblemSpec, settings: Any, seed: int) -> None:
         self.problem_spec, self.settings, self.seed = problem_spec, settings, seed
-        self.feeder, self.hybrid = (
-            problem_spec.feeder,
-            PROBLEMS[problem_spec.problem].traits.has_hybrid_actions,
-        )
+        self.feeder = problem_spec.feeder
+        self.hybrid = PROBLEMS[problem_spec.problem].traits.has_hybrid_actions
         self.rng = np.random.default_rng(seed)
         if self.observation is _UNSET:
             self.observation = problem_spec.default_observation

@@ -37,12 +37,10 @@ class GraphPolicy(ABC):
         settings: Any,
         rng: np.random.Generator,
     ) -> None:
-        self._problem_spec, self._network, self._settings, self._rng = (
-            problem_spec,
-            network,
-            settings,
-            rng,
-        )
+        self._problem_spec = problem_spec
+        self._network = network
+        self._settings = settings
+        self._rng = rng
 
     @abstractmethod
     def act(self, view: View) -> Actions: ...

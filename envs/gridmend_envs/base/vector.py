@@ -180,10 +180,8 @@ class GridVectorEnv(gymnasium.vector.VectorEnv):
 
     def _draw(self, rows: Ints, named: Faults | None, given: ScenarioParts) -> np.ndarray:
         """Do `sample_initial_state` for these rows, and return their faults' names."""
-        count, names = (
-            self._problem.sampler.uniforms_needed(named, given),
-            np.empty(self.num_envs, object),
-        )
+        count = self._problem.sampler.uniforms_needed(named, given)
+        names = np.empty(self.num_envs, object)
         for _ in range(MAX_DRAWS if count else 1):
             faults = (
                 self._draws.many(self._streams, rows)

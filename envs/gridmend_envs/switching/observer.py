@@ -109,10 +109,8 @@ def observe(
     buses, lines = len(live) - len(kva), len(closed) - len(kva)  # the feeder's own come first
     flow_kw, flow_kvar = measured[len(live) :], measured[len(live) + len(closed) :]
     for part in range(len(layout.parts)):
-        kind, out = (
-            layout.parts[part, 0],
-            observations[layout.parts[part, 1] : layout.parts[part, 2]],
-        )
+        kind = layout.parts[part, 0]
+        out = observations[layout.parts[part, 1] : layout.parts[part, 2]]
         if kind <= COLD:
             _copy((closed, locked, refused[1:], served, cold)[kind], out)
         elif kind in (LOAD_SCALE, VOLTAGES):
@@ -130,10 +128,8 @@ def observe(
                 out[i] = kva[i] * layout.per_kw
         elif kind == GENERATOR_OUTPUT:
             for i in range(len(kva)):
-                out[i], out[len(kva) + i] = (
-                    flow_kw[lines + i] / kva[i],
-                    flow_kvar[lines + i] / kva[i],
-                )
+                out[i] = flow_kw[lines + i] / kva[i]
+                out[len(kva) + i] = flow_kvar[lines + i] / kva[i]
         elif kind == STEP:
             out[0] = step / layout.steps
         elif kind == DROPS:

@@ -92,10 +92,8 @@ def generator_states(simulator: Simulator, state: State) -> list[dict[str, Any]]
     buses, source = simulator.feeder.buses, simulator.sources(state)[: simulator.buses]
     found = []
     for i in np.flatnonzero(state.closed[simulator.lines :]):
-        at, (kw, kvar) = (
-            simulator.ends[simulator.lines + i, 1],
-            simulator.generator_output(state)[:, i],
-        )
+        at = simulator.ends[simulator.lines + i, 1]
+        kw, kvar = simulator.generator_output(state)[:, i]
         found.append(
             {
                 "generator": buses[at].name,
@@ -129,10 +127,8 @@ def unsafe_text(simulator: Simulator, state: State) -> str | None:
     """Return the operation that a power flow has just denied, and why, if there is one."""
     if (unsafe := state.unsafe) is None:
         return None
-    order, cause = (
-        operation_text(simulator, state, unsafe.action),
-        violation_text(simulator, unsafe.flow),
-    )
+    order = operation_text(simulator, state, unsafe.action)
+    cause = violation_text(simulator, unsafe.flow)
     return f"{order} {'trips' if simulator.trips else 'is denied'}: {cause}"
 
 

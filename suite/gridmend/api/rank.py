@@ -146,10 +146,8 @@ def _jobs(agent: str, label: str, published: PublishedTask) -> list[Job]:
 
 
 def _run_jobs(jobs: list[Job], store: Store, at_once: int | None, wandb: Any) -> list[Run]:
-    runs, logging = (
-        [job.run for job in jobs],
-        validated(Header, {"name": "rank", "wandb": wandb}, _PLACE).wandb,
-    )
+    runs = [job.run for job in jobs]
+    logging = validated(Header, {"name": "rank", "wandb": wandb}, _PLACE).wandb
     with (
         closing(LocalPool(at_once or usable_cores())) as pool,
         closing(Tracker(logging, store.folder)) as tracker,

@@ -33,10 +33,8 @@ def leaderboard(
     else:
         from gridmend.reports.tracking.download import download_board
 
-        (board, left_out), home = (
-            download_board(str(from_wandb), sources(beside or ())),
-            Path("results/wandb"),
-        )
+        board, left_out = download_board(str(from_wandb), sources(beside or ()))
+        home = Path("results/wandb")
         for line in left_out:
             warn(line)
     publish(board, out or home)

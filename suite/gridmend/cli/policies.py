@@ -44,10 +44,8 @@ def chosen_policy(
         is_learner = agent in BUILT_IN
         hint = "train it first, and name its run's folder" if is_learner else suggest(agent, READY)
         raise InputError(f"agent {agent!r} is neither ready to use nor a run's folder; {hint}")
-    stored, rules = (
-        None if is_rule else load_policy(agent, trust=trust),
-        grid.rules() | kind.rules(),
-    )
+    stored = None if is_rule else load_policy(agent, trust=trust)
+    rules = grid.rules() | kind.rules()
     loaded = grid.load(feeder or (stored.feeder if stored else "bw33"))
     tell_notes(loaded.name, loaded.notes)
     if stored:

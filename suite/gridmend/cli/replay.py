@@ -61,10 +61,8 @@ def replay(
         name: problem.renderer.report(one, plan if name == "expert" else None)
         for name, one in episodes.items()
     }
-    noop_mw, reset_options = (
-        problem.scoring.noop_value_mw(start),
-        problem.sampler.reset_options(chosen),
-    )
+    noop_mw = problem.scoring.noop_value_mw(start)
+    reset_options = problem.sampler.reset_options(chosen)
     if as_json:
         head = {
             "task": task.name,

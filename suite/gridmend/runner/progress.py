@@ -46,13 +46,11 @@ class Progress:
         is_live: bool,
         checkpoint: Callable[[int, Weights], None] | None,
     ) -> None:
-        self._run, self._agent, self._evaluator, self._usage, self._is_live = (
-            run,
-            agent,
-            evaluator,
-            usage,
-            is_live,
-        )
+        self._run = run
+        self._agent = agent
+        self._evaluator = evaluator
+        self._usage = usage
+        self._is_live = is_live
         self._checkpoint = checkpoint
         self._point_due = self._mark_due = 0
         self._since = time.perf_counter(), 0
@@ -104,10 +102,8 @@ class Progress:
 
     def _system(self) -> dict[str, float]:
         """Return this process's load since the last call, and its peak memory."""
-        (wall_then, cpu_then), self._clocks = (
-            self._clocks,
-            (time.perf_counter(), time.process_time()),
-        )
+        wall_then, cpu_then = self._clocks
+        self._clocks = (time.perf_counter(), time.process_time())
         wall_s, cpu_s = max(self._clocks[0] - wall_then, 1e-9), self._clocks[1] - cpu_then
         figures = {"cpu_percent": 100 * cpu_s / wall_s}
         with suppress(ImportError):  # Windows has no such module

@@ -66,10 +66,8 @@ class PlainPolicy(GraphPolicy):
     def _episode(self, episode: TrainingEpisode) -> Iterator[TrainingExample]:
         """Yield an episode's examples. A regret is a share of the expert's gain."""
         while (grid := episode.grid).steps_left and (routes := describe(self._grid_arrays, grid)):
-            candidate_sets, shown = (
-                [0, *routes.actions.tolist()],
-                Options(routes.features, routes.pairs),
-            )
+            candidate_sets = [0, *routes.actions.tolist()]
+            shown = Options(routes.features, routes.pairs)
             closings, each_route = np.unique(routes.actions, return_inverse=True)
             closing_w = np.round(1000 * episode.action_values(closings))
             waiting_w = np.round(1000 * grid.load_kw) @ grid.served * grid.steps_left

@@ -46,10 +46,8 @@ class Belief(NamedTuple):
 
     def after(self, grid: SwitchingView) -> "Belief":
         """Return the belief after an accepted operation, with the new meter readings."""
-        clpu_excess, new = (
-            self.clpu_excess.copy(),
-            (np.isnan(self.clpu_excess) & grid.served).nonzero(),
-        )
+        clpu_excess = self.clpu_excess.copy()
+        new = (np.isnan(self.clpu_excess) & grid.served).nonzero()
         clpu_excess[new] = grid.measured_kw[new] / grid.load_kw[new] - 1
         return self._replace(
             clpu_excess=clpu_excess, is_refused=np.zeros(len(self.is_refused), np.bool_)

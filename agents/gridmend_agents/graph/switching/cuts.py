@@ -23,10 +23,8 @@ def caution(
     for k in range(len(limits)):
         margin, sensitivity = limits[k].margin, limits[k].clpu_sensitivity
         for i in range(size):
-            margin, sensitivity = (
-                margin + given[cuts[i], k, MARGIN],
-                sensitivity - given[cuts[i], k, SENSITIVITY],
-            )
+            margin += given[cuts[i], k, MARGIN]
+            sensitivity -= given[cuts[i], k, SENSITIVITY]
         while (
             held and margin - inputs.levels[held - 1, 0] * sensitivity < inputs.levels[held - 1, 1]
         ):
@@ -50,10 +48,8 @@ def nearest_limit(
     for k in range(len(limits)):
         margin, sensitivity = limits[k].margin, limits[k].clpu_sensitivity
         for cut in cuts:
-            margin, sensitivity = (
-                margin + given[cut, k, MARGIN],
-                sensitivity - given[cut, k, SENSITIVITY],
-            )
+            margin += given[cut, k, MARGIN]
+            sensitivity -= given[cut, k, SENSITIVITY]
         if margin - clpu_excess * sensitivity < found[1] - clpu_excess * found[2]:
             found = k, margin, sensitivity
     return found

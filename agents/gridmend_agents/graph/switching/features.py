@@ -94,10 +94,8 @@ def build_features(
         best = max(best, _value(move, steps) * chances[i])
     for bus in range(len(island)):
         unserved += moves.buses[bus].weighted_kw * (island[bus] != 0)
-    each, pairs = (
-        np.zeros(len(kept), MOVE_FEATURES),
-        np.zeros((len(kept), len(kept)), PAIR_FEATURES),
-    )
+    each = np.zeros(len(kept), MOVE_FEATURES)
+    pairs = np.zeros((len(kept), len(kept)), PAIR_FEATURES)
     changed, best_lookahead = np.zeros(len(island), np.int64), 0.0
     for a, i in enumerate(kept):
         move, out, count, unknown = moves.table[i], each[a], 0, 0
@@ -114,28 +112,18 @@ def build_features(
         out.log_gain, out.value = _signed_log(out.gain), _value(move, steps) / (unit * steps)
         out.expected_value = chance * out.value
         out.lead = _signed_log(out.expected_value - best / (unit * steps))
-        out.shed, out.interrupted_kw = (
-            _signed_log(move.shed / unit),
-            _signed_log(move.interrupted_kw / (unit * steps)),
-        )
-        out.left, out.backed_up_kw = (
-            _signed_log(move.left / unit),
-            _signed_log(move.backed_up_kw / unit),
-        )
-        out.best_island_kw, out.relief_kw = (
-            _signed_log(move.best_island_kw / unit),
-            _signed_log(move.relief_kw / unit),
-        )
-        out.share_of_unserved, out.unit = (
-            move.restored_kw / unserved,
-            np.log(unit / unserved + 0.01) / 2,
-        )
+        out.shed = _signed_log(move.shed / unit)
+        out.interrupted_kw = _signed_log(move.interrupted_kw / (unit * steps))
+        out.left = _signed_log(move.left / unit)
+        out.backed_up_kw = _signed_log(move.backed_up_kw / unit)
+        out.best_island_kw = _signed_log(move.best_island_kw / unit)
+        out.relief_kw = _signed_log(move.relief_kw / unit)
+        out.share_of_unserved = move.restored_kw / unserved
+        out.unit = np.log(unit / unserved + 0.01) / 2
         out.chance, out.odds = chance, np.log((chance + 0.01) / (1.01 - chance)) / 3
         out.margin = _signed_log(move.margin - usual * move.clpu_sensitivity)
-        out.warm_margin, out.clpu_sensitivity = (
-            _signed_log(move.margin),
-            _signed_log(move.clpu_sensitivity),
-        )
+        out.warm_margin = _signed_log(move.margin)
+        out.clpu_sensitivity = _signed_log(move.clpu_sensitivity)
         out.added = _signed_log(move.added)
         out.gain_per_margin = _signed_log(out.gain / (abs(move.added) + 0.02) / 30)
         out.information = 1 - 1 / np.sqrt(1 + unknown)
@@ -181,12 +169,10 @@ def _relate(
     for a in range(MAX_OPENS):
         for b in range(MAX_OPENS):
             shared += a < first.opens and b < then.opens and moves.opens[i, a] == moves.opens[j, b]
-    eases, sensitivity, taken, shed = (
-        -moves.per_kw[j, first.near] * first.drawn_kw,
-        then.clpu_sensitivity,
-        0.0,
-        0.0,
-    )
+    eases = -moves.per_kw[j, first.near] * first.drawn_kw
+    sensitivity = then.clpu_sensitivity
+    taken = 0.0
+    shed = 0.0
     for at in changed:
         bus, per_kw = moves.buses[at], moves.per_kw[j, at]
         is_energised = moves.changes[i, at] == ENERGISED

@@ -164,20 +164,16 @@ def _sum_loads(scratch: Scratch, tree: Table, rows: int, entry: int, weight: flo
         own.weight = weight if entry <= i < tree[entry].stop else 1.0
         own.kw, own.unmetered_kw = own.weight * bus.kw, own.weight * bus.unmetered_kw
         own.kvar, own.unmetered_kvar = own.weight * bus.kvar, own.weight * bus.unmetered_kvar
-        own.weighted_kw, own.best_tie_margin, own.is_end = (
-            bus.weighted_kw,
-            bus.best_tie_margin,
-            True,
-        )
+        own.weighted_kw = bus.weighted_kw
+        own.best_tie_margin = bus.best_tie_margin
+        own.is_end = True
     for i in range(rows - 1, 0, -1):
         if tree[i].up != NONE:
             own, up = scratch.sums[i], scratch.sums[tree[i].up]
             up.kw, up.unmetered_kw = up.kw + own.kw, up.unmetered_kw + own.unmetered_kw
             up.kvar, up.unmetered_kvar = up.kvar + own.kvar, up.unmetered_kvar + own.unmetered_kvar
-            up.weighted_kw, up.best_tie_margin = (
-                up.weighted_kw + own.weighted_kw,
-                max(up.best_tie_margin, own.best_tie_margin),
-            )
+            up.weighted_kw += own.weighted_kw
+            up.best_tie_margin = max(up.best_tie_margin, own.best_tie_margin)
 
 
 @leaf
@@ -245,10 +241,8 @@ def near_limits(arrays: FeederArrays, inputs: DecisionInputs, scratch: Scratch, 
             limit.row, limit.kind = i, kind
             if kind == VOLTAGE and own.is_end:
                 limit.room = max(arrays.source_v2 - arrays.net.min_v2, 1e-3)
-                limit.margin, limit.clpu_sensitivity = (
-                    voltage_margin(arrays, own.v2),
-                    own.v2_sensitivity / limit.room,
-                )
+                limit.margin = voltage_margin(arrays, own.v2)
+                limit.clpu_sensitivity = own.v2_sensitivity / limit.room
             elif kind == RATING and row.max_i2 < np.inf:
                 room = np.sqrt(
                     row.max_i2 * max(own.v2 - usual * own.v2_sensitivity, arrays.net.min_v2)
@@ -267,10 +261,8 @@ def near_limits(arrays: FeederArrays, inputs: DecisionInputs, scratch: Scratch, 
                 limit.margin, limit.clpu_sensitivity = -3.0, 0.0
             else:
                 continue
-            slot, margin = (
-                3 * own.section + kind,
-                limit.margin - clpu_excess * limit.clpu_sensitivity,
-            )
+            slot = 3 * own.section + kind
+            margin = limit.margin - clpu_excess * limit.clpu_sensitivity
             if margin < smallest[slot]:
                 found[slot], smallest[slot] = limit, margin
     count, nearest, lowest_voltage_margin = 0, smallest.min(), smallest[VOLTAGE::3].min()

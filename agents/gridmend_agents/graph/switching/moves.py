@@ -119,10 +119,8 @@ def _offer(
     whole = caution(inputs, limits, given, cuts[0, 0], 0, np.inf)
     if opened != NONE and whole <= SHORT_LEVELS:
         return count
-    best[0, whole].is_found, best[0, whole].value = (
-        True,
-        scratch.sums[entry].weighted_kw * inputs.steps_left,
-    )
+    best[0, whole].is_found = True
+    best[0, whole].value = scratch.sums[entry].weighted_kw * inputs.steps_left
     if opened == NONE and whole < levels - 1:
         find_cuts(inputs, scratch, rows, entry, limits, given, best, cuts)
         _add_shadow_prices(inputs, scratch, rows, entry, limits, given)
@@ -149,11 +147,9 @@ def _offer(
                 )
                 if opened != NONE:
                     move.is_transfer, move.opens, moves.opens[count, 0] = True, 1, opened
-                    move.interrupted_kw, move.restored_kw, move.best_island_kw = (
-                        move.restored_kw,
-                        0.0,
-                        0.0,
-                    )
+                    move.interrupted_kw = move.restored_kw
+                    move.restored_kw = 0.0
+                    move.best_island_kw = 0.0
                 is_of_use = move.restored_kw > 0 or move.restored_kw + move.best_island_kw > 0
                 count += bool(move.opens or (is_of_use and not inputs.is_refused[line]))
     return count
@@ -191,19 +187,15 @@ def _write(
             move.shed += bus.weighted_kw
         elif i >= cut_until and is_new:
             moves.changes[at, tree[i].bus] = ENERGISED if bus.row == NONE else HANDED_OVER
-            move.restored_kw, move.best_island_kw = (
-                move.restored_kw + bus.weighted_kw,
-                max(move.best_island_kw, bus.best_island_kw),
-            )
+            move.restored_kw += bus.weighted_kw
+            move.best_island_kw = max(move.best_island_kw, bus.best_island_kw)
             move.drawn_kw += bus.kw + usual * bus.unmetered_kw
             move.added += (bus.kw + usual * bus.unmetered_kw) * given[i, nearest, PER_KW]
     opens = moves.opens[at]
     for i in range(len(cuts)):  # the cheapest first
         below, place, line = scratch.sums[cuts[i]], i, tree[cuts[i]].line
-        move.left, move.backed_up_kw = (
-            move.left + below.weighted_kw,
-            move.backed_up_kw + below.weighted_kw * below.best_tie_margin,
-        )
+        move.left += below.weighted_kw
+        move.backed_up_kw += below.weighted_kw * below.best_tie_margin
         while place and scratch.lines[opens[place - 1]].loss > scratch.lines[line].loss:
             opens[place], place = opens[place - 1], place - 1
         opens[place] = line
@@ -250,10 +242,8 @@ def _offer_transfers(
         for side in range(2 if _live_ends(arrays, inputs, line) == 2 else 0):
             near, cut = arrays.ends[line, side], scratch.buses[arrays.ends[line, 1 - side]].row
             while live[cut].up != NONE and not cut <= scratch.buses[near].row < live[cut].stop:
-                opened, relief_kw = (
-                    live[cut].line,
-                    priced_kw[cut] - kw[cut] * scratch.buses[near].shadow_price,
-                )
+                opened = live[cut].line
+                relief_kw = priced_kw[cut] - kw[cut] * scratch.buses[near].shadow_price
                 expected_value = relief_kw * (inputs.steps_left - 2) - scratch.lines[opened].loss
                 weakest = scores[:, 0].argmin()
                 if inputs.is_free[opened] and expected_value > scores[weakest, 0]:

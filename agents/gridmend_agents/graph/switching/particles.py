@@ -110,10 +110,8 @@ def sample_particles(
 @leaf
 def _find_levels(clpu_excess: Floats, weights: Floats, margin_error: float, levels: Floats) -> None:
     for level in range(len(levels)):
-        levels[level, 0], levels[level, 1] = (
-            np.inf,
-            margin_error * MARGIN_ERRORS[level] + SPARE[level],
-        )
+        levels[level, 0] = np.inf
+        levels[level, 1] = margin_error * MARGIN_ERRORS[level] + SPARE[level]
     for one in clpu_excess:
         share = 0.0
         for i in range(PARTICLES):

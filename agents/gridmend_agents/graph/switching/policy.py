@@ -108,10 +108,8 @@ class SwitchingPolicy(GraphPolicy):
     @torch.inference_mode()
     def _logits(self, candidate_sets: Sequence[CandidateMoves]) -> list[np.ndarray]:
         """Return, for each choice: waiting's, and then each move's."""
-        sizes, found = (
-            [len(candidates.kept) for candidates in candidate_sets],
-            dict[int, np.ndarray](),
-        )
+        sizes = [len(candidates.kept) for candidates in candidate_sets]
+        found = dict[int, np.ndarray]()
         order = sorted(range(len(candidate_sets)), key=sizes.__getitem__)
         for start in range(0, len(order), SCORED_AT_ONCE):
             some = order[start : start + SCORED_AT_ONCE]
@@ -122,10 +120,8 @@ class SwitchingPolicy(GraphPolicy):
     def examples(self, training: Training, episodes: int) -> list[TrainingExample]:
         batch = [self._new_episode(training) for _ in range(episodes)]
         detours = self._settings.detours
-        going, examples = (
-            [(p, _EpisodeState(self._proposer.first_belief(p.grid.equivalent))) for p in batch],
-            [],
-        )
+        going = [(p, _EpisodeState(self._proposer.first_belief(p.grid.equivalent))) for p in batch]
+        examples = []
         while going:
             candidate_sets = (
                 self._proposer.candidates(p.grid.equivalent, progress.belief)

@@ -129,10 +129,8 @@ def _margin_bounds(
     grid: SwitchingView, belief: Belief, candidates: CandidateMoves, option: int
 ) -> tuple[float, float, int]:
     """Bisect the levels of caution by trials. Return what they show of a margin, and the flows."""
-    sensitivity, clpu_excesses = (
-        candidates.moves.table[candidates.kept[option]]["clpu_sensitivity"],
-        candidates.particles.levels[:-1, 0],
-    )
+    sensitivity = candidates.moves.table[candidates.kept[option]]["clpu_sensitivity"]
+    clpu_excesses = candidates.particles.levels[:-1, 0]
     held, denied, level, flows = -1, len(clpu_excesses), USUAL, 0
     while held < level < denied:
         has_held, spent = _tried(grid, belief, candidates, option, level)

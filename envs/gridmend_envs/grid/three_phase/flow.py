@@ -287,10 +287,8 @@ class Circuit:
             rows = [(self._at[element.buses[0]], element.phase_bits()) for element in found]
             return found, np.array(rows, np.int64).reshape(-1, 2)
 
-        (loads, load_rows), (injectors, injector_rows) = (
-            shunt_elements("Load"),
-            shunt_elements(*OTHER_INJECTORS, *INVERTERS),
-        )
+        loads, load_rows = shunt_elements("Load")
+        injectors, injector_rows = shunt_elements(*OTHER_INJECTORS, *INVERTERS)
         self._loads, self._injectors = loads, injectors
         for name in opendss.grid_forming_inverters(self._dss):
             self._has_grid_forming_inverters = True

@@ -195,11 +195,9 @@ def _choose_branch(nodes: Nodes, depth: int, value_w: Floats, whole: int) -> tup
             floor = MIN_PENALTY * (abs(value_w[item]) + 1)
             down, up = (max(down, 0.0) + floor) * level, (max(up, 0.0) + floor) * (1 - level)
             if down * up > most:
-                chosen, taken, most = (
-                    item,
-                    (up < down) != nodes.complemented[depth, item],
-                    down * up,
-                )
+                chosen = item
+                taken = (up < down) != nodes.complemented[depth, item]
+                most = down * up
     return chosen, taken
 
 

@@ -95,10 +95,8 @@ class BeamSearch:
         `rates` gains, for cuts that do not, the voltage that they give back for each kW.
         """
         forest, flow = _spanning_forest(self._topology, whole.closed), whole.flow
-        lost_kw, relief_pu = (
-            _subtree_sums(forest, self._weighted_kw),
-            self._relief_pu(whole, forest),
-        )
+        lost_kw = _subtree_sums(forest, self._weighted_kw)
+        relief_pu = self._relief_pu(whole, forest)
         needed_pu = (
             self._simulator.limits.v_min - flow.level if flow.violation == UNDERVOLTAGE else 0.0
         )
@@ -145,10 +143,8 @@ class BeamSearch:
 
     def _transfers(self, state: State, ties: list[int], near: np.ndarray) -> list[list[int]]:
         """Return the transfers of live load that most raise a bus beside the dark ones."""
-        forest, voltages = (
-            _spanning_forest(self._topology, state.closed),
-            self._simulator.voltages_pu,
-        )
+        forest = _spanning_forest(self._topology, state.closed)
+        voltages = self._simulator.voltages_pu
         on_the_way, rises = {bus for end in near for bus in _path_up(forest, end)}, {}
         for tie in ties:
             one, other = (_path_up(forest, end) for end in self._simulator.ends[tie])

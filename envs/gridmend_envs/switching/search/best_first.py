@@ -42,12 +42,10 @@ def search_pass(
     root.key = splitmix64(NONE - 1)
     root.parent = root.next_in_layer = root.first_edge = NONE
     root.time = root.ops = root.first_op = tables.layers[0] = 0
-    root.step_reward, root.return_so_far, root.return_bound, root.max_step_reward = (
-        reward_kw,
-        0.0,
-        0.0,
-        -np.inf,
-    )
+    root.step_reward = reward_kw
+    root.return_so_far = 0.0
+    root.return_bound = 0.0
+    root.max_step_reward = -np.inf
     lines = len(case.closed)
     reorder_bounds, expanded = np.empty((limits.search_budget // (3 * lines) + steps + 1, lines)), 0
 
@@ -99,10 +97,8 @@ def _best_first(tables: SearchTables, time: int) -> Ints:
     node = tables.layers[time]
     for i in range(count):
         at = tables.nodes[node]
-        nodes[i], sums[i] = (
-            node,
-            at.return_so_far + at.step_reward * (tables.status[0].steps - time + 1),
-        )
+        nodes[i] = node
+        sums[i] = at.return_so_far + at.step_reward * (tables.status[0].steps - time + 1)
         node = at.next_in_layer
     gap = count
     while gap > 1:

@@ -237,11 +237,9 @@ def _expand_sheds(
             depth -= 1
             at = cuts[depth]
             trial[at].is_cut = False
-            step_reward, need, at = (
-                step_reward + sheds[at].weighted_kw,
-                need + sheds[at].relief,
-                at + 1,
-            )
+            step_reward += sheds[at].weighted_kw
+            need += sheds[at].relief
+            at += 1
             continue
         shed, drop = sheds[at], max(loss, tables.switches[trial[at].line].loss)
         if shed.is_kept or not _is_promising(
@@ -253,11 +251,9 @@ def _expand_sheds(
         is_feasible = shed.relief >= need and _solve_trial(case, tables, rows)[0] == FEASIBLE
         if not is_feasible and depth + 1 < size:
             depth += 1
-            step_reward, need, at = (
-                step_reward - shed.weighted_kw,
-                need - shed.relief,
-                trial[at].stop,
-            )
+            step_reward -= shed.weighted_kw
+            need -= shed.relief
+            at = trial[at].stop
             continue
         if (
             is_feasible

@@ -40,12 +40,10 @@ class Search:
     """The compiled search, for balanced feeders. Its budget is counted in buses swept."""
 
     def __init__(self, simulator: Simulator, search_budget: int = EXPERT_BUDGET) -> None:
-        self._simulator, self._whole_budget, self._budget, self._flows = (
-            simulator,
-            search_budget,
-            search_budget,
-            0,
-        )
+        self._simulator = simulator
+        self._whole_budget = search_budget
+        self._budget = search_budget
+        self._flows = 0
 
     def best(self, state: State, steps: int) -> SearchResult:
         """Return the best plan found for `steps` steps."""

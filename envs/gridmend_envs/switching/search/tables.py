@@ -111,10 +111,8 @@ def new_tables(case: SearchInput, steps: int, max_nodes: int) -> SearchTables:
             switch = tables.switches[case.net.links[i].line]
             switch.one, switch.other = bus, case.net.links[i].other
     for line in range(lines):
-        tables.switches[line].key, tables.switches[line].is_free = (
-            splitmix64(line),
-            case.is_free[line],
-        )
+        tables.switches[line].key = splitmix64(line)
+        tables.switches[line].is_free = case.is_free[line]
     for time in range(steps + 1):
         tables.layers[time] = NONE
     return tables
@@ -150,10 +148,8 @@ def load_node(case: SearchInput, tables: SearchTables, node: int) -> None:
         row = tables.live[i]
         if row.up != NONE:
             tables.live_weighted_kw[row.up] += tables.live_weighted_kw[i]
-            tables.switches[row.line].row, tables.switches[row.line].loss = (
-                i,
-                tables.live_weighted_kw[i],
-            )
+            tables.switches[row.line].row = i
+            tables.switches[row.line].loss = tables.live_weighted_kw[i]
     status = tables.status[0]
     status.node, status.left = node, status.steps - tables.nodes[node].time
     status.spent += 3 * len(tables.closed)
@@ -184,23 +180,17 @@ def add_successor(
 ) -> None:
     """Record the move in `tables.move`, which earns this much on its way."""
     status = tables.status[0]
-    parent, is_best = (
-        tables.nodes[status.node],
-        is_new_best(tables, ops, return_so_far, step_reward),
-    )
-    time, return_so_far, return_bound = (
-        parent.time + ops,
-        parent.return_so_far + return_so_far,
-        parent.return_bound + return_bound,
-    )
+    parent = tables.nodes[status.node]
+    is_best = is_new_best(tables, ops, return_so_far, step_reward)
+    time = parent.time + ops
+    return_so_far = parent.return_so_far + return_so_far
+    return_bound = parent.return_bound + return_bound
     waiting = step_reward * (status.steps - time + 1)
     status.bound_kw = max(status.bound_kw, return_bound + waiting)
     if is_best:
-        status.best_kw, status.best_node, status.best_ops = (
-            return_so_far + waiting,
-            status.node,
-            ops,
-        )
+        status.best_kw = return_so_far + waiting
+        status.best_node = status.node
+        status.best_ops = ops
         for i in range(ops):
             tables.best[i] = tables.move[i]
     if time == status.steps:
@@ -227,12 +217,10 @@ def add_successor(
     node.return_bound = max(node.return_bound, return_bound)
     node.max_step_reward = max(node.max_step_reward, parent.max_step_reward, parent.step_reward)
     if return_so_far > node.return_so_far + GAIN_KW:
-        node.return_so_far, node.parent, node.first_op, node.ops = (
-            return_so_far,
-            status.node,
-            status.ops,
-            ops,
-        )
+        node.return_so_far = return_so_far
+        node.parent = status.node
+        node.first_op = status.ops
+        node.ops = ops
         for i in range(ops):
             tables.ops[status.ops + i] = tables.move[i]
         status.ops += ops

@@ -225,10 +225,8 @@ def _on_scenarios(entries: Sequence[Entry]) -> dict[str, Any]:
     ]
     if first is None or len(gains) < len(entries) or not len(ratios):
         return {"estimate": Estimate(ratios, np.zeros(0)) if len(ratios) else None}
-    scoring, expert_gain = (
-        entries[0].summary.run.task.problem_class.traits.scoring,
-        first.expert_gain_mw,
-    )
+    scoring = entries[0].summary.run.task.problem_class.traits.scoring
+    expert_gain = first.expert_gain_mw
     above, below = zip(*(scoring.ratio_terms(gain, expert_gain) for gain in gains), strict=True)
     numbers: dict[object, int] = {}
     draws = np.array([numbers.setdefault(faults, len(numbers)) for faults in first.faults])

@@ -92,10 +92,8 @@ def _prepare_plans(
             wanted.setdefault(key, (job, planner, set()))[2].update(scenarios)
     chunks = []
     for key, (job, planner, every) in wanted.items():
-        missing, size = (
-            sorted(every - cache.get(key, every).keys(), key=str),
-            job.problem().expert.planners[planner],
-        )
+        missing = sorted(every - cache.get(key, every).keys(), key=str)
+        size = job.problem().expert.planners[planner]
         chunks += [
             _Chunk(job, planner, missing[i : i + size]) for i in range(0, len(missing), size)
         ]
