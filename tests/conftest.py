@@ -8,7 +8,8 @@ from hypothesis import HealthCheck, settings
 
 from gridmend.records import store
 from gridmend.runner.pools.events import sent_to
-from gridmend.runner.pools.local import LocalPool, collect_garbage_rarely, guarded
+from gridmend.runner.pools.local import LocalPool, collect_garbage_rarely
+from gridmend.runner.pools.pool import guarded
 from gridmend.tasks.published import RUNS, shipped_folder
 from wandb_standin import StandIn
 

@@ -15,7 +15,7 @@ from gridmend.reports.tracking.tracker import Tracker
 from gridmend.runner.jobs import Job, add_import_paths, agent_config, build_jobs, check_fit
 from gridmend.runner.policy import Policy, load_policy
 from gridmend.runner.policy_adapters import ExternalPolicy
-from gridmend.runner.pools.local import LocalPool, usable_cores
+from gridmend.runner.pools.local import LocalPool
 from gridmend.runner.sweeps.resume import complete
 from gridmend.runner.trained import Stated, policy_job, score_policy
 from gridmend.tasks.config import value_parsing
@@ -149,7 +149,7 @@ def _run_jobs(jobs: list[Job], store: Store, at_once: int | None, wandb: Any) ->
     runs = [job.run for job in jobs]
     logging = validated(Header, {"name": "rank", "wandb": wandb}, _PLACE).wandb
     with (
-        closing(LocalPool(at_once or usable_cores())) as pool,
+        closing(LocalPool(at_once)) as pool,
         closing(Tracker(logging, store.folder)) as tracker,
     ):
         planned = Planned(runs=runs, project=logging.project, entity=logging.entity)

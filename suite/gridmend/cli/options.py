@@ -14,7 +14,7 @@ from typer import Argument, Option
 from gridmend.cli.wandb_flags import with_commas
 
 if TYPE_CHECKING:
-    from gridmend.runner.pools.local import Pool
+    from gridmend.runner.pools.pool import Pool
     from gridmend_envs.grid.feeder import Feeder
     from gridmend_envs.grid.names import Names
 
@@ -261,10 +261,10 @@ def sources(paths: Iterable[Path]) -> list[Path]:
 
 def open_pool(jobs: int | None, ray: str | None) -> "Pool":
     """Return a pool of local processes, or of a Ray cluster."""
-    from gridmend.runner.pools.local import LocalPool, usable_cores
+    from gridmend.runner.pools.local import LocalPool
 
     if ray is None:
-        return LocalPool(jobs or usable_cores())
+        return LocalPool(jobs)
     from gridmend.runner.pools.ray_cluster import RayPool
 
     return RayPool(ray, jobs)

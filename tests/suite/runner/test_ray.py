@@ -120,7 +120,7 @@ def test_the_recipe_by_hand(shell, service, tmp_path):
     process = start("sweep", path, *flags)
     states = {"failed": 2, "running": 2}
     wait_for(lambda: {r["state"]: len(r["history"]) for r in [*service.runs.values()]} == states)
-    assert any("lost the run 3 times" in str(r["summary"]) for r in service.runs.values())
+    assert any("its worker died 3 times" in str(r["summary"]) for r in service.runs.values())
     process.send_signal(signal.SIGTERM)
     finish(process, expect=130)
 
@@ -139,3 +139,8 @@ def test_the_slurm_recipe(shell, tmp_path):
     keys = {"problem": "switching", "feeders": str(ROOT / "examples/township/Master.dss")}
     shell(SLURM, sweep_file(tmp_path, agents="random", test_size=4, **keys))
     assert len(scores(tmp_path / "cluster")) == 1
+
+    # Ray hides every GPU from a task that asks for none, and these nodes have none to give.
+    path = sweep_file(tmp_path, agents="a2c", settings={"a2c": {"device": "cuda:1"}})
+    refusal = finish(start("sweep", path, "--out", tmp_path, "--ray", shell.address), expect=2).err
+    assert "device needs 2 GPUs, which no Ray node has" in refusal

@@ -16,7 +16,8 @@ from gridmend.reports.leaderboard.cells import csv_rows
 from gridmend.reports.leaderboard.overview import overviews
 from gridmend.reports.tracking.schema import DEFAULT_PROJECT, LEADERBOARD, Destination
 from gridmend.runner.pools.events import Listener
-from gridmend.runner.pools.local import Failure, Worker
+from gridmend.runner.pools.local import Worker
+from gridmend.runner.pools.pool import Failure
 from gridmend.runner.progress import ProgressUpdate, Started
 from gridmend.runner.sweeps.resume import FailedRun, Finished
 from gridmend.tasks.config.schema import Wandb

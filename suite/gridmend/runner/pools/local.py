@@ -2,72 +2,27 @@
 
 import ctypes
 import gc
-import io
 import multiprocessing
 import os
 import signal
 import sys
 import threading
 import time
-import traceback
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import redirect_stderr, redirect_stdout, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from multiprocessing.connection import Connection, wait
-from typing import Any, Protocol, TypeVar
+from typing import Any
 
 from gridmend.runner.pools.events import Listener, sent_to
+from gridmend.runner.pools.pool import ONE_THREAD, Pool, WorkerLost, guarded
 
-Argument = TypeVar("Argument")
-Result = TypeVar("Result")
-
-RETRIES = 2
-"""How often a call is tried again after its worker died."""
-
-ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _PR_SET_PDEATHSIG = 1
-
-
-@dataclass(frozen=True)
-class Failure:
-    """A call's error, and all that it printed."""
-
-    cause: str
-    log: str
 
 
 @dataclass(frozen=True)
 class _Emitted:
     event: object
-
-
-class Pool(Protocol):
-    """Workers that map a function over arguments."""
-
-    def map(
-        self,
-        function: Callable[[Argument], Result],
-        arguments: Iterable[Argument],
-        on_event: Listener | None = None,
-    ) -> Iterator[tuple[Argument, Result | Failure]]:
-        """Yield each argument with its result as it ends. Arguments are drawn only when due.
-
-        `on_event` is given what the calls `emit`.
-        """
-
-    def close(self) -> None: ...
-
-
-def guarded(function: Callable[[Argument], Result], argument: Argument) -> Result | Failure:
-    """Call, and turn an error into a Failure that carries all that the call printed."""
-    output = io.StringIO()
-    try:
-        with redirect_stdout(output), redirect_stderr(output):
-            return function(argument)
-    except (Exception, SystemExit) as error:
-        return Failure(
-            f"{type(error).__name__}: {error}", output.getvalue() + traceback.format_exc()
-        )
 
 
 def collect_garbage_rarely() -> None:
@@ -108,53 +63,39 @@ class Worker:
         return self._process.exitcode
 
 
-class LocalPool:
-    """A pool of processes on this machine."""
+class LocalPool(Pool):
+    """A pool of processes on this machine; by default, one for each core."""
 
-    def __init__(self, size: int) -> None:
-        self._size = size
+    def __init__(self, size: int | None) -> None:
+        self._size = size or usable_cores()
         self._workers: list[Worker] = []
+        self._idle: list[Worker] = []
 
-    def map(
-        self,
-        function: Callable[[Argument], Result],
-        arguments: Iterable[Argument],
-        on_event: Listener | None = None,
-    ) -> Iterator[tuple[Argument, Result | Failure]]:
-        waiting = iter(arguments)
-        busy: dict[Worker, tuple[Argument, int]] = {}
+    def _room(self) -> int:
+        return self._size
 
-        def start(argument: Argument, deaths: int) -> None:
-            if len(busy) == len(self._workers):
-                self._workers.append(Worker())
-            worker = next(worker for worker in self._workers if worker not in busy)
-            busy[worker] = argument, deaths
-            worker.send(function, argument)
+    def _start(self, function: Callable[..., Any], argument: Any, on_event: object) -> Worker:
+        if not self._idle:
+            self._workers.append(Worker())
+        worker = self._idle.pop() if self._idle else self._workers[-1]
+        worker.send(function, argument)
+        return worker
 
-        def fill() -> None:
-            while len(busy) < self._size and (argument := next(waiting, None)) is not None:
-                start(argument, 0)
-
-        fill()
-        while busy:
-            ready = wait([worker.pipe for worker in busy])[0]
-            worker = next(worker for worker in busy if worker.pipe is ready)
-            argument, deaths = busy.pop(worker)
+    def _wait(self, calls: list[Worker], on_event: Listener | None) -> tuple[Worker, Any]:
+        while True:
+            ready = wait([worker.pipe for worker in calls])[0]
+            worker = next(worker for worker in calls if worker.pipe is ready)
             try:
-                if isinstance(result := worker.pipe.recv(), _Emitted):
-                    busy[worker] = argument, deaths
-                    if on_event:
-                        on_event(result.event)
-                    continue
+                message = worker.pipe.recv()
             except (EOFError, OSError):
                 self._workers.remove(worker)
-                cause = f"its worker died {deaths + 1} times, last with exit code {worker.kill()}"
-                if deaths < RETRIES:
-                    start(argument, deaths + 1)
-                    continue
-                result = Failure(cause, f"{cause}\nCode -9 often means that memory ran out.\n")
-            fill()
-            yield argument, result
+                hint = "Code -9 often means that memory ran out."
+                return worker, WorkerLost(f"with exit code {worker.kill()}", hint)
+            if not isinstance(message, _Emitted):
+                self._idle.append(worker)
+                return worker, message
+            if on_event:
+                on_event(message.event)
 
     def close(self) -> None:
         for worker in self._workers:

@@ -5,15 +5,14 @@ import os
 import re
 import signal
 import socket
-from collections.abc import Callable, Iterable, Iterator
-from itertools import islice
+from collections.abc import Callable
 from typing import Any
 
 import ray
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from gridmend.runner.pools.events import Listener, sent_to
-from gridmend.runner.pools.local import ONE_THREAD, RETRIES, Argument, Failure, Result, guarded
+from gridmend.runner.pools.pool import ONE_THREAD, Pool, WorkerLost, guarded
 from gridmend_envs.errors import InputError, counted
 
 CONNECT_S, PROBE_S, POLL_S = 10, 120, 1.0
@@ -55,7 +54,7 @@ class _Mailbox:
         return events
 
 
-class RayPool:
+class RayPool(Pool):
     """A pool on a Ray cluster."""
 
     def __init__(self, address: str, max_at_once: int | None) -> None:
@@ -101,43 +100,25 @@ class RayPool:
                 raise InputError(f"{name} has {'; '.join(wrong)}; install the same on every node")
             self._checked.add(node["NodeID"])
 
-    def map(
-        self,
-        function: Callable[[Argument], Result],
-        arguments: Iterable[Argument],
-        on_event: Listener | None = None,
-    ) -> Iterator[tuple[Argument, Result | Failure]]:
-        waiting = iter(arguments)
-        busy: dict[Any, tuple[Argument, int]] = {}
+    def _room(self) -> int:
+        # Twice the cores keeps every worker fed, and lets an autoscaler see demand.
+        return self._max_at_once or 2 * int(ray.cluster_resources().get("CPU", 1))
+
+    def _start(self, function: Callable[..., Any], argument: Any, on_event: object) -> Any:
         mailbox = self._mailbox_here() if on_event else None
+        return self._remote(getattr(argument, "gpus", 0)).remote(function, argument, mailbox)
 
-        def start(argument: Argument, losses: int) -> None:
-            remote = self._remote(getattr(argument, "gpus", 0))
-            busy[remote.remote(function, argument, mailbox)] = argument, losses
-
-        while True:
-            # Twice the cores keeps every worker fed, and lets an autoscaler see demand.
-            room = self._max_at_once or 2 * int(ray.cluster_resources().get("CPU", 1))
-            for argument in islice(waiting, max(room - len(busy), 0)):
-                start(argument, 0)
-            if not busy:
-                return
-            done, _ = ray.wait(list(busy), timeout=POLL_S)
+    def _wait(self, calls: list[Any], on_event: Listener | None) -> tuple[Any, Any]:
+        done: list[Any] = []
+        while not done:
+            done, _ = ray.wait(calls, timeout=POLL_S)
             for event in self._events() if on_event else ():
                 on_event(event)  # type: ignore[misc]
-            if not done:
-                continue
-            self._check_nodes()
-            argument, losses = busy.pop(done[0])
-            try:
-                result = ray.get(done[0])
-            except ray.exceptions.RayError as error:
-                if losses < RETRIES:
-                    start(argument, losses + 1)
-                    continue
-                cause = f"Ray lost the run {losses + 1} times, last by {type(error).__name__}"
-                result = Failure(cause, str(error))
-            yield argument, result
+        self._check_nodes()
+        try:
+            return done[0], ray.get(done[0])
+        except ray.exceptions.RayError as error:
+            return done[0], WorkerLost(f"by Ray's {type(error).__name__}", str(error))
 
     def _remote(self, gpus: int) -> Any:
         """Return the worker's function for calls that need this many GPUs. Ray hides the rest."""
@@ -169,9 +150,7 @@ class RayPool:
         ray.shutdown()
 
 
-def _on_worker(
-    function: Callable[[Argument], Result], argument: Argument, mailbox: Any
-) -> Result | Failure:
+def _on_worker(function: Callable[..., Any], argument: Any, mailbox: Any) -> Any:
     os.environ.update(ONE_THREAD)
     with sent_to(lambda event: mailbox and mailbox.put.remote(event)):
         return guarded(function, argument)

@@ -10,7 +10,7 @@ from rich.progress import Progress
 from gridmend.runner.execute import Outcome, execute, plans_needed
 from gridmend.runner.jobs import Job
 from gridmend.runner.pools.events import Listener, emit
-from gridmend.runner.pools.local import Failure, Pool
+from gridmend.runner.pools.pool import Failure, Pool
 from gridmend.tasks.plan_cache import PlanCache, rules_key
 from gridmend.tasks.planning import NewPlans, plan_in_parts, planning_progress
 from gridmend_envs.base.expert import Plan, Planner

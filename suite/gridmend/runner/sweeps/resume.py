@@ -8,7 +8,7 @@ from gridmend.records.record import Record, Run
 from gridmend.records.store import LOG, Damaged, Store
 from gridmend.runner.jobs import Job
 from gridmend.runner.pools.events import Listener
-from gridmend.runner.pools.local import Failure, Pool
+from gridmend.runner.pools.pool import Failure, Pool
 from gridmend.runner.sweeps.dispatch import run_jobs
 from gridmend.tasks.output.tables import printable
 from gridmend.tasks.output.terminal import progress_bars, tell, warn

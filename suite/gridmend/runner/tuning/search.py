@@ -10,7 +10,7 @@ from optuna.distributions import BaseDistribution, CategoricalDistribution, Floa
 from gridmend.records.record import Run
 from gridmend.runner.execute import Outcome
 from gridmend.runner.jobs import Job
-from gridmend.runner.pools.local import Failure
+from gridmend.runner.pools.pool import Failure
 from gridmend.runner.tuning.tuned_settings import Search, Trial
 from gridmend.tasks.task import Scenarios
 from gridmend_agents.registry import agent_class
