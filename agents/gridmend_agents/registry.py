@@ -61,6 +61,7 @@ _LIBRARIES = ("stable_baselines3", "sb3_contrib")
 _EXTRAS = {
     **dict.fromkeys(("torch", "wandb", "wandb_workspaces", "optuna", *_LIBRARIES), "rl"),
     **{"imitation": "baselines", "ray": "ray", "minari": "minari", "filelock": "minari"},
+    "opendssdirect": "opendss",
 }
 
 

@@ -27,17 +27,14 @@ from gridmend.cli.wandb_flags import as_declared
 from gridmend.runner.pools.local import collect_garbage_rarely
 
 _SOLVING = (
-    "sweep",
-    "train",
-    "restore",
-    "feeder",
-    "bench",
-    "tune",
-    "evaluate",
-    "rank",
-    "replay",
-    "dataset",
+    *(rank.rank, sweep.sweep, train.train, evaluate.evaluate, restore.restore, replay.replay),
+    *(dataset.dataset, feeder.feeder, bench.bench, tune.tune),
 )
+_READING = (
+    *(leaderboard.leaderboard, compare.compare, leaderboard.pack, paper.paper),
+    *(tracking.sync, tracking.dashboard),
+)
+_TAKES_SETTINGS = {"allow_extra_args": True, "ignore_unknown_options": True}
 
 app = Typer(
     help="A benchmark for learning to restore power in distribution grids.",
@@ -46,24 +43,8 @@ app = Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-app.command()(rank.rank)
-app.command()(sweep.sweep)
-app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(
-    train.train
-)
-app.command()(leaderboard.leaderboard)
-app.command()(compare.compare)
-app.command()(evaluate.evaluate)
-app.command()(restore.restore)
-app.command()(replay.replay)
-app.command()(dataset.dataset)
-app.command()(feeder.feeder)
-app.command()(bench.bench)
-app.command()(tune.tune)
-app.command()(tracking.sync)
-app.command()(tracking.dashboard)
-app.command()(leaderboard.pack)
-app.command()(paper.paper)
+for _command in (*_SOLVING, *_READING):
+    app.command(context_settings=_TAKES_SETTINGS if _command is train.train else None)(_command)
 
 
 def _print_version(asked: bool) -> None:
@@ -81,7 +62,8 @@ def _before(
         bool, Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    if context.invoked_subcommand in _SOLVING and not {"-h", "--help"} & {*sys.argv}:
+    solves = any(command.__name__ == context.invoked_subcommand for command in _SOLVING)
+    if solves and not {"-h", "--help"} & {*sys.argv}:
         from gridmend.tasks.output.terminal import announce_compiling
 
         process.load_numba_without_blas()

@@ -77,45 +77,45 @@ class Policy:
         Raises:
             InputError: If it needs more than it was given. `act` serves every agent.
         """
-        if self.observation == (GRAPH,):
-            return self._on_graphs(observation, action_mask)
-        problem, batch = self._experts.problem, np.array(observation, np.float32, ndmin=2)
+        problem = self._experts.problem
         observer = problem.observer(self.observation)
-        width = observer.space.shape[0]
-        if batch.ndim != 2 or batch.shape[1] != width:
-            raise InputError(
-                f"this policy reads {width} numbers, not {np.shape(observation)}: make the "
-                f"environment on its feeder, with observation={self.observation}"
-            )
-        if action_mask is None and self._agent.needs_masks:
-            action_mask = observer.implied_masks(batch)
-            if action_mask is None:
-                raise InputError('this policy needs info["action_mask"] as its second argument')
-        shape = (len(batch), problem.actions.choices)
+        if self.observation == (GRAPH,):
+            batch, is_batch = self._graphs(observation), np.ndim(observation["nodes"]) == 3
+            count = len(batch["nodes"])
+        else:
+            batch, is_batch = self._rows(observation), np.ndim(observation) == 2
+            count = len(batch)
+            if action_mask is None and self._agent.needs_masks:
+                action_mask = observer.implied_masks(batch)
+                if action_mask is None:
+                    raise InputError('this policy needs info["action_mask"] as its second argument')
+        shape = count, problem.actions.choices
         masks = np.broadcast_to(True if action_mask is None else action_mask, shape)
         if step is None and "step" in self.observation:
             shares = observer.part(batch, "step")[:, 0]
             step = round(shares[0] * problem.steps) if np.ptp(shares) == 0 else None
         actions = self._agent.act(_PartialView(batch, masks.copy(), step))  # type: ignore[arg-type]
-        return actions if np.ndim(observation) == 2 else _single(problem.actions.split(actions, 1))
+        return actions if is_batch else _single(problem.actions.split(actions, 1))
 
-    def _on_graphs(self, graphs: Any, action_mask: np.ndarray | None) -> Any:
-        problem = self._experts.problem
-        space, is_dict = problem.observer(GRAPH).space, isinstance(graphs, Mapping)
-        if not is_dict or any(
-            np.shape(graphs.get(k))[-2:] != box.shape for k, box in space.items()
-        ):
+    def _rows(self, observation: Any) -> Any:
+        batch = np.array(observation, np.float32, ndmin=2)
+        (width,) = self._experts.problem.observer(self.observation).space.shape
+        if batch.ndim != 2 or batch.shape[1] != width:
+            raise InputError(
+                f"this policy reads {width} numbers, not {np.shape(observation)}: make the "
+                f"environment on its feeder, with observation={self.observation}"
+            )
+        return batch
+
+    def _graphs(self, graphs: Any) -> Any:
+        problem, given = self._experts.problem, graphs if isinstance(graphs, Mapping) else {}
+        space = problem.observer(GRAPH).space
+        if any(np.shape(given.get(key, ()))[-2:] != box.shape for key, box in space.items()):
             raise InputError(
                 f'this policy reads observation="{GRAPH}" on {problem.feeder.name}; on another '
                 "feeder, use policy.act(env)"
             )
-        batch = {key: np.array(graphs[key], box.dtype, ndmin=3) for key, box in space.items()}
-        shape = len(batch["nodes"]), problem.actions.choices
-        masks = np.broadcast_to(True if action_mask is None else action_mask, shape)
-        actions = self._agent.act(_PartialView(batch, masks.copy(), None))  # type: ignore[arg-type]
-        return (
-            actions if np.ndim(graphs["nodes"]) == 3 else _single(problem.actions.split(actions, 1))
-        )
+        return {key: np.array(given[key], box.dtype, ndmin=3) for key, box in space.items()}
 
     def act(self, env: gymnasium.Env[Any, Any]) -> Any:
         """Return the action for the environment's present state. This works for every agent.

@@ -32,13 +32,12 @@ BENCHMARKS = {
     "opendss": opendss.opendss_steps,
     "experts": experts.experts,
     "learning": learning.learning,
-    "ppo": lambda scale: import_module("gridmend.cli.benchmarks.ppo").ppo(
-        scale
-    ),  # it imports torch
+    "ppo": lambda scale: import_module(f"{__package__}.ppo").ppo(scale),  # it imports torch
     "growth": footprint.growth,
     "memory": footprint.memory,
     "start": footprint.start,
 }
+_NEEDS = {"learning": "imitation", "ppo": "sb3_contrib", "opendss": "opendssdirect"}
 
 
 def run_benchmarks(only: list[str], scale: float) -> dict[str, Any]:
@@ -54,15 +53,8 @@ def run_benchmarks(only: list[str], scale: float) -> dict[str, Any]:
         "figures": [],
     }
     for name in only or BENCHMARKS:
-        if (
-            name in ("learning", "ppo")
-            and not only
-            and importlib.util.find_spec("imitation") is None
-        ):
-            warn(str(missing_extra(ModuleNotFoundError(name="imitation"), f"the {name} benchmark")))
-            continue
-        if name == "opendss" and not only and importlib.util.find_spec("opendssdirect") is None:
-            warn("the opendss benchmark needs the opendss extra")
+        if not only and name in _NEEDS and not importlib.util.find_spec(_NEEDS[name]):
+            warn(str(missing_extra(ModuleNotFoundError(name=_NEEDS[name]), f"benchmark {name}")))
             continue
         if name == "memory" and sys.platform == "win32":
             warn("the memory benchmark needs a POSIX system")
