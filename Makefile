@@ -1,8 +1,9 @@
 PYTHON ?= python3
 PIP = -m pip install --quiet --disable-pip-version-check
-GYMNASIUM_1 = 1.4.0
+WHEEL_PYTHON = .venv-wheel/bin/python
+WHEEL_TESTS = .venv-wheel/bin/pytest --numprocesses 2 --dist worksteal
 
-.PHONY: leaderboard test test-quick lint docs test-gymnasium1 test-latest constraints
+.PHONY: leaderboard test test-quick lint docs test-wheel constraints
 
 leaderboard: .venv/.installed
 	.venv/bin/gridmend sweep quick
@@ -20,27 +21,27 @@ lint: .venv/.installed-dev
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
 	.venv/bin/lint-imports
+	@# Git keeps every version of a file for good.
+	! git ls-files -z --cached --others --exclude-standard | xargs -0 sh -c 'find "$$@" -size +1000000c' - | sed 's/$$/ is over 1 MB/' | grep .
 
 # Any warning fails it, a broken link among them.
 docs: .venv/.installed-dev
 	PATH="$$PWD/.venv/bin:$$PATH" .venv/bin/sphinx-build --quiet --fresh-env --fail-on-warning --conf-dir docs --doctree-dir build/doctrees . build/site
 	@echo "Open build/site/index.html"
 
-# The environments alone, from a built package, on Gymnasium 1.x and without torch.
-test-gymnasium1: .venv-gymnasium1/bin/python
-	sed 's/^gymnasium==.*/gymnasium==$(GYMNASIUM_1)/I' constraints.txt > .venv-gymnasium1/constraints.txt
-	rm -rf build
-	$< $(PIP) --constraint .venv-gymnasium1/constraints.txt ".[opendss,test]"
-	$< -c "import importlib.util as u, gymnasium as g; assert g.__version__ > '1' and not u.find_spec('torch')"
-	$< -m pytest --numprocesses 2 tests/envs --ignore-glob '*_matpower.py' --ignore-glob '*_pandapower.py' --ignore-glob '*_torchrl.py'
-
-# What pip gives a user today: the built wheel, with the newest releases that it allows.
-test-latest:
-	rm -rf .venv-latest build
-	$(MAKE) .venv-latest/bin/python
-	.venv-latest/bin/python -m pip wheel --quiet --disable-pip-version-check --no-deps --wheel-dir .venv-latest/wheel .
-	.venv-latest/bin/python $(PIP) "$$(ls .venv-latest/wheel/*.whl)[baselines,opendss,ray,test,dev]"
-	.venv-latest/bin/pytest --numprocesses 2 --dist worksteal
+# What pip gives a user today: the built wheel, with the newest releases that each extra allows.
+test-wheel:
+	rm -rf .venv-wheel build
+	$(MAKE) .venv-wheel/bin/python
+	$(WHEEL_PYTHON) -m pip wheel --quiet --disable-pip-version-check --no-deps --wheel-dir .venv-wheel .
+	$(WHEEL_PYTHON) $(PIP) "$$(ls .venv-wheel/*.whl)[opendss,test]"
+	$(WHEEL_PYTHON) -c "import importlib.util as u; assert not u.find_spec('torch')"
+	$(WHEEL_TESTS) tests/test_installation.py tests/envs/test_gymnasium.py tests/envs/test_vector.py
+	$(WHEEL_PYTHON) $(PIP) "$$(ls .venv-wheel/*.whl)[rl]"
+	$(WHEEL_PYTHON) -c "import importlib.util as u, gymnasium as g; assert g.__version__ > '1' and not u.find_spec('imitation')"
+	$(WHEEL_TESTS) tests/test_installation.py tests/agents/test_gnn_policy_in_sb3.py
+	$(WHEEL_PYTHON) $(PIP) "$$(ls .venv-wheel/*.whl)[baselines]"
+	$(WHEEL_TESTS) tests/test_installation.py -k wandb
 
 # Pin what is installed now. A local suffix such as +cpu would not install elsewhere.
 constraints: .venv/.installed-dev

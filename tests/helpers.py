@@ -3,6 +3,7 @@
 import contextlib
 import importlib.util
 import io
+import json
 import os
 import re
 import subprocess
@@ -120,3 +121,19 @@ def learnt(name, episodes, problem="switching", feeder="bw33", **settings):
     if episodes:
         agent.learn(Training(rules, rules.expert.plan, observe, episodes, draw, usage))
     return agent, usage
+
+
+def wandb(*arguments, **options):
+    command = [sys.executable, "-m", "wandb", *map(str, arguments)]
+    return subprocess.run(
+        command, capture_output=True, text=True, timeout=280, check=True, **options
+    )
+
+
+def offline_events(folder):
+    return map(json.loads, wandb("leet", "inspect", "--json", folder).stdout.splitlines())
+
+
+def summary_of(events):
+    updates = [event["summary"]["update"] for event in events if "summary" in event]
+    return {key: value for update in updates for key, value in update.items()}

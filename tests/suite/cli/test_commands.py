@@ -101,13 +101,6 @@ def test_help_imports_nothing_heavy():
     assert not imported & {"torch", "pyomo", "numba", "wandb"}
 
 
-def test_a_command_that_needs_the_extra_says_how_to_get_it():
-    code = "import sys; sys.modules['torch'] = None; from gridmend.cli import main; main()"
-    result = subprocess.run([sys.executable, "-c", code, "train"], capture_output=True, text=True)
-    assert result.returncode == 2
-    assert 'pip install ".[baselines]"' in result.stderr
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["case70da", "case136ma", "case533mt_hi", "mv_oberrhein", "create_cigre_network_mv"]

@@ -7,7 +7,6 @@ import re
 import shlex
 import shutil
 import signal
-import subprocess
 import sys
 from pathlib import Path
 
@@ -19,41 +18,24 @@ import gridmend as api
 from gridmend.records.store import Store
 from gridmend.reports.leaderboard.board import read_board
 from gridmend_envs import load_feeder
-from helpers import ROOT, finish, gridmend, records, run, start, sweep_file, wait_for
+from helpers import (
+    ROOT,
+    finish,
+    gridmend,
+    offline_events,
+    records,
+    run,
+    start,
+    summary_of,
+    sweep_file,
+    wait_for,
+    wandb,
+)
 from wandb_standin import ENTITY
 
 pytestmark = pytest.mark.slow
 
 KEYS = {"agents": ["troubled_agents:Cued", "random"], "episodes": 4, "wandb": {"project": "grid"}}
-
-
-def wandb(*arguments, **options):
-    command = [sys.executable, "-m", "wandb", *map(str, arguments)]
-    return subprocess.run(
-        command, capture_output=True, text=True, timeout=280, check=True, **options
-    )
-
-
-def offline_events(folder):
-    return map(json.loads, wandb("leet", "inspect", "--json", folder).stdout.splitlines())
-
-
-def summary_of(events):
-    updates = [event["summary"]["update"] for event in events if "summary" in event]
-    return {key: value for update in updates for key, value in update.items()}
-
-
-def test_every_run_of_a_sweep_reaches_wandb_offline(tmp_path):
-    keys = {"episodes": 20, "evaluations": 2, "test_size": 5, "wandb": "offline"}
-    also = [{"problem": "hybrid", "agents": "hbc"}, {"problem": "switching", "agents": "replan"}]
-    settings = {"bc": {"updates": 10}, "hbc": {"updates": 10}}
-    path = sweep_file(tmp_path, agents=["bc", "a2c"], also=also, settings=settings, **keys)
-    assert "logging stopped" not in gridmend("sweep", path, "--out", tmp_path, "--jobs", 1).err
-    stored = records(tmp_path)
-    assert len(stored) == 4
-    for key, record in stored.items():
-        (folder,) = tmp_path.glob(f"wandb/offline-run-*-{key}")
-        assert summary_of(offline_events(folder))["test/value"] == record.metrics.value
 
 
 def test_an_offline_run_holds_its_record(tmp_path):
@@ -105,7 +87,7 @@ def test_an_online_sweep_logs_everything_once(service, tmp_path):
     for key, record in records(tmp_path / "out").items():
         stored = service.runs["grid", key]
         assert (stored["project"], stored["state"]) == ("grid", "finished")
-        budget = ", 4 episodes" * bool(record.run.episodes)
+        budget = ", 4 episodes" if record.run.episodes else ""
         assert (
             stored["groupName"] == f"bw33 N-1{budget}/{record.run.label} {record.run.variant[:6]}"
         )
