@@ -12,6 +12,7 @@ import subprocess
 import sys
 from functools import cache
 from statistics import mean
+from unittest.mock import Mock
 
 import nbformat
 import pytest
@@ -22,6 +23,7 @@ from gridmend.cli import app
 from gridmend.reports.leaderboard.board import read_board
 from gridmend.reports.leaderboard.compare import compare
 from gridmend.reports.leaderboard.intervals import Interval
+from gridmend.runner.pools.local import LocalPool
 from gridmend.runner.sweeps.expand import load_sweep
 from gridmend.runner.tuning.search import SPACES
 from gridmend.tasks.published import RUNS, shipped_folder
@@ -33,14 +35,45 @@ PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
+def blocks(page):
+    return re.findall(r"(?ms)^```(python|bash|sh|yaml)\n(.*?)^```", page.read_text())
+
+
+SAYS = {
+    "compare": r"overall +[-+]0\.\d{4} +[-+]0\.\d{4} to",
+    "dataset": r"5 episodes, in \S*datasets/mine/greedy-v0",
+    "evaluate": r"ratio: -?\d\.\d+\n(.*\n)+Run: results/",
+    "feeder": r"\d+ buses and \d+ lines",
+    "leaderboard": r"Ratio +95% interval(.*\n)+Leaderboard:",
+    "replay": r"expert gains \d+\.\d+ MW-steps",
+    "restore": r'planned by [\w-]+\n\nStep |^\{"feeder": .*"served_kw": \[\d',
+    "sweep": r"Ratio +95% interval(.*\n)+Leaderboard:",
+}
+
+
+class Checked(Exception):
+    """Raised in place of starting a command's runs, once it has accepted all its arguments."""
+
+
+def check_without_running(words, monkeypatch):
+    if words[0] == "train":  # its other flags are settings, which only building the jobs checks
+        with monkeypatch.context() as patch, pytest.raises(Checked):
+            patch.setattr(LocalPool, "__init__", Mock(side_effect=Checked))
+            gridmend(*words)
+    else:
+        options = typer.main.get_command(app).commands[words[0]].params
+        known = {flag for option in options for flag in option.opts}
+        assert {word for word in words if word.startswith("--")} <= known
+
+
 @pytest.mark.slow
-@every_page
+@pytest.mark.parametrize("page", [*filter(blocks, PAGES)], ids=lambda page: page.name)
 def test_snippets(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("WANDB_MODE", "disabled")
-    commands, names = typer.main.get_command(app).commands, {}
-    for language, code in re.findall(r"(?ms)^```(\w+)\n(.*?)^```", page.read_text()):
+    names = {}
+    for language, code in blocks(page):
         if language == "python":
             exec(code, names)
         elif language == "yaml":
@@ -52,10 +85,14 @@ def test_snippets(page, tmp_path, monkeypatch):
                 subprocess.run([sys.executable, *words], check=True)
             elif language == "bash":
                 assert program == "gridmend"
-                assert gridmend(*words).out
-            elif program == "gridmend" and words[0] != "train":
-                known = {flag for option in commands[words[0]].params for flag in option.opts}
-                assert {word for word in words if word.startswith("--")} <= known
+                assert re.search(SAYS[words[0]], gridmend(*words).out), line
+            elif program == "gridmend":
+                check_without_running(words, monkeypatch)
+
+
+def test_every_block_of_code_is_of_a_kind_that_is_checked():
+    kinds = {kind for page in PAGES for kind in re.findall(r"(?m)^```(\S+)", page.read_text())}
+    assert kinds == {"python", "bash", "sh", "yaml", "text", "{eval-rst}"}
 
 
 @pytest.mark.slow
@@ -134,7 +171,7 @@ def with_interval(headings):
     problem = re.search("Switching|Blackout", headings)[0].lower()
     feeder = re.search(r"`([a-z]+\d\d+)`", headings)[1]
     (agent,) = {*re.findall(r"`(.*?)`", headings)} - {feeder}
-    agent += "-gnn" * ("GNN" in headings)
+    agent = f"{agent}-gnn" if "GNN" in headings else agent
     budget_s = {"gnn-long": "7200"}.get(agent, "300" if agent in SPACES else "")
     if not (row := published(budget_s).get((problem, feeder, 3, agent))):
         return "–"

@@ -3,6 +3,8 @@
 import pickle
 import random
 import shutil
+import subprocess
+import sys
 from importlib.resources import files
 from pathlib import Path
 from unittest.mock import patch
@@ -198,3 +200,26 @@ def test_the_expert_matches_exhaustive_search():
         assert value_kw == pytest.approx(best_kw(problem, start, 3, {}), abs=0.01)
         shedding += np.count_nonzero(plan.actions) > 1
     assert shedding
+
+
+LEAK = """
+import numpy as np, psutil
+from gridmend_envs import load_feeder
+from gridmend_envs.switching.problem import SwitchingProblem
+
+simulator = SwitchingProblem(load_feeder("ieee123")).simulator
+state, rng = simulator.intact(), np.random.default_rng(0)
+for solves in (600, 1500):
+    for _ in range(solves):
+        closed = state.closed & (rng.random(len(state.closed)) > 0.01)
+        scale = state.scale * rng.uniform(0.5, 1)
+        simulator.engine.flow(closed, scale, state.outage.topology.substations)
+    print(psutil.Process().memory_info().rss)
+"""
+
+
+@pytest.mark.slow
+def test_solving_many_states_leaks_no_memory():
+    """In a process of its own, since this one has freed memory in which a leak could hide."""
+    before, after = map(int, subprocess.check_output([sys.executable, "-c", LEAK]).split())
+    assert after - before < 3e6

@@ -1,6 +1,7 @@
+from collections import Counter
+from itertools import count, islice
+
 import pytest
-from hypothesis import assume, given, settings
-from hypothesis import strategies as st
 
 import oracle
 import switching_oracle
@@ -43,16 +44,18 @@ def random_start(seed):
 
 
 @pytest.mark.slow
-@given(st.integers(0, 10**6))
-@settings(max_examples=200)
-def test_plans_match_exhaustive_search_and_less_work_claims_no_false_proof(seed):
-    problem, start = random_start(seed)
-    assume(start)
-    best = pytest.approx(switching_oracle.most_weighted_kw_steps(problem, start), abs=1e-3)
-    plan = problem.expert.plan(start.scenario)
-    assert (played_kw(problem, start.scenario, plan), plan.proven) == (best, True)
-    hurried = Search(problem.simulator, search_budget=85_000).best(start, problem.steps)
-    assert hurried.weighted_kw == best or not hurried.proven
+def test_plans_match_exhaustive_search_and_a_small_budget_claims_no_false_proof():
+    outcomes = Counter()
+    starts = ((problem, start) for problem, start in map(random_start, count()) if start)
+    for problem, start in islice(starts, 200):
+        best = pytest.approx(switching_oracle.most_weighted_kw_steps(problem, start), abs=1e-3)
+        plan = problem.expert.plan(start.scenario)
+        assert (played_kw(problem, start.scenario, plan), plan.proven) == (best, True)
+        for budget in (1_000, 45_000, 85_000):
+            hurried = Search(problem.simulator, budget).best(start, problem.steps)
+            outcomes[hurried.proven, hurried.weighted_kw == best] += 1
+    assert outcomes[True, False] == 0
+    assert min(outcomes[True, True], outcomes[False, True], outcomes[False, False]) >= 5
 
 
 def test_joining_dead_islands_before_a_transfer():

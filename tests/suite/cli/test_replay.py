@@ -2,12 +2,14 @@
 
 import json
 import shlex
+import shutil
 import subprocess
 
 import gymnasium as gym
 import minari
 import numpy as np
 import pytest
+from filelock import FileLock
 from PIL import Image
 
 import gridmend as api
@@ -109,8 +111,23 @@ def test_minari_loads_a_dataset_and_recovers_its_environment(flags, tmp_path, mo
             {"tie": tie, "var": var}
             for tie, var in zip(actions["tie"], actions["var"], strict=True)
         ]
-    assert [env.step(action)[1] for action in actions] == episode.rewards.tolist()
+    steps = [env.step(action) for action in actions]
+    assert [step[1] for step in steps] == episode.rewards.tolist()
+    assert steps[-1][2:4] == (True, False) and not episode.truncations.any()
     assert "a dataset is there already" in gridmend(*command, expect=2).err
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_dataset_holds_its_feeder_and_clears_what_a_killed_command_left(tmp_path, monkeypatch):
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(home := tmp_path / "datasets"))
+    feeder = shutil.copytree(ROOT / "examples/village", tmp_path / "village")
+    (home / ".partial-killed").mkdir(parents=True)
+    with FileLock(home / ".partial-running" / "lock"):
+        gridmend("dataset", "greedy", "--feeder", feeder, "--episodes", 1, "--id", "mine/a-v0")
+    assert {path.name for path in home.iterdir() if path.is_dir()} == {"mine", ".partial-running"}
+    shutil.rmtree(feeder)
+    assert not any(str(tmp_path) in path.read_text() for path in home.rglob("*.json"))
+    assert minari.load_dataset("mine/a-v0").recover_environment().unwrapped.feeder.name == "village"
 
 
 def test_plans_that_were_made_before_ctrl_c_are_kept(monkeypatch):
