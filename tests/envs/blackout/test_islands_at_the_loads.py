@@ -14,6 +14,7 @@ from gridmend_envs import NODE_FEATURES, InputError, load_feeder
 from gridmend_envs.base.types import rollout
 from gridmend_envs.blackout.problem import BlackoutProblem
 from gridmend_envs.grid.three_phase import flow, grounding, opendss
+from gridmend_envs.readers.opendss.bases import voltage_bases
 from gridmend_envs.readers.opendss.generator_check import generator_mismatches
 from gridmend_envs.readers.stored import feeder_json
 from gridmend_envs.switching.problem import SwitchingProblem
@@ -155,6 +156,16 @@ def test_an_inverter_follows_the_grid(tmp_path, inverter):
         first = problem.reset(problem.sampler.make_scenario(feeder.fault_positions(["Out"]), {}))
         after, denied = problem.step(first, 1 + feeder.switches.index(feeder.ties[0]))
         assert denied and after.unsafe.flow.level == pytest.approx(0.8643, abs=1e-4)
+
+
+def test_voltage_bases_never_come_from_unset_memory():
+    script = load_feeder(INPUTS / "storage-behind-breaker.dss", generators={"diesel": 500}).script
+    dss = opendss.new_context()
+    for size in range(200):
+        [np.full(1 + (size + i) % 60, np.nan) for i in range(100)]  # left in freed memory
+        opendss.run(dss, ["clear", script])
+        assert {*voltage_bases(dss).values()} == {12.47}
+    opendss.release(dss)
 
 
 @pytest.mark.parametrize("name", ["standby-generator", "storage-behind-breaker"])

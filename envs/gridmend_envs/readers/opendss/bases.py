@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 from gridmend_envs.errors import listed
-from gridmend_envs.grid.three_phase.opendss import Context, elements, quoted
+from gridmend_envs.grid.three_phase.opendss import Context, branches, elements, quoted
 
 
 def voltage_bases(dss: Context) -> dict[str, float]:
@@ -14,6 +14,25 @@ def voltage_bases(dss: Context) -> dict[str, float]:
         dss.Circuit.SetActiveBusi(i)
         found[name.lower()] = float(f"{dss.Bus.kVBase() * math.sqrt(3):.6g}")
     return found
+
+
+def without_stranded_storage(dss: Context, commands: list[str]) -> list[str]:
+    """Return a circuit's commands, with storage that no branch reaches off while bases are found.
+
+    It makes the matrix singular, and OpenDSS then takes every bus's base from unset memory.
+    """
+    reached = {bus for branch in branches(dss) if branch.is_enabled for bus in branch.buses}
+    stranded = [
+        quoted(each.name)
+        for each in elements(dss, "Storage")
+        if each.is_enabled and each.buses[0] not in reached
+    ]
+    off, on = ([f"{verb} {name}" for name in stranded] for verb in ("disable", "enable"))
+    return [
+        each
+        for command in commands
+        for each in ([*off, command, *on] if command == "calcvoltagebases" else [command])
+    ]
 
 
 def complete_bases(

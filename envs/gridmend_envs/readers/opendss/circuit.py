@@ -14,7 +14,11 @@ from gridmend_envs.grid.three_phase import opendss
 from gridmend_envs.grid.three_phase.opendss import Element, branches, elements, far_buses, quoted
 from gridmend_envs.readers.canonical import tidy
 from gridmend_envs.readers.draft import MAX_BUSES, Draft, check_count
-from gridmend_envs.readers.opendss.bases import complete_bases, voltage_bases
+from gridmend_envs.readers.opendss.bases import (
+    complete_bases,
+    voltage_bases,
+    without_stranded_storage,
+)
 from gridmend_envs.readers.opendss.keywords import PROTECTION
 from gridmend_envs.readers.opendss.ratings import LOW_KV, stated_ratings
 from gridmend_envs.readers.opendss.script import Script
@@ -46,6 +50,9 @@ class CircuitReader:
         self._script, self._commands, self._dss, self._draft = script, commands, dss, draft
         self._ties: set[str] = set()  # as `_key` names them
         self._switches: set[str] = set()
+        if (safer := without_stranded_storage(dss, commands)) != commands:
+            self._commands = safer
+            opendss.run(dss, ["clear", *safer])
         self._branches = list(branches(dss))
 
     def draft(self) -> Draft:
