@@ -11,10 +11,10 @@ leaderboard: .venv/.installed
 test: .venv/.installed-dev
 	@# Tests start many processes, which would each parse the source where Python writes no bytecode.
 	.venv/bin/python -m compileall -q envs agents suite
-	.venv/bin/pytest --numprocesses 2 --dist worksteal
+	.venv/bin/pytest --numprocesses 3 --dist worksteal
 
 test-quick: .venv/.installed-dev
-	.venv/bin/pytest --numprocesses 2 --dist worksteal -m "not slow"
+	.venv/bin/pytest --numprocesses 3 --dist worksteal -m "not slow"
 
 lint: .venv/.installed-dev
 	.venv/bin/ruff check .

@@ -6,7 +6,9 @@ from unittest.mock import patch
 import pytest
 from hypothesis import HealthCheck, settings
 
+import warm_workers
 from gridmend.records import store
+from gridmend.runner.pools import local
 from gridmend.runner.pools.events import sent_to
 from gridmend.runner.pools.local import LocalPool, collect_garbage_rarely
 from gridmend.runner.pools.pool import guarded
@@ -51,6 +53,12 @@ def _published_runs_parsed_once():
     with patch.object(
         store, "_unpack", lambda path: (parsed if path.parent == runs else unpack)(path)
     ):
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _warm_workers(_sealed_environment):
+    with patch.object(local, "multiprocessing", warm_workers):
         yield
 
 
