@@ -20,8 +20,9 @@ import numpy as np
 import safetensors.numpy
 import torch
 
-from gridmend.runner.execute import execute
-from gridmend.runner.jobs import History, WarmStart
+from gridmend.records.checkpoint import History
+from gridmend.runner.execute import Work, execute
+from gridmend.runner.jobs import WarmStart
 from gridmend.runner.sweeps.expand import expand
 from gridmend.tasks.config.yaml_file import Document
 from gridmend.tasks.output.atomic import write_file
@@ -193,7 +194,7 @@ def trained(problem: str, start: Checkpoint, unfinished: Path) -> Weights:
         f"{'' if stage else 'tie.'}{role}features_extractor.network." for role in ("", "pi_", "vf_")
     ]
     first = {prefix + name: array for prefix in prefixes for name, array in start.weights.items()}
-    warm = WarmStart(first, History(), 0) if first else None
+    warm = WarmStart(first, History()) if first else None
 
     def network(policy: Weights) -> Weights:
         own = (name for name in policy if name.startswith(prefixes[0]))
@@ -205,7 +206,8 @@ def trained(problem: str, start: Checkpoint, unfinished: Path) -> Weights:
             write(unfinished, start._replace(weights=network(policy), episodes=done))
 
     with onednn_products():
-        record, found, _ = execute(replace(job, start=warm, split="validation", checkpoint=save))
+        staged = replace(job, start=warm, split="validation", on_mark=save)
+        ((record, found, _),) = execute(Work([staged]))
     print(f"stage {stage}: {record.effort.train_s:,.0f} processor seconds", flush=True)
     print(*record.warnings, sep="\n")
     return network(found)

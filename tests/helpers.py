@@ -20,11 +20,12 @@ import yaml
 from gridmend import cli
 from gridmend.records.record import Record
 from gridmend.records.store import scan
-from gridmend.runner.execute import execute, plans_needed
+from gridmend.runner.execute import Work, execute, plans_needed
 from gridmend.runner.sweeps.expand import expand
 from gridmend.tasks.config.yaml_file import Document
 from gridmend.tasks.plan_cache import rules_key
 from gridmend.tasks.task import Scenarios, Task
+from gridmend_agents.budget import BudgetMeter
 from gridmend_agents.registry import agent_class
 from gridmend_agents.settings import default_settings
 from gridmend_agents.training import Training
@@ -92,6 +93,10 @@ def job(agent, settings=None, keys=None, **more):
     return expand(Document("test", {"evaluations": 2} | data), "test", ROOT / "tests").jobs[0]
 
 
+def outcome(spec):
+    return execute(Work([spec]))[0]
+
+
 def run(agent, settings=None, **keys):
     """As in a sweep, each expert plan is made once."""
     spec, plans = job(agent, settings, **keys), {}
@@ -99,7 +104,7 @@ def run(agent, settings=None, **keys):
     for planner, needed in plans_needed(spec).items():
         plans[planner] = known = _plans[rules_key(spec.run.task, planner)]
         known |= {one: problem.expert.plan(one, planner) for one in needed - known.keys()}
-    return execute(replace(spec, plans=plans))
+    return outcome(replace(spec, plans=plans))
 
 
 def records(folder):
@@ -119,7 +124,7 @@ def learnt(name, episodes, problem="switching", feeder="bw33", **settings):
         rules.observer(agent.observation),
     )
     if episodes:
-        agent.learn(Training(rules, rules.expert.plan, observe, episodes, draw, usage))
+        agent.learn(Training(rules, rules.expert.plan, observe, BudgetMeter(episodes), draw, usage))
     return agent, usage
 
 

@@ -3,6 +3,7 @@
 import os
 import signal
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -88,3 +89,52 @@ class Remembering(InTurn):
 
     def weights(self):
         return {"seed": np.array([self.seed])}
+
+
+class Counting(gridmend.Agent):
+    """Learns a number from every draw, so that any change in its training shows in its weights.
+
+    Its cue is a list of the shares of its budget at which it dies, once each.
+    """
+
+    def setup(self):
+        self.total = np.zeros(2)
+
+    def learn(self, training):
+        cue = Path(os.getenv("GRIDMEND_TEST_CUES", "/nowhere")) / "deaths"
+        deaths = cue.read_text().split() if cue.exists() else []
+        env = training.make_env()
+        while True:
+            env.reset()
+            env.step(0)
+            self.total += 1, self.rng.random() * (1 - training.fraction_used)
+            if deaths and training.fraction_used >= float(deaths[0]):
+                cue.write_text(" ".join(deaths[1:]))
+                os.kill(os.getpid(), signal.SIGKILL)
+
+    def act(self, view):
+        return [1 + int(self.total[1] * 1e6) % 5] * len(view.observations)
+
+    def weights(self):
+        return {"total": self.total}
+
+    def load_weights(self, weights):
+        self.total = weights["total"].copy()
+
+
+class Forgetful(Counting):
+    def learn(self, training):
+        self.setup()
+        super().learn(training)
+
+
+class Spinning(InTurn):
+    def learn(self, training):
+        while True:
+            with suppress(Exception):
+                sum(range(1000))
+
+
+class Sleeping(InTurn):
+    def learn(self, training):
+        time.sleep(250)

@@ -1,13 +1,14 @@
 """Training on many feeders. Graph observations and masks are padded with zeros to one size."""
 
 import random
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Literal, NamedTuple, NoReturn
 
 import numpy as np
 from gymnasium.spaces import Box, Dict
 
+from gridmend_agents.budget import BudgetMeter
 from gridmend_agents.training import Demonstration, Training, TrainingEpisode
 from gridmend_envs.base.expert import Planner
 from gridmend_envs.base.observer import AnyObservation
@@ -46,14 +47,8 @@ class MultiFeederTraining(Training):
     Demonstrations and batches are padded. A `new_episode` has its feeder's own sizes.
     """
 
-    def __init__(
-        self,
-        feeders: Sequence[FeederTraining],
-        episodes: int,
-        seed: int,
-        on_progress: Callable[[int, dict[str, float]], None],
-    ) -> None:
-        self.episodes, self._on_progress, self._feeders = episodes, on_progress, feeders
+    def __init__(self, feeders: Sequence[FeederTraining], meter: BudgetMeter, seed: int) -> None:
+        self._meter, self._feeders = meter, feeders
         self._rng = random.Random(f"feeders {seed}")
         self.choices = max(feeder.training.choices for feeder in feeders)
         spaces = [feeder.training.observation_space for feeder in feeders]

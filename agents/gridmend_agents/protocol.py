@@ -85,7 +85,7 @@ class Agent(ABC):
         """Build networks and tables, from `self.feeder`, `self.settings` and `self.seed`."""
 
     def learn(self, training: Training) -> None:  # noqa: B027
-        """Spend the budget of `training.episodes`."""
+        """Train on `training.episodes` episodes, or until a budget in seconds stops it."""
 
     @abstractmethod
     def act(self, view: View) -> Actions:
@@ -101,6 +101,14 @@ class Agent(ABC):
 
     def load_weights(self, weights: Weights) -> None:  # noqa: B027
         """Load what `weights` returned."""
+
+    def training_state(self) -> Weights:
+        """Return what a checkpoint keeps; by default the weights, to which an optimiser may add."""
+        return self.weights()
+
+    def load_training_state(self, state: Weights) -> None:
+        """Load what `training_state` returned. `learn` is then called for the budget's rest."""
+        self.load_weights(state)
 
     def start_from(self, weights: Weights) -> None:
         """Take another run's weights before learning. By default they must be of the same shape."""

@@ -11,6 +11,7 @@ import gymnasium
 import numpy as np
 from numpy.typing import ArrayLike
 
+from gridmend_agents.budget import BudgetMeter, StageMeter
 from gridmend_envs.base.actions import Action
 from gridmend_envs.base.env import GridEnv, training_env
 from gridmend_envs.base.expert import Plan, Planner
@@ -48,8 +49,14 @@ class TrainingEpisode:
     """One training episode, in which the agent drives and may ask the expert."""
 
     def __init__(
-        self, problem: Problem, scenario: Scenario, parts: tuple[str, ...], usage: UsageCounter
+        self,
+        problem: Problem,
+        scenario: Scenario,
+        parts: tuple[str, ...],
+        usage: UsageCounter,
+        meter: BudgetMeter,
     ) -> None:
+        self._meter = meter
         self._problem, self._scenario, self._parts, self._usage = problem, scenario, parts, usage
         self._state, self._step = problem.reset(scenario), 0
         self._advice: Sequence[Action] = ()  # the expert's, for as long as it is followed
@@ -102,10 +109,14 @@ class TrainingEpisode:
         if factors.shape not in ((), (buses,)) or not (np.isfinite(factors) & (factors > 0)).all():
             raise InputError(f"with_loads takes one positive number, or {buses}, not {scale!r}")
         return TrainingEpisode(
-            *self._problem.with_loads(self._scenario, factors), self._parts, self._usage
+            *self._problem.with_loads(self._scenario, factors),
+            self._parts,
+            self._usage,
+            self._meter,
         )
 
     def _steps_left(self) -> int:
+        self._meter.tick()
         if self._step == self._problem.steps:
             raise InputError(f"the episode ended after {self._step} steps; start another")
         return self._problem.steps - self._step
@@ -114,8 +125,10 @@ class TrainingEpisode:
 class Training:
     """What `Agent.learn` gets.
 
+    Under a budget in seconds, training ends in the first call of this object, or of its
+    environments, that finds the budget spent.
+
     Attributes:
-        episodes: The budget.
         observation_space: That of its environments and demonstrations.
         choices: Their number of discrete actions.
     """
@@ -125,19 +138,32 @@ class Training:
         problem: Problem,
         plans: Plans,
         observe: Observer,
-        episodes: int,
+        meter: BudgetMeter,
         draw: Callable[[int | None], Scenario],
         usage: UsageCounter,
-        on_progress: Callable[[int, dict[str, float]], None] = lambda episodes, figures: None,
     ) -> None:
-        self.episodes, self.observation_space = episodes, observe.space
-        self.choices = problem.actions.choices
+        self.observation_space, self.choices = observe.space, problem.actions.choices
         self._problem, self._plans, self._observe = problem, plans, observe
-        self._draw, self._usage, self._on_progress = draw, usage, on_progress
+        self._draw, self._usage, self._meter = draw, usage, meter
+
+    @property
+    def episodes(self) -> int:
+        """The budget in episodes. Under a budget in seconds it is a cap, by default a huge one."""
+        return self._meter.episodes
+
+    @property
+    def budget_s(self) -> float | None:
+        """The budget in reference seconds, or None if the budget is in episodes."""
+        return self._meter.seconds
+
+    @property
+    def fraction_used(self) -> float:
+        """The share of the budget that is spent, for schedules. Seconds count in whole percents."""
+        return self._meter.fraction_used
 
     def make_env(self, reward: Literal["energy", "event"] = "energy") -> gymnasium.Env[Any, Any]:
         """Return an environment whose every reset draws the next training scenario."""
-        return _TrainingScenarios(self._env(reward), self._next_options, self._usage)
+        return _TrainingScenarios(self._env(reward), self._next_options, self._usage, self._meter)
 
     def make_vector(
         self,
@@ -147,7 +173,8 @@ class Training:
     ) -> Any:
         """Return a vector environment on training scenarios. Its `info` names no faults."""
         draw = partial(self._draw, None)
-        return _TrainingBatch(self._usage, self._env(reward), num_envs, 1, autoreset_mode, draw)
+        env = self._env(reward)
+        return _TrainingBatch(self._usage, self._meter, env, num_envs, 1, autoreset_mode, draw)
 
     def _env(self, reward: str) -> GridEnv:
         with warnings.catch_warnings(action="ignore"):  # the sweep has told of the feeder's faults
@@ -155,6 +182,7 @@ class Training:
 
     def demonstration(self, expert: Planner = "expert") -> Demonstration:
         """Return the expert's episode on the next training scenario."""
+        self._meter.tick()
         scenario = self._draw(None)
         plan = self._plans(scenario, expert)
         episode = rollout(self._problem, self._problem.reset(scenario), plan)
@@ -173,23 +201,21 @@ class Training:
 
     def new_episode(self, k: int | None = None) -> TrainingEpisode:
         """Return an episode on the next training scenario, of the task's k or of another."""
-        return TrainingEpisode(self._problem, self._draw(k), self._observe.names, self._usage)
+        self._meter.tick()
+        parts = self._observe.names
+        return TrainingEpisode(self._problem, self._draw(k), parts, self._usage, self._meter)
 
-    def split(self, episodes: int) -> tuple["Training", "Training"]:
-        """Return the first episodes of the budget, and the rest, for an agent with two stages."""
-        return self._stage(0, episodes), self._stage(episodes, self.episodes - episodes)
-
-    def _stage(self, start: int, episodes: int) -> "Training":
-        def on_progress(done: int, figures: dict[str, float]) -> None:
-            self.progress(start + done, **figures)
-
-        stage = copy(self)
-        vars(stage).update(episodes=episodes, _on_progress=on_progress)
-        return stage
+    def split(self, share: float) -> tuple["Training", "Training"]:
+        """Return the first share of the budget, and the rest, for an agent with two stages."""
+        first, rest = copy(self), copy(self)
+        vars(first)["_meter"] = meter = StageMeter(self._meter, share)
+        vars(rest)["_meter"] = StageMeter(self._meter, share, after=meter)
+        return first, rest
 
     def progress(self, episodes: int, **figures: SupportsFloat) -> None:
         """Report how many episodes the policy has learnt from, so that its curve can be drawn.
 
+        Checkpoints are taken here too.
         `figures`, such as `loss=0.3`, are shown beside that curve wherever the run is watched.
         """
         try:
@@ -198,7 +224,7 @@ class Training:
             raise InputError(
                 f"each figure of progress must be one number: {figures!r:.200}"
             ) from None
-        self._on_progress(episodes, numbers)
+        self._meter.progress(episodes, numbers)
 
     def _next_options(self) -> dict[str, Any]:
         return self._problem.sampler.reset_options(self._draw(None))
@@ -210,9 +236,10 @@ class _TrainingScenarios(gymnasium.Wrapper[Any, Any, Any, Any]):
         env: gymnasium.Env[Any, Any],
         next_options: Callable[[], dict[str, Any]],
         usage: UsageCounter,
+        meter: BudgetMeter,
     ) -> None:
         super().__init__(env)
-        self._next_options, self._usage = next_options, usage
+        self._next_options, self._usage, self._meter = next_options, usage, meter
         self.action_masks = env.get_wrapper_attr("action_masks")
 
     def reset(
@@ -223,16 +250,18 @@ class _TrainingScenarios(gymnasium.Wrapper[Any, Any, Any, Any]):
         return self.env.reset(seed=seed, options=self._next_options())
 
     def step(self, action: Any) -> Any:
+        self._meter.tick()
         self._usage.env_steps += 1
         return self.env.step(action)
 
 
 class _TrainingBatch(GridVectorEnv):
-    def __init__(self, usage: UsageCounter, *arguments: Any) -> None:
+    def __init__(self, usage: UsageCounter, meter: BudgetMeter, *arguments: Any) -> None:
         super().__init__(*arguments)
-        self._usage, self.episode_steps = usage, self._problem.steps
+        self._usage, self._meter, self.episode_steps = usage, meter, self._problem.steps
 
     def step(self, actions: Any) -> Any:
+        self._meter.tick()
         stepping = int(np.count_nonzero(self._batch.steps < self._problem.steps))
         result = super().step(actions)
         self._usage.env_steps += stepping

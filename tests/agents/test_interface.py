@@ -6,14 +6,14 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from gridmend.runner.execute import execute
 from gridmend.runner.sweeps.expand import load_sweep
 from gridmend.tasks.expert_plans import ExpertPlans
+from gridmend_agents.budget import BudgetMeter
 from gridmend_agents.training import Training
 from gridmend_envs import InputError, load_feeder
 from gridmend_envs.base.usage import UsageCounter
 from gridmend_envs.pickup.problem import PlainProblem
-from helpers import ROOT, run
+from helpers import ROOT, outcome, run
 
 FAULTS = (4, 17)
 
@@ -21,7 +21,9 @@ FAULTS = (4, 17)
 def training(usage):
     problem = PlainProblem(load_feeder("bw33"))
     observe = problem.observer(["lines"])
-    return Training(problem, ExpertPlans(problem).plan, observe, 1, lambda k: FAULTS, usage)
+    return Training(
+        problem, ExpertPlans(problem).plan, observe, BudgetMeter(1), lambda k: FAULTS, usage
+    )
 
 
 def played_kw(actions, **options):
@@ -90,7 +92,7 @@ def test_practice_ends_and_checks_its_loads():
 
 def test_the_example_that_looks_ahead_scores_and_costs_as_greedy_does():
     jobs = load_sweep(str(ROOT / "examples/look_ahead.yaml")).jobs
-    example, greedy = (execute(job).record for job in jobs)
+    example, greedy = (outcome(job).record for job in jobs)
     assert example.test == greedy.test
     assert example.effort.trials_per_decision == greedy.effort.trials_per_decision > 0
 

@@ -1,12 +1,11 @@
 import pytest
 
-from gridmend.runner.execute import execute
 from gridmend.runner.sweeps.expand import load_sweep
 from gridmend_agents.protocol import learns
 from gridmend_agents.registry import BUILT_IN, agent_class
 from gridmend_envs.base.vector import GridVectorEnv
 from gridmend_envs.pickup.problem import PlainProblem
-from helpers import job
+from helpers import job, outcome
 
 LEARNERS = [name for name in BUILT_IN if learns(agent_class(name))]
 
@@ -32,7 +31,7 @@ def test_with_masks_no_action_is_denied_in_training_or_in_acting(name, monkeypat
     keys = {"problem": agent_class(name).problems[0], "fault_lines": [7, 9, 22], "episodes": 30}
     for mask in (True, False):
         denials.clear()
-        execute(job(name, brief, mask=mask, **keys))
+        outcome(job(name, brief, mask=mask, **keys))
         assert len(denials) > 30
         if mask or name in ("dqn", "a2c", "ppo", "random"):  # these explore, so they meet denials
             assert any(denials) != mask

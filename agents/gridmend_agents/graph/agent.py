@@ -34,8 +34,8 @@ class Graph(TorchAgent):
         weight_decay: float = Field(ge=0)
         batch_size: PositiveInt
         updates: PositiveInt
+        updates_per_episode: PositiveFloat  # under a budget in seconds
         mask: bool  # it scores allowed operations alone, so this changes nothing
-        train_k: tuple[PositiveInt, ...]  # if empty, the task's own
         detours: float = Field(ge=0, le=1)  # how often training takes any option
         # The share of new plain scenarios that get other loads. Switching ones all have their own.
         vary_loads: float = Field(ge=0, le=1)
@@ -68,11 +68,12 @@ class Graph(TorchAgent):
         examples: list[TrainingExample] = []
         figures: dict[str, float] = {}
         batches = self._batches(examples)
+        self._track(optimizer=optimiser)  # its own rollouts soon give new examples
         training.progress(0)
-        for episodes, updates, done in rounds(training.episodes, settings.updates):
+        for episodes, updates, done in rounds(training, settings, size=16):
             examples += policy.examples(training, episodes)
             del examples[: -(policy.buffer_size or len(examples))]
-            spent = done / training.episodes
+            spent = max(done / training.episodes, training.fraction_used)
             shape = min(1, 30 * spent, 2 * (1 - spent) + 0.01)
             optimiser.param_groups[0]["lr"] = settings.learning_rate * shape
             for _ in range(updates if examples else 0):
@@ -137,6 +138,6 @@ class SearchingGraph(ShippedGraph):
         flows: int = Field(ge=0, le=100000)  # at most, for one decision
         max_buses_to_look_ahead: int = Field(ge=0)
 
-    settings_file = "graph-search"
+    settings_file, one_episode_at_a_time = "graph-search", True
     policies = dict.fromkeys(WITH_COLD_LOAD, SearchingPolicy)
     problems = tuple(policies)

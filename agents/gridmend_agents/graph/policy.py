@@ -1,7 +1,6 @@
 """The part of the `graph` agent that differs by problem: its options and its training examples."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
@@ -10,7 +9,7 @@ import torch
 
 from gridmend_agents.graph.network import OptionNetwork, Options
 from gridmend_agents.protocol import View
-from gridmend_agents.training import Training, TrainingEpisode
+from gridmend_agents.training import Training
 from gridmend_envs.base.actions import Actions
 from gridmend_envs.base.problem_spec import ProblemSpec
 
@@ -52,7 +51,3 @@ class GraphPolicy(ABC):
     @abstractmethod
     def loss(self, logits: torch.Tensor, regret: torch.Tensor) -> torch.Tensor:
         """Return the loss of each example."""
-
-    def _new_episode(self, training: Training) -> TrainingEpisode:
-        train_k: Sequence[int] = self._settings.train_k
-        return training.new_episode(int(self._rng.choice(train_k)) if train_k else None)

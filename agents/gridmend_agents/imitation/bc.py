@@ -55,7 +55,8 @@ class CloningSettings(Agent.Settings):
     learning_rate: PositiveFloat
     weight_decay: float = Field(ge=0)  # decoupled
     batch_size: PositiveInt
-    updates: PositiveInt  # gradient steps, spread evenly over the episodes
+    updates: PositiveInt  # gradient steps, spread evenly over a budget in episodes
+    updates_per_episode: PositiveFloat  # the same, under a budget in seconds
     anneal: bool  # lower the learning rate to zero over the last third
     mask: bool
     optimizer: Optimizer
@@ -111,9 +112,11 @@ class Cloning(TorchAgent):
         own = self._policy
         if isinstance(own, GnnPolicy):  # other feeders may be larger
             self._policy = own.copy_for(training.observation_space, Discrete(training.choices))
-        self._train(training)
-        own.cpu().load_state_dict(self._policy.state_dict())
-        self._policy = own
+            self._policy.features_extractor.network = own.features_extractor.network
+        try:
+            self._train(training)
+        finally:
+            self._policy = own.cpu()
 
     def _train(self, training: Training) -> None:
         # imitation's own logging and batching set these off; they say nothing about the run.
@@ -132,10 +135,11 @@ class Cloning(TorchAgent):
             device=usable_device(settings.device),
             custom_logger=HierarchicalLogger(Logger(None, [figures]), []),
         )
+        self._track(optimizer=trainer.optimizer, examples=self._examples)
         training.progress(0)
-        for episodes, updates, done in rounds(training.episodes, settings.updates):
-            self._collect(training, episodes, done)
-            left = 1 - (done - episodes) / training.episodes
+        for episodes, updates, done in rounds(training, settings):
+            self._collect(training, episodes)
+            left = 1 - training.fraction_used
             rate = settings.learning_rate * (min(1, 3 * left) if settings.anneal else 1)
             trainer.optimizer.param_groups[0].update(lr=rate, weight_decay=settings.weight_decay)
             if updates:
@@ -169,7 +173,7 @@ class Cloning(TorchAgent):
     def _tie_inputs(self, observations: Any) -> Any:
         return observations
 
-    def _collect(self, training: Training, episodes: int, done: int) -> None:
+    def _collect(self, training: Training, episodes: int) -> None:
         for _ in range(episodes):
             self._remember(training.demonstration(self.settings.labels))
 
@@ -233,11 +237,11 @@ class BehaviourCloning(ObservationCloning):
     def demonstrator(cls, settings: Any) -> Planner | None:
         return None if settings.labels == "belief" else settings.labels
 
-    def _collect(self, training: Training, episodes: int, done: int) -> None:
+    def _collect(self, training: Training, episodes: int) -> None:
         if self._belief:
             self._roll_out(training, episodes, 1.0)
         else:
-            super()._collect(training, episodes, done)
+            super()._collect(training, episodes)
 
 
 class BehaviourCloningGnn(BehaviourCloning):

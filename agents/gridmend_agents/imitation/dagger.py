@@ -27,9 +27,11 @@ class Dagger(ObservationCloning):
 
     settings_file = "dagger"
 
-    def _collect(self, training: Training, episodes: int, done: int) -> None:
+    def _collect(self, training: Training, episodes: int) -> None:
         schedule = LinearBetaSchedule(max(1, round(self.settings.handover * training.episodes)))
-        self._roll_out(training, episodes, schedule(done - episodes))
+        self._roll_out(
+            training, episodes, schedule(round(training.fraction_used * training.episodes))
+        )
 
 
 class DaggerGnn(Dagger):

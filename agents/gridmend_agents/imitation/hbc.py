@@ -31,7 +31,7 @@ class _ClonesHExp(Cloning):
     def _tie_inputs(self, observations: Any) -> Any:
         return observations[:, : len(self.feeder.lines)]
 
-    def _collect(self, training: Training, episodes: int, done: int) -> None:
+    def _collect(self, training: Training, episodes: int) -> None:
         for _ in range(episodes):
             self._remember(training.demonstration("mip-expert"))
 
@@ -90,6 +90,11 @@ class HybridCloning(_ClonesHExp):
         rng = self.rng.spawn(1)[0]
         self._dispatches = [Dataset(rng) for _ in range(actions)]
         self._optimiser = torch.optim.Adam(self._dispatchers.parameters(), fused=True)
+
+    def learn(self, training: Training) -> None:
+        examples = {f"dispatches{i}": each for i, each in enumerate(self._dispatches)}
+        self._track(dispatch_optimizer=self._optimiser, **examples)
+        super().learn(training)
 
     @torch.no_grad()
     def act(self, view: View) -> Actions:

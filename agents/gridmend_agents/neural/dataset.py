@@ -1,12 +1,16 @@
 """A growing table of training examples."""
 
 import math
-from itertools import pairwise
+from collections.abc import Iterator
+from itertools import count, pairwise, takewhile
+from typing import Any
 
 import numpy as np
 import torch
 
-MAX_BYTES = 2**31
+from gridmend_agents.training import Training
+
+MAX_BYTES, MAX_ROUNDS = 2**31, 200
 
 
 class Dataset:
@@ -32,13 +36,24 @@ class Dataset:
             store[np.arange(self._count, end) % most] = column
         self._count = end
 
+    def columns(self) -> list[np.ndarray]:
+        return [column[: len(self)] for column in self._columns] if len(self) else []
+
     def sample(self, size: int) -> list[torch.Tensor]:
         rows = self._rng.integers(len(self), size=size)
         return [torch.from_numpy(column[rows]) for column in self._columns]
 
 
-def rounds(episodes: int, updates: int, maximum: int = 200) -> list[tuple[int, int, int]]:
-    """Spread a budget evenly: (new episodes, updates, episodes so far) for each round."""
-    count = min(episodes, maximum)
-    marks = [(episodes * i // count, updates * i // count) for i in range(count + 1)]
-    return [(e - e0, u - u0, e) for (e0, u0), (e, u) in pairwise(marks)]
+def rounds(training: Training, settings: Any, size: int = 4) -> Iterator[tuple[int, int, int]]:
+    """Yield each round's new episodes, its gradient steps, and the episodes at its end.
+
+    A budget in episodes is spread over MAX_ROUNDS. Under one in seconds, each has `size` episodes.
+    """
+    if training.budget_s:
+        ends = takewhile(lambda _: training.fraction_used < 1, count(0, size))
+        marks = ((min(n, training.episodes), int(n * settings.updates_per_episode)) for n in ends)
+    else:
+        n = min(training.episodes, MAX_ROUNDS)
+        marks = ((training.episodes * i // n, settings.updates * i // n) for i in range(n + 1))
+    for (episodes_before, updates_before), (episodes, updates) in pairwise(marks):
+        yield episodes - episodes_before, updates - updates_before, episodes

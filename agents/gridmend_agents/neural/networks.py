@@ -10,6 +10,7 @@ from pydantic import AfterValidator, PositiveInt
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from torch import nn
 
+from gridmend_agents.neural.training_state import prefixed, restore, state_of, under
 from gridmend_agents.protocol import Agent, Weights
 from gridmend_envs.errors import InputError
 
@@ -35,6 +36,8 @@ class TorchAgent(Agent):
     network: nn.Module
 
     def __init__(self, *arguments: Any) -> None:
+        self._tracked: dict[str, Any] = {}
+        self._resumed: Weights = {}
         threads = torch.get_num_threads()
         torch.set_num_threads(1)  # orthogonal starting weights round differently with more
         try:
@@ -53,6 +56,23 @@ class TorchAgent(Agent):
             self.network.load_state_dict({k: torch.tensor(v) for k, v in weights.items()})
         except RuntimeError as error:
             raise InputError(f"the weights do not fit this agent: {error}") from None
+
+    def training_state(self) -> Weights:
+        state = prefixed("weights", self.weights())
+        for name, part in self._tracked.items():
+            state |= prefixed(name, state_of(part))
+        return state
+
+    def load_training_state(self, state: Weights) -> None:
+        self.load_weights(under("weights", state))
+        self._resumed = state
+
+    def _track(self, **parts: Any) -> None:
+        """Add optimisers or buffers to the checkpoints, and restore them if training resumes."""
+        self._tracked |= parts
+        for name, part in parts.items():
+            if state := under(name, self._resumed):
+                restore(part, state)
 
     def _intact(self) -> torch.Tensor:
         return torch.from_numpy(self.problem_spec.intact(self.observation))

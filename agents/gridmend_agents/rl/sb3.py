@@ -4,12 +4,14 @@ import inspect
 import warnings
 from functools import cache
 from numbers import Real
+from operator import attrgetter
 from typing import Any, ClassVar
 
 import numpy as np
 import torch
 from pydantic import Field, JsonValue, PositiveFloat, create_model
 from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.buffers import ReplayBuffer
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
@@ -30,6 +32,7 @@ from gridmend_envs.base.graph_features import GRAPH
 from gridmend_envs.errors import InputError
 
 _SET_BY_US = ("self", "policy", "env", "seed", "device", "verbose", "tensorboard_log")
+_SCHEDULES = ("lr_schedule", "exploration_schedule", "clip_range", "clip_range_vf")
 
 
 class Sb3Settings(Agent.Settings):
@@ -79,12 +82,33 @@ class Sb3Agent(TorchAgent):
         reward: Any = "event" if self.settings.reward == "event" else "energy"
         batch = training.make_vector(self.settings.n_envs, reward, autoreset_mode="Disabled")
         self._move_to(usable_device(self.settings.device))
-        self._train(Sb3VecEnv(self._config, batch.num_envs, batch), training)
-        self._move_to(torch.device("cpu"))
-        if training.episodes and all(
-            np.array_equal(before[name], after) for name, after in self.weights().items()
-        ):
-            warnings.warn("it made no update within the budget", stacklevel=1)
+        self._track(**self._optimizers_and_buffers())
+        self._follow_the_clock(training)
+        try:
+            self._train(Sb3VecEnv(self._config, batch.num_envs, batch), training)
+        finally:
+            self._move_to(torch.device("cpu"))
+            after = self.weights()
+            is_unchanged = all(np.array_equal(before[name], after[name]) for name in after)
+            if training.episodes and is_unchanged and not self._resumed:
+                warnings.warn("it made no update within the budget", stacklevel=1)
+
+    def _optimizers_and_buffers(self) -> dict[str, Any]:
+        model = self._model
+        names = (name for name in model.get_parameters() if name.endswith("optimizer"))
+        parts = {name: attrgetter(name)(model) for name in names}
+        if type(buffer := getattr(model, "replay_buffer", None)) is ReplayBuffer:
+            parts["replay_buffer"] = buffer
+        return parts
+
+    def _follow_the_clock(self, training: Training) -> None:
+        """Make the model's schedules, which count its steps, follow a budget in seconds."""
+        model = self._model
+        for name in _SCHEDULES if training.budget_s else ():
+            if callable(schedule := getattr(model, name, None)):
+                setattr(model, name, lambda _, at=schedule: at(1 - training.fraction_used))
+        if buffer := self._tracked.get("replay_buffer"):  # a resumed one is filled already
+            model.learning_starts = max(model.learning_starts - buffer.size() * model.n_envs, 0)
 
     def _train(self, env: Any, training: Training) -> None:
         steps = self.problem_spec.steps

@@ -56,7 +56,7 @@ class BeliefPlanner(Agent):
         denial_penalty: float = Field(ge=0, le=1)
 
     problems: ClassVar[tuple[str, ...]] = WITH_COLD_LOAD
-    any_feeder, settings_file = True, "belief"
+    any_feeder, one_episode_at_a_time, settings_file = True, True, "belief"
 
     def setup(self) -> None:
         self._histories: list[History] = []

@@ -61,6 +61,7 @@ class CertaintyEquivalentAgent(Agent):
 
     problems: ClassVar[tuple[str, ...]] = WITH_COLD_LOAD
     any_feeder = True
+    one_episode_at_a_time = True  # an episode can take minutes, and is then checkpointed
 
     def setup(self) -> None:
         self._beliefs: list[_Belief] = []

@@ -33,7 +33,8 @@ def resolve_settings(
     """Return an agent's defaults on a problem, under a preset, under the user's overrides.
 
     Args:
-        preset: One of `PRESETS`, or a user's own. An agent that lacks it keeps its defaults.
+        preset: One of `PRESETS`, or a user's own. An agent that lacks it keeps its defaults,
+            except that `tuned` stands in for `equal-cost`.
         feeder: With the problem, it decides the family of tasks that the preset is read for.
     """
     file, known = _read(agent.settings_file), agent.Settings.model_fields
@@ -42,7 +43,8 @@ def resolve_settings(
     if defaults and "observation" not in settings:
         settings["observation"] = PROBLEMS[problem].default_observation
     if isinstance(preset, str):
-        preset = file.get("presets", {}).get(preset)
+        presets = file.get("presets", {})
+        preset = presets.get(preset, presets.get("tuned") if preset == "equal-cost" else None)
     if preset and feeder:
         found = (preset[name] for name in (*task_families(problem, feeder), ALL) if name in preset)
         chosen = dict(next(found, {}))
@@ -59,6 +61,11 @@ def resolve_settings(
 def default_settings(agent: type[Agent], problem: str, **overrides: Any) -> Any:
     """Return an agent's `Settings` on a problem, at their defaults but for these."""
     return agent.Settings.model_validate(resolve_settings(agent, problem, overrides))
+
+
+def tuned_preset(is_timed: bool, is_unmasked: bool = False) -> str:
+    """Return the preset that was tuned for such a run."""
+    return "unmasked" if is_unmasked else "equal-cost" if is_timed else "tuned"
 
 
 def task_families(problem: str, feeder: Feeder) -> tuple[str, ...]:

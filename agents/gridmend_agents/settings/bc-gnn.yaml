@@ -5,6 +5,7 @@ defaults:
     weight_decay: 0.02
     batch_size: 64
     updates: 5000
+    updates_per_episode: 1.0
     anneal: true
     mask: true
     optimizer: muon
@@ -14,5 +15,5 @@ defaults:
     network: gnn
 presets:
   equal-cost:
-    all: {updates: 6600}
-    blackout: {updates: 3100}
+    all: {updates_per_episode: 0.5}
+    blackout: {updates_per_episode: 1.5}

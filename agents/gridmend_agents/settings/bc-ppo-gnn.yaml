@@ -24,10 +24,11 @@ defaults:
     wait_ends_episode: true
     cloning_share: 0.1
     cloning_updates: 4000
+    updates_per_episode: 1.0
     cloning_rate: 0.008
     cloning_batch_size: 64
     labels: expert
 presets:
   equal-cost:
-    all: {cloning_share: 0.08, cloning_updates: 2600}
-    blackout: {cloning_share: 0.04, cloning_updates: 1350}
+    all: {cloning_share: 0.45, updates_per_episode: 0.5}
+    blackout: {cloning_share: 0.45, updates_per_episode: 1.8}

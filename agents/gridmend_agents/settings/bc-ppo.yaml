@@ -23,6 +23,7 @@ defaults:
     wait_ends_episode: false
     cloning_share: 0.5
     cloning_updates: 4000
+    updates_per_episode: 1.0
     cloning_rate: 0.005
     cloning_batch_size: 128
     labels: expert
@@ -48,9 +49,9 @@ presets:
   equal-cost:
     all: {reward: shaped, reward_scale: 1.8, n_envs: 256, learning_rate: 0.00066,
       weight_decay: 0.15, gamma: 0.9, n_steps: 16, batch_size: 512, n_epochs: 1, gae_lambda: 0.5,
-      ent_coef: 0.013, wait_ends_episode: true, cloning_share: 0.02, cloning_updates: 13500,
+      ent_coef: 0.013, wait_ends_episode: true, cloning_share: 0.45, updates_per_episode: 1.0,
       cloning_rate: 0.003}
     blackout: {reward: shaped, reward_scale: 0.6, n_envs: 256, learning_rate: 0.00057,
       weight_decay: 0.12, gamma: 1.0, n_steps: 12, batch_size: 512, n_epochs: 1, gae_lambda: 0.7,
-      ent_coef: 0.017, wait_ends_episode: true, cloning_share: 0.003, cloning_updates: 4800,
+      ent_coef: 0.017, wait_ends_episode: true, cloning_share: 0.45, updates_per_episode: 4.0,
       cloning_rate: 0.003}

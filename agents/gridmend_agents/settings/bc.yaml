@@ -5,6 +5,7 @@ defaults:
     weight_decay: 0.3
     batch_size: 128
     updates: 5000
+    updates_per_episode: 1.0
     anneal: true
     mask: true
     optimizer: adamw
@@ -30,5 +31,5 @@ presets:
     switching: *switching
     blackout: *blackout
   equal-cost:
-    all: {learning_rate: 0.0021, weight_decay: 0.19, batch_size: 256, updates: 26000}
-    blackout: {learning_rate: 0.0032, weight_decay: 0.73, batch_size: 256, updates: 16000}
+    all: {learning_rate: 0.0021, weight_decay: 0.19, batch_size: 256, updates_per_episode: 1.0}
+    blackout: {learning_rate: 0.0032, weight_decay: 0.73, batch_size: 256, updates_per_episode: 4.0}

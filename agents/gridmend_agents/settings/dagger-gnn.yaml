@@ -5,6 +5,7 @@ defaults:
     weight_decay: 0.02
     batch_size: 64
     updates: 5000
+    updates_per_episode: 1.0
     anneal: true
     mask: true
     optimizer: muon
@@ -15,5 +16,5 @@ defaults:
     network: gnn
 presets:
   equal-cost:
-    all: {updates: 6200, handover: 0.8}
-    blackout: {updates: 3900, handover: 0.8}
+    all: {updates_per_episode: 0.7, handover: 0.8}
+    blackout: {updates_per_episode: 5.0, handover: 0.8}

@@ -5,6 +5,7 @@ defaults:
     weight_decay: 0.3
     batch_size: 128
     updates: 5000
+    updates_per_episode: 1.0
     anneal: true
     mask: true
     optimizer: adamw
@@ -29,6 +30,6 @@ presets:
     all: {learning_rate: 0.0063, weight_decay: 0.15, batch_size: 128, handover: 0.8}
     switching: *switching
   equal-cost:
-    all: {learning_rate: 0.0068, weight_decay: 0.36, batch_size: 256, updates: 27000, handover: 0.8}
-    blackout: {learning_rate: 0.0032, weight_decay: 1.2, batch_size: 256, updates: 17000,
+    all: {learning_rate: 0.0068, weight_decay: 0.36, batch_size: 256, updates_per_episode: 1.6, handover: 0.8}
+    blackout: {learning_rate: 0.0032, weight_decay: 1.2, batch_size: 256, updates_per_episode: 8.0,
       handover: 0.8}

@@ -6,8 +6,8 @@ defaults:
     weight_decay: 0.05
     batch_size: 128
     updates: 3000
+    updates_per_episode: 0.75
     mask: true
-    train_k: []
     detours: 0.0
     vary_loads: 0.0
   plain:

@@ -5,6 +5,7 @@ defaults:
     weight_decay: 0.3
     batch_size: 128
     updates: 3000
+    updates_per_episode: 1.0
     anneal: true
     mask: true
     optimizer: adamw

@@ -7,6 +7,7 @@ from typing import Any
 from gridmend.tasks.config.schema import task_from
 from gridmend.tasks.planning import cached_plans
 from gridmend.tasks.task import Scenarios
+from gridmend_agents.budget import BudgetMeter
 from gridmend_agents.registry import missing_extra
 from gridmend_agents.training import Demonstration, Training
 from gridmend_envs.base.expert import Planner
@@ -99,5 +100,6 @@ def _demonstrated(
     draw = Scenarios(problem, task).training(seed)
     scenarios = [draw(None) for _ in range(episodes)]
     plans, queue = cached_plans(problem, task, scenarios, expert).plan, iter(scenarios)
-    training = Training(problem, plans, observe, episodes, lambda k: next(queue), UsageCounter())
+    meter = BudgetMeter(episodes)
+    training = Training(problem, plans, observe, meter, lambda k: next(queue), UsageCounter())
     return problem, [training.demonstration(expert) for _ in scenarios]

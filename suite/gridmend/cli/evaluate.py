@@ -32,7 +32,9 @@ def evaluate(
 
     policy, loaded, rules = chosen_policy(agent, feeder, kind, grid, trust)
     rules |= given(protocol=protocol) | test.rules(lambda: loaded)
-    tell_near_misses([(chosen_task(policy, loaded, k, rules, "evaluate")[0], policy.run.episodes)])
+    tell_near_misses(
+        [(chosen_task(policy, loaded, k, rules, "evaluate")[0], policy.run.budget.episodes)]
+    )
     scores = evaluate(policy, loaded, k, out=out, name=name, **rules)
     assert scores.path is not None
     print_run(scores.path, as_json)

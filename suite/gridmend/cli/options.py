@@ -160,6 +160,22 @@ class TestOptions:
 
 
 @dataclass(frozen=True)
+class BudgetOptions:
+    """The flags of a budget in seconds."""
+
+    budget_s: Annotated[
+        str | None, Option(metavar="SECONDS", help="Stop training after these reference seconds.")
+    ] = None
+    train_k: Annotated[
+        str | None, Option(help="Train once on these numbers of faults, such as 1..5.")
+    ] = None
+
+    def keys(self) -> dict[str, Any]:
+        """Return the flags that were given, as a sweep's keys."""
+        return given(budget_s=self.budget_s, train_k=self.train_k and with_commas(self.train_k))
+
+
+@dataclass(frozen=True)
 class WandbOptions:
     """The flags for W&B."""
 

@@ -9,6 +9,7 @@ from typer import Argument, Exit, Option
 
 from gridmend.cli.leaderboard import publish
 from gridmend.cli.options import (
+    BudgetOptions,
     Jobs,
     Ray,
     TestSeed,
@@ -16,6 +17,7 @@ from gridmend.cli.options import (
     WandbOptions,
     open_pool,
     sources,
+    split_list,
     with_groups,
 )
 
@@ -27,10 +29,14 @@ def sweep(
     reuse: Annotated[
         list[Path] | None, Option(help="Skip the runs that this pack, or published, holds.")
     ] = None,
+    agent: Annotated[list[str] | None, Option(help="Only these agents, with commas.")] = None,
+    feeder: Annotated[list[str] | None, Option(help="Only these feeders, with commas.")] = None,
+    k: Annotated[list[str] | None, Option("-k", "--k", help="Only these: 3, or 1..5.")] = None,
     jobs: Jobs = None,
     ray: Ray = None,
     test_seed: TestSeed = None,
     *,
+    budget: BudgetOptions,
     trust: Trust = False,
     logging: WandbOptions,
     dry_run: Annotated[
@@ -45,11 +51,19 @@ def sweep(
     from gridmend.runner.sweeps.resume import complete
     from gridmend.runner.sweeps.reuse import reusable
     from gridmend.tasks.config.schema import Wandb, validated
+    from gridmend.tasks.config.value_parsing import wholes
     from gridmend.tasks.config.yaml_file import Document
     from gridmend.tasks.output.tables import printable
     from gridmend.tasks.output.terminal import show, tell
+    from gridmend_envs.errors import InputError
 
-    loaded = load_sweep(name_or_file, test_seed, trust)
+    chosen = [split_list(",".join(names or ())) for names in (agent, feeder)]
+    try:
+        ks = wholes(",".join(k)) if k else []
+    except ValueError as error:
+        raise InputError(f"-k: {error}") from None
+    whole = load_sweep(name_or_file, test_seed, trust, **budget.keys())
+    loaded = whole.part(chosen[0], chosen[1], ks)
     loaded.tell_warnings()
     store = Store(out or Path("results", Path(name_or_file).stem))
     reused = reusable(loaded.jobs, store, sources(reuse or ()))
@@ -73,15 +87,15 @@ def sweep(
         closing(Tracker(tracking, store.folder)) as tracker,
     ):
         runs = [job.run for job in loaded.jobs]
-        store.plan(
-            loaded.name, Planned(runs=runs, project=tracking.project, entity=tracking.entity)
-        )
+        planned = Planned(runs=runs, project=tracking.project, entity=tracking.entity)
+        is_whole = len(runs) == len(whole.jobs)
+        store.plan(loaded.name if is_whole else f"{loaded.name} {chosen} {ks}", planned)
         failed = complete(loaded.name, loaded.jobs, store, pool, tracker.listener, reused)
         pool.close()
         board = read_board([store.folder])
         tracker.log_leaderboard(loaded.name, board)
         publish(board, store.folder)
-        if name_or_file == "paper" and not failed:
+        if name_or_file == "paper" and is_whole and not failed:
             from gridmend.reports.paper.report import write_report
 
             show(f"The paper's claims and figures: {write_report(board, store.folder)}")

@@ -11,6 +11,7 @@ from typer import Context, Exit, Option
 from gridmend.cli import options
 from gridmend.cli.options import (
     FEEDER_HELP,
+    BudgetOptions,
     GridOptions,
     ProblemOptions,
     TestOptions,
@@ -29,11 +30,14 @@ def train(
     feeder: Annotated[str, Option(help=FEEDER_HELP)] = "bw33",
     k: Annotated[str, Option("-k", "--k", help="How many lines fail: 3, or 1..5.")] = "1",
     seed: Annotated[str, Option(help="A seed, or several: 0..4.")] = "0",
-    episodes: Annotated[str | None, Option(help="The budget.", show_default="2000")] = None,
+    episodes: Annotated[
+        str | None, Option(help="The budget, or a cap on --budget-s.", show_default="2000")
+    ] = None,
     tuned: Annotated[bool, Option("--tuned", help="Start from the tuned settings.")] = False,
     out: Annotated[Path, Option(help="The results folder.")] = Path("results/train"),
     name: options.Name = None,
     *,
+    budget: BudgetOptions,
     test: TestOptions,
     kind: ProblemOptions,
     grid: GridOptions,
@@ -61,6 +65,7 @@ def train(
         k=with_commas(k),
         seeds=items(with_commas(seed)),
         episodes=episodes,
+        **budget.keys(),
         **kind.rules(),
         tuned=tuned,
         **test.rules(lambda: grid.load(feeder)),

@@ -33,6 +33,7 @@ _PRESET_FILES = {
 
 _CLONING = {"mask": False, "optimizer": "adamw", "device": "cpu"}
 _RL = _CLONING | {"anneal_share": 1 / 3}
+_CLONING |= {"updates_per_episode": 1.0}
 _PPO = _RL | {"mask": True, "network": "mlp", "vf_coef": 0.5, "wait_ends_episode": False}
 _OMITTED_SETTINGS: dict[str, Data] = {
     "random": {"mask": False},
@@ -43,8 +44,8 @@ _OMITTED_SETTINGS: dict[str, Data] = {
     "dqn": _RL,
     "a2c": _RL | {"var_levels": 0},
     "ppo": _PPO,
-    "bc-ppo": _PPO | {"cloning_batch_size": 128, "labels": "expert"},
-    "graph": {"mask": True},
+    "bc-ppo": _PPO | {"cloning_batch_size": 128, "labels": "expert", "updates_per_episode": 1.0},
+    "graph": {"mask": True, "updates_per_episode": 0.75},
 }
 """What a record meant by leaving a setting out. The -gnn agents share their MLP twins'."""
 
@@ -115,7 +116,10 @@ def _upgraded_run(stored: Data) -> tuple[Run, str]:
         settings = _OMITTED_SETTINGS.get(agent.removesuffix("-gnn"), {}) | settings
     elif settings.keys() >= {"observation", "reward", "reward_scale", "n_envs"}:  # of SB3's kind
         settings = {"device": "cpu"} | {key: v for key, v in settings.items() if v is not None}
-    run = Run.model_validate(stored | tasks | {"settings": settings})
+    more: Data = {"budget_unit": "processor"} if stored.get("budget_s") else {}
+    if agent == "graph":
+        more["train_k"] = settings.pop("train_k", ())
+    run = Run.model_validate(stored | tasks | more | {"settings": settings})
     return run, digest([variant, run.seed])
 
 
@@ -161,6 +165,8 @@ def upgraded_grid(grid: Grid, version: int | None, folder: Path) -> Grid:
     tuned = grid.tuned
     if isinstance(tuned, str) and not (folder / tuned).exists():
         tuned = _PRESET_FILES.get(PurePath(tuned).name, tuned)
+    if version == 1 and tuned is True and grid.budget_s:
+        tuned = "tuned"
     if version == 1 and grid.mask is None and grid.problem_name in ("plain", "hybrid"):
         if tuned is True and not any(own.get("mask") for own in settings.values()):
             tuned = "unmasked"

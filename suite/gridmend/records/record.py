@@ -1,7 +1,7 @@
 """The stored models of a run: its settings, its cost, and its record."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Final, Literal, NamedTuple, Self
 
@@ -18,18 +18,34 @@ EXTERNAL = "external"
 
 
 class Budget(NamedTuple):
-    """What the learners of a table share: processor seconds, or else episodes. A rule has none."""
+    """What the learners of a table share: seconds, or else episodes. A rule has none."""
 
-    seconds: int = 0
+    seconds: float = 0
     episodes: int = 0
+    unit: str = ""  # of the seconds
+    train_k: tuple[int, ...] = ()  # if the seconds are spent once, for several k together
 
     def __bool__(self) -> bool:
         return any(self)
 
+    @property
+    def clock(self) -> "Budget":
+        """Its seconds alone."""
+        return Budget(self.seconds, unit=self.unit)
+
     def __str__(self) -> str:
-        if self.seconds:
-            return f"{self.seconds:,} processor seconds"
-        return f"{self.episodes:,} episodes"
+        if not self.seconds:
+            return f"{self.episodes:,} episodes"
+        seconds = f"{self.seconds:,g} {self.unit} seconds"
+        return f"{seconds} on {faults_text(self.train_k)}" if self.train_k else seconds
+
+
+def faults_text(ks: Iterable[int]) -> str:
+    """Return some numbers of faults as N-1 to N-5, or as a list."""
+    some = sorted(set(ks))
+    if len(some) > 2 and some[-1] - some[0] + 1 == len(some):
+        return f"N-{some[0]} to N-{some[-1]}"
+    return ", ".join(f"N-{k}" for k in some)
 
 
 class AgentConfig(Frozen):
@@ -38,13 +54,21 @@ class AgentConfig(Frozen):
     label: str
     agent: str
     settings: dict[str, JsonValue]
-    episodes: int = 0
+    episodes: int = 0  # with `budget_s` it is a cap, or 0 for none
     evaluations: int = 0
-    budget_s: int | None = None  # processor seconds, with the planning of labels
+    budget_s: int | float | None = None  # with the planning of labels
+    budget_unit: Literal["reference", "processor"] = "reference"  # the second stopped no learner
+    train_k: tuple[int, ...] = ()  # what one training draws from, if not the task's k
     init: str | None = None  # the label and hash of the run that it started from
     train_on: str | None = None  # how many feeders it trained on, and their hash
     trained_on: Task | None = None  # if a stored policy was scored afterwards
     weights_digest: str | None = None  # of that policy, or of a stored one that it started from
+
+    @property
+    def budget(self) -> Budget:
+        if not self.budget_s:
+            return Budget(episodes=self.episodes)
+        return Budget(self.budget_s, 0, self.budget_unit, tuple(sorted(set(self.train_k))))
 
 
 class Run(AgentConfig):
@@ -57,6 +81,15 @@ class Run(AgentConfig):
 
     def changed(self, **changes: object) -> "Run":
         return Run.model_validate(self.model_dump() | changes)
+
+    @property
+    def config(self) -> AgentConfig:
+        return AgentConfig(**{name: getattr(self, name) for name in AgentConfig.model_fields})
+
+    @property
+    def budget(self) -> Budget:
+        budget = super().budget
+        return budget._replace(train_k=()) if budget.train_k == (self.task.k,) else budget
 
     @cached_property
     def variant(self) -> str:
@@ -76,14 +109,19 @@ class Run(AgentConfig):
         tasks = [task.id for task in (self.task, self.trained_on) if task]
         return digest([self.model_dump(exclude={"task", "trained_on", *fields}), *tasks])
 
-    @property
-    def budget(self) -> Budget:
-        return Budget(seconds=self.budget_s) if self.budget_s else Budget(episodes=self.episodes)
+    def at(self, k: int) -> "Run":
+        """Return the same run on the task with k faults."""
+        return self.changed(task=self.task.model_dump() | {"k": k})
+
+    @cached_property
+    def training_id(self) -> str:
+        """An id that is the same for the runs that score one trained policy at different k."""
+        return self.at(0).id if self.train_k else self.id
 
     @property
     def entrant(self) -> str:
         """Its name where tables are mixed: its label, with its budget if that is in seconds."""
-        return f"{self.label} ({self.budget_s:,} s)" if self.budget_s else self.label
+        return f"{self.label} ({self.budget_s:,g} s)" if self.budget_s else self.label
 
     @property
     def name(self) -> str:
@@ -120,6 +158,13 @@ class RunCost(Frozen):
     # What training had cost at each point of the curve
     curve_env_steps: list[int] | None = None
     curve_train_s: list[float] | None = None
+    curve_reference_s: list[float] | None = None
+    # Under a budget in seconds: for each stage, how often the learner gave control back in each
+    # percent of the budget; and the totals of those counts at which training was resumed.
+    updates: list[list[int]] | None = None
+    resumed_at: list[int] | None = None
+    workload_version: int | None = None  # that its reference seconds were measured with
+    on_accelerator: bool | None = None
 
 
 class Summary(Frozen):
@@ -131,6 +176,7 @@ class Summary(Frozen):
     former_id: str | None = None  # under which an earlier release stored and logged it
     sweep: str
     run: Run
+    first_stage: AgentConfig | None = None  # that its `init` names, if the run trained that too
     seen: bool  # training could meet this task's test fault sets
     overlap: dict[str, list[int]] = {}  # those of any task that the weights' training could meet
     trained_elsewhere: bool = False  # some of its training was not done by GridMend
@@ -170,7 +216,7 @@ class Record(Summary):
             *self.run.task.problem_class.traits.scoring.metrics
         }:
             raise ValueError(f"its problem has no measure {name!r}")
-        if self.metrics != self.test.metrics(self.run.task):
+        if self.metrics.scores() != self.test.metrics(self.run.task):
             raise ValueError("its metrics do not match its per-scenario results")
         return self
 

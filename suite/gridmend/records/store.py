@@ -13,11 +13,12 @@ from typing import Any, Literal, TypeVar
 
 from pydantic import ValidationError
 
+from gridmend.records.checkpoint import Checkpoint, History, RunState
 from gridmend.records.dependencies import are_unchanged
 from gridmend.records.migrations import upgraded_plan, upgraded_record
 from gridmend.records.provenance import library_versions
 from gridmend.records.record import FORMAT_VERSION, Record, Run
-from gridmend.records.weights import checksum, weights_file
+from gridmend.records.weights import checksum, read_weights, weights_file
 from gridmend.tasks.output.atomic import (
     PARTIAL,
     move_into,
@@ -39,7 +40,7 @@ PACK_SUFFIX, PLANNED_SUFFIX = ".jsonl.xz", ".planned.json"
 MAX_RECORD_BYTES = 8_000_000
 MAX_EXPANSION = 500  # published packs expand about 30 times
 MAX_DAMAGED = 100
-_NOT_RESULTS = ("damaged", "failed", "replaced", "wandb")
+_NOT_RESULTS = ("checkpoints", "damaged", "failed", "replaced", "wandb")
 
 Model = TypeVar("Model", bound=Frozen)
 
@@ -98,15 +99,17 @@ def check_files(run_folder: Path, record: Record) -> None:
             raise InputError(f"{path}: is missing or damaged: it is not what its run stored")
 
 
-def would_repeat(record: Record) -> bool:
-    """Return whether a record's libraries, and all that its agent read, are as they were.
+def would_repeat(run: Run, made_with: Record | RunState) -> bool:
+    """Return whether a run's libraries, and all that its agent read, are as they were.
 
     Its id covers the rest. A user's agent must have been imported.
     """
-    here = library_versions(record.libraries)
-    if record.dependencies is None or any(record.libraries.get(n, v) != v for n, v in here.items()):
+    libraries, used = made_with.libraries, made_with.dependencies
+    if used is None or any(
+        libraries.get(n, v) != v for n, v in library_versions(libraries).items()
+    ):
         return False
-    return not record.dependencies or are_unchanged(record.run, record.dependencies)
+    return not used or are_unchanged(run, used)
 
 
 class Store:
@@ -139,7 +142,7 @@ class Store:
             raise
         except InputError as error:
             return Damaged(str(error))
-        return would_repeat(record)
+        return would_repeat(run, record)
 
     def set_aside(self, run: Run) -> Path:
         """Move a damaged run's folder to where it no longer counts, and return that."""
@@ -147,6 +150,7 @@ class Store:
 
     def plan(self, sweep: str, planned: Planned) -> None:
         remove_stale_partials(self._runs)
+        remove_stale_partials(self.folder / "checkpoints")
         path = self.folder / "sweeps" / f"{digest(sweep)}{PLANNED_SUFFIX}"
         write_file(path, planned.model_dump_json())
 
@@ -161,11 +165,11 @@ class Store:
 
         Once it is whole, what an earlier version of its agent stored moves to `replaced/`.
         """
-        run, files = record.run, dict(more or {})
+        run, files = record.run, {FEEDER: feeder_json(feeder).encode()}
         if weights is not None:
-            policy = {POLICY: weights_file(weights), FEEDER: feeder_json(feeder).encode()}
-            checksums = {name: checksum(content) for name, content in policy.items()}
-            record, files = record.model_copy(update={"checksums": checksums}), files | policy
+            files[POLICY] = weights_file(weights)
+        checksums = {name: checksum(content) for name, content in files.items()}
+        record, files = record.model_copy(update={"checksums": checksums}), files | dict(more or {})
         files[RECORD] = record.model_dump_json().encode() + b"\n"
         replaced = self.folder / "replaced"
         # Another sweep in this folder may have finished the same run first.
@@ -180,6 +184,26 @@ class Store:
                     move_into(earlier, replaced)
         self._log_path(run).unlink(missing_ok=True)
         return self.path(run)
+
+    def checkpoint_path(self, run: Run) -> Path:
+        return self.folder / "checkpoints" / f"{run.training_id}.checkpoint"
+
+    def checkpoint(self, run: Run) -> bytes | None:
+        """Return what a run can go on from: its checkpoint, or its policy as scored at another k.
+
+        Raises:
+            InputError: If its checkpoint is damaged.
+        """
+        path = self.checkpoint_path(run)
+        data = path.read_bytes() if path.is_file() else None
+        if data is not None and would_repeat(run, Checkpoint.from_bytes(data).state):
+            return data
+        others = (run.at(k) for k in sorted({*run.train_k, *range(1, 11)}) if run.train_k)
+        for folder in (self.path(other) for other in others if self.check(other) is True):
+            if weights := read_weights(folder / POLICY):
+                state = RunState(history=History.of(read_record(folder)), is_trained=True)
+                return Checkpoint(state, weights).to_bytes()
+        return None
 
     def reused_packs(self) -> list[Path]:
         return sorted(self.folder.glob(f"reused/*{PACK_SUFFIX}"))

@@ -22,7 +22,7 @@ def checked_weights(given: object) -> Weights:
     for name, value in given.items():
         try:
             weights[name] = np.asarray(value, order="C")
-            safetensors.numpy.load(weights_file({name: weights[name]}))
+            safetensors.numpy.load(weights_file({name: weights[name].ravel()[:1]}))
         except Exception as error:  # NumPy, torch and safetensors each have their own
             kind = f"a {type(value).__name__}"
             raise InputError(f"{wanted}, and {name!r} ({kind}) cannot be stored: {error}") from None

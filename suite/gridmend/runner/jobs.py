@@ -4,15 +4,15 @@ import sys
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import product
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from pydantic import BaseModel
 
+from gridmend.records.checkpoint import History
 from gridmend.records.provenance import git_commit
-from gridmend.records.record import AgentConfig, Point, Run, RunCost
+from gridmend.records.record import AgentConfig, Run, RunCost
 from gridmend.tasks.code_digest import code_digest
 from gridmend.tasks.expert_plans import KnownPlans
-from gridmend.tasks.overlap import Overlap
 from gridmend.tasks.task import Scenarios, Task
 from gridmend.tasks.training_tasks import TrainingTask
 from gridmend_agents.protocol import Agent, Weights, learns
@@ -24,22 +24,11 @@ from gridmend_envs.errors import InputError
 from gridmend_envs.grid.feeder import TIME_LIMIT_S, Feeder
 
 
-class History(NamedTuple):
-    """What is known of a policy's training. It follows the weights into every later record."""
-
-    cost: RunCost = RunCost()
-    overlap: Overlap = {}
-    is_elsewhere: bool = False  # some of it was not done by GridMend
-    notes: Sequence[str] = ()
-    curve: Sequence[Point] = ()
-
-
 class WarmStart(NamedTuple):
     """A trained policy that a run starts from."""
 
     weights: Weights
     history: History
-    episodes: int
 
 
 @dataclass(frozen=True)
@@ -52,15 +41,20 @@ class Job:
     time_limit_s: float = TIME_LIMIT_S
     import_paths: tuple[str, ...] = ()  # where a user's agent may be
     start: Run | WarmStart | None = None  # a run is trained first, so that no job waits for another
-    live: bool = False  # emit its progress
+    live: bool = False  # it is logged to W&B as it runs
     split: Literal["test", "validation", "large_validation"] = "test"  # what it is scored on
     plans: KnownPlans = field(default_factory=dict)
     git_commit: str | None = None
     train_on: tuple[TrainingTask, ...] = ()
-    checkpoint: Callable[[int, Weights], None] | None = None  # gets the episodes so far
+    replay: RunCost | None = None  # a record's counts of updates, which then stand in for the clock
+    on_mark: Callable[[int, Weights], None] | None = None  # gets the episodes so far, now and then
 
     def problem(self) -> Problem:
         return self.run.task.build(self.feeder, self.time_limit_s)
+
+    def stages(self) -> list[Run]:
+        """Return the run that it starts from, if that is trained too, and its own."""
+        return [stage for stage in (self.start, self.run) if isinstance(stage, Run)]
 
     def scored(self, scenarios: Scenarios) -> list[Scenario]:
         """Return the scenarios that give its final score."""
@@ -70,22 +64,13 @@ class Job:
     @property
     def gpus(self) -> int:
         """How many GPUs it must see: those up to the one that its `device` setting names."""
-        stages = (stage for stage in (self.run, self.start) if isinstance(stage, Run))
-        devices = (str(stage.settings.get("device")).partition(":") for stage in stages)
+        devices = (str(stage.settings.get("device")).partition(":") for stage in self.stages())
         indices = (index for kind, _, index in devices if kind == "cuda")
         return max((int(index) + 1 if index.isdecimal() else 1 for index in indices), default=0)
 
 
-def agent_config(
-    agent: str,
-    label: str,
-    settings: BaseModel,
-    episodes: int = 0,
-    evaluations: int = 0,
-    budget_s: int | None = None,
-) -> AgentConfig:
+def agent_config(agent: str, label: str, settings: BaseModel, **budget: Any) -> AgentConfig:
     """Return a named agent with its checked settings. One that learns nothing has no budget."""
-    budget = {"episodes": episodes, "evaluations": evaluations, "budget_s": budget_s}
     # A library's keywords that are not given have its defaults, and differ between its releases.
     dumped = settings.model_dump(mode="json", exclude_none=is_library_algorithm(agent))
     fields = {"label": label, "agent": agent, "settings": dumped}
@@ -95,7 +80,7 @@ def agent_config(
 def build_jobs(
     agent: AgentConfig,
     feeder: Feeder,
-    tasks: Iterable[Task],
+    tasks: Sequence[Task],
     seeds: Iterable[int],
     sweep: str,
     *,
@@ -107,6 +92,14 @@ def build_jobs(
     """Return an agent's job for each task on a feeder, and each seed."""
     if not agent.label.strip():
         raise InputError("an agent's name on the leaderboard cannot be blank")
+    if agent.train_k and agent.train_on:
+        raise InputError("train_k is for the task's own feeder; each entry of train_on has its k")
+    for task in tasks if agent.train_k else ():
+        if max(agent.train_k) > (lines := len(task.fault_sets(feeder).pool)):
+            raise InputError(
+                f"train_k must lie between 1 and {lines}, the number of lines that can fail in "
+                f"{feeder.name}, not {max(agent.train_k)}"
+            )
     code, commit = code_digest(), git_commit(agent.agent)
 
     def run(config: AgentConfig, task: Task, seed: int) -> Run:

@@ -11,10 +11,11 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from pydantic import ValidationError
 
-from gridmend.records.record import AgentConfig, Record, Run, RunCost
+from gridmend.records.checkpoint import History
+from gridmend.records.record import AgentConfig, Record, Run
 from gridmend.records.store import FEEDER, POLICY, RECORD, check_files, read_record
 from gridmend.records.weights import read_weights, weights_digest
-from gridmend.runner.jobs import History, add_import_paths, agent_config, build_agent, build_jobs
+from gridmend.runner.jobs import add_import_paths, agent_config, build_agent, build_jobs
 from gridmend.tasks.config.schema import overridden
 from gridmend.tasks.expert_plans import ExpertPlans
 from gridmend.tasks.output.tables import printable
@@ -172,10 +173,8 @@ class Policy:
     @property
     def config(self) -> AgentConfig:
         """What the record of scoring it says of the agent."""
-        fields = {name: getattr(self.run, name) for name in AgentConfig.model_fields}
-        if self._record:
-            fields |= {"trained_on": self.run.task, "weights_digest": weights_digest(self.weights)}
-        return AgentConfig(**fields)
+        stored = {"trained_on": self.run.task, "weights_digest": weights_digest(self.weights)}
+        return self.run.config.model_copy(update=stored if self._record else {})
 
     @property
     def source(self) -> str:
@@ -188,23 +187,14 @@ class Policy:
         """Return what is known of its training. Its notes are for a record on that task."""
         if self._record is None:
             return History()
-        record, home, others = self._record, self.run.task, self.run.settings.get("train_k")
-        ks = [
-            home.k,
-            *(k for k in (others if isinstance(others, list) else ()) if isinstance(k, int)),
-        ]
-        own = (
-            overlap_of(home, self.feeder, ks) if self.run.episodes and not self.run.train_on else {}
-        )
-        notes = list(record.warnings)
-        if self.run.episodes and scored_on and home.id != scored_on.id:
+        run, home, known = self.run, self.run.task, History.of(self._record)
+        trained_here = run.budget and not run.train_on
+        own = overlap_of(home, self.feeder, run.train_k or [home.k]) if trained_here else {}
+        notes = [*known.notes]
+        is_its_own = scored_on is None or run.changed(task=scored_on).training_id == run.training_id
+        if run.budget and not is_its_own:
             notes.append(f"trained on {home.title}")
-        spent = record.effort.model_dump(
-            include={"env_steps", "expert_queries", "trial_steps", "train_s"}
-        )
-        return History(
-            RunCost(**spent), joined(record.overlap, own), record.trained_elsewhere, notes
-        )
+        return known.model_copy(update={"overlap": joined(known.overlap, own), "notes": notes})
 
     def recorded_value_mw(self, task: Task, scenario: int) -> float | None:
         """Return the value of a test scenario in its run's record, if that is on this task."""
@@ -287,7 +277,7 @@ def load_policy(run: str | os.PathLike[str], *, trust: bool = False) -> Policy:
     if not (folder / POLICY).is_file():
         raise InputError(f"{folder}: holds scores but no policy")
     weights = read_weights(folder / POLICY)
-    if spec.episodes and not weights:
+    if spec.budget and not weights:
         raise InputError(f"{folder}: {spec.agent} stored no weights; give it a `weights` method")
     if trust:
         add_import_paths((str(Path.cwd()),))

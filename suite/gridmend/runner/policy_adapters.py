@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Dict, Space
 
+from gridmend.records.checkpoint import History
 from gridmend.records.record import EXTERNAL, AgentConfig
-from gridmend.runner.jobs import History
 from gridmend.tasks.task import Task
 from gridmend_agents.protocol import Agent, View
 from gridmend_envs.base.actions import Actions, SwitchActions

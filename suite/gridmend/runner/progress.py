@@ -1,16 +1,16 @@
-"""A run's learning curve, and the progress events that it emits."""
+"""A run's learning curves, and the progress events that it emits."""
 
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
+from gridmend.records.checkpoint import History
 from gridmend.records.record import Point, Run
 from gridmend.runner.pools.events import emit
 from gridmend.tasks.scoring import Evaluator
-from gridmend_agents.protocol import Agent, Weights
-from gridmend_envs.base.usage import UsageCounter
+from gridmend_agents.protocol import Agent
 
 MARKS = 20
 """Evenly spaced through the budget, beside the curve's own points."""
@@ -24,81 +24,75 @@ class Started(NamedTuple):
     seen: bool
 
 
+class Spent(NamedTuple):
+    """What a training has used so far."""
+
+    step: int  # episodes or, under a budget in seconds, the percent of that
+    episodes: int
+    env_steps: int
+    train_s: float
+    reference_s: float | None
+
+
 class ProgressUpdate(NamedTuple):
     """The event of a run's progress."""
 
     run_id: str
-    episodes: int
+    spent: Spent
     figures: dict[str, float]  # the learner's own
     point: Point | None
     system: dict[str, float]  # of the process that trains
 
 
 class Progress:
-    """Scores the agent on validation scenarios at evenly spaced points of its training."""
+    """Scores the agent on each run's validation scenarios, at evenly spaced points of training."""
 
-    def __init__(
-        self,
-        run: Run,
-        agent: Agent,
-        evaluator: Evaluator,
-        usage: UsageCounter,
-        is_live: bool,
-        checkpoint: Callable[[int, Weights], None] | None,
-    ) -> None:
-        self._run = run
-        self._agent = agent
-        self._evaluator = evaluator
-        self._usage = usage
-        self._is_live = is_live
-        self._checkpoint = checkpoint
-        self._point_due = self._mark_due = 0
-        self._since = time.perf_counter(), 0
+    def __init__(self, runs: Sequence[tuple[Run, Evaluator]], earlier: History) -> None:
+        self._runs, run = runs, runs[0][0]
+        self._evaluations, self.total = run.evaluations, 100 if run.budget_s else run.episodes
+        self._since: tuple[float, int] | None = None
         self._clocks = time.perf_counter(), time.process_time()
-        self._figures: dict[str, float] = {}
-        self.points: list[Point] = []
-        self.env_steps: list[int] = []  # spent in training, at each point
-        self.train_s: list[float] = []
-        self._scoring_s, self._started = 0.0, time.process_time()
+        self.figures: dict[str, float] = {}
+        self.curves = {k: [*points] for k, points in earlier.curves.items()}
+        self.costs: dict[str, list[float]] = {
+            name: [*(getattr(earlier.cost, f"curve_{name}") or ())]
+            for name in ("env_steps", "train_s", *(["reference_s"] if run.budget_s else []))
+        }
+        self._mark_due = 0
+        self._points_due = sorted(
+            {self._due(i, self._evaluations) for i in range(self._evaluations)}
+        )
+        del self._points_due[: len(self.costs["train_s"])]
 
-    def start(self) -> None:
-        """Start the clock of training."""
-        self._started = time.process_time()
+    def is_due(self, step: int) -> bool:
+        return min([*self._points_due[:1], self._mark_due]) <= step < self.total
 
-    def __call__(self, episodes: int, figures: dict[str, float]) -> None:
-        self._figures |= figures
-        if min(self._point_due, self._mark_due) <= episodes < self._run.episodes:
-            self.mark(episodes, is_point=self._point_due <= episodes)
+    def mark(self, agent: Agent, spent: Spent) -> None:
+        """Emit an update for each run, and add the points that are due to the curves."""
+        is_last = spent.step >= self.total
+        passed = sum(due <= spent.step for due in self._points_due)
+        del self._points_due[:passed]
+        # Curves in seconds are averaged point by point, so a slow learner repeats a point.
+        repeats = passed + is_last if spent.reference_s is not None else int(passed > 0 or is_last)
+        if self._since and spent.env_steps > self._since[1]:
+            seconds = max(time.perf_counter() - self._since[0], 1e-9)
+            self.figures["steps_per_s"] = (spent.env_steps - self._since[1]) / seconds
+        system = self._system()
+        for run, evaluator in self._runs:
+            point = None
+            if repeats:
+                scores = evaluator.score(agent).metrics(run.task)
+                kept = scores.model_dump(include={"ratio", "success_rate", "value"})
+                point = Point(episodes=spent.episodes, **kept)
+                self.curves.setdefault(run.task.k, []).extend([point] * repeats)
+            emit(ProgressUpdate(run.id, spent, self.figures, point, system))
+        for name, costs in self.costs.items():
+            costs += [getattr(spent, name)] * repeats
+        self._mark_due = self._due(spent.step * MARKS // max(self.total, 1) + 1, MARKS)
+        self.figures, self._since = {}, (time.perf_counter(), spent.env_steps)
 
-    def mark(self, episodes: int, is_point: bool = True) -> None:
-        """Emit an update and, if `is_point`, add a point to the curve."""
-        (then, steps), started = self._since, time.process_time()
-        spent_s = started - self._started - self._scoring_s  # training so far, without validation
-        if self._usage.env_steps > steps:
-            seconds = max(time.perf_counter() - then, 1e-9)
-            self._figures["steps_per_s"] = (self._usage.env_steps - steps) / seconds
-        if is_point:
-            scores = self._evaluator.score(self._agent, full=False).metrics(self._run.task)
-            kept = scores.model_dump(include={"ratio", "success_rate", "value"})
-            self.points.append(Point(episodes=episodes, **kept))
-            self.env_steps.append(self._usage.env_steps)
-            self.train_s.append(round(spent_s, 3))
-            self._point_due = self._next(episodes, self._run.evaluations)
-        self._mark_due = self._next(episodes, MARKS)
-        if self._checkpoint:
-            self._checkpoint(episodes, self._agent.weights())
-        if self._is_live:
-            emit(
-                ProgressUpdate(
-                    self._run.id,
-                    int(episodes),
-                    self._figures,
-                    self.points[-1] if is_point else None,
-                    self._system(),
-                )
-            )
-        self._figures, self._since = {}, (time.perf_counter(), self._usage.env_steps)
-        self._scoring_s += time.process_time() - started
+    def _due(self, number: int, count: int) -> int:
+        return -(-self.total * number // count)
 
     def _system(self) -> dict[str, float]:
         """Return this process's load since the last call, and its peak memory."""
@@ -112,7 +106,3 @@ class Progress:
             per_mb = 2**20 if sys.platform == "darwin" else 2**10
             figures["peak_memory_mb"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / per_mb
         return figures
-
-    def _next(self, episodes: int, count: int) -> int:
-        total = self._run.episodes
-        return total and -(-total * (episodes * count // total + 1) // count)

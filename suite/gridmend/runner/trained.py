@@ -14,6 +14,7 @@ from gridmend.runner.jobs import Job, build_jobs
 from gridmend.runner.policy import Policy
 from gridmend.runner.policy_adapters import ExternalPolicy
 from gridmend.tasks.planning import cached_plans
+from gridmend.tasks.scoring import Played
 from gridmend.tasks.task import Scenarios, Task
 from gridmend_agents.protocol import Weights
 from gridmend_agents.registry import is_users
@@ -40,9 +41,11 @@ class Scored(NamedTuple):
     weights: Weights | None
 
 
-def policy_job(policy: Policy | ExternalPolicy, feeder: Feeder, task: Task, stated: Stated) -> Job:
-    """Return the job of scoring a policy on a task."""
-    changes = {"label": stated.name, "episodes": stated.episodes}
+def policy_job(
+    policy: Policy | ExternalPolicy, feeder: Feeder, task: Task, stated: Stated, **budget: Any
+) -> Job:
+    """Return the job of scoring a policy on a task, under a `budget` that it has declared."""
+    changes = {"label": stated.name, "episodes": stated.episodes} | budget
     config = policy.config.model_copy(update={k: v for k, v in changes.items() if v is not None})
     own_seed = policy.run.seed if isinstance(policy, Policy) else 0
     seed = own_seed if stated.seed is None else stated.seed
@@ -64,13 +67,12 @@ def score_policy(
     agent, history = policy.agent_for(problem), policy.history(run.task)
     costs = stated.model_dump(include={"env_steps", "train_s"}, exclude_none=True)
     points = sorted((stated.curve or {}).items())
-    history = history._replace(
-        cost=history.cost.model_copy(update=costs),
-        curve=[
-            Point(episodes=n, ratio=ratio, success_rate=None, value=None) for n, ratio in points
-        ],
+    curve = [Point(episodes=n, ratio=ratio, success_rate=None, value=None) for n, ratio in points]
+    history = history.model_copy(
+        update={"cost": history.cost.model_copy(update=costs), "curves": {run.task.k: curve}}
     )
-    record, _ = score(job, agent, history, cached_plans(problem, run.task, job.scored(scenarios)))
+    experts = cached_plans(problem, run.task, job.scored(scenarios))
+    record, _ = score(job, agent, history, experts, Played())
     if run.agent == EXTERNAL or is_users(run.agent) or costs or points:
         # What is in this process's memory may not be what the files hold, so this is never reused.
         unknown: dict[str, Any] = {"dependencies": None}

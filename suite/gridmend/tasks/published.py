@@ -15,12 +15,15 @@ from gridmend_envs.errors import listed
 
 RUNS, TASKS, PLANS = "published", "published-tasks.json", "published-plans.json.xz"
 
+TIMED_PROBLEMS, BUDGET_S, TIMED_SEEDS, TIMED_EVALUATIONS = ("switching", "blackout"), 300, 3, 10
+"""The protocol: on these problems a learner trains once on each feeder, for reference seconds."""
+
 
 class PublishedTask(Frozen):
     """A published task, with the budget and the seeds that most of its learners have."""
 
     task: Task
-    episodes: int  # 0 if it has rules alone
+    episodes: int  # 0 if it has rules alone, or a budget in seconds
     evaluations: int
     seeds: list[int]
 
@@ -49,6 +52,16 @@ def resolve_sources(paths: Iterable[Path]) -> list[Path]:
 def published_tasks() -> list[PublishedTask]:
     """Return every task of the published leaderboard."""
     return PublishedTasks.model_validate_json((shipped_folder() / TASKS).read_bytes()).tasks
+
+
+def published_ks(task: Task) -> list[int]:
+    """Return each k at which a task is published."""
+    others = (one.task for one in published_tasks())
+    return sorted(other.k for other in others if _but_k(other) == _but_k(task))
+
+
+def _but_k(task: Task) -> dict[str, object]:
+    return task.model_dump(exclude={"k"})
 
 
 @cache

@@ -30,6 +30,11 @@ class Metrics(Frozen):
     proven_share: float | None = None  # of the expert's plans
     beats_expert: int | None = None  # scenarios, where plans may be unproven
     unsafe_per_episode: float | None = None
+    reference_s: float | None = None  # what training spent of a budget in seconds
+
+    def scores(self) -> "Metrics":
+        """Return those that follow from the test episodes alone."""
+        return self.model_copy(update={"reference_s": None})
 
 
 class Results(Frozen):
@@ -47,6 +52,8 @@ class Results(Frozen):
     deviation_kvar: list[float] | None = None
     expert_proven: list[bool] | None = None
     unsafe: list[int] | None = None  # operations that the physics refused
+    actions: list[list[int]] | None = None  # each step's, from which the episode can be replayed
+    var: list[list[list[float]]] | None = None  # if hybrid, each step's capacitor commands
 
     @model_validator(mode="after")
     def _is_a_table(self) -> Self:

@@ -1,8 +1,8 @@
 """Evaluation: play an agent on a batch of scenarios, and measure it against the expert."""
 
 import time
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,11 +11,36 @@ from gridmend.tasks.results import Results
 from gridmend_agents.protocol import Agent, View
 from gridmend_agents.rules.experts import Expert
 from gridmend_envs.base.actions import Action
+from gridmend_envs.base.expert import Plan
 from gridmend_envs.base.types import Episode, Scenario, State, rollout
 from gridmend_envs.base.usage import UsageCounter
 from gridmend_envs.grid.feeder import Faults
 
 MAX_TIMED, TIMING_S = 100, 0.5
+EPISODES_AT_ONCE = 50
+
+
+class Played(NamedTuple):
+    """The actions of a task's first episodes, and the trial flows that choosing them took."""
+
+    actions: list[list[int]] = []
+    var: list[list[list[float]]] = []  # if hybrid
+    trials: int = 0
+    has_uncounted_trials: bool = False
+
+    def then(self, episodes: Sequence[Episode], usage: UsageCounter) -> "Played":
+        """Return these, followed by more episodes."""
+        steps, var = [episode.actions for episode in episodes], []
+        if isinstance(steps[0][0], Mapping):
+            var = [[np.asarray(action["var"]).tolist() for action in each] for each in steps]
+            steps = [[action["tie"] for action in each] for each in steps]
+        counts = self.trials + usage.trial_steps, self.has_uncounted_trials or usage.is_incomplete
+        return Played(self.actions + steps, self.var + var, *counts)
+
+    def plan(self, episode: int) -> Plan:
+        """Return one episode's actions."""
+        var = tuple(map(tuple, self.var[episode])) if self.var else None
+        return Plan(tuple(self.actions[episode]), var)
 
 
 def decide(
@@ -61,8 +86,9 @@ class Evaluator:
             problem.sampler.without_overvoltage(scenarios, left_out) or scenarios
         )  # if none is, reset says why
         self.left_out = len(left_out)
-        self.episodes: list[Episode] = []  # those of the last `score`
+        self.episodes: dict[int, Episode] = {}  # those that `play` and `results` have made
         self._starts = [problem.reset(scenario) for scenario in scenarios]
+        self.size = len(self._starts)
         self._faults = [problem.feeder.line_names(start.faults) for start in self._starts]
         plans = [experts.plan(scenario) for scenario in scenarios]
         self._proven = [plan.proven for plan in plans if plan.proven is not None] or None
@@ -71,13 +97,36 @@ class Evaluator:
             self._expert.append(rollout(problem, start, plan).value_mw)
             self._waiting.append(problem.scoring.noop_value_mw(start))
 
-    def score(self, agent: Agent, usage: UsageCounter | None = None, full: bool = True) -> Results:
-        """Return an agent's results. `full` adds the problem's measures, which a curve skips."""
-        episodes = self.episodes = play(self._experts, agent, self._starts, usage)
-        measures = [
-            self._experts.problem.scoring.measures(episode) if full else {} for episode in episodes
-        ]
+    def score(self, agent: Agent) -> Results:
+        """Return an agent's values alone, as a learning curve needs them."""
+        return self._results(play(self._experts, agent, self._starts))
+
+    def play(self, agent: Agent, seed: int, played: Played) -> Iterator[Played]:
+        """Play the episodes that follow those `played`, and yield all so far after each few.
+
+        Each few draw from a generator of their own, so a pause between them changes nothing.
+        """
+        size = 1 if agent.one_episode_at_a_time else EPISODES_AT_ONCE
+        for first in range(len(played.actions), len(self._starts), size):
+            usage = UsageCounter()
+            agent.rng.bit_generator.state = np.random.PCG64([seed, first]).state
+            episodes = play(self._experts, agent, self._starts[first : first + size], usage)
+            self.episodes |= dict(enumerate(episodes, first))
+            yield (played := played.then(episodes, usage))
+
+    def results(self, played: Played) -> Results:
+        """Return the results of all the episodes, with the problem's measures and the actions."""
+        problem = self._experts.problem
+        for i, start in enumerate(self._starts):
+            if i not in self.episodes:
+                actions = map(problem.actions.checked, played.plan(i))
+                self.episodes[i] = rollout(problem, start, actions)
+        episodes = [self.episodes[i] for i in range(len(self._starts))]
+        measures = [*map(problem.scoring.measures, episodes)]
         columns: dict[str, Any] = {name: [row[name] for row in measures] for name in measures[0]}
+        return self._results(episodes, actions=played.actions, var=played.var or None, **columns)
+
+    def _results(self, episodes: list[Episode], **columns: Any) -> Results:
         return Results(
             faults=self._faults,
             value=[episode.value_mw for episode in episodes],
@@ -87,13 +136,10 @@ class Evaluator:
             **columns,
         )
 
-    def decision_costs(self, agent: Agent, scored: UsageCounter) -> dict[str, Any]:
-        """Return a record's figures for one decision.
-
-        `scored` has counted the trials of `score`.
-        """
+    def decision_costs(self, agent: Agent, played: Played) -> dict[str, Any]:
+        """Return a record's figures for one decision."""
         problem = self._experts.problem
-        trials = round(scored.trial_steps / problem.steps / len(self._starts), 3)
+        trials = round(played.trials / problem.steps / len(self._starts), 3)
         is_shown = problem.scoring.shows_decision_costs
         return {
             "trials_per_decision": trials,

@@ -4,7 +4,7 @@ import hashlib
 import itertools
 import json
 import random
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import Annotated, Any, Literal
 
@@ -164,16 +164,20 @@ class Scenarios:
         """As many validation scenarios as there are test ones, to tell close policies apart."""
         return self._frozen("validation", self.task.test_size, "validation")
 
-    def training(self, seed: int, is_checked: bool = True) -> Callable[[int | None], Scenario]:
-        """Return a function that draws the next training scenario, of the task's k or of another.
+    def training(
+        self, seed: int, ks: Sequence[int] = (), is_checked: bool = True
+    ) -> Callable[[int | None], Scenario]:
+        """Return a function that draws the next training scenario.
 
+        Unless it is given a k, it draws one from `ks`, or takes the task's.
         If `is_checked`, it passes over those that start over voltage, which can take flows.
         """
         rng, count, left_out = random.Random(f"train {seed}"), itertools.count(), set[Faults]()
 
         def draw(k: int | None) -> Scenario:
+            k = k or (ks[int(rng.random() * len(ks))] if ks else self.task.k)
             for _ in range(MAX_DRAWS):
-                size = min(k or self.task.k, len(self._sets.pool))
+                size = min(k, len(self._sets.pool))
                 faults = self._sets.sample(size, "train", rng)
                 self.drawn_ks.add(size)
                 scenario = self.problem.sampler.scenario(faults, f"train {seed} {next(count)}")

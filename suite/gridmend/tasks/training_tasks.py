@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from gridmend.tasks.task import Scenarios, Task
+from gridmend_agents.budget import BudgetMeter
 from gridmend_agents.multi_feeder import FeederTraining
 from gridmend_agents.training import Training
 from gridmend_envs.base.types import Scenario
@@ -20,14 +21,14 @@ class TrainingTask(NamedTuple):
     ks: tuple[int, ...]
 
     def training(
-        self, seed: int, observation: Sequence[str], usage: UsageCounter, scored_on: Feeder
+        self, seed: int, parts: Sequence[str], usage: UsageCounter, meter: BudgetMeter, like: Feeder
     ) -> tuple[FeederTraining, Scenarios]:
-        """Return its training, with rewards as on a feeder like `scored_on`, and its scenarios."""
+        """Return its training, with rewards as on a feeder `like` this, and its scenarios."""
         problem = self.task.build(self.feeder)
         scenarios = Scenarios(problem, self.task)
-        draw, observe = self._draw(scenarios, seed), problem.observer(observation)
-        training = Training(problem, problem.expert.plan, observe, 0, draw, usage)
-        scale = abs(scored_on.load_kw / self.feeder.load_kw) if self.feeder.load_kw else 1.0
+        draw, observe = self._draw(scenarios, seed), problem.observer(parts)
+        training = Training(problem, problem.expert.plan, observe, meter, draw, usage)
+        scale = abs(like.load_kw / self.feeder.load_kw) if self.feeder.load_kw else 1.0
         return FeederTraining(training, problem.steps, scale), scenarios
 
     def _draw(self, scenarios: Scenarios, seed: int) -> Callable[[int | None], Scenario]:

@@ -201,6 +201,8 @@ def test_every_flag_of_train_in_the_form_that_wandb_agent_passes(tmp_path):
         "entity": "team",
         "json": True,
         "trust": False,
+        "budget_s": 60.0,
+        "train_k": [1, 2],
     }
     declared = typer.main.get_command(app).commands["train"].params
     assert {option.opts[-1][2:].replace("-", "_") for option in declared} == chosen.keys()

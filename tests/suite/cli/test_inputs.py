@@ -165,7 +165,7 @@ def test_output_survives_any_encoding(tmp_path):
 @pytest.mark.slow
 def test_nothing_needs_posix_modules():
     code = (
-        "import sys, pkgutil, importlib, gridmend\n"
+        "import sys, pkgutil, importlib, psutil, gridmend\n"
         "sys.modules.update(resource=None, fcntl=None, pwd=None, termios=None)\n"
         "for m in pkgutil.walk_packages(gridmend.__path__, 'gridmend.'):\n"
         "    if not any(part in m.name for part in ('tracking', 'ray', 'tuning', 'learning')):\n"

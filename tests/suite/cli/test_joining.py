@@ -83,7 +83,7 @@ def test_a_run_starts_where_another_ended_and_pays_for_both(tmp_path, learner):
     assert (by_label.curve, by_label.test) == (by_folder.curve, by_folder.test)
     assert by_folder.effort.expert_queries == 40
     assert by_folder.effort.env_steps >= 2 * 40 * 5
-    assert "it started from bc, whose 40 episodes are in its cost" in by_folder.warnings
+    assert "it started from bc, whose training is in its cost" in by_folder.warnings
     with pytest.raises(InputError, match="learns nothing"):
         job(learner, {"init": "greedy"})
 

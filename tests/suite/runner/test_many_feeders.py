@@ -11,6 +11,7 @@ from gridmend.reports.leaderboard.charts import learning_curves
 from gridmend.reports.leaderboard.curve_figures import curve_figure
 from gridmend.runner.execute import plans_needed
 from gridmend.runner.sweeps.expand import load_sweep
+from gridmend_agents.budget import BudgetMeter
 from gridmend_agents.multi_feeder import MultiFeederTraining
 from gridmend_envs import InputError
 from gridmend_envs.base.usage import UsageCounter
@@ -62,15 +63,14 @@ def test_a_budget_in_seconds_charges_the_planning_and_makes_one_table(tmp_path):
     charged = load_sweep(path).jobs[0]
     assert len(plans_needed(ahead)["expert"] - plans_needed(charged)["expert"]) == 20
     shown = gridmend("sweep", path, "--out", tmp_path / "out", "--jobs", 1).out
-    assert shown.count("(test_size 10), 900 processor seconds") == 1
-    assert "over 25% off its budget in seconds" in shown
+    assert shown.count("(test_size 10), 900 reference seconds") == 1
     assert len([*(tmp_path / "out").glob("curves-*-900s.png")]) == 1
     (table,) = read_board([tmp_path / "out"]).tables
     seconds, steps = curve_figure(table, [*learning_curves(table)][:2]).axes
     for row, against_seconds, against_steps in zip(
         table.rows, seconds.lines, steps.lines, strict=True
     ):
-        assert against_seconds.get_xdata()[-1] == row.train_s
+        assert against_seconds.get_xdata()[-1] == row.reference_s
         assert against_steps.get_xdata()[-1] == row.env_steps
 
 
@@ -78,8 +78,13 @@ def test_a_batch_of_many_feeders_says_which_rows_tripped(tmp_path):
     train_on = {"feeders": "random:0..1:buses=12:generators=4", "steps": 40}
     keys = {"problem": "blackout", "feeders": ["bw33"], "agents": ["ppo-gnn"], "train_on": train_on}
     (job,) = load_sweep(sweep_file(tmp_path, **keys)).jobs
-    feeders = [task.training(0, ["graph"], UsageCounter(), job.feeder)[0] for task in job.train_on]
-    batch = MultiFeederTraining(feeders, 0, 0, print).make_vector(60, autoreset_mode="Disabled")
+    feeders = [
+        task.training(0, ["graph"], UsageCounter(), BudgetMeter(0), job.feeder)[0]
+        for task in job.train_on
+    ]
+    batch = MultiFeederTraining(feeders, BudgetMeter(0), 0).make_vector(
+        60, autoreset_mode="Disabled"
+    )
     rng, (_, info), before, trips = np.random.default_rng(0), batch.reset(), np.zeros(60), 0
     for _ in range(batch.episode_steps // 2):
         actions = (rng.random(info["action_mask"].shape) * info["action_mask"]).argmax(1)
@@ -131,6 +136,5 @@ def test_tuning_under_a_budget_in_seconds_stays_near_the_start_and_keeps_its_cos
     (search,) = yaml.safe_load((tmp_path / "tuned.yaml").read_text())["searches"].values()
     rates = [trial["settings"]["learning_rate"] for trial in search["trials"] if trial["train_s"]]
     assert len({*rates}) == 3 and all(0.39 < rate / rates[0] < 2.6 for rate in rates)
-    assert "batch_size" not in search["trials"][0]["settings"]
     (tuned,) = load_sweep(sweep_file(tmp_path, tuned="tuned.yaml", **keys)).jobs
     assert tuned.run.settings["n_envs"] == 8 and tuned.run.settings["learning_rate"] in rates

@@ -15,7 +15,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from helpers import ROOT, finish, gridmend, scores, start, sweep_file, wait_for
+from helpers import ROOT, finish, gridmend, records, scores, start, sweep_file, wait_for
 
 pytestmark = pytest.mark.slow
 
@@ -137,8 +137,11 @@ def test_the_recipe_by_hand(shell, service, tmp_path):
 
 def test_the_slurm_recipe(shell, tmp_path):
     keys = {"problem": "switching", "feeders": str(ROOT / "examples/township/Master.dss")}
-    shell(SLURM, sweep_file(tmp_path, agents="random", test_size=4, **keys))
-    assert len(scores(tmp_path / "cluster")) == 1
+    (tmp_path / "deaths").write_text("0.5")
+    keys |= {"agents": "troubled_agents:Counting", "budget_s": 1, "evaluations": 1, "steps": 2}
+    shell(SLURM, sweep_file(tmp_path, test_size=4, **keys))
+    (record,) = records(tmp_path / "cluster").values()
+    assert record.metrics.reference_s == pytest.approx(1, abs=0.1) and record.effort.resumed_at
 
     # Ray hides every GPU from a task that asks for none, and these nodes have none to give.
     path = sweep_file(tmp_path, agents="a2c", settings={"a2c": {"device": "cuda:1"}})

@@ -45,7 +45,7 @@ class PlainPolicy(GraphPolicy):
     def examples(self, training: Training, episodes: int) -> list[TrainingExample]:
         examples: list[TrainingExample] = []
         for _ in range(episodes):
-            episode = self._new_episode(training)
+            episode = training.new_episode()
             faults = episode.grid.faults
             # A scenario met before has nothing new to teach, unless its loads change.
             varied = faults in self._met or self._rng.random() < self._settings.vary_loads

@@ -118,7 +118,7 @@ class SwitchingPolicy(GraphPolicy):
         return [found[i] for i in range(len(candidate_sets))]
 
     def examples(self, training: Training, episodes: int) -> list[TrainingExample]:
-        batch = [self._new_episode(training) for _ in range(episodes)]
+        batch = [training.new_episode() for _ in range(episodes)]
         detours = self._settings.detours
         going = [(p, _EpisodeState(self._proposer.first_belief(p.grid.equivalent))) for p in batch]
         examples = []

@@ -15,6 +15,7 @@ from gridmend.cli.benchmarks.measure import (
 from gridmend.tasks.expert_plans import ExpertPlans
 from gridmend.tasks.scoring import decide, play
 from gridmend.tasks.task import Scenarios, Task
+from gridmend_agents.budget import BudgetMeter
 from gridmend_agents.protocol import Agent
 from gridmend_agents.registry import agent_class
 from gridmend_agents.training import Training
@@ -58,8 +59,8 @@ def learning(scale: float) -> Results:
     def trained(name: str, **settings: Any) -> tuple[Agent, float]:
         agent = _built(name, problem, **settings)
         observe, draw = problem.observer(agent.observation), scenarios.training(0)
-        episodes = scaled(2000, scale)
-        training = _TimedTraining(problem, experts.plan, observe, episodes, draw, UsageCounter())
+        meter = BudgetMeter(scaled(2000, scale))
+        training = _TimedTraining(problem, experts.plan, observe, meter, draw, UsageCounter())
         _, seconds = timed(agent.learn, training)
         return agent, training.env_s / seconds
 

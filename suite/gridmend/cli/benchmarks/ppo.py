@@ -11,6 +11,7 @@ from gridmend.cli.benchmarks.measure import Figure, Results, scaled
 from gridmend.tasks.planning import cached_plans
 from gridmend.tasks.scoring import Evaluator
 from gridmend.tasks.task import Scenarios, Task
+from gridmend_agents.budget import BudgetMeter
 from gridmend_agents.neural.networks import prepare_to_learn
 from gridmend_agents.rl.ppo import Ppo
 from gridmend_agents.settings import default_settings
@@ -63,10 +64,17 @@ def ppo(scale: float) -> Results:
             observe, draw = problem.observer(agent.observation), scenarios.training(seed)
             started = time.process_time()
             agent.learn(
-                Training(problem, problem.expert.plan, observe, episodes, draw, UsageCounter())
+                Training(
+                    problem,
+                    problem.expert.plan,
+                    observe,
+                    BudgetMeter(episodes),
+                    draw,
+                    UsageCounter(),
+                )
             )
         steps_per_s = episodes * problem.steps / (time.process_time() - started)
-        return [steps_per_s, evaluator.score(agent, full=False).metrics(task).ratio or 0.0]
+        return [steps_per_s, evaluator.score(agent).metrics(task).ratio or 0.0]
 
     trained({}, 50, 0, False)  # loads the compiled code
     for name, (episodes, changes) in SETTINGS.items():

@@ -38,7 +38,9 @@ def guarded(function: Callable[[Argument], Result], argument: Argument) -> Resul
     try:
         with redirect_stdout(output), redirect_stderr(output):
             return function(argument)
-    except (Exception, SystemExit) as error:
+    except KeyboardInterrupt:
+        raise
+    except BaseException as error:
         return Failure(
             f"{type(error).__name__}: {error}", output.getvalue() + traceback.format_exc()
         )

@@ -7,14 +7,22 @@ from typing import Any
 
 from rich.progress import Progress
 
-from gridmend.runner.execute import Outcome, execute, plans_needed
+from gridmend.records.record import Run
+from gridmend.records.store import Store
+from gridmend.runner.checkpoints import CheckpointMade
+from gridmend.runner.execute import Outcome, Work, execute, plans_needed
 from gridmend.runner.jobs import Job
 from gridmend.runner.pools.events import Listener, emit
 from gridmend.runner.pools.pool import Failure, Pool
+from gridmend.runner.progress import ProgressUpdate
+from gridmend.runner.sweeps.bars import BudgetBars
+from gridmend.tasks.output.atomic import write_file
+from gridmend.tasks.output.terminal import warn
 from gridmend.tasks.plan_cache import PlanCache, rules_key
 from gridmend.tasks.planning import NewPlans, plan_in_parts, planning_progress
 from gridmend_envs.base.expert import Plan, Planner
 from gridmend_envs.base.types import Scenario
+from gridmend_envs.errors import InputError
 
 Need = tuple[Job, dict[Planner, frozenset[Scenario]]]
 
@@ -41,15 +49,26 @@ def run_jobs(
     cache: PlanCache,
     progress: Progress,
     on_event: Listener | None = None,
+    store: Store | None = None,
 ) -> Iterator[tuple[Job, Outcome | Failure]]:
-    """Make the missing plans, run the jobs, and yield each outcome as it ends."""
-    # Long runs go first, so that none is left to finish alone.
-    needs = _needs(sorted(jobs, key=lambda job: -job.run.episodes * len(job.feeder.ties)))
-    unsolved = _prepare_plans(needs, pool, cache, progress)
-    doomed: list[tuple[Job, Failure]] = []
+    """Make the missing plans, run the jobs, and yield each outcome as it ends.
 
-    def ready_jobs() -> Iterator[Job]:
-        for job, needed in needs:
+    Jobs that share a training are done together. `store` keeps their checkpoints.
+    """
+    # Long runs go first, so that none is left to finish alone.
+    needs = _needs(
+        sorted(jobs, key=lambda j: (-j.run.budget.seconds, -j.run.episodes * len(j.feeder.ties)))
+    )
+    unsolved = _prepare_plans(needs, pool, cache, progress)
+    groups: defaultdict[str, list[Need]] = defaultdict(list)
+    for need in needs:
+        groups[need[0].run.training_id].append(need)
+    doomed: list[tuple[Job, Failure]] = []
+    running: dict[str, Work] = {}
+    bars = BudgetBars(progress, len(jobs))
+
+    def with_plans(group: list[Need]) -> Iterator[Job]:
+        for job, needed in group:
             plans, causes = {}, []
             for planner, scenarios in needed.items():
                 key = rules_key(job.run.task, planner)
@@ -60,12 +79,42 @@ def run_jobs(
             else:
                 yield replace(job, plans=plans, live=on_event is not None)
 
-    bar = progress.add_task("runs", total=len(jobs))
-    for job, outcome in pool.map(execute, ready_jobs(), on_event):
-        progress.advance(bar)
-        yield replace(job, plans={}), outcome
-    progress.advance(bar, len(doomed))
+    def ready_work() -> Iterator[Work]:
+        for key, group in groups.items():
+            if ready := [*with_plans(group)]:
+                running[key] = Work(ready, _checkpoint(store, ready[0].run) if store else None)
+                bars.expect(ready[0].run)
+                yield running[key]
+
+    def listen(event: object) -> None:
+        if isinstance(event, CheckpointMade):
+            if work := running.get(event.run.training_id):
+                work.checkpoint = event.content  # for its next try, if its worker dies
+            if work and store:
+                write_file(store.checkpoint_path(event.run), event.content)
+            return
+        if isinstance(event, ProgressUpdate):
+            bars.update(event)
+        if on_event:
+            on_event(event)
+
+    for work, outcomes in pool.map(execute, ready_work(), listen):
+        run = work.jobs[0].run
+        del running[run.training_id]
+        bars.finish(run, len(work.jobs))
+        for i, job in enumerate(work.jobs):
+            yield replace(job, plans={}), outcomes if isinstance(outcomes, Failure) else outcomes[i]
+        if store and not isinstance(outcomes, Failure):
+            store.checkpoint_path(run).unlink(missing_ok=True)
     yield from doomed
+
+
+def _checkpoint(store: Store, run: Run) -> bytes | None:
+    try:
+        return store.checkpoint(run)
+    except InputError as error:
+        warn(f"{store.checkpoint_path(run)}: {error}; its run starts again")
+        return None
 
 
 def _needs(jobs: Sequence[Job]) -> list[Need]:

@@ -1,9 +1,11 @@
 """Turn a sweep file into the jobs that it asks for, refusing any mistake before they start."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
+from operator import attrgetter
 from pathlib import Path
+from typing import Any
 
 from gridmend.records.migrations import upgraded_grid
 from gridmend.records.record import AgentConfig
@@ -23,6 +25,7 @@ from gridmend.tasks.config import value_parsing
 from gridmend.tasks.config.schema import (
     Grid,
     Header,
+    TrainingKeys,
     Wandb,
     checked_rules,
     error_context,
@@ -36,8 +39,8 @@ from gridmend.tasks.published import near_misses, shipped_folder
 from gridmend.tasks.task import Task, digest
 from gridmend_agents.protocol import learns
 from gridmend_agents.registry import BUILT_IN, agent_class, check_suits, is_users
-from gridmend_agents.settings import PRESETS, Preset, resolve_settings
-from gridmend_envs.errors import InputError, suggest
+from gridmend_agents.settings import PRESETS, Preset, resolve_settings, tuned_preset
+from gridmend_envs.errors import InputError, listed, suggest
 from gridmend_envs.grid.feeder import Feeder
 
 MAX_RUNS = 100_000
@@ -55,6 +58,21 @@ class Sweep:
     wandb: Wandb
     warnings: list[str]
 
+    def part(self, agents: Sequence[str], feeders: Sequence[str], ks: Sequence[int]) -> "Sweep":
+        """Return the runs of these labels, feeders and k. An empty list keeps all."""
+        jobs = self.jobs
+        for key, asked, read in (
+            ("agent", agents, attrgetter("run.label")),
+            ("feeder", feeders, attrgetter("run.task.feeder")),
+            ("k", ks, attrgetter("run.task.k")),
+        ):
+            offered = list(dict.fromkeys(map(read, jobs)))
+            for value in (value for value in asked if value not in offered):
+                hint = f"choose from {listed(offered)}" if key == "k" else suggest(value, offered)
+                raise InputError(f"sweep {self.name} has no such run with {key} {value!r}; {hint}")
+            jobs = [job for job in jobs if not asked or read(job) in asked]
+        return replace(self, jobs=jobs)
+
     def tell_warnings(self) -> None:
         for feeder in {(job.feeder.name, job.feeder): job.feeder for job in self.jobs}.values():
             tell_notes(feeder.name, feeder.notes)
@@ -70,8 +88,13 @@ def tell_near_misses(asked: Iterable[tuple[Task, int]]) -> None:
         tell(printable(f"note: {note}"))
 
 
-def load_sweep(name_or_file: str, test_seed: int | None = None, trust: bool = False) -> Sweep:
-    """Read a shipped sweep or a file. `test_seed` replaces that of tasks that draw loads."""
+def load_sweep(
+    name_or_file: str, test_seed: int | None = None, trust: bool = False, **training: Any
+) -> Sweep:
+    """Read a shipped sweep or a file.
+
+    `test_seed` replaces that of tasks that draw loads, and `training` the keys of `TrainingKeys`.
+    """
     is_shipped = name_or_file in SHIPPED
     path = shipped_folder() / f"{name_or_file}.yaml" if is_shipped else Path(name_or_file)
     if not path.is_file():
@@ -79,7 +102,8 @@ def load_sweep(name_or_file: str, test_seed: int | None = None, trust: bool = Fa
             f"sweep {name_or_file!r} is neither a file nor a shipped sweep; "
             f"{suggest(name_or_file, SHIPPED)}"
         )
-    sweep = expand(read_yaml(path), path.stem, path.parent, trust)
+    validated(TrainingKeys, training, Document("the options", None))
+    sweep = expand(read_yaml(path), path.stem, path.parent, trust, **training)
     if test_seed is None:
         return sweep
     checked_rules({"test_seed": test_seed}, "--test-seed")
@@ -93,10 +117,12 @@ def load_sweep(name_or_file: str, test_seed: int | None = None, trust: bool = Fa
     return replace(sweep, jobs=[*map(redrawn, sweep.jobs)])
 
 
-def expand(document: Document, default_name: str, folder: Path, trust: bool = False) -> Sweep:
+def expand(
+    document: Document, default_name: str, folder: Path, trust: bool = False, **training: Any
+) -> Sweep:
     """Return a document's sweep. `folder` holds its own feeders and agent modules.
 
-    `trust` is `load_policy`'s, for the runs that `init` names.
+    `trust` is `load_policy`'s, for the runs that `init` names. `training` overrides every grid.
     """
     if not isinstance(document.data, dict):
         raise InputError(f"{document.source}: a sweep is a mapping, with keys such as agents and k")
@@ -104,9 +130,12 @@ def expand(document: Document, default_name: str, folder: Path, trust: bool = Fa
     top = {key: value for key, value in document.data.items() if key not in keys}
     given = {key: value for key, value in document.data.items() if key in keys}
     header = validated(Header, {"name": default_name, **given}, document)
-    grids: list[tuple[KeyPath, Grid]] = [((), validated(Grid, top, document, also=keys))]
+    forced = {"episodes": None} | training if "budget_s" in training else training
+    grids: list[tuple[KeyPath, Grid]] = [((), validated(Grid, top | forced, document, also=keys))]
     for i, changes in enumerate(header.also):
-        grids.append((("also", i), validated(Grid, overridden(top, changes), document, "also", i)))
+        grids.append(
+            (("also", i), validated(Grid, overridden(top, changes) | forced, document, "also", i))
+        )
     with error_context(document):
         count = sum(len(g.agents) * feeder_count(g) * len(g.k) * len(g.seeds) for _, g in grids)
     if count > MAX_RUNS:
@@ -166,11 +195,13 @@ class _Expander:
                 with error_context(self._document, *self.key(at, "train_on")):
                     config = trained_on_many(agent, train_on)
                     start = (
-                        WarmStart(first.weights, first.history(), first.run.episodes)
+                        WarmStart(first.weights, first.history())
                         if isinstance(first, Policy)
                         else first and trained_on_many(first, train_on)
                     )
-                with error_context(self._document, *self.key(at, "agents")):
+                with error_context(
+                    self._document, *self.key(at, "train_k" if grid.train_k else "agents")
+                ):
                     yield from build_jobs(
                         config,
                         feeder,
@@ -213,8 +244,12 @@ class _Expander:
         with error_context(self._document, *self.key(at, "tuned")):
             preset = self._preset(grid, name, value_parsing.flag(own.get("mask")) is False)
         settings = resolve_settings(cls, problem, own, preset, feeder)
-        checked = validated(cls.Settings, settings, self._document, *where, also=("agent", "init"))
-        config = agent_config(name, label, checked, grid.episodes, grid.evaluations, grid.budget_s)
+        budget, also = grid.budget(), ("agent", "init", "train_k")
+        if "train_k" in settings and "train_k" not in known:
+            own_ks = {"train_k": settings.pop("train_k")}
+            budget["train_k"] = validated(TrainingKeys, own_ks, self._document, *where).train_k
+        checked = validated(cls.Settings, settings, self._document, *where, also=also)
+        config = agent_config(name, label, checked, **budget)
         if isinstance(first, Policy):
             origin = {"init": first.source, "weights_digest": weights_digest(first.weights)}
         else:
@@ -225,7 +260,7 @@ class _Expander:
         """Return the agent of the sweep, or the stored run, that `init` names."""
         if init in (*BUILT_IN, *grid.agents, *grid.settings):
             config, _ = self._agent(grid, feeder, init, at, is_init=True)
-            if not config.episodes:
+            if not config.budget:
                 raise InputError(f"{init} learns nothing, so there is nothing to start from")
             return config
         for label in grid.agents:  # a run of an agent that the sweep names needs no more trust
@@ -235,7 +270,7 @@ class _Expander:
 
     def _preset(self, grid: Grid, agent: str, is_unmasked: bool) -> str | Preset | None:
         if isinstance(grid.tuned, bool):
-            return ("unmasked" if is_unmasked else "tuned") if grid.tuned else None
+            return tuned_preset(bool(grid.budget_s), is_unmasked) if grid.tuned else None
         if grid.tuned in PRESETS:
             return grid.tuned
         if (path := self._folder / grid.tuned) not in self._tuned:

@@ -89,7 +89,7 @@ class FeederLoader:
 
 def trained_on_many(agent: AgentConfig, train_on: tuple[TrainingTask, ...]) -> AgentConfig:
     """Return an agent that trains on these tasks if it learns, or raise InputError if it cannot."""
-    if not (train_on and agent.episodes):
+    if not (train_on and agent.budget):
         return agent
     reads: Any = agent.settings.get("observation") or agent_class(agent.agent).observation
     if [*reads] != [GRAPH] or is_library_algorithm(agent.agent):

@@ -62,7 +62,7 @@ def complete(
 
     failed = []
     with progress_bars(shown=bool(missing)) as progress:
-        outcomes = run_jobs(missing, pool, PlanCache(warn), progress, on_event)
+        outcomes = run_jobs(missing, pool, PlanCache(warn), progress, on_event, store)
         for count, (job, outcome) in enumerate(outcomes, 1):
             if isinstance(outcome, Failure):
                 log = store.save_log(job.run, outcome.log)

@@ -17,7 +17,9 @@ def reusable(jobs: Sequence[Job], store: Store, packs: Iterable[Path]) -> dict[s
     for _, record in scan([*store.reused_packs(), *packs]):
         if isinstance(record, Damaged):
             warn(f"not reused: {record.message}")
-        elif isinstance(record, Record) and record.id in wanted and would_repeat(record):
+        elif (
+            isinstance(record, Record) and record.id in wanted and would_repeat(record.run, record)
+        ):
             found.setdefault(record.id, record)
         elif isinstance(record, Record) and record.run.settings_id in by_settings:
             outdated.add(by_settings[record.run.settings_id])

@@ -82,8 +82,8 @@ SPACES: dict[str, dict[str, BaseDistribution]] = {
     "bc-ppo-gnn": _GNN_PPO,
 }
 
-SET_THE_COST = "batch_size", "n_epochs", "cloning_share", "handover", "detours"
-"""Under a budget in seconds these stay as they are, since its episodes are fitted to them."""
+DIVIDE_THE_TIME = "updates_per_episode", "cloning_share"
+"""Under a budget in seconds these are searched too, by the learners that have them."""
 
 NEAR = 2.5
 
@@ -111,19 +111,22 @@ def search(job: Job, trials: int, run_jobs: RunJobs) -> Search:
     """Tune a job's agent with TPE for `trials` trials, and score `random` as a floor."""
     run = job.run
     settings = {"mask": bool(run.settings.get("mask"))}
-    chance = run.changed(label="random", agent="random", settings=settings, episodes=0)
-    ((_, floor),) = run_jobs([_on_validation(job, chance)])
+    chance = run.changed(
+        label="random", agent="random", settings=settings, episodes=0, budget_s=None
+    )
+    ((_, floor),) = run_jobs([replace(_on_validation(job, run), run=chance)])
     return Search(
         start=run.slug,
         task=run.task.name,
         episodes=run.episodes,
+        budget_s=run.budget_s,
         trials=_tried(job, trials, run_jobs),
         random_ratio=None if isinstance(floor, Failure) else _ratio(floor),
     )
 
 
 def winner(job: Job, found: Search) -> dict[str, Any]:
-    """Return a search's best settings. Under a budget in seconds, those that fit it come too."""
+    """Return a search's best settings. Under a budget in seconds, its first ones come too."""
     return (job.run.settings if job.run.budget_s else {}) | found.best.settings
 
 
@@ -140,9 +143,8 @@ def _tried(job: Job, trials: int, run_jobs: RunJobs) -> list[Trial]:
         if isinstance(options, CategoricalDistribution) and start[name] not in options.choices:
             space[name] = _one_of(*options.choices, start[name])
     if job.run.budget_s:
-        space = {
-            name: _near(space[name], start[name]) for name in space if name not in SET_THE_COST
-        }
+        space |= {name: _log(0.01, 100) for name in DIVIDE_THE_TIME if name in start}
+        space = {name: _near(name, options, start[name]) for name, options in space.items()}
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     sampler = optuna.samplers.TPESampler(seed=job.run.seed, n_startup_trials=max(trials // 2, 1))
     study = optuna.create_study(direction="maximize", sampler=sampler)
@@ -161,15 +163,16 @@ def _tried(job: Job, trials: int, run_jobs: RunJobs) -> list[Trial]:
             else:
                 ratio = _ratio(outcome)
                 study.tell(trial, ratio)
-                train_s = outcome.record.effort.train_s if job.run.budget_s else None
-                done.append(Trial(settings=settings, validation_ratio=ratio, train_s=train_s))
+                spent_s = outcome.record.metrics.reference_s
+                done.append(Trial(settings=settings, validation_ratio=ratio, train_s=spent_s))
     return done
 
 
-def _near(options: BaseDistribution, first: Any) -> BaseDistribution:
+def _near(name: str, options: BaseDistribution, first: Any) -> BaseDistribution:
     """Return the options near a first value, for searches whose trials are few and long."""
     if not isinstance(options, CategoricalDistribution):
-        return _log(first / NEAR, first * NEAR) if first else _one_of(first)
+        highest = min(first * NEAR, max(first, 0.9)) if name == "cloning_share" else first * NEAR
+        return _log(first / NEAR, highest) if first else _one_of(first)
     choices = sorted(options.choices)  # type: ignore[type-var]
     place = choices.index(first)
     return _one_of(*choices[max(place - 1, 0) : place + 2])

@@ -29,6 +29,7 @@ class Search(Frozen):
     start: str  # the run that it started from
     task: str
     episodes: int
+    budget_s: int | float | None = None
     trials: list[Trial]
     random_ratio: float | None = None  # on the same scenarios, with the same masks
 

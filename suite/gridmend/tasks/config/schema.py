@@ -12,6 +12,7 @@ from pydantic import (
     Field,
     JsonValue,
     PositiveFloat,
+    StrictFloat,
     StrictInt,
     ValidationError,
     create_model,
@@ -38,6 +39,12 @@ _TYPE_NAME = re.compile(r"int|str|bool|float|[\w-]+\[.*\]")
 Whole = Annotated[StrictInt, BeforeValidator(value_parsing.whole)]
 Episodes = Annotated[Whole, Field(ge=1, le=10_000_000)]
 Counts = Annotated[list[T], BeforeValidator(value_parsing.wholes), Field(min_length=1)]
+Seconds = Annotated[StrictInt | StrictFloat, BeforeValidator(value_parsing.seconds)]
+TrainK = Annotated[
+    list[Annotated[StrictInt, Field(ge=1)]],
+    BeforeValidator(lambda ks: [] if ks is None else value_parsing.wholes(ks)),
+]
+USUAL_EPISODES, USUAL_EVALUATIONS = 2000, 20
 PROBLEM_OPTIONS = {
     name: kind
     for problem in PROBLEMS.values()
@@ -182,16 +189,30 @@ class Grid(Tasks):
 
     agents: Annotated[list[str], BeforeValidator(value_parsing.items), Field(min_length=1)]
     seeds: Counts[Annotated[StrictInt, Field(ge=0, lt=2**31)]] = [0]
-    episodes: Episodes = 2000
-    # The processor seconds that the episodes are meant to take, the planning of labels included.
-    budget_s: Annotated[Whole, Field(ge=1, le=10**8)] | None = None
+    episodes: Episodes | None = None  # with `budget_s` it is a cap
+    budget_s: Seconds | None = None  # reference seconds, the planning of labels included
+    train_k: TrainK = []  # one training draws from these, and is scored at each k
     # Learners train on these in place of the task. Each entry changes the grid's own task keys.
     train_on: Annotated[list[dict[str, Any]], BeforeValidator(_one_or_more)] = []
-    evaluations: Whole = Field(20, ge=1, le=10_000)
+    evaluations: Whole = Field(USUAL_EVALUATIONS, ge=1, le=10_000)
     # True, the name of a preset, or a file that `gridmend tune` wrote.
     tuned: Annotated[bool | str, BeforeValidator(value_parsing.flag)] = False
     mask: bool | None = None  # that setting, for every agent that has it
     settings: dict[str, dict[str, JsonValue]] = {}
+
+    def budget(self) -> dict[str, Any]:
+        """Return the keys that say how a learner trains, as a run has them."""
+        episodes = self.episodes or (0 if self.budget_s else USUAL_EPISODES)
+        return self.model_dump(include={"evaluations", "budget_s", "train_k"}) | {
+            "episodes": episodes
+        }
+
+
+class TrainingKeys(Frozen):
+    """The keys of a budget in seconds, where they stand outside a grid."""
+
+    budget_s: Seconds | None = None
+    train_k: TrainK = []
 
 
 class Wandb(Frozen):

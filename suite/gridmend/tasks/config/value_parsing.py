@@ -1,6 +1,7 @@
 """Parsing of flags, counts and ranges as people type them. Other values pass through."""
 
 import re
+from contextlib import suppress
 from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
@@ -28,6 +29,14 @@ def whole(value: Any) -> Any:
         if re.fullmatch(r"\d{1,15}(\.\d*)?([eE]\+?\d{1,2})?", text, re.ASCII):
             number = float(text)
     return int(number) if isinstance(number, float) and number.is_integer() else value
+
+
+def seconds(value: Any) -> int | float:
+    """Return a positive number of seconds, as an int if it is whole."""
+    with suppress(TypeError, ValueError, OverflowError):
+        if not isinstance(value, bool) and 0 < (number := float(whole(value))) <= 1e8:
+            return int(number) if number.is_integer() else number
+    raise ValueError("a budget is a number of seconds, above 0 and at most 1e8")
 
 
 def items(value: Any) -> list[Any]:

@@ -1,0 +1,49 @@
+"""An optimiser's or a buffer's state as named arrays, since a checkpoint holds no pickle."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import torch
+
+from gridmend_agents.neural.dataset import Dataset
+from gridmend_agents.protocol import Weights
+
+
+def prefixed(prefix: str, arrays: Weights) -> Weights:
+    """Return arrays with their names under a prefix."""
+    return {f"{prefix}/{name}": array for name, array in arrays.items()}
+
+
+def under(prefix: str, arrays: Weights) -> Weights:
+    """Return the arrays that `prefixed` put under a prefix."""
+    parted = ((name.partition("/"), array) for name, array in arrays.items())
+    return {name: array for (first, _, name), array in parted if first == prefix}
+
+
+def state_of(part: Any) -> Weights:
+    """Return the state of an optimiser, a `Dataset` or an SB3 replay buffer."""
+    if isinstance(part, torch.optim.Optimizer):
+        states = part.state_dict()["state"].items()
+        pairs = ((f"{i}/{name}", value) for i, own in states for name, value in own.items())
+        return {name: torch.as_tensor(value).cpu().numpy() for name, value in pairs}
+    if isinstance(part, Dataset):
+        return {str(i): column for i, column in enumerate(part.columns())}
+    arrays = {name: x[: part.size()] for name, x in vars(part).items() if isinstance(x, np.ndarray)}
+    return arrays | {"pos": np.array(part.pos), "full": np.array(part.full)}
+
+
+def restore(part: Any, state: Weights) -> None:
+    """Load what `state_of` returned."""
+    if isinstance(part, torch.optim.Optimizer):
+        states: defaultdict[int, dict[str, torch.Tensor]] = defaultdict(dict)
+        for key, array in state.items():
+            index, _, name = key.partition("/")
+            states[int(index)][name] = torch.tensor(array)
+        part.load_state_dict(part.state_dict() | {"state": dict(states)})
+    elif isinstance(part, Dataset):
+        part.add(*(state[str(i)] for i in range(len(state))))
+    else:
+        part.pos, part.full = int(state["pos"]), bool(state["full"])
+        for name in state.keys() - {"pos", "full"}:
+            getattr(part, name)[: len(state[name])] = state[name]
