@@ -1,9 +1,7 @@
-# The published leaderboard. Agents that draw nothing at random run with one seed.
+# Every published task. Agents that draw nothing at random run with one seed.
 version: 4
 evaluations: 10
 tuned: true
-settings:
-  ppo-long: {agent: ppo}
 
 # The plain problem.
 agents: [bc, dagger, dqn, a2c, ppo, bc-ppo, graph, random]
@@ -25,39 +23,30 @@ also:
   - {<<: *hybrid, k: 1..2, episodes: 2000}
   - {<<: *hybrid, agents: [greedy, expert], k: 1..5, seeds: [0]}
 
-  # The switching problem.
-  - &switching {problem: switching, k: 1..5, episodes: 4000}
+  # The switching problem. A learner trains once on each feeder, and is scored at each k.
+  - &switching
+    {problem: switching, k: 1..5, train_k: 1..5, seeds: 0..2, episodes: null, budget_s: 300}
   - <<: *switching
     agents: &ready
       [gnn-shipped, graph-shipped, graph-search, graph-untrained, greedy, open-close, replan, expert]
     seeds: [0]
   - {<<: *switching, agents: [belief], seeds: [0]}
-  # On these feeders one expert plan takes about a second, which bounds tests and demonstrations.
+  # On these feeders one expert plan takes about a second, which bounds the tests.
   - &large
-    problem: switching
+    <<: *switching
     agents: [bc, ppo, graph, random]
     feeders: [zh119, se533, ieee123]
     k: [3]
-    seeds: 0..2
-    episodes: 1000
-    evaluations: 5
+    train_k: [3]
     test_size: 200
   - {<<: *large, agents: *ready, seeds: [0]}
   - {<<: *large, agents: [belief], feeders: [zh119, se533], seeds: [0]}
-  # RL needs no expert, so its episodes are cheap. These show what ten times as many buy.
-  - {<<: *switching, agents: [ppo-long], k: [3], episodes: 40000}
-  - {<<: *large, agents: [ppo-long], episodes: 10000}
 
   # The blackout problem.
-  - &blackout {problem: blackout, agents: [bc, dqn, a2c, random], k: 1..5, episodes: 2000}
+  - &blackout {<<: *switching, problem: blackout, agents: [bc, dqn, a2c, random]}
   - {<<: *blackout, agents: *ready, seeds: [0]}
   - {<<: *blackout, agents: [belief], seeds: [0]}
-  # On these feeders a blackout plan takes seconds, which bounds the demonstrations.
   - &large-blackout
-    <<: *large
-    problem: blackout
-    agents: [bc, dqn, a2c, random]
-    feeders: [zh119, ieee123]
-    episodes: 500
+    {<<: *large, problem: blackout, agents: [bc, dqn, a2c, random], feeders: [zh119, ieee123]}
   - {<<: *large-blackout, agents: *ready, seeds: [0]}
   - {<<: *large-blackout, agents: [belief], seeds: [0]}

@@ -1,17 +1,16 @@
-# What the best learner with no built-in physics reaches in under two processor hours.
+# What the best learner with no built-in physics reaches in an hour and a half.
 version: 4
 problem: switching
 agents: [gnn-long]
 feeders: [bw33]
 k: [3]
-episodes: 880000
-budget_s: 7200
+budget_s: 5400
 settings:
   gnn-long:
     agent: bc-ppo-gnn
     layers: [64, 64, 64, 64, 64]
-    cloning_share: 0.025
-    cloning_updates: 10000
+    cloning_share: 0.15
+    updates_per_episode: 0.45
     cloning_rate: 0.005
     n_envs: 256
     n_steps: 16
