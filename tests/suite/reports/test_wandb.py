@@ -65,6 +65,21 @@ def test_an_offline_run_holds_its_record(tmp_path):
     )
 
 
+@pytest.mark.usefixtures("in_process_pool")
+def test_a_timed_run_is_logged_against_reference_seconds(tmp_path):
+    gridmend("train", "--agent=a2c", "--budget-s=1", "--out", tmp_path)
+    (folder,), (record,) = tmp_path.glob("wandb/offline-run-*"), records(tmp_path).values()
+    events = list(offline_events(folder))
+    history = [event["history"]["item"] for event in events if "history" in event]
+    seconds = [row["reference_s"] for row in history if "validation/ratio" in row]
+    assert seconds == sorted({*record.effort.curve_reference_s})
+    assert {e["metric"].get("step_metric") for e in events if "metric" in e} == {
+        None,
+        "reference_s",
+    }
+    assert summary_of(events)["test/reference_s"] == record.metrics.reference_s
+
+
 def test_a_run_logs_what_it_printed_its_commit_and_a_picture(tmp_path, monkeypatch):
     monkeypatch.chdir(ROOT / "tests")
     gridmend("train", "--agent=troubled_agents:Talkative", "--out", tmp_path)

@@ -10,7 +10,7 @@ import wandb_workspaces.workspaces as workspaces
 from gridmend.records.record import Budget, Run
 from gridmend.reports.leaderboard.cells import problem_columns
 from gridmend.reports.tracking import schema
-from gridmend.reports.tracking.schema import CURVES, LEADERBOARD, X_AXIS
+from gridmend.reports.tracking.schema import CURVES, LEADERBOARD, x_axis
 from gridmend.tasks.task import Task
 
 LEARNERS_FIGURES = (
@@ -42,16 +42,20 @@ def build_workspace(entity: str, project: str, sweep: str, runs: Iterable[Run]) 
     for problem in dict.fromkeys(task.problem for task in tasks.values()):
         its = [table for table in tables if table.task.problem == problem]
         costs = [panel for table in its for panel in table.costs()]
-        sections.append(_section(f"The {problem} problem", [_summary(sweep, problem), *costs]))
+        clocks = sorted({table.budget.clock for table in its if table.budget}) or [Budget()]
+        summaries = [_summary(sweep, schema.summary_key(problem, clock)) for clock in clocks]
+        sections.append(_section(f"The {problem} problem", [*summaries, *costs]))
         sections += [_section(table.title, table.curves()) for table in its]
     episodes = [
         panels.MediaBrowser(media_keys=[schema.PICTURE_KEY]),
         panels.WeavePanelSummaryTable(table_name=schema.WORST_KEY),
     ]
     sections.append(_section("Worst episodes", episodes))
+    axes = {x_axis(table.budget) for table in tables if table.budget}
+    axis = axes.pop() if len(axes) == 1 else schema.EPISODES  # which every run has
     figures = [
         panels.LinePlot(
-            title=f"Each run's {key.partition('/')[2].replace('_', ' ')}", x=X_AXIS, y=[key]
+            title=f"Each run's {key.partition('/')[2].replace('_', ' ')}", x=axis, y=[key]
         )
         for key in LEARNERS_FIGURES
     ]
@@ -61,7 +65,7 @@ def build_workspace(entity: str, project: str, sweep: str, runs: Iterable[Run]) 
         project=project,
         name=f"GridMend {sweep}".encode("ascii", "replace").decode(),  # the library refuses emoji
         sections=sections,
-        settings=workspaces.WorkspaceSettings(x_axis=X_AXIS, max_runs=100),
+        settings=workspaces.WorkspaceSettings(x_axis=axis, max_runs=100),
     )
 
 
@@ -94,7 +98,7 @@ class _Table(NamedTuple):
         return [
             panels.LinePlot(
                 title=f"{self.title}: {curve.replace('_', ' ')}",
-                x=X_AXIS,
+                x=x_axis(self.budget),
                 y=[f"{key}/{curve}" for key in self.keys],
                 groupby=panels.Config(schema.SERIES_KEY),
                 groupby_aggfunc="mean",

@@ -11,7 +11,7 @@ from gridmend.records.record import Budget, Record, Run
 from gridmend.records.store import MAX_RECORD_BYTES
 from gridmend.tasks.task import Task, digest
 
-X_AXIS = "episodes"
+EPISODES, REFERENCE_S = "episodes", "reference_s"
 CURVES = ("ratio", "success_rate", "value")
 WORST_KEY, PICTURE_KEY = "worst_scenarios", "episode"
 RECORD_KEY = "gridmend_record"
@@ -45,9 +45,20 @@ def word(text: str) -> str:
     return re.sub(r"\W+", "_", text, flags=re.ASCII).strip("_")[:60]
 
 
+def x_axis(budget: Budget) -> str:
+    """Return what a run's curves are drawn against."""
+    return REFERENCE_S if budget.unit == "reference" else EPISODES
+
+
+def summary_key(problem: str, clock: Budget) -> str:
+    """Return the name of a problem's summary table, at a budget in seconds or else episodes."""
+    return f"{problem}_{word(str(clock))}" if clock else problem
+
+
 def table_key(task: Task, budget: Budget) -> str:
     """Return the prefix of a table's own figures, which panels need as they cannot filter runs."""
-    size = f"{budget.seconds}s" if budget.seconds else budget.episodes
+    size = word(str(budget)) if budget.unit == "reference" else budget.episodes
+    size = f"{budget.seconds}s" if budget.unit == "processor" else size
     return f"{word(task.name)}_{task.id[:8]}_{size}"
 
 

@@ -14,7 +14,8 @@ from gridmend.records.store import read_record
 from gridmend.reports.leaderboard.board import Board
 from gridmend.reports.leaderboard.cells import csv_rows
 from gridmend.reports.leaderboard.overview import overviews
-from gridmend.reports.tracking.schema import DEFAULT_PROJECT, LEADERBOARD, Destination
+from gridmend.reports.leaderboard.pages import texts
+from gridmend.reports.tracking.schema import DEFAULT_PROJECT, LEADERBOARD, Destination, summary_key
 from gridmend.runner.pools.events import Listener
 from gridmend.runner.pools.local import Worker
 from gridmend.runner.pools.pool import Failure
@@ -113,7 +114,7 @@ class Tracker:
     def log_leaderboard(self, sweep: str, board: Board) -> None:
         tables: dict[str, Any] = {LEADERBOARD: csv_rows(board)}
         for overview in overviews(board) if self.is_on else ():
-            tables[overview.problem] = [[cell.text for cell in row] for row in overview.cells()]
+            tables[summary_key(overview.problem, overview.clock)] = texts(overview.cells())
         self._put("log_leaderboard", sweep, tables)
 
     def finish(self) -> None:

@@ -3,6 +3,7 @@
 import os
 import shutil
 from functools import cache
+from itertools import repeat
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from gridmend.records.record import Point, Record, Run, confident_episode
 from gridmend.records.store import FEEDER, LOG, PICTURE, POLICY, RECORD
 from gridmend.reports.tracking import schema
 from gridmend.reports.tracking.project import NETWORK_TIMEOUT_S, Project
-from gridmend.reports.tracking.schema import CURVES, LEADERBOARD, X_AXIS, Destination
+from gridmend.reports.tracking.schema import CURVES, EPISODES, LEADERBOARD, REFERENCE_S, Destination
 from gridmend.runner.progress import ProgressUpdate, Started
 from gridmend.tasks.output.atomic import write_file
 from gridmend.tasks.task import digest
@@ -46,11 +47,12 @@ _agents_run, _swept = _take_agents_run()
 
 
 class _Open:
-    """A run that is being logged. A row's step is its episodes, so no row is ever logged twice."""
+    """A run that is being logged. A row's step is its budget's, so no row is logged twice."""
 
     def __init__(self, to: Destination, started: Started, key: str | None = None) -> None:
         spec, sweep, seen = started
         self._table = schema.table_key(spec.task, spec.budget)
+        self._is_rule = not spec.budget
         config = spec.model_dump(mode="json", exclude={"task"}) | spec.task.model_dump(mode="json")
         config |= {"sweep": sweep, "task": spec.task.name, "seen": seen}
         title = schema.table_title(spec.task, spec.budget)
@@ -64,31 +66,37 @@ class _Open:
             config=config | {schema.SERIES_KEY: schema.series(spec)},
         )
         self._next_step = self.run.step
-        self.run.define_metric(X_AXIS)
+        self.run.define_metric(axis := schema.x_axis(spec.budget))
         for prefix in ("validation", "train", "system", self._table):
-            self.run.define_metric(f"{prefix}/*", step_metric=X_AXIS)
+            self.run.define_metric(f"{prefix}/*", step_metric=axis)
 
     def add(
         self,
+        step: int,
         episodes: int,
+        reference_s: float | None,
         figures: dict[str, float],
         point: Point | None,
         system: dict[str, float],
     ) -> None:
-        row = {X_AXIS: episodes} | {f"train/{name}": value for name, value in figures.items()}
+        row = {EPISODES: episodes} | {f"train/{name}": value for name, value in figures.items()}
+        if reference_s is not None or self._is_rule:  # a rule is drawn on either axis
+            row[REFERENCE_S] = reference_s or 0
         row |= {f"system/{name}": value for name, value in system.items()}
         for name in CURVES if point else ():
             if (value := getattr(point, name)) is not None:
                 row[f"validation/{name}"] = row[f"{self._table}/{name}"] = value
-        if episodes >= self._next_step:  # an attempt that was cut short has the earlier ones
-            self.run.log(row, step=episodes, commit=True)
-            self._next_step = episodes + 1
+        if step >= self._next_step:  # an attempt that was cut short has the earlier ones
+            self.run.log(row, step=step, commit=True)
+            self._next_step = step + 1
 
     def complete(self, record: Record, folder: Path | None, wait: bool) -> None:
         run = self.run
-        for point in record.curve:
-            self.add(point.episodes, {}, point, {})
-        columns = record.test.model_dump(exclude_none=True)
+        times_s = record.effort.curve_reference_s
+        for point, spent_s in zip(record.curve, times_s or repeat(None), strict=False):
+            step = round(100 * (spent_s or 0) / (times_s[-1] or 1)) if times_s else point.episodes
+            self.add(step, point.episodes, spent_s, {}, point, {})
+        columns = record.test.model_dump(exclude_none=True, exclude={"actions", "var"})
         columns["faults"] = [" ".join(map(str, faults)) for faults in record.test.faults]
         table = wandb.Table(list(columns), [list(r) for r in zip(*columns.values(), strict=True)])
         media: dict[str, Any] = {"scenarios": table, schema.WORST_KEY: _worst_scenarios(record)}
@@ -111,7 +119,7 @@ class _Open:
         run.log_artifact(artifact)
         run.summary.update(
             {f"test/{name}": value for name, value in record.metrics if value is not None}
-            | record.effort.model_dump(exclude_none=True)
+            | record.effort.model_dump(exclude_none=True, exclude={"updates"})
             | {
                 f"{self._table}/test_ratio": record.metrics.ratio,
                 "confident_episode": confident_episode(record.curve),
@@ -162,7 +170,8 @@ def start_run(to: Destination, started: Started) -> None:
 def log_mark(to: Destination, mark: ProgressUpdate) -> None:
     """Log a running job's progress."""
     if mark.run_id in _open:
-        _open[mark.run_id].add(*mark[1:])
+        spent = mark.spent
+        _open[mark.run_id].add(spent.step, spent.episodes, spent.reference_s, *mark[2:])
 
 
 def fail_run(to: Destination, run: Run, sweep: str, cause: str) -> None:
