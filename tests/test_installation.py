@@ -38,7 +38,8 @@ def test_an_agent_names_the_extra_that_it_lacks(missing, agent, extra, tmp_path)
 
 
 def test_a_function_is_ranked_among_the_published_runs(tmp_path):
-    ranking = api.rank(lambda observation: 0, feeder="bw33", k=2, out=tmp_path)
+    cost = {"episodes": 2000, "train_s": 0}
+    ranking = api.rank(lambda observation: 0, feeder="bw33", k=2, out=tmp_path, **cost)
     assert (ranking.ratio.mean, ranking.place) == (0, ranking.of)
     assert {"bc", "dqn", "a2c", "expert"} <= {rival.agent for rival in ranking.rivals}
 
@@ -80,4 +81,5 @@ def test_every_learner_trains_and_reaches_wandb(library, plain, hybrid, switchin
         (folder,) = tmp_path.glob(f"wandb/offline-run-*-{key}")
         assert summary_of(offline_events(folder))["test/value"] == record.metrics.value
     (folder,) = tmp_path.glob(f"runs/bw33-n-1-{plain[0]}-seed*")
-    assert api.rank(folder, k=2, out=tmp_path / "rank").place > 1
+    leads = {r.agent: r.lead for r in api.rank(folder, k=2, out=tmp_path / "rank").rivals}
+    assert leads["expert"].verdict == "worse"

@@ -18,8 +18,15 @@ from gridmend.runner.policy_adapters import ExternalPolicy
 from gridmend.runner.pools.local import LocalPool
 from gridmend.runner.sweeps.resume import complete
 from gridmend.runner.trained import Stated, policy_job, score_policy
+from gridmend.tasks import published as protocol
 from gridmend.tasks.config import value_parsing
-from gridmend.tasks.config.schema import Header, validated
+from gridmend.tasks.config.schema import (
+    USUAL_EPISODES,
+    USUAL_EVALUATIONS,
+    Header,
+    TrainingKeys,
+    validated,
+)
 from gridmend.tasks.config.yaml_file import Document
 from gridmend.tasks.output.tables import printable
 from gridmend.tasks.output.terminal import tell, warn
@@ -27,12 +34,9 @@ from gridmend.tasks.published import RUNS, PublishedTask, published_tasks, shipp
 from gridmend.tasks.task import Task
 from gridmend_agents.protocol import learns
 from gridmend_agents.registry import BUILT_IN, agent_class, check_suits
-from gridmend_agents.settings import resolve_settings
+from gridmend_agents.settings import resolve_settings, tuned_preset
 from gridmend_envs.errors import InputError, SolveError, listed, suggest
 from gridmend_envs.readers import built_in_feeder
-
-USUAL_EPISODES, USUAL_EVALUATIONS = 2000, 20
-"""For a learner, on a task that is published with rules alone."""
 
 _PLACE = Document("rank", None)
 
@@ -45,6 +49,8 @@ def rank(
     feeder: str | Iterable[str] | None = None,
     k: int | str | Iterable[int] | None = None,
     name: str | None = None,
+    budget_s: float | None = None,
+    train_k: int | str | Iterable[int] | None = None,
     observation: str | Sequence[str] | None = None,
     seed: int | None = None,
     episodes: int | None = None,
@@ -55,11 +61,13 @@ def rank(
     wandb: Mapping[str, str] | str = "off",
     trust: bool = False,
 ) -> Ranking:
-    """Run a policy on a problem's published tasks, and return its place among the published agents.
+    """Run a policy on a problem's published tasks, and return its place among the learners.
 
-    An agent that learns is trained with each task's published budget and seeds. A run is repeated
-    only if it could now come out otherwise, so a function or a model is scored anew each time. The
-    record that a run replaces moves to `replaced/`.
+    An agent that learns is trained with the published budget and seeds: episodes in the plain and
+    hybrid problems, and 300 reference seconds for each feeder in the others. Its rivals are the
+    learners that had the same budget, published or in `out`. A run is repeated only if it could now
+    come out otherwise, so a function or a model is scored anew each time. The record that a run
+    replaces moves to `replaced/`.
 
     Args:
         policy: A built-in agent's name, "module:Class", a run's folder, or what `evaluate` takes.
@@ -68,10 +76,15 @@ def rank(
         feeder: Keep to this published feeder, or to these.
         k: Keep to this number of faults, or to these.
         name: Its label. A function or a model gets its own name by default.
+        budget_s: Reference seconds of training, in place of the published budget.
+        train_k: The numbers of faults that one training draws from. In the switching and blackout
+            problems, the default is all that are published for the feeder.
         observation: The parts that a function or a model reads.
         seed: Tells apart several policies of one name, which are then averaged.
-        episodes: The training budget of a function or a model. Like `env_steps`, `train_s` and
-            `curve`, it goes into the record as `evaluate` says.
+        episodes: The training budget of a function or a model. Like `env_steps` and `curve`, it
+            goes into the record as `evaluate` says.
+        train_s: The processor seconds that a function or a model was trained for. It gets a place
+            only if it declares them, and `episodes` too where the budget is in episodes.
         jobs: How many runs of a named agent to do at once; by default, one for each core.
         wandb: A sweep's `wandb` key, for the runs of a named agent.
         trust: As for `load_policy`, if the policy is a run's folder.
@@ -84,6 +97,7 @@ def rank(
     given |= {"train_s": train_s, "curve": curve}
     if isinstance(policy, str | os.PathLike) and policy not in BUILT_IN and Path(policy).exists():
         policy = load_policy(policy, trust=trust)
+    asked = validated(TrainingKeys, {"budget_s": budget_s, "train_k": train_k}, _PLACE)
     store = Store(Path(out))
     if isinstance(policy, str):
         for key, value in (given | {"observation": observation}).items():
@@ -93,17 +107,21 @@ def rank(
         chosen = _chosen_tasks(problem or agent_class(policy).problems[0], feeder, k)
         label = policy if name is None else name
         runs = _run_jobs(
-            [job for one in chosen for job in _jobs(policy, label, one)], store, jobs, wandb
+            [job for one in chosen for job in _jobs(policy, label, one, asked)], store, jobs, wandb
         )
     else:
         is_stored = isinstance(policy, Policy)
+        if is_stored and asked != TrainingKeys():
+            raise InputError("a stored run has had its budget, so it takes no budget_s or train_k")
         if name is None and not is_stored:
             name = getattr(policy, "__name__", type(policy).__name__)
         stated = validated(Stated, given | {"name": name if name is None else str(name)}, _PLACE)
         chosen = _chosen_tasks(
             problem or (policy.run.task.problem if is_stored else "plain"), feeder, k
         )
-        runs = _score_policy(policy, [one.task for one in chosen], store, stated, observation)
+        runs = _score_policy(
+            policy, [one.task for one in chosen], store, stated, observation, asked
+        )
     task_ids, repeated = {run.task.id for run in runs}, {run.settings_id for run in runs}
     published = read_board([shipped_folder() / RUNS], tasks=task_ids).entries
     rivals = [entry for entry in published if entry.summary.run.settings_id not in repeated]
@@ -130,18 +148,30 @@ def _chosen_tasks(problem: str, feeder: Any, k: Any) -> list[PublishedTask]:
     return chosen
 
 
-def _jobs(agent: str, label: str, published: PublishedTask) -> list[Job]:
+def _timed_budget(task: Task, asked: TrainingKeys) -> dict[str, Any]:
+    """Return a run's `budget_s` and `train_k`: the protocol's, unless others were asked for."""
+    if task.problem not in protocol.TIMED_PROBLEMS:
+        return {"budget_s": asked.budget_s, "train_k": tuple(asked.train_k)}
+    ks = asked.train_k or protocol.published_ks(task)
+    return {"budget_s": asked.budget_s or protocol.BUDGET_S, "train_k": tuple(ks)}
+
+
+def _jobs(agent: str, label: str, published: PublishedTask, asked: TrainingKeys) -> list[Job]:
     """Return a named agent's jobs on a published task, with masks and its tuned settings."""
     task, cls, feeder = published.task, agent_class(agent), built_in_feeder(published.task.feeder)
     check_suits(agent, cls, task.problem)
     masks = {"mask": True} if "mask" in cls.Settings.model_fields else {}
-    settings = validated(
-        cls.Settings, resolve_settings(cls, task.problem, masks, "tuned", feeder), _PLACE
-    )
-    budget = published.episodes or USUAL_EPISODES, published.evaluations or USUAL_EVALUATIONS
-    config = agent_config(agent, label, settings, *budget)
+    budget = _timed_budget(task, asked)
+    if is_timed := bool(budget["budget_s"]):
+        budget["evaluations"], seeds = protocol.TIMED_EVALUATIONS, [*range(protocol.TIMED_SEEDS)]
+    else:  # a task may be published with rules alone
+        budget["episodes"], seeds = published.episodes or USUAL_EPISODES, published.seeds
+        budget["evaluations"] = published.evaluations or USUAL_EVALUATIONS
+    resolved = resolve_settings(cls, task.problem, masks, tuned_preset(is_timed, False), feeder)
+    config = agent_config(agent, label, validated(cls.Settings, resolved, _PLACE), **budget)
     check_fit(config, task.build(feeder))
-    seeds = published.seeds if learns(cls) or agent == "random" else [0]
+    if not learns(cls):
+        seeds = published.seeds if agent == "random" else [0]
     return build_jobs(config, feeder, [task], seeds, "rank", import_paths=(str(Path.cwd()),))
 
 
@@ -169,6 +199,7 @@ def _score_policy(
     store: Store,
     stated: Stated,
     observation: str | Sequence[str] | None,
+    asked: TrainingKeys,
 ) -> list[Run]:
     """Score a trained policy on each task that it suits."""
     suited, misfits = [], []
@@ -182,7 +213,8 @@ def _score_policy(
         except InputError as error:
             misfits.append(str(error))
         else:
-            suited.append((scored, policy_job(scored, feeder, task, stated), problem))
+            budget = {} if isinstance(policy, Policy) else _timed_budget(task, asked)
+            suited.append((scored, policy_job(scored, feeder, task, stated, **budget), problem))
     if not suited:
         raise InputError(misfits[0])
     for misfit in dict.fromkeys(misfits):
@@ -191,7 +223,7 @@ def _score_policy(
     for scored, job, problem in suited:
         if isinstance(status := store.check(job.run), Damaged):
             warn(f"{status.message}; it was moved to {store.set_aside(job.run)} and is run again")
-        if status is not True or stated.env_steps or stated.train_s or stated.curve:
+        if status is not True or stated.env_steps or stated.train_s is not None or stated.curve:
             missing.append((scored, job, problem))
     tell(f"rank: {len(missing)} to run, {len(suited) - len(missing)} done")
     waiting = []

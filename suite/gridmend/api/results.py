@@ -66,7 +66,7 @@ def _identity(record: Record) -> dict[str, Any]:
 
 
 def _run_row(record: Record) -> dict[str, Any]:
-    more: dict[str, Any] = {"budget_s": record.run.budget_s}
+    more: dict[str, Any] = {"budget_s": record.run.budget_s, "train_k": record.run.train_k}
     more |= {"train_test_overlap": record.seen, "settings": record.run.settings}
     more["curve"] = {point.episodes: point.ratio for point in record.curve}
     more["processor"] = record.processor

@@ -1,4 +1,4 @@
-"""`gridmend rank`: an agent's place among the published ones."""
+"""`gridmend rank`: an agent's place among the learners of its budget."""
 
 import json
 from pathlib import Path
@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from gridmend.cli import options
-from gridmend.cli.options import WandbOptions, with_groups
+from gridmend.cli.options import BudgetOptions, WandbOptions, with_groups
 from gridmend.cli.sweep import resumable
 from gridmend.cli.wandb_flags import with_commas
 
@@ -26,6 +26,7 @@ def rank(
     name: options.Name = None,
     jobs: options.Jobs = None,
     *,
+    budget: BudgetOptions,
     trust: options.Trust = False,
     logging: WandbOptions,
     as_json: options.AsJson = False,
@@ -42,6 +43,7 @@ def rank(
             feeder=feeder,
             k=k and with_commas(k),
             name=name,
+            **budget.keys(),
             jobs=jobs,
             wandb=logging.keys(),
             trust=trust,

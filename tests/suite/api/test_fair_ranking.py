@@ -13,7 +13,7 @@ from stable_baselines3 import PPO
 import gridmend as api
 from gridmend.runner.sweeps.expand import load_sweep
 from gridmend_envs import InputError
-from helpers import gridmend, job, records, sweep_file
+from helpers import ROOT, gridmend, job, records, sweep_file
 
 pytestmark = pytest.mark.usefixtures("in_process_pool")
 BRIEF = {"episodes": 20, "evaluations": 1}
@@ -36,7 +36,8 @@ def trained(folder, agent="bc", settings=None, **keys):
 
 
 def summary_row(page, name):
-    header, _, *rows = re.search(r"(?m)(^\|.*\n)+", page.read_text())[0].splitlines()
+    tables = re.findall(r"(?m)^\| Agent .*\n(?:\|.*\n)+", page.read_text())
+    header, _, *rows = next(table for table in tables if f"| {name} |" in table).splitlines()
     cells = [[cell.strip() for cell in row.split("|")[1:-1]] for row in (header, *rows)]
     table = [dict(zip(cells[0], row, strict=True)) for row in cells[1:]]
     return next(row for row in table if row["Agent"] == name), table
@@ -53,6 +54,7 @@ def test_overlap_follows_the_weights_and_costs_that_row_its_place(tmp_path, keys
     ranking = api.rank(third, feeder="bw33", k=[2, 3], name="mine", out=tmp_path / "rank")
     assert ranking.place is None and "has no place" in repr(ranking)
     assert [task.place is None for task in ranking.tasks] == [True, False]
+
     with (tmp_path / "rank/leaderboard.csv").open() as file:
         assert [
             (row["agent"], row["k"]) for row in csv.DictReader(file) if row["seen"] == "True"
@@ -108,29 +110,44 @@ def test_a_result_stays_until_all_of_its_replacement_is_whole(tmp_path):
 
 
 @pytest.mark.slow
-def test_one_score_and_one_place_in_the_terminal_and_on_the_page(tmp_path):
-    ranking = api.rank(
-        lambda observation: 0,
-        "switching",
-        feeder=["bw33", "se533"],
-        k=[2, 3],
-        name="mine",
-        out=tmp_path,
-    )
-    row, table = summary_row(tmp_path / "leaderboard.md", "mine")
-    placed = {other["Agent"]: other["Overall"] for other in table if other["Place"] != "–"}
-    assert (row["Overall"], row["Place"]) == (f"{ranking.ratio.mean:.3f}", str(ranking.place))
-    assert {rival.agent: f"{rival.ratio:.3f}" for rival in ranking.rivals} | {
-        "mine": "0.000"
-    } == placed
-    assert ranking.of == len(placed) and {rival.tasks for rival in ranking.rivals} == {
-        len(ranking.scored_on)
+def test_one_score_and_one_place_among_the_learners_of_one_budget(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "tests")
+    where = {"feeder": "bw33", "k": [2, 3], "out": tmp_path}
+    rival = api.rank("troubled_agents:Remembering", "switching", name="rival", **where)
+    runs = [record.run for record in records(tmp_path).values()]
+    assert {(run.budget_s, run.train_k) for run in runs} == {(300, (1, 2, 3, 4, 5))}
+    assert (rival.place, rival.of, rival.seeds) == (1, 1, 3)
+
+    def waiting(observation):
+        return 0
+
+    api.rank(waiting, "switching", name="cheaper", budget_s=100, train_s=1, **where)
+    for train_s, cause in ((None, "has not declared its train_s"), (310, "past the budget of 300")):
+        ranking = api.rank(waiting, "switching", train_s=train_s, **where)
+        assert ranking.place is None and cause in repr(ranking)
+        assert summary_row(tmp_path / "leaderboard.md", "cheaper")[0]["Place"] == "1"
+    ranking = api.rank(waiting, "switching", train_s=305, **where)
+    place = 1 + (rival.ratio.mean > 0)
+    assert (ranking.place, ranking.place_range, ranking.of) == (place, (place, place), 2)
+    learners = [one.agent for one in ranking.rivals if not one.is_reference]
+    references = {one.agent: one for one in ranking.rivals if one.is_reference}
+    assert learners == ["rival"] and {"replan", "gnn-shipped", "expert"} <= references.keys()
+    assert references["replan"].decision_ms > 0 and references["replan"].unsafe_per_episode > 0
+
+    row, table = summary_row(tmp_path / "leaderboard.md", "waiting")
+    assert (row["Kind"], row["Place"]) == ("learner, declared", str(place))
+    assert {one["Agent"]: one["Overall"] for one in table} == {"waiting": "0.000"} | {
+        one.agent: f"{one.ratio:.3f}" for one in ranking.rivals
     }
-    assert ranking.place == 1 + sum(rival.lead.mean < 0 for rival in ranking.rivals)
+    assert {one["Agent"] for one in table if one["Place"] != "–"} == {"rival", "waiting"}
+    cells = [cell.replace("\\", "") for cell in row.values()][:7]
+    assert " & ".join(cells).replace("*", "{*}") in (tmp_path / "leaderboard.tex").read_text()
+    page = (tmp_path / "leaderboard.html").read_text()
+    assert re.search(r".{1,30}".join(f'"{re.escape(cell)}"' for cell in cells), page)
 
 
 def test_compare_gives_a_verdict_for_each_budget(tmp_path):
-    api.rank(lambda observation: 0, "switching", feeder="bw33", k=3, name="mine", out=tmp_path)
+    api.evaluate(lambda observation: 0, k=3, problem="switching", name="mine", out=tmp_path)
     entries = json.loads(
         gridmend("compare", tmp_path, "mine", "ppo", "--with=published", "--json").out
     )

@@ -33,22 +33,21 @@ def published(problem, feeder, k):
 
 
 @pytest.mark.slow
-def test_a_rule_gets_its_published_place_plans_nothing_and_resumes(tmp_path):
+def test_a_rule_gets_its_published_score_plans_nothing_and_resumes(tmp_path):
     command = "rank", "open-close", "--problem", "switching", "--feeder", "bw33", "-k", "3"
     command += "--name", "mine", "--out", tmp_path, "--jobs", 1, "--wandb", "off"
     first, ratios = gridmend(*command, "--json"), published("switching", "bw33", 3)
     assert first.err.startswith("rank: 1 to run, 0 done") and "expert plans" not in first.err
     found = json.loads(first.out)
     assert found["ratio"]["mean"] == pytest.approx(ratios["open-close"], abs=1e-6)
-    place = 1 + sum(ratio > ratios["open-close"] for ratio in ratios.values())
-    assert (found["place"], found["of"]) == (place, len(ratios) + 1)
+    assert found["place"] is None and found["of"] == 7
     leads = {rival["agent"]: rival["lead"] for rival in found["rivals"]}
     assert leads["open-close"] == {"mean": 0, "low": 0, "high": 0}
     assert leads["replan"]["high"] < 0 < leads["greedy"]["low"]
     assert "| mine |" in (tmp_path / "leaderboard.md").read_text()
     again = gridmend(*command)
     assert again.err.startswith("rank: 0 to run, 1 done")
-    assert again.out.startswith(f"mine is number {place} of {len(ratios) + 1}")
+    assert again.out.startswith("mine (rule) has no place")
 
 
 @pytest.mark.slow
@@ -137,7 +136,7 @@ def test_an_example_trains_and_ends_in_rank(
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", [example, "--episodes", str(episodes)])
     runpy.run_path(str(ROOT / "examples" / f"{example}.py"), run_name="__main__")
-    assert capsys.readouterr().out.startswith(f"{label} is number")
+    assert capsys.readouterr().out.startswith(f"{label} (learner, declared) is number 1 of 1")
     (record,) = records(tmp_path / "results/rank").values()
     assert record.run.episodes == episodes
     assert record.metrics.ratio > published("switching", "bw33", 3)["random"]

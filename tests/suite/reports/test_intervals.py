@@ -44,6 +44,13 @@ def test_each_source_alone_gives_students_interval():
         assert interval([Estimate.of(table, ones, each)])[1:] == pytest.approx(expected)
 
 
+def test_tasks_that_score_one_policy_are_one_draw_of_its_seed():
+    values, ones, each = np.random.default_rng(0).random(3), np.ones(5), np.arange(5)
+    shared = Estimate.of(np.outer(values, ones), ones, each, policies="one training")
+    expected = stats.ttest_1samp(values, 0).confidence_interval()
+    assert interval([shared] * 5)[1:] == pytest.approx(expected)
+
+
 def test_scenarios_with_the_same_faults_are_one_draw():
     values, ones, each = np.random.default_rng(0).random((1, 12)), np.ones(12), np.arange(12)
     repeated = Estimate.of(np.tile(values, 5), np.tile(ones, 5), np.tile(each, 5))

@@ -1,5 +1,6 @@
 import csv
 import re
+from itertools import product
 
 import numpy as np
 import pytest
@@ -60,12 +61,15 @@ def test_unlike_runs_are_kept_apart(tmp_path):
     assert "## bw33 N-1 (v\\_min 0.96), seen" in text
 
 
-def test_only_undecided_ranks_are_marked(tmp_path):
-    agents = "expert", "greedy", "random"
-    store(tmp_path, *(run(agent, seeds=s, mask=False) for agent in agents for s in (0, 1)))
+def test_only_learners_have_a_rank_and_only_undecided_ones_are_marked(tmp_path):
+    for agent, seed in product(("expert", "greedy", "random"), range(5)):
+        record = run(agent, seeds=seed, mask=False).record
+        learner = record.run.changed(label=f"like-{agent}", episodes=5)
+        as_learner = record.model_copy(update={"run": learner, "id": learner.id})
+        store(tmp_path, (as_learner, None), *[(record, None)] * (agent == "expert"))
     lines = gridmend("leaderboard", tmp_path).out.partition("Rank")[2].splitlines()
-    ranks = [line.split("  ")[0] for line in lines[1:4]]
-    assert ranks == ["1", "2 ≈", "3"]  # at N-1, greedy is optimal
+    ranks = [line.split("  ")[0] for line in lines[1:5]]
+    assert ranks == ["–", "1", "1 ≈", "3"]  # at N-1, greedy is optimal
 
 
 def test_a_note_stands_once_for_all_its_agents(tmp_path):
@@ -129,7 +133,7 @@ def test_records_of_superseded_rules_open_and_are_never_ranked_with_the_correcte
         (["corrected"], False),
         (["greedy"], True),
     ]
-    assert [entrant.name for entrant in overviews(board)[0].entrants] == ["corrected"]
+    assert [entrant.name for entrant in next(overviews(board)).entrants] == ["corrected"]
     gridmend("leaderboard", tmp_path)
     assert [row["unsafe_per_episode"] for row in rows(tmp_path)] == ["", ""]
 

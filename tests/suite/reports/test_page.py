@@ -114,7 +114,7 @@ def test_curves_have_the_range_of_seeds_against_each_cost(tmp_path):
     (table,) = read_board([tmp_path]).tables
     seconds, steps, _ = learning_curves(table)
     ratios = [record.curve[-1].ratio for record in learners]
-    for chart, cost in ((seconds, "curve_train_s"), (steps, "curve_env_steps")):
+    for chart, cost in ((seconds, "curve_reference_s"), (steps, "curve_env_steps")):
         level, learner = chart.series
         spent = np.mean([getattr(record.effort, cost)[-1] for record in learners])
         expected = spent, np.mean(ratios), min(ratios), max(ratios)

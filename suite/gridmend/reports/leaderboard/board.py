@@ -135,7 +135,7 @@ def build_board(
         task, budgets = rows[0].run.task, _by_budget(rows)
         is_old = task.rules_version < versions[_without_version(task)]
         conditions = _conditions(task, len(digests[task.problem, task.feeder]) > 1, is_old)
-        usual = min(budgets, key=lambda n: (bool(n.seconds), -len(budgets[n]), n))
+        usual = min(budgets, key=lambda n: (n.unit == "processor", -len(budgets[n]), n))
         tables += [Table(task, conditions, n, budgets[n], n == usual, is_old) for n in budgets]
     tables.sort(key=lambda t: (t.task.feeder, t.task.suffix, t.conditions, t.task.k, t.budget))
     return Board(tables, sorted(noted), list(by_id.values()))
@@ -185,9 +185,9 @@ def _against_one_expert(entries: list[Entry]) -> list[Entry]:
 
 
 def _by_budget(rows: list[Row]) -> dict[Budget, list[Row]]:
-    budgets: dict[Budget, list[Row]] = {row.run.budget: [] for row in rows if row.run.episodes}
+    budgets: dict[Budget, list[Row]] = {row.run.budget: [] for row in rows if row.run.budget}
     for row in rows:
-        for table in [budgets[row.run.budget]] if row.run.episodes else budgets.values():
+        for table in [budgets[row.run.budget]] if row.run.budget else budgets.values():
             table.append(row)
     return budgets or {Budget(): rows}
 

@@ -14,7 +14,8 @@ LEGEND = (
     "A gain is an episode's value less that of waiting, and value is MW served, times priority if "
     "there is one, summed over the episode's states. Intervals are 95%, over seeds and scenarios. "
     "* marks one from a single seed: it holds for that run, and says nothing of another seed's "
-    "unless the agent draws nothing at random. ≈ marks a row whose difference from the one above, "
+    "unless the agent draws nothing at random. Only learners have a rank; rules, planners and "
+    "pretrained agents are references. ≈ marks a learner whose difference from the one above, "
     "paired by scenario, is not established. A rule learns nothing, and a learner + physics has a "
     "power flow or a model of the grid built in. Unsafe counts the operations of an episode that "
     "the physics refused; older records lack it. Success is the share of scenarios that reach the "
@@ -22,7 +23,6 @@ LEGEND = (
     "AC flow. Trial flows and time are for one decision; training flows, steps, queries and "
     "seconds are what one run's training cost."
 )
-CONTAMINATED = "its training could meet these test faults (train-test overlap), so it has no place"
 
 CSV_MEANS = (
     "ratio ratio_low ratio_high success_rate value ac_share var_frequency deviation_kvar "
@@ -82,8 +82,8 @@ def caption(table: Table) -> str:
         parts.append(f"{row.proven_share:.1%} of the expert's plans are proven optimal")
     if table.episodes:
         parts.append(f"{table.episodes:,} training episodes")
-    if seconds := table.budget.seconds:
-        parts.append(f"about {seconds:,} processor seconds of training, planning included")
+    if table.budget.seconds:
+        parts.append(f"training for {table.budget}, planning included")
     return "; ".join(parts) + "."
 
 
@@ -95,12 +95,16 @@ def problem_columns(task: Task) -> dict[str, Metric]:
 
 def table_cells(table: Table) -> list[list[Cell]]:
     """Return the header, then the rows."""
-    rows = []
+    rows, ranked = [], list[Row]()
     for i, (name, row) in enumerate(zip(table.names(), table.rows, strict=True)):
-        place = f"{i + 1} ≈" if i and _is_tied(table.rows[i - 1], row) else str(i + 1)
+        place = "–"
+        if row.has_place:
+            rank = 1 + sum((other.ratio or 0) > (row.ratio or 0) + 1e-12 for other in ranked)
+            place = f"{rank} ≈" if ranked and _is_tied(ranked[-1], row) else str(rank)
+            ranked.append(row)
         missing = f" (missing {listed(row.missing_seeds)})" if row.missing_seeds else ""
         cells = {
-            "Rank": Cell("–" if row.ratio is None or row.is_contaminated else place, i + 1),
+            "Rank": Cell(place, i + 1),
             "Agent": Cell(name),
             "Ratio": number(row.ratio, ".3f"),
             "95% interval": interval_cell(row.interval, row.seeds),
@@ -115,7 +119,7 @@ def table_cells(table: Table) -> list[list[Cell]]:
             cells[title] = number(row.figure(metric), style)
         cells["Steps"] = number(row.env_steps, ",.0f")
         cells["Queries"] = number(row.expert_queries, ",.0f")
-        cells["Seconds"] = number(row.train_s, ".1f")
+        cells["Seconds"] = number(row.reference_s or row.train_s, ".1f")
         rows.append(list(cells.values()))
     return [[Cell(name) for name in cells], *rows]
 
@@ -131,7 +135,7 @@ def notes(table: Table) -> list[str]:
     named: defaultdict[str, list[str]] = defaultdict(list)
     beaten = []
     for name, row in zip(table.names(), table.rows, strict=True):
-        for note in [CONTAMINATED, *row.warnings] if row.is_contaminated else row.warnings:
+        for note in filter(None, [row.why_no_place, *row.warnings]):
             named[note].append(name)
         if row.beats_expert:
             beaten.append(f"{name} {row.beats_expert:,.1f}".removesuffix(".0"))
@@ -150,6 +154,7 @@ def csv_rows(board: Board) -> list[list[object]]:
     header = ["feeder", "hybrid", "k", "agent", "seeds", *CSV_MEANS.split()]
     header += ["episodes", "seen", "scenarios", "no_gain", "missing_seeds", "conditions", "variant"]
     header += ["problem", *CSV_LATER, "kind", "budget_s", "trained_elsewhere"]
+    header += ["reference_s", "train_k", "has_place"]
     metrics = (
         name for table in board.tables for name in table.task.problem_class.traits.scoring.metrics
     )
@@ -165,7 +170,8 @@ def csv_rows(board: Board) -> list[list[object]]:
                 *(run.episodes, row.seen, row.scenarios, row.no_gain),
                 *(" ".join(map(str, row.missing_seeds)), table.conditions, run.variant),
                 *(task.problem, *(_rounded(getattr(row, name)) for name in CSV_LATER), row.kind),
-                *(run.budget_s, row.trained_elsewhere),
+                *(run.budget_s, row.trained_elsewhere, _rounded(row.reference_s)),
+                *(" ".join(map(str, run.train_k)), row.has_place),
                 *(_rounded(row.figure(name)) for name in own),
             ]
     return [[*header, *own], *rows.values()]

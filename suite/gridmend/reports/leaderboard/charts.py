@@ -6,16 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridmend.records.record import faults_text
 from gridmend.reports.leaderboard.board import Board, Table
 from gridmend.reports.leaderboard.overview import Overview
 from gridmend.reports.leaderboard.rows import PROFILE_LEVELS, RULE, Row
 
 CURVE_AXES = {
+    "reference_s": ("seconds", "reference seconds of training"),
     "train_s": ("seconds", "processor seconds of training"),
     "env_steps": ("steps", "environment steps in training"),
     "episodes": ("episodes", "training episodes"),
 }
 COST_AXES = {
+    "reference_s": ("training", "reference seconds of training"),
     "train_s": ("training", "processor seconds of training"),
     "decision_ms": ("decision", "milliseconds for a decision"),
     "unsafe_per_episode": ("unsafe", "unsafe operations in an episode"),
@@ -57,15 +60,21 @@ def _sample(x: float, y: float, low: float | None = None, high: float | None = N
 
 
 def _series(name: str, row: Row, samples: Iterable[Sample]) -> Series:
-    return Series(name, row.run.label, bool(row.run.episodes), list(samples))
+    return Series(name, row.run.label, bool(row.run.budget), list(samples))
+
+
+def _other_clock(table: Table) -> str:
+    """Return the kind of seconds that a table's charts leave out."""
+    return "train_s" if table.budget.unit == "reference" else "reference_s"
 
 
 def learning_curves(table: Table) -> Iterator[Chart]:
     """Yield the validation ratio against each cost that the records have, the budget's first."""
-    for axis in CURVE_AXES if table.budget.seconds else reversed(CURVE_AXES):
+    axes = [axis for axis in CURVE_AXES if axis != _other_clock(table)]
+    for axis in axes if table.budget.seconds else reversed(axes):
         series = []
         for name, row in zip(table.names(), table.rows, strict=True):
-            points = ((getattr(p, axis) if row.run.episodes else 0, p) for p in row.curve)
+            points = ((getattr(p, axis) if row.run.budget else 0, p) for p in row.curve)
             samples = [
                 _sample(x, p.ratio, p.low, p.high)
                 for x, p in points
@@ -80,7 +89,8 @@ def learning_curves(table: Table) -> Iterator[Chart]:
 
 def ratio_against_cost(table: Table) -> Iterator[Chart]:
     """Yield the test ratio against each cost in which the agents differ."""
-    for axis, (tab, x_label) in COST_AXES.items():
+    for axis in (axis for axis in COST_AXES if axis != _other_clock(table)):
+        tab, x_label = COST_AXES[axis]
         series = [
             _series(name, row, [_sample(cost, *row.interval)])
             for name, row in zip(table.names(), table.rows, strict=True)
@@ -94,16 +104,20 @@ def ratio_against_cost(table: Table) -> Iterator[Chart]:
 
 
 def _cost(row: Row, axis: str) -> float | None:
-    if axis == "train_s" and not row.run.budget:  # shipped weights took time that no record has
+    if axis in ("train_s", "reference_s") and not row.run.budget:
+        # Shipped weights took time that no record has.
         return 0.0 if row.kind == RULE else None
     return row.figure(axis)
 
 
-def ratio_against_k(board: Board, problem: str) -> Iterator[Chart]:
-    """Yield a chart for each feeder that has several numbers of faults, at the usual budgets."""
+def ratio_against_k(board: Board, overview: Overview) -> Iterator[Chart]:
+    """Yield a chart for each feeder that has several numbers of faults in a summary."""
     families: defaultdict[str, list[Table]] = defaultdict(list)
-    for table in (t for t in board.tables if t.task.problem == problem and t.is_usual_budget):
-        families[table.feeder].append(table)
+    for table in (t for t in board.tables if t.task.problem == overview.problem):
+        # Of a task's budgets in episodes, the usual one is drawn.
+        if table.budget.clock == overview.clock and (table.budget.clock or table.is_usual_budget):
+            ks = table.budget.train_k
+            families[table.feeder + (f", {faults_text(ks)} together" if ks else "")].append(table)
     for feeder, tables in families.items():
         series: dict[str, Series] = {}
         for table in tables if len(tables) > 1 else ():
@@ -121,7 +135,7 @@ def performance_profile(overview: Overview) -> Iterator[Chart]:
     """Yield the share of episodes that reach each ratio, if the records have their scenarios."""
     series = []
     for entrant in (entrant for entrant in overview.entrants if entrant.overall):
-        rows = [entrant.rows[task] for task in overview.shared]
+        rows = entrant.scored
         if len(shares := [row.profile for row in rows if row.profile is not None]) == len(rows):
             samples = map(_sample, PROFILE_LEVELS, np.mean(shares, axis=0))
             series.append(_series(entrant.name, rows[0], samples))

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, LogLocator
 
+from gridmend.records.record import faults_text
 from gridmend.reports.leaderboard.board import Board, Table
 from gridmend.reports.leaderboard.charts import Chart, Series, learning_curves
 from gridmend.reports.leaderboard.colours import colour
@@ -25,8 +26,11 @@ def write_curve_figures(board: Board, folder: Path) -> list[Path]:
     for table in (table for table in board.tables if table.budget.seconds):
         charts = [chart for chart in learning_curves(table) if chart.tab != "episodes"]
         if charts:
-            name = re.sub(r"[^a-z0-9]+", "-", f"{table.title:.100} {table.budget.seconds}s".lower())
-            paths.append(folder / f"curves-{name.strip('-')}.png")
+            budget = table.budget
+            words = [f"{table.title:.100} {budget.seconds:g}s", faults_text(budget.train_k)]
+            name = re.sub(r"[^a-z0-9]+", "-", " ".join(words).lower()).strip("-")
+            path = folder / f"curves-{name}.png"
+            paths.append(path.with_stem(f"{path.stem}-{len(paths)}") if path in paths else path)
             save_figure(curve_figure(table, charts), paths[-1])
     return paths
 

@@ -2,11 +2,13 @@
 
 A mean over seeds and scenarios errs for two reasons, and each has a variance and degrees of freedom
 of its own. Each gets its own Student's t, and they add in squares (Banerjee, 1961), which errs on
-the wide side. Scenarios that share their faults count as one draw.
+the wide side. Scenarios that share their faults count as one draw, and so do the tasks that one
+trained policy is scored on.
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -44,42 +46,45 @@ class Estimate:
 
     per_seed: Floats
     residuals: Floats  # how far each draw of faults pulls the mean; none if that is not known
+    policies: Hashable = None  # the same on the tasks where each seed has one and the same policy
 
     @classmethod
-    def of(cls, above: Floats, below: Floats, draws: Ints) -> "Estimate":
+    def of(cls, above: Floats, below: Floats, draws: Ints, policies: Hashable = None) -> "Estimate":
         """Return the estimate of a ratio's terms. `above` is seeds by scenarios."""
         total = math.fsum(below)
         per_seed = np.array([math.fsum(row) / total for row in above])
-        return cls(per_seed, np.bincount(draws, above.mean(0) - per_seed.mean() * below) / total)
+        residuals = np.bincount(draws, above.mean(0) - per_seed.mean() * below) / total
+        return cls(per_seed, residuals, policies)
 
     @property
     def mean(self) -> float:
         return math.fsum(self.per_seed) / len(self.per_seed)
 
-    @property
-    def seed_error(self) -> _Error:
-        """The error from seeds, of which one seed shows nothing."""
-        seeds = len(self.per_seed)
-        return _Error(float(np.var(self.per_seed, ddof=1)) / seeds if seeds > 1 else 0.0, seeds - 1)
-
 
 def interval(tasks: Sequence[Estimate]) -> Interval:
     """Return the interval of the mean ratio over these tasks."""
-    errors = [
-        _pooled(e.seed_error for e in tasks),
-        _pooled(_draw_error(e.residuals) for e in tasks),
-    ]
+    errors = [_seed_error(tasks), _pooled(_draw_error(e.residuals) for e in tasks)]
     return _around([estimate.mean for estimate in tasks], errors)
 
 
 def difference(pairs: Sequence[tuple[Estimate, Estimate]]) -> Interval:
     """Return the interval of the first less the second, paired by scenario, over tasks."""
-    errors = [
-        _pooled(estimate.seed_error for estimate in side) for side in zip(*pairs, strict=True)
-    ]
+    errors = [_seed_error(side) for side in zip(*pairs, strict=True)]
     paired = ((a.residuals, b.residuals) for a, b in pairs)
     errors.append(_pooled(_draw_error(a - b) for a, b in paired if len(a) == len(b)))
     return _around([one.mean - other.mean for one, other in pairs], errors)
+
+
+def _seed_error(tasks: Iterable[Estimate]) -> _Error:
+    """Return the error that seeds give a sum over tasks. One seed shows nothing of it."""
+    sums: defaultdict[Hashable, Floats] = defaultdict(lambda: np.zeros(1))
+    for i, task in enumerate(tasks):
+        sums[task.policies or i] = sums[task.policies or i] + task.per_seed
+    return _pooled(
+        _Error(float(np.var(each, ddof=1)) / len(each), len(each) - 1)
+        for each in sums.values()
+        if len(each) > 1
+    )
 
 
 def _draw_error(residuals: Floats) -> _Error:

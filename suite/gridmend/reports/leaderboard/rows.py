@@ -1,10 +1,9 @@
 """One row of the leaderboard: the seeds of one agent, with one set of settings, on one task."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from itertools import chain, repeat
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,7 +18,12 @@ from gridmend_envs.grid.names import Label
 from gridmend_envs.grid.network import Floats
 
 PROFILE_LEVELS = np.linspace(0, 1, 51)
+_CURVE_COSTS = "env_steps", "train_s", "reference_s"
 RULE, LEARNER, PHYSICS = "rule", "learner", "learner + physics"
+MAX_DECLARED, MAX_MEASURED, MEASURED_SLACK_S = 1.03, 1.1, 1.0
+"""How far past its budget a learner keeps its place. A measured one ends with a whole update."""
+
+CONTAMINATED = "its training could meet these test faults (train-test overlap)"
 RESCORED = "its record has an earlier expert's plans, so it is scored here against the later ones"
 
 
@@ -73,6 +77,7 @@ class MeanPoint(Point):
     high: float | None
     env_steps: float | None  # spent in training until then, if the records say
     train_s: float | None
+    reference_s: float | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +101,7 @@ class Row:
     env_steps: float | None
     expert_queries: float | None
     train_s: float | None
+    reference_s: float | None
     trial_steps: float | None  # in training
     trials_per_decision: float | None
     decision_ms: float | None
@@ -108,6 +114,7 @@ class Row:
     warnings: list[str]
     estimate: Estimate | None
     folder: Path | None  # of its first seed, if that holds the policy
+    unequal_cost: str | None  # why its training cannot be set against others of its budget
     faults: tuple[tuple[Label, ...], ...] = ()
     gains_mw: Floats = field(default_factory=lambda: np.zeros(0))  # the mean over seeds
     profile: Floats | None = None  # the share of episodes that reach each of PROFILE_LEVELS
@@ -118,7 +125,26 @@ class Row:
         """Its kind, and what is known against its training."""
         if self.is_contaminated:
             return f"{self.kind}, tests seen"
+        if self.run.agent in PRETRAINED:
+            return f"{self.kind}, pretrained"
+        if self.run.agent == EXTERNAL and self.train_s is not None:
+            return f"{self.kind}, declared"
         return f"{self.kind}, trained elsewhere" if self.trained_elsewhere else self.kind
+
+    @property
+    def is_reference(self) -> bool:
+        """Whether it is a rule, a planner or a pretrained agent, which stand beside learners."""
+        return not self.run.budget and self.run.agent != EXTERNAL
+
+    @property
+    def has_place(self) -> bool:
+        return not (self.ratio is None or self.is_reference or self.why_no_place)
+
+    @property
+    def why_no_place(self) -> str | None:
+        """The note on a learner that gets scores and no place."""
+        cause = CONTAMINATED if self.is_contaminated else self.unequal_cost
+        return cause and f"{cause}, so it has no place"
 
     def figure(self, name: str) -> float | None:
         """Return a field or one of the problem's own metrics; None if it has no such metric."""
@@ -138,7 +164,7 @@ class Row:
 
     @property
     def confident_episode(self) -> int | None:
-        return confident_episode(self.curve) if self.run.episodes else None
+        return confident_episode(self.curve) if self.run.budget else None
 
 
 def build_row(entries: Sequence[Entry], missing: Sequence[Run]) -> Row:
@@ -167,6 +193,7 @@ def build_row(entries: Sequence[Entry], missing: Sequence[Run]) -> Row:
         env_steps=_mean_of(efforts, "env_steps"),
         expert_queries=_mean_of(efforts, "expert_queries"),
         train_s=_mean_of(efforts, "train_s"),
+        reference_s=_mean_of(metrics, "reference_s"),
         trial_steps=_mean_of(efforts, "trial_steps"),
         trials_per_decision=_mean_of(efforts, "trials_per_decision"),
         decision_ms=_mean_of(efforts, "decision_ms"),
@@ -178,6 +205,7 @@ def build_row(entries: Sequence[Entry], missing: Sequence[Run]) -> Row:
         curve=_mean_curve(summaries),
         warnings=sorted({warning for summary in summaries for warning in notes_of(summary)}),
         folder=entries[0].folder if entries else None,
+        unequal_cost=next(filter(None, map(_unequal_cost, summaries)), None),
         **_on_scenarios(entries),
     )
 
@@ -191,7 +219,7 @@ def _kind(run: Run, summaries: Sequence[Summary]) -> str:
     """Return an agent's kind. A learner has physics if it says so, or runs trial flows."""
     if run.agent in LEARNERS_WITH_PHYSICS:
         return PHYSICS
-    if not run.episodes and run.agent not in (EXTERNAL, *PRETRAINED):
+    if not run.budget and run.agent not in (EXTERNAL, *PRETRAINED):
         return RULE
     is_teachers = run.agent in BUILT_IN and run.settings.get("labels") == "belief"
     efforts = (
@@ -199,6 +227,21 @@ def _kind(run: Run, summaries: Sequence[Summary]) -> str:
         for s in summaries
     )
     return PHYSICS if any(s.built_in_physics for s in summaries) or any(efforts) else LEARNER
+
+
+def _unequal_cost(summary: Summary) -> str | None:
+    run, cost, spent_s = summary.run, summary.effort, summary.metrics.reference_s
+    if run.agent == EXTERNAL:
+        if cost.train_s is None or not run.budget:
+            wanted = "train_s" if run.budget else "train_s and episodes"
+            return f"it was trained elsewhere, and has not declared its {wanted}"
+        if run.budget_s and cost.train_s > MAX_DECLARED * run.budget_s:
+            return f"it declares {cost.train_s:,g} seconds, past the budget of {run.budget_s:,g}"
+    elif cost.on_accelerator:
+        return "it trained on an accelerator, whose time cannot be put in reference seconds"
+    elif run.budget_s and spent_s and spent_s > MAX_MEASURED * run.budget_s + MEASURED_SLACK_S:
+        return f"it spent {spent_s:,.1f} reference seconds, past the budget of {run.budget_s:,g}"
+    return None
 
 
 def _unsafe_per_episode(run: Run, metrics: Sequence[Metrics]) -> float | None:
@@ -234,12 +277,21 @@ def _on_scenarios(entries: Sequence[Entry]) -> dict[str, Any]:
         (np.array(gains) / expert_gain.clip(ONE_WATT_MW / 2))[:, expert_gain > ONE_WATT_MW / 2],
         None,
     )
+    terms = np.array(above), below[0], draws
     return {
-        "estimate": Estimate.of(np.array(above), below[0], draws) if below[0].sum() else None,
+        "estimate": Estimate.of(*terms, _policies(entries)) if below[0].sum() else None,
         "faults": first.faults,
         "gains_mw": np.mean(gains, axis=0),
         "profile": 1 - np.searchsorted(shares, PROFILE_LEVELS - 1e-6) / max(len(shares), 1),
     }
+
+
+def _policies(entries: Sequence[Entry]) -> Hashable:
+    """Return what an agent's rows share if they score the same policies; None if they do not."""
+    run, seeds = entries[0].summary.run, tuple(entry.summary.run.seed for entry in entries)
+    if run.agent == EXTERNAL or run.trained_on or run.train_on:
+        return seeds
+    return (run.training_id, seeds) if run.train_k else None
 
 
 def _mean_of(items: Iterable[object], name: str) -> float | None:
@@ -249,20 +301,21 @@ def _mean_of(items: Iterable[object], name: str) -> float | None:
 def _mean_curve(summaries: Sequence[Summary]) -> list[MeanPoint]:
     at: defaultdict[int, list[MeanPoint]] = defaultdict(list)
     for summary in summaries:
-        costs = summary.effort.curve_env_steps or (), summary.effort.curve_train_s or ()
-        spent = chain(zip(*costs, strict=False), repeat((None, None)))
-        for point, (steps, seconds) in zip(summary.curve, spent, strict=False):
+        costs = {name: getattr(summary.effort, f"curve_{name}") or () for name in _CURVE_COSTS}
+        for i, point in enumerate(summary.curve):
             fields: dict[str, Any] = {**dict(point), "low": point.ratio, "high": point.ratio}
-            at[point.episodes].append(MeanPoint(**fields, env_steps=steps, train_s=seconds))
+            fields |= {name: its[i] if i < len(its) else None for name, its in costs.items()}
+            # Against a clock, seeds reach a point after unlike numbers of episodes.
+            at[i if costs["reference_s"] else point.episodes].append(MeanPoint(**fields))
     return [_mean_point(at[n]) for n in sorted(at) if len(at[n]) == len(summaries)]
 
 
 def _mean_point(points: list[MeanPoint]) -> MeanPoint:
     ratios = [point.ratio for point in points if point.ratio is not None]
-    averaged = "ratio", "success_rate", "value", "env_steps", "train_s"
+    averaged = "ratio", "success_rate", "value", *_CURVE_COSTS
     means: dict[str, Any] = {name: _mean_of(points, name) for name in averaged}
     return MeanPoint(
-        episodes=points[0].episodes,
+        episodes=round(_mean_of(points, "episodes") or 0),
         low=min(ratios, default=None),
         high=max(ratios, default=None),
         **means,

@@ -58,13 +58,13 @@ def _views(board: Board) -> Iterator[dict[str, Any]]:
             "panels": _panels(charts.learning_curves(table), charts.ratio_against_cost(table)),
         }
     for overview in overviews(board):
-        by_k = charts.ratio_against_k(board, overview.problem)
+        by_k = charts.ratio_against_k(board, overview)
         yield {
-            "choice": [overview.problem, "all feeders", "all", "all"],
+            "choice": [overview.problem, "all feeders", "all", str(overview.clock or "episodes")],
             "heading": overview.title,
             "caption": overview.caption,
             "cells": overview.cells(),
-            "labels": [entrant.label for entrant in overview.entrants],
+            "labels": [entrant.shown.run.label for entrant in overview.entrants],
             "notes": [],
             "panels": _panels(by_k, charts.performance_profile(overview)),
         }

@@ -35,7 +35,7 @@ def _curves(rows: Mapping[str, Row], second: str) -> Figure:
     for axes, measure in zip(figure.subplots(1, 2), ("ratio", second), strict=True):
         for label, row in rows.items():
             scores = [getattr(point, measure) for point in row.curve]
-            if row.run.episodes:
+            if row.run.budget:
                 episodes = [point.episodes for point in row.curve]
                 axes.plot(episodes, scores, c=colour(label), label=label)
             else:
