@@ -22,13 +22,14 @@ from gridmend.cli import (
     tracking,
     train,
     tune,
+    verify,
 )
 from gridmend.cli.wandb_flags import as_declared
 from gridmend.runner.pools.local import collect_garbage_rarely
 
 _SOLVING = (
     *(rank.rank, sweep.sweep, train.train, evaluate.evaluate, restore.restore, replay.replay),
-    *(dataset.dataset, feeder.feeder, bench.bench, tune.tune),
+    *(dataset.dataset, feeder.feeder, bench.bench, tune.tune, verify.verify),
 )
 _READING = (
     *(leaderboard.leaderboard, compare.compare, leaderboard.pack, paper.paper),
