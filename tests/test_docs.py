@@ -47,6 +47,7 @@ SAYS = {
     "leaderboard": r"Ratio +95% interval(.*\n)+Leaderboard:",
     "replay": r"expert gains \d+\.\d+ MW-steps",
     "restore": r'planned by [\w-]+\n\nStep |^\{"feeder": .*"served_kw": \[\d',
+    "verify": r"verified \(replay, rescore\)\n1 verified, 0 different",
     "sweep": r"Ratio +95% interval(.*\n)+Leaderboard:",
 }
 
@@ -100,7 +101,9 @@ def test_the_tutorial_ends_in_a_ranked_agent(tmp_path):
     notebook = nbformat.read(ROOT / "docs/tutorial.ipynb", as_version=4)
     NotebookClient(notebook).execute(cwd=tmp_path)
     (ranking,) = (o for o in notebook.cells[-2].outputs if o.output_type == "execute_result")
-    assert re.match(r"nearest_neighbour is number \d+ of", ranking.data["text/plain"])
+    assert re.match(
+        r"nearest_neighbour \(learner, declared\) is number \d+ of", ranking.data["text/plain"]
+    )
     assert (tmp_path / "results/rank/leaderboard.tex").is_file()
     assert "UserWarning" not in nbformat.writes(notebook)
 
