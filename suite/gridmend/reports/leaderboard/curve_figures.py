@@ -70,7 +70,8 @@ def _draw(axes: Axes, chart: Chart) -> None:
         left, right = axes.get_xlim()
         axes.xaxis.set_major_locator(LogLocator(subs=(1, 3) if right < 100 * left else (1,)))
     axes.minorticks_off()
-    axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+    if chart.tab == "steps":
+        axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(alpha=0.2)
     _name(axes, lines)
