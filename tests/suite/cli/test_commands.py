@@ -137,6 +137,14 @@ def test_tune_writes_winners_that_a_sweep_can_use(tmp_path):
     assert "no split" in gridmend("tune", sweep_file(tmp_path, agents="a2c"), expect=2).err
 
 
+@pytest.mark.slow
+def test_the_benchmarks_that_build_agents_run():
+    report = json.loads(gridmend("bench", "--only", "learning,ppo", "--scale", 0.001, "--json").out)
+    figures = {row["name"]: row["value"] for row in report["figures"]}
+    assert 0 < figures["the environment's share of a dqn run"] < 1
+    assert figures["ppo at its defaults: ours / stock"] > 0
+
+
 def test_bench_reports_ratios_of_its_own_timings():
     report = json.loads(gridmend("bench", "--only", "growth", "--scale", 0.01, "--json").out)
     means = {row["name"]: row["mean_s"] for row in report["timings"]}

@@ -18,6 +18,7 @@ from gridmend.tasks.task import Scenarios, Task
 from gridmend_agents.budget import BudgetMeter
 from gridmend_agents.protocol import Agent
 from gridmend_agents.registry import agent_class
+from gridmend_agents.settings import default_settings
 from gridmend_agents.training import Training
 from gridmend_envs.base.problem import Problem
 from gridmend_envs.base.usage import UsageCounter
@@ -45,7 +46,7 @@ class _TimedTraining(Training):
 
 def _built(name: str, problem: Problem, **settings: Any) -> Agent:
     cls = agent_class(name)
-    return cls(problem.spec(), cls.Settings(**settings), 0)
+    return cls(problem.spec(), default_settings(cls, problem.name, **settings), 0)
 
 
 def learning(scale: float) -> Results:
