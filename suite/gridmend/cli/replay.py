@@ -9,7 +9,6 @@ from gridmend.cli import options
 from gridmend.cli.episodes import Plot, report_text, save_plot
 from gridmend.cli.options import GridOptions, ProblemOptions, TestOptions, given, with_groups
 from gridmend.cli.policies import chosen_policy, chosen_task
-from gridmend_envs.base.types import rollout
 
 
 @with_groups
@@ -35,6 +34,7 @@ def replay(
     from gridmend.tasks.planning import cached_plans
     from gridmend.tasks.scoring import play
     from gridmend.tasks.task import Scenarios
+    from gridmend_envs.base.types import rollout
     from gridmend_envs.errors import InputError, listed
 
     policy, loaded, rules = chosen_policy(agent, feeder, kind, grid, trust)

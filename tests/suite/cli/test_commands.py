@@ -98,7 +98,7 @@ def test_help_imports_nothing_heavy():
     result = subprocess.run(command, capture_output=True, text=True, check=True)
     imported = {line.rpartition("|")[2].strip() for line in result.stderr.splitlines()}
     assert "typer" in imported
-    assert not imported & {"torch", "pyomo", "numba", "wandb"}
+    assert not imported & {"torch", "pyomo", "numba", "numpy", "wandb"}
 
 
 @pytest.mark.slow
