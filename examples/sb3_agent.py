@@ -47,10 +47,10 @@ class MyPpo(gridmend.Agent):
     problems = ("switching",)
 
     def setup(self):
-        spaces = gym.make("GridMend/Switch-v0", feeder=self.feeder, observation=self.observation)
+        task = {"feeder": self.feeder, "observation": self.observation}
         self.model = MaskablePPO(
             "MlpPolicy",
-            DummyVecEnv([lambda: spaces] * NUM_ENVS),
+            DummyVecEnv([lambda: gym.make("GridMend/Switch-v0", **task)] * NUM_ENVS),  # for spaces
             n_steps=32,
             batch_size=256,
             n_epochs=2,

@@ -14,6 +14,7 @@ import gridmend as api
 from gridmend.records.checkpoint import Checkpoint
 from gridmend.runner import checkpoints, clock, watchdog
 from gridmend.runner.execute import Work, execute
+from gridmend.runner.jobs import build_agent
 from gridmend.runner.pools.events import sent_to
 from gridmend.runner.sweeps.expand import load_sweep
 from gridmend.tasks import scoring
@@ -88,6 +89,16 @@ def test_a_learner_is_stopped_resumed_and_repeated_from_its_counts(agent, tickin
         assert len(effort.resumed_at) == bool(checkpoint)
         assert same_weights(outcome(replace(spec, replay=effort)).weights, found.weights)
     assert not same_weights(found.weights, whole.weights)
+
+
+@pytest.mark.slow
+def test_the_stable_baselines3_example_is_stopped_and_repeated(ticking, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "examples")
+    spec = job("sb3_agent:MyPpo", budget_s=2.5, evaluations=1, **SMALL)
+    found = outcome(spec)
+    untrained = build_agent(spec.run, spec.problem(), 0).weights()
+    assert not same_weights(found.weights, untrained)
+    assert same_weights(outcome(replace(spec, replay=found.record.effort)).weights, found.weights)
 
 
 def test_episodes_cap_a_budget_in_seconds():
