@@ -4,7 +4,6 @@ import faulthandler
 import signal
 import sys
 import threading
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -33,14 +32,14 @@ def watched(clock: TrainingClock, budget_s: float) -> Iterator[None]:
         faulthandler.dump_traceback_later(seconds, exit=True, file=sys.__stderr__ or 2)
 
     def watch() -> None:
-        busy_at, busy_s, is_late = time.monotonic(), clock.now_s(), False
+        idle_s, busy_s, is_late = 0.0, clock.now_s(), False
         while not ended.wait(POLL_S):
             clock.count_children()
             if clock.is_paused or clock.now_s() - busy_s > 0.1 * limit_s:
-                busy_at, busy_s = time.monotonic(), clock.now_s()
-            is_idle = time.monotonic() - busy_at > 2 * limit_s
+                idle_s, busy_s = 0.0, clock.now_s()
+            idle_s += POLL_S  # not the wall clock, which goes on while the process is suspended
             if not is_late:
-                is_late = is_idle or clock.estimate() > limit_s
+                is_late = idle_s > 2 * limit_s or clock.estimate() > limit_s
                 end_process_in(2 * GRACE_S if is_late else 60 + 4 * limit_s)
             if is_late and can_signal:
                 signal.pthread_kill(learner, signal.SIGUSR1)
