@@ -22,7 +22,7 @@ NAME_HEIGHT = 0.042
 
 def write_curve_figures(board: Board, folder: Path) -> list[Path]:
     """Write the pictures, and return their paths."""
-    paths = []
+    paths: list[Path] = []
     for table in (table for table in board.tables if table.budget.seconds):
         charts = [chart for chart in learning_curves(table) if chart.tab != "episodes"]
         if charts:
