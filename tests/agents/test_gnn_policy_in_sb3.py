@@ -73,6 +73,7 @@ def test_an_mlps_options_are_refused(option):
 
 
 def test_building_a_network_wakes_no_gpu():
+    pytest.importorskip("imitation")
     env = make()
     with (
         patch("torch.cuda.device_count", return_value=2),
