@@ -5,6 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -82,10 +83,8 @@ def verify(
     yield from damaged
     groups: defaultdict[str, list[_Stored]] = defaultdict(list)
     for one in random.Random(seed).sample(stored, min(sample or len(stored), len(stored))):
-        record = one.record
-        groups[f"{record.run.training_id} {record.effort.updates}" if retrain else record.id] += [
-            one
-        ]
+        training = f"{one.record.run.training_id} {one.record.effort.updates}"
+        groups[training if retrain else one.record.id].append(one)
     requests = (_Request(runs, retrain, trust) for runs in groups.values())
     for request, verdicts in pool.map(_verify_runs, requests):
         if isinstance(verdicts, Failure):
@@ -146,6 +145,11 @@ class _Checker:
         self._scenarios = Scenarios(problem, task).test
         self._experts = cached_plans(problem, task, self._scenarios)
 
+    @cached_property
+    def _evaluator(self) -> Evaluator:
+        """One for all checks. It keeps the episodes that were played, so `replay` comes first."""
+        return Evaluator(self._experts, self._scenarios)
+
     def _its_feeder(self) -> Feeder:
         if path := self._stored.file(FEEDER):
             return load_feeder(path)
@@ -159,7 +163,7 @@ class _Checker:
         test, steps = self._record.test, self._problem.steps
         if test.actions is None:
             raise (_CannotCheck if self._record.former_id else InputError)("it holds no actions")
-        evaluator = Evaluator(self._experts, self._scenarios)
+        evaluator = self._evaluator
         if len(test.actions) != evaluator.size or any(len(its) != steps for its in test.actions):
             return [f"its actions are not those of {evaluator.size} episodes of {steps} steps"]
         if (test.var is not None) != self._problem.traits.has_hybrid_actions:
@@ -217,9 +221,8 @@ class _Checker:
 
     def _scored(self, agent: Agent) -> list[str]:
         seed_generators(self._run.seed)
-        evaluator = Evaluator(self._experts, self._scenarios)
-        *_, played = evaluator.play(agent, self._run.seed, Played())
-        return _differences(self._record.test, evaluator.results(played))
+        *_, played = self._evaluator.play(agent, self._run.seed, Played())
+        return _differences(self._record.test, self._evaluator.results(played))
 
     def _other_conditions(self) -> list[str]:
         then = self._record.libraries | {"the processor": self._record.processor}
