@@ -96,7 +96,7 @@ class _Trainer:
         if earlier.cost.updates:
             self._meter.resume(earlier.cost.updates[-1], earlier.episodes)
         self._resumed_at = [*(earlier.cost.resumed_at or ())]
-        self._loaded: str | None = None  # a hash of the resumed weights, until the first update
+        self._loaded: str | None = None  # a hash of a user's resumed weights, until an update
         self._drawn_from: list[Scenarios] = []
         self._gpu_allocations = global_state.gpu_allocations()
 
@@ -140,7 +140,8 @@ class _Trainer:
         if self._state is not None:
             with self._clock.paused():
                 agent.load_training_state(self._state)
-                self._loaded = weights_digest(checked_weights(agent.weights()))
+                if run.agent not in BUILT_IN:
+                    self._loaded = weights_digest(checked_weights(agent.weights()))
         elif self._start.weights:
             agent.start_from(self._start.weights)
         agent.learn(self._training(seed, agent.observation))
@@ -174,7 +175,7 @@ class _Trainer:
             self._loaded = None
             with self._clock.paused():
                 is_kept = weights_digest(checked_weights(self._agent.weights())) == loaded
-            if not (is_kept or self._job.run.agent in BUILT_IN):
+            if not is_kept:
                 raise _StateDropped
         if not self._has_reported:
             with suppress(Exception):  # it has not said that it has a policy yet
