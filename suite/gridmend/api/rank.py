@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from gridmend.records.record import Run
-from gridmend.records.store import Damaged, Planned, Store
+from gridmend.records.store import Planned, Store
 from gridmend.reports.leaderboard.board import read_board
 from gridmend.reports.leaderboard.pages import write_pages
 from gridmend.reports.standings import Ranking, standings
@@ -16,9 +16,8 @@ from gridmend.runner.jobs import Job, add_import_paths, agent_config, build_jobs
 from gridmend.runner.policy import Policy, load_policy
 from gridmend.runner.policy_adapters import ExternalPolicy
 from gridmend.runner.pools.local import LocalPool
-from gridmend.runner.sweeps.resume import complete
+from gridmend.runner.sweeps.resume import check_or_set_aside, complete
 from gridmend.runner.trained import Stated, policy_job, score_policy
-from gridmend.tasks import published as protocol
 from gridmend.tasks.config import value_parsing
 from gridmend.tasks.config.schema import (
     USUAL_EPISODES,
@@ -30,7 +29,17 @@ from gridmend.tasks.config.schema import (
 from gridmend.tasks.config.yaml_file import Document
 from gridmend.tasks.output.tables import printable
 from gridmend.tasks.output.terminal import tell, warn
-from gridmend.tasks.published import RUNS, PublishedTask, published_tasks, shipped_folder
+from gridmend.tasks.published import (
+    BUDGET_S,
+    RUNS,
+    TIMED_EVALUATIONS,
+    TIMED_PROBLEMS,
+    TIMED_SEEDS,
+    PublishedTask,
+    published_ks,
+    published_tasks,
+    shipped_folder,
+)
 from gridmend.tasks.task import Task
 from gridmend_agents.protocol import learns
 from gridmend_agents.registry import BUILT_IN, agent_class, check_suits
@@ -150,10 +159,10 @@ def _chosen_tasks(problem: str, feeder: Any, k: Any) -> list[PublishedTask]:
 
 def _timed_budget(task: Task, asked: TrainingKeys) -> dict[str, Any]:
     """Return a run's `budget_s` and `train_k`: the protocol's, unless others were asked for."""
-    if task.problem not in protocol.TIMED_PROBLEMS:
+    if task.problem not in TIMED_PROBLEMS:
         return {"budget_s": asked.budget_s, "train_k": tuple(asked.train_k)}
-    ks = asked.train_k or protocol.published_ks(task)
-    return {"budget_s": asked.budget_s or protocol.BUDGET_S, "train_k": tuple(ks)}
+    ks = asked.train_k or published_ks(task)
+    return {"budget_s": asked.budget_s or BUDGET_S, "train_k": tuple(ks)}
 
 
 def _jobs(agent: str, label: str, published: PublishedTask, asked: TrainingKeys) -> list[Job]:
@@ -163,11 +172,11 @@ def _jobs(agent: str, label: str, published: PublishedTask, asked: TrainingKeys)
     masks = {"mask": True} if "mask" in cls.Settings.model_fields else {}
     budget = _timed_budget(task, asked)
     if is_timed := bool(budget["budget_s"]):
-        budget["evaluations"], seeds = protocol.TIMED_EVALUATIONS, [*range(protocol.TIMED_SEEDS)]
+        budget["evaluations"], seeds = TIMED_EVALUATIONS, [*range(TIMED_SEEDS)]
     else:  # a task may be published with rules alone
         budget["episodes"], seeds = published.episodes or USUAL_EPISODES, published.seeds
         budget["evaluations"] = published.evaluations or USUAL_EVALUATIONS
-    resolved = resolve_settings(cls, task.problem, masks, tuned_preset(is_timed, False), feeder)
+    resolved = resolve_settings(cls, task.problem, masks, tuned_preset(is_timed), feeder)
     config = agent_config(agent, label, validated(cls.Settings, resolved, _PLACE), **budget)
     check_fit(config, task.build(feeder))
     if not learns(cls):
@@ -221,8 +230,7 @@ def _score_policy(
         tell(printable(f"note: left out: {misfit}"))
     missing = []
     for scored, job, problem in suited:
-        if isinstance(status := store.check(job.run), Damaged):
-            warn(f"{status.message}; it was moved to {store.set_aside(job.run)} and is run again")
+        status = check_or_set_aside(store, job.run)
         if status is not True or stated.env_steps or stated.train_s is not None or stated.curve:
             missing.append((scored, job, problem))
     tell(f"rank: {len(missing)} to run, {len(suited) - len(missing)} done")

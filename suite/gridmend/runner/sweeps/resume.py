@@ -35,6 +35,13 @@ class FailedRun(NamedTuple):
         return f"failed: {printable(self.run.name)}: {self.cause}\n  log: {self.log}"
 
 
+def check_or_set_aside(store: Store, run: Run) -> bool | Damaged:
+    """Return `store.check(run)`. A damaged run is named, and moved out of the way."""
+    if isinstance(status := store.check(run), Damaged):
+        warn(f"{status.message}; it was moved to {store.set_aside(run)} and is run again")
+    return status
+
+
 def complete(
     name: str,
     jobs: Sequence[Job],
@@ -48,9 +55,7 @@ def complete(
     store.save_reused(reused)
     missing: list[Job] = []
     for job in jobs:
-        status = store.check(job.run)
-        if isinstance(status, Damaged):
-            warn(f"{status.message}; it was moved to {store.set_aside(job.run)} and is run again")
+        status = check_or_set_aside(store, job.run)
         if status is True:
             emit(Finished(name, job.run, store.path(job.run)))
         elif status is False and job.run.id in reused:
