@@ -20,7 +20,7 @@ from gridmend_envs.grid.feeder import Feeder, Limits
 from gridmend_envs.grid.generators import generator_count
 from gridmend_envs.grid.jit import hot
 from gridmend_envs.grid.network import Bools, Floats, Ints, build_network
-from gridmend_envs.grid.three_phase.flow import shared_circuit
+from gridmend_envs.grid.three_phase.circuit import shared_circuit
 
 LOAD_STEP, MAX_LOAD_STEPS = 1.25, 20
 _NO_GENERATORS = np.zeros(0)

@@ -13,7 +13,7 @@ from opendssdirect import dss
 from gridmend_envs import NODE_FEATURES, InputError, load_feeder
 from gridmend_envs.base.types import rollout
 from gridmend_envs.blackout.problem import BlackoutProblem
-from gridmend_envs.grid.three_phase import flow, grounding, opendss
+from gridmend_envs.grid.three_phase import circuit, grounding, opendss
 from gridmend_envs.readers.opendss.bases import voltage_bases
 from gridmend_envs.readers.opendss.generator_check import generator_mismatches
 from gridmend_envs.readers.stored import feeder_json
@@ -212,9 +212,9 @@ def test_a_source_past_a_limit_is_named():
 class TestTheSelfCheckOfGeneratorStarts:
     @pytest.fixture(autouse=True)
     def _fresh_circuits(self):
-        flow.shared_circuit.cache_clear()
+        circuit.shared_circuit.cache_clear()
         yield
-        flow.shared_circuit.cache_clear()
+        circuit.shared_circuit.cache_clear()
 
     def test_it_refuses_a_generator_that_would_short_a_grounded_corner(self, tmp_path):
         path = edited(tmp_path, "delta-island", "conns=[delta wye]", "conns=[delta delta]")

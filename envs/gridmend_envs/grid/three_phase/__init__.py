@@ -1,1 +1,1 @@
-"""Three-phase feeders, solved by OpenDSS. `flow.py` is the way in."""
+"""Three-phase feeders, solved by OpenDSS. `circuit.py` is the way in."""

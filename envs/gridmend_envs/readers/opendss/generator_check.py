@@ -7,7 +7,7 @@ import numpy as np
 from gridmend_envs.grid.feeder import Feeder, Limits
 from gridmend_envs.grid.generators import equivalent_feeder
 from gridmend_envs.grid.network import Floats, build_network
-from gridmend_envs.grid.three_phase.flow import Circuit, Solved, shared_circuit
+from gridmend_envs.grid.three_phase.circuit import Circuit, Solved, shared_circuit
 
 LIGHT_LOAD = 0.01
 """A generator may be far too small for the whole feeder, and unbalance shows at any load."""

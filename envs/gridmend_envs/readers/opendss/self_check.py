@@ -7,7 +7,7 @@ import numpy as np
 
 from gridmend_envs.grid.feeder import Feeder, Limits
 from gridmend_envs.grid.network import Floats
-from gridmend_envs.grid.three_phase.flow import Circuit, Solved, shared_circuit
+from gridmend_envs.grid.three_phase.circuit import Circuit, Solved, shared_circuit
 from gridmend_envs.readers.opendss.reference import Solution
 from gridmend_envs.readers.self_check import load_mismatch, voltage_mismatch, worst_voltage
 
