@@ -23,8 +23,9 @@ _GRID = Path(__file__).parent
 
 @cache
 def _digest(folder: Path) -> str:
-    """Return a hash of all that a folder's kernels can call: its own files, and the grid's."""
-    sources = (path.read_bytes() for home in (folder, _GRID) for path in sorted(home.glob("*.py")))
+    """Return a hash of all that a folder's kernels can call: its files, up to the grid's."""
+    homes = folder, *(above for above in folder.parents if _GRID in above.parents), _GRID
+    sources = (path.read_bytes() for home in homes for path in sorted(home.glob("*.py")))
     used = (source for source in sources if b"grid.jit" in source or b"(NamedTuple)" in source)
     return hashlib.sha256(b"".join(used)).hexdigest()[:8]
 

@@ -1,4 +1,4 @@
-"""A batch of the switching problem on a balanced feeder."""
+"""A batch of the switching problem."""
 
 from collections.abc import Sequence
 from itertools import compress
@@ -11,9 +11,21 @@ from gridmend_envs.base.fault_sampler import NO_FAULT, padded, unpadded
 from gridmend_envs.base.observer import AnyObservation
 from gridmend_envs.base.thread_pool import KernelThreadPool
 from gridmend_envs.base.types import Info, ScenarioParts
+from gridmend_envs.grid.ac_network import build_ac_network
 from gridmend_envs.grid.network import Bools, Floats, Ints
-from gridmend_envs.switching.batch_kernels import BatchState, Grid, observe_graphs, step_batch
-from gridmend_envs.switching.engine import BalancedEngine
+from gridmend_envs.grid.three_phase.compiled.flow import FlowRows, StateRows
+from gridmend_envs.switching.batch_kernels import (
+    FED_KW,
+    LOAD_KW,
+    LOAD_ROWS,
+    LOAD_SCALE,
+    SCALE,
+    BatchState,
+    Grid,
+    begin_batch,
+    observe_graphs,
+    step_batch,
+)
 from gridmend_envs.switching.graph_observer import GraphObserver
 from gridmend_envs.switching.observer import SwitchingObserver
 from gridmend_envs.switching.sampler import SwitchingSampler
@@ -25,13 +37,16 @@ from gridmend_envs.switching.scenario import (
     uniforms_needed,
 )
 from gridmend_envs.switching.simulator import State
+from gridmend_envs.switching.three_phase_engine import ThreePhaseEngine
 
-_NO_ACTIONS, _NO_NUMBERS = np.zeros(0, np.int64), np.zeros((0, 0))
-_NONE_DRAWN = np.zeros(len(BUS_OPTIONS), np.bool_)
+_NO_ACTIONS = np.zeros(0, np.int64)
 
 
 class SwitchingBatch(Batch):
-    """A batch that steps in compiled code."""
+    """A batch that steps in compiled code.
+
+    A three-phase flow may need OpenDSS, so those flows are solved ahead of the step's kernel.
+    """
 
     def __init__(
         self,
@@ -47,8 +62,9 @@ class SwitchingBatch(Batch):
         # The step's kernel writes a vector of parts, and a graph has a kernel of its own.
         is_flat = isinstance(observer, SwitchingObserver)
         flat = observer if is_flat else SwitchingObserver(simulator, "step")
+        self._has_phases = isinstance(simulator.engine, ThreePhaseEngine)
         self._grid = Grid(
-            net=simulator.network,
+            net=build_ac_network(simulator.equivalent, simulator.limits),
             topology=topology,
             intact=simulator.intact_closed,
             is_switch=simulator.is_switch,
@@ -56,8 +72,9 @@ class SwitchingBatch(Batch):
             p_kw=simulator.p_kw,
             layout=cast(SwitchingObserver, flat).layout,
             trips=simulator.trips,
-            intact_net=cast(BalancedEngine, simulator.intact_engine).network,
+            intact_net=build_ac_network(simulator.feeder, simulator.limits),
             intact_sources=simulator.intact_sources,
+            counted_kw=FED_KW if self._has_phases else LOAD_KW,
         )
         self._own_buses, self._last_actions = slice(simulator.buses), np.zeros(size, np.int64)
         buses, lines = len(simulator.p_kw), len(simulator.ends)
@@ -65,9 +82,10 @@ class SwitchingBatch(Batch):
         def each(*shape: int, of: Any = np.float64) -> np.ndarray:
             return np.zeros((size, *shape), of)
 
-        self._failed = each(lines, of=np.bool_)
+        self._failed, live = each(lines, of=np.bool_), each(buses, of=np.bool_)
+        solved = each(of=np.int64), each(), each(2 * (buses + lines)), each(buses)
         self._now = BatchState(
-            loads=each(5, buses),
+            loads=each(LOAD_ROWS, buses),
             sources=each(len(topology.substations), of=np.int64),
             source_count=each(of=np.int64),
             locked=each(lines, of=np.bool_),
@@ -75,7 +93,8 @@ class SwitchingBatch(Batch):
             closed=each(lines, of=np.bool_),
             measured=each(2 * (buses + lines)),
             lowest_pu=each(),
-            live=each(buses, of=np.bool_),
+            live=live,
+            served=live.copy() if self._has_phases else live,
             allowed=self.allowed,
             refused=np.zeros_like(self.allowed),
             served_kw=each(),
@@ -85,13 +104,14 @@ class SwitchingBatch(Batch):
             spared=each(buses, of=np.bool_),
             steps=self.steps,
             observations=each(*flat.space.shape, of=np.float32),
+            solved=FlowRows(*(part if self._has_phases else part[:0].copy() for part in solved)),
         )
 
     def draw(self, rows: Ints, faults: Ints, given: ScenarioParts, uniforms: Floats) -> Bools:
         fixed = self._sampler.fixed | dict(given)
-        if "load_scale" in fixed or self._grid.intact_net.has_loads_only:
+        if "load_scale" in fixed or (self._grid.intact_net.has_loads_only and not self._has_phases):
             self._begin(rows, faults, fixed, uniforms)
-        else:  # taps and generators leave the most load to be found by trial
+        else:  # taps, generators and phases leave the most load to be found by trial
             draws = zip(unpadded(faults), uniforms, strict=True)
             max_load_multiplier = self._sampler.loadability
             self.start(
@@ -121,15 +141,29 @@ class SwitchingBatch(Batch):
         for name, numbers in fixed.items():
             self._now.loads[rows, BUS_OPTIONS.index(name), self._own_buses] = numbers
         is_drawn = np.array([name not in fixed for name in BUS_OPTIONS])
-        self._thread_pool.run(
-            step_batch, rows, self._grid, self._now, _NO_ACTIONS, uniforms, is_drawn
-        )
+        self._thread_pool.run(begin_batch, rows, self._grid, self._now, uniforms, is_drawn)
+        if self._has_phases:
+            self._solve(rows, self._now.closed, LOAD_SCALE)
+        self._thread_pool.run(step_batch, rows, self._grid, self._now, _NO_ACTIONS)
 
     def step(self, rows: Ints, actions: Any) -> None:
         self._last_actions = actions
-        self._thread_pool.run(
-            step_batch, rows, self._grid, self._now, actions, _NO_NUMBERS, _NONE_DRAWN
-        )
+        if self._has_phases:
+            operating = rows[(actions[rows] > 0) & self.allowed[rows, actions[rows]]]
+            lines, closed = (
+                self._simulator.switches[actions[operating] - 1],
+                self._now.closed.copy(),
+            )
+            closed[operating, lines] ^= True
+            needs_flow = self._now.live[operating[:, None], self._simulator.ends[lines]].any(axis=1)
+            self._solve(operating[needs_flow], closed, SCALE)
+        self._thread_pool.run(step_batch, rows, self._grid, self._now, actions)
+
+    def _solve(self, rows: Ints, closed: Bools, scale: int) -> None:
+        """Solve the three-phase flows of these rows, under one of their rows of `loads`."""
+        engine, now = cast(ThreePhaseEngine, self._simulator.engine), self._now
+        states = StateRows(closed, now.loads[:, scale].copy(), now.sources, now.source_count)
+        engine.flows(self._thread_pool, rows, states, now.solved)
 
     def state(self, row: int) -> State:
         faults = tuple(np.flatnonzero(self._failed[row]).tolist())
@@ -156,9 +190,9 @@ class SwitchingBatch(Batch):
         return graphs
 
     def info(self) -> Info:
-        served, is_unsafe = self._now.live[:, self._own_buses].copy(), self._now.cost > 0
+        served, is_unsafe = self._now.served[:, self._own_buses].copy(), self._now.cost > 0
         if self._grid.trips:
-            served[is_unsafe] = self._now.spared[is_unsafe, self._own_buses]
+            served[is_unsafe] &= self._now.spared[is_unsafe, self._own_buses]
         return {
             "served_kw": self._now.served_kw.copy(),
             "weighted_kw": self.weighted_kw.copy(),

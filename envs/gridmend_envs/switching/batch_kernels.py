@@ -1,7 +1,7 @@
 """The compiled reset and step of a batch.
 
-They repeat the few lines of `Simulator.step`, which must stay in Python to call OpenDSS and to give
-planners immutable states. The mask and the flow are shared, and tests hold the two equal.
+They repeat the few lines of `Simulator.step`, which must stay in Python to give planners immutable
+states. The mask and the flow are shared, and tests hold the two equal.
 """
 
 from typing import NamedTuple
@@ -12,14 +12,15 @@ from gridmend_envs.grid.ac_flow import FEASIBLE, ac_flow, max_load_multiplier
 from gridmend_envs.grid.ac_network import AcNetwork
 from gridmend_envs.grid.jit import NONE, YES, inlined, inner, kernel
 from gridmend_envs.grid.network import Bools, Floats, Ints
+from gridmend_envs.grid.three_phase.compiled.flow import FlowRows
 from gridmend_envs.grid.work_queue import WorkQueue, next_index
 from gridmend_envs.switching.graph_observer import GraphLayout, observe_graph
 from gridmend_envs.switching.observer import Layout, observe
 from gridmend_envs.switching.scenario import draw_buses, scale_loads
 from gridmend_envs.switching.topology import Topology, isolate, served_totals, trip, update_status
 
-LOAD_SCALE, PRIORITY, COLD_LOAD, LOAD_KW, SCALE = range(5)
-"""Of `BatchState.loads`."""
+LOAD_SCALE, PRIORITY, COLD_LOAD, LOAD_KW, SCALE, FED_KW = range(LOAD_ROWS := 6)
+"""Of `BatchState.loads`. The last is the load that has all its phases, where a feeder has three."""
 
 
 class Grid(NamedTuple):
@@ -35,6 +36,7 @@ class Grid(NamedTuple):
     trips: bool
     intact_net: AcNetwork  # of the feeder as it was before the outage, on which loads are drawn
     intact_sources: Ints
+    counted_kw: int  # the row of `loads` that a live bus adds to the load served
 
 
 class BatchState(NamedTuple):
@@ -49,6 +51,7 @@ class BatchState(NamedTuple):
     measured: Floats
     lowest_pu: Floats
     live: Bools
+    served: Bools  # on a balanced feeder, the same array as `live`
     allowed: Bools
     refused: Bools
     served_kw: Floats
@@ -58,36 +61,50 @@ class BatchState(NamedTuple):
     spared: Bools  # if it has just tripped: the buses that stayed energised
     steps: Ints
     observations: np.ndarray
+    solved: FlowRows  # with three phases, the flows that the next kernel needs; or else no rows
 
 
 @kernel
-def step_batch(
-    queue: WorkQueue,
-    rows: Ints,
-    grid: Grid,
-    now: BatchState,
-    actions: Ints,
-    uniforms: Floats,
-    is_drawn: Bools,
+def begin_batch(
+    queue: WorkQueue, rows: Ints, grid: Grid, now: BatchState, uniforms: Floats, is_drawn: Bools
 ) -> None:
-    """Step these rows. With no `actions`, reset them: `locked` must then hold their faults.
+    """Isolate the faults that `locked` holds, and draw the first three loads where `is_drawn`."""
+    place = next_index(queue, NONE, len(rows))
+    while place != NONE:
+        row = rows[place]
+        locked, sources = now.locked[row], now.sources[row]
+        _draw(grid, now.loads[row], uniforms[place], is_drawn)
+        now.source_count[row] = isolate(
+            grid.topology, grid.is_switch, grid.section, locked, sources
+        )
+        for line in range(len(locked)):
+            now.closed[row, line] = grid.intact[line] and not locked[line]
+        place = next_index(queue, place, len(rows))
 
-    They then draw the first three of their loads where `is_drawn` says so.
-    """
+
+@kernel
+def step_batch(queue: WorkQueue, rows: Ints, grid: Grid, now: BatchState, actions: Ints) -> None:
+    """Step these rows. With no `actions`, find their first states, after `begin_batch`."""
     place = next_index(queue, NONE, len(rows))
     while place != NONE:
         row = rows[place]
         loads, live = now.loads[row], now.live[row]
         if now.cost[row] and grid.trips:  # the island that tripped is back
-            totals = served_totals(live, loads[LOAD_KW], loads[PRIORITY])
+            totals = served_totals(live, loads[grid.counted_kw], loads[PRIORITY])
             now.served_kw[row], now.weighted_kw[row] = totals
         now.cost[row] = 0.0
         if len(actions):
             _step(grid, now, row, actions[row])
         else:
-            _draw(grid, loads, uniforms[place], is_drawn)
             _start(grid, now, row)
-        flags = now.closed[row], now.locked[row], now.refused[row], live, live, now.cold[row]
+        flags = (
+            now.closed[row],
+            now.locked[row],
+            now.refused[row],
+            now.served[row],
+            live,
+            now.cold[row],
+        )
         numbers = loads[LOAD_SCALE], loads[LOAD_KW], loads[PRIORITY], now.measured[row]
         observe(grid.layout, flags, numbers, now.steps[row], now.observations[row])
         place = next_index(queue, place, len(rows))
@@ -115,11 +132,7 @@ def observe_graphs(
 
 @inlined
 def _start(grid: Grid, now: BatchState, row: int) -> None:
-    loads, locked = now.loads[row], now.locked[row]
-    count = isolate(grid.topology, grid.is_switch, grid.section, locked, now.sources[row])
-    now.source_count[row] = count
-    for line in range(len(locked)):
-        now.closed[row, line] = grid.intact[line] and not locked[line]
+    loads = now.loads[row]
     # No cold bus is live yet.
     now.denied[row] = not _update_row(grid, now, row, loads[LOAD_SCALE], YES)
     for bus, is_live in enumerate(now.live[row]):
@@ -147,7 +160,7 @@ def _step(grid: Grid, now: BatchState, row: int, action: int) -> None:
 def _trip_row(grid: Grid, now: BatchState, row: int, line: int) -> None:
     fed, loads = _in_service(grid, now, row), now.loads[row]
     now.served_kw[row], now.weighted_kw[row] = trip(
-        fed, now.closed[row], line, loads[LOAD_KW], loads[PRIORITY], now.spared[row]
+        fed, now.closed[row], line, loads[grid.counted_kw], loads[PRIORITY], now.spared[row]
     )
 
 
@@ -162,16 +175,29 @@ def _update_row(grid: Grid, now: BatchState, row: int, scale: Floats, needs_flow
     """Solve a row from its switches. If that is infeasible, leave it and return False."""
     fed, closed, loads = _in_service(grid, now, row), now.closed[row], now.loads[row]
     if needs_flow:
-        measured = np.empty(now.measured.shape[1])
-        violation, _, level = ac_flow(grid.net, fed.ends, closed, scale, fed.substations, measured)
+        solved, has_phases = now.solved, len(now.solved.level) > 0
+        if has_phases:
+            violation, level, measured = (
+                solved.violation[row],
+                solved.level[row],
+                solved.measured[row],
+            )
+        else:
+            measured = np.empty(now.measured.shape[1])
+            violation, _, level = ac_flow(
+                grid.net, fed.ends, closed, scale, fed.substations, measured
+            )
         if violation != FEASIBLE:
             return False
+        for bus in range(len(scale) if has_phases else 0):
+            loads[FED_KW, bus] = loads[LOAD_KW, bus] * solved.fed[row, bus]
+            now.served[row, bus] = solved.fed[row, bus] == 1
         now.lowest_pu[row] = level
         for i in range(len(measured)):
             now.measured[row, i] = measured[i]
     found = np.empty(len(scale), np.int64), now.live[row], now.allowed[row]
     now.served_kw[row], now.weighted_kw[row] = update_status(
-        fed, closed, now.locked[row], loads[LOAD_KW], loads[PRIORITY], *found
+        fed, closed, now.locked[row], loads[grid.counted_kw], loads[PRIORITY], *found
     )
     for action in range(now.refused.shape[1]):
         now.refused[row, action] = False

@@ -11,6 +11,7 @@ from gridmend_envs.grid.feeder import Limits
 from gridmend_envs.grid.names import Label
 from gridmend_envs.readers import FeederSource
 from gridmend_envs.readers.draft import GeneratorsOption
+from gridmend_envs.switching.engine import PowerFlow
 from gridmend_envs.switching.problem import SwitchingProblem
 
 
@@ -23,6 +24,7 @@ class SwitchEnv(GridEnv):
         feeder: What `load_feeder` takes, or gives.
         generators: The kVA of a grid-forming generator, for each bus that it names.
         steps: The length of an episode.
+        power_flow: "opendss" has OpenDSS solve every state of a three-phase feeder.
         load_scale: Each bus's load as a multiple of the feeder's, in place of a draw. Like the next
             two, it is one number, or one for each bus.
         priority: What a kW is worth.
@@ -41,6 +43,7 @@ class SwitchEnv(GridEnv):
         generators: GeneratorsOption | None = None,
         k: int | Sequence[int] = 1,
         steps: int | None = None,
+        power_flow: PowerFlow = "auto",
         fault_lines: Iterable[Label] | None = None,
         load_scale: ArrayLike | None = None,
         priority: ArrayLike | None = None,
@@ -61,7 +64,7 @@ class SwitchEnv(GridEnv):
         }
         grid = self._loaded(feeder, generators=generators)
         limits = self.problem_class.traits.limits_on(grid, v_min, v_max, v_substation)
-        problem = self.problem_class(grid, limits, steps=steps, **fixed)
+        problem = self.problem_class(grid, limits, steps=steps, power_flow=power_flow, **fixed)
         super().__init__(
             problem, k, fault_lines, observation, reward, render_mode, split, fixed_info
         )

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Integral
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, get_args
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from gridmend_envs.grid.feeder import TIME_LIMIT_S, Feeder, Limits
 from gridmend_envs.grid.network import Bools, Floats
 from gridmend_envs.readers import built_in_name
 from gridmend_envs.switching.batch import SwitchingBatch
+from gridmend_envs.switching.engine import PowerFlow
 from gridmend_envs.switching.graph_observer import GraphObserver
 from gridmend_envs.switching.observer import GENERATOR_NAMES, NAMES, STEP, SwitchingObserver
 from gridmend_envs.switching.renderer import SwitchingRenderer
@@ -54,7 +55,11 @@ class SwitchingTraits(Traits):
     """The switching problem's entry in the catalogue."""
 
     env_id, scoring = "GridMend/Switch-v0", SwitchingScoring
-    option_types = {"steps": int, **dict.fromkeys(BUS_OPTIONS, float | list[float])}
+    option_types = {
+        "steps": int,
+        "power_flow": PowerFlow,
+        **dict.fromkeys(BUS_OPTIONS, float | list[float]),
+    }
     scenario_parts, cold_load_prior, has_unsafe_operations = BUS_OPTIONS, COLD_LOAD_PRIOR, True
 
     def feeder_digest(self, feeder: Feeder) -> str:
@@ -69,6 +74,7 @@ class SwitchingProblem(Problem[State, int]):
 
     Args:
         steps: The length of an episode.
+        power_flow: "opendss" has OpenDSS solve every state of a three-phase feeder.
         **fixed: `load_scale`, `priority` or `cold_load`, for every scenario in place of a draw.
     """
 
@@ -85,6 +91,7 @@ class SwitchingProblem(Problem[State, int]):
         limits: Limits | None = None,
         time_limit_s: float = TIME_LIMIT_S,
         steps: int | None = None,
+        power_flow: PowerFlow = "auto",
         **fixed: Any,
     ) -> None:
         super().__init__(feeder, limits, time_limit_s)
@@ -96,7 +103,13 @@ class SwitchingProblem(Problem[State, int]):
             or not 1 <= steps <= MAX_STEPS
         ):
             raise InputError(f"steps must be a whole number from 1 to {MAX_STEPS}, not {steps!r}")
-        simulator = Simulator(feeder, self.limits, int(steps), self._is_blackout)
+        if power_flow not in get_args(PowerFlow):
+            raise InputError(f"power_flow must be 'auto' or 'opendss', not {power_flow!r}")
+        if power_flow == "opendss" and not feeder.script:
+            raise InputError(
+                f"power_flow 'opendss' needs an OpenDSS feeder, and {feeder.name} is not one"
+            )
+        simulator = Simulator(feeder, self.limits, int(steps), self._is_blackout, power_flow)
         self.simulator, self.steps, self.actions = simulator, simulator.steps, simulator.actions
         self._equivalent_feeder, fixed = simulator.equivalent, checked_parts(fixed, feeder)
         self.sampler = SwitchingSampler(simulator, fixed)
@@ -105,6 +118,8 @@ class SwitchingProblem(Problem[State, int]):
         if feeder.generators:
             self.default_observation = (*NAMES[: STEP + 1], *GENERATOR_NAMES)
         self.options = {"steps": int(steps)} if steps != usual_steps else {}
+        if power_flow != "auto":
+            self.options["power_flow"] = power_flow
         for name, numbers in fixed.items():
             self.options[name] = numbers.tolist() if np.ptp(numbers) else float(numbers[0])
         # Version 1 is of negative loads. The few phase-to-phase loads of ieee123 never bind.
@@ -131,11 +146,7 @@ class SwitchingProblem(Problem[State, int]):
             "action_mask": state.allowed.copy(),
         }
 
-    def compiled_batch(
-        self, observer: Any, size: int, thread_pool: KernelThreadPool
-    ) -> Batch | None:
-        if self.feeder.script:
-            return None
+    def compiled_batch(self, observer: Any, size: int, thread_pool: KernelThreadPool) -> Batch:
         return SwitchingBatch(self.sampler, observer, size, thread_pool)
 
     def make_observer(self, parts: str | Sequence[str]) -> SwitchingObserver | GraphObserver:

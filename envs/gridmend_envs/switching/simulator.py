@@ -12,8 +12,9 @@ from gridmend_envs.grid.generators import equivalent_feeder
 from gridmend_envs.grid.jit import hot
 from gridmend_envs.grid.network import Bools, Floats, Ints, build_network
 from gridmend_envs.grid.topology import LIVE, spanning_forest
-from gridmend_envs.switching.engine import BalancedEngine, Flow, make_engine
+from gridmend_envs.switching.engine import BalancedEngine, Engine, Flow, PowerFlow
 from gridmend_envs.switching.scenario import Scenario
+from gridmend_envs.switching.three_phase_engine import ThreePhaseEngine
 from gridmend_envs.switching.topology import Topology, isolate, sources_of, trip, update_status
 
 _isolate, _update_status, _spanning_forest = hot(isolate), hot(update_status), hot(spanning_forest)
@@ -99,8 +100,20 @@ class Simulator:
     """
 
     def __init__(
-        self, feeder: Feeder, limits: Limits, steps: int, is_blackout: bool = False
+        self,
+        feeder: Feeder,
+        limits: Limits,
+        steps: int,
+        is_blackout: bool = False,
+        power_flow: PowerFlow = "auto",
     ) -> None:
+        def make_engine(of: Feeder) -> Engine:
+            return (
+                ThreePhaseEngine(of, limits, power_flow)
+                if of.script
+                else BalancedEngine(of, limits)
+            )
+
         self.feeder, self.limits, self.steps, self.trips = feeder, limits, steps, is_blackout
         self.buses, self.lines = len(feeder.buses), len(feeder.lines)
         self.equivalent = equivalent = equivalent_feeder(feeder, limits, not is_blackout)
@@ -110,9 +123,9 @@ class Simulator:
         self.generator_kva = np.array([bus.generator_kva for bus in feeder.generators], np.float64)
         verb = "operate a switch or a generator" if feeder.generators else "operate a switch"
         self.actions = SwitchActions(len(self.switches), verb)
-        self.engine = make_engine(equivalent, limits)
+        self.engine = make_engine(equivalent)
         # Loads are drawn on the feeder as it was before the outage.
-        self.intact_engine = self.engine if equivalent is feeder else make_engine(feeder, limits)
+        self.intact_engine = self.engine if equivalent is feeder else make_engine(feeder)
         self.intact_sources = np.flatnonzero([bus.substation for bus in feeder.buses])
         self.p_kw, self.q_kvar = net.given_kw, net.q_kvar
         self.topology = Topology(

@@ -139,6 +139,9 @@ class ProblemOptions:
         float | None, Option(help="The loads, as a multiple of the feeder's.")
     ] = None
     priority: Annotated[float | None, Option(help="What every kW is worth.")] = None
+    power_flow: Annotated[
+        str | None, Option(help="opendss: OpenDSS solves every state.", show_default="auto")
+    ] = None
 
     def rules(self) -> dict[str, Any]:
         """Return the flags that were given, as a sweep's keys."""

@@ -45,7 +45,7 @@ class Task(Frozen):
     test_size: int = SIZES["test"]
     rules_version: int = 0
     problem: str = "plain"
-    options: dict[str, float | list[float] | int] = {}  # the problem's own
+    options: dict[str, float | list[float] | int | str] = {}  # the problem's own
     test_seed: int = 0  # any other draws new loads for the same test faults
 
     @field_validator("problem")

@@ -61,14 +61,13 @@ class Circuit:
         generates: bool = True,
     ) -> Solved | str:
         """Solve one state. If the flow or the controls do not settle, return the reason."""
-        dss, net = self._dss, self.map.conductors._replace(substations=sources)
+        dss, net = self._dss, self.map.conductors
         if self._controls.need_rebuilding:
             opendss.run(dss, ["clear", *self.map.script])
             self._take_controls()
-        reached, load_scale, is_closed = _reach(net, closed, scale)
-        if not generates:
-            is_closed[len(closed) :] = False
-        changes = self._changes(is_closed, load_scale)
+        reached, multipliers = _reach(net, closed, scale, sources)
+        load_scale, runs = multipliers[: len(net.loads)], multipliers[len(net.loads) :] > 0
+        changes = self._changes(np.concatenate([closed, runs & generates]), load_scale)
         if failure := self._controls.solve(changes, reached.is_reached):
             return failure
         node_pu, volts = np.ascontiguousarray(dss.Circuit.AllBusMagPu()), _NO_VOLTS

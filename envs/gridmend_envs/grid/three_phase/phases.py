@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridmend_envs.grid.jit import compiled, inner, leaf
+from gridmend_envs.grid.jit import compiled, inlined, leaf
 from gridmend_envs.grid.network import Bools, Floats, Ints
 
 GROUNDED, UNGROUNDED, AS_UPSTREAM = range(3)
@@ -49,79 +49,86 @@ class Meters(NamedTuple):
     three_wire_pu: Floats  # for each of those: its nominal voltage to ground on a three-wire bus
 
 
+@inlined
+def magnitude(phasor: complex) -> float:
+    """Return `abs` of a phasor, without its slow guard against overflow."""
+    return float(np.sqrt(phasor.real**2 + phasor.imag**2))
+
+
+@inlined
+def _is_fed(live_bits: Ints, elements: Ints, i: int) -> bool:
+    has = live_bits[elements[i, 0]]
+    return bool(has > 0 and has & elements[i, 1] == elements[i, 1])
+
+
 @leaf
-def _is_fed(live_bits: Ints, element: Ints) -> bool:
-    has = live_bits[element[0]]
-    return bool(has > 0 and has & element[1] == element[1])
-
-
-@inner
-def _live_phases(net: Conductors, closed: Bools) -> Reach:
+def _trace(net: Conductors, closed: Bools, sources: Ints, reached: Reach, stack: Ints) -> None:
     """Trace the phases outwards from the sources. The grid may be meshed."""
-    buses = len(net.source_bits)
-    bits, is_reached = np.zeros(buses, np.int64), np.zeros(buses, np.bool_)
-    is_three_wire = np.zeros(buses, np.bool_)
-    stack, height = np.empty((4 * buses, 2), np.int64), 0  # a bus comes again with each new phase
-    for bus in net.substations:
+    (bits, is_reached, is_three_wire), height = reached, 0
+    for bus in sources:
         bits[bus], is_reached[bus] = net.source_bits[bus], True
         stack[height, 0], stack[height, 1], height = bus, -1, height + 1
     while height:
         height -= 1
         bus, feed = stack[height, 0], stack[height, 1]
-        for line in net.links[net.first_link[bus] : net.first_link[bus + 1]]:
+        for link in range(net.first_link[bus], net.first_link[bus + 1]):
+            line = net.links[link]
+            if line == feed or not closed[line]:
+                continue
             other = net.ends[line, 0] + net.ends[line, 1] - bus
             way = int(net.ends[line, 0] == other)
             new = net.passed[line, way, bits[bus]] & ~bits[other]
-            if closed[line] and line != feed and (new or not is_reached[other]):
+            if new or not is_reached[other]:
                 bits[other], is_reached[other] = bits[other] | new, True
                 kind = net.grounding[line, way]
                 is_three_wire[other] = (
                     is_three_wire[bus] if kind == AS_UPSTREAM else kind == UNGROUNDED
                 )
                 stack[height, 0], stack[height, 1], height = other, line, height + 1
-    return Reach(bits, is_reached, is_three_wire)
 
 
 @compiled
-def reach(net: Conductors, closed: Bools, scale: Floats) -> tuple[Reach, Floats, Bools]:
-    """Trace the energised phases, and work out what OpenDSS must be told.
-
-    Returns:
-        That trace; each load's multiplier; and whether each line, and then each injector, is
-        closed.
-    """
-    reached = _live_phases(net, closed)
-    bits, is_reached, _ = reached
-    load_scale = np.zeros(len(net.loads))
-    for i, load in enumerate(net.loads):
+def reach(net: Conductors, closed: Bools, scale: Floats, sources: Ints) -> tuple[Reach, Floats]:
+    """Trace the energised phases. Return that, and each load's and injector's multiplier."""
+    buses, loads = len(scale), len(net.loads)
+    bits, is_reached = np.zeros(buses, np.int64), np.zeros(buses, np.bool_)
+    reached = Reach(bits, is_reached, np.zeros(buses, np.bool_))
+    stack = np.empty((4 * buses, 2), np.int64)  # a bus comes again with each new phase
+    _trace(net, closed, sources, reached, stack)
+    multipliers = np.empty(loads + len(net.injectors))
+    for i in range(loads):
         # A load that lacks a phase would draw through its others, so it is taken off.
-        load_scale[i] = scale[load[0]] * (_is_fed(bits, load) or not is_reached[load[0]])
-    is_closed = np.zeros(len(closed) + len(net.injectors), np.bool_)
-    for i in range(len(is_closed)):
-        is_closed[i] = (
-            closed[i] if i < len(closed) else _is_fed(bits, net.injectors[i - len(closed)])
-        )
-    return reached, load_scale, is_closed
+        bus = net.loads[i, 0]
+        multipliers[i] = scale[bus] * (_is_fed(bits, net.loads, i) or not is_reached[bus])
+    for i in range(len(net.injectors)):
+        multipliers[loads + i] = _is_fed(bits, net.injectors, i)
+    return reached, multipliers
 
 
-@leaf
+@inlined
 def _across_pu(node_pu: Floats, volts: np.ndarray, one: int, other: int) -> float:
     """Return the voltage between two nodes of a bus."""
     if other == GROUND:
         return float(node_pu[one])
-    pu_per_volt = (node_pu[one] + node_pu[other]) / max(abs(volts[one]) + abs(volts[other]), 1e-30)
-    return float(pu_per_volt * abs(volts[one] - volts[other]))
+    sizes = magnitude(volts[one]) + magnitude(volts[other])
+    pu_per_volt = (node_pu[one] + node_pu[other]) / max(sizes, 1e-30)
+    return float(pu_per_volt * magnitude(volts[one] - volts[other]))
 
 
-@inner
+@leaf
 def _voltage_ranges(
-    net: Conductors, meters: Meters, reached: Reach, node_pu: Floats, volts: np.ndarray
-) -> tuple[Floats, Floats]:
-    """Return each bus's lowest and highest pu, and then the same of its phase-to-phase loads."""
+    net: Conductors,
+    meters: Meters,
+    reached: Reach,
+    node_pu: Floats,
+    volts: np.ndarray,
+    low: Floats,
+    high: Floats,
+) -> None:
+    """Write each bus's lowest and highest pu, and then the same of its phase-to-phase loads."""
     bits, is_three_wire = reached.live_phases, reached.is_three_wire
-    low, high = np.full((2, len(bits)), np.inf), np.zeros((2, len(bits)))
     for bus in range(len(bits)):
-        for phase in range(3):
+        for phase in range(3 if bits[bus] else 0):
             node = meters.node_of[bus, phase]
             if bits[bus] >> phase & 1 and node >= 0:
                 pu = _across_pu(node_pu, volts, node, meters.node_of[bus, 3])
@@ -133,17 +140,16 @@ def _voltage_ranges(
     for i in range(len(meters.terminals)):
         load, one = meters.terminals[i, 0], meters.terminals[i, 1]
         other, row = meters.terminals[i, 2], meters.terminals[i, 3]
-        if _is_fed(bits, net.loads[load]):
+        if _is_fed(bits, net.loads, load):
             bus, nominal_pu = net.loads[load, 0], 1.0
             if row:
                 product = volts[one] * np.conj(volts[other])
-                is_split = product.real < SPLIT_PHASE_COSINE * abs(product)
+                is_split = product.real < SPLIT_PHASE_COSINE * magnitude(product)
                 nominal_pu = 2.0 if is_split and not is_three_wire[bus] else np.sqrt(3)
             elif is_three_wire[bus]:
                 nominal_pu = meters.three_wire_pu[i]
             pu = _across_pu(node_pu, volts, one, other) / nominal_pu
             low[row, bus], high[row, bus] = min(low[row, bus], pu), max(high[row, bus], pu)
-    return low, high
 
 
 @compiled
@@ -162,17 +168,19 @@ def readings(
     which breaks `limits_pu`.
     """
     (bits, is_reached, _), (node_pu, powers, volts), lines = reached, solved, len(closed)
-    low, high = _voltage_ranges(net, meters, reached, node_pu, volts)
-    lowest, highest, fed = low[0].copy(), high[0].copy(), np.zeros(len(bits))
+    low, high = np.full((2, len(bits)), np.inf), np.zeros((2, len(bits)))
+    _voltage_ranges(net, meters, reached, node_pu, volts, low, high)
+    lowest, highest, fed = low[0], high[0], np.zeros(len(bits))
     for bus in range(len(bits)):
         if low[1, bus] < limits_pu[0] <= lowest[bus]:
             lowest[bus] = low[1, bus]
         if high[1, bus] > limits_pu[1] >= highest[bus]:
             highest[bus] = high[1, bus]
         lowest[bus], fed[bus] = lowest[bus] if lowest[bus] < np.inf else 0.0, bits[bus] > 0
-    for i, load in enumerate(net.loads):
-        if bits[load[0]] and not _is_fed(bits, load):
-            fed[load[0]] = np.rint((fed[load[0]] - meters.load_shares[i]) * 1e14) / 1e14
+    for i in range(len(net.loads)):
+        bus = net.loads[i, 0]
+        if bits[bus] and not _is_fed(bits, net.loads, i):
+            fed[bus] = np.rint((fed[bus] - meters.load_shares[i]) * 1e14) / 1e14
     flows, loading = np.zeros(2 * lines), np.zeros(lines)
     for i in range(len(meters.powers)):
         line, at = meters.powers[i, 0], meters.powers[i, 1]
@@ -182,6 +190,7 @@ def readings(
     for i in range(len(meters.rated)):
         line, at = meters.rated[i, 0], meters.rated[i, 1]
         if closed[line] and is_reached[net.ends[line, 0]]:
-            kva, pu = np.hypot(powers[2 * at], powers[2 * at + 1]), node_pu[meters.rated[i, 2]]
+            kva = np.sqrt(powers[2 * at] ** 2 + powers[2 * at + 1] ** 2)
+            pu = node_pu[meters.rated[i, 2]]
             loading[line] = max(loading[line], kva / max(pu, 1e-3) / meters.kva[i])
     return lowest, highest, flows, loading, fed

@@ -1,0 +1,161 @@
+"""Solve Y V = I on a radial grid, by block elimination from the leaves, which has no fill-in.
+
+For each row, OWN is the admittance of its bus's shunts and loads. INVERSE is the inverse of that
+plus its line's and its subtree's. Then UPWARD takes its currents to its parent's, DOWNWARD takes
+the parent's voltages to its own, and SCHUR is the admittance that it adds to the parent.
+"""
+
+import numpy as np
+
+from gridmend_envs.grid.ac_network import Table
+from gridmend_envs.grid.jit import NONE, inlined, leaf
+from gridmend_envs.grid.network import Bools
+from gridmend_envs.grid.three_phase.compiled.simd import WIDTH, filled, load, product, store
+from gridmend_envs.grid.three_phase.compiled.tables import (
+    DOWNWARD,
+    INVERSE,
+    OWN,
+    SCHUR,
+    UPWARD,
+    Tables,
+    Work,
+)
+from gridmend_envs.grid.three_phase.phases import Conductors
+
+_IDENTITY = np.eye(WIDTH, dtype=complex)
+
+
+@inlined
+def _add_row(tables: Tables, work: Work, i: int, bus: int) -> None:
+    row, work.row_of[bus] = work.rows[i], i
+    row.bus, row.size, row.is_stale = bus, tables.sizes[bus], True
+    row.line, row.side, row.up, row.tapped = NONE, 0, NONE, NONE
+    for column in range(row.size):
+        store(work.blocks[OWN, i, column], load(tables.shunts[bus, column]))
+
+
+@leaf
+def build_rows(net: Conductors, tables: Tables, work: Work, closed: Bools) -> int:
+    """List the buses that the sources energise. Return their number, or NONE if there is a loop."""
+    for i, bus in enumerate(tables.roots):
+        _add_row(tables, work, i, bus)
+    here, count = 0, len(tables.roots)
+    while here < count:
+        row = work.rows[here]
+        row.first_child = count
+        for link in range(net.first_link[row.bus], net.first_link[row.bus + 1]):
+            line = net.links[link]
+            if closed[line] and line != row.line:
+                side = int(net.ends[line, 0] == row.bus)
+                if work.row_of[net.ends[line, side]] != NONE:
+                    return NONE
+                _add_row(tables, work, count, net.ends[line, side])
+                new, count = work.rows[count], count + 1
+                new.line, new.side = line, side
+                new.up, new.up_bus, new.up_size = here, row.bus, row.size
+        row.last_child, here = count, here + 1
+    return count
+
+
+@inlined
+def _invert(block: np.ndarray, inverse: np.ndarray, size: int) -> None:
+    """Invert by Gauss-Jordan elimination on the columns, which uses up `block`."""
+    for column in range(size):
+        store(inverse[column], load(_IDENTITY[column]))
+    for k in range(size):
+        pivot = block[k, k]
+        scale = pivot.conjugate() * (1 / (pivot.real**2 + pivot.imag**2))
+        unit, solved = load(block[k]) * scale, load(inverse[k]) * scale
+        for column in range(size):
+            multiple = -block[column, k]
+            store(block[column], load(block[column]) + unit * multiple)
+            store(inverse[column], load(inverse[column]) + solved * multiple)
+        store(block[k], unit)
+        store(inverse[k], solved)
+
+
+@leaf
+def factor(tables: Tables, work: Work, count: int) -> None:
+    """Factor the stale rows, and the paths from them to their sources."""
+    blocks = work.blocks
+    for i in range(count - 1, -1, -1):
+        row = work.rows[i]
+        if not row.is_stale:
+            continue
+        row.is_stale, size, near, far = False, row.size, row.side, 1 - row.side
+        inverse, upward, schur = blocks[INVERSE, i], blocks[UPWARD, i], blocks[SCHUR, i]
+        line = tables.lines[row.line] if row.tapped == NONE else work.tapped_lines[row.tapped]
+        for j in range(size):
+            total = load(blocks[OWN, i, j])
+            for child in range(row.first_child, row.last_child):
+                total += load(blocks[SCHUR, child, j])
+            store(schur[j], total if row.up == NONE else total + load(line[near, near, j]))
+        _invert(schur, inverse, size)
+        if row.up == NONE:
+            continue
+        work.rows[row.up].is_stale = True
+        for j in range(size):
+            store(upward[j], product(line[far, near], inverse[j], size) * -1.0)
+        for j in range(row.up_size):
+            store(blocks[DOWNWARD, i, j], product(inverse, line[near, far, j], size) * -1.0)
+            store(schur[j], load(line[far, far, j]) + product(upward, line[near, far, j], size))
+
+
+@leaf
+def apply_taps(tables: Tables, work: Work, row: Table, place: int) -> None:
+    """Sum a row's line anew at the present taps, into this place of `work.tapped_lines`."""
+    row.tapped, row.is_stale = place, True
+    for one in range(2):
+        for other in range(2):
+            for j in range(WIDTH):
+                total = filled(0.0)
+                for each in range(
+                    tables.first_element[row.line], tables.first_element[row.line + 1]
+                ):
+                    ratio = work.ratios[each, one] * work.ratios[each, other]
+                    total += load(tables.primitives[each, one, other, j]) * ratio
+                store(work.tapped_lines[place, one, other, j], total)
+
+
+@leaf
+def self_admittance(tables: Tables, work: Work, node: int) -> complex:
+    """Return an energised node's diagonal entry in Y, before any tap has moved."""
+    i, at = work.row_of[node // WIDTH], node % WIDTH
+    row, total = work.rows[i], work.blocks[OWN, i, at, at]
+    if row.up != NONE:
+        total += tables.lines[row.line, row.side, row.side, at, at]
+    for child in work.rows[row.first_child : row.last_child]:
+        total += tables.lines[child.line, 1 - child.side, 1 - child.side, at, at]
+    return total  # type: ignore[no-any-return]
+
+
+@leaf
+def substitute(tables: Tables, work: Work, count: int) -> None:
+    """Find the voltages that the sources and `work.amps` give, and set those amps back to 0."""
+    blocks, volts, amps, roots = work.blocks, work.volts, work.amps, len(tables.roots)
+    for i in range(count - 1, roots - 1, -1):
+        row = work.rows[i]
+        passed = product(blocks[UPWARD, i], amps[row.bus], row.size)
+        store(amps[row.up_bus], load(amps[row.up_bus]) + passed)
+    for i, bus in enumerate(tables.roots):
+        store(amps[bus], load(amps[bus]) + load(tables.source_amps[bus]))
+        store(volts[bus], product(blocks[INVERSE, i], amps[bus], work.rows[i].size))
+        store(amps[bus], filled(0.0))
+    for i in range(roots, count):
+        row = work.rows[i]
+        own = product(blocks[INVERSE, i], amps[row.bus], row.size)
+        store(volts[row.bus], own + product(blocks[DOWNWARD, i], volts[row.up_bus], row.up_size))
+        store(amps[row.bus], filled(0.0))
+
+
+@inlined
+def find_amps(
+    net: Conductors, tables: Tables, work: Work, line: int, element: int, side: int, out: np.ndarray
+) -> None:
+    """Write the currents that enter one of a closed line's elements at one side."""
+    total, ratios = filled(0.0), work.ratios[element]
+    for other in range(2):
+        bus = net.ends[line, other]
+        part = product(tables.primitives[element, side, other], work.volts[bus], tables.sizes[bus])
+        total += part * (ratios[side] * ratios[other])
+    store(out, total)
