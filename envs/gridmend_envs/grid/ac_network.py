@@ -47,6 +47,7 @@ class AcNetwork(NamedTuple):
     max_v2: float
     monotone: bool  # dropping a load never breaks a limit
     has_loads_only: bool  # it has only loads and series impedances
+    is_lossless: bool  # it has only active loads, and no impedance
 
 
 def rating_kva(line: Line) -> float:
@@ -94,9 +95,9 @@ def build_ac_network(feeder: Feeder, limits: Limits) -> AcNetwork:
     minimum = min(buses["p_kw"].min(), buses["q_kvar"].min(), links["x"].min())
     bounds = (limits.v_min - TOLERANCE) ** 2, (limits.v_max + TOLERANCE) ** 2
     monotone = bool(minimum >= 0) and feeder.has_loads_only
-    return AcNetwork(
-        buses, links, ports, np.array(units, UNIT), *bounds, monotone, feeder.has_loads_only
-    )
+    is_lossless = monotone and not (links["r"].any() or links["x"].any() or buses["q_kvar"].any())
+    kinds = monotone, feeder.has_loads_only, is_lossless
+    return AcNetwork(buses, links, ports, np.array(units, UNIT), *bounds, *kinds)
 
 
 def _unit_rows(line: Line, base_kv: float, is_backwards: bool) -> Iterator[tuple[float, ...]]:

@@ -11,6 +11,7 @@ from gridmend_envs.grid.ac_flow import (
     solve,
 )
 from gridmend_envs.grid.jit import NO, NONE, ZERO, inlined, leaf
+from gridmend_envs.switching.search.lossless import is_relieved, sum_loads
 from gridmend_envs.switching.search.operations import is_every_step_feasible, toggle
 from gridmend_envs.switching.search.tables import (
     GAIN_KW,
@@ -125,9 +126,13 @@ def _expand_closing(
     step_reward += tables.sheds[entry].weighted_kw - loss
     if not _is_promising(tables, line, opens + 1, loss, step_reward):
         return
-    violation, worst = _solve_trial(case, tables, rows)
+    violation, worst = _solve_trial(case, tables, rows, ZERO)
     if violation == FEASIBLE:
         _add_move(case, tables, line, opened, ZERO, step_reward)
+        return
+    if opens + 1 > min(limits.max_opens, status.left - 1):
+        return
+    if not _is_promising(tables, line, opens + 2, loss, step_reward):
         return
     need = _weigh_relief(case, tables, rows, violation, worst)
     _keep_path(tables, entry)
@@ -147,8 +152,14 @@ def _expand_closing(
 
 
 @leaf
-def _solve_trial(case: SearchInput, tables: SearchTables, rows: int) -> tuple[int, int]:
-    violation, worst, sweeps = solve(case.net, tables.trial, rows, NO)
+def _solve_trial(case: SearchInput, tables: SearchTables, rows: int, cuts: int) -> tuple[int, int]:
+    """Solve the trial tree, first with no cut and then with some of the first `cuts`."""
+    if not case.net.is_lossless:
+        violation, worst, sweeps = solve(case.net, tables.trial, rows, NO)
+    elif cuts:
+        violation, worst, sweeps = FEASIBLE if is_relieved(tables, cuts) else OVERLOAD, 0, 1
+    else:
+        (violation, worst), sweeps = sum_loads(tables, rows), 1
     tables.status[0].flows += 1
     tables.status[0].spent += 2 * sweeps * rows
     return violation, worst
@@ -248,7 +259,9 @@ def _expand_sheds(
             at += 1
             continue
         trial[at].is_cut, cuts[depth] = True, at
-        is_feasible = shed.relief >= need and _solve_trial(case, tables, rows)[0] == FEASIBLE
+        is_feasible = (
+            shed.relief >= need and _solve_trial(case, tables, rows, depth + 1)[0] == FEASIBLE
+        )
         if not is_feasible and depth + 1 < size:
             depth += 1
             step_reward -= shed.weighted_kw
@@ -275,7 +288,7 @@ def _is_minimal(
         at = tables.cuts[i]
         if need + tables.sheds[at].relief <= 0:
             tables.trial[at].is_cut = False
-            is_feasible = _solve_trial(case, tables, rows)[0] == FEASIBLE
+            is_feasible = _solve_trial(case, tables, rows, earlier + 1)[0] == FEASIBLE
             tables.trial[at].is_cut = True
             if is_feasible:
                 return False

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridmend_envs.grid.jit import hot
 from gridmend_envs.grid.topology import LIVE, spanning_forest
 from gridmend_envs.switching.search.best_first import search_pass
 from gridmend_envs.switching.search.tables import GAIN_KW, SearchInput, SearchLimits
@@ -25,6 +26,8 @@ PASS_COST = 40_000
 """What it costs to start a pass."""
 
 NARROW_OPENS = 3
+
+_search_pass, _spanning_forest = hot(search_pass), hot(spanning_forest)
 
 
 class SearchResult(NamedTuple):
@@ -63,8 +66,8 @@ class Search:
         self._best_kw = state.weighted_kw * (steps + 1)
         self._weighted_load_kw = outage.demand_kw * outage.priority
         self._is_free = simulator.is_switch & ~outage.locked
-        reachable = spanning_forest(outage.topology, state.closed | self._is_free).island == LIVE
-        self._max_kw = sum(self._weighted_load_kw[reachable].tolist())
+        reachable = _spanning_forest(outage.topology, state.closed | self._is_free).island == LIVE
+        self._max_kw = sum(self._weighted_load_kw[reachable].tolist(), 0.0)
 
     def _solve_from(
         self, state: State, steps: int, done: tuple[int, ...], earned_kw: float
@@ -117,7 +120,7 @@ class Search:
         is_barred[simulator.switches] = state.refused[1:]
         grid = state.closed, state.scale, self._weighted_load_kw, state.outage.topology.substations
         case = SearchInput(simulator.network, *grid, self._is_free, is_barred)
-        lines, found_kw, bound_kw, is_truncated, spent, flows = search_pass(
+        lines, found_kw, bound_kw, is_truncated, spent, flows = _search_pass(
             case, steps, state.weighted_kw, self._max_kw, self._best_kw - earned_kw, limits
         )
         self._budget -= spent + PASS_COST

@@ -29,7 +29,7 @@ SHED = record("is_kept", "weighted_kw relief per_kw per_kvar")
 """For each row of a trial tree: what cutting it loses, and what it gives back of the limit."""
 
 STATUS = record(
-    "node steps left nodes ops edges spent flows is_truncated best_node best_ops",
+    "node steps left nodes ops edges spent flows is_truncated best_node best_ops overloads",
     "max_kw best_kw bound_kw",
 )
 """`best_kw` is the best plan's sum, and `bound_kw` the most that a reordered plan could earn."""
@@ -76,6 +76,7 @@ class SearchTables(NamedTuple):
     sheds: Table
     move: Ints  # the lines of a move: its opens and then its closing
     cuts: Ints  # the rows of `trial` that are cut
+    overloaded: Ints  # on a lossless network, the rows of `trial` that are, with no cut
     best: Ints
 
 
@@ -104,6 +105,7 @@ def new_tables(case: SearchInput, steps: int, max_nodes: int) -> SearchTables:
         np.zeros(buses, SHED),
         np.zeros(steps + 1, np.int64),
         np.zeros(steps + 1, np.int64),
+        np.zeros(buses, np.int64),
         np.zeros(steps + 1, np.int64),
     )
     for bus in range(buses):
