@@ -79,12 +79,15 @@ def assert_same_episodes(name, size=9, steps=30, threads=1, mode=None, start=Non
         ("Switch33", {"start": {"faults": [3], "load_scale": 1, "priority": 1, "cold_load": 2}}),
         ("Switch119", {"k": 3, "priority": 2, "split": "validation"}),
         ("Switch", {"feeder": "se533", "k": 3, "size": 3}),
-        ("Switch", {"feeder": TOWNSHIP, "size": 2, "steps": 10}),
+        ("Switch", {"feeder": TOWNSHIP, "size": 4, "observation": NAMES[:-3], "load_scale": 1}),
+        ("Switch", {"feeder": TOWNSHIP, "size": 2, "steps": 10, "power_flow": "opendss"}),
+        ("Switch", {"feeder": "ieee123", "k": 3, "threads": 2, "observation": "graph"}),
+        ("Blackout", {"feeder": "ieee123", "k": 3, "size": 20, "steps": 40}),
         ("Switch33", {"k": 4, "generators": {14: 900, 30: 2500}}),
         ("Blackout33", {"k": 5, "threads": 2, "size": 40, "fixed_info": True}),
         ("Blackout33", {"k": (1, 5), "observation": NAMES, "reward": "event"}),
         ("Blackout119", {"k": 3, "load_scale": 0.2, "start": {"cold_load": 2}}),
-        ("Blackout", {"feeder": TOWNSHIP, "generators": {"School": 1500}, "size": 2, "steps": 14}),
+        ("Blackout", {"feeder": TOWNSHIP, "generators": {"School": 1500}, "steps": 40}),
     ],
 )
 def test_a_batch_gives_the_episodes_of_single_environments(name, options):

@@ -9,7 +9,7 @@ import numpy as np
 from gridmend_envs.grid.ac_network import Table
 from gridmend_envs.grid.jit import NONE, inlined, leaf
 from gridmend_envs.grid.network import Bools
-from gridmend_envs.grid.three_phase.compiled.elimination import apply_taps, find_amps
+from gridmend_envs.grid.three_phase.compiled.elimination import apply_tap, find_amps
 from gridmend_envs.grid.three_phase.compiled.simd import WIDTH, load, store
 from gridmend_envs.grid.three_phase.compiled.tables import (
     BY_CURRENT,
@@ -85,15 +85,16 @@ def _sample_regulator(
 
 
 @inlined
-def _move_tap(net: Conductors, tables: Tables, work: Work, closed: Bools, at: Table) -> None:
+def _move_tap(
+    net: Conductors, tables: Tables, work: Work, closed: Bools, number: int, at: Table
+) -> None:
     """Make a regulator's queued change of tap."""
     at.tap_delay, change = IDLE, abs(at.steps) * at.step
     steps = min(max(np.trunc(TAP_SHARE * change / at.step), 1.0), at.max_steps)
     at.tap = min(max(at.tap + np.sign(at.steps) * steps * at.step, at.min_tap), at.max_tap)
-    work.ratios[at.element, at.side] = at.first_tap / at.tap
     i = max(work.row_of[net.ends[at.line, 0]], work.row_of[net.ends[at.line, 1]])
     if closed[at.line] and i != NONE:
-        apply_taps(tables, work, work.rows[i], at.tapped)
+        apply_tap(tables, work, number, at, work.rows[i])
 
 
 @inlined
@@ -170,9 +171,9 @@ def act(
         first = min(first, bank.delay)
     if first == IDLE:
         return False
-    for at in regulators:
+    for number, at in enumerate(regulators):
         if at.tap_delay == first:
-            _move_tap(net, tables, work, closed, at)
+            _move_tap(net, tables, work, closed, number, at)
         if at.turn_delay == first:
             at.is_reversed, at.turn_delay = not at.is_reversed, IDLE
     for bank in banks:

@@ -17,6 +17,7 @@ from gridmend_envs.grid.three_phase.compiled.tables import (
     OWN,
     SCHUR,
     UPWARD,
+    WHOLE,
     Tables,
     Work,
 )
@@ -28,10 +29,8 @@ _IDENTITY = np.eye(WIDTH, dtype=complex)
 @inlined
 def _add_row(tables: Tables, work: Work, i: int, bus: int) -> None:
     row, work.row_of[bus] = work.rows[i], i
-    row.bus, row.size, row.is_stale = bus, tables.sizes[bus], True
+    row.bus, row.size = bus, tables.sizes[bus]
     row.line, row.side, row.up, row.tapped = NONE, 0, NONE, NONE
-    for column in range(row.size):
-        store(work.blocks[OWN, i, column], load(tables.shunts[bus, column]))
 
 
 @leaf
@@ -57,6 +56,16 @@ def build_rows(net: Conductors, tables: Tables, work: Work, closed: Bools) -> in
     return count
 
 
+@leaf
+def begin_matrix(tables: Tables, work: Work, count: int, matrix: int) -> None:
+    """Give each row the shunts that one of the matrices has, and nothing else."""
+    for i in range(count):
+        row = work.rows[i]
+        row.is_stale = True
+        for column in range(row.size):
+            store(work.blocks[OWN, i, column], load(tables.shunts[matrix, row.bus, column]))
+
+
 @inlined
 def _invert(block: np.ndarray, inverse: np.ndarray, size: int) -> None:
     """Invert by Gauss-Jordan elimination on the columns, which uses up `block`."""
@@ -75,16 +84,16 @@ def _invert(block: np.ndarray, inverse: np.ndarray, size: int) -> None:
 
 
 @leaf
-def factor(tables: Tables, work: Work, count: int) -> None:
+def factor(tables: Tables, work: Work, count: int, matrix: int) -> None:
     """Factor the stale rows, and the paths from them to their sources."""
-    blocks = work.blocks
+    blocks, lines = work.blocks, tables.lines[matrix]
     for i in range(count - 1, -1, -1):
         row = work.rows[i]
         if not row.is_stale:
             continue
         row.is_stale, size, near, far = False, row.size, row.side, 1 - row.side
         inverse, upward, schur = blocks[INVERSE, i], blocks[UPWARD, i], blocks[SCHUR, i]
-        line = tables.lines[row.line] if row.tapped == NONE else work.tapped_lines[row.tapped]
+        line = lines[row.line] if row.tapped == NONE else work.tapped_lines[row.tapped]
         for j in range(size):
             total = load(blocks[OWN, i, j])
             for child in range(row.first_child, row.last_child):
@@ -102,19 +111,24 @@ def factor(tables: Tables, work: Work, count: int) -> None:
 
 
 @leaf
-def apply_taps(tables: Tables, work: Work, row: Table, place: int) -> None:
-    """Sum a row's line anew at the present taps, into this place of `work.tapped_lines`."""
-    row.tapped, row.is_stale = place, True
+def apply_tap(tables: Tables, work: Work, number: int, at: Table, row: Table) -> None:
+    """Find the blocks of a regulator's element at its present tap, and of its row's line."""
+    work.tapped_of[at.element], row.tapped, row.is_stale = number, number, True
     for one in range(2):
         for other in range(2):
+            change = (at.first_tap / at.tap) ** ((one == at.side) + (other == at.side)) - 1
             for j in range(WIDTH):
+                added = load(tables.windings[number, one, other, j]) * change
+                first = load(tables.primitives[at.element, one, other, j])
+                store(work.tapped_elements[number, one, other, j], first + added)
                 total = filled(0.0)
-                for each in range(
-                    tables.first_element[row.line], tables.first_element[row.line + 1]
-                ):
-                    ratio = work.ratios[each, one] * work.ratios[each, other]
-                    total += load(tables.primitives[each, one, other, j]) * ratio
-                store(work.tapped_lines[place, one, other, j], total)
+                for each in range(tables.first_element[at.line], tables.first_element[at.line + 1]):
+                    tapped = work.tapped_of[each]
+                    blocks = (
+                        tables.primitives[each] if tapped == NONE else work.tapped_elements[tapped]
+                    )
+                    total += load(blocks[one, other, j])
+                store(work.tapped_lines[number, one, other, j], total)
 
 
 @leaf
@@ -123,9 +137,9 @@ def self_admittance(tables: Tables, work: Work, node: int) -> complex:
     i, at = work.row_of[node // WIDTH], node % WIDTH
     row, total = work.rows[i], work.blocks[OWN, i, at, at]
     if row.up != NONE:
-        total += tables.lines[row.line, row.side, row.side, at, at]
+        total += tables.lines[WHOLE, row.line, row.side, row.side, at, at]
     for child in work.rows[row.first_child : row.last_child]:
-        total += tables.lines[child.line, 1 - child.side, 1 - child.side, at, at]
+        total += tables.lines[WHOLE, child.line, 1 - child.side, 1 - child.side, at, at]
     return total  # type: ignore[no-any-return]
 
 
@@ -153,9 +167,7 @@ def find_amps(
     net: Conductors, tables: Tables, work: Work, line: int, element: int, side: int, out: np.ndarray
 ) -> None:
     """Write the currents that enter one of a closed line's elements at one side."""
-    total, ratios = filled(0.0), work.ratios[element]
-    for other in range(2):
-        bus = net.ends[line, other]
-        part = product(tables.primitives[element, side, other], work.volts[bus], tables.sizes[bus])
-        total += part * (ratios[side] * ratios[other])
-    store(out, total)
+    tapped, near, far = work.tapped_of[element], net.ends[line, 0], net.ends[line, 1]
+    blocks = tables.primitives[element] if tapped == NONE else work.tapped_elements[tapped]
+    by_near = product(blocks[side, 0], work.volts[near], tables.sizes[near])
+    store(out, by_near + product(blocks[side, 1], work.volts[far], tables.sizes[far]))

@@ -55,6 +55,8 @@ def _multiples(at: Table, squared_pu: float) -> tuple[float, float]:
         return 1.0, 1.0
     current = 1 / min(pu, at.v_max)
     power = current**2
+    if pu <= at.v_min and at.model in (FIXED_Q, FIXED_REACTANCE):
+        return 1 / at.v_min**2, 1.0
     if pu <= at.v_min:  # the current falls along a straight line, to that of an impedance
         share = (pu - at.v_low) / (at.v_min - at.v_low)
         power = (at.v_low + share * (1 / at.v_min - at.v_low)) / pu

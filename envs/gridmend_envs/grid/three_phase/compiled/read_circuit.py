@@ -59,23 +59,21 @@ def _read(dss: opendss.Context, mapped: CircuitMap) -> tuple[Tables, Meters]:
     tapped = {regulator["element"] for regulator in regulators}
     require(len(tapped) == len(regulators), "two controls of one transformer")
     capacitors = [*read_devices.capacitors(net, banks, per_volt)] if has_controls else []
-    lines = [regulator["line"] for regulator in regulators]
-    regulators = [
-        regulator | {"tapped": lines.index(regulator["line"])} for regulator in regulators
-    ]
     primitives, meters = net.primitives(), net.meters()
+    lines, shunts = net.matrices(primitives, has_series=bool(holders))
     rated_elements, rated_sides = divmod(meters.rated[:, 1] // WIDTH, 2)
     metered_sides = np.ones(len(primitives), np.int64)
     metered_sides[rated_elements] += rated_sides
     tables = Tables(
         sizes=net.sizes,
         roots=roots,
-        shunts=net.shunts(),
+        shunts=shunts,
         source_amps=source_amps,
         per_volt=per_volt,
         first_element=net.first_element,
         primitives=primitives,
-        lines=net.lines(primitives),
+        lines=lines,
+        windings=net.windings([(each["line"], each["element"]) for each in regulators]),
         metered_sides=metered_sides,
         injections=table(INJECTION, loads + injectors),
         voltage_holders=table(VOLTAGE_HOLDER, holders),

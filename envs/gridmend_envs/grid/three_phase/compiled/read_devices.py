@@ -133,7 +133,7 @@ def _meter(net: Network, control: Properties, name: str, terminal: int) -> tuple
     """Return the element that a control reads, and where it stands."""
     require(name in net.places, f"{control.element.name}, which does not read a branch")
     line, number = net.places[name]
-    element = net.map.members[line][number - net.first_element[line]]
+    element = net.element(line, number)
     side = net.side(line, element.buses[terminal])
     return element, {"line": line, "element": number, "side": side}
 
@@ -183,8 +183,15 @@ def regulators(net: Network) -> Iterator[Row]:
             "turn_delay": IDLE,
             **control.row(max_steps="maxtapchange", pt_ratio="ptratio", ct_amps="ctprim"),
             **control.row(v_reg="vreg", band="band", r="r", x="x", delay="delay"),
-            **control.row(reverse_v_reg="revvreg", reverse_band="revband", reverse_r="revr"),
-            **control.row(reverse_x="revx", reverse_delay="revdelay"),
+            **control.row(
+                reverse_v_reg="revvreg", reverse_band="revband", reverse_delay="revdelay"
+            ),
+            # OpenDSS compensates in reverse only if it does so forwards.
+            **(
+                control.row(reverse_r="revr", reverse_x="revx")
+                if control("r") or control("x")
+                else {}
+            ),
         }
 
 

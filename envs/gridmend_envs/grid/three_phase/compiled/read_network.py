@@ -1,7 +1,9 @@
 """Take the nodes and the primitive admittances of a circuit from OpenDSS."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -9,12 +11,13 @@ import numpy as np
 from gridmend_envs.grid.ac_network import Table
 from gridmend_envs.grid.three_phase import opendss
 from gridmend_envs.grid.three_phase.compiled.simd import WIDTH
+from gridmend_envs.grid.three_phase.compiled.tables import SERIES, WHOLE
 from gridmend_envs.grid.three_phase.mapping import CircuitMap
 from gridmend_envs.grid.three_phase.opendss import Context, Element, elements, quoted
 from gridmend_envs.grid.three_phase.phases import GROUND, Meters
 
-OPEN_SIEMENS = 1e-12
-"""OpenDSS leaves this on an open conductor, so that no node is left without an equation."""
+OPEN_SIEMENS, LINE_SIEMENS = 1e-12, 4.2e-8j
+"""OpenDSS grounds an open conductor and each end of a line by these, so that no node floats."""
 
 WHOLE_MATRIX = 2
 
@@ -72,68 +75,112 @@ class Network:
         commands = [closing for _, closing in mapped.operations]
         for name in (quoted(bank.name) for bank in banks):
             commands += [f"edit {name} states=[1]", f"close {name} 1"]
-        opendss.run(dss, [*commands, "init"])
-        dss.Solution.BuildYMatrix(WHOLE_MATRIX, True)
+        self._rebuild(commands)
 
     def nodes(self, element: Element, terminal: int = 0) -> list[int]:
         """Return the nodes of one of an element's terminals."""
         bus = element.buses[terminal]
         return [self._nodes[bus, node] if node else GROUND for node in element.nodes[terminal]]
 
+    def element(self, line: int, number: int) -> Element:
+        """Return the branch element at one of the `places`."""
+        return self.map.members[line][int(number - self.first_element[line])]
+
     def side(self, line: int, bus: str) -> int:
         """Return the side of a line at which a bus is."""
         return int(self.map.conductors.ends[line, 0] != self.map.at[bus])
 
     def primitive(self, element: Element) -> np.ndarray:
-        """Return an element's primitive admittance matrix, which becomes the active element."""
+        """Return an element's primitive admittance matrix."""
         self.dss.Circuit.SetActiveElement(element.name)
         whole = np.ascontiguousarray(self.dss.CktElement.YPrim()).view(complex)
         return whole.reshape(math.isqrt(len(whole)), -1).T
 
-    def _blocks(self, element: Element, line: int | None = None) -> np.ndarray:
+    def _series(self, element: Element) -> np.ndarray:
+        """Return what OpenDSS keeps of an element, but for a transformer, in its series matrix."""
+        whole = self.primitive(element)
+        if element.kind == "Line":
+            across = -whole[: len(whole) // 2, len(whole) // 2 :]
+            return np.kron([[1, -1], [-1, 1]], across) + LINE_SIEMENS * np.eye(len(whole))
+        is_shunt = element.kind in ("Capacitor", "Reactor") and len(set(element.buses)) == 1
+        return whole * (not is_shunt)
+
+    def _blocks(self, element: Element, line: int | None, matrix: int = WHOLE) -> np.ndarray:
         """Return an element's blocks between the sides of its line. A shunt has the first alone."""
-        places = [
-            GROUND
-            if node == GROUND
-            else node % WIDTH + WIDTH * (line is not None and self.side(line, bus))
-            for terminal, bus in enumerate(element.buses)
-            for node in self.nodes(element, terminal)
-        ]
-        incidence = np.eye(2 * WIDTH + 1)[places, :-1]
-        joined = incidence.T @ self.primitive(element) @ incidence
+        places = []
+        for terminal, bus in enumerate(element.buses):
+            first = 0 if line is None else WIDTH * self.side(line, bus)
+            places += [
+                GROUND if x == GROUND else first + x % WIDTH for x in self.nodes(element, terminal)
+            ]
+        incidence = np.eye(2 * WIDTH + 1)[places, :GROUND]
+        primitive = self.primitive(element) if matrix == WHOLE else self._series(element)
+        joined = incidence.T @ primitive @ incidence
         return np.reshape(joined, (2, WIDTH, 2, WIDTH)).transpose(0, 2, 3, 1)
 
-    def primitives(self) -> np.ndarray:
+    def primitives(self, matrix: int = WHOLE) -> np.ndarray:
         """Return the blocks of each branch element, and then of each bank."""
         found = _aligned_zeros(len(self.places) + len(self.banks), 2, 2, WIDTH, WIDTH)
-        for line, members in enumerate(self.map.members):
-            for number, element in enumerate(members, self.first_element[line]):
-                found[number] = self._blocks(element, line)
+        for line, number in self.places.values():
+            found[number] = self._blocks(self.element(line, number), line, matrix)
         for number, bank in enumerate(self.banks, len(self.places)):
-            found[number] = self._blocks(bank)
+            found[number] = self._blocks(bank, None, matrix)
         return found
 
-    def lines(self, primitives: np.ndarray) -> np.ndarray:
-        """Return the blocks of each line, which are the sum of its elements'."""
-        found = _aligned_zeros(len(self.map.members), 2, 2, WIDTH, WIDTH)
-        return np.add.reduceat(primitives[: len(self.places)], self.first_element[:-1], out=found)
+    def matrices(self, primitives: np.ndarray, has_series: bool) -> tuple[np.ndarray, np.ndarray]:
+        """Return the blocks of the lines and of the buses' shunts, in one matrix or in both."""
+        lines = _aligned_zeros(1 + has_series, len(self.map.members), 2, 2, WIDTH, WIDTH)
+        shunts = _aligned_zeros(1 + has_series, len(self.sizes), WIDTH, WIDTH)
+        branches, starts = slice(len(self.places)), self.first_element[:-1]
+        lines[WHOLE], shunts[WHOLE] = (
+            np.add.reduceat(primitives[branches], starts),
+            self._shunts(WHOLE),
+        )
+        if has_series:
+            with self._without(
+                [*elements(self.dss, *opendss.TRANSFORMERS)], "%imag", "%noloadloss"
+            ):
+                lines[SERIES] = np.add.reduceat(self.primitives(SERIES)[branches], starts)
+                shunts[SERIES] = self._shunts(SERIES)
+        return lines, shunts
 
-    def shunts(self) -> np.ndarray:
+    def windings(self, places: list[tuple[int, int]]) -> np.ndarray:
+        """Return some transformers' blocks, less the anti-float shunts, which no tap scales."""
+        with self._without([self.element(*place) for place in places], "ppm_antifloat"):
+            found = [self._blocks(self.element(line, number), line) for line, number in places]
+        return np.array(found, complex, order="C").reshape(-1, 2, 2, WIDTH, WIDTH)
+
+    @contextmanager
+    def _without(self, some: list[Element], *names: str) -> Iterator[None]:
+        """Within this, these properties of some elements are 0."""
+        edits = []
+        for element, name in product(some, names):
+            self.dss.Circuit.SetActiveElement(element.name)
+            edits.append((f"edit {quoted(element.name)} {name}=", self.dss.Properties.Value(name)))
+        self._rebuild(f"{edit}0" for edit, _ in edits)
+        yield
+        self._rebuild(edit + value for edit, value in edits)
+
+    def _rebuild(self, commands: Iterable[str]) -> None:
+        opendss.run(self.dss, [*commands, "init"])
+        self.dss.Solution.BuildYMatrix(WHOLE_MATRIX, True)
+
+    def _shunts(self, matrix: int) -> np.ndarray:
         """Return each bus's block of the sources and shunts that never change."""
-        found = _aligned_zeros(len(self.sizes), WIDTH, WIDTH)
-        found += OPEN_SIEMENS * np.eye(WIDTH) * (np.arange(WIDTH) < self.sizes[:, None, None])
+        found = (
+            complex(OPEN_SIEMENS) * np.eye(WIDTH) * (np.arange(WIDTH) < self.sizes[:, None, None])
+        )
         apart = {*self.places, *(bank.name.lower() for bank in self.banks)}
         for element in self._in_the_feeder(*opendss.BRANCHES, "Vsource"):
             if element.name.lower() in apart:
                 continue
             if len(set(element.buses)) == 1:
-                found[self.map.at[element.buses[0]]] += self._blocks(element)[0, 0]
+                found[self.map.at[element.buses[0]]] += self._blocks(element, None, matrix)[0, 0]
             else:
-                is_open = all(
-                    len(its) == element.phases for its in opendss.open_phases(self.dss, element)
-                )
+                opened = opendss.open_phases(self.dss, element)
+                is_open = all(len(its) == element.phases for its in opened)
                 require(is_open, f"{element.name}, which leads out of the feeder")
-        return found
+        return np.asarray(found)
 
     def _in_the_feeder(self, *kinds: str) -> Iterator[Element]:
         found = elements(self.dss, *kinds)

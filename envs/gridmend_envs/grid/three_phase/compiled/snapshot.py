@@ -7,12 +7,13 @@ from gridmend_envs.grid.jit import NONE, inner, leaf
 from gridmend_envs.grid.network import Bools, Floats, Ints
 from gridmend_envs.grid.three_phase.compiled import controls, injections
 from gridmend_envs.grid.three_phase.compiled.elimination import (
+    begin_matrix,
     build_rows,
     factor,
     self_admittance,
     substitute,
 )
-from gridmend_envs.grid.three_phase.compiled.tables import Tables, Work
+from gridmend_envs.grid.three_phase.compiled.tables import SERIES, WHOLE, Tables, Work
 from gridmend_envs.grid.three_phase.phases import Conductors, magnitude
 
 TOLERANCE_ERROR = 1e-4
@@ -53,15 +54,11 @@ def _iterate(
 
 
 @inner
-def _running_holders(tables: Tables, work: Work, scale: Floats) -> Table:
-    """Return the voltage-holding generators that run, each with OpenDSS's guess of dQ/dV."""
+def _running_holders(tables: Tables, scale: Floats) -> Table:
     holders, count = tables.voltage_holders.copy(), 0
     for holder in tables.voltage_holders:
-        first = tables.injections[holder.first]
-        if scale[first.owner]:
-            holders[count], siemens = holder, abs(self_admittance(tables, work, first.one))
-            holders[count].var_per_pu = 2 * siemens * holder.target_pu / first.per_volt**2
-            count += 1
+        holders[count] = holder
+        count += scale[tables.injections[holder.first].owner] > 0
     return holders[:count]
 
 
@@ -76,14 +73,24 @@ def solve(
     count = build_rows(net, tables, work, closed)
     if count == NONE:
         return False
+    holders = _running_holders(tables, scale)
+    if len(holders):  # with them, OpenDSS starts from the voltages under no load
+        begin_matrix(tables, work, count, SERIES)
+        factor(tables, work, count, SERIES)
+        substitute(tables, work, count)
+    begin_matrix(tables, work, count, WHOLE)
     active = np.empty(len(tables.injections), np.int64)
     active = active[: injections.add_admittances(tables, work, scale, active)]
     regulators, banks = tables.regulators.copy(), tables.capacitors.copy()
     for bank in banks:
         controls.add_bank(tables, work, bank, 1.0)
-    holders = _running_holders(tables, work, scale)
-    factor(tables, work, count)
-    substitute(tables, work, count)
+    factor(tables, work, count, WHOLE)
+    for holder in holders:  # OpenDSS's guess of dQ/dV
+        first = tables.injections[holder.first]
+        siemens = magnitude(self_admittance(tables, work, first.one))
+        holder.var_per_pu = 2 * siemens * holder.target_pu / first.per_volt**2
+    if not len(holders):
+        substitute(tables, work, count)
     for _ in range(tables.max_control_iterations - 1):
         if not _iterate(tables, work, count, active, scale, holders):
             return False
@@ -91,5 +98,5 @@ def solve(
             return False
         if not controls.act(net, tables, work, closed, regulators, banks):
             return True
-        factor(tables, work, count)
+        factor(tables, work, count, WHOLE)
     return False

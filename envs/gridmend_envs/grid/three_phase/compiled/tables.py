@@ -10,12 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from gridmend_envs.grid.ac_network import Table, record
-from gridmend_envs.grid.jit import NONE, inner
+from gridmend_envs.grid.jit import NONE, ONE, ZERO, inner
 from gridmend_envs.grid.network import Floats, Ints
 from gridmend_envs.grid.three_phase.compiled.simd import WIDTH, aligned
 
 IDLE = np.inf
 """The delay of a control action that is not queued."""
+
+WHOLE, SERIES = ZERO, ONE
+"""OpenDSS's two matrices. The second, which voltage holders alone need, has no shunts."""
 
 INJECTION = record(
     "owner one other model",
@@ -32,13 +35,13 @@ _METER = "line element side one other current_node "
 """A control reads the volts from node `one` to `other`, and a current into an element."""
 
 REGULATOR = record(
-    _METER + "tapped bus max_steps is_reversible is_reversed",
+    _METER + "bus max_steps is_reversible is_reversed",
     "pt_ratio ct_amps winding_volts v_reg band r x v_limit delay "
     "reverse_v_reg reverse_band reverse_r reverse_x reverse_watts reverse_delay "
     "first_tap step min_tap max_tap tap steps tap_delay turn_delay",
 )
 """A regulator control, which rests if `bus` is dead. It has queued a change of `steps` after
-`tap_delay`, and one of direction after `turn_delay`. Those of one line share `tapped`."""
+`tap_delay`, and one of direction after `turn_delay`."""
 
 BY_VOLTAGE, BY_CURRENT, BY_KVAR = range(3)
 CAPACITOR = record(
@@ -58,12 +61,13 @@ class Tables(NamedTuple):
 
     sizes: Ints  # for each bus: how many nodes it has
     roots: Ints  # the buses that have a source
-    shunts: np.ndarray  # for each bus: the block of all that never changes there
+    shunts: np.ndarray  # [matrix, bus]: the block of all that never changes there
     source_amps: np.ndarray  # for each bus: its sources' Norton currents
     per_volt: Floats  # for each node: one over its base
     first_element: Ints  # line i has the elements up to first_element[i + 1]; banks follow them
     primitives: np.ndarray  # [element, side of the currents, side of the voltages]: a block
-    lines: np.ndarray  # the same for each line, summed over its elements
+    lines: np.ndarray  # [matrix, line]: the same, summed over its elements
+    windings: np.ndarray  # for each regulator: the part of its element's that the tap scales
     metered_sides: Ints  # for each element: 2 if a rating is read at side 1, or else 1
     injections: Table
     voltage_holders: Table
@@ -87,8 +91,9 @@ class Work(NamedTuple):
     node_volts: np.ndarray  # the same two, by node
     node_amps: np.ndarray
     last_pu: Floats  # for each node, after the last iteration
-    ratios: Floats  # [element, side]: the tap that its primitive was taken at, over the present one
-    tapped_lines: np.ndarray  # as `Tables.lines`, for those whose taps have moved
+    tapped_of: Ints  # for each element: the regulator that has moved its tap, or NONE
+    tapped_elements: np.ndarray  # for each such regulator: its element's blocks
+    tapped_lines: np.ndarray  # and those of its line
 
 
 OWN, INVERSE, UPWARD, DOWNWARD, SCHUR = range(BLOCK_KINDS := 5)
@@ -112,6 +117,7 @@ def new_work(tables: Tables) -> Work:
         volts,
         amps,
         np.zeros(len(tables.per_volt)),
-        np.ones((len(tables.primitives), 2)),
+        np.full(len(tables.primitives), NONE),
+        np.empty((regulators, 2, 2, WIDTH, WIDTH), np.complex128),
         np.empty((regulators, 2, 2, WIDTH, WIDTH), np.complex128),
     )
