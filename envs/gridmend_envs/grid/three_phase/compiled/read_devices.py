@@ -219,8 +219,9 @@ def capacitors(net: Network, starts: Mapping[Element, Row], per_volt: np.ndarray
         bank, terminal = net.banks[number := numbers.pop(name)], int(control("terminal")) - 1
         require(bank.buses[0] in net.map.at, f"{bank.name}, which is switched outside the feeder")
         element, row = bank, Row()
+        metered = 0 if kind == "current" else terminal  # OpenDSS's choice, whichever is named
         if kind != "voltage" or control.text("element") != name:
-            element, row = _meter(net, control, control.text("element"), terminal)
+            element, row = _meter(net, control, control.text("element"), metered)
         nodes, phase = net.nodes(element, terminal), _phase(control, "ptphase", element)
         is_delta = Properties(dss, bank).text("conn") == "delta"
         overrides = control.text("voltoverride") == "yes" and kind != "voltage"
@@ -231,7 +232,7 @@ def capacitors(net: Network, starts: Mapping[Element, Row], per_volt: np.ndarray
             | {
                 "one": nodes[phase],
                 "other": nodes[(phase + 1) % len(nodes)] if is_delta else GROUND,
-                "current_node": nodes[_phase(control, "ctphase", element)],
+                "current_node": net.nodes(element, metered)[_phase(control, "ctphase", element)],
                 "bank": len(net.places) + number,
                 "bus": net.map.at[bank.buses[0]],
                 "kind": CAPACITOR_CONTROLS[kind],

@@ -101,9 +101,10 @@ class Network:
         whole = self.primitive(element)
         if element.kind == "Line":
             across = -whole[: len(whole) // 2, len(whole) // 2 :]
-            return np.kron([[1, -1], [-1, 1]], across) + LINE_SIEMENS * np.eye(len(whole))
+            series = np.kron([[1, -1], [-1, 1]], across)
+            return np.asarray(series + LINE_SIEMENS * np.eye(len(whole)))
         is_shunt = element.kind in ("Capacitor", "Reactor") and len(set(element.buses)) == 1
-        return whole * (not is_shunt)
+        return np.zeros_like(whole) if is_shunt else whole
 
     def _blocks(self, element: Element, line: int | None, matrix: int = WHOLE) -> np.ndarray:
         """Return an element's blocks between the sides of its line. A shunt has the first alone."""
