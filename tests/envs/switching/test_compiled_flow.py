@@ -104,7 +104,9 @@ def random_script(rng):
     return "\n".join(rows), trunk
 
 
-@pytest.mark.parametrize("seed", range(10))
+# On 23, a current control's terminal matters. On 57, a regulator turns and then carries little.
+# On 164 and 224, actions are still queued when a flow and the controls fail to settle.
+@pytest.mark.parametrize("seed", [*range(6), 23, 57, 164, 224])
 def test_random_feeders_give_opendss_s_states(seed, tmp_path):
     rng = random.Random(seed)
     script, trunk = random_script(rng)

@@ -50,7 +50,7 @@ class Circuit:
             ) from None
         self._load_names = [quoted(load.name) for load in self.map.loads]
         # Of the last correction that touches a circuit like this one
-        self.rules_version = max(self.map.rules_version, int(self._controls.has_open_capacitors))
+        self.rules_version = max(self.map.rules_version, self._controls.rules_version)
 
     def solve(
         self,

@@ -20,6 +20,7 @@ class _Regulator:
     winding: int
     max_steps: str  # in one control iteration
     is_reversible: bool
+    reverse_kw: float  # the power, in either direction, that turns it
     is_live: bool = True
 
 
@@ -34,13 +35,14 @@ class Controls:
         for control in elements(dss, "RegControl"):
             name, winding, max_steps = map(value, ("transformer", "winding", "maxtapchange"))
             turns = "y" in (value("reversible") + value("cogen")).lower()
+            reverse_kw = float(value("revthreshold"))
             if dss.Circuit.SetActiveElement(whole := f"Transformer.{name}") < 0:
                 dss.Circuit.SetActiveElement(whole := f"AutoTrans.{name}")
             starts[whole] = f"taps={value('taps')}"
             bus = positions.get(dss.CktElement.BusNames()[0].partition(".")[0].lower(), -1)
             if control.is_enabled:
-                found = _Regulator(control.name, whole, bus, int(winding), max_steps, turns)
-                self._regulators.append(found)
+                found = control.name, whole, bus, int(winding), max_steps, turns, reverse_kw
+                self._regulators.append(_Regulator(*found))
         controlled = {
             f"capacitor.{value('capacitor').lower()}" for _ in elements(dss, "CapControl")
         }
@@ -51,7 +53,8 @@ class Controls:
             starts[bank.name] = f"states={value('states')}"
             opened = opendss.open_phases(dss, bank)
             switches += [f"close {quoted(bank.name)} 1", *opendss.opening(bank, opened)]
-        self.has_open_capacitors = len(switches) > len(controlled)
+        has_reversible = any(each.is_reversible for each in self._regulators)
+        self.rules_version = 3 if has_reversible else int(len(switches) > len(controlled))
         edits = [f"edit {quoted(name)} {setting}" for name, setting in starts.items()]
         self._reset = ["reset controls", *edits, *switches, "init"]
         generators = elements(dss, "Generator")
@@ -72,9 +75,10 @@ class Controls:
         except opendss.failure() as error:
             is_limit = error.args[0] == MAX_CONTROL_ITERATIONS_ERROR
             failure = self._control_limit() if is_limit else opendss.complaint(error)
-            dss.CtrlQueue.ClearQueue()
+        if failure:  # a control whose action is only deleted would wait for it ever after
+            dss.CtrlQueue.DoAllQueue()
         reversible = [each for each in self._regulators if each.is_reversible]
-        if failure or any(map(self._is_backfed, reversible)):
+        if failure or any(map(self._may_have_turned, reversible)):
             self._renew(reversible)
         self.need_rebuilding = self._remembers or self._renewals > MAX_RENEWALS
         return failure
@@ -115,7 +119,8 @@ class Controls:
             copy = f"new {each.control} like={quoted(old.partition('.')[2])}"
             opendss.run(self._dss, [copy, f"disable {quoted(old)}"])
 
-    def _is_backfed(self, regulator: _Regulator) -> bool:
+    def _may_have_turned(self, regulator: _Regulator) -> bool:
+        """Return False only for a regulator that is dead, or whose power has it run forwards."""
         self._dss.Circuit.SetActiveElement(regulator.transformer)
         entering_kw = self._dss.CktElement.TotalPowers()[2 * regulator.winding - 2]
-        return bool(not entering_kw < 1e-6)
+        return regulator.is_live and not entering_kw < -regulator.reverse_kw
