@@ -37,6 +37,15 @@ def test_an_agent_names_the_extra_that_it_lacks(missing, agent, extra, tmp_path)
     assert f'pip install ".[{extra}]"' in ended.stderr
 
 
+def test_only_a_three_phase_feeder_needs_opendss(tmp_path):
+    for feeder, status in (("bw33", 0), ("ieee123", 2)):
+        command = [sys.executable, "-c", WITHOUT, "opendssdirect dss", "evaluate", "greedy"]
+        command += ["--problem", "switching", "--feeder", feeder, "--test-size", "2"]
+        ended = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path, check=False)
+        assert ended.returncode == status
+    assert 'pip install ".[opendss]"' in ended.stderr
+
+
 def test_a_function_is_ranked_among_the_published_runs(tmp_path):
     cost = {"episodes": 2000, "train_s": 0}
     ranking = api.rank(lambda observation: 0, feeder="bw33", k=2, out=tmp_path, **cost)

@@ -8,6 +8,8 @@ from typer import Argument
 from gridmend.cli import options
 from gridmend.cli.options import FEEDER_HELP, GridOptions, with_groups
 
+COMPILED = "compiled, since it covers every element and agrees with OpenDSS on sampled states"
+
 
 @with_groups
 def feeder(
@@ -31,6 +33,7 @@ def feeder(
         intact_kw = simulator.reset(problem.sampler.make_scenario((), {})).served_kw
     except SolveError:
         intact_kw = None
+    opendss_reason = simulator.engine.opendss_reason if loaded.script else None
     caveats = [note for note in loaded.notes if note.startswith(WARNING)]
     tell_notes(loaded.name, caveats)
     if warning := problem.renderer.warning():
@@ -48,6 +51,8 @@ def feeder(
             "load_kw": loaded.load_kw,
             "load_kvar": loaded.load_kvar,
             "intact_served_kw": intact_kw,
+            "power_flow": "opendss" if opendss_reason else "compiled",
+            "opendss_reason": opendss_reason,
             "digest": loaded.digest,
             "notes": loaded.notes,
         }
@@ -67,6 +72,9 @@ def feeder(
     ]
     if loaded.v_set_pu and not loaded.script and grid.v_substation is None:
         lines[-1] += f" (if switching, at the file's {loaded.v_set_pu})"
+    if loaded.script:
+        flow = f"OpenDSS, since {opendss_reason}" if opendss_reason else COMPILED
+        lines.append(f"Power flow: {flow}")
     if loaded.generators:
         rated = (f"{bus.generator_kva:g} kVA at {bus.name}" for bus in loaded.generators)
         lines.append(f"Grid-forming generators ({len(loaded.generators)}): {listed(rated)}")

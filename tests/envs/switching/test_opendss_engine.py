@@ -136,6 +136,7 @@ def test_no_result_depends_on_the_states_before_it(tmp_path, more):
             folder=tmp_path,
             v_min=0.85,
             v_max=1.15,
+            power_flow="opendss",
         ),
         {},
     )
@@ -173,7 +174,7 @@ def test_an_added_tie_another_voltage_and_a_pickled_environment():
 
 
 def test_a_copy_of_a_feeder_is_not_compared_with_the_original_at_every_flow():
-    copy = pickle.loads(pickle.dumps(township()))
+    copy = pickle.loads(pickle.dumps(township(power_flow="opendss")))
     copy.reset(options={"faults": ["mill"]} | OWN)
     with patch.object(Feeder, "__eq__", autospec=True, side_effect=Feeder.__eq__) as compared:
         assert copy.step(action(copy, "OrchardTie"))[4]["served_kw"] == 1550 + 120 + 90
@@ -213,7 +214,8 @@ for solves in (600, 1500):
     for _ in range(solves):
         closed = state.closed & (rng.random(len(state.closed)) > 0.01)
         scale = state.scale * rng.uniform(0.5, 1)
-        simulator.engine.flow(closed, scale, state.outage.topology.substations)
+        for flow in (simulator.engine.compiled_flow, simulator.engine.opendss_flow):
+            flow(closed, scale, state.outage.topology.substations)
     print(psutil.Process().memory_info().rss)
 """
 

@@ -23,6 +23,23 @@ def test_feeder_and_restore():
     assert "HarbourTie" in [step["switch"] for step in order["operations"] if step]
 
 
+def test_feeder_says_which_flow_is_used_and_why(tmp_path):
+    assert "Power flow: compiled, since" in gridmend("feeder", MASTER).out
+    (newton := tmp_path / "newton.dss").write_text(f'redirect "{MASTER}"\nset algorithm=newton')
+    why = "the compiled flow lacks algorithm=newton"
+    assert f"Power flow: OpenDSS, since {why}" in gridmend("feeder", newton).out
+    shown = json.loads(gridmend("feeder", newton, "--json").out)
+    assert (shown["power_flow"], shown["opendss_reason"]) == ("opendss", why)
+
+
+def test_a_command_can_force_opendss_and_gets_the_same_score(monkeypatch):
+    flags = "evaluate", "open-close", "--problem", "switching", "--feeder", MASTER, "--json"
+    ours = json.loads(gridmend(*flags, "--test-size", 6).out)
+    monkeypatch.setattr("gridmend_envs.switching.three_phase_engine.compiled_flow", None)
+    theirs = json.loads(gridmend(*flags, "--test-size", 6, "--power-flow", "opendss").out)
+    assert theirs["ratio"] == ours["ratio"] > 0
+
+
 @pytest.mark.slow
 def test_a_sweeps_runs_outlive_the_scripts(tmp_path):
     shutil.copytree(MASTER.parent, tmp_path / "town")

@@ -1,1 +1,1 @@
-"""Three-phase feeders, solved by OpenDSS. `circuit.py` is the way in."""
+"""Three-phase feeders. `circuit.py` solves them by OpenDSS, and `compiled/` does so sooner."""
