@@ -1,6 +1,6 @@
 """Search on a surrogate model, with each plan verified by the far slower three-phase flow.
 
-When that flow denies a closing, the surrogate gives that switch a rating, which later rounds bisect.
+When the flow denies a closing, the surrogate gives that switch a rating, which later rounds bisect.
 With no ratings the surrogate is a relaxation, so a plan that earns as much is optimal.
 
 A rating learnt in one state misleads in others. So plans are also built a move at a time, and the

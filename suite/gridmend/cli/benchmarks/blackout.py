@@ -1,6 +1,7 @@
 """The blackout problem's steps beside the switching problem's, and its expert."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,9 +21,12 @@ from gridmend_envs.blackout.problem import BlackoutProblem
 BATCH_SIZE = 256
 
 
-def _timed_steps(name: str, is_batch: bool, policy: str) -> Callable[[int], list[float]]:
+def timed_steps(
+    name: str, is_batch: bool, policy: str, warm_up: int = 24, **options: Any
+) -> Callable[[int], list[float]]:
     """Return a function that times more steps. A reset is charged to the step that ends with it."""
-    env: Any = make_vector(env_id(name), BATCH_SIZE, k=3) if is_batch else make(name, k=3)
+    build = partial(make_vector, env_id(name), BATCH_SIZE) if is_batch else partial(make, name)
+    env: Any = build(k=3, **options)
     rng, inner = np.random.default_rng(0), env if is_batch else env.unwrapped
     env.reset(seed=0)
 
@@ -33,7 +37,7 @@ def _timed_steps(name: str, is_batch: bool, policy: str) -> Callable[[int], list
     def run(count: int) -> list[float]:
         return [timed(step, POLICIES[policy](inner.action_masks(), rng))[1] for _ in range(count)]
 
-    run(24)  # loads the compiled code
+    run(warm_up)  # loads the compiled code
     return run
 
 
@@ -43,7 +47,7 @@ def blackout(scale: float) -> Results:
         for is_batch, block in ((False, 2400), (True, 48)):
             for policy in POLICIES:
                 names = f"Blackout{buses}", f"Switch{buses}"
-                runs = [_timed_steps(name, is_batch, policy) for name in names]
+                runs = [timed_steps(name, is_batch, policy) for name in names]
                 turns = [[run(block) for run in runs] for _ in range(scaled(10, scale))]
                 kind = f"N-3 {f'batch of {BATCH_SIZE}' if is_batch else 'step'}, {policy}"
                 ours, theirs = (

@@ -13,6 +13,9 @@ from gridmend_envs.switching.simulator import Simulator, State
 KV = 10.0
 """Every bus is put on this level, and each line's ohms with it."""
 
+ZERO_SEQUENCE = 3.0
+"""A three-phase line's zero-sequence impedance, over its positive-sequence one."""
+
 Flow = Callable[[State], tuple[Floats, float]]
 """Gives each bus's pu, and the seconds that the library took."""
 
@@ -44,9 +47,14 @@ def pandapower(simulator: Simulator) -> dict[str, Flow]:
     return {"runpp": flow}
 
 
-def power_grid_model(simulator: Simulator) -> dict[str, Flow]:
-    """Return each of power-grid-model's ways. Changing the loads is not timed."""
+def power_grid_model(simulator: Simulator, phases: Floats | None = None) -> dict[str, Flow]:
+    """Return each of power-grid-model's ways. Changing the loads is not timed.
+
+    With `phases`, each bus's shares of its load, the flow is asymmetric and gives the lowest phase.
+    """
     import power_grid_model as pgm
+
+    load = "sym_load" if phases is None else "asym_load"
 
     def table(use: str, kind: str, ids: np.ndarray, **columns: Any) -> dict[str, Any]:
         rows = pgm.initialize_array(use, kind, len(ids))
@@ -59,21 +67,22 @@ def power_grid_model(simulator: Simulator) -> dict[str, Flow]:
         np.arange(2 * buses + 1 + len(near)), [buses, 2 * buses, 2 * buses + 1]
     )
     wires = {"from_node": near, "to_node": far, "r1": r_ohm, "x1": x_ohm, "c1": 0, "tan1": 0}
+    wires |= {"r0": ZERO_SEQUENCE * r_ohm, "x0": ZERO_SEQUENCE * x_ohm, "c0": 0, "tan0": 0}
     supply = {"node": simulator.topology.substations[0], "u_ref": simulator.limits.v_substation}
     network = (
         table("input", "node", nodes, u_rated=1000 * KV)
         | table("input", "line", lines, **wires, from_status=1, to_status=1)
         | table("input", "source", source, **supply, status=1, sk=1e30)
-        | table("input", "sym_load", loads, node=nodes, status=1, type=0, p_specified=0)
+        | table("input", load, loads, node=nodes, status=1, type=0, p_specified=0)
     )
     model = pgm.PowerGridModel(network)
     closed = np.ones(len(lines), np.bool_)
 
     def flow(method: str, state: State) -> tuple[Floats, float]:
         watts, var = 1000 * state.scale * (simulator.p_kw, simulator.q_kvar)
-        model.update(
-            update_data=table("update", "sym_load", loads, p_specified=watts, q_specified=var)
-        )
+        if phases is not None:
+            watts, var = watts[:, None] * phases, var[:, None] * phases
+        model.update(update_data=table("update", load, loads, p_specified=watts, q_specified=var))
         moved, closed[:] = closed != state.closed, state.closed
         change = table(
             "update", "line", lines[moved], from_status=closed[moved], to_status=closed[moved]
@@ -82,11 +91,13 @@ def power_grid_model(simulator: Simulator) -> dict[str, Flow]:
         def operate() -> Any:
             model.update(update_data=change)
             return model.calculate_power_flow(
-                calculation_method=method, output_component_types=["node", "line"]
+                symmetric=phases is None,
+                calculation_method=method,
+                output_component_types=["node", "line"],
             )
 
         result, seconds = timed(operate)
-        return result["node"]["u_pu"], seconds
+        return result["node"]["u_pu"].reshape(buses, -1).min(axis=1), seconds
 
     methods = ("newton_raphson", "iterative_current", "linear", "linear_current")
     return {method: partial(flow, method) for method in methods}

@@ -4,6 +4,7 @@ import random
 import subprocess
 import sys
 import tracemalloc
+from collections.abc import Callable
 from typing import Any
 
 import gymnasium as gym
@@ -96,24 +97,37 @@ def _closings(env: gym.Env[Any, Any], count: int) -> list[float]:
     return seconds
 
 
-def _flows(env: gym.Env[Any, Any], count: int) -> list[float]:
+def flow_seconds(env: gym.Env[Any, Any], count: int) -> list[float]:
+    """Time switching steps that need a flow."""
     return [seconds for _, seconds in flow_steps(env, count)]
 
 
 def growth(scale: float) -> Results:
     """Time a step on ever larger feeders."""
-    for name, work, measure in (("Restore", "a closing", _closings), ("Switch", "a flow", _flows)):
-        means, peaks = [], []
-        measure(make(name, feeder="bw33", k=5), 1)  # loading compiled code counts for neither size
-        for buses in (120, 1200):
-            tracemalloc.start()
-            env = make(name, feeder=generated_feeder(buses), k=5)
-            env.reset(seed=0)
-            env.step(1)
-            peaks.append(tracemalloc.get_traced_memory()[1])
-            tracemalloc.stop()
-            timing = Timing(f"{name}: {work} on {buses:,} buses", measure(env, scaled(3000, scale)))
-            means.append(timing.mean)
-            yield timing
-        yield Figure(f"{name}: {work}, 1,200 buses / 120", means[1] / means[0], "at most", 12)
-        yield Figure(f"{name}: memory, 1,200 buses / 120", peaks[1] / peaks[0], "at most", 12)
+    yield from growth_of("Restore", "a closing", _closings, generated_feeder, scale)
+    yield from growth_of("Switch", "a flow", flow_seconds, generated_feeder, scale)
+
+
+def growth_of(
+    name: str,
+    work: str,
+    measure: Callable[[gym.Env[Any, Any], int], list[float]],
+    feeder_of: Callable[[int], Feeder],
+    scale: float,
+) -> Results:
+    """Compare the time of some work, and an environment's memory, over a factor of ten in buses."""
+    means, peaks = [], []
+    measure(make(name, feeder=feeder_of(33), k=5), 1)  # loading compiled code counts for no size
+    for buses in (120, 1200):
+        feeder = feeder_of(buses)
+        tracemalloc.start()
+        env = make(name, feeder=feeder, k=5)
+        env.reset(seed=0)
+        env.step(1)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+        timing = Timing(f"{name}: {work} on {buses:,} buses", measure(env, scaled(3000, scale)))
+        means.append(timing.mean)
+        yield timing
+    for what, (small, large) in ((work, means), (f"memory for {work}", peaks)):
+        yield Figure(f"{name}: {what}, 1,200 buses / 120", large / small, "at most", 12)

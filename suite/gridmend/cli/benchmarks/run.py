@@ -29,7 +29,7 @@ BENCHMARKS = {
     "vector": vector.vector,
     "switching": switching.switching,
     "blackout": blackout.blackout,
-    "opendss": opendss.opendss_steps,
+    "opendss": opendss.three_phase,
     "experts": experts.experts,
     "learning": learning.learning,
     "ppo": lambda scale: import_module(f"{__package__}.ppo").ppo(scale),  # it imports torch

@@ -1,7 +1,7 @@
 """The switching problem's steps and expert, beside CartPole and beside other power flows."""
 
 import importlib.util
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, cast
 
 import gymnasium
@@ -22,7 +22,7 @@ from gridmend.tasks.output.terminal import warn
 from gridmend_envs.base.env import current_state
 from gridmend_envs.readers import load_feeder
 from gridmend_envs.switching.problem import SwitchingProblem
-from gridmend_envs.switching.simulator import State
+from gridmend_envs.switching.simulator import Simulator, State
 
 LIBRARIES = {"pandapower": (flows.pandapower, 300), "power_grid_model": (flows.power_grid_model, 3)}
 MIN_LIVE = 0.8
@@ -64,6 +64,31 @@ def flow_steps(env: gym.Env[Any, Any], count: int) -> Iterator[tuple[State, floa
             yield switching_state(env)[1], seconds
 
 
+def beside_library(
+    library: str,
+    methods: Callable[[Simulator], dict[str, flows.Flow]],
+    least: float,
+    env: gym.Env[Any, Any],
+    states: Sequence[State],
+    step: Timing,
+    scale: float,
+) -> Results:
+    """Time a library's fastest method on the states that an environment's steps reached."""
+    if importlib.util.find_spec(library) is None:
+        warn(f"{library} is not installed, so it is left out")
+        return
+    simulator = switching_state(env)[0].simulator
+    accepted = [state for state in states if state.unsafe is None][: scaled(100, scale) + 1]
+    feeder, timings, gaps = simulator.feeder.name, [], []
+    for method, flow in methods(simulator).items():
+        pu, spent = zip(*map(flow, accepted), strict=True)
+        timings.append(Timing(f"{feeder} flow in {library}, {method}", spent[1:] or spent))
+        gaps.append(np.abs(np.array(pu) - [*map(simulator.voltages_pu, accepted)]).max())
+    yield (best := min(timings, key=lambda timing: timing.mean))
+    yield Figure(f"{feeder}: {library} / step", best.mean / step.mean, "at least", least)
+    yield Figure(f"{feeder}: largest gap to {library}, pu", min(gaps), "at most", 1e-6)
+
+
 def switching(scale: float) -> Results:
     """Time switching steps and plans."""
     for feeder in ("bw33", "zh119", "se533"):
@@ -72,20 +97,8 @@ def switching(scale: float) -> Results:
         yield (step := Timing(f"{feeder} N-3 switching step that needs a flow", seconds[1:]))
         if feeder == "bw33":
             yield Figure(f"{step.name} / CartPole", step.mean / toy_step(scale).mean, "at most", 3)
-        simulator = switching_state(env)[0].simulator
-        accepted = [state for state in states if state.unsafe is None][: scaled(100, scale) + 1]
         for library, (methods, least) in LIBRARIES.items():
-            if importlib.util.find_spec(library) is None:
-                warn(f"{library} is not installed, so it is left out")
-                continue
-            timings, gaps = [], []
-            for method, flow in methods(simulator).items():
-                pu, spent = zip(*map(flow, accepted), strict=True)
-                timings.append(Timing(f"{feeder} flow in {library}, {method}", spent[1:] or spent))
-                gaps.append(np.abs(np.array(pu) - [*map(simulator.voltages_pu, accepted)]).max())
-            yield (best := min(timings, key=lambda timing: timing.mean))
-            yield Figure(f"{feeder}: {library} / step", best.mean / step.mean, "at least", least)
-            yield Figure(f"{feeder}: largest gap to {library}, pu", min(gaps), "at most", 1e-6)
+            yield from beside_library(library, methods, least, env, states, step, scale)
 
     problem = SwitchingProblem(load_feeder("bw33"))
     problem.expert.plan(problem.sampler.scenario((2,), "bench"))  # loads the compiled code
