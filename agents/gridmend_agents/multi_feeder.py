@@ -99,7 +99,7 @@ def _enclosing(boxes: list[Box]) -> Box:
 
 
 class _MultiFeederBatch:
-    """A batch that takes new feeders at each reset. Its `info` has the mask and the trips alone."""
+    """A batch that takes new feeders at each reset. Its `info` has masks, costs and trips alone."""
 
     def __init__(self, training: MultiFeederTraining, num_envs: int) -> None:
         self._training, self.num_envs = training, num_envs
@@ -132,6 +132,6 @@ class _MultiFeederBatch:
         masks = [padded(info["action_mask"], (self._training.choices,)) for info in infos]
         observations = {key: np.concatenate([graph[key] for graph in graphs]) for key in graphs[0]}
         joined = {"action_mask": np.concatenate(masks)}
-        if "tripped" in infos[0]:
-            joined["tripped"] = np.concatenate([info["tripped"] for info in infos])
+        for key in infos[0].keys() & {"cost", "tripped"}:
+            joined[key] = np.concatenate([info[key] for info in infos])
         return observations, joined

@@ -22,7 +22,9 @@ def under(prefix: str, arrays: Weights) -> Weights:
 
 
 def state_of(part: Any) -> Weights:
-    """Return the state of an optimiser, a `Dataset` or an SB3 replay buffer."""
+    """Return the state of an optimiser, an array, a `Dataset` or an SB3 replay buffer."""
+    if isinstance(part, np.ndarray):
+        return {"value": part}
     if isinstance(part, torch.optim.Optimizer):
         states = part.state_dict()["state"].items()
         pairs = ((f"{i}/{name}", value) for i, own in states for name, value in own.items())
@@ -41,6 +43,8 @@ def restore(part: Any, state: Weights) -> None:
             index, _, name = key.partition("/")
             states[int(index)][name] = torch.tensor(array)
         part.load_state_dict(part.state_dict() | {"state": dict(states)})
+    elif isinstance(part, np.ndarray):
+        part[:] = state["value"]
     elif isinstance(part, Dataset):
         part.add(*(state[str(i)] for i in range(len(state))))
     else:

@@ -34,7 +34,7 @@ class Ppo(Baseline):
         self._model.set_random_seed(self.seed)
         PpoLoop(self._model, env, self.settings.wait_ends_episode).learn(
             training.episodes * steps,
-            lambda done, figures: training.progress(done // steps, **figures),
+            lambda done, figures: training.progress(done // steps, **figures, **env.figures),
         )
 
     def _arguments(self) -> dict[str, Any]:

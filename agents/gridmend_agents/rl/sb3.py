@@ -85,13 +85,16 @@ class Sb3Agent(TorchAgent):
         self._track(**self._optimizers_and_buffers())
         self._follow_the_clock(training)
         try:
-            self._train(Sb3VecEnv(self._config, batch.num_envs, batch), training)
+            self._train(self._training_env(batch, training), training)
         finally:
             self._move_to(torch.device("cpu"))
             after = self.weights()
             is_unchanged = all(np.array_equal(before[name], after[name]) for name in after)
             if training.episodes and is_unchanged and not self._resumed:
                 warnings.warn("it made no update within the budget", stacklevel=1)
+
+    def _training_env(self, batch: Any, training: Training) -> Sb3VecEnv:
+        return Sb3VecEnv(self._config, batch.num_envs, batch)
 
     def _optimizers_and_buffers(self) -> dict[str, Any]:
         model = self._model

@@ -66,6 +66,7 @@ class Sb3VecEnv(VecEnv):
     def __init__(self, config: Sb3EnvConfig, num_envs: int, batch: Any = None) -> None:
         super().__init__(num_envs, config.observation_space(), config.action_space())
         self._config, self._batch, self._earned = config, batch, np.zeros(num_envs)
+        self.figures: dict[str, float] = {}  # to show beside the learning curve
 
     def reset(self) -> AnyObservation:
         self._earned = np.zeros(self.num_envs)
@@ -78,7 +79,7 @@ class Sb3VecEnv(VecEnv):
         config = self._config
         observations, given, has_ended, _, info = self._batch.step(config.actions(actions))
         rewards, self._masks = self._rewards(given, info.get("tripped", False)), info["action_mask"]
-        self.steps_left -= 1
+        self.costs, self.steps_left = info["cost"], self.steps_left - 1
         return config.inputs(observations, self._masks), rewards.astype(np.float32), has_ended[0]
 
     def _rewards(self, given: np.ndarray, tripped: np.ndarray | bool) -> np.ndarray:

@@ -11,6 +11,7 @@ _BUILT_IN = {
     **{"bc": "#56b4e9", "bc-gnn": "#0060a0", "dagger": "#44aa99", "dagger-gnn": "#117733"},
     **{"ppo": "#e69f00", "ppo-gnn": "#c04a00", "bc-ppo": "#cc79a7", "bc-ppo-gnn": "#882255"},
     **{"dqn": "#999933", "a2c": "#ee6677", "ppo-long": "#997700"},
+    **{"ppo-lag": "#ff8866", "ppo-lag-gnn": "#cc1133"},
     **{"gnn-long": "#332288", "gnn-shipped": "#aa3399"},
     **{"hbc": "#004488", "bc-full": "#009988", "bc-zero": "#88ccee"},
     **{"graph-search": "#4a3020", "graph": "#6f4e37", "graph-shipped": "#94745a"},

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import optuna
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution
@@ -52,6 +52,7 @@ _GNN_PPO = {
     "gae_lambda": _one_of(0.3, 0.7, 0.9),
     "batch_size": _one_of(128, 256, 512),
 }
+_LAGRANGIAN = {"multiplier_rate": _log(2e-4, 2e-2)}
 
 SPACES: dict[str, dict[str, BaseDistribution]] = {
     "bc": {**_CLONING},
@@ -70,6 +71,7 @@ SPACES: dict[str, dict[str, BaseDistribution]] = {
     },
     "a2c": {**_POLICY_GRADIENT, "normalize_advantage": _one_of(False, True)},
     "ppo": {**_POLICY_GRADIENT, "n_epochs": _one_of(4, 8)},
+    "ppo-lag": {**_POLICY_GRADIENT, **_LAGRANGIAN},
     "bc-ppo": {
         **_POLICY_GRADIENT,
         "learning_rate": _log(5e-5, 1e-3),
@@ -79,6 +81,7 @@ SPACES: dict[str, dict[str, BaseDistribution]] = {
     "bc-gnn": _GNN_CLONING,
     "dagger-gnn": {**_GNN_CLONING, "handover": _one_of(0.1, 0.3, 0.8)},
     "ppo-gnn": _GNN_PPO,
+    "ppo-lag-gnn": {**_GNN_PPO, **_LAGRANGIAN},
     "bc-ppo-gnn": _GNN_PPO,
 }
 
@@ -161,11 +164,20 @@ def _tried(job: Job, trials: int, run_jobs: RunJobs) -> list[Trial]:
                 study.tell(trial, state=optuna.trial.TrialState.FAIL)
                 done.append(Trial(settings=settings, failure=outcome.cause))
             else:
-                ratio = _ratio(outcome)
-                study.tell(trial, ratio)
-                spent_s = outcome.record.metrics.reference_s
-                done.append(Trial(settings=settings, validation_ratio=ratio, train_s=spent_s))
+                done.append(_trial(settings, outcome))
+                study.tell(trial, _ratio(outcome) - done[-1].excess_cost)
     return done
+
+
+def _trial(settings: dict[str, Any], outcome: Outcome) -> Trial:
+    metrics, limit = outcome.record.metrics, outcome.record.run.settings.get("cost_limit")
+    return Trial(
+        settings=settings,
+        validation_ratio=_ratio(outcome),
+        train_s=metrics.reference_s,
+        unsafe_per_episode=None if limit is None else metrics.unsafe_per_episode,
+        cost_limit=cast(float | None, limit),
+    )
 
 
 def _near(name: str, options: BaseDistribution, first: Any) -> BaseDistribution:

@@ -20,7 +20,13 @@ class Trial(Frozen):
     settings: dict[str, JsonValue]
     validation_ratio: float | None = None
     train_s: float | None = None  # under a budget in seconds
+    unsafe_per_episode: float | None = None  # of a learner that has a `cost_limit`
+    cost_limit: float | None = None
     failure: str | None = None
+
+    @property
+    def excess_cost(self) -> float:
+        return max((self.unsafe_per_episode or 0) - (self.cost_limit or 0), 0)
 
 
 class Search(Frozen):
@@ -35,7 +41,9 @@ class Search(Frozen):
 
     @property
     def best(self) -> Trial:
-        return max(self.trials, key=lambda t: (t.validation_ratio is not None, t.validation_ratio))
+        """The trial with the best ratio, among those nearest to keeping their `cost_limit`."""
+        ended = [trial for trial in self.trials if trial.validation_ratio is not None]
+        return max(ended or self.trials, key=lambda t: (-t.excess_cost, t.validation_ratio or 0))
 
 
 class Tuned(Frozen):
