@@ -24,6 +24,13 @@ SETTLED_V2 = 1e-11
 MAX_SWEEPS = 300
 UNCERTAIN_SHARE = 5e-5
 
+Excess = tuple[float, float, float]
+"""How far a state lies past its voltage limits, its lines' ratings and its generators' limits.
+
+The last two are in pu of the rating. A flow with no solution counts as a voltage of 0.
+"""
+NO_EXCESS = 0.0, 0.0, 0.0
+
 
 @inlined
 def _begin_row(net: AcNetwork, scale: Floats, row: Table, bus: int, up: int) -> None:
@@ -198,11 +205,27 @@ def solve(net: AcNetwork, tree: Table, rows: int, exactly: bool) -> tuple[int, i
     return NO_SOLUTION, lowest, MAX_SWEEPS
 
 
+@leaf
+def _excess(net: AcNetwork, tree: Table, rows: int) -> Excess:
+    v_min, v_max = np.sqrt(net.min_v2), np.sqrt(net.max_v2)
+    voltage = rating = generator = 0.0
+    for i in range(rows):
+        row = tree[i]
+        if row.up != NONE:
+            pu, loading = np.sqrt(row.v2), np.sqrt(_end_i2(net, tree, i) / row.max_i2)
+            voltage = max(voltage, v_min - pu, pu - v_max)
+            if net.buses[tree[row.up].bus].is_generator:
+                generator = max(generator, loading - 1, -row.in_kw / (pu * np.sqrt(row.max_i2)))
+            else:
+                rating = max(rating, loading - 1)
+    return voltage, rating, generator
+
+
 @compiled
 def ac_flow(
     net: AcNetwork, ends: Ints, closed: Bools, scale: Floats, sources: Ints, measured: Floats
-) -> tuple[int, int, float]:
-    """Solve one state. Return the violation, its bus or line, and its voltage or loading.
+) -> tuple[int, int, float, Excess]:
+    """Solve one state. Return the violation, its bus or line, its level there, and the excess.
 
     `measured` gets each bus's pu, each line's kW and then kvar at `from_bus`, and each bus's kW.
     """
@@ -221,13 +244,18 @@ def ac_flow(
             measured[buses + row.line], measured[buses + lines + row.line] = kw, kvar
         elif violation == FEASIBLE and row.v2 < tree[worst].v2:  # a substation may be the lowest
             worst = worst if net.buses[row.bus].is_generator else i
+    excess = NO_EXCESS
+    if violation == NO_SOLUTION:
+        excess = np.sqrt(net.min_v2), 0.0, 0.0
+    elif violation != FEASIBLE:
+        excess = _excess(net, tree, rows)
     if violation == OVERLOAD:
         loading = np.sqrt(_end_i2(net, tree, worst) / tree[worst].max_i2)
-        return violation, tree[worst].line, loading
+        return violation, tree[worst].line, loading, excess
     bus = tree[worst].bus if rows else 0
     if violation == REVERSE_POWER:
-        return violation, bus, tree[worst].in_kw
-    return violation, bus, 0.0 if net.buses[bus].is_generator else measured[bus]
+        return violation, bus, tree[worst].in_kw, excess
+    return violation, bus, 0.0 if net.buses[bus].is_generator else measured[bus], excess
 
 
 @leaf

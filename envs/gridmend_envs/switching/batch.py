@@ -83,7 +83,7 @@ class SwitchingBatch(Batch):
             return np.zeros((size, *shape), of)
 
         self._failed, live = each(lines, of=np.bool_), each(buses, of=np.bool_)
-        solved = each(of=np.int64), each(), each(2 * (buses + lines)), each(buses)
+        solved = each(of=np.int64), each(), each(3), each(2 * (buses + lines)), each(buses)
         self._now = BatchState(
             loads=each(LOAD_ROWS, buses),
             sources=each(len(topology.substations), of=np.int64),
@@ -101,6 +101,7 @@ class SwitchingBatch(Batch):
             weighted_kw=self.weighted_kw,
             denied=self.denied,
             cost=each(),
+            excess=each(3),
             spared=each(buses, of=np.bool_),
             steps=self.steps,
             observations=each(*flat.space.shape, of=np.float32),
@@ -191,6 +192,7 @@ class SwitchingBatch(Batch):
 
     def info(self) -> Info:
         served, is_unsafe = self._now.served[:, self._own_buses].copy(), self._now.cost > 0
+        voltage, rating, generator = self._now.excess.T.copy()
         if self._grid.trips:
             served[is_unsafe] &= self._now.spared[is_unsafe, self._own_buses]
         return {
@@ -200,5 +202,8 @@ class SwitchingBatch(Batch):
             "served": served,
             "denied": self.denied.copy(),
             "cost": self._now.cost.copy(),
+            "voltage_violation_pu": voltage,
+            "rating_violation_pu": rating,
+            "generator_violation_pu": generator,
             "action_mask": self.allowed.copy(),
         } | ({"tripped": is_unsafe} if self._grid.trips else {})

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridmend_envs.grid.ac_flow import FEASIBLE, ac_flow, max_load_multiplier
+from gridmend_envs.grid.ac_flow import FEASIBLE, NO_EXCESS, Excess, ac_flow, max_load_multiplier
 from gridmend_envs.grid.ac_network import AcNetwork
 from gridmend_envs.grid.jit import NONE, YES, inlined, inner, kernel
 from gridmend_envs.grid.network import Bools, Floats, Ints
@@ -58,6 +58,7 @@ class BatchState(NamedTuple):
     weighted_kw: Floats
     denied: Bools  # of a first state: it breaks a limit
     cost: Floats
+    excess: Floats  # of the unsafe operation that it has just made, or else zeros
     spared: Bools  # if it has just tripped: the buses that stayed energised
     steps: Ints
     observations: np.ndarray
@@ -93,6 +94,7 @@ def step_batch(queue: WorkQueue, rows: Ints, grid: Grid, now: BatchState, action
             totals = served_totals(live, loads[grid.counted_kw], loads[PRIORITY])
             now.served_kw[row], now.weighted_kw[row] = totals
         now.cost[row] = 0.0
+        _keep_excess(now, row, NO_EXCESS)
         if len(actions):
             _step(grid, now, row, actions[row])
         else:
@@ -128,6 +130,11 @@ def observe_graphs(
         numbers = loads[LOAD_SCALE], loads[LOAD_KW], loads[PRIORITY], now.measured[row]
         observe_graph(layout, flags, numbers, now.steps[row], nodes[row], edges[row])
         place = next_index(queue, place, len(rows))
+
+
+@inlined
+def _keep_excess(now: BatchState, row: int, excess: Excess) -> None:
+    now.excess[row, 0], now.excess[row, 1], now.excess[row, 2] = excess
 
 
 @inlined
@@ -177,17 +184,16 @@ def _update_row(grid: Grid, now: BatchState, row: int, scale: Floats, needs_flow
     if needs_flow:
         solved, has_phases = now.solved, len(now.solved.level) > 0
         if has_phases:
-            violation, level, measured = (
-                solved.violation[row],
-                solved.level[row],
-                solved.measured[row],
-            )
+            violation, level = solved.violation[row], solved.level[row]
+            excess = solved.excess[row, 0], solved.excess[row, 1], solved.excess[row, 2]
+            measured = solved.measured[row]
         else:
             measured = np.empty(now.measured.shape[1])
-            violation, _, level = ac_flow(
+            violation, _, level, excess = ac_flow(
                 grid.net, fed.ends, closed, scale, fed.substations, measured
             )
         if violation != FEASIBLE:
+            _keep_excess(now, row, excess)
             return False
         for bus in range(len(scale) if has_phases else 0):
             loads[FED_KW, bus] = loads[LOAD_KW, bus] * solved.fed[row, bus]

@@ -6,6 +6,7 @@ import numpy as np
 
 from gridmend_envs.grid.ac_flow import (
     FEASIBLE,
+    Excess,
     ac_flow,
     max_load_multiplier,
 )
@@ -26,6 +27,7 @@ class Flow(NamedTuple):
     violation: int  # FEASIBLE, or the kind of limit that is broken
     place: int  # the overloaded line; or else the bus whose voltage is out, or lowest
     level: float  # that line's loading, or that bus's pu; for REVERSE_POWER, the generator's kW
+    excess: Excess
     measured: Floats  # each bus's pu, then each line's kW, each line's kvar, and each bus's kW
     # With three phases, a bus's pu is that of its lowest live phase.
     fed: Floats | None = None  # the share of each bus's load that has all its phases

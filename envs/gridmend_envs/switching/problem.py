@@ -16,6 +16,7 @@ from gridmend_envs.base.traits import Traits
 from gridmend_envs.base.types import Episode, Info
 from gridmend_envs.base.usage import UsageCounter
 from gridmend_envs.errors import InputError
+from gridmend_envs.grid.ac_flow import NO_EXCESS
 from gridmend_envs.grid.feeder import TIME_LIMIT_S, Feeder, Limits
 from gridmend_envs.grid.network import Bools, Floats
 from gridmend_envs.readers import built_in_name
@@ -136,6 +137,7 @@ class SwitchingProblem(Problem[State, int]):
         return SwitchingView(self.simulator, SwitchingView.public_state(state), step, usage)
 
     def info(self, state: State, action: int | None, denied: bool) -> Info:
+        voltage, rating, generator = state.unsafe.flow.excess if state.unsafe else NO_EXCESS
         return {
             "served_kw": state.served_kw,
             "weighted_kw": state.weighted_kw,
@@ -143,6 +145,9 @@ class SwitchingProblem(Problem[State, int]):
             "served": self.simulator.served_in_step(state),
             "denied": denied,
             "cost": float(state.unsafe is not None),
+            "voltage_violation_pu": voltage,
+            "rating_violation_pu": rating,
+            "generator_violation_pu": generator,
             "action_mask": state.allowed.copy(),
         }
 

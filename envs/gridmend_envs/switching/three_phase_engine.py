@@ -33,7 +33,7 @@ class ThreePhaseEngine:
     """
 
     def __init__(self, feeder: Feeder, limits: Limits, power_flow: PowerFlow = "auto") -> None:
-        self._feeder, self._v_substation = feeder, limits.v_substation
+        self._feeder, self._v_min, self._v_substation = feeder, limits.v_min, limits.v_substation
         self._bounds = build_bounds(feeder, limits)
         with _ONE_AT_A_TIME:
             self.rules_version = self._circuit().rules_version  # refuses a feeder at once
@@ -55,10 +55,10 @@ class ThreePhaseEngine:
         if self._compiled is None:
             return None
         measured, fed = np.empty(2 * (len(scale) + len(closed))), np.empty(len(scale))
-        violation, place, level, highest_pu = compiled_flow(
+        violation, place, level, excess, highest_pu = compiled_flow(
             self._compiled, self._bounds, closed, scale, sources, measured, fed
         )
-        found = violation, place, level, measured, fed, highest_pu, None
+        found = violation, place, level, excess, measured, fed, highest_pu, None
         return None if violation == UNDECIDED else tuple.__new__(Flow, found)
 
     def opendss_flow(self, closed: Bools, scale: Floats, sources: Ints) -> Flow:
@@ -67,11 +67,12 @@ class ThreePhaseEngine:
             solved = self._circuit().solve(closed, scale, sources, self._bounds.limits_pu)
         measured = np.zeros(2 * (len(scale) + len(closed)))
         if isinstance(solved, str):
-            return Flow(NO_SOLUTION, 0, 0.0, measured, np.zeros(len(scale)), failure=solved)
-        violation, place, level, highest_pu, _ = _judge(
+            excess, fed = (self._v_min, 0.0, 0.0), np.zeros(len(scale))
+            return Flow(NO_SOLUTION, 0, 0.0, excess, measured, fed, failure=solved)
+        violation, place, level, excess, highest_pu, _ = _judge(
             self._bounds, closed, scale, sources, solved[:-1], measured
         )
-        return Flow(violation, place, level, measured, solved.fed, highest_pu)
+        return Flow(violation, place, level, excess, measured, solved.fed, highest_pu)
 
     def flows(
         self, thread_pool: KernelThreadPool, rows: Ints, states: StateRows, out: FlowRows
@@ -84,7 +85,7 @@ class ThreePhaseEngine:
             sources = states.sources[row, : states.source_count[row]]
             flow = self.opendss_flow(states.closed[row], states.scale[row], sources)
             out.violation[row], out.level[row] = flow.violation, flow.level
-            out.measured[row], out.fed[row] = flow.measured, flow.fed
+            out.excess[row], out.measured[row], out.fed[row] = flow.excess, flow.measured, flow.fed
 
     def max_load_multiplier(self, closed: Bools, scale: Floats, sources: Ints) -> float:
         return search_load_multiplier(self, closed, scale, sources)

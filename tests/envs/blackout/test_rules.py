@@ -46,6 +46,20 @@ def test_reference_episodes():
         )
 
 
+@pytest.mark.parametrize(("load_kw", "excess"), [(130, 0.3), (-20, 0.2), (90, 0)])
+def test_a_trip_says_how_far_the_generator_s_limit_was_passed(load_kw, excess):
+    buses = Bus(1, 0, 0, 10, True), Bus(2, 0, 0, 10), Bus(3, load_kw, 0, 10)
+    lines = Line(1, 1, 2, 0, 0), Line(2, 2, 3, 0, 0), Line(3, 1, 3, 1, 1, True)
+    env = gym.make(
+        "GridMend/Blackout-v0", feeder=Feeder("three", buses, lines), generators={2: 100}
+    )
+    env.reset(options=PLAIN | {"faults": [1], "cold_load": 1})
+    info = env.step(4)[4]
+    assert info["generator_violation_pu"] == pytest.approx(excess, abs=1e-6)
+    assert (info["tripped"], info["rating_violation_pu"]) == (excess > 0, 0)
+    assert env.step(0)[4]["generator_violation_pu"] == 0
+
+
 def test_reference_experts():
     for case in oracle.reference("blackout_experts"):
         feeder = load_feeder(case["feeder"], generators=case["generators"])

@@ -43,8 +43,10 @@ class Judge:
         try:
             pp.runpp(self.net, numba=False, tolerance_mva=1e-10)
         except pp.LoadflowNotConverged:
+            self.excess = None
             return None
         pu, loading = self.net.res_bus.vm_pu, self.net.res_line.loading_percent.fillna(0)
+        self.excess = max(0.95 - pu.min(), pu.max() - 1.05, 0), max(loading.max() / 100 - 1, 0)
         holds = 0.95 <= pu.min() <= pu.max() <= 1.05 + 1e-9 and loading.max() <= 100
         return pu.min() if holds else None
 
@@ -83,6 +85,10 @@ def test_random_episodes(seed):
         assert info["denied"] == (lowest is None)
         assert info["weighted_kw"] == pytest.approx(
             judge.weighted_load_kw @ judge.live(judge.closed), abs=1e-5
+        )
+        sizes = info["voltage_violation_pu"], info["rating_violation_pu"]
+        assert sizes == pytest.approx(
+            judge.excess or (0.95, 0) if info["cost"] else (0, 0), abs=1e-6
         )
         if lowest:
             assert info["min_voltage_pu"] == pytest.approx(lowest, abs=1e-6)

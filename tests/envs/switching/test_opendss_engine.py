@@ -150,6 +150,20 @@ def test_no_result_depends_on_the_states_before_it(tmp_path, more):
         assert (seen.setdefault(str((faults, scale)), [*first, *after])) == [*first, *after]
 
 
+def test_a_denial_says_how_far_each_limit_was_passed():
+    options = OWN | {"faults": ["mill"], "cold_load": 1.5}
+    strict, lenient = township(), township(v_min=0.5)
+    strict.reset(options=options), lenient.reset(options=options)
+    denied, accepted = (env.step(action(env, "HarbourTie"))[4] for env in (strict, lenient))
+    assert denied["voltage_violation_pu"] == pytest.approx(
+        0.95 - accepted["min_voltage_pu"], abs=2e-6
+    )
+    assert denied["voltage_violation_pu"] > 0.01 and not accepted["denied"]
+    env = gym.make("GridMend/Blackout-v0", feeder=TOWNSHIP, generators={"School": 1000}, v_min=0.5)
+    env.reset(options=OWN | {"faults": []})
+    assert env.step(env.action_space.n - 1)[4]["generator_violation_pu"] > 3860 / 1000 - 1
+
+
 def test_a_solve_that_does_not_converge_is_denied(tmp_path):
     env = township("batchedit load..* vminpu=0.01 vlowpu=0", folder=tmp_path, v_min=0.01)
     before = env.reset(options=OWN | {"faults": ["mill"], "cold_load": 100})[0]

@@ -4,7 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridmend_envs.grid.ac_flow import FEASIBLE, OVERLOAD, OVERVOLTAGE, REVERSE_POWER, UNDERVOLTAGE
+from gridmend_envs.grid.ac_flow import (
+    FEASIBLE,
+    NO_EXCESS,
+    OVERLOAD,
+    OVERVOLTAGE,
+    REVERSE_POWER,
+    UNDERVOLTAGE,
+    Excess,
+)
 from gridmend_envs.grid.ac_network import rating_kva
 from gridmend_envs.grid.feeder import Feeder, Limits
 from gridmend_envs.grid.generators import generator_count
@@ -45,12 +53,12 @@ def build_bounds(feeder: Feeder, limits: Limits) -> Bounds:
 @compiled
 def judge(
     bounds: Bounds, closed: Bools, scale: Floats, sources: Ints, found: Readings, measured: Floats
-) -> tuple[int, int, float, float, float]:
+) -> tuple[int, int, float, Excess, float, float]:
     """Fill in `measured`, and find the limit that is broken, if any is.
 
     Returns:
-        A `Flow`'s `violation`, `place`, `level` and `highest_pu`; and how near, in pu, a reading
-        lies to a limit on which those rest.
+        A `Flow`'s `violation`, `place`, `level`, `excess` and `highest_pu`; and how near, in pu, a
+        reading lies to a limit on which those rest.
     """
     lowest_pu, highest_pu, flows, loading, fed = found
     (v_min, v_max), generators = bounds.limits_pu, len(bounds.generator_kva)
@@ -66,13 +74,16 @@ def judge(
     for i in range(len(flows)):
         measured[len(scale) + i] = flows[i]
     is_fed = len(sources) > 0 and sources[0] < buses
+    rating = generator = 0.0
     for i, kva in enumerate(bounds.generator_kva):
         kw, kvar = flows[lines + i], flows[len(closed) + lines + i]
         loading[lines + i], is_fed = np.hypot(kw, kvar) / kva, is_fed or closed[lines + i]
+        generator = max(generator, loading[lines + i] - 1, (-OUTPUT_ERROR_KW - kw) / kva)
         if kw < output_kw:
             absorbing, output_kw = i, kw
     for line in range(len(loading)):
         fullest = line if loading[line] > loading[fullest] else fullest
+        rating = max(rating, loading[line] - 1) if line < lines else rating
     excesses = (
         v_min - lowest_pu[low] if is_fed else -np.inf,
         highest_pu[high] - v_max,
@@ -85,5 +96,6 @@ def judge(
     for i, excess in enumerate(excesses):
         margin_pu = min(margin_pu, abs(excess))
         if not excess <= 0:
-            return violations[i], places[i], levels[i], highest_pu[high], margin_pu
-    return FEASIBLE, low, lowest_pu[low], highest_pu[high], margin_pu
+            sizes = max(excesses[0], excesses[1], 0.0), rating, generator
+            return violations[i], places[i], levels[i], sizes, highest_pu[high], margin_pu
+    return FEASIBLE, low, lowest_pu[low], NO_EXCESS, highest_pu[high], margin_pu

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridmend_envs.grid.ac_flow import NO_EXCESS, Excess
 from gridmend_envs.grid.jit import NONE, compiled, hot, kernel, leaf
 from gridmend_envs.grid.network import Bools, Floats, Ints
 from gridmend_envs.grid.three_phase.compiled.elimination import find_amps
@@ -40,6 +41,7 @@ class FlowRows(NamedTuple):
 
     violation: Ints
     level: Floats
+    excess: Floats
     measured: Floats
     fed: Floats
 
@@ -68,13 +70,13 @@ def _flow(
     sources: Ints,
     measured: Floats,
     fed: Floats,
-) -> tuple[int, int, float, float]:
+) -> tuple[int, int, float, Excess, float]:
     """Solve one state into `measured` and `fed`, and return the rest of its `Flow`."""
     net, tables, meters = circuit
     reached, multipliers = reach(net, closed, scale, sources)
     work = new_work(tables)
     if not solve(net, tables, work, closed, multipliers, reached.is_reached):
-        return UNDECIDED, 0, 0.0, 0.0
+        return UNDECIDED, 0, 0.0, NO_EXCESS, 0.0
     powers = np.empty(len(tables.primitives) * 2 * WIDTH, np.complex128)
     _find_powers(net, tables, work, closed, powers.reshape(-1, 2, WIDTH))
     solved = work.last_pu, powers.view(np.float64), work.node_volts
@@ -83,10 +85,10 @@ def _flow(
     found = readings(net, meters, closed, reached, solved, narrower)
     for bus in range(len(fed)):
         fed[bus] = found[-1][bus]
-    violation, place, level, highest_pu, margin_pu = judge(
+    violation, place, level, excess, highest_pu, margin_pu = judge(
         bounds, closed, scale, sources, found, measured
     )
-    return violation if margin_pu > tables.error_pu else UNDECIDED, place, level, highest_pu
+    return violation if margin_pu > tables.error_pu else UNDECIDED, place, level, excess, highest_pu
 
 
 compiled_flow = hot(_flow)
@@ -112,4 +114,6 @@ def compiled_flows(
         )
         found = _flow(circuit, bounds, *state, out.measured[row], out.fed[row])
         out.violation[row], out.level[row] = found[0], found[2]
+        for i, size in enumerate(found[3]):
+            out.excess[row, i] = size
         place = next_index(queue, place, len(rows))
