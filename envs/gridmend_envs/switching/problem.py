@@ -123,9 +123,8 @@ class SwitchingProblem(Problem[State, int]):
             self.options["power_flow"] = power_flow
         for name, numbers in fixed.items():
             self.options[name] = numbers.tolist() if np.ptp(numbers) else float(numbers[0])
-        # Version 1 is of negative loads. The few phase-to-phase loads of ieee123 never bind.
-        if built_in_name(feeder) != "ieee123":
-            self.rules_version = max(int(simulator.p_kw.min() < 0), simulator.engine.rules_version)
+        has_negative_loads = int(simulator.p_kw.min() < 0)
+        self.rules_version = max(has_negative_loads, simulator.engine.rules_version)
 
     def reset(self, scenario: Any) -> State:
         return self.sampler.start(scenario)
