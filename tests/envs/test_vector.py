@@ -62,9 +62,27 @@ def assert_same_episodes(name, size=9, steps=30, threads=1, mode=None, start=Non
     return ours, theirs
 
 
+def some_faults(rng):
+    return {"faults": rng.choice(range(2, 30), rng.integers(4), replace=False).tolist()}
+
+
+def some_parts(rng):
+    """Leave other keys out at each draw. A load scale over 1.9 is drawn again."""
+    parts = {"load_scale": rng.uniform(0.5, 2.5), "cold_load": rng.uniform(1, 2, 33)}
+    return {key: value for key, value in (some_faults(rng) | parts).items() if rng.random() < 0.6}
+
+
+def cautious(info):
+    return info["served_kw"] - 100 if info["denied"] else info["served"].sum()
+
+
 @pytest.mark.parametrize(
     ("name", "options"),
     [
+        ("Restore33", {"scenario_sampler": some_faults, "reward": cautious}),
+        ("Switch33", {"scenario_sampler": some_parts, "k": (1, 3), "reward": cautious}),
+        ("Blackout33", {"scenario_sampler": some_parts, "start": {"cold_load": 2}}),
+        ("Switch", {"feeder": TOWNSHIP, "scenario_sampler": lambda r: {"priority": r.random()}}),
         ("Restore33", {"k": 5, "threads": 2, "size": 40}),
         ("Restore33", {"k": (1, 4), "observation": PARTS, "reward": "event", "split": "train"}),
         ("Restore33", {"k": (2, 3), "split": "test", "start": {"faults": [3]}}),
@@ -106,6 +124,43 @@ def test_on_random_feeders(seed):
         reject()
     generators = {bus.name: 900 for bus in rng.sample(feeder.buses, 3)}
     assert_same_episodes("Blackout", 3, 15, feeder=feeder, generators=generators)
+
+
+def test_each_row_can_be_reset_to_a_scenario_of_its_own():
+    scenarios = [
+        {"faults": [3]},
+        {"load_scale": 0.5},
+        {"faults": [], "cold_load": 2},
+        {"faults": [7, 9]},
+    ]
+    batch, single = make_vector("GridMend/Switch33-v0", 4), gym.make("GridMend/Switch33-v0")
+    observations, info = batch.reset(seed=2, options={"scenarios": scenarios, "priority": 3})
+    for row, scenario in enumerate(scenarios):
+        expected, its = single.reset(seed=2 + row, options=scenario | {"priority": 3})
+        assert np.array_equal(observations[row], expected) and info["faults"][row] == its["faults"]
+    for wrong, message in (
+        (scenarios[:3], "a list of 4 scenarios, one for each row, not 3"),
+        ([{}, {}, {"faults": [99]}, {}], "scenario 2: unknown line 99"),
+        ([{}, {"faults": [32], "load_scale": 9}, {}, {}], "scenario 1: .* breaks a limit"),
+    ):
+        with pytest.raises(InputError, match=message):
+            batch.reset(options=wrong)
+
+
+def test_a_user_s_sampler_and_reward_are_followed_and_checked():
+    env = gym.make("GridMend/Restore33-v0", scenario_sampler=some_faults, reward=cautious)
+    assert env.reset(seed=1)[1]["faults"] == sorted(some_faults(np.random.default_rng(1))["faults"])
+    assert env.reset(options={"faults": [32]})[1]["faults"] == [32]
+    assert [env.step(action)[1] for action in (0, 1)] == [32, 3715 - 60 - 100]
+    for options, message in (
+        ({"scenario_sampler": [{"faults": [3]}]}, "must be a function"),
+        ({"scenario_sampler": lambda rng: [3]}, "scenario_sampler: a scenario is a dict"),
+        ({"reward": lambda info: np.nan}, "one finite number, not nan"),
+        ({"reward": lambda info: None}, "one finite number, not None"),
+    ):
+        with pytest.raises(InputError, match=message):
+            env = gym.make("GridMend/Restore33-v0", **options)
+            env.reset(), env.step(0)
 
 
 def test_a_batch_shows_a_trip_as_a_single_environment_does():

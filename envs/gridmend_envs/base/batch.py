@@ -24,7 +24,10 @@ class Batch(ABC):
 
     @abstractmethod
     def draw(self, rows: Ints, faults: Ints, given: ScenarioParts, uniforms: Floats) -> Bools:
-        """Start these rows as a sampler's `first_state` would, and return which are feasible."""
+        """Start these rows as a sampler's `first_state` would, and return which are feasible.
+
+        Each part that is `given` holds for all the rows, or has a row for each.
+        """
 
     @abstractmethod
     def start(self, rows: Ints, scenarios: Sequence[Any]) -> None:
@@ -45,3 +48,8 @@ class Batch(ABC):
     @abstractmethod
     def info(self) -> Info:
         """Return `Problem.info`, with a new array under each key."""
+
+
+def parts_of(given: ScenarioParts, place: int) -> ScenarioParts:
+    """Return one row's parts, from those that `Batch.draw` is given."""
+    return {name: part[place] if part.ndim == 2 else part for name, part in given.items()}

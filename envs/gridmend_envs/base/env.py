@@ -13,11 +13,12 @@ from gymnasium.error import ResetNeeded
 from gridmend_envs.base.fault_sampler import FaultSampler
 from gridmend_envs.base.observer import Observation, Observer
 from gridmend_envs.base.problem import Problem
-from gridmend_envs.base.rewards import Reward
+from gridmend_envs.base.rewards import Reward, RewardFunction, users_reward
+from gridmend_envs.base.scenario_sampler import NO_OPTIONS
 from gridmend_envs.base.splits import SplitOrAll
-from gridmend_envs.base.types import Info, State
+from gridmend_envs.base.types import Info, ScenarioFunction, State
 from gridmend_envs.errors import InputError
-from gridmend_envs.grid.feeder import WARNING, Faults, Feeder
+from gridmend_envs.grid.feeder import WARNING, Feeder
 from gridmend_envs.grid.names import Label
 from gridmend_envs.grid.network import Bools
 from gridmend_envs.readers import FeederSource, load_feeder
@@ -31,10 +32,12 @@ class GridEnv(gymnasium.Env[Observation, Any]):
         k: How many lines fail, or a pair (least, most).
         fault_lines: The lines that can fail; by default, all that the feeder allows.
         observation: The parts of an observation; by default, the problem's.
-        reward: The name of one of the problem's rewards.
+        reward: The name of one of the problem's rewards, or a function of a step's `info`.
         render_mode: "rgb_array" or "ansi".
         split: The fault sets to draw from: "train", "validation", "test" or "all".
         fixed_info: Give `info` the same keys and shapes after reset and after each step.
+        scenario_sampler: A function from a NumPy generator to options for `reset`. What it leaves
+            out is drawn as usual.
 
     Raises:
         InputError: If an option is wrong.
@@ -49,16 +52,22 @@ class GridEnv(gymnasium.Env[Observation, Any]):
         k: int | Sequence[int] = 1,
         fault_lines: Iterable[Label] | None = None,
         observation: str | Sequence[str] | None = None,
-        reward: str = "energy",
+        reward: str | RewardFunction = "energy",
         render_mode: str | None = None,
         split: SplitOrAll = "train",
         fixed_info: bool = False,
+        scenario_sampler: ScenarioFunction | None = None,
     ) -> None:
         if not isinstance(fixed_info, bool | np.bool_):
             raise InputError(f"fixed_info must be True or False, not {fixed_info!r}")
-        if reward not in list(problem.traits.rewards):
-            known = " or ".join(map(repr, problem.traits.rewards))
-            raise InputError(f"reward must be {known}, not {reward!r}")
+        if not callable(reward) and reward not in list(problem.traits.rewards):
+            known = ", ".join(map(repr, problem.traits.rewards))
+            raise InputError(f"reward must be {known} or a function of info, not {reward!r}")
+        if not (scenario_sampler is None or callable(scenario_sampler)):
+            raise InputError(
+                "scenario_sampler must be a function from a NumPy generator to reset options, "
+                f"not {scenario_sampler!r:.80}"
+            )
         if render_mode not in (None, *self.metadata["render_modes"]):
             raise InputError(f"render_mode must be 'rgb_array' or 'ansi', not {render_mode!r}")
         self._problem, self.feeder, self._steps = problem, problem.feeder, problem.steps
@@ -66,7 +75,9 @@ class GridEnv(gymnasium.Env[Observation, Any]):
         self._observe = problem.make_observer(
             problem.default_observation if observation is None else observation
         )
-        self._reward = problem.traits.rewards[reward]
+        self._reward = problem.traits.rewards["energy" if callable(reward) else reward]
+        self.reward_function = reward if callable(reward) else None
+        self.scenario_sampler = scenario_sampler
         self.fixed_info = bool(fixed_info)
         self._state: State | None = None
         self._step, self._initial_kw, self._previous_kw, self._has_warned = 0, 0.0, 0.0, False
@@ -94,10 +105,14 @@ class GridEnv(gymnasium.Env[Observation, Any]):
     ) -> tuple[Observation, Info]:
         """Start an episode. `options` can name its `faults` and the problem's other parts."""
         super().reset(seed=seed)
-        named, given = self._problem.sampler.checked_options(options) if options else (None, {})
-        on_redraw = self._warn_of_redraw if named is None else lambda state: None
-        draw = named, self._draw_faults, given, self.np_random, on_redraw
-        self._state = state = self._problem.sampler.sample_initial_state(*draw)
+        sampler, function, rng = self._problem.sampler, self.scenario_sampler, self.np_random
+        given = sampler.checked_options(options) if options else NO_OPTIONS
+        self._state = state = sampler.sample_initial_state(
+            lambda: given.over(sampler.sampled_options(function, rng)) if function else given,
+            lambda: self._draws.one(rng),
+            rng,
+            self._warn_of_redraw,
+        )
         self._step, self._initial_kw, self._previous_kw = 0, state.weighted_kw, state.weighted_kw
         info = self._problem.info(state, None, False)
         if self.fixed_info:
@@ -120,6 +135,8 @@ class GridEnv(gymnasium.Env[Observation, Any]):
         info = self._problem.info(state, action, denied)
         if self.fixed_info:
             info = self._fixed(info, state)
+        if self.reward_function:
+            reward = users_reward(self.reward_function, info)
         return self._observe(state, self._step), reward, self._step == self._steps, False, info
 
     def action_masks(self) -> Bools:
@@ -165,9 +182,6 @@ class GridEnv(gymnasium.Env[Observation, Any]):
                 f"{self._problem.sampler.infeasibility_error(first)}. {left_out}", stacklevel=1
             )
 
-    def _draw_faults(self) -> Faults:
-        return self._draws.one(self.np_random)
-
 
 def current_state(env: gymnasium.Env[Any, Any]) -> tuple[Problem, State | None, int]:
     """Return an environment's problem, state and step.
@@ -180,7 +194,9 @@ def current_state(env: gymnasium.Env[Any, Any]) -> tuple[Problem, State | None, 
     return inner._problem, inner._state, inner._step  # noqa: SLF001
 
 
-def training_env(problem: Problem, observation: Sequence[str], reward: str) -> GridEnv:
+def training_env(
+    problem: Problem, observation: Sequence[str], reward: str | RewardFunction
+) -> GridEnv:
     """Return an environment of a problem, with the spec that wrappers read its length from."""
     options: dict[str, Any] = {"problem": problem, "observation": observation, "reward": reward}
     env = GridEnv(**options)

@@ -3,7 +3,8 @@
 The generator is PCG64 (O'Neill, 2014). Calling NumPy for each would cost more than the episodes.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -26,19 +27,32 @@ class RandomStreams:
     def __init__(self, size: int) -> None:
         self._table = np.zeros(size, STREAM)
         self.seeds: list[int | None] = [None] * size
+        self._lent = np.random.Generator(np.random.PCG64(0))
 
     def seed(self, rows: Ints, seeds: Sequence[int | None]) -> None:
         """Seed these rows. One without a seed goes on, or starts from fresh entropy."""
         for row in rows.tolist():
             if seeds[row] is not None or self.seeds[row] is None:
                 generator, self.seeds[row] = np_random(seeds[row])
-                state = generator.bit_generator.state["state"]
-                self._table[row] = (
-                    *divmod(state["state"], 2**64),
-                    *divmod(state["inc"], 2**64),
-                    0,
-                    0,
-                )
+                self._take(row, generator)
+
+    @contextmanager
+    def generator(self, row: int) -> Iterator[np.random.Generator]:
+        """Lend a row's stream as a NumPy generator."""
+        high, low, add_high, add_low, kept, half = self._table[row].item()
+        self._lent.bit_generator.state = {
+            "bit_generator": "PCG64",
+            "state": {"state": high << 64 | low, "inc": add_high << 64 | add_low},
+            "has_uint32": kept,
+            "uinteger": half,
+        }
+        yield self._lent
+        self._take(row, self._lent)
+
+    def _take(self, row: int, generator: np.random.Generator) -> None:
+        state = generator.bit_generator.state
+        words = (word for key in ("state", "inc") for word in divmod(state["state"][key], 2**64))
+        self._table[row] = (*words, state["has_uint32"], state["uinteger"])
 
     def integers(self, rows: Ints, bounds: Ints) -> Ints:
         """Return `integers(bound)` of each row's generator."""

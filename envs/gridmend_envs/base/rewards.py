@@ -1,7 +1,14 @@
 """Reward functions. Each serves a single environment and, with arrays, a batch."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
 from typing import Any, Protocol
+
+from gridmend_envs.base.types import Info
+from gridmend_envs.errors import InputError
+
+RewardFunction = Callable[[Info], float]
+"""A user's reward, from one environment's `info` after a step."""
 
 EVENT_ROSE, EVENT_NO_GAIN, EVENT_DENIED = 150.0, -10.0, -1000.0
 
@@ -32,3 +39,14 @@ def event_reward(weighted_kw: Any, previous_kw: Any, initial_kw: Any, denied: An
 
 
 REWARDS: Mapping[str, Reward] = {"energy": energy_reward, "event": event_reward}
+
+
+def users_reward(function: RewardFunction, info: Info) -> float:
+    """Return what a user's function gives, or raise InputError if that is no finite number."""
+    given = function(info)
+    try:
+        if math.isfinite(given):
+            return float(given)
+    except TypeError:
+        pass
+    raise InputError(f"the reward function must give one finite number, not {given!r:.80}")

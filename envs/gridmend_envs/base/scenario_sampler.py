@@ -1,11 +1,12 @@
 """How a problem draws its scenarios, and reads those that a user states."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, Generic
+from types import MappingProxyType
+from typing import Any, Generic, NamedTuple
 
 import numpy as np
 
-from gridmend_envs.base.types import Dynamics, S, Scenario, ScenarioParts
+from gridmend_envs.base.types import Dynamics, S, Scenario, ScenarioFunction, ScenarioParts
 from gridmend_envs.errors import InputError, suggest
 from gridmend_envs.grid.feeder import Faults
 from gridmend_envs.grid.network import Floats
@@ -14,14 +15,29 @@ MAX_DRAWS = 100
 _NO_NUMBERS = np.zeros(0)
 
 
+class ResetOptions(NamedTuple):
+    """What a reset is told of its scenario, checked. The rest is drawn."""
+
+    faults: Faults | None = None
+    parts: ScenarioParts = MappingProxyType({})
+
+    def over(self, other: "ResetOptions") -> "ResetOptions":
+        """Return these options, with the other's for whatever they leave out."""
+        faults = other.faults if self.faults is None else self.faults
+        return ResetOptions(faults, {**other.parts, **self.parts})
+
+
+NO_OPTIONS = ResetOptions()
+
+
 class ScenarioSampler(Generic[S]):
     """Completes a set of faults to a scenario. By default a scenario is its faults alone."""
 
     def __init__(self, dynamics: Dynamics, parts: Sequence[str] = ()) -> None:
         self._dynamics, self._parts = dynamics, parts
 
-    def scenario(self, faults: Faults, draw: str) -> Scenario:
-        """Return the scenario with these faults. The name `draw` seeds whatever else is random."""
+    def scenario(self, faults: Faults, draw: str, given: ScenarioParts | None = None) -> Scenario:
+        """Return the scenario with these faults and parts. The name `draw` seeds the others."""
         return faults
 
     def scenario_set(self, fault_sets: Sequence[Faults], draw: str, size: int) -> list[Scenario]:
@@ -38,31 +54,44 @@ class ScenarioSampler(Generic[S]):
         """Return the options with which an environment's `reset` starts this scenario."""
         return {"faults": self._dynamics.feeder.line_names(scenario)}
 
-    def checked_options(self, options: Mapping[str, Any]) -> tuple[Faults | None, ScenarioParts]:
+    def checked_options(self, options: Any) -> ResetOptions:
         """Return the faults and the other parts that a reset's options name."""
         known = ("faults", *self._parts)
+        if not isinstance(options, Mapping):
+            raise InputError(f"a scenario is a dict with keys such as faults, not {options!r:.80}")
         for key in options:
             if key not in known:
                 raise InputError(f"unknown reset option {key!r}; {suggest(key, known)}")
         named = options.get("faults")
-        return None if named is None else self._dynamics.feeder.fault_positions(named), {}
+        return ResetOptions(None if named is None else self._dynamics.feeder.fault_positions(named))
+
+    def sampled_options(self, function: ScenarioFunction, rng: np.random.Generator) -> ResetOptions:
+        """Return the options that a user's function draws."""
+        options = function(rng)
+        try:
+            return self.checked_options(options)
+        except InputError as error:
+            raise InputError(f"scenario_sampler: {error}") from None
 
     def sample_initial_state(
         self,
-        named: Faults | None,
+        options: Callable[[], ResetOptions],
         draw_faults: Callable[[], Faults],
-        given: ScenarioParts,
         rng: np.random.Generator,
         on_redraw: Callable[[S], None] = lambda state: None,
     ) -> S:
-        """Return a feasible initial state, by rejection sampling of what is not named or given."""
-        count = self.uniforms_needed(named, given)
-        for _ in range(MAX_DRAWS if count else 1):
-            faults = draw_faults() if named is None else named
+        """Return a feasible initial state, by rejection sampling of all that is not given."""
+        for _ in range(MAX_DRAWS):
+            named, given = options()
+            count, faults = (
+                self.uniforms_needed(named, given),
+                draw_faults() if named is None else named,
+            )
             state = self.first_state(faults, given, rng.random(count) if count else _NO_NUMBERS)
             if self.is_feasible(state):
                 return state
-            on_redraw(state)
+            if named is None:
+                on_redraw(state)
         raise self.infeasibility_error(state)
 
     def uniforms_needed(self, named: Faults | None, given: ScenarioParts) -> int:

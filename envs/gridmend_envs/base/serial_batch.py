@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gridmend_envs.base.actions import Actions
-from gridmend_envs.base.batch import Batch
+from gridmend_envs.base.batch import Batch, parts_of
 from gridmend_envs.base.fault_sampler import unpadded
 from gridmend_envs.base.observer import AnyObservation, Observer, stacked
 from gridmend_envs.base.problem import Problem
@@ -24,8 +24,9 @@ class SerialBatch(Batch):
         self._infos: list[Info] = [{}] * size
 
     def draw(self, rows: Ints, faults: Ints, given: ScenarioParts, uniforms: Floats) -> Bools:
-        for row, failed, numbers in zip(rows, unpadded(faults), uniforms, strict=True):
-            self._keep(row, None, self._problem.sampler.first_state(failed, given, numbers), False)
+        for i, failed in enumerate(unpadded(faults)):
+            first = self._problem.sampler.first_state(failed, parts_of(given, i), uniforms[i])
+            self._keep(rows[i], None, first, False)
         return np.array([self._problem.sampler.is_feasible(self._states[row]) for row in rows])
 
     def start(self, rows: Ints, scenarios: Sequence[Scenario]) -> None:

@@ -1,9 +1,10 @@
 """The types that every problem shares: scenarios, states, dynamics and episodes."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Generic, Protocol
 
+import numpy as np
 from typing_extensions import TypeVar
 
 from gridmend_envs.base.actions import SwitchActions
@@ -15,6 +16,9 @@ Scenario = Hashable
 
 ScenarioParts = Mapping[str, Floats]
 """The parts of a scenario, beside its faults, that a reset's options give."""
+
+ScenarioFunction = Callable[[np.random.Generator], Mapping[str, Any]]
+"""A user's `scenario_sampler`, which draws options for `reset`."""
 
 Info = dict[str, Any]
 """Gymnasium's `info`."""

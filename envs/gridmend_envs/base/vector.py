@@ -1,8 +1,7 @@
 """The Gymnasium vector environment of every problem."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from numbers import Integral
-from types import MappingProxyType
 from typing import Any
 
 import gymnasium
@@ -10,22 +9,28 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.vector.utils import batch_space
 
+from gridmend_envs.base.batch_options import BatchOptions, Group, checked_batch_options, groups
 from gridmend_envs.base.env import GridEnv
 from gridmend_envs.base.fault_sampler import NO_FAULT, padded
 from gridmend_envs.base.observer import Observation
 from gridmend_envs.base.random_streams import RandomStreams
-from gridmend_envs.base.scenario_sampler import MAX_DRAWS
+from gridmend_envs.base.rewards import users_reward
+from gridmend_envs.base.scenario_sampler import MAX_DRAWS, NO_OPTIONS
 from gridmend_envs.base.serial_batch import SerialBatch
 from gridmend_envs.base.spaces import batched
 from gridmend_envs.base.thread_pool import KernelThreadPool
-from gridmend_envs.base.types import Info, Scenario, ScenarioParts
-from gridmend_envs.base.vector_info import IS_GYMNASIUM_0, final_info, flagged, objects
+from gridmend_envs.base.types import Info, Scenario
+from gridmend_envs.base.vector_info import (
+    IS_GYMNASIUM_0,
+    final_info,
+    flagged,
+    objects,
+    single_infos,
+)
 from gridmend_envs.errors import InputError
-from gridmend_envs.grid.feeder import Faults
 from gridmend_envs.grid.network import Bools, Ints
 
 NEXT_STEP, SAME_STEP, DISABLED = AUTORESET_MODES = "NextStep", "SameStep", "Disabled"
-NO_PARTS: ScenarioParts = MappingProxyType({})
 MAX_ENVS, MAX_THREADS = 1_000_000, 256
 
 
@@ -73,15 +78,19 @@ class GridVectorEnv(gymnasium.vector.VectorEnv):
         self._pending_actions: Any = None
 
     def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Observation, Info]:
-        """Start episodes. `options` are a single environment's; `reset_mask` picks the rows."""
-        options = dict(options or {})
+        """Start episodes.
+
+        `options` are a single environment's. Among them, `reset_mask` picks the rows, and
+        `scenarios` lists further options for each row. Such a list may also stand alone.
+        """
+        options = {"scenarios": options} if isinstance(options, list) else dict(options or {})
         is_reset = self._checked_mask(options.pop("reset_mask", self._all))
         if self._scenarios and options:
             raise InputError("a training environment draws its own scenarios, to keep tests unseen")
-        named, given = self._problem.sampler.checked_options(options)
+        given = checked_batch_options(self._problem.sampler, options, self.num_envs)
         self._streams.seed(is_reset.nonzero()[0], self._seeds(seed))
         self._is_ready = False
-        started = self._start(is_reset, named, given)
+        started = self._start(is_reset, given)
         self._is_ready = True
         return self._batch.observations(), flagged(self._info(), is_reset) | started
 
@@ -100,6 +109,8 @@ class GridVectorEnv(gymnasium.vector.VectorEnv):
         more = self._start(had_ended) if some_had else {}
         rewards = self._reward(batch.weighted_kw, self._previous_kw, self._initial_kw, batch.denied)
         np.copyto(self._previous_kw, batch.weighted_kw, where=~batch.denied)
+        if function := self._env.reward_function:
+            rewards[rows] = [users_reward(function, i) for i in single_infos(self._info(), rows)]
         if some_had:
             rewards[had_ended] = 0.0
         has_ended = batch.steps == last
@@ -167,40 +178,53 @@ class GridVectorEnv(gymnasium.vector.VectorEnv):
             info["faulted"] = self._faulted[:, :NO_FAULT].copy()
         return info
 
-    def _start(
-        self, is_reset: Bools, named: Faults | None = None, given: ScenarioParts = NO_PARTS
-    ) -> Info:
+    def _start(self, is_reset: Bools, given: BatchOptions = NO_OPTIONS) -> Info:
         batch, rows = self._batch, is_reset.nonzero()[0]
         batch.steps[rows] = 0
         if self._scenarios:
             batch.start(rows, [self._scenarios() for _ in rows])
-        info = {} if self._scenarios else {"faults": self._draw(rows, named, given)}
+        info = {} if self._scenarios else {"faults": self._draw(rows, given)}
         self._initial_kw[rows] = self._previous_kw[rows] = batch.weighted_kw[rows]
         return {} if self._env.fixed_info else flagged(info, is_reset)
 
-    def _draw(self, rows: Ints, named: Faults | None, given: ScenarioParts) -> np.ndarray:
+    def _draw(self, rows: Ints, given: BatchOptions) -> np.ndarray:
         """Do `sample_initial_state` for these rows, and return their faults' names."""
-        count = self._problem.sampler.uniforms_needed(named, given)
         names = np.empty(self.num_envs, object)
-        for _ in range(MAX_DRAWS if count else 1):
-            faults = (
-                self._draws.many(self._streams, rows)
-                if named is None
-                else padded([named] * len(rows))
-            )
-            is_feasible = self._batch.draw(rows, faults, given, self._streams.uniforms(rows, count))
-            if self._env.fixed_info:
-                self._faulted[rows] = False
-                self._faulted[rows[:, None], faults] = True
-            listed = self._line_names[faults].tolist()
-            if (gaps := (faults == NO_FAULT).sum(axis=1)).any():
-                listed = [row[gap:] for row, gap in zip(listed, gaps.tolist(), strict=True)]
-            names[rows] = objects(listed, rows, self.num_envs)[rows]
-            if not len(rows := rows[~is_feasible]):
+        for _ in range(MAX_DRAWS):
+            infeasible = [self._draw_once(group, names) for group in self._groups(rows, given)]
+            if not len(rows := np.concatenate(infeasible)):
                 return names
-            if named is None:
-                self._env._warn_of_redraw(self._batch.state(rows[0]))  # noqa: SLF001
-        raise self._problem.sampler.infeasibility_error(self._batch.state(rows[0]))
+        error = self._problem.sampler.infeasibility_error(self._batch.state(row := rows.min()))
+        raise type(error)(f"scenario {row}: {error}") if isinstance(given, list) else error
+
+    def _groups(self, rows: Ints, given: BatchOptions) -> Iterable[Group]:
+        function = self._env.scenario_sampler
+        if not (isinstance(given, list) or function):
+            faults = None if given.faults is None else [given.faults] * len(rows)
+            return [Group(rows, faults, given.parts)]
+        each = [given[row] if isinstance(given, list) else given for row in rows]
+        if function:
+            for i, row in enumerate(rows):
+                with self._streams.generator(row) as rng:
+                    each[i] = each[i].over(self._problem.sampler.sampled_options(function, rng))
+        return groups(rows, each)
+
+    def _draw_once(self, group: Group, names: np.ndarray) -> Ints:
+        """Start a group's rows, and return those whose first state breaks a limit."""
+        rows, named, parts = group
+        count = self._problem.sampler.uniforms_needed(named[0] if named else None, parts)
+        faults = padded(named) if named else self._draws.many(self._streams, rows)
+        is_feasible = self._batch.draw(rows, faults, parts, self._streams.uniforms(rows, count))
+        if self._env.fixed_info:
+            self._faulted[rows] = False
+            self._faulted[rows[:, None], faults] = True
+        listed = self._line_names[faults].tolist()
+        if (gaps := (faults == NO_FAULT).sum(axis=1)).any():
+            listed = [row[gap:] for row, gap in zip(listed, gaps.tolist(), strict=True)]
+        names[rows] = objects(listed, rows, self.num_envs)[rows]
+        if len(infeasible := rows[~is_feasible]) and not named:
+            self._env._warn_of_redraw(self._batch.state(infeasible[0]))  # noqa: SLF001
+        return infeasible
 
     def _seeds(self, seed: Any) -> Sequence[int | None]:
         if seed is None or isinstance(seed, Integral):

@@ -1,6 +1,6 @@
 """A batch's `info`, laid out as Gymnasium's own vector environments do it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import repeat
 from typing import Any
 
@@ -26,6 +26,12 @@ def objects(items: Iterable[Any], rows: Ints, size: int) -> np.ndarray:
     return array
 
 
+def single_infos(columns: Info, rows: Ints) -> Iterator[Info]:
+    """Yield the `info` of each of these rows, as a single environment has it."""
+    cells = (c[rows].tolist() if c.ndim == 1 else c[rows] for c in columns.values())
+    return map(dict, map(zip, repeat(tuple(columns)), zip(*cells, strict=True)))
+
+
 def final_info(observations: AnyObservation, columns: Info, has_ended: Bools) -> Info:
     """Return the `info` entries for the last step of episodes that reset in that step."""
     rows, size = has_ended.nonzero()[0], len(has_ended)
@@ -35,6 +41,5 @@ def final_info(observations: AnyObservation, columns: Info, has_ended: Bools) ->
     last = objects(ended, rows, size)
     if not IS_GYMNASIUM_0:
         return flagged({"final_obs": last, "final_info": flagged(columns, has_ended)}, has_ended)
-    cells = (c[rows].tolist() if c.ndim == 1 else c[rows] for c in columns.values())
-    each = map(dict, map(zip, repeat(tuple(columns)), zip(*cells, strict=True)))
-    return flagged({"final_observation": last, "final_info": objects(each, rows, size)}, has_ended)
+    each = objects(single_infos(columns, rows), rows, size)
+    return flagged({"final_observation": last, "final_info": each}, has_ended)

@@ -4,7 +4,9 @@ from collections.abc import Iterable, Sequence
 from typing import ClassVar, Literal
 
 from gridmend_envs.base.env import GridEnv
+from gridmend_envs.base.rewards import RewardFunction
 from gridmend_envs.base.splits import SplitOrAll
+from gridmend_envs.base.types import ScenarioFunction
 from gridmend_envs.grid.feeder import TIME_LIMIT_S, Limits
 from gridmend_envs.grid.names import Label
 from gridmend_envs.pickup.problem import HybridProblem, PlainProblem
@@ -35,7 +37,7 @@ class RestoreEnv(GridEnv):
         k: int | Sequence[int] = 1,
         fault_lines: Iterable[Label] | None = None,
         observation: str | Sequence[str] = PlainProblem.default_observation,
-        reward: Literal["energy", "event"] = "energy",
+        reward: Literal["energy", "event"] | RewardFunction = "energy",
         solver: Solver = "fast",
         v_min: float = Limits.v_min,
         v_max: float = Limits.v_max,
@@ -44,11 +46,20 @@ class RestoreEnv(GridEnv):
         render_mode: str | None = None,
         split: SplitOrAll = "train",
         fixed_info: bool = False,
+        scenario_sampler: ScenarioFunction | None = None,
     ) -> None:
         grid, limits = self._loaded(feeder), Limits(v_min, v_max, v_substation)
         problem = self._problem_class(grid, limits, time_limit_s, solver)
         super().__init__(
-            problem, k, fault_lines, observation, reward, render_mode, split, fixed_info
+            problem,
+            k,
+            fault_lines,
+            observation,
+            reward,
+            render_mode,
+            split,
+            fixed_info,
+            scenario_sampler,
         )
 
 

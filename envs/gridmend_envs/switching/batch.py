@@ -6,7 +6,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from gridmend_envs.base.batch import Batch
+from gridmend_envs.base.batch import Batch, parts_of
 from gridmend_envs.base.fault_sampler import NO_FAULT, padded, unpadded
 from gridmend_envs.base.observer import AnyObservation
 from gridmend_envs.base.thread_pool import KernelThreadPool
@@ -113,16 +113,15 @@ class SwitchingBatch(Batch):
         if "load_scale" in fixed or (self._grid.intact_net.has_loads_only and not self._has_phases):
             self._begin(rows, faults, fixed, uniforms)
         else:  # taps, generators and phases leave the most load to be found by trial
-            draws = zip(unpadded(faults), uniforms, strict=True)
-            max_load_multiplier = self._sampler.loadability
-            self.start(
-                rows,
-                [sample_scenario(f, fixed, max_load_multiplier, numbers) for f, numbers in draws],
-            )
+            scenarios = [
+                sample_scenario(failed, parts_of(fixed, i), self._sampler.loadability, uniforms[i])
+                for i, failed in enumerate(unpadded(faults))
+            ]
+            self.start(rows, scenarios)
         return ~self.denied[rows]
 
     def start(self, rows: Ints, scenarios: Sequence[Any]) -> None:
-        if all(isinstance(scenario, SeededScenario) for scenario in scenarios):
+        if all(isinstance(one, SeededScenario) and not one.given for one in scenarios):
             # Their first draws are made here, which is far quicker than one by one.
             count = uniforms_needed(self._simulator.buses)
             uniforms = np.array([scenario.generator().random(count) for scenario in scenarios])

@@ -6,7 +6,9 @@ from typing import Any, ClassVar, Literal
 from numpy.typing import ArrayLike
 
 from gridmend_envs.base.env import GridEnv
+from gridmend_envs.base.rewards import RewardFunction
 from gridmend_envs.base.splits import SplitOrAll
+from gridmend_envs.base.types import ScenarioFunction
 from gridmend_envs.grid.feeder import Limits
 from gridmend_envs.grid.names import Label
 from gridmend_envs.readers import FeederSource
@@ -49,13 +51,14 @@ class SwitchEnv(GridEnv):
         priority: ArrayLike | None = None,
         cold_load: ArrayLike | None = None,
         observation: str | Sequence[str] | None = None,
-        reward: Literal["energy", "event"] = "energy",
+        reward: Literal["energy", "event"] | RewardFunction = "energy",
         v_min: float = Limits.v_min,
         v_max: float = Limits.v_max,
         v_substation: float | None = None,
         render_mode: str | None = None,
         split: SplitOrAll = "train",
         fixed_info: bool = False,
+        scenario_sampler: ScenarioFunction | None = None,
     ) -> None:
         fixed: dict[str, Any] = {
             "load_scale": load_scale,
@@ -66,5 +69,13 @@ class SwitchEnv(GridEnv):
         limits = self.problem_class.traits.limits_on(grid, v_min, v_max, v_substation)
         problem = self.problem_class(grid, limits, steps=steps, power_flow=power_flow, **fixed)
         super().__init__(
-            problem, k, fault_lines, observation, reward, render_mode, split, fixed_info
+            problem,
+            k,
+            fault_lines,
+            observation,
+            reward,
+            render_mode,
+            split,
+            fixed_info,
+            scenario_sampler,
         )

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gridmend_envs.base.scenario_sampler import ScenarioSampler
+from gridmend_envs.base.scenario_sampler import ResetOptions, ScenarioSampler
 from gridmend_envs.base.types import ScenarioParts
 from gridmend_envs.errors import InputError, OvervoltageError, suggest
 from gridmend_envs.grid.ac_flow import FEASIBLE, OVERVOLTAGE
@@ -40,8 +40,11 @@ class SwitchingSampler(ScenarioSampler[State]):
         if any(value is not None for value in given):
             self.fixed.setdefault("priority", self._priority)
 
-    def scenario(self, faults: Faults, draw: str) -> SeededScenario:
-        return SeededScenario(faults, draw)
+    def scenario(
+        self, faults: Faults, draw: str, given: ScenarioParts | None = None
+    ) -> SeededScenario:
+        parts = ((name, numbers.tobytes()) for name, numbers in (given or {}).items())
+        return SeededScenario(faults, draw, tuple(sorted(parts)))
 
     def make_scenario(self, faults: Faults, parts: Mapping[str, Any]) -> Scenario:
         for name in parts.keys() - {*BUS_OPTIONS}:
@@ -58,8 +61,9 @@ class SwitchingSampler(ScenarioSampler[State]):
         )
         return list(itertools.islice(drawn, size))
 
-    def checked_options(self, options: Mapping[str, Any]) -> tuple[Faults | None, ScenarioParts]:
-        return super().checked_options(options)[0], checked_parts(options, self._feeder)
+    def checked_options(self, options: Any) -> ResetOptions:
+        faults = super().checked_options(options).faults
+        return ResetOptions(faults, checked_parts(options, self._feeder))
 
     def uniforms_needed(self, named: Faults | None, given: ScenarioParts) -> int:
         is_whole = named is not None and len(given) == len(BUS_OPTIONS)
@@ -123,9 +127,9 @@ class SwitchingSampler(ScenarioSampler[State]):
         if scenario not in self._starts:
             if len(self._starts) == STARTS_KEPT:
                 del self._starts[next(iter(self._starts))]
-            generator = scenario.generator()
+            parts = {name: np.frombuffer(numbers).copy() for name, numbers in scenario.given}
             self._starts[scenario] = self.sample_initial_state(
-                None, lambda: scenario.faults, {}, generator
+                lambda: ResetOptions(None, parts), lambda: scenario.faults, scenario.generator()
             )
         return self._starts[scenario]
 

@@ -37,6 +37,12 @@ class SeededScenario(NamedTuple):
 
     faults: Faults
     name: str
+    given: tuple[tuple[str, bytes], ...] = ()  # the parts that are not drawn, each as its floats
+
+    def __str__(self) -> str:
+        """Return the text under which its plan is cached."""
+        text = f"SeededScenario(faults={self.faults!r}, name={self.name!r})"
+        return text + "".join(f" {n} {hashlib.sha256(x).hexdigest()}" for n, x in self.given)
 
     def generator(self) -> np.random.Generator:
         seed = int.from_bytes(hashlib.sha256(f"{self.faults} {self.name}".encode()).digest()[:16])
