@@ -16,6 +16,15 @@ class Metric(NamedTuple):
     format: str  # as `format` takes it
 
 
+class Supply(NamedTuple):
+    """The load of each bus through an episode, without cold load pickup."""
+
+    demand_kw: Floats
+    cut_off_kw: Floats  # what is de-energised after reset
+    served_kw: Floats  # a row for each state
+    is_critical: Bools | None = None  # None if the problem has no priorities
+
+
 class Scoring:
     """The usual scoring: a pooled ratio. A gain is an episode's value less the no-op policy's."""
 
@@ -40,6 +49,10 @@ class Scoring:
     def measures(self, episode: Episode) -> dict[str, float]:
         """Return an episode's `metrics`, and any `ac_min_voltage_pu` and `unsafe`."""
         return {}
+
+    def supply(self, episode: Episode) -> Supply | None:
+        """Return what the restoration metrics are taken from, if they suit the problem."""
+        return None
 
     @classmethod
     def ratio_terms(cls, gain: Floats, expert_gain: Floats) -> tuple[Floats, Floats]:

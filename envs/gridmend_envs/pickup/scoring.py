@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridmend_envs.base.scoring import ONE_WATT_MW, Metric, Scoring
+from gridmend_envs.base.scoring import ONE_WATT_MW, Metric, Scoring, Supply
 from gridmend_envs.base.types import Episode, State
 from gridmend_envs.grid.network import Bools, Floats
 from gridmend_envs.pickup.simulator import Simulator
@@ -23,6 +23,11 @@ class PlainScoring(Scoring):
 
     def measures(self, episode: Episode) -> dict[str, float]:
         return {"ac_min_voltage_pu": self._dynamics.ac_min_voltage_pu(episode.states[-1])}
+
+    def supply(self, episode: Episode) -> Supply:
+        demand_kw = self._dynamics.network.given_kw.clip(0)
+        served = np.array([state.served for state in episode.states])
+        return Supply(demand_kw, demand_kw * ~episode.states[0].live, demand_kw * served)
 
     @classmethod
     def ratio_terms(cls, gain: Floats, expert_gain: Floats) -> tuple[Floats, Floats]:

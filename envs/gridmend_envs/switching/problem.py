@@ -10,7 +10,7 @@ import numpy as np
 from gridmend_envs.base.batch import Batch
 from gridmend_envs.base.graph_features import GRAPH
 from gridmend_envs.base.problem import Problem
-from gridmend_envs.base.scoring import Scoring
+from gridmend_envs.base.scoring import Scoring, Supply
 from gridmend_envs.base.thread_pool import KernelThreadPool
 from gridmend_envs.base.traits import Traits
 from gridmend_envs.base.types import Episode, Info
@@ -45,6 +45,13 @@ class SwitchingScoring(Scoring):
             "ac_min_voltage_pu": round(self._dynamics.min_voltage_pu(episode.states[-1]), 6),
             "unsafe": sum(state.unsafe is not None for state in episode.states),
         }
+
+    def supply(self, episode: Episode) -> Supply:
+        outage = episode.states[0].outage
+        served_kw = outage.demand_kw * [state.served_share for state in episode.states]
+        return Supply(
+            outage.demand_kw, outage.demand_kw - served_kw[0], served_kw, outage.is_critical
+        )
 
     @classmethod
     def is_ac_feasible(cls, min_voltage_pu: Floats, v_min: float) -> Bools:

@@ -27,7 +27,7 @@ def _drawn(simulator: Simulator, state: State) -> DrawnState:
         closed=state.closed[lines],
         live=state.live[buses],
         served=state.served[buses],
-        critical=state.outage.priority[buses] > 1,
+        critical=state.outage.is_critical[buses],
         source=simulator.sources(state)[buses],
         tripped=(state.live & ~state.live_in_step)[buses],
         unsafe_at=None if ends is None else ends[ends < simulator.buses],

@@ -196,7 +196,7 @@ def episode_report(simulator: Simulator, episode: Episode[State, int], plan: Pla
             for one in generator_states(simulator, states[-1])
         ),
         f"Served at the end: {table[-1][2]} of {outage.demand_kw.sum():,.1f} kW, and "
-        f"{table[-1][3]} of {outage.demand_kw @ (outage.priority > 1):,.1f} kW of critical load "
+        f"{table[-1][3]} of {outage.demand_kw @ outage.is_critical:,.1f} kW of critical load "
         "(priority above 1)",
         f"Dark: {first_of(unserved_buses(simulator, states[-1]), BUSES_SHOWN)}",
     ]
@@ -218,8 +218,7 @@ def _operation(simulator: Simulator, before: State, action: int) -> dict[str, An
 
 def _figures(simulator: Simulator, state: State) -> list[str]:
     """Return a state's cells in the table."""
-    fed = state.live_in_step * (1.0 if state.flow.fed is None else state.flow.fed)
-    critical_kw = state.outage.demand_kw @ ((state.outage.priority > 1) * fed)
+    critical_kw = state.outage.demand_kw @ (state.outage.is_critical * state.served_share)
     cells = [f"{state.served_kw:,.1f}", f"{critical_kw:,.1f}", "–", "–"]
     if state.live[: simulator.buses].any():
         lowest = simulator.feeder.buses[state.flow.place].name

@@ -37,6 +37,11 @@ class Outage(NamedTuple):
         """What each bus adds to the load served: its load, or 0 if that is negative."""
         return self.load_kw.clip(0)
 
+    @property
+    def is_critical(self) -> Bools:
+        """For each bus, whether its load has priority."""
+        return self.priority > 1
+
 
 class UnsafeOperation(NamedTuple):
     """An operation that a power flow has just denied."""
@@ -83,6 +88,11 @@ class State(NamedTuple):
         """`live`, less an island that tripped during the step that led here."""
         spared = self.unsafe and self.unsafe.spared
         return self.live if spared is None else spared
+
+    @property
+    def served_share(self) -> Floats:
+        """The share of each bus's load that was served during the step that led here."""
+        return self.live_in_step * (1.0 if self.flow.fed is None else self.flow.fed)
 
     @property
     def served(self) -> Bools:

@@ -8,11 +8,14 @@ from typing import Any, Literal
 
 from gridmend.records.record import EXTERNAL
 from gridmend.records.store import Store, read_record
+from gridmend.reports.leaderboard.intervals import Interval
+from gridmend.reports.leaderboard.rows import intervals_of
 from gridmend.runner.policy import Policy
 from gridmend.runner.policy_adapters import ExternalPolicy
 from gridmend.runner.trained import Stated, policy_job, score_policy
 from gridmend.tasks.config.schema import task_from, validated
 from gridmend.tasks.config.yaml_file import Document
+from gridmend.tasks.restoration import EPISODE_METRICS
 from gridmend_envs.errors import InputError
 from gridmend_envs.readers import FeederSource, load_feeder
 
@@ -29,6 +32,14 @@ class Scores:
         scenarios: How many were scored.
         seen: The same as `train_test_overlap`.
         path: The stored run's folder, if `out` was given.
+        energy_not_supplied_kwh: In an episode. Like the next five, it is a mean over episodes, or
+            None where it has no meaning.
+        restored_share: Of the load that the faults cut off, what is served at the end.
+        critical_restored_share: The same of the load that has priority.
+        switch_operations: Those that were accepted.
+        undo_operations: Those of them that undo an earlier one.
+        unsafe_per_episode: The operations that the physics refused.
+        intervals: The 95% interval of the ratio and of each of those six, by its name.
     """
 
     ratio: float | None
@@ -38,6 +49,13 @@ class Scores:
     scenarios: int
     seen: bool
     path: Path | None
+    energy_not_supplied_kwh: float | None
+    restored_share: float | None
+    critical_restored_share: float | None
+    switch_operations: float | None
+    undo_operations: float | None
+    unsafe_per_episode: float | None
+    intervals: dict[str, Interval]
 
     @property
     def train_test_overlap(self) -> bool:
@@ -108,5 +126,6 @@ def evaluate(
         if is_taken and read_record(path).test.value != record.test.value:
             raise InputError(f"{path}: holds other results; choose another name or seed")
         store.save(record, weights, grid)
-    kept = {"ratio", "success_rate", "value", "ac_share", "scenarios"}
-    return Scores(**record.metrics.model_dump(include=kept), seen=record.seen, path=path)
+    kept = {"ratio", "success_rate", "value", "ac_share", "scenarios", *EPISODE_METRICS}
+    means = record.metrics.model_dump(include=kept)
+    return Scores(**means, seen=record.seen, path=path, intervals=intervals_of(record))

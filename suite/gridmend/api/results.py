@@ -74,8 +74,8 @@ def _run_row(record: Record) -> dict[str, Any]:
 
 
 def _scenario_rows(record: Record) -> pd.DataFrame:
-    columns = {name: column for name, column in record.test if column is not None}
-    table = pd.DataFrame(_identity(record) | {"scenario": range(len(record.test.value))} | columns)
+    numbers = {"scenario": range(len(record.test.value))}
+    table = pd.DataFrame(_identity(record) | numbers | record.test.columns())
     table["gain"] = table["value"] - table["waiting_value"]
     table["expert_gain"] = table["expert_value"] - table["waiting_value"]
     return table

@@ -14,6 +14,7 @@ from gridmend.cli import (
     feeder,
     leaderboard,
     paper,
+    plot,
     process,
     rank,
     replay,
@@ -32,7 +33,7 @@ _SOLVING = (
     *(dataset.dataset, feeder.feeder, bench.bench, tune.tune, verify.verify),
 )
 _READING = (
-    *(leaderboard.leaderboard, compare.compare, leaderboard.pack, paper.paper),
+    *(leaderboard.leaderboard, compare.compare, plot.plot, leaderboard.pack, paper.paper),
     *(tracking.sync, tracking.dashboard),
 )
 _TAKES_SETTINGS = {"allow_extra_args": True, "ignore_unknown_options": True}

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
-from gridmend.cli.options import With, sources
+from gridmend.cli.options import With, sources, split_list
 
 if TYPE_CHECKING:
     from gridmend.reports.leaderboard.board import Board
@@ -19,12 +19,17 @@ def leaderboard(
     from_wandb: Annotated[
         str | None, Option(metavar="ENTITY/PROJECT", help="Read the runs from W&B.")
     ] = None,
+    columns: Annotated[
+        str, Option(help="For the LaTeX tables, with commas: ratio,energy_not_supplied_kwh.")
+    ] = "",
 ) -> None:
     """Write leaderboard.md, .csv, .html and .tex from stored runs alone."""
     from gridmend.reports.leaderboard.board import read_board
+    from gridmend.reports.leaderboard.cells import checked_columns
     from gridmend.tasks.output.terminal import warn
     from gridmend_envs.errors import InputError
 
+    chosen = checked_columns(split_list(columns)) if columns else None
     if bool(folders) == bool(from_wandb):
         raise InputError("give either results folders or --from-wandb ENTITY/PROJECT")
     if folders:
@@ -37,16 +42,16 @@ def leaderboard(
         home = Path("results/wandb")
         for line in left_out:
             warn(line)
-    publish(board, out or home)
+    publish(board, out or home, chosen)
     raise Exit(int(bool(board.problems)))
 
 
-def publish(board: "Board", folder: Path) -> None:
+def publish(board: "Board", folder: Path, columns: list[str] | None = None) -> None:
     """Write a board's pages, and print its tables."""
     from gridmend.reports.leaderboard.pages import as_text, write_pages
     from gridmend.tasks.output.terminal import show, warn
 
-    paths = write_pages(board, folder)
+    paths = write_pages(board, folder, columns)
     if any(table.budget.seconds for table in board.tables):
         from gridmend.reports.leaderboard.curve_figures import (
             write_curve_figures,  # Matplotlib is slow

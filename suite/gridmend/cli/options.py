@@ -155,11 +155,14 @@ class TestOptions:
     test_size: Annotated[int | None, Option(help="The most test scenarios.")] = None
     fault_lines: Annotated[str, Option(help="The lines that can fail, with commas.")] = ""
     test_seed: TestSeed = None
+    step_minutes: Annotated[
+        float | None, Option(help="A step's length, for energy not supplied.", show_default="15")
+    ] = None
 
     def rules(self, feeder: "Callable[[], Feeder]") -> dict[str, Any]:
         """Return the flags that were given, as a sweep's keys. `feeder` is called if need be."""
         lines = line_names(self.fault_lines, feeder()) or None if self.fault_lines else None
-        return given(test_size=self.test_size, test_seed=self.test_seed, fault_lines=lines)
+        return given(**vars(self) | {"fault_lines": lines})
 
 
 @dataclass(frozen=True)

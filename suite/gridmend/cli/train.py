@@ -100,18 +100,22 @@ def train(
 def print_run(path: Path, as_json: bool) -> None:
     """Print a stored run's metrics."""
     from gridmend.records.store import read_record
-    from gridmend.reports.leaderboard.rows import notes_of
+    from gridmend.reports.leaderboard.rows import intervals_of, notes_of
     from gridmend.tasks.output.terminal import warn
 
     record = read_record(path)
     for warning in notes_of(record):
         warn(warning)
-    scores = record.metrics.model_dump(exclude_none=True)
+    scores, intervals = record.metrics.model_dump(exclude_none=True), intervals_of(record)
     if as_json:
-        print(json.dumps({"run": str(path), "seen": record.seen, **scores}))
+        ends = {name: found._asdict() for name, found in intervals.items()}
+        print(json.dumps({"run": str(path), "seen": record.seen, **scores, "intervals": ends}))
         return
     print(f"{record.run.name}, on {'seen' if record.seen else 'held-out'} scenarios")
-    print("\n".join(f"  {name}: {round(value, 4)}" for name, value in scores.items()))
+    for name, value in scores.items():
+        found = intervals.get(name)
+        span = f" (95%: {round(found.low, 4)} to {round(found.high, 4)})" if found else ""
+        print(f"  {name}: {round(value, 4)}{span}")
     print(f"Run: {path}")
 
 

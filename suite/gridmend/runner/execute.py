@@ -142,7 +142,8 @@ def score(
     evaluator, so_far = Evaluator(experts, job.scored(scenarios)), played
     for played in evaluator.play(agent, run.seed, so_far):
         on_played(played)
-    results, costs = evaluator.results(played), evaluator.decision_costs(agent, played)
+    results = evaluator.results(played, run.task.step_minutes)
+    costs = evaluator.decision_costs(agent, played)
     used, libraries = made_with(job)
     notes, read = {*history.notes, *job.feeder.mismatches}, data_files(used or {})
     if played.has_uncounted_trials:

@@ -168,7 +168,7 @@ class _Checker:
             return [f"its actions are not those of {evaluator.size} episodes of {steps} steps"]
         if (test.var is not None) != self._problem.traits.has_hybrid_actions:
             return ["its capacitor commands do not suit its problem"]
-        return _differences(test, evaluator.results(Played(test.actions, test.var or [])))
+        return self._compared(Played(test.actions, test.var or []))
 
     def rescore(self) -> list[str]:
         """Let the stored policy, or an agent that needs none, play again."""
@@ -222,7 +222,11 @@ class _Checker:
     def _scored(self, agent: Agent) -> list[str]:
         seed_generators(self._run.seed)
         *_, played = self._evaluator.play(agent, self._run.seed, Played())
-        return _differences(self._record.test, self._evaluator.results(played))
+        return self._compared(played)
+
+    def _compared(self, played: Played) -> list[str]:
+        found = self._evaluator.results(played, self._run.task.step_minutes)
+        return _differences(self._record.test, found)
 
     def _other_conditions(self) -> list[str]:
         then = self._record.libraries | {"the processor": self._record.processor}
@@ -235,9 +239,12 @@ def _differences(recorded: Results, found: Results) -> list[str]:
     """Return a line for each column that differs, with its first such scenario."""
     if len(recorded.faults) != len(found.faults):
         return [f"it has {len(recorded.faults)} scenarios, and its task {len(found.faults)}"]
-    lines, columns = [], dict(found)
-    for name, column in recorded:
-        if column is None or name in _OF_THE_EXPERTS_SEARCH:
+    lines, columns = [], found.columns()
+    for name, part in recorded.restoration_curve or ():
+        if _differ(part, getattr(found.restoration_curve, name, None)):
+            lines.append(f"the {name} of its restoration curve differs")
+    for name, column in recorded.columns().items():
+        if name in _OF_THE_EXPERTS_SEARCH:
             continue
         other = columns.get(name) or [None] * len(column)
         if unlike := [

@@ -20,7 +20,7 @@ T = TypeVar("T")
 
 FILE_NAME = "plans-v4.sqlite"
 MAX_PLANS = 1_000_000
-_NOT_RULES = {"feeder", "k", "fault_lines", "protocol", "test_size", "test_seed"}
+_NOT_RULES = {"feeder", "k", "fault_lines", "protocol", "test_size", "test_seed", "step_minutes"}
 _SCHEMA = "CREATE TABLE IF NOT EXISTS plans (rules, faults, plan, UNIQUE (rules, faults))"
 
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from pydantic import ConfigDict, model_validator
 
+from gridmend.tasks.restoration import EPISODE_METRICS, RestorationCurve
 from gridmend.tasks.task import Task
 from gridmend_agents.stored import Frozen
 from gridmend_envs.base.scoring import ONE_WATT_MW, Scoring
@@ -30,6 +31,11 @@ class Metrics(Frozen):
     proven_share: float | None = None  # of the expert's plans
     beats_expert: int | None = None  # scenarios, where plans may be unproven
     unsafe_per_episode: float | None = None
+    energy_not_supplied_kwh: float | None = None
+    restored_share: float | None = None
+    critical_restored_share: float | None = None
+    switch_operations: float | None = None
+    undo_operations: float | None = None
     reference_s: float | None = None  # what training spent of a budget in seconds
 
     def scores(self) -> "Metrics":
@@ -52,14 +58,24 @@ class Results(Frozen):
     deviation_kvar: list[float] | None = None
     expert_proven: list[bool] | None = None
     unsafe: list[int] | None = None  # operations that the physics refused
+    energy_not_supplied_kwh: list[float] | None = None
+    restored_share: list[float | None] | None = None  # None where nothing was cut off
+    critical_restored_share: list[float | None] | None = None
+    switch_operations: list[int] | None = None
+    undo_operations: list[int] | None = None
     actions: list[list[int]] | None = None  # each step's, from which the episode can be replayed
     var: list[list[list[float]]] | None = None  # if hybrid, each step's capacitor commands
+    restoration_curve: RestorationCurve | None = None  # the one field that is no column
 
     @model_validator(mode="after")
     def _is_a_table(self) -> Self:
-        if {len(column) for _, column in self if column is not None} != {max(len(self.faults), 1)}:
+        if {*map(len, self.columns().values())} != {max(len(self.faults), 1)}:
             raise ValueError("its columns are empty or differ in length")
         return self
+
+    def columns(self) -> dict[str, list[Any]]:
+        """Return the columns that it has."""
+        return {name: column for name, column in self if isinstance(column, list)}
 
     def worst_first(self) -> list[int]:
         """Return the scenarios' numbers, from the largest loss against the expert down."""
@@ -74,8 +90,11 @@ class Results(Frozen):
         scoring, value = task.problem_class.traits.scoring, np.array(self.value)
         gain, expert_gain = np.array([value, self.expert_value]) - self.waiting_value
         lowest_pu = np.array(self.ac_min_voltage_pu or [])
-        own: dict[str, Any] = {
-            name: mean(getattr(self, name, None) or []) for name in scoring.metrics
+        sources = {name: name for name in scoring.metrics}
+        sources |= {name: metric.column for name, metric in EPISODE_METRICS.items()}
+        means: dict[str, Any] = {
+            name: mean([x for x in getattr(self, column, None) or () if x is not None])
+            for name, column in sources.items()
         }
         scores = relative_scores(scoring, gain, expert_gain)
         return Metrics(
@@ -87,8 +106,7 @@ class Results(Frozen):
             ac_share=mean(scoring.is_ac_feasible(lowest_pu, task.v_min)),
             proven_share=mean(np.array(self.expert_proven or [])),
             beats_expert=scores.beats_expert if self.expert_proven else None,
-            unsafe_per_episode=mean(np.array(self.unsafe or [])),
-            **own,
+            **means,
         )
 
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gridmend.tasks.expert_plans import ExpertPlans
+from gridmend.tasks.restoration import restoration_curve, restoration_measures
 from gridmend.tasks.results import Results
 from gridmend_agents.protocol import Agent, View
 from gridmend_agents.rules.experts import Expert
@@ -114,7 +115,7 @@ class Evaluator:
             self.episodes |= dict(enumerate(episodes, first))
             yield (played := played.then(episodes, usage))
 
-    def results(self, played: Played) -> Results:
+    def results(self, played: Played, step_minutes: float) -> Results:
         """Return the results of all the episodes, with the problem's measures and the actions."""
         problem = self._experts.problem
         for i, start in enumerate(self._starts):
@@ -122,8 +123,16 @@ class Evaluator:
                 actions = map(problem.actions.checked, played.plan(i))
                 self.episodes[i] = rollout(problem, start, actions)
         episodes = [self.episodes[i] for i in range(len(self._starts))]
-        measures = [*map(problem.scoring.measures, episodes)]
+        measures: list[dict[str, Any]] = [*map(problem.scoring.measures, episodes)]
+        supplies = [*filter(None, map(problem.scoring.supply, episodes))]
+        for i, supply in enumerate(supplies):
+            steps = zip(played.actions[i], episodes[i].denied, strict=True)
+            operated = [action for action, denied in steps if action and not denied]
+            measures[i] |= restoration_measures(supply, operated, step_minutes)
         columns: dict[str, Any] = {name: [row[name] for row in measures] for name in measures[0]}
+        if supplies:
+            faults = [start.faults for start in self._starts]
+            columns["restoration_curve"] = restoration_curve(supplies, faults)
         return self._results(episodes, actions=played.actions, var=played.var or None, **columns)
 
     def _results(self, episodes: list[Episode], **columns: Any) -> Results:

@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
+from gridmend.tasks.restoration import STEP_MINUTES
 from gridmend_agents.stored import Frozen
 from gridmend_envs.base.problem import Problem
 from gridmend_envs.base.scenario_sampler import MAX_DRAWS
@@ -47,6 +48,8 @@ class Task(Frozen):
     problem: str = "plain"
     options: dict[str, float | list[float] | int | str] = {}  # the problem's own
     test_seed: int = 0  # any other draws new loads for the same test faults
+    # A stored id covers these only where they are set.
+    step_minutes: float = Field(STEP_MINUTES, exclude_if=lambda minutes: minutes == STEP_MINUTES)
 
     @field_validator("problem")
     @classmethod

@@ -170,7 +170,9 @@ def _against_one_expert(entries: list[Entry]) -> list[Entry]:
     """Rescore a task's entries against its best expert, which releases may improve."""
     best: dict[str, Floats] = {}
     searched = [
-        (e, e.gains) for e in entries if e.gains and e.summary.metrics.proven_share is not None
+        (e, e.by_scenario)
+        for e in entries
+        if e.by_scenario and e.summary.metrics.proven_share is not None
     ]
     for entry, gains in searched:
         task = entry.summary.run.task.id

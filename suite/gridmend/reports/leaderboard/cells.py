@@ -1,14 +1,18 @@
 """The cells, captions and notes of a table, the same in every format."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from gridmend.reports.leaderboard.board import Board, Table
 from gridmend.reports.leaderboard.intervals import Interval, difference
+from gridmend.reports.leaderboard.metrics import RATIO
 from gridmend.reports.leaderboard.rows import Row
+from gridmend.tasks.restoration import EPISODE_METRICS
 from gridmend.tasks.task import Task
 from gridmend_envs.base.scoring import Metric
-from gridmend_envs.errors import counted, listed
+from gridmend_envs.catalogue import PROBLEMS
+from gridmend_envs.errors import InputError, counted, listed, suggest
 
 LEGEND = (
     "A gain is an episode's value less that of waiting, and value is MW served, times priority if "
@@ -24,6 +28,13 @@ LEGEND = (
     "seconds are what one run's training cost."
 )
 
+RESTORATION_LEGEND = (
+    "ENS is the energy not supplied in an episode. Restored is the share of the load cut off by the "
+    "faults that is served at the end, and Critical restored the same of the load with priority. "
+    "Operations counts an episode's accepted switch operations, and Undoing those that undo an "
+    "earlier one. ± gives half of the 95% interval."
+)
+
 CSV_MEANS = (
     "ratio ratio_low ratio_high success_rate value ac_share var_frequency deviation_kvar "
     "confident_episode env_steps expert_queries train_s"
@@ -32,6 +43,20 @@ CSV_LATER = (
     *("trials_per_decision", "decision_ms", "proven_share", "beats_expert", "left_out"),
     *("unsafe_per_episode", "trial_steps"),
 )
+COLUMNS = {
+    "rank": Metric("Rank", ""),
+    "agent": Metric("Agent", ""),
+    "ratio": Metric("Ratio", ".3f"),
+    "interval": Metric("95% interval", ""),
+    "kind": Metric("Kind", ""),
+    "success_rate": Metric("Success", ".3f"),
+    "value": Metric("Value", ".3f"),
+    "ac_share": Metric("AC", ".2f"),
+    "seeds": Metric("Seeds", ""),
+    "env_steps": Metric("Steps", ",.0f"),
+    "expert_queries": Metric("Queries", ",.0f"),
+    "seconds": Metric("Seconds", ""),
+}
 DECISION_COSTS = {
     "trial_steps": Metric("Training flows", ",.0f"),
     "trials_per_decision": Metric("Trial flows", ",.1f"),
@@ -93,9 +118,24 @@ def problem_columns(task: Task) -> dict[str, Metric]:
     return {**scoring.metrics, **(DECISION_COSTS if scoring.shows_decision_costs else {})}
 
 
-def table_cells(table: Table) -> list[list[Cell]]:
-    """Return the header, then the rows."""
-    rows, ranked = [], list[Row]()
+def usual_columns(task: Task) -> list[str]:
+    """Return the names of the columns that a task's table has, unless others are chosen."""
+    first = "rank agent ratio interval unsafe_per_episode kind success_rate value ac_share seeds"
+    return [*first.split(), *problem_columns(task), "env_steps", "expert_queries", "seconds"]
+
+
+def restoration_columns(table: Table) -> list[str]:
+    """Return the names of the restoration metrics that some row has, each with its interval."""
+    found = (name for name in EPISODE_METRICS if any(name in row.measured for row in table.rows))
+    return [name for name in found if name not in usual_columns(table.task)]
+
+
+def table_cells(table: Table, columns: Sequence[str] | None = None) -> list[list[Cell]]:
+    """Return the header, then the rows.
+
+    Without the column `interval`, the ratio and the unsafe operations show their own, after ±.
+    """
+    columns, rows, ranked = columns or usual_columns(table.task), [], list[Row]()
     for i, (name, row) in enumerate(zip(table.names(), table.rows, strict=True)):
         place = "–"
         if row.has_place:
@@ -104,24 +144,41 @@ def table_cells(table: Table) -> list[list[Cell]]:
             ranked.append(row)
         missing = f" (missing {listed(row.missing_seeds)})" if row.missing_seeds else ""
         cells = {
-            "Rank": Cell(place, i + 1),
-            "Agent": Cell(name),
-            "Ratio": number(row.ratio, ".3f"),
-            "95% interval": interval_cell(row.interval, row.seeds),
-            "Unsafe": number(row.unsafe_per_episode, ".2f"),
-            "Kind": Cell(row.kind_text),
-            "Success": number(row.success_rate, ".3f"),
-            "Value": number(row.value, ".3f"),
-            "AC": number(row.ac_share, ".2f"),
-            "Seeds": Cell(f"{row.seeds}{missing}", row.seeds),
+            "rank": Cell(place, i + 1),
+            "agent": Cell(name),
+            "interval": interval_cell(row.interval, row.seeds),
+            "kind": Cell(row.kind_text),
+            "seeds": Cell(f"{row.seeds}{missing}", row.seeds),
+            "seconds": number(row.reference_s or row.train_s, ".1f"),
         }
-        for metric, (title, style) in problem_columns(table.task).items():
-            cells[title] = number(row.figure(metric), style)
-        cells["Steps"] = number(row.env_steps, ",.0f")
-        cells["Queries"] = number(row.expert_queries, ",.0f")
-        cells["Seconds"] = number(row.reference_s or row.train_s, ".1f")
-        rows.append(list(cells.values()))
-    return [[Cell(name) for name in cells], *rows]
+        bare = (RATIO, "unsafe_per_episode") if "interval" in columns else ()
+        rows.append([cells.get(key) or _figure_cell(row, key, key in bare) for key in columns])
+    return [[Cell(all_columns()[key].title) for key in columns], *rows]
+
+
+def all_columns() -> dict[str, Metric]:
+    """Return every column that a table can have, by its name."""
+    found = {**COLUMNS, **DECISION_COSTS}
+    found |= {name: Metric(one.title, one.format) for name, one in EPISODE_METRICS.items()}
+    for problem in PROBLEMS.values():
+        found |= problem.traits.scoring.metrics
+    return found
+
+
+def checked_columns(names: Sequence[str]) -> list[str]:
+    """Return a user's choice of columns, led by the agent's name, or raise InputError."""
+    for name in (name for name in names if name not in all_columns()):
+        raise InputError(f"unknown column {name!r}; {suggest(name, all_columns())}")
+    return [*dict.fromkeys(names if "agent" in names else ["agent", *names])]
+
+
+def _figure_cell(row: Row, name: str, is_bare: bool) -> Cell:
+    style = all_columns()[name].format
+    cell, found = number(row.figure(name), style), None if is_bare else row.interval_of(name)
+    if found is None:
+        return cell
+    star = "*" if row.seeds == 1 else ""
+    return cell._replace(text=f"{cell.text} ± {found.high - found.mean:{style}}{star}")
 
 
 def _is_tied(above: Row, row: Row) -> bool:
@@ -158,7 +215,7 @@ def csv_rows(board: Board) -> list[list[object]]:
     metrics = (
         name for table in board.tables for name in table.task.problem_class.traits.scoring.metrics
     )
-    own = [name for name in dict.fromkeys(metrics) if name not in header]
+    own = [name for name in dict.fromkeys([*EPISODE_METRICS, *metrics]) if name not in header]
     rows: dict[str, list[object]] = {}
     for table in board.tables:
         for row in table.rows:
@@ -173,5 +230,15 @@ def csv_rows(board: Board) -> list[list[object]]:
                 *(run.budget_s, row.trained_elsewhere, _rounded(row.reference_s)),
                 *(" ".join(map(str, run.train_k)), row.has_place),
                 *(_rounded(row.figure(name)) for name in own),
+                *(
+                    _rounded(end)
+                    for name in EPISODE_METRICS
+                    for end in _ends(row.interval_of(name))
+                ),
             ]
-    return [[*header, *own], *rows.values()]
+    ends = [f"{name}_{end}" for name in EPISODE_METRICS for end in ("low", "high")]
+    return [[*header, *own, *ends], *rows.values()]
+
+
+def _ends(found: Interval | None) -> tuple[float | None, float | None]:
+    return (found.low, found.high) if found else (None, None)

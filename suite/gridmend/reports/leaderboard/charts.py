@@ -8,8 +8,9 @@ import numpy as np
 
 from gridmend.records.record import faults_text
 from gridmend.reports.leaderboard.board import Board, Table
+from gridmend.reports.leaderboard.metrics import PROFILE_LEVELS
 from gridmend.reports.leaderboard.overview import Overview
-from gridmend.reports.leaderboard.rows import PROFILE_LEVELS, RULE, Row
+from gridmend.reports.leaderboard.rows import RULE, Row
 
 CURVE_AXES = {
     "reference_s": ("seconds", "reference seconds of training"),
@@ -85,6 +86,19 @@ def learning_curves(table: Table) -> Iterator[Chart]:
         if any(line.is_trained for line in series):
             tab, x_label = CURVE_AXES[axis]
             yield Chart("curves", tab, "Validation ratio, with the range of seeds", x_label, series)
+
+
+def restoration_curves(table: Table) -> Iterator[Chart]:
+    """Yield the load served against time, if the records have it."""
+    minutes = table.task.step_minutes
+    series = [
+        _series(name, row, (_sample(minutes * i, *at) for i, at in enumerate(row.restoration)))
+        for name, row in zip(table.names(), table.rows, strict=True)
+        if row.restoration
+    ]
+    if series:
+        title = "Share of the load that is served, with its 95% interval"
+        yield Chart("lines", "restoration", title, "minutes after the faults", series)
 
 
 def ratio_against_cost(table: Table) -> Iterator[Chart]:

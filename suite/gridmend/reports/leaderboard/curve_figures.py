@@ -2,7 +2,6 @@
 
 import re
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,13 +10,11 @@ from matplotlib.ticker import EngFormatter, LogLocator
 
 from gridmend.records.record import faults_text
 from gridmend.reports.leaderboard.board import Board, Table
-from gridmend.reports.leaderboard.charts import Chart, Series, learning_curves
+from gridmend.reports.leaderboard.charts import Chart, learning_curves
 from gridmend.reports.leaderboard.colours import colour
+from gridmend.reports.leaderboard.figure_labels import name_lines
 from gridmend.tasks.output.figures import save_figure
 from gridmend.tasks.output.tables import printable
-
-NAME_HEIGHT = 0.042
-"""As a share of the axes' height."""
 
 
 def write_curve_figures(board: Board, folder: Path) -> list[Path]:
@@ -74,22 +71,4 @@ def _draw(axes: Axes, chart: Chart) -> None:
         axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(alpha=0.2)
-    _name(axes, lines)
-
-
-def _name(axes: Axes, lines: list[Series]) -> None:
-    """Write the lines' names beside the axes, in the order of their ends, with leaders."""
-    (bottom, top), place = axes.get_ylim(), 1 + NAME_HEIGHT
-    for rank, line in enumerate(sorted(lines, key=lambda line: -line.samples[-1].y)):
-        end = max((line.samples[-1].y - bottom) / (top - bottom), 0)
-        place = min(max(end, NAME_HEIGHT * (len(lines) - 1 - rank)), place - NAME_HEIGHT)
-        leader: dict[str, Any] = {
-            "arrowstyle": "-",
-            "color": colour(line.label),
-            "relpos": (0, 0.5),
-        }
-        # Or a steep leader is cut off at its name's box, and seems to point at the name above.
-        leader |= {"patchA": None, "shrinkA": 0, "shrinkB": 0}
-        style: dict[str, Any] = {"va": "center", "fontsize": 9, "parse_math": False}
-        name = f" {printable(line.name):.24}"
-        axes.annotate(name, (1, end), (1.07, place), "axes fraction", arrowprops=leader, **style)
+    name_lines(axes, lines)

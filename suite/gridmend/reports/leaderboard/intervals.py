@@ -30,6 +30,9 @@ class Interval(NamedTuple):
         """Of a difference: whether the first agent is better, worse or tied."""
         return "better" if self.low > 1e-12 else "worse" if self.high < -1e-12 else "tied"
 
+    def negated(self) -> "Interval":
+        return Interval(-self.mean, -self.high, -self.low)
+
     @property
     def has_zero(self) -> bool:
         return self.low <= 1e-12 and self.high >= -1e-12
@@ -42,7 +45,7 @@ class _Error(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """One agent's ratio on one task."""
+    """One agent's ratio, or another of its metrics, on one task."""
 
     per_seed: Floats
     residuals: Floats  # how far each draw of faults pulls the mean; none if that is not known
@@ -73,6 +76,12 @@ def difference(pairs: Sequence[tuple[Estimate, Estimate]]) -> Interval:
     paired = ((a.residuals, b.residuals) for a, b in pairs)
     errors.append(_pooled(_draw_error(a - b) for a, b in paired if len(a) == len(b)))
     return _around([one.mean - other.mean for one, other in pairs], errors)
+
+
+def interval_from_error(per_seed: Floats, standard_error: float, draws: int) -> Interval:
+    """Return the interval of a mean whose error over scenarios is already summed up."""
+    seeds = _seed_error([Estimate(per_seed, np.zeros(0))])
+    return _around([float(per_seed.mean())], [seeds, _Error(standard_error**2, max(draws - 1, 1))])
 
 
 def _seed_error(tasks: Iterable[Estimate]) -> _Error:

@@ -1,7 +1,16 @@
 """The leaderboard as a LaTeX document of booktabs tables. Users' text stays text."""
 
+from collections.abc import Sequence
+
 from gridmend.reports.leaderboard.board import Board
-from gridmend.reports.leaderboard.cells import Cell, caption, legend, notes, table_cells
+from gridmend.reports.leaderboard.cells import (
+    RESTORATION_LEGEND,
+    Cell,
+    caption,
+    legend,
+    notes,
+    table_cells,
+)
 from gridmend.reports.leaderboard.overview import overviews
 from gridmend.tasks.output.tables import printable
 
@@ -22,6 +31,7 @@ _ESCAPES = {char: f"\\{char}" for char in "&%$#_{}"} | {
     "^": r"\textasciicircum{}",
     "`": r"\textasciigrave{}",
     "≈": r"$\approx$",
+    "±": r"$\pm$",
     "†": r"\dag{}",
     "–": "--",
     # After a line break, these would be read as its arguments.
@@ -53,12 +63,14 @@ def _block(title: str, lines: list[str], cells: list[list[Cell]], left: int) -> 
     )
 
 
-def as_latex(board: Board) -> str:
-    """Return the leaderboard as a LaTeX document."""
-    blocks = [PREAMBLE, *(_block(o.title, [o.caption], o.cells(), 1) for o in overviews(board))]
-    blocks += [
-        latex_text(legend(board)),
-        *(latex_text(f"Not counted: {p}") for p in board.problems),
-    ]
-    blocks += [_block(t.heading, [caption(t), *notes(t)], table_cells(t), 2) for t in board.tables]
+def as_latex(board: Board, columns: Sequence[str] | None = None) -> str:
+    """Return the leaderboard as a LaTeX document. With `columns`, it has no summaries."""
+    summaries = () if columns else overviews(board)
+    blocks = [PREAMBLE, *(_block(o.title, [o.caption], o.cells(), 1) for o in summaries)]
+    blocks.append(latex_text(f"{RESTORATION_LEGEND} {legend(board)}" if columns else legend(board)))
+    blocks += [latex_text(f"Not counted: {problem}") for problem in board.problems]
+    left = 1 + columns.index("agent") if columns else 2
+    for table in board.tables:
+        lines = [caption(table), *notes(table)]
+        blocks.append(_block(table.heading, lines, table_cells(table, columns), left))
     return "\n\n".join([*blocks, r"\end{document}"]) + "\n"

@@ -1,5 +1,6 @@
 """The leaderboard in each format."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from gridmend.reports.leaderboard.board import Board, Table
@@ -27,13 +28,13 @@ from gridmend.tasks.output.tables import (
 TERMINAL_COLUMNS = 10
 
 
-def write_pages(board: Board, folder: Path) -> list[Path]:
-    """Write the leaderboard in each format, and return the paths."""
+def write_pages(board: Board, folder: Path, columns: Sequence[str] | None = None) -> list[Path]:
+    """Write the leaderboard in each format, and return the paths. `columns` are LaTeX's."""
     pages = {
         "md": as_markdown(board),
         "csv": csv_table(csv_rows(board)),
         "html": as_html(board),
-        "tex": as_latex(board),
+        "tex": as_latex(board, columns),
     }
     paths = [folder / f"leaderboard.{suffix}" for suffix in pages]
     for path, page in zip(paths, pages.values(), strict=True):

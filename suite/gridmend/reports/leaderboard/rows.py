@@ -2,22 +2,29 @@
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridmend.records.record import EXTERNAL, Point, Run, Summary, confident_episode
+from gridmend.records.record import EXTERNAL, Point, Record, Run, Summary, confident_episode
 from gridmend.reports.leaderboard.intervals import Estimate, Interval, interval
+from gridmend.reports.leaderboard.metrics import (
+    RATIO,
+    ByScenario,
+    Measured,
+    measured,
+    profile,
+    restoration,
+)
+from gridmend.tasks.restoration import EPISODE_METRICS
 from gridmend.tasks.results import Metrics, Results, mean, relative_scores
 from gridmend_agents.registry import BUILT_IN, LEARNERS_WITH_PHYSICS, NOTES, PRETRAINED
-from gridmend_envs.base.scoring import ONE_WATT_MW
 from gridmend_envs.grid.names import Label
 from gridmend_envs.grid.network import Floats
 
-PROFILE_LEVELS = np.linspace(0, 1, 51)
 _CURVE_COSTS = "env_steps", "train_s", "reference_s"
 RULE, LEARNER, PHYSICS = "rule", "learner", "learner + physics"
 MAX_DECLARED, MAX_MEASURED, MEASURED_SLACK_S = 1.03, 1.1, 1.0
@@ -27,47 +34,28 @@ CONTAMINATED = "its training could meet these test faults (train-test overlap)"
 RESCORED = "its record has an earlier expert's plans, so it is scored here against the later ones"
 
 
-class Gains(NamedTuple):
-    """The agent's and the expert's gain over waiting, for each test scenario."""
-
-    faults: tuple[tuple[Label, ...], ...]
-    gain_mw: Floats
-    expert_gain_mw: Floats
-
-
 class Entry(NamedTuple):
     """The part of a record that the leaderboard keeps."""
 
     summary: Summary
-    gains: Gains | None
+    by_scenario: ByScenario | None
     folder: Path | None = None  # its run's, if that holds the policy
 
     @classmethod
     def of(cls, summary: Summary, test: Results | None, folder: Path | None = None) -> "Entry":
-        if test is None:
-            return cls(summary, None)
-        gain, expert_gain = np.array([test.value, test.expert_value]) - test.waiting_value
-        return cls(
-            summary, Gains(_shared(tuple(map(tuple, test.faults))), gain, expert_gain), folder
-        )
+        return cls(summary, ByScenario.of(test), folder) if test else cls(summary, None)
 
     def against(self, expert_gain_mw: Floats) -> "Entry":
         """Return this entry scored against other gains of the expert on the same scenarios."""
-        assert self.gains
+        assert self.by_scenario
         scoring = self.summary.run.task.problem_class.traits.scoring
-        scores = relative_scores(scoring, self.gains.gain_mw, expert_gain_mw)._asdict()
+        scores = relative_scores(scoring, self.by_scenario.gain_mw, expert_gain_mw)._asdict()
         changes = {
             "metrics": self.summary.metrics.model_copy(update=scores),
             "warnings": [*self.summary.warnings, RESCORED],
         }
-        gains = self.gains._replace(expert_gain_mw=expert_gain_mw)
-        return Entry(self.summary.model_copy(update=changes), gains, self.folder)
-
-
-@lru_cache(maxsize=256)
-def _shared(faults: tuple[tuple[Label, ...], ...]) -> tuple[tuple[Label, ...], ...]:
-    """Return one copy for all the runs of a task."""
-    return faults
+        by_scenario = self.by_scenario._replace(expert_gain_mw=expert_gain_mw)
+        return Entry(self.summary.model_copy(update=changes), by_scenario, self.folder)
 
 
 class MeanPoint(Point):
@@ -97,7 +85,7 @@ class Row:
     success_rate: float | None
     value: float | None
     ac_share: float | None
-    own_metrics: dict[str, float | None]  # the problem's
+    metrics: dict[str, float | None]  # those of restoration, and the problem's own
     env_steps: float | None
     expert_queries: float | None
     train_s: float | None
@@ -112,11 +100,11 @@ class Row:
     left_out: int
     curve: list[MeanPoint]
     warnings: list[str]
-    estimate: Estimate | None
+    measured: dict[str, Measured]  # by the name of each metric that has an interval
     folder: Path | None  # of its first seed, if that holds the policy
     unequal_cost: str | None  # why its training cannot be set against others of its budget
     faults: tuple[tuple[Label, ...], ...] = ()
-    gains_mw: Floats = field(default_factory=lambda: np.zeros(0))  # the mean over seeds
+    restoration: Sequence[Interval] = ()  # the share of the demand that is served at each step
     profile: Floats | None = None  # the share of episodes that reach each of PROFILE_LEVELS
     is_contaminated: bool = False  # it alone met the task's held-out faults, so it gets no place
 
@@ -147,12 +135,20 @@ class Row:
         return cause and f"{cause}, so it has no place"
 
     def figure(self, name: str) -> float | None:
-        """Return a field or one of the problem's own metrics; None if it has no such metric."""
-        return self.own_metrics.get(name, getattr(self, name, None))
+        """Return a field or a metric; None if it has no such thing."""
+        return getattr(self, name, self.metrics.get(name))
+
+    def interval_of(self, metric: str) -> Interval | None:
+        """Return the interval of one of `METRICS`, if it has that."""
+        return interval([self.measured[metric].estimate]) if metric in self.measured else None
+
+    @property
+    def estimate(self) -> Estimate | None:
+        return self.measured[RATIO].estimate if RATIO in self.measured else None
 
     @cached_property
     def interval(self) -> Interval | None:
-        return interval([self.estimate]) if self.estimate else None
+        return self.interval_of(RATIO)
 
     @property
     def ratio_low(self) -> float | None:
@@ -173,6 +169,7 @@ def build_row(entries: Sequence[Entry], missing: Sequence[Run]) -> Row:
     summaries = [entry.summary for entry in entries]
     metrics, efforts = [s.metrics for s in summaries], [s.effort for s in summaries]
     run = summaries[0].run if summaries else missing[0]
+    scoring = run.task.problem_class.traits.scoring
     return Row(
         run=run,
         run_ids=frozenset(summary.id for summary in summaries),
@@ -187,9 +184,7 @@ def build_row(entries: Sequence[Entry], missing: Sequence[Run]) -> Row:
         success_rate=_mean_of(metrics, "success_rate"),
         value=_mean_of(metrics, "value"),
         ac_share=_mean_of(metrics, "ac_share"),
-        own_metrics={
-            name: _mean_of(metrics, name) for name in run.task.problem_class.traits.scoring.metrics
-        },
+        metrics={name: _mean_of(metrics, name) for name in (*EPISODE_METRICS, *scoring.metrics)},
         env_steps=_mean_of(efforts, "env_steps"),
         expert_queries=_mean_of(efforts, "expert_queries"),
         train_s=_mean_of(efforts, "train_s"),
@@ -262,27 +257,16 @@ def _on_scenarios(entries: Sequence[Entry]) -> dict[str, Any]:
     ratios = np.array(
         [e.summary.metrics.ratio for e in entries if e.summary.metrics.ratio is not None]
     )
-    first = entries[0].gains if entries else None
-    gains = [
-        e.gains.gain_mw for e in entries if first and e.gains and e.gains.faults == first.faults
-    ]
-    if first is None or len(gains) < len(entries) or not len(ratios):
-        return {"estimate": Estimate(ratios, np.zeros(0)) if len(ratios) else None}
+    seeds = [entry.by_scenario for entry in entries if entry.by_scenario]
+    if not seeds or len(seeds) < len(entries) or len({seed.faults for seed in seeds}) > 1:
+        estimate = Estimate(ratios, np.zeros(0))
+        return {"measured": {RATIO: Measured(estimate, np.zeros(0))} if len(ratios) else {}}
     scoring = entries[0].summary.run.task.problem_class.traits.scoring
-    expert_gain = first.expert_gain_mw
-    above, below = zip(*(scoring.ratio_terms(gain, expert_gain) for gain in gains), strict=True)
-    numbers: dict[object, int] = {}
-    draws = np.array([numbers.setdefault(faults, len(numbers)) for faults in first.faults])
-    shares = np.sort(
-        (np.array(gains) / expert_gain.clip(ONE_WATT_MW / 2))[:, expert_gain > ONE_WATT_MW / 2],
-        None,
-    )
-    terms = np.array(above), below[0], draws
     return {
-        "estimate": Estimate.of(*terms, _policies(entries)) if below[0].sum() else None,
-        "faults": first.faults,
-        "gains_mw": np.mean(gains, axis=0),
-        "profile": 1 - np.searchsorted(shares, PROFILE_LEVELS - 1e-6) / max(len(shares), 1),
+        "measured": measured(seeds, scoring, _policies(entries)),
+        "faults": seeds[0].faults,
+        "profile": profile(seeds),
+        "restoration": restoration(seeds),
     }
 
 
@@ -320,3 +304,9 @@ def _mean_point(points: list[MeanPoint]) -> MeanPoint:
         high=max(ratios, default=None),
         **means,
     )
+
+
+def intervals_of(record: Record) -> dict[str, Interval]:
+    """Return the interval of each of one run's metrics. It holds for that seed alone."""
+    row = build_row([Entry.of(record.summary(), record.test)], [])
+    return {name: interval([found.estimate]) for name, found in row.measured.items()}

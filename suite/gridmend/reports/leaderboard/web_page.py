@@ -7,14 +7,23 @@ from typing import Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from gridmend.reports.leaderboard import charts
-from gridmend.reports.leaderboard.board import Board
-from gridmend.reports.leaderboard.cells import caption, legend, notes, table_cells
+from gridmend.reports.leaderboard.board import Board, Table
+from gridmend.reports.leaderboard.cells import (
+    RESTORATION_LEGEND,
+    caption,
+    legend,
+    notes,
+    restoration_columns,
+    table_cells,
+    usual_columns,
+)
 from gridmend.reports.leaderboard.colours import colour
 from gridmend.reports.leaderboard.overview import overviews
 
 MINOR_COLUMNS = (
     *("Success", "Value", "AC", "Seeds"),
     *("Training flows", "Trial flows", "Steps", "Queries"),
+    *("Restored", "Critical restored", "Undoing"),
 )
 """Hidden until the reader asks for all, so that the rest fit beside the charts."""
 
@@ -36,7 +45,9 @@ def as_html(board: Board) -> str:
         "minorColumns": MINOR_COLUMNS,
     }
     page = environment.get_template("page.html")
-    return page.render(data=data, legend=legend(board), problems=board.problems)
+    return page.render(
+        data=data, legend=f"{legend(board)} {RESTORATION_LEGEND}", problems=board.problems
+    )
 
 
 def _views(board: Board) -> Iterator[dict[str, Any]]:
@@ -52,10 +63,13 @@ def _views(board: Board) -> Iterator[dict[str, Any]]:
             "heading": f"{table.heading}, seen" if table.seen else table.heading,
             "isSeen": table.seen,
             "caption": caption(table),
-            "cells": table_cells(table),
+            "cells": table_cells(table, _columns(table)),
             "labels": [row.run.label for row in table.rows],
             "notes": notes(table),
-            "panels": _panels(charts.learning_curves(table), charts.ratio_against_cost(table)),
+            "panels": _panels(
+                [*charts.learning_curves(table), *charts.restoration_curves(table)],
+                charts.ratio_against_cost(table),
+            ),
         }
     for overview in overviews(board):
         by_k = charts.ratio_against_k(board, overview)
@@ -68,6 +82,12 @@ def _views(board: Board) -> Iterator[dict[str, Any]]:
             "notes": [],
             "panels": _panels(by_k, charts.performance_profile(overview)),
         }
+
+
+def _columns(table: Table) -> list[str]:
+    columns = usual_columns(table.task)
+    place = columns.index("kind")
+    return [*columns[:place], *restoration_columns(table), *columns[place:]]
 
 
 def _panels(*panels: Iterable[charts.Chart]) -> list[list[dict[str, Any]]]:

@@ -96,7 +96,7 @@ def _hybrid(results: PaperResults) -> Iterator[Claim]:
         )
     for label, name in (("hbc", "HBC"), ("expert", "hExp")):
         shares = [
-            results.row(label, k, "hybrid").own_metrics["var_frequency"] or 0.0 for k in range(1, 6)
+            results.row(label, k, "hybrid").metrics["var_frequency"] or 0.0 for k in range(1, 6)
         ]
         yield Claim(
             f"Var dispatch frequency rises from N-1, then falls by N-5 ({name})",

@@ -50,7 +50,7 @@ def _var_frequency(results: PaperResults) -> Figure:
     figure = Figure((6, 3.4), dpi=100, layout="constrained")
     axes, ks = figure.add_subplot(), range(1, 6)
     for label, name in (("hbc", "HBC"), ("expert", "hExp")):
-        shares = [results.row(label, k, "hybrid").own_metrics["var_frequency"] or 0.0 for k in ks]
+        shares = [results.row(label, k, "hybrid").metrics["var_frequency"] or 0.0 for k in ks]
         axes.plot(ks, shares, "o-", c=colour(label), label=name)
     axes.set(xlabel="k, the number of faults", ylabel="changes a capacitor and step", xticks=ks)
     axes.set_ylim(bottom=0)

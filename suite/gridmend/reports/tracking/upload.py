@@ -12,6 +12,7 @@ import yaml
 
 from gridmend.records.record import Point, Record, Run, confident_episode
 from gridmend.records.store import FEEDER, LOG, PICTURE, POLICY, RECORD
+from gridmend.reports.leaderboard.rows import intervals_of
 from gridmend.reports.tracking import schema
 from gridmend.reports.tracking.project import NETWORK_TIMEOUT_S, Project
 from gridmend.reports.tracking.schema import CURVES, EPISODES, LEADERBOARD, REFERENCE_S, Destination
@@ -96,7 +97,7 @@ class _Open:
         for point, spent_s in zip(record.curve, times_s or repeat(None), strict=False):
             step = round(100 * (spent_s or 0) / (times_s[-1] or 1)) if times_s else point.episodes
             self.add(step, point.episodes, spent_s, {}, point, {})
-        columns = record.test.model_dump(exclude_none=True, exclude={"actions", "var"})
+        columns = {k: v for k, v in record.test.columns().items() if k not in ("actions", "var")}
         columns["faults"] = [" ".join(map(str, faults)) for faults in record.test.faults]
         table = wandb.Table(list(columns), [list(r) for r in zip(*columns.values(), strict=True)])
         media: dict[str, Any] = {"scenarios": table, schema.WORST_KEY: _worst_scenarios(record)}
@@ -119,6 +120,11 @@ class _Open:
         run.log_artifact(artifact)
         run.summary.update(
             {f"test/{name}": value for name, value in record.metrics if value is not None}
+            | {
+                f"test/{name}_{end}": getattr(found, end)
+                for name, found in intervals_of(record).items()
+                for end in ("low", "high")
+            }
             | record.effort.model_dump(exclude_none=True, exclude={"updates"})
             | {
                 f"{self._table}/test_ratio": record.metrics.ratio,

@@ -21,6 +21,7 @@ from pydantic_core import ErrorDetails
 
 from gridmend.tasks.config import value_parsing
 from gridmend.tasks.config.yaml_file import Document
+from gridmend.tasks.restoration import STEP_MINUTES
 from gridmend.tasks.task import Protocol, Task
 from gridmend_agents.stored import Frozen
 from gridmend_envs.base.problem import Problem
@@ -123,6 +124,7 @@ class Rules(_ProblemOptions):
     v_max: float = Limits.v_max
     v_substation: float | None = None  # by default, as the problem has it on the feeder
     time_limit_s: PositiveFloat = TIME_LIMIT_S
+    step_minutes: float = Field(STEP_MINUTES, gt=0, le=1e6)
 
     @property
     def problem_name(self) -> str:
@@ -153,7 +155,7 @@ class Rules(_ProblemOptions):
             raise InputError(
                 f"test_seed draws new loads, and the {problem.name} problem draws none"
             )
-        splitting = self.model_dump(include={"protocol", "test_size", "test_seed"})
+        splitting = self.model_dump(include={"protocol", "test_size", "test_seed", "step_minutes"})
         return Task.on(problem, k, pool, **splitting)
 
     def fault_pool(self, feeder: Feeder) -> list[Label] | None:
