@@ -8,7 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from gridmend.tasks.output.tables import markdown_table
-from gridmend.tasks.task import Scenarios, Task
+from gridmend.tasks.scenarios import Scenarios
+from gridmend.tasks.task import Task
 from gridmend_envs.base.types import Scenario, rollout
 from gridmend_envs.grid.feeder import Feeder, Limits
 from gridmend_envs.pickup.problem import PlainProblem

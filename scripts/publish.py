@@ -20,7 +20,7 @@ from gridmend.tasks.output.atomic import write_file
 from gridmend.tasks.plan_cache import encoded, rules_key
 from gridmend.tasks.planning import cached_plans
 from gridmend.tasks.published import PLANS, RUNS, TASKS, PublishedTasks, shipped_folder
-from gridmend.tasks.task import Scenarios
+from gridmend.tasks.scenarios import Scenarios
 from gridmend_envs import load_feeder
 
 

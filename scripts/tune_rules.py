@@ -13,8 +13,8 @@ import numpy as np
 
 from gridmend.tasks.config.schema import task_from
 from gridmend.tasks.expert_plans import ExpertPlans
+from gridmend.tasks.scenarios import Scenarios
 from gridmend.tasks.scoring import Evaluator
-from gridmend.tasks.task import Scenarios
 from gridmend_agents.registry import agent_class
 from gridmend_agents.settings import default_settings
 

@@ -2,7 +2,7 @@
 #   gridmend tune sweeps/tune-equal-cost.yaml --trials 4
 version: 4
 problem: switching
-agents: [bc, dagger, dqn, a2c, ppo, bc-ppo, bc-gnn, dagger-gnn, ppo-gnn, bc-ppo-gnn]
+agents: [bc, dagger, dqn, a2c, ppo, ppo-lag, bc-ppo, bc-gnn, dagger-gnn, ppo-gnn, ppo-lag-gnn, bc-ppo-gnn]
 feeders: [bw33]
 k: [3]
 train_k: 1..5

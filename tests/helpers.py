@@ -24,7 +24,8 @@ from gridmend.runner.execute import Work, execute, plans_needed
 from gridmend.runner.sweeps.expand import expand
 from gridmend.tasks.config.yaml_file import Document
 from gridmend.tasks.plan_cache import rules_key
-from gridmend.tasks.task import Scenarios, Task
+from gridmend.tasks.scenarios import Scenarios
+from gridmend.tasks.task import Task
 from gridmend_agents.budget import BudgetMeter
 from gridmend_agents.registry import agent_class
 from gridmend_agents.settings import default_settings
@@ -115,10 +116,12 @@ def scores(folder):
     return {key: (record.test, record.curve) for key, record in records(folder).items()}
 
 
-def learnt(name, episodes, problem="switching", feeder="bw33", **settings):
+def learnt(name, episodes, problem="switching", feeder="bw33", state=None, **settings):
     """Return an agent that has trained on N-3, and what that used."""
     rules, cls, usage = PROBLEMS[problem](load_feeder(feeder)), agent_class(name), UsageCounter()
     agent = cls(rules.spec(), default_settings(cls, problem, **settings), 0)
+    if state:
+        agent.load_training_state(state)
     draw, observe = (
         Scenarios(rules, Task.on(rules, 3)).training(0),
         rules.observer(agent.observation),

@@ -40,11 +40,12 @@ def blocks(page):
 
 
 SAYS = {
-    "compare": r"overall +[-+]0\.\d{4} +[-+]0\.\d{4} to",
+    "compare": r"overall +[-+]\d+\.\d{4} +[-+]\d+\.\d{4} to",
     "dataset": r"5 episodes, in \S*datasets/mine/greedy-v0",
     "evaluate": r"ratio: -?\d\.\d+\n(.*\n)+Run: results/",
     "feeder": r"\d+ buses and \d+ lines",
     "leaderboard": r"Ratio +95% interval(.*\n)+Leaderboard:",
+    "plot": r"Plot: \w+\.pdf",
     "replay": r"expert gains \d+\.\d+ MW-steps",
     "restore": r'planned by [\w-]+\n\nStep |^\{"feeder": .*"served_kw": \[\d',
     "verify": r"verified \(replay, rescore\)\n1 verified, 0 different",

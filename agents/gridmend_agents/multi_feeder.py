@@ -3,16 +3,16 @@
 import random
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, Literal, NamedTuple, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 from gymnasium.spaces import Box, Dict
 
 from gridmend_agents.budget import BudgetMeter
-from gridmend_agents.training import Demonstration, Training, TrainingEpisode
+from gridmend_agents.training import Demonstration, Training, TrainingEpisode, TrainingReward
 from gridmend_envs.base.expert import Planner
 from gridmend_envs.base.observer import AnyObservation
-from gridmend_envs.base.types import Info
+from gridmend_envs.base.types import Info, ScenarioFunction
 from gridmend_envs.errors import InputError
 
 ROWS_PER_FEEDER = 8
@@ -56,15 +56,20 @@ class MultiFeederTraining(Training):
             {key: _enclosing([space[key] for space in spaces]) for key in spaces[0].spaces}
         )
 
-    def make_env(self, reward: Literal["energy", "event"] = "energy") -> NoReturn:
+    def make_env(self, *arguments: Any, **options: Any) -> NoReturn:
         raise InputError("with train_on there is no single environment; use make_vector")
 
     def make_vector(
         self,
         num_envs: int,
-        reward: Literal["energy", "event"] = "energy",
+        reward: TrainingReward = "energy",
         autoreset_mode: Any = None,
+        scenario_sampler: ScenarioFunction | None = None,
     ) -> Any:
+        if scenario_sampler:
+            raise InputError(
+                "with train_on the feeders differ, so a batch takes no scenario_sampler"
+            )
         if getattr(autoreset_mode, "value", autoreset_mode) != "Disabled" or reward != "energy":
             raise InputError(
                 'with train_on a batch takes the energy reward, and autoreset_mode="Disabled"'

@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 from typing import Any, cast
 
+from gridmend_agents.importing import IMPORT_NAME, LIBRARIES, imported_module, is_users
 from gridmend_agents.protocol import Agent
 from gridmend_envs.errors import InputError, suggest
 
@@ -59,33 +60,6 @@ NOTES = {
 }
 """What a table says of an agent, beside its row."""
 
-_LIBRARIES = ("stable_baselines3", "sb3_contrib")
-_EXTRAS = {
-    **dict.fromkeys(("torch", "wandb", "wandb_workspaces", "optuna", *_LIBRARIES), "rl"),
-    **{"imitation": "baselines", "ray": "ray", "minari": "minari", "filelock": "minari"},
-    "opendssdirect": "opendss",
-}
-
-
-def missing_extra(
-    error: ModuleNotFoundError, needed_by: str, extra: str | None = None
-) -> InputError:
-    """Return the error that says which extra to install for a missing module."""
-    package = str(error.name).partition(".")[0]
-    if package not in _EXTRAS:
-        return InputError(f"{needed_by} cannot be imported: {error}")
-    extra = extra or _EXTRAS[package]
-    within = ", which the baselines extra includes" if extra == "rl" else ""
-    return InputError(
-        f"{needed_by} needs {package}, from the {extra} extra{within}: "
-        f'run pip install ".[{extra}]" in a clone of GridMend'
-    )
-
-
-def is_users(name: str) -> bool:
-    """Return whether an agent's name is of the user's own module."""
-    return ":" in name and re.split("[.:]", name)[0] not in _LIBRARIES
-
 
 def is_imported(name: str) -> bool:
     """Return whether an agent can be had without running any more of the user's code."""
@@ -95,24 +69,12 @@ def is_imported(name: str) -> bool:
 
 def agent_class(name: str) -> type[Agent]:
     """Return a built-in agent, or `module:Class` for an Agent or an algorithm of SB3's kind."""
-    if name not in BUILT_IN and not re.fullmatch(r"\w+(\.\w+)*:\w+", name):
+    if name not in BUILT_IN and not re.fullmatch(IMPORT_NAME, name):
         raise InputError(f"unknown agent {name!r}; {suggest(name, BUILT_IN)}")
     path = f"gridmend_agents.{BUILT_IN[name]}" if name in BUILT_IN else name
     module_name, _, class_name = path.partition(":")
-    if module_name.endswith("__main__"):
-        raise InputError(f"agent {name!r} must be in a module that can be imported by name")
-    try:
-        module = importlib.import_module(module_name)
-    except ModuleNotFoundError as error:
-        if is_users(name) and f"{module_name}.".startswith(f"{error.name}."):
-            raise InputError(
-                f"agent {name!r}: its module was not found; put {module_name.replace('.', '/')}.py "
-                "in the current folder or beside the sweep file, or add its folder to PYTHONPATH"
-            ) from None
-        imitates = BUILT_IN.get(name, "").startswith(("imitation.", "rl.bc_ppo"))
-        raise missing_extra(error, f"agent {name!r}", "baselines" if imitates else None) from None
-    except Exception as error:
-        raise InputError(f"agent {name!r} cannot be imported: {error!r}") from error
+    imitates = BUILT_IN.get(name, "").startswith(("imitation.", "rl.bc_ppo"))
+    module = imported_module(path, f"agent {name!r}", "baselines" if imitates else None)
     found = getattr(module, class_name, None)
     if not isinstance(found, type):
         classes = [key for key, value in vars(module).items() if isinstance(value, type)]
@@ -121,7 +83,7 @@ def agent_class(name: str) -> type[Agent]:
         if inspect.isabstract(found):
             raise InputError(f"agent {name!r} has no act method")
         return found
-    if any(base.__module__.startswith(_LIBRARIES) for base in found.__mro__):
+    if any(base.__module__.startswith(LIBRARIES) for base in found.__mro__):
         from gridmend_agents.rl.sb3 import adapt
 
         return adapt(cast(Any, found))

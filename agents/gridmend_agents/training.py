@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from copy import copy
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Literal, SupportsFloat
+from typing import Any, Literal, Protocol, SupportsFloat
 
 import gymnasium
 import numpy as np
@@ -17,13 +17,22 @@ from gridmend_envs.base.env import GridEnv, training_env
 from gridmend_envs.base.expert import Plan, Planner
 from gridmend_envs.base.observer import AnyObservation, Observer, stacked
 from gridmend_envs.base.problem import Problem
-from gridmend_envs.base.types import Scenario, rollout
+from gridmend_envs.base.rewards import RewardFunction
+from gridmend_envs.base.types import Scenario, ScenarioFunction, rollout
 from gridmend_envs.base.usage import UsageCounter
 from gridmend_envs.base.vector import GridVectorEnv
 from gridmend_envs.errors import InputError
 from gridmend_envs.grid.network import Bools, Floats
 
 Plans = Callable[[Scenario, Planner], Plan]
+
+TrainingReward = Literal["energy", "event"] | RewardFunction
+
+
+class Draw(Protocol):
+    """Gives the next training scenario. Its k and its sampler are the run's, unless given."""
+
+    def __call__(self, k: int | None, function: ScenarioFunction | None = None) -> Scenario: ...
 
 
 @dataclass(frozen=True)
@@ -139,7 +148,7 @@ class Training:
         plans: Plans,
         observe: Observer,
         meter: BudgetMeter,
-        draw: Callable[[int | None], Scenario],
+        draw: Draw,
         usage: UsageCounter,
     ) -> None:
         self.observation_space, self.choices = observe.space, problem.actions.choices
@@ -161,22 +170,29 @@ class Training:
         """The share of the budget that is spent, for schedules. Seconds count in whole percents."""
         return self._meter.fraction_used
 
-    def make_env(self, reward: Literal["energy", "event"] = "energy") -> gymnasium.Env[Any, Any]:
-        """Return an environment whose every reset draws the next training scenario."""
-        return _TrainingScenarios(self._env(reward), self._next_options, self._usage, self._meter)
+    def make_env(
+        self, reward: TrainingReward = "energy", scenario_sampler: ScenarioFunction | None = None
+    ) -> gymnasium.Env[Any, Any]:
+        """Return an environment whose every reset draws the next training scenario.
+
+        Its options are an environment's, but a sampler's held-out fault sets are passed over.
+        """
+        next_options = partial(self._next_options, scenario_sampler)
+        return _TrainingScenarios(self._env(reward), next_options, self._usage, self._meter)
 
     def make_vector(
         self,
         num_envs: int,
-        reward: Literal["energy", "event"] = "energy",
+        reward: TrainingReward = "energy",
         autoreset_mode: Any = None,
+        scenario_sampler: ScenarioFunction | None = None,
     ) -> Any:
         """Return a vector environment on training scenarios. Its `info` names no faults."""
-        draw = partial(self._draw, None)
+        draw = partial(self._draw, None, scenario_sampler)
         env = self._env(reward)
         return _TrainingBatch(self._usage, self._meter, env, num_envs, 1, autoreset_mode, draw)
 
-    def _env(self, reward: str) -> GridEnv:
+    def _env(self, reward: TrainingReward) -> GridEnv:
         with warnings.catch_warnings(action="ignore"):  # the sweep has told of the feeder's faults
             return training_env(self._problem, self._observe.names, reward)
 
@@ -226,8 +242,8 @@ class Training:
             ) from None
         self._meter.progress(episodes, numbers)
 
-    def _next_options(self) -> dict[str, Any]:
-        return self._problem.sampler.reset_options(self._draw(None))
+    def _next_options(self, function: ScenarioFunction | None) -> dict[str, Any]:
+        return self._problem.sampler.reset_options(self._draw(None, function))
 
 
 class _TrainingScenarios(gymnasium.Wrapper[Any, Any, Any, Any]):

@@ -58,6 +58,6 @@ def __getattr__(name: str) -> Any:
     except ModuleNotFoundError as error:
         if name in __all__:
             raise
-        from gridmend_agents.registry import missing_extra
+        from gridmend_agents.importing import missing_extra
 
         raise AttributeError(str(missing_extra(error, f"gridmend.{name}"))) from None

@@ -25,6 +25,8 @@ BRIEF = {
     "bc-gnn": ({"updates": 4}, SWITCHING),
     "dagger-gnn": ({"updates": 4}, SWITCHING),
     "ppo-gnn": ({"n_envs": 4, "n_steps": 25}, SWITCHING),
+    "ppo-lag": ({"n_envs": 4, "n_steps": 25}, SWITCHING),
+    "ppo-lag-gnn": ({"n_envs": 4, "n_steps": 25}, SWITCHING),
     "bc-ppo-gnn": ({"cloning_updates": 4, "n_envs": 4, "n_steps": 20}, SWITCHING),
     "hbc": ({"updates": 20, "features": "flows", "activation": "tanh"}, {"hybrid": True}),
     "bc-zero": ({"updates": 20}, {"hybrid": True}),

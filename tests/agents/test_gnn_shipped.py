@@ -10,7 +10,7 @@ from safetensors.numpy import load_file
 
 import gridmend
 from gridmend.records.store import Store
-from gridmend.tasks.task import Scenarios
+from gridmend.tasks.scenarios import Scenarios
 from gridmend_agents.neural.gnn.shipped import ShippedGnn, network_of, weights_path
 from gridmend_agents.rl.ppo_loop import PpoLoop
 from gridmend_envs import load_feeder

@@ -16,6 +16,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 
+from gridmend_agents.importing import users_function
 from gridmend_agents.neural.gnn.policy import GnnPolicy
 from gridmend_agents.neural.masked import unmasked_copy
 from gridmend_agents.neural.networks import (
@@ -25,7 +26,7 @@ from gridmend_agents.neural.networks import (
 )
 from gridmend_agents.neural.settings import Device, usable_device
 from gridmend_agents.protocol import Agent, View
-from gridmend_agents.rl.vec_env import Reward, Sb3EnvConfig, Sb3VecEnv
+from gridmend_agents.rl.vec_env import REWARDS, Reward, Sb3EnvConfig, Sb3VecEnv
 from gridmend_agents.training import Training
 from gridmend_envs.base.actions import Actions
 from gridmend_envs.base.graph_features import GRAPH
@@ -79,7 +80,9 @@ class Sb3Agent(TorchAgent):
     def learn(self, training: Training) -> None:
         prepare_to_learn(self.seed)
         before = self.weights()
-        reward: Any = "event" if self.settings.reward == "event" else "energy"
+        reward: Any = self.settings.reward
+        if reward not in ("energy", "event"):
+            reward = "energy" if reward in REWARDS else users_function(reward)
         batch = training.make_vector(self.settings.n_envs, reward, autoreset_mode="Disabled")
         self._move_to(usable_device(self.settings.device))
         self._track(**self._optimizers_and_buffers())

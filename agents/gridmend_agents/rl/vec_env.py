@@ -1,20 +1,34 @@
 """A batch of training episodes, as stable-baselines3 needs it."""
 
+import re
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Annotated, Any
 
 import numpy as np
 from gymnasium.spaces import Box, MultiDiscrete, Space
+from pydantic import AfterValidator
 from stable_baselines3.common.vec_env import VecEnv
 
+from gridmend_agents.importing import IMPORT_NAME
 from gridmend_agents.neural.masked import with_masks
 from gridmend_envs.base.actions import Actions, HybridActions
 from gridmend_envs.base.observer import AnyObservation, rows_of
 from gridmend_envs.base.problem_spec import ProblemSpec
 from gridmend_envs.base.spaces import MaskedScores
 
-Reward = Literal["energy", "event", "gain", "shaped"]
-"""`gain` is the step's change in the energy reward, which leaves out what earlier steps earned.
+REWARDS = "energy", "event", "gain", "shaped"
+
+
+def _checked_reward(name: str) -> str:
+    if name not in REWARDS and not re.fullmatch(IMPORT_NAME, name):
+        raise ValueError(f"a reward is {', '.join(REWARDS)} or a module:function")
+    return name
+
+
+Reward = Annotated[str, AfterValidator(_checked_reward)]
+"""One of `REWARDS`, or a user's `module:function` of a step's `info`.
+
+`gain` is the step's change in the energy reward, which leaves out what earlier steps earned.
 
 `shaped` is that times the share of the episode that is left: potential-based shaping, which keeps
 the undiscounted return in proportion to the score. In both, a trip costs its loss over the

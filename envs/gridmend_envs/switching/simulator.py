@@ -92,7 +92,7 @@ class State(NamedTuple):
     @property
     def served_share(self) -> Floats:
         """The share of each bus's load that was served during the step that led here."""
-        return self.live_in_step * (1.0 if self.flow.fed is None else self.flow.fed)
+        return np.where(self.live_in_step, 1.0 if self.flow.fed is None else self.flow.fed, 0.0)
 
     @property
     def served(self) -> Bools:

@@ -6,9 +6,9 @@ from typing import Any
 
 from gridmend.tasks.config.schema import task_from
 from gridmend.tasks.planning import cached_plans
-from gridmend.tasks.task import Scenarios
+from gridmend.tasks.scenarios import Scenarios
 from gridmend_agents.budget import BudgetMeter
-from gridmend_agents.registry import missing_extra
+from gridmend_agents.importing import missing_extra
 from gridmend_agents.training import Demonstration, Training
 from gridmend_envs.base.expert import Planner
 from gridmend_envs.base.observer import stacked
@@ -101,5 +101,7 @@ def _demonstrated(
     scenarios = [draw(None) for _ in range(episodes)]
     plans, queue = cached_plans(problem, task, scenarios, expert).plan, iter(scenarios)
     meter = BudgetMeter(episodes)
-    training = Training(problem, plans, observe, meter, lambda k: next(queue), UsageCounter())
+    training = Training(
+        problem, plans, observe, meter, lambda *_, **__: next(queue), UsageCounter()
+    )
     return problem, [training.demonstration(expert) for _ in scenarios]

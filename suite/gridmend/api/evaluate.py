@@ -68,6 +68,7 @@ def evaluate(
     feeder: FeederSource | None = None,
     k: int | None = None,
     *,
+    scenarios: Sequence[Mapping[str, Any]] | str | os.PathLike[str] | None = None,
     observation: str | Sequence[str] | None = None,
     split: Literal["test", "validation"] = "test",
     out: str | os.PathLike[str] | None = None,
@@ -88,6 +89,8 @@ def evaluate(
             model with SB3's `predict`; or what `load_policy` returned.
         feeder: What `load_feeder` takes.
         k: How many lines fail.
+        scenarios: Your own test scenarios, in place of those of `k`: a list of options for
+            `reset`, or a JSON file of them.
         observation: The parts that the policy reads; by default the problem's, or the graph for a
             model of graphs.
         split: "test", or "validation" while you develop.
@@ -106,15 +109,19 @@ def evaluate(
     loaded = policy if isinstance(policy, Policy) else None
     if split not in ("test", "validation"):
         raise InputError(f"split must be 'test' or 'validation', not {split!r}")
+    if scenarios is not None and split != "test":
+        raise InputError("your own scenarios are test scenarios, so they take no other split")
     if out is not None and ((name is None and not loaded) or split != "test"):
         raise InputError("a record for the leaderboard needs a name, and the test split")
     given = {"seed": seed, "episodes": episodes, "env_steps": env_steps, "train_s": train_s}
     label = str(name) if name is not None else None if loaded else EXTERNAL
     stated = validated(Stated, given | {"name": label, "curve": curve}, Document("evaluate", None))
     grid = load_feeder(feeder if feeder is not None else loaded.feeder if loaded else "bw33")
+    rules |= {} if scenarios is None else {"scenarios": scenarios}
+    rules = loaded.rules(grid, rules, k) if loaded else rules
     if k is None:
         k = loaded.run.task.k if loaded else 1
-    task, problem = task_from(grid, k, loaded.rules(grid, rules) if loaded else rules, "evaluate")
+    task, problem = task_from(grid, k, rules, "evaluate")
     scored = loaded or ExternalPolicy(policy, problem, observation)
     job, path = policy_job(scored, grid, task, stated), None
     record, weights = score_policy(scored, job, problem, stated, is_test=split == "test")

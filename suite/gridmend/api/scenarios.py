@@ -3,7 +3,7 @@
 from typing import Any, Literal
 
 from gridmend.tasks.config.schema import task_from
-from gridmend.tasks.task import Scenarios
+from gridmend.tasks.scenarios import Scenarios
 from gridmend_envs.errors import InputError
 from gridmend_envs.readers import FeederSource
 

@@ -78,7 +78,7 @@ def run(words: list[str]) -> None:
         commands = get_command(app)
         commands(as_declared(words, commands), prog_name="gridmend")
     except Exception as error:
-        from gridmend_agents.registry import missing_extra
+        from gridmend_agents.importing import missing_extra
         from gridmend_envs.errors import InputError, SolveError
 
         if isinstance(error, ModuleNotFoundError):

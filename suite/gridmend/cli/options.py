@@ -155,6 +155,9 @@ class TestOptions:
     test_size: Annotated[int | None, Option(help="The most test scenarios.")] = None
     fault_lines: Annotated[str, Option(help="The lines that can fail, with commas.")] = ""
     test_seed: TestSeed = None
+    scenarios: Annotated[
+        str | None, Option(metavar="FILE", help="Your own test scenarios, as a JSON list.")
+    ] = None
     step_minutes: Annotated[
         float | None, Option(help="A step's length, for energy not supplied.", show_default="15")
     ] = None

@@ -61,5 +61,5 @@ def chosen_task(
     from gridmend.tasks.config.schema import task_from
 
     return task_from(
-        feeder, policy.run.task.k if k is None else k, policy.rules(feeder, rules), command
+        feeder, policy.run.task.k if k is None else k, policy.rules(feeder, rules, k), command
     )

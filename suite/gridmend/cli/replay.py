@@ -32,8 +32,8 @@ def replay(
     from gridmend.tasks.output.tables import printable
     from gridmend.tasks.output.terminal import show, warn
     from gridmend.tasks.planning import cached_plans
+    from gridmend.tasks.scenarios import Scenarios
     from gridmend.tasks.scoring import play
-    from gridmend.tasks.task import Scenarios
     from gridmend_envs.base.types import rollout
     from gridmend_envs.errors import InputError, listed
 

@@ -28,7 +28,9 @@ def train(
     context: Context,
     agent: Annotated[str, Option(help="A built-in agent, or module:Class.")] = "bc",
     feeder: Annotated[str, Option(help=FEEDER_HELP)] = "bw33",
-    k: Annotated[str, Option("-k", "--k", help="How many lines fail: 3, or 1..5.")] = "1",
+    k: Annotated[
+        str | None, Option("-k", "--k", help="How many lines fail: 3, or 1..5.", show_default="1")
+    ] = None,
     seed: Annotated[str, Option(help="A seed, or several: 0..4.")] = "0",
     episodes: Annotated[
         str | None, Option(help="The budget, or a cap on --budget-s.", show_default="2000")
@@ -36,6 +38,9 @@ def train(
     tuned: Annotated[bool, Option("--tuned", help="Start from the tuned settings.")] = False,
     out: Annotated[Path, Option(help="The results folder.")] = Path("results/train"),
     name: options.Name = None,
+    scenario_sampler: Annotated[
+        str | None, Option(metavar="MODULE:FUNCTION", help="Draws the training scenarios.")
+    ] = None,
     *,
     budget: BudgetOptions,
     test: TestOptions,
@@ -62,7 +67,8 @@ def train(
         version=FORMAT_VERSION,
         agents=agent if name is None else [name],
         feeders={"path": feeder, **grid.additions(feeder)},
-        k=with_commas(k),
+        k=with_commas(k) if k is not None else None if test.scenarios else 1,
+        scenario_sampler=scenario_sampler,
         seeds=items(with_commas(seed)),
         episodes=episodes,
         **budget.keys(),

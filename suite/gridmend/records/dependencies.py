@@ -21,7 +21,7 @@ from types import FrameType
 from typing import Any
 
 from gridmend.records.record import Run
-from gridmend.tasks.task import digest
+from gridmend.tasks.digest import digest
 
 FILE, FOLDER, VARIABLE, WORKING_FOLDER = "file", "folder", "variable", "working folder"
 WRITTEN, CHANGING, MISSING = "written by the run", "read and then written by the run", "missing"
@@ -39,11 +39,11 @@ _packages: set[str] = set()
 """Those of users' agents, which count as the user's even where pip has installed them."""
 
 
-def watch(agent: str) -> None:
-    """Note from now on what a user's agent uses. Call it before the agent is imported."""
+def watch(name: str) -> None:
+    """Note from now on what a user's agent or function uses. Call it before that is imported."""
     if not _packages:
         sys.addaudithook(_note)
-    _packages.add(agent.partition(":")[0].partition(".")[0])
+    _packages.add(name.partition(":")[0].partition(".")[0])
     _is_users.cache_clear()
 
 
@@ -178,7 +178,7 @@ def _file_hash(path: str, *status: int) -> str:
 def _modules(run: Run) -> list[str]:
     """Return the files of an agent's module, and of the user's own that it imports."""
     found: dict[str, None] = {}
-    waiting = [*_files_of(run.agent.partition(":")[0])]
+    waiting = [file for name in run.users_code for file in _files_of(name.partition(":")[0])]
     while waiting:
         if (file := waiting.pop()) not in found:
             found[file] = None
@@ -256,7 +256,8 @@ def _texts(value: Any) -> Iterator[str]:
 
 
 def _home(run: Run) -> Path:
-    return Path(getattr(sys.modules[run.agent.partition(":")[0]], "__file__", None) or "").parent
+    module = sys.modules[run.users_code[0].partition(":")[0]]
+    return Path(getattr(module, "__file__", None) or "").parent
 
 
 def _relative(run: Run, used: Mapping[tuple[str, str], str]) -> dict[str, str]:

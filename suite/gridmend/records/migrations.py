@@ -10,7 +10,8 @@ from typing import Any
 
 from gridmend.records.record import EXTERNAL, FORMAT_VERSION, Run
 from gridmend.tasks.config.schema import Grid
-from gridmend.tasks.task import Task, digest
+from gridmend.tasks.digest import digest
+from gridmend.tasks.task import Task
 from gridmend_agents.registry import BUILT_IN
 from gridmend_envs.errors import InputError, NewerFormat
 from gridmend_envs.grid.names import unpadded

@@ -10,7 +10,7 @@ from functools import cache
 from importlib import metadata
 from pathlib import Path
 
-from gridmend_agents.registry import is_users
+from gridmend_agents.importing import is_users
 
 LIBRARIES = (
     *("gridmend", "numpy", "numba", "gymnasium", "pyomo", "highspy", "torch"),

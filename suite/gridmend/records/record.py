@@ -5,10 +5,12 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Final, Literal, NamedTuple, Self
 
-from pydantic import JsonValue, model_validator
+from pydantic import Field, JsonValue, model_validator
 
+from gridmend.tasks.digest import digest
 from gridmend.tasks.results import Metrics, Results
-from gridmend.tasks.task import Task, digest
+from gridmend.tasks.task import Task
+from gridmend_agents.importing import is_users
 from gridmend_agents.stored import Frozen
 
 FORMAT_VERSION: Final = 4
@@ -61,6 +63,9 @@ class AgentConfig(Frozen):
     train_k: tuple[int, ...] = ()  # what one training draws from, if not the task's k
     init: str | None = None  # the label and hash of the run that it started from
     train_on: str | None = None  # how many feeders it trained on, and their hash
+    scenario_sampler: str | None = Field(
+        default=None, exclude_if=lambda name: name is None
+    )  # in training
     trained_on: Task | None = None  # if a stored policy was scored afterwards
     weights_digest: str | None = None  # of that policy, or of a stored one that it started from
 
@@ -69,6 +74,18 @@ class AgentConfig(Frozen):
         if not self.budget_s:
             return Budget(episodes=self.episodes)
         return Budget(self.budget_s, 0, self.budget_unit, tuple(sorted(set(self.train_k))))
+
+    @property
+    def training_functions(self) -> list[str]:
+        """The user's own sampler and reward, each as `module:function`, if the run trains."""
+        reward = None if is_users(self.agent) else self.settings.get("reward")
+        names = (self.scenario_sampler, reward) if not self.trained_on else ()
+        return [name for name in names if isinstance(name, str) and ":" in name]
+
+    @property
+    def users_code(self) -> list[str]:
+        """All of the user's own that the run imports."""
+        return [*filter(is_users, [self.agent]), *self.training_functions]
 
 
 class Run(AgentConfig):
@@ -108,6 +125,10 @@ class Run(AgentConfig):
     def _digest_without(self, *fields: str) -> str:
         tasks = [task.id for task in (self.task, self.trained_on) if task]
         return digest([self.model_dump(exclude={"task", "trained_on", *fields}), *tasks])
+
+    def brief(self) -> "Run":
+        """Return the same run without the bulk of a user's own scenarios."""
+        return self.model_copy(update={"task": self.task.brief()})
 
     def at(self, k: int) -> "Run":
         """Return the same run on the task with k faults."""

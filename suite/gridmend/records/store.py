@@ -19,6 +19,7 @@ from gridmend.records.migrations import upgraded_plan, upgraded_record
 from gridmend.records.provenance import library_versions
 from gridmend.records.record import FORMAT_VERSION, Record, Run
 from gridmend.records.weights import checksum, read_weights, weights_file
+from gridmend.tasks.digest import digest
 from gridmend.tasks.output.atomic import (
     PARTIAL,
     move_into,
@@ -26,7 +27,6 @@ from gridmend.tasks.output.atomic import (
     write_file,
     write_folder,
 )
-from gridmend.tasks.task import digest
 from gridmend_agents.protocol import Weights
 from gridmend_agents.stored import Frozen
 from gridmend_envs.errors import InputError, NewerFormat
@@ -152,7 +152,8 @@ class Store:
         remove_stale_partials(self._runs)
         remove_stale_partials(self.folder / "checkpoints")
         path = self.folder / "sweeps" / f"{digest(sweep)}{PLANNED_SUFFIX}"
-        write_file(path, planned.model_dump_json())
+        brief = planned.model_copy(update={"runs": [run.brief() for run in planned.runs]})
+        write_file(path, brief.model_dump_json())
 
     def save(
         self,

@@ -10,7 +10,6 @@ from gridmend.records.record import Run
 from gridmend.records.weights import checked_weights
 from gridmend.runner.jobs import Job
 from gridmend.runner.pools.events import emit
-from gridmend_agents.registry import is_users
 
 INTERVAL_S, MIN_PER_BUDGET = 10.0, 20
 MAX_SHARE_OF_TIME = 0.05
@@ -49,11 +48,11 @@ class Checkpointer:
 
 def made_with(job: Job) -> tuple[dict[str, str] | None, dict[str, str]]:
     """Return what the user's agents of a job have used, and the versions of the libraries."""
-    own = [run for run in job.stages() if is_users(run.agent)]
+    own = [run for run in job.stages() if run.users_code]
     imported = sorted({name for run in own for name in imported_libraries(run)})
     libraries = library_versions([*LIBRARIES, *imported])
     if not own:
         return {}, libraries
     # A record is checked against its own agent alone, so one from another's start is not reused.
-    is_one_agent = {run.agent for run in own} == {job.run.agent}
+    is_one_agent = all({*run.users_code} <= {*job.run.users_code} for run in own)
     return dependencies(job.run) if is_one_agent else None, libraries

@@ -15,20 +15,22 @@ from gridmend.records.weights import checked_weights
 from gridmend.runner.checkpoints import Checkpointer, made_with
 from gridmend.runner.console import copied_output, log_file
 from gridmend.runner.global_state import seed_generators
-from gridmend.runner.jobs import Job, add_import_paths, build_agent
+from gridmend.runner.jobs import Job, add_import_paths, build_agent, sampler_of
 from gridmend.runner.pools.events import emit
 from gridmend.runner.progress import Started
 from gridmend.runner.trainer import train
 from gridmend.tasks.code_digest import code_digest
 from gridmend.tasks.expert_plans import ExpertPlans
 from gridmend.tasks.overlap import has_met_tests
+from gridmend.tasks.scenarios import Scenarios
 from gridmend.tasks.scoring import Evaluator, Played
-from gridmend.tasks.task import Scenarios
+from gridmend_agents.importing import users_function
 from gridmend_agents.protocol import Agent, Weights, learns
-from gridmend_agents.registry import agent_class, is_users, source_digest
+from gridmend_agents.registry import agent_class, source_digest
 from gridmend_agents.rules.experts import Expert
 from gridmend_envs.base.expert import Planner
 from gridmend_envs.base.problem import Problem
+from gridmend_envs.base.splits import split_of
 from gridmend_envs.base.types import Episode, Scenario
 from gridmend_envs.base.usage import UNCOUNTED
 from gridmend_envs.errors import InputError, first_of
@@ -46,6 +48,7 @@ class Outcome(NamedTuple):
 
 def plans_needed(job: Job) -> dict[Planner, set[Scenario]]:
     """Return the scenarios that each expert must plan for a job."""
+    add_import_paths(job.import_paths)
     run, problem = job.run, job.problem()
     scenarios, cls = Scenarios(problem, run.task), agent_class(run.agent)
     scored = {*scenarios.validation, *job.scored(scenarios)}
@@ -58,7 +61,7 @@ def plans_needed(job: Job) -> dict[Planner, set[Scenario]]:
         if learns(cls) and (
             planner := cls.demonstrator(cls.Settings.model_validate(stage.settings))
         ):
-            draw = scenarios.training(run.seed, stage.train_k, is_checked=False)
+            draw = scenarios.training(run.seed, stage.train_k, sampler_of(stage), is_checked=False)
             shown = {draw(None) for _ in range(stage.episodes)}
             needed.setdefault(problem.expert.planner(planner), set()).update(shown)
     return needed
@@ -120,9 +123,11 @@ def execute(work: Work) -> list[Outcome]:
 def _import_agents(job: Job) -> None:
     add_import_paths(job.import_paths)
     for run in job.stages():
-        if is_users(run.agent):
-            watch(run.agent)
+        for name in run.users_code:
+            watch(name)
         agent_class(run.agent)
+        for name in run.training_functions:
+            users_function(name)
         if (source_digest(run.agent), code_digest()) != (run.agent_digest, run.code_digest):
             raise InputError(
                 f"the code of {run.agent}, or GridMend's, is not what it was when the sweep began"
@@ -158,7 +163,7 @@ def score(
         sweep=job.sweep,
         run=run,
         first_stage=job.start.config if isinstance(job.start, Run) else None,
-        seen=scenarios.train_test_overlap or has_met_tests(history.overlap, job.feeder, run.task.k),
+        seen=_could_meet_tests(run, scenarios, history),
         overlap=dict(history.overlap),
         trained_elsewhere=history.is_elsewhere or bool(read) or used is None,
         built_in_physics=agent.built_in_physics,
@@ -174,6 +179,27 @@ def score(
         test=results,
     )
     return record, evaluator.episodes[results.worst_first()[0]]
+
+
+def _could_meet_tests(run: Run, scenarios: Scenarios, history: History) -> bool:
+    """Return whether training could meet a test fault set, on this task or on an earlier one."""
+    feeder, home = scenarios.problem.feeder, run.trained_on or run.task
+    ks = {*map(len, scenarios.own_faults)} or {run.task.k}
+    if scenarios.train_test_overlap or any(has_met_tests(history.overlap, feeder, k) for k in ks):
+        return True
+    # A user's own scenarios are held out only from a training that was told of them.
+    starts_elsewhere = (
+        bool(run.init and run.weights_digest)
+        or home.brief().scenarios != run.task.brief().scenarios
+    )
+    if (
+        not (run.budget and starts_elsewhere)
+        or run.train_on
+        or home.feeder_digest != run.task.feeder_digest
+    ):
+        return False
+    drawn = ks if run.scenario_sampler or run.init else run.train_k or [home.k]
+    return any(len(f) in drawn and split_of(f) == "train" for f in scenarios.own_faults)
 
 
 def _picture(problem: Problem, label: str, episode: Episode) -> dict[str, bytes]:

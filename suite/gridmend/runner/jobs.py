@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from itertools import product
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
 from pydantic import BaseModel
 
 from gridmend.records.checkpoint import History
@@ -13,13 +14,15 @@ from gridmend.records.provenance import git_commit
 from gridmend.records.record import AgentConfig, Run, RunCost
 from gridmend.tasks.code_digest import code_digest
 from gridmend.tasks.expert_plans import KnownPlans
-from gridmend.tasks.task import Scenarios, Task
+from gridmend.tasks.scenarios import Scenarios
+from gridmend.tasks.task import Task
 from gridmend.tasks.training_tasks import TrainingTask
+from gridmend_agents.importing import users_function
 from gridmend_agents.protocol import Agent, Weights, learns
 from gridmend_agents.registry import BUILT_IN, agent_class, is_library_algorithm, source_digest
 from gridmend_envs.base.graph_features import GRAPH
 from gridmend_envs.base.problem import Problem
-from gridmend_envs.base.types import Scenario
+from gridmend_envs.base.types import Scenario, ScenarioFunction
 from gridmend_envs.errors import InputError
 from gridmend_envs.grid.feeder import TIME_LIMIT_S, Feeder
 
@@ -94,6 +97,8 @@ def build_jobs(
         raise InputError("an agent's name on the leaderboard cannot be blank")
     if agent.train_k and agent.train_on:
         raise InputError("train_k is for the task's own feeder; each entry of train_on has its k")
+    if agent.training_functions and agent.train_on:
+        raise InputError("train_on takes neither a scenario_sampler nor a reward function")
     for task in tasks if agent.train_k else ():
         if max(agent.train_k) > (lines := len(task.fault_sets(feeder).pool)):
             raise InputError(
@@ -127,8 +132,17 @@ def build_agent(config: AgentConfig, problem: Problem, seed: int) -> Agent:
     return cls(problem.spec(), cls.Settings.model_validate(config.settings), seed)
 
 
+def sampler_of(config: AgentConfig) -> ScenarioFunction | None:
+    """Return the user's function that an agent's training scenarios come from, if it has one."""
+    return users_function(config.scenario_sampler) if config.scenario_sampler else None
+
+
 def check_fit(config: AgentConfig, problem: Problem) -> None:
     """Raise InputError for settings that only the problem, or building the agent, can check."""
+    for name in config.training_functions:
+        users_function(name)
+    if function := sampler_of(config):
+        problem.sampler.sampled_options(function, np.random.default_rng(0))
     settings, is_built_in = config.settings, config.agent in BUILT_IN
     if is_built_in and isinstance(parts := settings.get("observation"), list):
         problem.observer([*map(str, parts)])

@@ -156,12 +156,16 @@ class Policy:
             agent.load_weights(self.weights)
         return agent
 
-    def rules(self, feeder: Feeder, changes: Mapping[str, Any]) -> dict[str, Any]:
+    def rules(
+        self, feeder: Feeder, changes: Mapping[str, Any], k: int | None = None
+    ) -> dict[str, Any]:
         """Return the run's rules with these changes.
 
-        Those by line or by bus mean nothing elsewhere.
+        Those by line or by bus mean nothing elsewhere. A `k` asks for the usual scenarios.
         """
         rules = self.run.task.rules()
+        if k is not None:
+            rules.pop("scenarios", None)
         if rules["v_substation"] == self.run.task.problem_class.traits.usual_v_substation(
             self.feeder
         ):
@@ -173,7 +177,10 @@ class Policy:
     @property
     def config(self) -> AgentConfig:
         """What the record of scoring it says of the agent."""
-        stored = {"trained_on": self.run.task, "weights_digest": weights_digest(self.weights)}
+        stored = {
+            "trained_on": self.run.task.brief(),
+            "weights_digest": weights_digest(self.weights),
+        }
         return self.run.config.model_copy(update=stored if self._record else {})
 
     @property

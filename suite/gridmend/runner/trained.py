@@ -14,10 +14,11 @@ from gridmend.runner.jobs import Job, build_jobs
 from gridmend.runner.policy import Policy
 from gridmend.runner.policy_adapters import ExternalPolicy
 from gridmend.tasks.planning import cached_plans
+from gridmend.tasks.scenarios import Scenarios
 from gridmend.tasks.scoring import Played
-from gridmend.tasks.task import Scenarios, Task
+from gridmend.tasks.task import Task
+from gridmend_agents.importing import is_users
 from gridmend_agents.protocol import Weights
-from gridmend_agents.registry import is_users
 from gridmend_agents.stored import Frozen
 from gridmend_envs.base.problem import Problem
 from gridmend_envs.grid.feeder import Feeder

@@ -12,16 +12,17 @@ from gridmend.records.weights import checked_weights, weights_digest
 from gridmend.runner import global_state
 from gridmend.runner.checkpoints import Checkpointer
 from gridmend.runner.clock import TrainingClock
-from gridmend.runner.jobs import Job, WarmStart, build_agent
+from gridmend.runner.jobs import Job, WarmStart, build_agent, sampler_of
 from gridmend.runner.meter import RunMeter
 from gridmend.runner.progress import Progress, Spent
 from gridmend.runner.reference_speed import WORKLOAD_VERSION
 from gridmend.runner.watchdog import watched
+from gridmend.tasks.digest import digest
 from gridmend.tasks.expert_plans import ExpertPlans
 from gridmend.tasks.output.tables import printable
 from gridmend.tasks.overlap import joined, overlap_of
+from gridmend.tasks.scenarios import Scenarios
 from gridmend.tasks.scoring import Evaluator
-from gridmend.tasks.task import Scenarios, digest
 from gridmend_agents.budget import BudgetSpent
 from gridmend_agents.multi_feeder import MultiFeederTraining
 from gridmend_agents.protocol import Agent, Weights
@@ -157,7 +158,7 @@ class _Trainer:
         problem = job.problem() if self._seconds else self._experts.problem
         plans = problem.expert.plan if self._seconds else self._experts.plan
         self._drawn_from.append(scenarios := Scenarios(problem, job.run.task))
-        draw = scenarios.training(seed, job.run.train_k)
+        draw = scenarios.training(seed, job.run.train_k, sampler_of(job.run))
         return Training(problem, plans, problem.observer(parts), meter, draw, usage)
 
     def _on_progress(self, figures: dict[str, float]) -> None:
@@ -249,7 +250,9 @@ def _total(run: Run, first: History, own: History, is_one_run: bool) -> History:
             cost["updates"] = [*(first.cost.updates or ()), *(own.cost.updates or ())]
     if run.train_on:
         notes.append(f"it trained on {run.train_on}")
-    if run.train_k and not run.budget_s:
+    if run.scenario_sampler:
+        notes.append(f"its training scenarios came from {run.scenario_sampler}")
+    elif run.train_k and not run.budget_s:
         notes.append(f"it trained once, on {faults_text(run.train_k)}")
     if run.init:
         source = run.init.rpartition(" ")[0]

@@ -21,10 +21,11 @@ from gridmend.runner.pools.pool import Failure, Pool
 from gridmend.runner.trainer import train
 from gridmend.tasks.planning import cached_plans
 from gridmend.tasks.results import Results
+from gridmend.tasks.scenarios import Scenarios
 from gridmend.tasks.scoring import Evaluator, Played
-from gridmend.tasks.task import Scenarios
+from gridmend_agents.importing import is_users, users_function
 from gridmend_agents.protocol import Agent
-from gridmend_agents.registry import agent_class, is_users
+from gridmend_agents.registry import agent_class
 from gridmend_envs.base.scoring import ONE_WATT_MW
 from gridmend_envs.errors import InputError, counted, listed
 from gridmend_envs.grid.feeder import Feeder
@@ -175,7 +176,7 @@ class _Checker:
         run, path = self._run, self._stored.file(POLICY)
         if run.agent == EXTERNAL or (run.budget and not path):
             raise _CannotCheck("its weights are not stored with it")
-        self._check_trust()
+        self._check_trust(is_training=False)
         agent = build_agent(run, self._problem, run.seed)
         if path and (weights := read_weights(path)):
             agent.load_weights(weights)
@@ -192,7 +193,7 @@ class _Checker:
             raise _CannotCheck("it started from the weights of another run")
         if run.budget_s and not record.effort.updates:
             raise _CannotCheck("its record has no counts of updates")
-        self._check_trust()
+        self._check_trust(is_training=True)
         if not self._trained:
             self._trained.append(train([self._job()], None)[0])
         agent, found = self._trained[0], []
@@ -207,15 +208,16 @@ class _Checker:
         (job,) = build_jobs(run.config, self._feeder, [run.task], [run.seed], "", start=first)
         return replace(job, replay=self._record.effort)
 
-    def _check_trust(self) -> None:
+    def _check_trust(self, is_training: bool) -> None:
         for config in filter(None, (self._run, self._record.first_stage)):
-            if is_users(config.agent) and not self._trust:
-                raise _CannotCheck(
-                    f"that would run {config.agent:.200}; if you trust it, pass --trust"
-                )
+            functions = config.training_functions if is_training else []
+            for name in [] if self._trust else [*filter(is_users, [config.agent]), *functions]:
+                raise _CannotCheck(f"that would run {name:.200}; if you trust it, pass --trust")
             add_import_paths((str(Path.cwd()),) if self._trust else ())
             try:
                 agent_class(config.agent)
+                for name in functions:
+                    users_function(name)
             except InputError as error:  # such as a missing extra
                 raise _CannotCheck(str(error)) from None
 

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable, Mapping
 
-from gridmend.tasks.task import Task, digest
+from gridmend.tasks.digest import digest
+from gridmend.tasks.task import Task
 from gridmend_envs.base.splits import FaultSets
 from gridmend_envs.grid.feeder import Feeder
 from gridmend_envs.grid.names import unpadded

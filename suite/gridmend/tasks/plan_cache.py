@@ -11,8 +11,9 @@ from typing import TypeVar
 from platformdirs import user_cache_path
 
 from gridmend.tasks.code_digest import environments_digest
+from gridmend.tasks.digest import digest
 from gridmend.tasks.published import shipped_plans
-from gridmend.tasks.task import Task, digest
+from gridmend.tasks.task import Task
 from gridmend_envs.base.expert import Plan, Planner
 from gridmend_envs.base.types import Scenario
 
@@ -20,7 +21,10 @@ T = TypeVar("T")
 
 FILE_NAME = "plans-v4.sqlite"
 MAX_PLANS = 1_000_000
-_NOT_RULES = {"feeder", "k", "fault_lines", "protocol", "test_size", "test_seed", "step_minutes"}
+_NOT_RULES = {
+    *("feeder", "k", "fault_lines", "protocol"),
+    *("test_size", "test_seed", "step_minutes", "scenarios"),
+}
 _SCHEMA = "CREATE TABLE IF NOT EXISTS plans (rules, faults, plan, UNIQUE (rules, faults))"
 
 

@@ -75,7 +75,8 @@ def near_misses(asked: Iterable[tuple[Task, int]]) -> list[str]:
     by_name = {(p.task.problem, p.task.feeder_digest, p.task.k): p for p in published_tasks()}
     found: defaultdict[str, dict[str, None]] = defaultdict(dict)
     for task, episodes in asked:
-        if (published := by_name.get((task.problem, task.feeder_digest, task.k))) is None:
+        published = by_name.get((task.problem, task.feeder_digest, task.k))
+        if published is None or task.scenarios:
             continue
         ours, theirs = (
             one.rules() | {"test_seed": one.test_seed} for one in (task, published.task)

@@ -1,35 +1,26 @@
-"""A task: a problem on a feeder with k faults, and its scenarios."""
+"""A task: a problem on a feeder, with k faults or with a user's own scenarios."""
 
-import hashlib
-import itertools
-import json
-import random
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
+from gridmend.tasks.digest import digest
+from gridmend.tasks.own_scenarios import OwnScenarios
 from gridmend.tasks.restoration import STEP_MINUTES
 from gridmend_agents.stored import Frozen
 from gridmend_envs.base.problem import Problem
-from gridmend_envs.base.scenario_sampler import MAX_DRAWS
-from gridmend_envs.base.splits import SIZES, FaultSets, Split
-from gridmend_envs.base.types import Scenario
+from gridmend_envs.base.splits import SIZES, FaultSets
 from gridmend_envs.catalogue import PROBLEMS
-from gridmend_envs.errors import InputError
-from gridmend_envs.grid.feeder import TIME_LIMIT_S, Faults, Feeder, Limits
+from gridmend_envs.errors import InputError, counted
+from gridmend_envs.grid.feeder import TIME_LIMIT_S, Feeder, Limits
 from gridmend_envs.grid.names import Label, unpadded
 
 Protocol = Literal["held-out", "paper"]
 
 _IN_THE_NAME = {"feeder", "feeder_digest", "k", "problem"}
-_NOT_KEYS = {"feeder", "feeder_digest", "k", "rules_version", "options"}
-
-
-def digest(content: Any) -> str:
-    """Return a short hash of JSON data."""
-    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
+_NOT_KEYS = {"feeder", "feeder_digest", "k", "rules_version", "options", "scenarios"}
 
 
 class Task(Frozen):
@@ -50,6 +41,7 @@ class Task(Frozen):
     test_seed: int = 0  # any other draws new loads for the same test faults
     # A stored id covers these only where they are set.
     step_minutes: float = Field(STEP_MINUTES, exclude_if=lambda minutes: minutes == STEP_MINUTES)
+    scenarios: OwnScenarios | None = Field(None, exclude_if=lambda own: own is None)
 
     @field_validator("problem")
     @classmethod
@@ -90,11 +82,16 @@ class Task(Frozen):
     @cached_property
     def id(self) -> str:
         lines = self.fault_lines and [unpadded(name) for name in self.fault_lines]
-        return digest(self.model_dump(exclude={"feeder"}) | {"fault_lines": lines})
+        return digest(self.brief().model_dump(exclude={"feeder"}) | {"fault_lines": lines})
 
     @property
     def name(self) -> str:
-        return f"{self.feeder} N-{self.k}{self.suffix}"
+        return f"{self.feeder} {self.faults}{self.suffix}"
+
+    @property
+    def faults(self) -> str:
+        """What its name says of its scenarios."""
+        return counted(self.scenarios.count, "own scenario") if self.scenarios else f"N-{self.k}"
 
     @property
     def title(self) -> str:
@@ -110,7 +107,8 @@ class Task(Frozen):
     def conditions(self) -> str:
         """What sets it apart from the standard task of its name."""
         standard = {name: field.default for name, field in Task.model_fields.items()}
-        found = self.model_dump(exclude={*_IN_THE_NAME, "options"}) | self.options
+        found = self.model_dump(exclude={*_IN_THE_NAME, "options", "scenarios"}) | self.options
+        found |= {"set": self.scenarios.digest[:6]} if self.scenarios else {}
         unusual = {name: value for name, value in found.items() if value != standard.get(name)}
         return ", ".join(f"{name} {_shown(value)}" for name, value in unusual.items())
 
@@ -127,7 +125,13 @@ class Task(Frozen):
 
     def rules(self) -> dict[str, Any]:
         """Return the keys that give this task in a sweep, beside the feeder and k."""
-        return self.model_dump(exclude=_NOT_KEYS) | self.options
+        own = {"scenarios": self.scenarios.options} if self.scenarios else {}
+        return self.model_dump(exclude=_NOT_KEYS) | self.options | own
+
+    def brief(self) -> "Task":
+        """Return the same task without the bulk of a user's own scenarios."""
+        own = self.scenarios and self.scenarios.model_copy(update={"options": []})
+        return self.model_copy(update={"scenarios": own}) if own else self
 
     def build(self, feeder: Feeder, time_limit_s: float = TIME_LIMIT_S) -> Problem:
         return self.problem_class(feeder, self.limits, time_limit_s, **self.options)
@@ -142,55 +146,3 @@ def _shown(value: Any) -> str:
     if len(names) > 2 and isinstance(first, int) and names == (*range(first, first + len(names)),):
         return f"{first} to {names[-1]}"
     return " ".join(map(str, names))
-
-
-class Scenarios:
-    """The training, validation and test scenarios of one task."""
-
-    def __init__(self, problem: Problem, task: Task) -> None:
-        self.problem, self.task = problem, task
-        self._sets = task.fault_sets(problem.feeder)
-        self.train_test_overlap = self._sets.overlap(task.k)
-        self.drawn_ks: set[int] = set()  # by training, so far
-
-    @property
-    def test(self) -> list[Scenario]:
-        seed = self.task.test_seed
-        return self._frozen("test", self.task.test_size, f"test seed {seed}," if seed else "test")
-
-    @property
-    def validation(self) -> list[Scenario]:
-        return self._frozen("validation", SIZES["validation"], "validation")
-
-    @property
-    def large_validation(self) -> list[Scenario]:
-        """As many validation scenarios as there are test ones, to tell close policies apart."""
-        return self._frozen("validation", self.task.test_size, "validation")
-
-    def training(
-        self, seed: int, ks: Sequence[int] = (), is_checked: bool = True
-    ) -> Callable[[int | None], Scenario]:
-        """Return a function that draws the next training scenario.
-
-        Unless it is given a k, it draws one from `ks`, or takes the task's.
-        If `is_checked`, it passes over those that start over voltage, which can take flows.
-        """
-        rng, count, left_out = random.Random(f"train {seed}"), itertools.count(), set[Faults]()
-
-        def draw(k: int | None) -> Scenario:
-            k = k or (ks[int(rng.random() * len(ks))] if ks else self.task.k)
-            for _ in range(MAX_DRAWS):
-                size = min(k, len(self._sets.pool))
-                faults = self._sets.sample(size, "train", rng)
-                self.drawn_ks.add(size)
-                scenario = self.problem.sampler.scenario(faults, f"train {seed} {next(count)}")
-                if not is_checked or self.problem.sampler.without_overvoltage([scenario], left_out):
-                    break
-            return scenario
-
-        return draw
-
-    def _frozen(self, split: Split, size: int, draw: str) -> list[Scenario]:
-        return self.problem.sampler.scenario_set(
-            self._sets.frozen(self.task.k, split, size), draw, size
-        )

@@ -1,14 +1,14 @@
 """The tasks that a sweep's `train_on` names, on which a run trains in place of its own."""
 
 import random
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from gridmend.tasks.task import Scenarios, Task
+from gridmend.tasks.scenarios import Scenarios
+from gridmend.tasks.task import Task
 from gridmend_agents.budget import BudgetMeter
 from gridmend_agents.multi_feeder import FeederTraining
-from gridmend_agents.training import Training
-from gridmend_envs.base.types import Scenario
+from gridmend_agents.training import Draw, Training
 from gridmend_envs.base.usage import UsageCounter
 from gridmend_envs.grid.feeder import Feeder
 
@@ -31,7 +31,9 @@ class TrainingTask(NamedTuple):
         scale = abs(like.load_kw / self.feeder.load_kw) if self.feeder.load_kw else 1.0
         return FeederTraining(training, problem.steps, scale), scenarios
 
-    def _draw(self, scenarios: Scenarios, seed: int) -> Callable[[int | None], Scenario]:
+    def _draw(self, scenarios: Scenarios, seed: int) -> Draw:
         stream = random.Random(f"{seed} {self.task.id}")  # or feeders would share their draws
         draw = scenarios.training(int(stream.random() * 2**53))
-        return lambda k: draw(k or self.ks[int(stream.random() * len(self.ks))])
+        return lambda k, function=None: draw(
+            k or self.ks[int(stream.random() * len(self.ks))], function
+        )

@@ -3,8 +3,8 @@ import pytest
 
 from gridmend.runner.jobs import build_agent
 from gridmend.tasks.expert_plans import ExpertPlans
+from gridmend.tasks.scenarios import Scenarios
 from gridmend.tasks.scoring import decide, play
-from gridmend.tasks.task import Scenarios
 from gridmend_agents.graph.switching.candidates import MoveProposer
 from gridmend_agents.graph.switching.features import MOVE_FEATURES
 from gridmend_envs.base.types import rollout

@@ -13,7 +13,7 @@ from gridmend.reports.leaderboard.board import read_board
 from gridmend.reports.standings import tasks_of
 from gridmend.tasks.plan_cache import PlanCache, rules_key
 from gridmend.tasks.published import RUNS, published_tasks, shipped_folder
-from gridmend.tasks.task import Scenarios
+from gridmend.tasks.scenarios import Scenarios
 from gridmend_envs import InputError, load_feeder
 from gridmend_envs.base.types import rollout
 from helpers import ROOT, gridmend, records

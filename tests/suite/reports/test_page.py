@@ -53,6 +53,14 @@ def column(page, title):
     return page.locator(f"td:nth-child({place})").all_text_contents()
 
 
+def test_the_page_has_the_restoration_metrics_and_curves(page, tmp_path):
+    scores = api.evaluate(lambda _: 1, k=2, test_size=20, out=tmp_path, name="first")
+    gridmend("leaderboard", tmp_path)
+    page.goto((tmp_path / "leaderboard.html").as_uri())
+    assert column(page, "ENS, kWh")[0].startswith(f"{scores.energy_not_supplied_kwh:,.1f} ± ")
+    assert page.locator("svg .band").count() == 1 and page.get_by_text("minutes after").count() == 1
+
+
 def test_a_choice_shows_its_table_which_sorts_and_can_be_linked_to(page):
     page.goto(PUBLISHED)
     choose(page, problem="plain", feeder="zh119", faults="N-2")

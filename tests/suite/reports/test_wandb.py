@@ -59,6 +59,8 @@ def test_an_offline_run_holds_its_record(tmp_path):
     assert [(r["episodes"], r["validation/ratio"]) for r in history] == [
         (p.episodes, p.ratio) for p in record.curve
     ]
+    low, mean, high = (summary[f"test/energy_not_supplied_kwh{x}"] for x in ("_low", "", "_high"))
+    assert low < mean == record.metrics.energy_not_supplied_kwh < high
     assert (summary["test/ratio"], summary["test/value"]) == (
         record.metrics.ratio,
         record.metrics.value,

@@ -18,7 +18,7 @@ from gridmend.runner.jobs import build_agent
 from gridmend.runner.pools.events import sent_to
 from gridmend.runner.sweeps.expand import load_sweep
 from gridmend.tasks import scoring
-from gridmend.tasks.task import Scenarios
+from gridmend.tasks.scenarios import Scenarios
 from gridmend_envs import InputError
 from gridmend_envs.base.splits import SIZES
 from helpers import ROOT, gridmend, job, outcome, records, run, sweep_file

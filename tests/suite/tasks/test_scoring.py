@@ -13,8 +13,9 @@ import troubled_agents
 from gridmend.records.record import Point, confident_episode
 from gridmend.runner.execute import plans_needed
 from gridmend.tasks.config.schema import task_from
+from gridmend.tasks.digest import digest
 from gridmend.tasks.results import Results
-from gridmend.tasks.task import Scenarios, digest
+from gridmend.tasks.scenarios import Scenarios
 from gridmend_envs import FlatHybridAction, InputError, load_feeder
 from gridmend_envs.base.splits import split_of
 from helpers import job, records, run, sweep_file

@@ -13,8 +13,9 @@ from gridmend.cli.benchmarks.measure import (
     timed,
 )
 from gridmend.tasks.expert_plans import ExpertPlans
+from gridmend.tasks.scenarios import Scenarios
 from gridmend.tasks.scoring import decide, play
-from gridmend.tasks.task import Scenarios, Task
+from gridmend.tasks.task import Task
 from gridmend_agents.budget import BudgetMeter
 from gridmend_agents.protocol import Agent
 from gridmend_agents.registry import agent_class

@@ -9,8 +9,9 @@ from stable_baselines3.common.vec_env import DummyVecEnv
 
 from gridmend.cli.benchmarks.measure import Figure, Results, scaled
 from gridmend.tasks.planning import cached_plans
+from gridmend.tasks.scenarios import Scenarios
 from gridmend.tasks.scoring import Evaluator
-from gridmend.tasks.task import Scenarios, Task
+from gridmend.tasks.task import Task
 from gridmend_agents.budget import BudgetMeter
 from gridmend_agents.neural.networks import prepare_to_learn
 from gridmend_agents.rl.ppo import Ppo

@@ -20,7 +20,7 @@ from gridmend.records.provenance import library_versions, processor
 from gridmend.runner.pools.local import usable_cores
 from gridmend.tasks.output.tables import plain_table
 from gridmend.tasks.output.terminal import tell, warn
-from gridmend_agents.registry import missing_extra
+from gridmend_agents.importing import missing_extra
 from gridmend_envs.errors import InputError, suggest
 
 BENCHMARKS = {

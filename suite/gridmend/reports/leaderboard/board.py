@@ -13,7 +13,8 @@ from gridmend.records.record import Budget, Record, Run
 from gridmend.records.store import POLICY, Damaged, Planned, scan
 from gridmend.reports.leaderboard.names import distinct_names
 from gridmend.reports.leaderboard.rows import Entry, Row, build_row
-from gridmend.tasks.task import Task, digest
+from gridmend.tasks.digest import digest
+from gridmend.tasks.task import Task
 from gridmend_envs.errors import InputError
 from gridmend_envs.grid.network import Floats
 

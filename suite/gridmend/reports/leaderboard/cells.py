@@ -29,8 +29,8 @@ LEGEND = (
 )
 
 RESTORATION_LEGEND = (
-    "ENS is the energy not supplied in an episode. Restored is the share of the load cut off by the "
-    "faults that is served at the end, and Critical restored the same of the load with priority. "
+    "ENS is the energy not supplied in an episode. Restored is the share of the load cut off by "
+    "the faults that is served at the end, and Critical restored that of the load with priority. "
     "Operations counts an episode's accepted switch operations, and Undoing those that undo an "
     "earlier one. ± gives half of the 95% interval."
 )

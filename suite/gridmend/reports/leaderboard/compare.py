@@ -95,7 +95,9 @@ def _entry(task: str, pairs: list[tuple[Row, Row]], metric: str) -> dict[str, An
     )
     sign = -1 if metric != RATIO and EPISODE_METRICS[metric].is_lower_better else 1
     each = [_differences(*pair, metric) for pair in pairs]
-    places = [(a, i) for (a, _), its in zip(pairs, each, strict=True) for i in range(len(its))]
+    places: list[tuple[Row, int]] = [
+        (row, i) for (row, _), its in zip(pairs, each, strict=True) for i in range(len(its))
+    ]
     leads = sign * np.concatenate(each)  # NaN, where a scenario has no such figure, counts nowhere
     worst = [i for i in np.argsort(leads, kind="stable")[:WORST_SHOWN] if leads[i] < -TIED]
     is_contaminated = any(row.is_contaminated for pair in pairs for row in pair)
@@ -114,7 +116,7 @@ def _entry(task: str, pairs: list[tuple[Row, Row]], metric: str) -> dict[str, An
         "ties": int(np.sum(np.abs(leads) <= TIED)),
         "losses": int(np.sum(leads < -TIED)),
         "seeds": [min(row.seeds for row in side) for side in zip(*pairs, strict=True)],
-        "worst": [_loss(*places[i], round(sign * leads[i], 6), metric) for i in worst],
+        "worst": [_loss(places[i], round(sign * leads[i], 6), metric) for i in worst],
     }
 
 
@@ -124,7 +126,8 @@ def _differences(one: Row, other: Row, metric: str) -> Floats:
     return one.measured[metric].by_scenario - other.measured[metric].by_scenario
 
 
-def _loss(row: Row, scenario: int, size: float, metric: str) -> dict[str, Any]:
+def _loss(at: tuple[Row, int], size: float, metric: str) -> dict[str, Any]:
+    row, scenario = at
     place = {"scenario": scenario, "faults": list(row.faults[scenario])}
     sizes = {"difference": size} | ({"difference_mw": size} if metric == RATIO else {})
     return place | sizes | {"replay": replay_command(row, scenario)}

@@ -26,6 +26,7 @@ BY_ORIGIN: list[Qualifier] = [
     lambda row, _: f"trained on {row.run.trained_on.title}" if row.run.trained_on else None,
     lambda row, _: row.run.init and f"from {row.run.init.rpartition(' ')[0]}",
     lambda row, _: row.run.train_on and f"trained on {row.run.train_on}",
+    lambda row, _: row.run.scenario_sampler and f"trained on {row.run.scenario_sampler}",
     lambda row, _: row.release and f"GridMend {row.release}",
     lambda row, _: _hash("weights", row.run.weights_digest),
     lambda row, _: _hash("version", row.run.agent_digest),
@@ -35,9 +36,9 @@ BY_ORIGIN: list[Qualifier] = [
 
 _QUALIFIERS: list[Qualifier] = [
     lambda row, _: str(row.run.budget) if row.run.budget else None,
-    *BY_ORIGIN[:5],
+    *BY_ORIGIN[:6],
     _settings,
-    *BY_ORIGIN[5:],
+    *BY_ORIGIN[6:],
     lambda row, _: row.run.variant[:6],
 ]
 

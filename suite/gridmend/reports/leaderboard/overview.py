@@ -145,7 +145,8 @@ def span(low: int, high: int) -> str:
 def overviews(board: Board) -> Iterator[Overview]:
     """Yield the summaries of each problem that the board has, those in reference seconds first."""
     for problem in PROBLEMS:
-        tables = [t for t in board.tables if t.task.problem == problem and not t.is_superseded]
+        tables = [t for t in board.tables if t.task.problem == problem]
+        tables = [t for t in tables if not (t.is_superseded or t.task.scenarios)]
         clocks = {table.budget.clock for table in tables if table.budget} or {Budget()}
         for one in sorted(clocks, key=lambda c: (["reference", "", "processor"].index(c.unit), c)):
             found = _overview(

@@ -6,7 +6,8 @@ from contextlib import suppress
 from gridmend.records.record import Run
 from gridmend.reports.leaderboard.rows import Row
 from gridmend.tasks.task import Task
-from gridmend_agents.registry import BUILT_IN, agent_class, is_users
+from gridmend_agents.importing import is_users
+from gridmend_agents.registry import BUILT_IN, agent_class
 from gridmend_agents.settings import default_settings
 from gridmend_envs.errors import InputError, listed
 from gridmend_envs.readers import BUILT_IN as FEEDERS
@@ -20,8 +21,8 @@ def replay_command(row: Row, scenario: int) -> str | None:
         return shlex.join(
             ["gridmend", "replay", str(row.folder), *trust, "--scenario", str(scenario)]
         )
-    is_by_bus = any(isinstance(value, list) for value in task.options.values())
-    if task.feeder not in FEEDERS or is_by_bus or not _is_rule_at_its_defaults(row.run):
+    has_lists = any(isinstance(value, list) for value in task.rules().values())
+    if task.feeder not in FEEDERS or has_lists or not _is_rule_at_its_defaults(row.run):
         return None
     words = ["--problem", task.problem, "--feeder", task.feeder, "-k", str(task.k)]
     for key, value in task.rules().items():

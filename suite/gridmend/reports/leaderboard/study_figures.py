@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
 
 from gridmend.reports.leaderboard.board import Board, Table
 from gridmend.reports.leaderboard.charts import restoration_curves
@@ -48,7 +47,7 @@ def restoration_figure(table: Table) -> Figure:
         axes.plot(x, y, "o-" if line.is_trained else "o--", c=colour(line.label), lw=1.5, ms=3)
         axes.fill_between(x, low, high, color=colour(line.label), alpha=0.15, lw=0)
     axes.set(xlabel=chart.x_label, ylabel="load served", xmargin=0.01)
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
     name_lines(axes, chart.series)
     return figure
 

@@ -57,7 +57,7 @@ def _views(board: Board) -> Iterator[dict[str, Any]]:
             "choice": [
                 table.task.problem,
                 table.feeder,
-                f"N-{table.task.k}",
+                table.task.faults,
                 str(table.budget) if table.budget else "no training",
             ],
             "heading": f"{table.heading}, seen" if table.seen else table.heading,

@@ -9,7 +9,8 @@ from pathlib import Path
 
 from gridmend.records.record import Budget, Record, Run
 from gridmend.records.store import MAX_RECORD_BYTES
-from gridmend.tasks.task import Task, digest
+from gridmend.tasks.digest import digest
+from gridmend.tasks.task import Task
 
 EPISODES, REFERENCE_S = "episodes", "reference_s"
 CURVES = ("ratio", "success_rate", "value")

@@ -23,7 +23,7 @@ from gridmend.runner.progress import ProgressUpdate, Started
 from gridmend.runner.sweeps.resume import FailedRun, Finished
 from gridmend.tasks.config.schema import Wandb
 from gridmend.tasks.output.terminal import tell, warn
-from gridmend_agents.registry import missing_extra
+from gridmend_agents.importing import missing_extra
 from gridmend_envs.errors import InputError
 
 TIMEOUT_S = 60.0

@@ -17,8 +17,8 @@ from gridmend.reports.tracking import schema
 from gridmend.reports.tracking.project import NETWORK_TIMEOUT_S, Project
 from gridmend.reports.tracking.schema import CURVES, EPISODES, LEADERBOARD, REFERENCE_S, Destination
 from gridmend.runner.progress import ProgressUpdate, Started
+from gridmend.tasks.digest import digest
 from gridmend.tasks.output.atomic import write_file
-from gridmend.tasks.task import digest
 
 FAILED, KILLED = 1, 255
 """The exit codes from which W&B takes a run's state."""
@@ -54,7 +54,8 @@ class _Open:
         spec, sweep, seen = started
         self._table = schema.table_key(spec.task, spec.budget)
         self._is_rule = not spec.budget
-        config = spec.model_dump(mode="json", exclude={"task"}) | spec.task.model_dump(mode="json")
+        config = spec.model_dump(mode="json", exclude={"task"})
+        config |= spec.task.brief().model_dump(mode="json")
         config |= {"sweep": sweep, "task": spec.task.name, "seen": seen}
         title = schema.table_title(spec.task, spec.budget)
         self.run = _init(
@@ -118,6 +119,7 @@ class _Open:
             if path.is_file():
                 artifact.add_file(str(path), skip_cache=True)
         run.log_artifact(artifact)
+        brief = record.model_copy(update={"run": record.run.brief()})
         run.summary.update(
             {f"test/{name}": value for name, value in record.metrics if value is not None}
             | {
@@ -130,7 +132,7 @@ class _Open:
                 f"{self._table}/test_ratio": record.metrics.ratio,
                 "confident_episode": confident_episode(record.curve),
                 FAILURE_KEY: None,
-                schema.RECORD_KEY: record.model_dump_json(exclude={"curve", "test"}),
+                schema.RECORD_KEY: brief.model_dump_json(exclude={"curve", "test"}),
                 schema.TABLES_KEY: schema.packed_tables(record),
             }
         )

@@ -33,13 +33,16 @@ from gridmend.tasks.config.schema import (
     validated,
 )
 from gridmend.tasks.config.yaml_file import Document, KeyPath, read_yaml
+from gridmend.tasks.digest import digest
 from gridmend.tasks.output.tables import printable
 from gridmend.tasks.output.terminal import tell, tell_notes, warn
 from gridmend.tasks.published import near_misses, shipped_folder
-from gridmend.tasks.task import Task, digest
+from gridmend.tasks.task import Task
+from gridmend_agents.importing import is_users
 from gridmend_agents.protocol import learns
-from gridmend_agents.registry import BUILT_IN, agent_class, check_suits, is_users
+from gridmend_agents.registry import BUILT_IN, agent_class, check_suits
 from gridmend_agents.settings import PRESETS, Preset, resolve_settings, tuned_preset
+from gridmend_envs.base.problem import Problem
 from gridmend_envs.errors import InputError, listed, suggest
 from gridmend_envs.grid.feeder import Feeder
 
@@ -137,7 +140,9 @@ def expand(
             (("also", i), validated(Grid, overridden(top, changes) | forced, document, "also", i))
         )
     with error_context(document):
-        count = sum(len(g.agents) * feeder_count(g) * len(g.k) * len(g.seeds) for _, g in grids)
+        count = sum(
+            len(g.agents) * feeder_count(g) * len(g.k or [0]) * len(g.seeds) for _, g in grids
+        )
     if count > MAX_RUNS:
         raise InputError(f"{document.source}: has {count:,} runs, past the limit of {MAX_RUNS:,}")
 
@@ -180,12 +185,13 @@ class _Expander:
     def jobs(self, grid: Grid, at: KeyPath) -> Iterator[Job]:
         train_on = self._feeders.training_tasks(grid, self.key(at, "train_on"))
         for feeder in self._feeders.each(grid, self.key(at, "feeders")):
-            agents = [self._agent(grid, feeder, label, at) for label in grid.agents]
             with error_context(self._document, *self.key(at, "fault_lines")):
                 feeder.fault_positions(grid.fault_pool(feeder))
             with error_context(self._document, *at):
                 problem = grid.build(feeder)
-                tasks = [grid.task(problem, k) for k in grid.k]
+            tasks, trained = self._tasks(grid, problem, at)
+            agents = [self._agent(trained, feeder, label, at) for label in grid.agents]
+            with error_context(self._document, *at):
                 self.warnings.update(filter(None, [problem.renderer.warning()]))
                 for agent, first in agents:
                     check_fit(agent, problem)
@@ -213,6 +219,20 @@ class _Expander:
                         time_limit_s=grid.time_limit_s,
                         import_paths=self._import_paths,
                     )
+
+    def _tasks(self, grid: Grid, problem: Problem, at: KeyPath) -> tuple[list[Task], Grid]:
+        """Return a grid's tasks, and the grid with the numbers of faults that it trains on."""
+        if grid.scenarios is None:
+            with error_context(self._document, *at):
+                return [grid.task(problem, k) for k in grid.k or ()], grid
+        if isinstance(grid.scenarios, str):
+            path = self._folder / Path(grid.scenarios).expanduser()
+            grid = grid.model_copy(update={"scenarios": path})
+        with error_context(self._document, *self.key(at, "scenarios")):
+            task = grid.task(problem, 1)
+        sizes = {min(len(one["faults"]) or 1, task.k) for one in task.rules()["scenarios"]}
+        ks = grid.train_k or ([] if grid.train_on else grid.k or sorted(sizes))
+        return [task], grid.model_copy(update={"train_k": ks})
 
     def key(self, at: KeyPath, *keys: str) -> KeyPath:
         """Return a key's path: in this grid, or in the first, which the others build on."""

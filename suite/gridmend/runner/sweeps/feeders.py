@@ -16,7 +16,7 @@ from gridmend.tasks.config.schema import (
     validated,
 )
 from gridmend.tasks.config.yaml_file import Document, KeyPath
-from gridmend.tasks.task import digest
+from gridmend.tasks.digest import digest
 from gridmend.tasks.training_tasks import TrainingTask
 from gridmend_agents.registry import agent_class, is_library_algorithm
 from gridmend_agents.suitability import WITH_COLD_LOAD
@@ -53,7 +53,8 @@ class FeederLoader:
     def training_tasks(self, grid: Grid, where: KeyPath) -> tuple[TrainingTask, ...]:
         """Return the tasks of a grid's `train_on` key, which stands at this place."""
         found = []
-        shared = grid.model_dump(include={*Tasks.model_fields} - {"feeders"}, exclude_unset=True)
+        keys = {*Tasks.model_fields} - {"feeders", "scenarios"}
+        shared = grid.model_dump(include=keys, exclude_unset=True)
         for i, changes in enumerate(grid.train_on):
             tasks = validated(Tasks, overridden(shared, changes), self._document, *where, i)
             for feeder in self.each(tasks, (*where, i, "feeders")):
@@ -63,6 +64,8 @@ class FeederLoader:
                             f"it needs graph observations, which the {tasks.problem_name} problem "
                             f"lacks; set problem to {' or '.join(WITH_COLD_LOAD)}"
                         )
+                    if tasks.k is None or tasks.scenarios is not None:
+                        raise InputError("it takes k, and no scenarios")
                     problem = tasks.build(feeder)
                     task = tasks.task(problem, max(tasks.k))
                 found.append(TrainingTask(feeder, task, tuple(tasks.k)))

@@ -12,7 +12,7 @@ from gridmend.runner.execute import Outcome
 from gridmend.runner.jobs import Job
 from gridmend.runner.pools.pool import Failure
 from gridmend.runner.tuning.tuned_settings import Search, Trial
-from gridmend.tasks.task import Scenarios
+from gridmend.tasks.scenarios import Scenarios
 from gridmend_agents.registry import agent_class
 from gridmend_agents.settings import task_families
 from gridmend_envs.errors import InputError

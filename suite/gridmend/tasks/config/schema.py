@@ -15,12 +15,15 @@ from pydantic import (
     StrictFloat,
     StrictInt,
     ValidationError,
+    ValidationInfo,
     create_model,
+    field_validator,
 )
-from pydantic_core import ErrorDetails
+from pydantic_core import ErrorDetails, PydanticKnownError
 
 from gridmend.tasks.config import value_parsing
 from gridmend.tasks.config.yaml_file import Document
+from gridmend.tasks.own_scenarios import read_scenarios
 from gridmend.tasks.restoration import STEP_MINUTES
 from gridmend.tasks.task import Protocol, Task
 from gridmend_agents.stored import Frozen
@@ -125,6 +128,7 @@ class Rules(_ProblemOptions):
     v_substation: float | None = None  # by default, as the problem has it on the feeder
     time_limit_s: PositiveFloat = TIME_LIMIT_S
     step_minutes: float = Field(STEP_MINUTES, gt=0, le=1e6)
+    scenarios: Any = None  # a list of options for `reset`, or a JSON file of them
 
     @property
     def problem_name(self) -> str:
@@ -156,6 +160,13 @@ class Rules(_ProblemOptions):
                 f"test_seed draws new loads, and the {problem.name} problem draws none"
             )
         splitting = self.model_dump(include={"protocol", "test_size", "test_seed", "step_minutes"})
+        if self.scenarios is not None:
+            most = self.test_size if self.test_size < SIZES["test"] else None
+            own = read_scenarios(self.scenarios, problem, self.test_seed, most)
+            splitting |= {"scenarios": own, "test_size": SIZES["test"]}
+            # That of the validation scenarios
+            k = max(1, *(len(one["faults"]) for one in own.options))
+            k = min(k, len(problem.feeder.fault_positions(pool)))
         return Task.on(problem, k, pool, **splitting)
 
     def fault_pool(self, feeder: Feeder) -> list[Label] | None:
@@ -183,7 +194,14 @@ class Tasks(Rules):
         BeforeValidator(_one_or_more),
         Field(min_length=1),
     ]
-    k: Counts[Annotated[StrictInt, Field(ge=1)]]
+    k: Counts[Annotated[StrictInt, Field(ge=1)]] | None = Field(None, validate_default=True)
+
+    @field_validator("k")
+    @classmethod
+    def _is_needed(cls, k: list[int] | None, known: ValidationInfo) -> list[int] | None:
+        if k is None and known.data.get("scenarios") is None:
+            raise PydanticKnownError("missing")
+        return k
 
 
 class Grid(Tasks):
@@ -196,6 +214,7 @@ class Grid(Tasks):
     train_k: TrainK = []  # one training draws from these, and is scored at each k
     # Learners train on these in place of the task. Each entry changes the grid's own task keys.
     train_on: Annotated[list[dict[str, Any]], BeforeValidator(_one_or_more)] = []
+    scenario_sampler: str | None = None  # as module:function, it draws what learners train on
     evaluations: Whole = Field(USUAL_EVALUATIONS, ge=1, le=10_000)
     # True, the name of a preset, or a file that `gridmend tune` wrote.
     tuned: Annotated[bool | str, BeforeValidator(value_parsing.flag)] = False
@@ -205,9 +224,8 @@ class Grid(Tasks):
     def budget(self) -> dict[str, Any]:
         """Return the keys that say how a learner trains, as a run has them."""
         episodes = self.episodes or (0 if self.budget_s else USUAL_EPISODES)
-        return self.model_dump(include={"evaluations", "budget_s", "train_k"}) | {
-            "episodes": episodes
-        }
+        keys = {"evaluations", "budget_s", "train_k", "scenario_sampler"}
+        return self.model_dump(include=keys) | {"episodes": episodes}
 
 
 class TrainingKeys(Frozen):

@@ -14,7 +14,7 @@ from gridmend_envs.readers.text import read_text
 MAX_BYTES = 1_000_000
 MAX_NODES, MAX_CHARACTERS = 200_000, 4_000_000
 MAX_DEPTH = 30
-NAMES = {"name", "feeders", "fault_lines", "project", "entity"}
+NAMES = {"name", "feeders", "fault_lines", "faults", "project", "entity"}
 """Under these keys, 0102 and 1.10 are names, and stay as they were typed."""
 
 KeyPath = tuple[str | int, ...]
