@@ -17,12 +17,12 @@ def test_the_multiplier_follows_dual_ascent_and_is_in_a_checkpoint(monkeypatch):
         progress(meter, episodes, figures)
 
     monkeypatch.setattr(BudgetMeter, "progress", listen)
-    settings = {"cost_limit": 0.5, "multiplier_rate": 0.1, "unconstrained_share": 0.25}
+    settings = {"cost_limit": 0.1, "multiplier_rate": 0.1, "unconstrained_share": 0.25}
     agent, _ = learnt("ppo-lag", 640, **SMALL, **settings)
     multiplier = 0
     for batch in range(1, 40):
         if batch > 10:
-            multiplier = max(multiplier + 0.1 * (told[batch]["episode_cost"] - 0.5), 0)
+            multiplier = max(multiplier + 0.1 * (told[batch]["episode_cost"] - 0.1), 0)
         assert told[batch]["multiplier"] == pytest.approx(multiplier)
     assert max(figures.get("multiplier", 0) for figures in told.values()) > 0
 
