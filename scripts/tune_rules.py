@@ -27,19 +27,23 @@ CHOICES: dict[str, tuple[float, ...]] = {
     "denial_penalty": (0.0, 0.05, 0.1, 0.2),
     "particles": (12, 24),
 }
+WITH_LOAD_ERROR: dict[str, tuple[float, ...]] = {
+    "load_spread": (0.2, 0.3, 0.45),
+    "load_margin": (1.0, 1.03, 1.06, 1.1),
+}
 
 
-def scorer(problem_name: str, k: int) -> Callable[[str, dict[str, Any]], float]:
+def scorer(problem_name: str, k: int, load_error: float) -> Callable[[str, dict[str, Any]], float]:
     """Return a function that gives a rule's validation ratio at N-k, under some settings."""
-    task, problem = task_from("bw33", k, {"problem": problem_name}, "tune_rules")
+    task, problem = task_from(
+        "bw33", k, {"problem": problem_name, "load_error": load_error}, "tune_rules"
+    )
     evaluator = Evaluator(ExpertPlans(problem), Scenarios(problem, task).validation)
 
     def ratio(name: str, settings: dict[str, Any]) -> float:
         rule = agent_class(name)
         agent = rule(
-            problem.spec(),
-            default_settings(rule, problem_name, **settings),
-            0,
+            problem.spec(), default_settings(rule, problem_name, load_error, **settings), 0
         )
         return evaluator.score(agent).metrics(task).ratio or 0.0
 
@@ -52,8 +56,10 @@ def main() -> None:
     parser.add_argument("rules", nargs="*", default=["greedy", "open-close", "replan", "belief"])
     parser.add_argument("--problem", default="switching")
     parser.add_argument("-k", type=int, nargs="+", default=range(1, 6))
+    parser.add_argument("--load-error", type=float, default=0.0)
     given = parser.parse_args()
-    scorers = [scorer(given.problem, k) for k in given.k]
+    scorers = [scorer(given.problem, k, given.load_error) for k in given.k]
+    choices = CHOICES | (WITH_LOAD_ERROR if given.load_error else {})
 
     @cache
     def mean_ratio(name: str, **settings: float) -> float:
@@ -61,13 +67,13 @@ def main() -> None:
 
     for name in given.rules:
         rule = agent_class(name)
-        start = default_settings(rule, given.problem)
-        best = {key: getattr(start, key) for key in CHOICES if hasattr(start, key)}
+        start = default_settings(rule, given.problem, given.load_error)
+        best = {key: getattr(start, key) for key in choices if hasattr(start, key)}
         before: dict[str, float] = {}
         while best != before:
             before = best
             for key in before:
-                tried = [best | {key: value} for value in (best[key], *CHOICES[key])]
+                tried = [best | {key: value} for value in (best[key], *choices[key])]
                 best = tried[int(np.argmax([mean_ratio(name, **one) for one in tried]))]
         print(f"{name}: {mean_ratio(name, **best):.4f} with {best}", flush=True)
 

@@ -45,4 +45,5 @@ def belief_planner(problem_spec: ProblemSpec, seed: int) -> BeliefPlanner:
     """Return the `belief` rule at its defaults, or raise InputError if it does not suit."""
     if problem_spec.problem not in BeliefPlanner.problems:
         raise InputError(f"the {problem_spec.problem} problem has no belief labels; use expert")
-    return BeliefPlanner(problem_spec, default_settings(BeliefPlanner, problem_spec.problem), seed)
+    settings = default_settings(BeliefPlanner, problem_spec.problem, problem_spec.load_error)
+    return BeliefPlanner(problem_spec, settings, seed)

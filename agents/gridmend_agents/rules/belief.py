@@ -1,17 +1,18 @@
-"""A belief-space planner for the hidden cold load pickup, on the public view alone.
+"""A belief-space planner for the hidden cold load and load errors, on the public view alone.
 
 It keeps particles of the posterior, and chooses each move by hindsight optimisation (QMDP): a move
 is worth the mean, over the particles, of making it and then following the best plan for that one.
 """
 
 from dataclasses import dataclass, field
-from typing import ClassVar, cast
+from typing import ClassVar, NamedTuple, cast
 
 import numpy as np
 from pydantic import Field
 
 from gridmend_agents.protocol import Agent, View
-from gridmend_agents.rules.replanning import SearchBudget
+from gridmend_agents.rules.load_filter import LoadFilter
+from gridmend_agents.rules.replanning import LoadSpread, SearchBudget
 from gridmend_agents.suitability import WITH_COLD_LOAD
 from gridmend_envs.base.actions import Actions
 from gridmend_envs.grid.network import Floats
@@ -26,6 +27,15 @@ Move = tuple[int, ...]
 """Operations up to the first that energises a bus. The empty move waits."""
 
 
+class _Particle(NamedTuple):
+    before: Floats | None  # with estimated loads, each true one as a multiple of its estimate
+    cold_load: Floats
+
+    def on(self, grid: SwitchingView) -> SwitchingView:
+        grid = grid if self.before is None else grid.with_loads(self.before)
+        return grid.with_cold_load(self.cold_load)
+
+
 @dataclass
 class History:
     """What one episode has shown, and the move in hand."""
@@ -38,6 +48,7 @@ class History:
     last: tuple[SwitchingView, int] | None = None
     move: Move = ()
     is_settled: bool = False  # it chose to wait, which shows nothing new
+    loads: LoadFilter | None = None  # with estimated loads; `excess` then stays NaN
 
     def took(self, action: int) -> None:
         """Note the action that was taken, where a pupil need not follow the planner."""
@@ -54,6 +65,7 @@ class BeliefPlanner(Agent):
         search_budget: SearchBudget  # for each search
         # The share of the later gain that it gives up for a denial, which hindsight underrates
         denial_penalty: float = Field(ge=0, le=1)
+        load_spread: LoadSpread
 
     problems: ClassVar[tuple[str, ...]] = WITH_COLD_LOAD
     any_feeder, one_episode_at_a_time, settings_file = True, True, "belief"
@@ -68,34 +80,47 @@ class BeliefPlanner(Agent):
 
     def new_history(self, first: SwitchingView) -> History:
         """Return the history of an episode that has just begun."""
-        return History(np.full(len(first.live), np.nan), np.random.default_rng(self.seed))
+        spec = self.problem_spec
+        history = History(np.full(len(first.live), np.nan), np.random.default_rng(self.seed))
+        if spec.load_error and spec.cold_load_prior:
+            mean_excess = spec.cold_load_prior.max_excess / 2
+            history.loads = LoadFilter(spec, first, self.settings.load_spread, mean_excess)
+        return history
 
     def next_action(self, grid: SwitchingView, history: History) -> int:
         """Return the action for one episode, and add this step to its history."""
-        new = grid.served & grid.cold & (grid.load_kw != 0) & np.isnan(history.excess)
-        history.excess[new] = grid.measured_kw[new] / grid.load_kw[new] - 1
+        if history.loads:
+            history.loads.read(grid)
+        else:
+            new = grid.served & grid.cold & (grid.load_kw != 0) & np.isnan(history.excess)
+            history.excess[new] = grid.measured_kw[new] / grid.load_kw[new] - 1
         if history.last and grid.denied[history.last[1]]:
             history.denials.append(history.last)
             history.move = ()
         if not history.move and not history.is_settled:
-            history.move = self._best_move([*map(grid.with_cold_load, self._particles(history))])
+            history.move = self._best_move([one.on(grid) for one in self._particles(history)])
             history.is_settled = not history.move
         history.last, history.move = (grid, (*history.move, 0)[0]), history.move[1:]
         return history.last[1]
 
-    def _particles(self, history: History) -> list[Floats]:
-        """Draw cold loads that agree with the meters, and with the denials as far as any do."""
-        count, drawn = self.settings.particles, list[tuple[int, Floats]]()
+    def _particles(self, history: History) -> list[_Particle]:
+        """Draw loads that agree with the meters, and with the denials as far as any do."""
+        count, drawn = self.settings.particles, list[tuple[int, _Particle]]()
         for _ in range(DRAWS_PER_PARTICLE):
-            for cold_load in self._from_the_meters(history, count):
-                trials = (
-                    grid.with_cold_load(cold_load).try_action(a) for grid, a in history.denials
-                )
-                drawn.append((sum(after is not None for after in trials), cold_load))
+            cold_loads = self._from_the_meters(history, count)
+            parts = (
+                history.loads.samples(cold_loads, history.rng)
+                if history.loads
+                else ([None] * count, cold_loads)
+            )
+            for particle in map(_Particle, *parts):
+                trials = (particle.on(grid).try_action(a) for grid, a in history.denials)
+                drawn.append((sum(after is not None for after in trials), particle))
             if sum(not unexplained for unexplained, _ in drawn) >= count:
                 break
         fewest = min(unexplained for unexplained, _ in drawn)
-        kept = sorted((c for unexplained, c in drawn if unexplained == fewest), key=np.sum)
+        kept = [particle for unexplained, particle in drawn if unexplained == fewest]
+        kept.sort(key=lambda particle: particle.cold_load.sum())
         spread = np.linspace(0, len(kept), min(count, len(kept)), endpoint=False)
         return [kept[int(at + len(kept) / len(spread) / 2)] for at in spread]
 
@@ -124,7 +149,7 @@ class BeliefPlanner(Agent):
         if len(set(own)) == 1:
             return own[0]
         values_kw: dict[Move, float | np.floating] = {
-            (): grids[0].weighted_kw * grids[0].steps_left
+            (): _mean([grid.weighted_kw for grid in grids]) * grids[0].steps_left
         }
         for move in moves[: self.settings.candidates]:
             values_kw[move] = np.mean(
@@ -150,6 +175,11 @@ class BeliefPlanner(Agent):
             gain_kw = rest_kw - grid.weighted_kw * grid.steps_left
             rest_kw -= self.settings.denial_penalty * gain_kw
         return float(earned_kw + rest_kw)
+
+
+def _mean(numbers: list[float]) -> float:
+    """Return a mean that is exact if the numbers are equal, so that ties stay ties."""
+    return numbers[0] + float(np.mean(np.subtract(numbers, numbers[0])))
 
 
 def _first_move(grid: SwitchingView, plan: tuple[int, ...]) -> Move:

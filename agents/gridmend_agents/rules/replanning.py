@@ -2,17 +2,18 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field
 
 from gridmend_agents.protocol import Agent, View
+from gridmend_agents.rules.load_filter import HIGHEST, LoadFilter
 from gridmend_agents.suitability import WITH_COLD_LOAD
 from gridmend_envs.base.actions import Actions
 from gridmend_envs.switching.view import SwitchingView
 
-MAX_REVISIONS = 12
+MAX_REVISIONS, RAISE = 12, 1.05
 MIN_CHANCE = 0.05
 PRIOR_WEIGHT = 0.3
 """In measured buses."""
@@ -21,6 +22,12 @@ ColdLoad = Annotated[float, Field(ge=1, le=100)]
 Factor = Annotated[float, Field(gt=0, le=10)]
 Retries = Annotated[int, Field(ge=0, le=10)]
 SearchBudget = Annotated[int, Field(ge=1, le=10**10)]
+
+# These act only on estimated loads, so a record holds them only where they are changed.
+LoadSpread = Annotated[Factor, Field(default=0.3, exclude_if=lambda spread: spread == 0.3)]
+"""As `LoadFilter` takes it."""
+LoadMargin = Annotated[Factor, Field(default=1.0, exclude_if=lambda margin: margin == 1)]
+"""Times the loads that are still to be energised."""
 
 
 @dataclass
@@ -34,6 +41,10 @@ class _Belief:
     plan: tuple[int, ...] = ()
     tried: int = 0  # the last action
     is_settled: bool = False  # it found nothing to do, and waiting shows nothing new
+    # With estimated loads
+    loads: LoadFilter | None = None
+    before: Any = 1.0  # each bus's load before the faults, as a multiple of its estimate
+    raised: Any = 1.0  # for each bus, the factor on that which would explain a denial
 
 
 def _is_worth_trying(grid: SwitchingView, plan: tuple[int, ...], chance: float) -> bool:
@@ -58,6 +69,8 @@ class CertaintyEquivalentAgent(Agent):
         margin: Factor  # times the excess that has been measured
         caution: Factor  # times the excess that explains a denial
         optimistic_retries: Retries  # ever lighter assumptions, tried when it finds nothing
+        load_spread: LoadSpread
+        load_margin: LoadMargin
 
     problems: ClassVar[tuple[str, ...]] = WITH_COLD_LOAD
     any_feeder = True
@@ -72,11 +85,15 @@ class CertaintyEquivalentAgent(Agent):
 
     def act(self, view: View[SwitchingView]) -> Actions:
         if view.step == 0 or len(self._beliefs) != len(view.grids):
-            buses, excess = len(self.feeder.buses), self.settings.clpu_prior - 1
-            self._beliefs = [
-                _Belief(np.full(buses, np.nan), np.zeros(buses), excess) for _ in view.grids
-            ]
+            self._beliefs = [*map(self._new_belief, view.grids)]
         return np.array([*map(self._next, view.grids, self._beliefs)])
+
+    def _new_belief(self, first: SwitchingView) -> _Belief:
+        buses, excess = len(self.feeder.buses), self.settings.clpu_prior - 1
+        belief = _Belief(np.full(buses, np.nan), np.zeros(buses), excess)
+        if self.problem_spec.load_error:
+            belief.loads = LoadFilter(self.problem_spec, first, self.settings.load_spread, excess)
+        return belief
 
     def _next(self, grid: SwitchingView, belief: _Belief) -> int:
         was_denied = bool(belief.tried and grid.denied[belief.tried])
@@ -103,6 +120,13 @@ class CertaintyEquivalentAgent(Agent):
 
     def _measure(self, grid: SwitchingView, belief: _Belief) -> bool:
         """Note the cold loads that have come to light, and return whether there were any."""
+        if loads := belief.loads:
+            is_new, drawn = loads.read(grid), loads.mean()
+            belief.before = np.where(grid.cold, loads.before, drawn)
+            belief.measured = np.where(
+                grid.cold & loads.is_metered, drawn / loads.before - 1, np.nan
+            )
+            return is_new
         new = grid.served & grid.cold & (grid.load_kw != 0) & np.isnan(belief.measured)
         belief.measured[new] = grid.measured_kw[new] / grid.load_kw[new] - 1
         return bool(new.any())
@@ -117,13 +141,23 @@ class CertaintyEquivalentAgent(Agent):
         )
 
     def _with_estimate(self, grid: SwitchingView, belief: _Belief) -> SwitchingView:
+        if belief.loads:
+            margin = np.where(grid.live, 1.0, self.settings.load_margin * belief.raised)
+            grid = grid.with_loads((belief.before * margin).clip(0, HIGHEST))
         return grid.with_cold_load((1 + self._excess(belief)).clip(0, 100))
 
     def _explain_denial(self, grid: SwitchingView, belief: _Belief) -> None:
         """Raise the excess of the buses that it was to energise, until a trial is denied too."""
         whole = grid.equivalent
         islands = whole.island[whole.ends[whole.switches[belief.tried - 1]]]
-        suspects = np.isin(grid.island, islands) & ~grid.live & np.isnan(belief.measured)
+        dead = np.isin(grid.island, islands) & ~grid.live
+        suspects = dead & np.isnan(belief.measured)
+        if belief.loads and not (suspects & grid.cold).any():
+            for _ in range(MAX_REVISIONS * dead.any()):
+                belief.raised = belief.raised * np.where(dead, RAISE, 1.0)
+                if self._with_estimate(grid, belief).try_action(belief.tried) is None:
+                    break
+            return
         if not suspects.any():
             return
         for _ in range(MAX_REVISIONS):

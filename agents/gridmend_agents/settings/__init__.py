@@ -1,7 +1,8 @@
 """Each built-in agent's settings file, and how a run's settings are resolved from it.
 
-A file has `defaults`, for `all` problems and then for single ones. It may have `presets`, which
-`gridmend tune` found. A preset has settings for some families of tasks, and `all` for the rest.
+A file has `defaults`: for `all` problems, then for single ones, and then for a problem `with
+load_error`. It may have `presets`, which `gridmend tune` found. A preset has settings for some
+families of tasks, and `all` for the rest.
 """
 
 from collections.abc import Mapping
@@ -29,6 +30,7 @@ def resolve_settings(
     overrides: Mapping[str, Any] | None = None,
     preset: str | Preset | None = None,
     feeder: Feeder | None = None,
+    load_error: float | None = None,
 ) -> dict[str, Any]:
     """Return an agent's defaults on a problem, under a preset, under the user's overrides.
 
@@ -40,6 +42,7 @@ def resolve_settings(
     file, known = _read(agent.settings_file), agent.Settings.model_fields
     defaults = file.get("defaults", {})
     settings = {**defaults.get(ALL, {}), **defaults.get(problem, {})}
+    settings |= defaults.get(f"{problem} with load_error", {}) if load_error else {}
     if defaults and "observation" not in settings:
         settings["observation"] = PROBLEMS[problem].default_observation
     if isinstance(preset, str):
@@ -58,9 +61,12 @@ def resolve_settings(
     )
 
 
-def default_settings(agent: type[Agent], problem: str, **overrides: Any) -> Any:
+def default_settings(
+    agent: type[Agent], problem: str, load_error: Any = None, **overrides: Any
+) -> Any:
     """Return an agent's `Settings` on a problem, at their defaults but for these."""
-    return agent.Settings.model_validate(resolve_settings(agent, problem, overrides))
+    settings = resolve_settings(agent, problem, overrides, load_error=load_error)
+    return agent.Settings.model_validate(settings)
 
 
 def tuned_preset(is_timed: bool, is_unmasked: bool = False) -> str:

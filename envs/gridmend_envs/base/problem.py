@@ -38,6 +38,8 @@ class Problem(ABC, Generic[S, A]):
     actions: SwitchActions
     expert: ExpertSolver[S, A]
 
+    load_error = 0.0  # of the loads that agents are told
+
     rules_version = 0
     """Part of every task's id. A correction raises it on the feeders whose results it changes."""
 
@@ -106,6 +108,7 @@ class Problem(ABC, Generic[S, A]):
             actions=self.actions,
             default_observation=self.default_observation,
             cold_load_prior=self.traits.cold_load_prior,
+            load_error=self.load_error,
             observer=public.observer,
             _intact_state=public._intact_state,  # noqa: SLF001
         )

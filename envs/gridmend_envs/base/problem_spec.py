@@ -19,6 +19,7 @@ class ProblemSpec:
         equivalent_feeder: The feeder with any generators as sources behind ties.
         steps: The length of an episode.
         cold_load_prior: How the hidden cold load pickup is drawn, if the problem has one.
+        load_error: The spread of the log-normal error in the loads that it is told, or 0.
         observer: Gives the `Observer` of some observation parts.
     """
 
@@ -30,6 +31,7 @@ class ProblemSpec:
     actions: SwitchActions
     default_observation: tuple[str, ...]
     cold_load_prior: ColdLoadPrior | None
+    load_error: float
     observer: Callable[[Sequence[str]], Observer]
     _intact_state: Callable[[], State]
 

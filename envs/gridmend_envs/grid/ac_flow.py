@@ -78,7 +78,8 @@ def build_live_trees(
 
 
 @inlined
-def _sum_powers(tree: Table, rows: int) -> None:
+def sum_powers(tree: Table, rows: int) -> None:
+    """Run the backward sweep of a network that has loads and series impedances alone."""
     for i in range(rows):
         tree[i].in_kw, tree[i].in_kvar = tree[i].p_kw, tree[i].q_kvar
     for i in range(rows - 1, 0, -1):
@@ -90,7 +91,8 @@ def _sum_powers(tree: Table, rows: int) -> None:
 
 
 @leaf
-def _sum_powers_in_full(net: AcNetwork, tree: Table, rows: int) -> None:
+def sum_powers_in_full(net: AcNetwork, tree: Table, rows: int) -> None:
+    """Run the backward sweep of any network."""
     for i in range(rows):
         row, at = tree[i], net.buses[tree[i].bus]
         row.in_kw = row.p_kw - at.gen_kw + at.g * row.v2
@@ -107,13 +109,13 @@ def _sum_powers_in_full(net: AcNetwork, tree: Table, rows: int) -> None:
 
 
 @inlined
-def _fall(row: Table) -> float:
+def voltage_fall(row: Table) -> float:
     """Return the drop in squared voltage along a row's impedance."""
     return 2 * (row.r * row.in_kw + row.x * row.in_kvar) + (row.r**2 + row.x**2) * row.i2  # type: ignore[no-any-return]
 
 
 @inlined
-def _entering(net: AcNetwork, tree: Table, i: int, is_near: bool) -> tuple[float, float]:
+def entering(net: AcNetwork, tree: Table, i: int, is_near: bool) -> tuple[float, float]:
     """Return the kW and kvar that enter a row's line at one end."""
     row, port = tree[i], net.ports[tree[i].link]
     if not is_near:
@@ -126,7 +128,7 @@ def _entering(net: AcNetwork, tree: Table, i: int, is_near: bool) -> tuple[float
 @leaf
 def _end_i2(net: AcNetwork, tree: Table, i: int) -> float:
     """Return a line's squared current at its fuller end, or that of its fullest parallel unit."""
-    far_kw, far_kvar = _entering(net, tree, i, NO)
+    far_kw, far_kvar = entering(net, tree, i, NO)
     link, v2, fullest = net.links[tree[i].link], tree[i].v2, 0.0
     for unit in net.units[link.first_unit : link.last_unit]:
         real = unit.a_real * far_kw + unit.a_imag * far_kvar + unit.b_real * v2
@@ -134,7 +136,7 @@ def _end_i2(net: AcNetwork, tree: Table, i: int) -> float:
         fullest = max(fullest, (real**2 + imag**2) / v2)
     if link.last_unit > link.first_unit:
         return fullest * link.max_i2 / (1 + TOLERANCE) ** 2  # type: ignore[no-any-return]
-    near_kw, near_kvar = _entering(net, tree, i, YES)
+    near_kw, near_kvar = entering(net, tree, i, YES)
     near = (near_kw**2 + near_kvar**2) / tree[tree[i].up].v2
     return max(near, (far_kw**2 + far_kvar**2) / tree[i].v2)  # type: ignore[no-any-return]
 
@@ -151,9 +153,9 @@ def solve(net: AcNetwork, tree: Table, rows: int, exactly: bool) -> tuple[int, i
     before = np.inf
     for sweeps in range(1, MAX_SWEEPS + 1):
         if net.has_loads_only:
-            _sum_powers(tree, rows)
+            sum_powers(tree, rows)
         else:
-            _sum_powers_in_full(net, tree, rows)
+            sum_powers_in_full(net, tree, rows)
         change, low, high, loading = 0.0, np.inf, 0.0, 0.0
         lowest = highest = fullest = i = 0
         absorbing = NONE
@@ -163,7 +165,7 @@ def solve(net: AcNetwork, tree: Table, rows: int, exactly: bool) -> tuple[int, i
                 i = row.stop
                 continue
             if row.up != NONE:
-                fall = _fall(row)
+                fall = voltage_fall(row)
                 v2, i2 = tree[row.up].v2 - fall, row.i2
                 if not net.has_loads_only:
                     v2 = net.ports[row.link].gain * tree[row.up].v2 - fall
@@ -205,6 +207,19 @@ def solve(net: AcNetwork, tree: Table, rows: int, exactly: bool) -> tuple[int, i
     return NO_SOLUTION, lowest, MAX_SWEEPS
 
 
+@inlined
+def measure(net: AcNetwork, ends: Ints, tree: Table, rows: int, measured: Floats) -> None:
+    """Write the readings of a solved tree's buses and lines."""
+    buses, lines = len(net.buses), len(ends)
+    for i in range(rows):
+        row = tree[i]
+        measured[row.bus] = np.sqrt(max(row.v2, 0.0))
+        measured[buses + 2 * lines + row.bus] = row.p_kw
+        if row.up != NONE:
+            kw, kvar = entering(net, tree, i, ends[row.line, 1] == row.bus)
+            measured[buses + row.line], measured[buses + lines + row.line] = kw, kvar
+
+
 @leaf
 def _excess(net: AcNetwork, tree: Table, rows: int) -> Excess:
     v_min, v_max = np.sqrt(net.min_v2), np.sqrt(net.max_v2)
@@ -229,20 +244,15 @@ def ac_flow(
 
     `measured` gets each bus's pu, each line's kW and then kvar at `from_bus`, and each bus's kW.
     """
-    buses, lines = len(net.buses), len(closed)
-    tree = np.empty(buses, ROW)
+    tree = np.empty(len(net.buses), ROW)
     for i in range(len(measured)):
         measured[i] = 0.0
     rows = build_live_trees(net, closed, scale, tree, sources)
     violation, worst, _ = solve(net, tree, rows, YES)
-    for i in range(rows):
+    measure(net, ends, tree, rows, measured)
+    for i in range(rows if violation == FEASIBLE else 0):
         row = tree[i]
-        measured[row.bus] = np.sqrt(max(row.v2, 0.0))
-        measured[buses + 2 * lines + row.bus] = row.p_kw
-        if row.up != NONE:
-            kw, kvar = _entering(net, tree, i, ends[row.line, 1] == row.bus)
-            measured[buses + row.line], measured[buses + lines + row.line] = kw, kvar
-        elif violation == FEASIBLE and row.v2 < tree[worst].v2:  # a substation may be the lowest
+        if row.up == NONE and row.v2 < tree[worst].v2:  # a substation may be the lowest
             worst = worst if net.buses[row.bus].is_generator else i
     excess = NO_EXCESS
     if violation == NO_SOLUTION:
@@ -275,10 +285,10 @@ def _loads_to_the_limit(net: AcNetwork, tree: Table, rows: int) -> tuple[float, 
     for i in range(rows):
         tree[i].v2 = source_v2
     for _ in range(12):
-        _sum_powers(tree, rows)
+        sum_powers(tree, rows)
         low, loading = source_v2, 0.0
         for i in range(1, rows):
-            tree[i].v2 = tree[tree[i].up].v2 - _fall(tree[i])
+            tree[i].v2 = tree[tree[i].up].v2 - voltage_fall(tree[i])
             low, loading = min(low, tree[i].v2), max(loading, tree[i].i2 / tree[i].max_i2)
         factor = min((source_v2 - net.min_v2) / (source_v2 - low), 1 / np.sqrt(loading))
         if not 1e-6 < factor < 1e6:

@@ -1,7 +1,7 @@
 """A batch of the switching problem."""
 
 from collections.abc import Sequence
-from itertools import compress
+from itertools import compress, repeat
 from typing import Any, cast
 
 import numpy as np
@@ -31,10 +31,12 @@ from gridmend_envs.switching.observer import SwitchingObserver
 from gridmend_envs.switching.sampler import SwitchingSampler
 from gridmend_envs.switching.scenario import (
     BUS_OPTIONS,
+    RESET_PARTS,
     Scenario,
     SeededScenario,
     sample_scenario,
     uniforms_needed,
+    with_estimate,
 )
 from gridmend_envs.switching.simulator import State
 from gridmend_envs.switching.three_phase_engine import ThreePhaseEngine
@@ -75,7 +77,9 @@ class SwitchingBatch(Batch):
             intact_net=build_ac_network(simulator.feeder, simulator.limits),
             intact_sources=simulator.intact_sources,
             counted_kw=FED_KW if self._has_phases else LOAD_KW,
+            load_error=sampler.load_error,
         )
+        self._parts = RESET_PARTS if sampler.load_error else BUS_OPTIONS
         self._own_buses, self._last_actions = slice(simulator.buses), np.zeros(size, np.int64)
         buses, lines = len(simulator.p_kw), len(simulator.ends)
 
@@ -84,6 +88,7 @@ class SwitchingBatch(Batch):
 
         self._failed, live = each(lines, of=np.bool_), each(buses, of=np.bool_)
         solved = each(of=np.int64), each(), each(3), each(2 * (buses + lines)), each(buses)
+        measured = each(2 * (buses + lines))
         self._now = BatchState(
             loads=each(LOAD_ROWS, buses),
             sources=each(len(topology.substations), of=np.int64),
@@ -91,7 +96,8 @@ class SwitchingBatch(Batch):
             locked=each(lines, of=np.bool_),
             cold=each(buses, of=np.bool_),
             closed=each(lines, of=np.bool_),
-            measured=each(2 * (buses + lines)),
+            measured=measured,
+            told=measured.copy() if sampler.load_error else measured,
             lowest_pu=each(),
             live=live,
             served=live.copy() if self._has_phases else live,
@@ -117,7 +123,8 @@ class SwitchingBatch(Batch):
                 sample_scenario(failed, parts_of(fixed, i), self._sampler.loadability, uniforms[i])
                 for i, failed in enumerate(unpadded(faults))
             ]
-            self.start(rows, scenarios)
+            error = self._sampler.load_error
+            self.start(rows, [*map(with_estimate, scenarios, repeat(error), uniforms)])
         return ~self.denied[rows]
 
     def start(self, rows: Ints, scenarios: Sequence[Any]) -> None:
@@ -130,7 +137,7 @@ class SwitchingBatch(Batch):
             if not scenarios:
                 return
         whole = [self._sampler.in_full(scenario) for scenario in scenarios]
-        parts = {name: np.array([getattr(each, name) for each in whole]) for name in BUS_OPTIONS}
+        parts = {name: np.array([getattr(each, name) for each in whole]) for name in self._parts}
         faults = padded([scenario.faults for scenario in whole])
         self._begin(rows, faults, parts, np.zeros((len(rows), 0)))
 
@@ -139,8 +146,8 @@ class SwitchingBatch(Batch):
         failed[np.arange(len(rows))[:, None], faults] = True
         self._failed[rows] = self._now.locked[rows] = failed[:, :NO_FAULT]
         for name, numbers in fixed.items():
-            self._now.loads[rows, BUS_OPTIONS.index(name), self._own_buses] = numbers
-        is_drawn = np.array([name not in fixed for name in BUS_OPTIONS])
+            self._now.loads[rows, RESET_PARTS.index(name), self._own_buses] = numbers
+        is_drawn = np.array([name not in fixed for name in RESET_PARTS])
         self._thread_pool.run(begin_batch, rows, self._grid, self._now, uniforms, is_drawn)
         if self._has_phases:
             self._solve(rows, self._now.closed, LOAD_SCALE)
@@ -168,7 +175,7 @@ class SwitchingBatch(Batch):
     def state(self, row: int) -> State:
         faults = tuple(np.flatnonzero(self._failed[row]).tolist())
         scenario = Scenario(
-            faults, *self._now.loads[row, : len(BUS_OPTIONS), self._own_buses].copy()
+            faults, *self._now.loads[row, : len(self._parts), self._own_buses].copy()
         )
         first, closed = self._simulator.reset(scenario), self._now.closed[row].copy()
         state = self._simulator.state_of(first.outage, closed, first.scale, scenario)

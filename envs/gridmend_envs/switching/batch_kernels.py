@@ -11,16 +11,18 @@ import numpy as np
 from gridmend_envs.grid.ac_flow import FEASIBLE, NO_EXCESS, Excess, ac_flow, max_load_multiplier
 from gridmend_envs.grid.ac_network import AcNetwork
 from gridmend_envs.grid.jit import NONE, YES, inlined, inner, kernel
+from gridmend_envs.grid.load_allocation import allocated_flow
 from gridmend_envs.grid.network import Bools, Floats, Ints
 from gridmend_envs.grid.three_phase.compiled.flow import FlowRows
 from gridmend_envs.grid.work_queue import WorkQueue, next_index
 from gridmend_envs.switching.graph_observer import GraphLayout, observe_graph
 from gridmend_envs.switching.observer import Layout, observe
-from gridmend_envs.switching.scenario import draw_buses, scale_loads
+from gridmend_envs.switching.scenario import draw_buses, draw_estimate, scale_loads
 from gridmend_envs.switching.topology import Topology, isolate, served_totals, trip, update_status
 
-LOAD_SCALE, PRIORITY, COLD_LOAD, LOAD_KW, SCALE, FED_KW = range(LOAD_ROWS := 6)
-"""Of `BatchState.loads`. The last is the load that has all its phases, where a feeder has three."""
+LOAD_SCALE, PRIORITY, COLD_LOAD, TOLD_SCALE, TOLD_KW, LOAD_KW, SCALE, FED_KW = range(LOAD_ROWS := 8)
+"""Of `BatchState.loads`. Those that agents are told are the estimates, if there are any. The last
+is the load that has all its phases, where a feeder has three."""
 
 
 class Grid(NamedTuple):
@@ -37,6 +39,7 @@ class Grid(NamedTuple):
     intact_net: AcNetwork  # of the feeder as it was before the outage, on which loads are drawn
     intact_sources: Ints
     counted_kw: int  # the row of `loads` that a live bus adds to the load served
+    load_error: float
 
 
 class BatchState(NamedTuple):
@@ -49,6 +52,7 @@ class BatchState(NamedTuple):
     cold: Bools
     closed: Bools
     measured: Floats
+    told: Floats  # what agents see of that; with no `load_error`, the same array
     lowest_pu: Floats
     live: Bools
     served: Bools  # on a balanced feeder, the same array as `live`
@@ -69,7 +73,7 @@ class BatchState(NamedTuple):
 def begin_batch(
     queue: WorkQueue, rows: Ints, grid: Grid, now: BatchState, uniforms: Floats, is_drawn: Bools
 ) -> None:
-    """Isolate the faults that `locked` holds, and draw the first three loads where `is_drawn`."""
+    """Isolate the faults that `locked` holds, and draw the first four loads where `is_drawn`."""
     place = next_index(queue, NONE, len(rows))
     while place != NONE:
         row = rows[place]
@@ -107,7 +111,7 @@ def step_batch(queue: WorkQueue, rows: Ints, grid: Grid, now: BatchState, action
             live,
             now.cold[row],
         )
-        numbers = loads[LOAD_SCALE], loads[LOAD_KW], loads[PRIORITY], now.measured[row]
+        numbers = loads[TOLD_SCALE], loads[TOLD_KW], loads[PRIORITY], now.told[row]
         observe(grid.layout, flags, numbers, now.steps[row], now.observations[row])
         place = next_index(queue, place, len(rows))
 
@@ -127,7 +131,7 @@ def observe_graphs(
         row = rows[place]
         loads, masks = now.loads[row], (now.allowed[row], now.refused[row])
         flags = now.closed[row], now.locked[row], *masks, now.live[row], now.cold[row]
-        numbers = loads[LOAD_SCALE], loads[LOAD_KW], loads[PRIORITY], now.measured[row]
+        numbers = loads[TOLD_SCALE], loads[TOLD_KW], loads[PRIORITY], now.told[row]
         observe_graph(layout, flags, numbers, now.steps[row], nodes[row], edges[row])
         place = next_index(queue, place, len(rows))
 
@@ -201,6 +205,9 @@ def _update_row(grid: Grid, now: BatchState, row: int, scale: Floats, needs_flow
         now.lowest_pu[row] = level
         for i in range(len(measured)):
             now.measured[row, i] = measured[i]
+        if grid.load_error:
+            known, allocated = (closed, loads[TOLD_SCALE], fed.substations), np.empty(len(scale))
+            allocated_flow(grid.net, fed.ends, known, measured, allocated, now.told[row])
     found = np.empty(len(scale), np.int64), now.live[row], now.allowed[row]
     now.served_kw[row], now.weighted_kw[row] = update_status(
         fed, closed, now.locked[row], loads[grid.counted_kw], loads[PRIORITY], *found
@@ -212,7 +219,7 @@ def _update_row(grid: Grid, now: BatchState, row: int, scale: Floats, needs_flow
 
 @inner
 def _draw(grid: Grid, loads: Floats, uniforms: Floats, is_drawn: Bools) -> None:
-    drawn = np.empty((len(is_drawn), len(grid.intact_net.buses)))
+    drawn = np.empty((TOLD_SCALE, len(grid.intact_net.buses)))
     if len(uniforms):
         draw_buses(uniforms, drawn[LOAD_SCALE], drawn[PRIORITY], drawn[COLD_LOAD])
     if is_drawn[LOAD_SCALE]:
@@ -220,8 +227,13 @@ def _draw(grid: Grid, loads: Floats, uniforms: Floats, is_drawn: Bools) -> None:
             grid.intact_net, grid.intact, drawn[LOAD_SCALE], grid.intact_sources
         )
         scale_loads(uniforms, multiplier, drawn[LOAD_SCALE])
-    for part in range(len(is_drawn)):
+    for part in range(TOLD_SCALE):
         for bus in range(drawn.shape[1] if is_drawn[part] else 0):
             loads[part, bus] = drawn[part, bus]
+    if grid.load_error and is_drawn[TOLD_SCALE]:
+        estimate = loads[TOLD_SCALE, : drawn.shape[1]]
+        draw_estimate(uniforms[0], grid.load_error, loads[LOAD_SCALE], estimate)
     for bus in range(drawn.shape[1]):
+        loads[TOLD_SCALE, bus] = loads[TOLD_SCALE if grid.load_error else LOAD_SCALE, bus]
         loads[LOAD_KW, bus] = grid.p_kw[bus] * loads[LOAD_SCALE, bus]
+        loads[TOLD_KW, bus] = grid.p_kw[bus] * loads[TOLD_SCALE, bus]

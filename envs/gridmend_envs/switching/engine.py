@@ -13,7 +13,9 @@ from gridmend_envs.grid.ac_flow import (
 from gridmend_envs.grid.ac_network import build_ac_network
 from gridmend_envs.grid.feeder import Feeder, Limits
 from gridmend_envs.grid.jit import hot
+from gridmend_envs.grid.load_allocation import allocated_flow
 from gridmend_envs.grid.network import Bools, Floats, Ints, build_network
+from gridmend_envs.switching.topology import Topology
 
 LOAD_STEP, MAX_LOAD_STEPS = 1.25, 20
 
@@ -43,6 +45,11 @@ class Engine(Protocol):
     def flow(self, closed: Bools, scale: Floats, sources: Ints) -> Flow:
         """Solve the state with these lines closed."""
 
+    def allocated(
+        self, topology: Topology, closed: Bools, estimate: Floats, truth: Flow
+    ) -> tuple[Floats, Floats]:
+        """Scale estimated loads to each source's true power. Return `scale` and `measured`."""
+
     def max_load_multiplier(self, closed: Bools, scale: Floats, sources: Ints) -> float:
         """Return the largest multiple of these loads that keeps the limits."""
 
@@ -66,6 +73,14 @@ class BalancedEngine:
         found = _ac_flow(self.network, self._ends, closed, scale, sources, measured)
         return tuple.__new__(Flow, (*found, measured, None, None, None))  # quicker than Flow(...)
 
+    def allocated(
+        self, topology: Topology, closed: Bools, estimate: Floats, truth: Flow
+    ) -> tuple[Floats, Floats]:
+        scale, measured = np.empty(len(estimate)), np.empty(len(truth.measured))
+        state = closed, estimate, topology.substations
+        _allocated_flow(self.network, self._ends, state, truth.measured, scale, measured)
+        return scale, measured
+
     def max_load_multiplier(self, closed: Bools, scale: Floats, sources: Ints) -> float:
         if self.network.has_loads_only:
             return _max_load_multiplier(self.network, closed, scale, sources)
@@ -76,6 +91,7 @@ class BalancedEngine:
 
 
 _ac_flow, _max_load_multiplier = hot(ac_flow), hot(max_load_multiplier)
+_allocated_flow = hot(allocated_flow)
 
 
 def search_load_multiplier(engine: Engine, closed: Bools, scale: Floats, sources: Ints) -> float:

@@ -27,6 +27,7 @@ class SwitchEnv(GridEnv):
         generators: The kVA of a grid-forming generator, for each bus that it names.
         steps: The length of an episode.
         power_flow: "opendss" has OpenDSS solve every state of a three-phase feeder.
+        load_error: The spread of the log-normal error in the loads that agents see; 0 for none.
         load_scale: Each bus's load as a multiple of the feeder's, in place of a draw. Like the next
             two, it is one number, or one for each bus.
         priority: What a kW is worth.
@@ -46,6 +47,7 @@ class SwitchEnv(GridEnv):
         k: int | Sequence[int] = 1,
         steps: int | None = None,
         power_flow: PowerFlow = "auto",
+        load_error: float = 0.0,
         fault_lines: Iterable[Label] | None = None,
         load_scale: ArrayLike | None = None,
         priority: ArrayLike | None = None,
@@ -67,7 +69,9 @@ class SwitchEnv(GridEnv):
         }
         grid = self._loaded(feeder, generators=generators)
         limits = self.problem_class.traits.limits_on(grid, v_min, v_max, v_substation)
-        problem = self.problem_class(grid, limits, steps=steps, power_flow=power_flow, **fixed)
+        problem = self.problem_class(
+            grid, limits, steps=steps, power_flow=power_flow, load_error=load_error, **fixed
+        )
         super().__init__(
             problem,
             k,

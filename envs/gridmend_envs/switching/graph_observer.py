@@ -65,7 +65,7 @@ class GraphObserver(Observer):
         base_kv = np.array([bus.base_kv for bus in feeder.buses])[self._edge_index[0], None]
         edges[:, [RESISTANCE, REACTANCE]] /= 1000 * base_kv**2 * allowed_drop_pu
         edges[:, SWITCH] = simulator.is_switch[: simulator.lines]
-        self.names = (GRAPH,)
+        self.names, self._simulator = (GRAPH,), simulator
         self.layout = GraphLayout(
             nodes=nodes,
             edges=edges,
@@ -78,9 +78,9 @@ class GraphObserver(Observer):
         self.space = graph_space(simulator.buses, simulator.lines)
 
     def __call__(self, state: State, step: int) -> dict[str, np.ndarray]:
-        graph, outage = self.empty(), state.outage
+        graph, (outage, _, measured) = self.empty(), self._simulator.readings(state)
         flags = state.closed, outage.locked, state.allowed, state.refused, state.live, outage.cold
-        numbers = outage.load_scale, outage.load_kw, outage.priority, state.flow.measured
+        numbers = outage.load_scale, outage.load_kw, outage.priority, measured
         _observe_graph(self.layout, flags, numbers, step, graph["nodes"], graph["edges"])
         return graph
 
@@ -128,7 +128,7 @@ def observe_graph(
         if live[bus]:
             node[VOLTAGE_DROP] = (layout.v_substation - measured[bus]) / layout.allowed_drop_pu
             if cold[bus] and load_kw[bus]:
-                node[COLD_LOAD_PICKUP] = metered_kw[bus] / load_kw[bus]
+                node[COLD_LOAD_PICKUP] = _bounded(metered_kw[bus] / load_kw[bus])
     for line in range(len(edges)):
         given, edge = layout.edges[line], edges[line]
         for column in range(len(edge)):

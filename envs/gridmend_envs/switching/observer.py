@@ -70,7 +70,7 @@ class SwitchingObserver(Observer):
         kw, kvar = (
             float(np.abs(load[:buses]).sum()) or 1.0 for load in (simulator.p_kw, simulator.q_kvar)
         )
-        self._size = int(stops[-1])
+        self._simulator, self._size = simulator, int(stops[-1])
         self.layout = Layout(
             np.column_stack([kinds, stops - self.sizes, stops]).astype(np.int64),
             simulator.steps,
@@ -81,9 +81,10 @@ class SwitchingObserver(Observer):
         )
 
     def __call__(self, state: State, step: int) -> Observation:
-        observations, outage = np.empty(self._size, np.float32), state.outage
+        observations = np.empty(self._size, np.float32)
+        outage, _, measured = self._simulator.readings(state)
         flags = state.closed, outage.locked, state.refused, state.served, state.live, outage.cold
-        numbers = outage.load_scale, outage.load_kw, outage.priority, state.flow.measured
+        numbers = outage.load_scale, outage.load_kw, outage.priority, measured
         _observe(self.layout, flags, numbers, step, observations)
         return observations
 

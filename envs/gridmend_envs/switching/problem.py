@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any, ClassVar, Self, get_args
 
 import numpy as np
@@ -66,6 +66,7 @@ class SwitchingTraits(Traits):
     option_types = {
         "steps": int,
         "power_flow": PowerFlow,
+        "load_error": float,
         **dict.fromkeys(BUS_OPTIONS, float | list[float]),
     }
     scenario_parts, cold_load_prior, has_unsafe_operations = BUS_OPTIONS, COLD_LOAD_PRIOR, True
@@ -83,6 +84,7 @@ class SwitchingProblem(Problem[State, int]):
     Args:
         steps: The length of an episode.
         power_flow: "opendss" has OpenDSS solve every state of a three-phase feeder.
+        load_error: The spread of the log-normal error in each bus's estimated load.
         **fixed: `load_scale`, `priority` or `cold_load`, for every scenario in place of a draw.
     """
 
@@ -100,6 +102,7 @@ class SwitchingProblem(Problem[State, int]):
         time_limit_s: float = TIME_LIMIT_S,
         steps: int | None = None,
         power_flow: PowerFlow = "auto",
+        load_error: float = 0.0,
         **fixed: Any,
     ) -> None:
         super().__init__(feeder, limits, time_limit_s)
@@ -117,10 +120,15 @@ class SwitchingProblem(Problem[State, int]):
             raise InputError(
                 f"power_flow 'opendss' needs an OpenDSS feeder, and {feeder.name} is not one"
             )
+        if isinstance(load_error, bool) or not (
+            isinstance(load_error, Real) and 0 <= load_error < np.inf
+        ):
+            raise InputError(f"load_error must be a finite number of 0 or more, not {load_error!r}")
+        self.load_error = float(load_error)
         simulator = Simulator(feeder, self.limits, int(steps), self._is_blackout, power_flow)
         self.simulator, self.steps, self.actions = simulator, simulator.steps, simulator.actions
         self._equivalent_feeder, fixed = simulator.equivalent, checked_parts(fixed, feeder)
-        self.sampler = SwitchingSampler(simulator, fixed)
+        self.sampler = SwitchingSampler(simulator, fixed, self.load_error)
         self.expert = SwitchingExpert(self.sampler)
         self.scoring, self.renderer = SwitchingScoring(simulator), SwitchingRenderer(simulator)
         if feeder.generators:
@@ -128,6 +136,8 @@ class SwitchingProblem(Problem[State, int]):
         self.options = {"steps": int(steps)} if steps != usual_steps else {}
         if power_flow != "auto":
             self.options["power_flow"] = power_flow
+        if load_error:
+            self.options["load_error"] = self.load_error
         for name, numbers in fixed.items():
             self.options[name] = numbers.tolist() if np.ptp(numbers) else float(numbers[0])
         has_negative_loads = int(simulator.p_kw.min() < 0)
@@ -140,7 +150,7 @@ class SwitchingProblem(Problem[State, int]):
         return self.simulator.step(state, action)
 
     def view(self, state: State, step: int, usage: UsageCounter) -> SwitchingView:
-        return SwitchingView(self.simulator, SwitchingView.public_state(state), step, usage)
+        return SwitchingView(self.simulator, self.simulator.public_state(state), step, usage)
 
     def info(self, state: State, action: int | None, denied: bool) -> Info:
         voltage, rating, generator = state.unsafe.flow.excess if state.unsafe else NO_EXCESS
@@ -157,7 +167,11 @@ class SwitchingProblem(Problem[State, int]):
             "action_mask": state.allowed.copy(),
         }
 
-    def compiled_batch(self, observer: Any, size: int, thread_pool: KernelThreadPool) -> Batch:
+    def compiled_batch(
+        self, observer: Any, size: int, thread_pool: KernelThreadPool
+    ) -> Batch | None:
+        if self.load_error and self.feeder.script:  # each row's allocation takes flows of its own
+            return None
         return SwitchingBatch(self.sampler, observer, size, thread_pool)
 
     def make_observer(self, parts: str | Sequence[str]) -> SwitchingObserver | GraphObserver:
@@ -167,7 +181,8 @@ class SwitchingProblem(Problem[State, int]):
 
     def with_loads(self, scenario: Any, scale: Floats) -> tuple[Self, Scenario]:
         loads = self.sampler.in_full(scenario)
-        return self, replace(loads, load_scale=loads.load_scale * scale)
+        estimate = None if loads.load_estimate is None else loads.load_estimate * scale
+        return self, replace(loads, load_scale=loads.load_scale * scale, load_estimate=estimate)
 
     def _intact_state(self) -> State:
         return self.simulator.intact()

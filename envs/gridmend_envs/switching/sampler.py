@@ -16,11 +16,13 @@ from gridmend_envs.grid.network import Floats
 from gridmend_envs.switching.report import needed_range, violation_text
 from gridmend_envs.switching.scenario import (
     BUS_OPTIONS,
+    RESET_PARTS,
     Scenario,
     SeededScenario,
     checked_parts,
     sample_scenario,
     uniforms_needed,
+    with_estimate,
 )
 from gridmend_envs.switching.simulator import Simulator, State
 
@@ -31,8 +33,11 @@ STARTS_KEPT = 1000
 class SwitchingSampler(ScenarioSampler[State]):
     """Draws each bus's load, priority and cold load pickup, except those that are `fixed`."""
 
-    def __init__(self, simulator: Simulator, fixed: Mapping[str, Floats]) -> None:
-        super().__init__(simulator, BUS_OPTIONS)
+    def __init__(
+        self, simulator: Simulator, fixed: Mapping[str, Floats], load_error: float
+    ) -> None:
+        super().__init__(simulator, RESET_PARTS)
+        self.load_error = load_error
         self.simulator, self._feeder, self.fixed = simulator, simulator.feeder, dict(fixed)
         self._starts: dict[SeededScenario, State] = {}
         given = [bus.priority for bus in self._feeder.buses]
@@ -47,15 +52,16 @@ class SwitchingSampler(ScenarioSampler[State]):
         return SeededScenario(faults, draw, tuple(sorted(parts)))
 
     def make_scenario(self, faults: Faults, parts: Mapping[str, Any]) -> Scenario:
-        for name in parts.keys() - {*BUS_OPTIONS}:
-            raise InputError(f"unknown key {name!r}; {suggest(name, ('faults', *BUS_OPTIONS))}")
+        for name in parts.keys() - {*RESET_PARTS}:
+            raise InputError(f"unknown key {name!r}; {suggest(name, ('faults', *RESET_PARTS))}")
         ones = np.ones(len(self._feeder.buses))
         usual = {"load_scale": ones, "priority": self._priority, "cold_load": ones}
-        return Scenario(faults, **usual | self.fixed | checked_parts(parts, self._feeder))
+        scenario = Scenario(faults, **usual | self.fixed | self._checked_parts(parts))
+        return with_estimate(scenario, self.load_error, np.zeros(1))
 
     def scenario_set(self, fault_sets: Sequence[Faults], draw: str, size: int) -> list[Any]:
         """Return `size` scenarios. Fault sets come round again with other loads."""
-        rounds = 1 if len(self.fixed) == len(BUS_OPTIONS) else size
+        rounds = 1 if len(self.fixed) == len(BUS_OPTIONS) and not self.load_error else size
         drawn = (
             SeededScenario(faults, f"{draw} {i}") for i in range(rounds) for faults in fault_sets
         )
@@ -63,16 +69,26 @@ class SwitchingSampler(ScenarioSampler[State]):
 
     def checked_options(self, options: Any) -> ResetOptions:
         faults = super().checked_options(options).faults
-        return ResetOptions(faults, checked_parts(options, self._feeder))
+        return ResetOptions(faults, self._checked_parts(options))
+
+    def _checked_parts(self, options: Mapping[str, Any]) -> dict[str, Floats]:
+        if (
+            "load_estimate" in (parts := checked_parts(options, self._feeder))
+            and not self.load_error
+        ):
+            raise InputError(
+                "load_estimate needs a load_error above 0, or agents see the true loads"
+            )
+        return parts
 
     def uniforms_needed(self, named: Faults | None, given: ScenarioParts) -> int:
-        is_whole = named is not None and len(given) == len(BUS_OPTIONS)
+        is_whole = named is not None and len(given) == len(BUS_OPTIONS) + bool(self.load_error)
         return 0 if is_whole else uniforms_needed(len(self._feeder.buses))
 
     def first_state(self, faults: Faults, given: ScenarioParts, uniforms: Floats) -> State:
         fixed = self.fixed | dict(given)
         scenario = sample_scenario(faults, fixed, self.loadability, uniforms)
-        return self.simulator.reset(scenario)
+        return self.simulator.reset(with_estimate(scenario, self.load_error, uniforms))
 
     def loadability(self, shape: Floats) -> float:
         """Return the largest multiple of these loads that the intact feeder carries.
@@ -139,4 +155,5 @@ class SwitchingSampler(ScenarioSampler[State]):
         return self._seeded_start(scenario).scenario if is_drawn else scenario  # type: ignore[no-any-return]
 
     def reset_options(self, scenario: Any) -> dict[str, Any]:
-        return vars(self.in_full(scenario)) | {"faults": self._feeder.line_names(scenario.faults)}
+        parts = {name: x for name, x in vars(self.in_full(scenario)).items() if x is not None}
+        return parts | {"faults": self._feeder.line_names(scenario.faults)}

@@ -10,11 +10,13 @@ import numpy as np
 from gridmend_envs.base.cold_load import ColdLoadPrior
 from gridmend_envs.errors import InputError
 from gridmend_envs.grid.feeder import Faults, Feeder
-from gridmend_envs.grid.jit import compiled
+from gridmend_envs.grid.jit import compiled, inlined
 from gridmend_envs.grid.network import Floats
 
 BUS_OPTIONS = ("load_scale", "priority", "cold_load")
-LARGEST = {"load_scale": 1e3, "priority": 1e9, "cold_load": 1e3}
+RESET_PARTS = (*BUS_OPTIONS, "load_estimate")
+LARGEST = {"load_scale": 1e3, "priority": 1e9, "cold_load": 1e3, "load_estimate": 1e3}
+MAX_ESTIMATE = LARGEST["load_estimate"]
 
 SIGMA = 0.3
 MIN_LOADING = 0.6
@@ -30,6 +32,7 @@ class Scenario:
     load_scale: Floats
     priority: Floats
     cold_load: Floats
+    load_estimate: Floats | None = None  # what agents are told in place of `load_scale`
 
 
 class SeededScenario(NamedTuple):
@@ -76,7 +79,7 @@ def per_bus(name: str, given: Any, feeder: Feeder) -> Floats:
 
 def checked_parts(options: Mapping[str, Any], feeder: Feeder) -> dict[str, Floats]:
     """Return the parts that the options give, each with a number for every bus."""
-    given = ((name, options.get(name)) for name in BUS_OPTIONS)
+    given = ((name, options.get(name)) for name in RESET_PARTS)
     return {name: per_bus(name, value, feeder) for name, value in given if value is not None}
 
 
@@ -108,14 +111,50 @@ def scale_loads(uniforms: Floats, max_load_multiplier: float, shape: Floats) -> 
         shape[bus] = np.floor(shape[bus] * level * 1e4) / 1e4
 
 
+@inlined
+def _mixed(key: Any, counter: int) -> float:
+    """Return a uniform number of the SplitMix64 stream (Steele, Lea and Flood, 2014) of a key."""
+    bits = key + np.uint64(counter + 1) * np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ bits >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ bits >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
+    return float(np.int64((bits ^ bits >> np.uint64(31)) >> np.uint64(11)) * 2.0**-53)
+
+
+@compiled
+def draw_estimate(uniform: float, load_error: float, load_scale: Floats, estimate: Floats) -> None:
+    """Multiply each load by a log-normal error of mean 1.
+
+    The errors have a stream of their own, which one of the scenario's uniforms seeds.
+    """
+    key = np.uint64(uniform * 2.0**53)
+    for pair in range(0, len(estimate), 2):
+        spread = load_error * np.sqrt(-2 * np.log1p(-_mixed(key, pair)))
+        turn = 2 * np.pi * _mixed(key, pair + 1)
+        for bus in range(pair, min(pair + 2, len(estimate))):
+            normal = spread * (np.cos(turn) if bus == pair else np.sin(turn))
+            drawn = load_scale[bus] * np.exp(normal - load_error**2 / 2)
+            estimate[bus] = min(np.rint(drawn * 1e4) / 1e4, MAX_ESTIMATE)
+
+
+def with_estimate(scenario: Scenario, load_error: float, uniforms: Floats) -> Scenario:
+    """Return a scenario with an estimate of its loads, if it needs one and has none."""
+    if not load_error or scenario.load_estimate is not None:
+        return scenario
+    estimate = np.empty(len(scenario.load_scale))
+    draw_estimate(uniforms[0], load_error, scenario.load_scale, estimate)
+    return Scenario(
+        scenario.faults, scenario.load_scale, scenario.priority, scenario.cold_load, estimate
+    )
+
+
 def sample_scenario(
     faults: Faults,
     fixed: Mapping[str, Floats],
     max_load_multiplier: Callable[[Floats], float],
     uniforms: Floats,
 ) -> Scenario:
-    """Return a scenario whose parts are `fixed`, or else sampled from the uniforms."""
-    if len(fixed) == len(BUS_OPTIONS):
+    """Return a scenario whose true parts are `fixed`, or else sampled from the uniforms."""
+    if fixed.keys() >= {*BUS_OPTIONS}:
         return Scenario(faults, **fixed)
     drawn = dict(zip(BUS_OPTIONS, np.empty((3, len(uniforms) // 3)), strict=True))
     draw_buses(uniforms, *drawn.values())

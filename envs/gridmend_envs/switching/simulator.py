@@ -1,11 +1,12 @@
 """The transition function of the switching problem. An engine does its power flows."""
 
+from dataclasses import dataclass
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from gridmend_envs.base.actions import SwitchActions
-from gridmend_envs.grid.ac_flow import FEASIBLE
+from gridmend_envs.grid.ac_flow import FEASIBLE, NO_EXCESS
 from gridmend_envs.grid.ac_network import AcNetwork
 from gridmend_envs.grid.feeder import Faults, Feeder, Limits
 from gridmend_envs.grid.generators import equivalent_feeder
@@ -22,7 +23,7 @@ _trip, _sources_of = hot(trip), hot(sources_of)
 
 
 class Outage(NamedTuple):
-    """The part of a scenario that every agent knows."""
+    """The part of a scenario that agents know. With an `estimate`, they know that instead."""
 
     faults: Faults
     topology: Topology
@@ -31,6 +32,7 @@ class Outage(NamedTuple):
     load_kw: Floats
     priority: Floats
     cold: Bools  # for each bus: it was dark after reset
+    estimate: "Estimate | None" = None
 
     @property
     def demand_kw(self) -> Floats:
@@ -41,6 +43,15 @@ class Outage(NamedTuple):
     def is_critical(self) -> Bools:
         """For each bus, whether its load has priority."""
         return self.priority > 1
+
+
+@dataclass(slots=True)
+class Estimate:
+    """One episode's outage with estimated loads, and the last of its states that was allocated."""
+
+    outage: Outage
+    true_flow: Flow | None = None
+    allocated: Any = None  # what `Engine.allocated` gave for it
 
 
 class UnsafeOperation(NamedTuple):
@@ -173,24 +184,49 @@ class Simulator:
     def reset(self, scenario: Scenario) -> State:
         """Return the first state, whether or not it keeps the limits."""
         topology, locked = self._isolated(scenario.faults)
-        closed, load_scale = self.intact_closed & ~locked, self._padded(scenario.load_scale)
+        closed, load_scale = self.intact_closed & ~locked, self.padded(scenario.load_scale)
         outage = Outage(
             faults=scenario.faults,
             topology=topology,
             locked=locked,
             load_scale=load_scale,
             load_kw=self.p_kw * load_scale,
-            priority=self._padded(scenario.priority),
+            priority=self.padded(scenario.priority),
             cold=_spanning_forest(topology, closed).island != LIVE,
         )
-        scale = self.load_multipliers(outage, scenario.cold_load)
+        scale = self.load_multipliers(outage, scenario.cold_load, load_scale)
+        if scenario.load_estimate is not None:
+            told = self.padded(scenario.load_estimate)
+            estimate = Estimate(outage._replace(load_scale=told, load_kw=self.p_kw * told))
+            outage = outage._replace(estimate=estimate)
         return self.state_of(outage, closed, scale, scenario)
 
-    def load_multipliers(self, outage: Outage, cold_load: Floats) -> Floats:
+    def load_multipliers(self, outage: Outage, cold_load: Floats, warm: Floats) -> Floats:
         """Return what each bus draws when energised, as a multiple of the feeder's load."""
-        return outage.load_scale * np.where(outage.cold, self._padded(cold_load), 1.0)
+        return np.where(outage.cold, outage.load_scale * self.padded(cold_load), warm)
 
-    def _padded(self, by_bus: Floats) -> Floats:
+    def readings(self, state: State) -> tuple[Outage, Floats, Floats]:
+        """Return a state's outage, load multipliers and `measured`, as agents are told them."""
+        outage, flow = state.outage, state.flow
+        if (estimate := outage.estimate) is None:
+            return outage, outage.load_scale, flow.measured
+        if estimate.true_flow is not flow:
+            known = outage.topology, state.closed, estimate.outage.load_scale
+            estimate.allocated, estimate.true_flow = self.engine.allocated(*known, flow), flow
+        scale, measured = estimate.allocated
+        return estimate.outage, scale, measured
+
+    def public_state(self, state: State) -> State:
+        """Return a state without what agents may not know."""
+        outage, scale, measured = self.readings(state := state.restored())
+        if outage is state.outage:
+            return state._replace(scale=scale, scenario=None)
+        flow = Flow(FEASIBLE, 0, 0.0, NO_EXCESS, measured, state.flow.fed)
+        told = self.state_of(outage, state.closed, scale, None, flow)
+        return told._replace(allowed=state.allowed, refused=state.refused)
+
+    def padded(self, by_bus: Floats) -> Floats:
+        """Return a number for each of the feeder's buses, followed by a 1 for each generator."""
         missing = len(self.p_kw) - len(by_bus)
         return np.concatenate([by_bus, np.ones(missing)]) if missing else by_bus
 

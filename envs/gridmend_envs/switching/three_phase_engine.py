@@ -20,6 +20,8 @@ from gridmend_envs.grid.three_phase.compiled.flow import (
 )
 from gridmend_envs.grid.three_phase.verdict import build_bounds, judge
 from gridmend_envs.switching.engine import Flow, PowerFlow, search_load_multiplier
+from gridmend_envs.switching.phase_allocation import allocated_by_trial
+from gridmend_envs.switching.topology import Topology
 
 _judge = hot(judge)
 _ONE_AT_A_TIME = threading.Lock()
@@ -86,6 +88,11 @@ class ThreePhaseEngine:
             flow = self.opendss_flow(states.closed[row], states.scale[row], sources)
             out.violation[row], out.level[row] = flow.violation, flow.level
             out.excess[row], out.measured[row], out.fed[row] = flow.excess, flow.measured, flow.fed
+
+    def allocated(
+        self, topology: Topology, closed: Bools, estimate: Floats, truth: Flow
+    ) -> tuple[Floats, Floats]:
+        return allocated_by_trial(self.flow, topology, self._bounds.p_kw, closed, estimate, truth)
 
     def max_load_multiplier(self, closed: Bools, scale: Floats, sources: Ints) -> float:
         return search_load_multiplier(self, closed, scale, sources)

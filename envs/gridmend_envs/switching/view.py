@@ -23,16 +23,14 @@ class Proposal(NamedTuple):
 
 
 class SwitchingView(GridView[State]):
-    """A state without its hidden cold load. Trials assume a factor, which is at first 1."""
+    """A state without its hidden cold load. Trials assume a factor, which is at first 1.
+
+    With a `load_error`, all loads, flows and voltages come from the estimates and the meters.
+    """
 
     __slots__ = ()
     _simulator: Simulator
     _is_equivalent: ClassVar[bool] = False
-
-    @staticmethod
-    def public_state(state: State) -> State:
-        """Return a state without what agents may not know."""
-        return state.restored()._replace(scale=state.outage.load_scale, scenario=None)
 
     @property
     def equivalent(self) -> "SwitchingView":
@@ -143,8 +141,23 @@ class SwitchingView(GridView[State]):
         simulator = self._simulator
         feeder = simulator.equivalent if self._is_equivalent else simulator.feeder
         assumed = per_bus("cold_load", cold_load, feeder)
-        state = self._state._replace(scale=simulator.load_multipliers(self._state.outage, assumed))
-        return type(self)(self._simulator, state, self._step, self._usage)
+        scale = simulator.load_multipliers(self._state.outage, assumed, self._state.scale)
+        return type(self)(simulator, self._state._replace(scale=scale), self._step, self._usage)
+
+    def with_loads(self, factor: Any) -> Self:
+        """Return a copy of this view that assumes other loads, with no cold load pickup.
+
+        Args:
+            factor: Each bus's load before the faults, as a multiple of its `load_kw`. It is one
+                number, or one for each bus.
+        """
+        simulator, state = self._simulator, self._state
+        feeder = simulator.equivalent if self._is_equivalent else simulator.feeder
+        scale = state.outage.load_scale * simulator.padded(per_bus("load_scale", factor, feeder))
+        outage = state.outage._replace(load_scale=scale, load_kw=simulator.p_kw * scale)
+        assumed = simulator.state_of(outage, state.closed, scale, None, state.flow)
+        assumed = assumed._replace(allowed=state.allowed, refused=state.refused)
+        return type(self)(simulator, assumed, self._step, self._usage)
 
     def try_action(self, action: Action) -> Self | None:
         simulator, state = self._simulator, self._state

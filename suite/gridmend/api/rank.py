@@ -176,7 +176,9 @@ def _jobs(agent: str, label: str, published: PublishedTask, asked: TrainingKeys)
     else:  # a task may be published with rules alone
         budget["episodes"], seeds = published.episodes or USUAL_EPISODES, published.seeds
         budget["evaluations"] = published.evaluations or USUAL_EVALUATIONS
-    resolved = resolve_settings(cls, task.problem, masks, tuned_preset(is_timed), feeder)
+    resolved = resolve_settings(
+        cls, task.problem, masks, tuned_preset(is_timed), feeder, task.load_error
+    )
     config = agent_config(agent, label, validated(cls.Settings, resolved, _PLACE), **budget)
     check_fit(config, task.build(feeder))
     if not learns(cls):

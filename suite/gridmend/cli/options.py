@@ -139,6 +139,10 @@ class ProblemOptions:
         float | None, Option(help="The loads, as a multiple of the feeder's.")
     ] = None
     priority: Annotated[float | None, Option(help="What every kW is worth.")] = None
+    load_error: Annotated[
+        float | None,
+        Option(help="Agents see loads with a log-normal error of this sigma.", show_default="0"),
+    ] = None
     power_flow: Annotated[
         str | None, Option(help="opendss: OpenDSS solves every state.", show_default="auto")
     ] = None

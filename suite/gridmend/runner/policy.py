@@ -255,7 +255,7 @@ def rule_policy(name: str, problem: Problem) -> Policy:
     check_suits(name, rule, problem.name)
     if learns(rule):
         raise InputError(f"{name} learns; train it first, and name its run's folder")
-    config = agent_config(name, name, default_settings(rule, problem.name))
+    config = agent_config(name, name, default_settings(rule, problem.name, problem.load_error))
     (job,) = build_jobs(config, problem.feeder, [Task.of(problem, 1)], [0], "")
     return Policy(job.run, problem.feeder, {})
 

@@ -30,7 +30,9 @@ _SCHEMA = "CREATE TABLE IF NOT EXISTS plans (rules, faults, plan, UNIQUE (rules,
 
 def rules_key(task: Task, planner: Planner) -> str:
     """Return the cache key of all that decides a task's plans, but the scenario."""
-    return digest([task.model_dump(exclude=_NOT_RULES), planner])
+    # An expert knows the true loads.
+    options = {name: value for name, value in task.options.items() if name != "load_error"}
+    return digest([task.model_dump(exclude=_NOT_RULES) | {"options": options}, planner])
 
 
 class PlanCache:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from functools import cached_property
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, cast
 
 from pydantic import Field, field_validator
 
@@ -115,6 +115,10 @@ class Task(Frozen):
     @property
     def problem_class(self) -> type[Problem]:
         return PROBLEMS[self.problem]
+
+    @property
+    def load_error(self) -> float:
+        return cast(float, self.options.get("load_error", 0.0))
 
     @property
     def limits(self) -> Limits:

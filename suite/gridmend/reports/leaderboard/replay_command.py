@@ -38,6 +38,6 @@ def replay_command(row: Row, scenario: int) -> str | None:
 def _is_rule_at_its_defaults(run: Run) -> bool:
     if run.agent in BUILT_IN and run.agent != "random" and not run.budget:
         with suppress(InputError):  # its extra may be missing
-            usual = default_settings(agent_class(run.agent), run.task.problem)
+            usual = default_settings(agent_class(run.agent), run.task.problem, run.task.load_error)
             return bool(usual.model_dump(mode="json") == run.settings)
     return False

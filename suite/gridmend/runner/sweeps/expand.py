@@ -263,7 +263,9 @@ class _Expander:
             own = {key: source[key] for key in _SHAPE if key in source and key in known} | own
         with error_context(self._document, *self.key(at, "tuned")):
             preset = self._preset(grid, name, value_parsing.flag(own.get("mask")) is False)
-        settings = resolve_settings(cls, problem, own, preset, feeder)
+        settings = resolve_settings(
+            cls, problem, own, preset, feeder, getattr(grid, "load_error", None)
+        )
         budget, also = grid.budget(), ("agent", "init", "train_k")
         if "train_k" in settings and "train_k" not in known:
             own_ks = {"train_k": settings.pop("train_k")}
