@@ -13,6 +13,7 @@ tuned: true
 also:
   - &rules {agents: [greedy, open-close, replan, belief, expert], seeds: [0]}
   - agents: [ppo-lag-gnn-0.1, ppo-lag-gnn-0.5]
+    seeds: [0]
     settings:
       ppo-lag-gnn-0.1: {agent: ppo-lag-gnn, cost_limit: 0.1}
       ppo-lag-gnn-0.5: {agent: ppo-lag-gnn, cost_limit: 0.5}

@@ -27,5 +27,5 @@ defaults:
     unconstrained_share: 0.15
 presets:
   equal-cost:
-    all: {learning_rate: 0.0022, gae_lambda: 0.3, ent_coef: 0.03}
+    all: {learning_rate: 0.0025, gae_lambda: 0.3, ent_coef: 0.026, multiplier_rate: 0.0014}
     blackout: {}

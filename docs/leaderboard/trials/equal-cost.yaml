@@ -360,3 +360,30 @@ searches:
       validation_ratio: 0.80857
       train_s: 562.343
     random_ratio: 0.02526
+  ppo-lag-gnn:
+    start: bw33-n-3-switching-ppo-lag-gnn-seed-0-77f3744365e66235
+    task: bw33 N-3 switching
+    episodes: 0
+    budget_s: 300
+    trials:
+    - settings: {learning_rate: 0.0022, ent_coef: 0.03, gae_lambda: 0.3, batch_size: 128, multiplier_rate: 0.002}
+      validation_ratio: 0.8775
+      train_s: 300.185
+      unsafe_per_episode: 0.256
+      cost_limit: 0.25
+    - settings: {learning_rate: 0.0024, ent_coef: 0.045, gae_lambda: 0.3, batch_size: 256, multiplier_rate: 0.0018}
+      validation_ratio: 0.86409
+      train_s: 300.098
+      unsafe_per_episode: 0.274
+      cost_limit: 0.25
+    - settings: {learning_rate: 0.0025, ent_coef: 0.026, gae_lambda: 0.3, batch_size: 128, multiplier_rate: 0.0014}
+      validation_ratio: 0.86749
+      train_s: 300.234
+      unsafe_per_episode: 0.181
+      cost_limit: 0.25
+    - settings: {learning_rate: 0.00092, ent_coef: 0.021, gae_lambda: 0.3, batch_size: 128, multiplier_rate: 0.0048}
+      validation_ratio: 0.8702
+      train_s: 300.01
+      unsafe_per_episode: 0.251
+      cost_limit: 0.25
+    random_ratio: -0.86208
