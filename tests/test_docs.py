@@ -42,7 +42,7 @@ def blocks(page):
 SAYS = {
     "compare": r"overall +[-+]\d+\.\d{4} +[-+]\d+\.\d{4} to",
     "dataset": r"5 episodes, in \S*datasets/mine/greedy-v0",
-    "evaluate": r"ratio: -?\d\.\d+\n(.*\n)+Run: results/",
+    "evaluate": r"ratio: -?\d\.\d+ \(95%: .*\n(.*\n)+Run: results/",
     "feeder": r"\d+ buses and \d+ lines",
     "leaderboard": r"Ratio +95% interval(.*\n)+Leaderboard:",
     "plot": r"Plot: \w+\.pdf",

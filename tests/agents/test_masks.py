@@ -8,9 +8,10 @@ from gridmend_envs.pickup.problem import PlainProblem
 from helpers import job, outcome
 
 LEARNERS = [name for name in BUILT_IN if learns(agent_class(name))]
+IN_THE_PAPERS_PROBLEMS = [name for name in LEARNERS if agent_class(name).problems[0] != "switching"]
 
 
-@pytest.mark.parametrize("name", [*(one for one in LEARNERS if "gnn" not in one), "random"])
+@pytest.mark.parametrize("name", [*IN_THE_PAPERS_PROBLEMS, "random"])
 def test_with_masks_no_action_is_denied_in_training_or_in_acting(name, monkeypatch):
     denials, step, step_batch = [], PlainProblem.step, GridVectorEnv.step
 

@@ -51,7 +51,8 @@ def test_each_family_had_the_same_trials_and_every_winner_beats_random():
     searches = trials("tuned")
     starts = {one.run.slug.rpartition("-")[0] for one in load_sweep("tune").jobs}
     assert {search.start.rpartition("-")[0] for search in searches.values()} == starts
-    assert {key.partition("@")[0] for key in searches} == {n for n in SPACES if "gnn" not in n}
+    untimed = {name for name in SPACES if "gnn" not in name and name != "ppo-lag"}
+    assert {key.partition("@")[0] for key in searches} == untimed
     for search in searches.values():
         assert len(search.trials) == 10
         assert search.best.validation_ratio > search.random_ratio

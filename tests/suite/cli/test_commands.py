@@ -211,6 +211,11 @@ def test_every_flag_of_train_in_the_form_that_wandb_agent_passes(tmp_path):
         "trust": False,
         "budget_s": 60.0,
         "train_k": [1, 2],
+        "power_flow": "auto",
+        "load_error": 0.2,
+        "step_minutes": 5,
+        "scenarios": None,
+        "scenario_sampler": None,
     }
     declared = typer.main.get_command(app).commands["train"].params
     assert {option.opts[-1][2:].replace("-", "_") for option in declared} == chosen.keys()
