@@ -20,10 +20,11 @@ def test_they_repeat():
     assert found[1].with_generators({}).digest == random_feeder(7, 120).digest
 
 
+@pytest.mark.parametrize("wide", [False, True])
 @pytest.mark.parametrize("buses", [10, 11, 40, 300])
-def test_they_pass_a_readers_checks_and_carry_their_load(buses):
+def test_they_pass_a_readers_checks_and_carry_their_load(buses, wide):
     for seed in range(2000 // buses // 4 + 2):
-        feeder = random_feeder(seed, buses, generators=3)
+        feeder = random_feeder(seed, buses, generators=3, wide=wide)
         assert not Draft.of(feeder).finish(False).notes
         assert (len(feeder.buses), len(feeder.generators)) == (buses, 3) and len(feeder.ties) > 1
         assert 1 <= SwitchingProblem(feeder).sampler.loadability(np.ones(buses)) < 2
@@ -36,6 +37,31 @@ def test_they_vary():
     assert max(laterals) > 3 * min(laterals)
     assert 5 < sum(bool(feeder.lines[0].p_max_kw) for feeder in feeders) < 25
     assert max(f.load_kw for f in feeders) > 10 * min(f.load_kw for f in feeders)
+
+
+def test_wide_ones_have_what_real_feeders_have_and_keep_the_limits_with_no_load():
+    feeders = [load_feeder(name) for name in generated_names("random:0..59:buses=100..600:wide")]
+    assert feeders[7] == random_feeder(7, 158, wide=True) == load_feeder(feeders[7].name)
+    assert {feeder.v_set_pu for feeder in feeders} == {1.0, 1.02, 1.03, 1.05}
+    assert min(len(feeder.switches) / len(feeder.lines) for feeder in feeders) < 0.4
+    generating = [feeder for feeder in feeders if any(bus.gen_kw for bus in feeder.buses)]
+    assert 15 < len(generating) < 40
+    for problem in map(SwitchingProblem, generating):
+        problem.reset(problem.sampler.make_scenario((), {"load_scale": 0}))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_unbalanced_ones_are_sound_scripts_that_the_compiled_flow_takes(seed, tmp_path):
+    feeder = load_feeder(f"random:{seed}:buses=80:generators=2:unbalanced")
+    assert load_feeder(feeder.name) == feeder and len(feeder.generators) == 2
+    assert {line.phases for line in feeder.lines} == {1, 3}
+    assert feeder.load_kw == pytest.approx(random_feeder(seed, 80, wide=True).load_kw)
+    assert any(line.regulates for line in feeder.lines) == (seed in (0, 2))
+    (tmp_path / "own.dss").write_text(feeder.script)
+    assert len(load_feeder(tmp_path / "own.dss").lines) == len(feeder.lines)  # with the self-check
+    problem = SwitchingProblem(feeder)
+    assert problem.simulator.engine.opendss_reason is None
+    assert 0.5 < problem.sampler.loadability(np.ones(len(feeder.buses))) < 6
 
 
 @pytest.mark.slow

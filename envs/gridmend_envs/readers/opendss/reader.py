@@ -53,6 +53,13 @@ def read_dss(
     return draft
 
 
+def read_generated_script(text: str, name: str) -> Draft:
+    """Read a script that GridMend has written. Like a built-in one, it is spared the checks."""
+    script = Script(is_stored=True)
+    script.follow(text, name)
+    return _draft(script, [command for command in script.commands if command.text], Path(name), ())
+
+
 def checked_script(text: str, source: str) -> str:
     """Return a stored feeder's script, which is held to all that one from a file is."""
     script = Script(is_stored=True)
