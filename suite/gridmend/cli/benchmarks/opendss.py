@@ -8,11 +8,11 @@ from typing import get_args
 import numpy as np
 
 from gridmend.cli.benchmarks import flows
-from gridmend.cli.benchmarks.blackout import BATCH_SIZE, timed_steps
 from gridmend.cli.benchmarks.footprint import flow_seconds, generated_feeder, growth_of
 from gridmend.cli.benchmarks.measure import Figure, Results, Timing, scaled, timed
 from gridmend.cli.benchmarks.steps import make, toy_step
 from gridmend.cli.benchmarks.switching import beside_library, flow_steps, switching_state
+from gridmend.cli.benchmarks.turns import BATCH_SIZE, in_turns, timed_steps
 from gridmend.tasks.expert_plans import ExpertPlans
 from gridmend.tasks.scoring import play
 from gridmend_agents.registry import agent_class
@@ -31,14 +31,13 @@ def three_phase(scale: float) -> Results:
     """Time steps, batches and planners on `ieee123`, and flows on generated feeders."""
     yield from _beside_bare_opendss(scale)
     for name in ("Switch", "Blackout"):
-        for is_batch, block, least in ((False, 240, 12), (True, 3, 20)):
+        for is_batch, block, least in ((False, 480, 12), (True, 4, 20)):
             runs = [
                 timed_steps(name, is_batch, "allowed actions", 2, feeder="ieee123", power_flow=flow)
                 for flow in POWER_FLOWS
             ]
-            turns = [[run(block) for run in runs] for _ in range(scaled(8, scale))]
             work = f"batch of {BATCH_SIZE}" if is_batch else "step"
-            seconds = [np.concatenate(each).tolist() for each in zip(*turns, strict=True)]
+            seconds = in_turns(runs, block, scaled(8, scale))
             yield from _both_ways(f"ieee123 N-3 {name} {work}", seconds, least)
         for agent, count in EPISODES.items():
             if episodes := round(count * scale):

@@ -7,6 +7,7 @@ from typing import Any
 
 from gridmend.cli.benchmarks import (
     blackout,
+    estimated_loads,
     experts,
     footprint,
     learning,
@@ -30,6 +31,7 @@ BENCHMARKS = {
     "switching": switching.switching,
     "blackout": blackout.blackout,
     "opendss": opendss.three_phase,
+    "estimates": estimated_loads.estimated_loads,
     "experts": experts.experts,
     "learning": learning.learning,
     "ppo": lambda scale: import_module(f"{__package__}.ppo").ppo(scale),  # it imports torch
