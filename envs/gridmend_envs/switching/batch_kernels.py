@@ -167,7 +167,7 @@ def _step(grid: Grid, now: BatchState, row: int, action: int) -> None:
                 _trip_row(grid, now, row, line)
 
 
-@inner
+@inlined
 def _trip_row(grid: Grid, now: BatchState, row: int, line: int) -> None:
     fed, loads = _in_service(grid, now, row), now.loads[row]
     now.served_kw[row], now.weighted_kw[row] = trip(
@@ -181,40 +181,74 @@ def _in_service(grid: Grid, now: BatchState, row: int) -> Topology:
     return Topology(every.first_link, every.links, every.ends, sources, every.switches)
 
 
-@inner
+@inlined
 def _update_row(grid: Grid, now: BatchState, row: int, scale: Floats, needs_flow: bool) -> bool:
     """Solve a row from its switches. If that is infeasible, leave it and return False."""
     fed, closed, loads = _in_service(grid, now, row), now.closed[row], now.loads[row]
     if needs_flow:
-        solved, has_phases = now.solved, len(now.solved.level) > 0
+        solved, measured = now.solved, now.measured[row]
+        has_phases = len(solved.level) > 0
         if has_phases:
             violation, level = solved.violation[row], solved.level[row]
             excess = solved.excess[row, 0], solved.excess[row, 1], solved.excess[row, 2]
-            measured = solved.measured[row]
         else:
-            measured = np.empty(now.measured.shape[1])
-            violation, _, level, excess = ac_flow(
-                grid.net, fed.ends, closed, scale, fed.substations, measured
-            )
+            violation, level, excess = _flow_if_feasible(grid.net, fed, closed, scale, measured)
         if violation != FEASIBLE:
             _keep_excess(now, row, excess)
             return False
-        for bus in range(len(scale) if has_phases else 0):
-            loads[FED_KW, bus] = loads[LOAD_KW, bus] * solved.fed[row, bus]
-            now.served[row, bus] = solved.fed[row, bus] == 1
         now.lowest_pu[row] = level
-        for i in range(len(measured)):
-            now.measured[row, i] = measured[i]
+        if has_phases:
+            _keep_solved(now, row)
         if grid.load_error:
-            known, allocated = (closed, loads[TOLD_SCALE], fed.substations), np.empty(len(scale))
-            allocated_flow(grid.net, fed.ends, known, measured, allocated, now.told[row])
-    found = np.empty(len(scale), np.int64), now.live[row], now.allowed[row]
-    now.served_kw[row], now.weighted_kw[row] = update_status(
-        fed, closed, now.locked[row], loads[grid.counted_kw], loads[PRIORITY], *found
+            _allocate(grid.net, fed, closed, loads[TOLD_SCALE], measured, now.told[row])
+    flags = closed, now.locked[row], now.live[row], now.allowed[row]
+    now.served_kw[row], now.weighted_kw[row] = _status(
+        fed, flags, loads[grid.counted_kw], loads[PRIORITY]
     )
     for action in range(now.refused.shape[1]):
         now.refused[row, action] = False
     return True
+
+
+@inlined
+def _keep_solved(now: BatchState, row: int) -> None:
+    loads, fed, measured = now.loads[row], now.solved.fed[row], now.solved.measured[row]
+    for bus in range(len(fed)):
+        loads[FED_KW, bus], now.served[row, bus] = loads[LOAD_KW, bus] * fed[bus], fed[bus] == 1
+    for i in range(len(measured)):
+        now.measured[row, i] = measured[i]
+
+
+# These three make arrays, so they count references to all that they are given. They get little.
+
+
+@inner
+def _flow_if_feasible(
+    net: AcNetwork, fed: Topology, closed: Bools, scale: Floats, measured: Floats
+) -> tuple[int, float, Excess]:
+    found = np.empty(len(measured))
+    violation, _, level, excess = ac_flow(net, fed.ends, closed, scale, fed.substations, found)
+    for i in range(len(found) if violation == FEASIBLE else 0):
+        measured[i] = found[i]
+    return violation, level, excess
+
+
+@inner
+def _allocate(
+    net: AcNetwork, fed: Topology, closed: Bools, estimate: Floats, truth: Floats, told: Floats
+) -> None:
+    known = closed, estimate, fed.substations
+    allocated_flow(net, fed.ends, known, truth, np.empty(len(estimate)), told)
+
+
+@inner
+def _status(
+    fed: Topology, flags: tuple[Bools, ...], load_kw: Floats, priority: Floats
+) -> tuple[float, float]:
+    closed, locked, live, allowed = flags
+    return update_status(
+        fed, closed, locked, load_kw, priority, np.empty(len(live), np.int64), live, allowed
+    )
 
 
 @inner

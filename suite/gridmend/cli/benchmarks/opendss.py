@@ -24,11 +24,13 @@ from gridmend_envs.switching.engine import PowerFlow
 
 OWN_LOADS = {"load_scale": 1, "priority": 1, "cold_load": 1}
 POWER_FLOWS = get_args(PowerFlow)
-EPISODES = {"replan": 10, "belief": 1}
+EPISODES = {"replan": 10, "belief": 4}
 
 
 def three_phase(scale: float) -> Results:
     """Time steps, batches and planners on `ieee123`, and flows on generated feeders."""
+    # First, while no circuit is cached
+    yield from growth_of("Switch", "a three-phase flow", flow_seconds, _unbalanced_feeder, scale)
     yield from _beside_bare_opendss(scale)
     for name in ("Switch", "Blackout"):
         for is_batch, block, least in ((False, 480, 12), (True, 4, 20)):
@@ -48,7 +50,6 @@ def three_phase(scale: float) -> Results:
     yield (step := Timing("unbalanced120 N-3 switching step that needs a flow", spent[1:]))
     methods = partial(flows.power_grid_model, phases=np.eye(3)[np.arange(120) % 3])
     yield from beside_library("power_grid_model", methods, 3, env, states, step, scale)
-    yield from growth_of("Switch", "a three-phase flow", flow_seconds, _unbalanced_feeder, scale)
 
 
 def _both_ways(work: str, seconds: list[list[float]], least: float | None = None) -> Results:
