@@ -27,10 +27,6 @@ CHOICES: dict[str, tuple[float, ...]] = {
     "denial_penalty": (0.0, 0.05, 0.1, 0.2),
     "particles": (12, 24),
 }
-WITH_LOAD_ERROR: dict[str, tuple[float, ...]] = {
-    "load_spread": (0.2, 0.3, 0.45),
-    "load_margin": (1.0, 1.03, 1.06, 1.1),
-}
 
 
 def scorer(problem_name: str, k: int, load_error: float) -> Callable[[str, dict[str, Any]], float]:
@@ -59,7 +55,6 @@ def main() -> None:
     parser.add_argument("--load-error", type=float, default=0.0)
     given = parser.parse_args()
     scorers = [scorer(given.problem, k, given.load_error) for k in given.k]
-    choices = CHOICES | (WITH_LOAD_ERROR if given.load_error else {})
 
     @cache
     def mean_ratio(name: str, **settings: float) -> float:
@@ -68,12 +63,12 @@ def main() -> None:
     for name in given.rules:
         rule = agent_class(name)
         start = default_settings(rule, given.problem, given.load_error)
-        best = {key: getattr(start, key) for key in choices if hasattr(start, key)}
+        best = {key: getattr(start, key) for key in CHOICES if hasattr(start, key)}
         before: dict[str, float] = {}
         while best != before:
             before = best
             for key in before:
-                tried = [best | {key: value} for value in (best[key], *choices[key])]
+                tried = [best | {key: value} for value in (best[key], *CHOICES[key])]
                 best = tried[int(np.argmax([mean_ratio(name, **one) for one in tried]))]
         print(f"{name}: {mean_ratio(name, **best):.4f} with {best}", flush=True)
 

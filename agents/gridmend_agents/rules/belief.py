@@ -12,7 +12,7 @@ from pydantic import Field
 
 from gridmend_agents.protocol import Agent, View
 from gridmend_agents.rules.load_filter import LoadFilter
-from gridmend_agents.rules.replanning import LoadSpread, SearchBudget
+from gridmend_agents.rules.replanning import SearchBudget
 from gridmend_agents.suitability import WITH_COLD_LOAD
 from gridmend_envs.base.actions import Actions
 from gridmend_envs.grid.network import Floats
@@ -65,7 +65,6 @@ class BeliefPlanner(Agent):
         search_budget: SearchBudget  # for each search
         # The share of the later gain that it gives up for a denial, which hindsight underrates
         denial_penalty: float = Field(ge=0, le=1)
-        load_spread: LoadSpread
 
     problems: ClassVar[tuple[str, ...]] = WITH_COLD_LOAD
     any_feeder, one_episode_at_a_time, settings_file = True, True, "belief"
@@ -84,7 +83,7 @@ class BeliefPlanner(Agent):
         history = History(np.full(len(first.live), np.nan), np.random.default_rng(self.seed))
         if spec.load_error and spec.cold_load_prior:
             mean_excess = spec.cold_load_prior.max_excess / 2
-            history.loads = LoadFilter(spec, first, self.settings.load_spread, mean_excess)
+            history.loads = LoadFilter(spec, first, mean_excess)
         return history
 
     def next_action(self, grid: SwitchingView, history: History) -> int:

@@ -13,6 +13,9 @@ from gridmend_envs.switching.view import SwitchingView
 METER_ERROR = 0.005
 """As a share of a reading. It allows for losses, which the allocation can only estimate."""
 
+LOAD_SPREAD = 0.3
+"""Of the true loads round the feeder's own, as scenarios draw them. Estimates are shrunk by it."""
+
 LOWEST, HIGHEST = 0.05, 100
 
 
@@ -20,20 +23,16 @@ class LoadFilter:
     """One episode's belief in each bus's draw, as a multiple of its estimated load.
 
     Args:
-        load_spread: The spread of the true loads round the feeder's own shape, as a log-normal's.
-            Estimates are shrunk towards that shape, the more the larger their own error is.
         prior_excess: The mean of the cold load factor, less 1.
     """
 
-    def __init__(
-        self, spec: ProblemSpec, first: SwitchingView, load_spread: float, prior_excess: float
-    ) -> None:
+    def __init__(self, spec: ProblemSpec, first: SwitchingView, prior_excess: float) -> None:
         assert spec.cold_load_prior
         self._cold_prior, self._cold = spec.cold_load_prior, first.cold.astype(float)
         self._load_kw = load_kw = first.load_kw.clip(0)
         usual_kw = np.array([bus.p_kw for bus in spec.feeder.buses])
         has_load = (load_kw > 0) & (usual_kw > 0)
-        shrinkage = spec.load_error**2 / (spec.load_error**2 + load_spread**2)
+        shrinkage = spec.load_error**2 / (spec.load_error**2 + LOAD_SPREAD**2)
         self._sigma = spec.load_error * np.sqrt(1 - shrinkage)
         self.before = np.ones(len(load_kw))  # the prior mean of the load before the faults
         self.before[has_load] = (usual_kw[has_load] / load_kw[has_load]) ** shrinkage

@@ -23,12 +23,6 @@ Factor = Annotated[float, Field(gt=0, le=10)]
 Retries = Annotated[int, Field(ge=0, le=10)]
 SearchBudget = Annotated[int, Field(ge=1, le=10**10)]
 
-# These act only on estimated loads, so a record holds them only where they are changed.
-LoadSpread = Annotated[Factor, Field(default=0.3, exclude_if=lambda spread: spread == 0.3)]
-"""As `LoadFilter` takes it."""
-LoadMargin = Annotated[Factor, Field(default=1.0, exclude_if=lambda margin: margin == 1)]
-"""Times the loads that are still to be energised."""
-
 
 @dataclass
 class _Belief:
@@ -69,8 +63,6 @@ class CertaintyEquivalentAgent(Agent):
         margin: Factor  # times the excess that has been measured
         caution: Factor  # times the excess that explains a denial
         optimistic_retries: Retries  # ever lighter assumptions, tried when it finds nothing
-        load_spread: LoadSpread
-        load_margin: LoadMargin
 
     problems: ClassVar[tuple[str, ...]] = WITH_COLD_LOAD
     any_feeder = True
@@ -92,7 +84,7 @@ class CertaintyEquivalentAgent(Agent):
         buses, excess = len(self.feeder.buses), self.settings.clpu_prior - 1
         belief = _Belief(np.full(buses, np.nan), np.zeros(buses), excess)
         if self.problem_spec.load_error:
-            belief.loads = LoadFilter(self.problem_spec, first, self.settings.load_spread, excess)
+            belief.loads = LoadFilter(self.problem_spec, first, excess)
         return belief
 
     def _next(self, grid: SwitchingView, belief: _Belief) -> int:
@@ -142,8 +134,8 @@ class CertaintyEquivalentAgent(Agent):
 
     def _with_estimate(self, grid: SwitchingView, belief: _Belief) -> SwitchingView:
         if belief.loads:
-            margin = np.where(grid.live, 1.0, self.settings.load_margin * belief.raised)
-            grid = grid.with_loads((belief.before * margin).clip(0, HIGHEST))
+            raised = np.where(grid.live, 1.0, belief.raised)
+            grid = grid.with_loads((belief.before * raised).clip(0, HIGHEST))
         return grid.with_cold_load((1 + self._excess(belief)).clip(0, 100))
 
     def _explain_denial(self, grid: SwitchingView, belief: _Belief) -> None:

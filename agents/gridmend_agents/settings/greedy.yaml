@@ -5,3 +5,5 @@ defaults:
     margin: 1.0
     caution: 1.1
     optimistic_retries: 2
+  switching with load_error: {optimistic_retries: 4}
+  blackout with load_error: {clpu_prior: 2.0}

@@ -8,3 +8,4 @@ defaults:
     search_budget: 10000000
   blackout:
     clpu_prior: 1.6
+  switching with load_error: {clpu_prior: 2.2, caution: 1.3, optimistic_retries: 4}

@@ -17,7 +17,7 @@ def test_it_agrees_with_the_meters_and_is_nearer_the_truth_than_the_allocation()
         state, denied = problem.step(first, 34)
         before, grid = (problem.view(one, 0, UsageCounter()) for one in (first, state))
         if not denied:
-            loads = LoadFilter(problem.spec(), before, 0.3, 0.75)
+            loads = LoadFilter(problem.spec(), before, 0.75)
             assert loads.read(before) and loads.read(grid) and not loads.read(grid)
             true_kw, mean_kw = problem.simulator.metered_kw(state), loads.mean() * grid.load_kw
             assert abs(mean_kw.sum() / grid.measured_kw.sum() - 1) < 0.002
