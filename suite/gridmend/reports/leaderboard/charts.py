@@ -97,7 +97,7 @@ def restoration_curves(table: Table) -> Iterator[Chart]:
         if row.restoration
     ]
     if series:
-        title = "Share of the load that is served, with its 95% interval"
+        title = "Share of the load served"
         yield Chart("lines", "restoration", title, "minutes after the faults", series)
 
 

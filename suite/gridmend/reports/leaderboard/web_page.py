@@ -23,7 +23,7 @@ from gridmend.reports.leaderboard.overview import overviews
 MINOR_COLUMNS = (
     *("Success", "Value", "AC", "Seeds"),
     *("Training flows", "Trial flows", "Steps", "Queries"),
-    *("Restored", "Critical restored", "Undoing"),
+    *("ENS, kWh", "Restored", "Critical restored", "Operations", "Undoing"),
 )
 """Hidden until the reader asks for all, so that the rest fit beside the charts."""
 

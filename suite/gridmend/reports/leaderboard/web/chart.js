@@ -41,7 +41,9 @@ function yRange(chart, series) {
   const learnt = series.filter(line => line.is_trained).flatMap(line => line.samples.slice(1));
   const skilled = series.filter(line => line.label !== "random").flatMap(line => line.samples);
   const counted = chart.kind === "curves" && learnt.length ? learnt : skilled;
-  const good = counted.map(sample => sample[1]).filter(y => y > 0), high = Math.max(1, ...ys);
+  const good = counted.map(sample => sample[1]).filter(y => y > 0);
+  const tops = series.flatMap(line => line.samples.map(sample => sample[3]));
+  const high = chart.tab === "restoration" ? Math.max(0.01, ...tops) : Math.max(1, ...ys);
   const low = Math.min(0.95, ...(good.length ? good : ys));
   return [low - 0.06 * (high - low), high + 0.04 * (high - low)];
 }
