@@ -19,23 +19,24 @@ searches:
       train_s: 308.517
     random_ratio: -0.80392
   bc:
-    start: bw33-n-3-switching-bc-seed-0-e422f288f317529f
+    start: bw33-n-3-switching-bc-seed-0-748c9fd71bc7f4ee
     task: bw33 N-3 switching
-    episodes: 26000
+    episodes: 0
+    budget_s: 300
     trials:
-    - settings: {learning_rate: 0.003, weight_decay: 0.3}
-      validation_ratio: 0.80486
-      train_s: 289.853
-    - settings: {learning_rate: 0.0033, weight_decay: 0.45}
-      validation_ratio: 0.79994
-      train_s: 233.812
-    - settings: {learning_rate: 0.0021, weight_decay: 0.19}
-      validation_ratio: 0.82017
-      train_s: 296.898
-    - settings: {learning_rate: 0.0068, weight_decay: 0.22}
-      validation_ratio: 0.80986
-      train_s: 308.727
-    random_ratio: -0.83911
+    - settings: {learning_rate: 0.0021, weight_decay: 0.19, batch_size: 256, updates_per_episode: 1.0}
+      validation_ratio: 0.80818
+      train_s: 300.021
+    - settings: {learning_rate: 0.0023, weight_decay: 0.28, batch_size: 128, updates_per_episode: 0.87}
+      validation_ratio: 0.80133
+      train_s: 300.078
+    - settings: {learning_rate: 0.0027, weight_decay: 0.17, batch_size: 256, updates_per_episode: 1.0}
+      validation_ratio: 0.80805
+      train_s: 300.01
+    - settings: {learning_rate: 0.00091, weight_decay: 0.12, batch_size: 256, updates_per_episode: 0.59}
+      validation_ratio: 0.80211
+      train_s: 300.008
+    random_ratio: -0.86208
   dagger:
     start: bw33-n-3-switching-dagger-seed-0-25067e87d8998526
     task: bw33 N-3 switching
