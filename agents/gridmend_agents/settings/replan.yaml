@@ -9,3 +9,4 @@ defaults:
   blackout:
     clpu_prior: 1.6
   switching with load_error: {clpu_prior: 2.2, caution: 1.3, optimistic_retries: 4}
+  blackout with load_error: {margin: 1.2, caution: 2.0, optimistic_retries: 4}
