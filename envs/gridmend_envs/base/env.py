@@ -105,13 +105,10 @@ class GridEnv(gymnasium.Env[Observation, Any]):
     ) -> tuple[Observation, Info]:
         """Start an episode. `options` can name its `faults` and the problem's other parts."""
         super().reset(seed=seed)
-        sampler, function, rng = self._problem.sampler, self.scenario_sampler, self.np_random
+        sampler, rng = self._problem.sampler, self.np_random
         given = sampler.checked_options(options) if options else NO_OPTIONS
         self._state = state = sampler.sample_initial_state(
-            lambda: given.over(sampler.sampled_options(function, rng)) if function else given,
-            lambda: self._draws.one(rng),
-            rng,
-            self._warn_of_redraw,
+            given, lambda: self._draws.one(rng), rng, self.scenario_sampler, self._warn_of_redraw
         )
         self._step, self._initial_kw, self._previous_kw = 0, state.weighted_kw, state.weighted_kw
         info = self._problem.info(state, None, False)

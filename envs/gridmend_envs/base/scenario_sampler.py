@@ -75,23 +75,24 @@ class ScenarioSampler(Generic[S]):
 
     def sample_initial_state(
         self,
-        options: Callable[[], ResetOptions],
+        given: ResetOptions,
         draw_faults: Callable[[], Faults],
         rng: np.random.Generator,
+        function: ScenarioFunction | None = None,
         on_redraw: Callable[[S], None] = lambda state: None,
     ) -> S:
         """Return a feasible initial state, by rejection sampling of all that is not given."""
         for _ in range(MAX_DRAWS):
-            named, given = options()
-            count, faults = (
-                self.uniforms_needed(named, given),
-                draw_faults() if named is None else named,
-            )
-            state = self.first_state(faults, given, rng.random(count) if count else _NO_NUMBERS)
+            named, parts = given.over(self.sampled_options(function, rng)) if function else given
+            faults = draw_faults() if named is None else named
+            count = self.uniforms_needed(named, parts)
+            state = self.first_state(faults, parts, rng.random(count) if count else _NO_NUMBERS)
             if self.is_feasible(state):
                 return state
             if named is None:
                 on_redraw(state)
+            elif not (count or function):  # nothing is drawn, so another try would end the same
+                break
         raise self.infeasibility_error(state)
 
     def uniforms_needed(self, named: Faults | None, given: ScenarioParts) -> int:

@@ -145,7 +145,7 @@ class SwitchingSampler(ScenarioSampler[State]):
                 del self._starts[next(iter(self._starts))]
             parts = {name: np.frombuffer(numbers).copy() for name, numbers in scenario.given}
             self._starts[scenario] = self.sample_initial_state(
-                lambda: ResetOptions(None, parts), lambda: scenario.faults, scenario.generator()
+                ResetOptions(None, parts), lambda: scenario.faults, scenario.generator()
             )
         return self._starts[scenario]
 
