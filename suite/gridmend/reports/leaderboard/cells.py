@@ -136,6 +136,7 @@ def table_cells(table: Table, columns: Sequence[str] | None = None) -> list[list
     Without the column `interval`, the ratio and the unsafe operations show their own, after ±.
     """
     columns, rows, ranked = columns or usual_columns(table.task), [], list[Row]()
+    known = all_columns()
     for i, (name, row) in enumerate(zip(table.names(), table.rows, strict=True)):
         place = "–"
         if row.has_place:
@@ -152,8 +153,13 @@ def table_cells(table: Table, columns: Sequence[str] | None = None) -> list[list
             "seconds": number(row.reference_s or row.train_s, ".1f"),
         }
         bare = (RATIO, "unsafe_per_episode") if "interval" in columns else ()
-        rows.append([cells.get(key) or _figure_cell(row, key, key in bare) for key in columns])
-    return [[Cell(all_columns()[key].title) for key in columns], *rows]
+        rows.append(
+            [
+                cells.get(key) or _figure_cell(row, key, known[key].format, key in bare)
+                for key in columns
+            ]
+        )
+    return [[Cell(known[key].title) for key in columns], *rows]
 
 
 def all_columns() -> dict[str, Metric]:
@@ -172,8 +178,7 @@ def checked_columns(names: Sequence[str]) -> list[str]:
     return [*dict.fromkeys(names if "agent" in names else ["agent", *names])]
 
 
-def _figure_cell(row: Row, name: str, is_bare: bool) -> Cell:
-    style = all_columns()[name].format
+def _figure_cell(row: Row, name: str, style: str, is_bare: bool) -> Cell:
     cell, found = number(row.figure(name), style), None if is_bare else row.interval_of(name)
     if found is None:
         return cell
