@@ -63,9 +63,8 @@ class AgentConfig(Frozen):
     train_k: tuple[int, ...] = ()  # what one training draws from, if not the task's k
     init: str | None = None  # the label and hash of the run that it started from
     train_on: str | None = None  # how many feeders it trained on, and their hash
-    scenario_sampler: str | None = Field(
-        default=None, exclude_if=lambda name: name is None
-    )  # in training
+    # What drew its training scenarios
+    scenario_sampler: str | None = Field(default=None, exclude_if=lambda name: name is None)
     trained_on: Task | None = None  # if a stored policy was scored afterwards
     weights_digest: str | None = None  # of that policy, or of a stored one that it started from
 
