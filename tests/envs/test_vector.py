@@ -3,6 +3,7 @@ import pickle
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from unittest.mock import patch
 
 import gymnasium as gym
 import numpy as np
@@ -16,7 +17,9 @@ import switching_oracle
 from gridmend_envs import InputError, SolveError, load_feeder, make_vector
 from gridmend_envs.base.random_streams import RandomStreams
 from gridmend_envs.errors import OvervoltageError
+from gridmend_envs.switching.batch import SwitchingBatch
 from gridmend_envs.switching.observer import NAMES
+from gridmend_envs.switching.simulator import Simulator
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
@@ -305,6 +308,22 @@ def test_copies_go_on_alike_and_outputs_are_the_callers(name):
 def test_bad_options(options, message):
     with pytest.raises(InputError, match=message):
         make_vector(**{"id": "GridMend/Switch33-v0", "num_envs": 2} | options)
+
+
+def test_a_wholly_given_first_state_is_solved_once_before_it_is_refused():
+    whole = {"faults": [3], "load_scale": 50, "priority": 1, "cold_load": 1}
+    single, batch = gym.make("GridMend/Switch33-v0"), make_vector("GridMend/Switch33-v0", 2)
+    for env, owner, method, options in (
+        (single, Simulator, "reset", whole),
+        (batch, SwitchingBatch, "draw", [whole, whole | {"load_scale": 1}]),
+    ):
+        real = getattr(owner, method)
+        with (
+            patch.object(owner, method, autospec=True, side_effect=real) as solve,
+            pytest.raises(InputError, match="the first state breaks a limit"),
+        ):
+            env.reset(options=options)
+        assert solve.call_count == 1
 
 
 def test_bad_calls_lose_nothing():

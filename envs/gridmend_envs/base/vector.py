@@ -191,9 +191,13 @@ class GridVectorEnv(gymnasium.vector.VectorEnv):
         """Do `sample_initial_state` for these rows, and return their faults' names."""
         names = np.empty(self.num_envs, object)
         for _ in range(MAX_DRAWS):
-            infeasible = [self._draw_once(group, names) for group in self._groups(rows, given)]
+            started = list(self._groups(rows, given))
+            infeasible = [self._draw_once(group, names) for group in started]
             if not len(rows := np.concatenate(infeasible)):
                 return names
+            failed = (group for group, left in zip(started, infeasible, strict=True) if len(left))
+            if not (self._env.scenario_sampler or any(map(self._has_draws, failed))):
+                break  # another try would end the same
         error = self._problem.sampler.infeasibility_error(self._batch.state(row := rows.min()))
         raise type(error)(f"scenario {row}: {error}") if isinstance(given, list) else error
 
@@ -208,6 +212,10 @@ class GridVectorEnv(gymnasium.vector.VectorEnv):
                 with self._streams.generator(row) as rng:
                     each[i] = each[i].over(self._problem.sampler.sampled_options(function, rng))
         return groups(rows, each)
+
+    def _has_draws(self, group: Group) -> bool:
+        _, named, parts = group
+        return not named or self._problem.sampler.uniforms_needed(named[0], parts) > 0
 
     def _draw_once(self, group: Group, names: np.ndarray) -> Ints:
         """Start a group's rows, and return those whose first state breaks a limit."""
