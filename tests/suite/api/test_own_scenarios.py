@@ -12,8 +12,13 @@ from gridmend.reports.leaderboard.board import read_board
 from gridmend.reports.leaderboard.overview import overviews
 from gridmend.tasks.config.schema import task_from
 from gridmend.tasks.scenarios import Scenarios
+from gridmend.tasks.task import Task
+from gridmend_agents.budget import BudgetMeter
+from gridmend_agents.training import Training
 from gridmend_envs import InputError, load_feeder
 from gridmend_envs.base.splits import split_of
+from gridmend_envs.base.usage import UsageCounter
+from gridmend_envs.catalogue import PROBLEMS
 from helpers import ROOT, gridmend, job, records, sweep_file
 
 pytestmark = pytest.mark.usefixtures("in_process_pool")
@@ -113,6 +118,24 @@ def test_training_meets_neither_them_nor_the_benchmark_s_tests():
     assert {draw(None, lambda rng: rows[rng.integers(29)]) for _ in range(300)} == others
     with pytest.raises(InputError, match="held out for testing"):
         draw(None, lambda rng: rows[0])
+
+
+def test_a_learner_s_environments_take_a_sampler_and_pass_over_its_held_out_faults():
+    problem, pairs = PROBLEMS["switching"](load_feeder("bw33")), [(i, i + 1) for i in range(12)]
+    draw, observe = Scenarios(problem, Task.on(problem, 3)).training(0), problem.observer("locked")
+    training = Training(
+        problem, problem.expert.plan, observe, BudgetMeter(999), draw, UsageCounter()
+    )
+
+    def storm(rng):
+        return {"faults": [line + 1 for line in pairs[rng.integers(12)]]}
+
+    env = training.make_env(scenario_sampler=storm)
+    batch = training.make_vector(150, scenario_sampler=storm)
+    expected = {pair for pair in pairs if split_of(pair) == "train"}
+    assert 0 < len(expected) < len(pairs)
+    for locked in ([env.reset()[0] for _ in range(150)], batch.reset()[0]):
+        assert {(*row.nonzero()[0],) for row in locked} == expected
 
 
 @pytest.mark.slow
