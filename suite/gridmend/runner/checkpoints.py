@@ -54,5 +54,5 @@ def made_with(job: Job) -> tuple[dict[str, str] | None, dict[str, str]]:
     if not own:
         return {}, libraries
     # A record is checked against its own agent alone, so one from another's start is not reused.
-    is_one_agent = all({*run.users_code} <= {*job.run.users_code} for run in own)
-    return dependencies(job.run) if is_one_agent else None, libraries
+    has_no_other_code = all({*run.users_code} <= {*job.run.users_code} for run in own)
+    return dependencies(job.run) if has_no_other_code else None, libraries
