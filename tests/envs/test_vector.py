@@ -103,6 +103,8 @@ def cautious(info):
         ("Blackout33", {"k": 2, "load_error": 0.5, "observation": "graph"}),
         ("Switch", {"feeder": "se533", "load_error": 0.3, "size": 3}),
         ("Switch", {"feeder": TOWNSHIP, "load_error": 0.3, "size": 3}),
+        ("Switch", {"feeder": "ieee123", "k": 3, "load_error": 0.5, "threads": 2, "size": 8}),
+        ("Blackout", {"feeder": "ieee123", "k": 3, "load_error": 0.5, "size": 20, "steps": 40}),
         ("Switch119", {"k": 3, "priority": 2, "split": "validation"}),
         ("Switch", {"feeder": "se533", "k": 3, "size": 3}),
         ("Switch", {"feeder": TOWNSHIP, "size": 4, "observation": NAMES[:-3], "load_scale": 1}),

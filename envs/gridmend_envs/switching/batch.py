@@ -1,6 +1,7 @@
 """A batch of the switching problem."""
 
 from collections.abc import Sequence
+from functools import partial
 from itertools import compress, repeat
 from typing import Any, cast
 
@@ -11,6 +12,7 @@ from gridmend_envs.base.fault_sampler import NO_FAULT, padded, unpadded
 from gridmend_envs.base.observer import AnyObservation
 from gridmend_envs.base.thread_pool import KernelThreadPool
 from gridmend_envs.base.types import Info, ScenarioParts
+from gridmend_envs.grid.ac_flow import FEASIBLE
 from gridmend_envs.grid.ac_network import build_ac_network
 from gridmend_envs.grid.network import Bools, Floats, Ints
 from gridmend_envs.grid.three_phase.compiled.flow import FlowRows, StateRows
@@ -20,6 +22,7 @@ from gridmend_envs.switching.batch_kernels import (
     LOAD_ROWS,
     LOAD_SCALE,
     SCALE,
+    TOLD_SCALE,
     BatchState,
     Grid,
     begin_batch,
@@ -28,6 +31,7 @@ from gridmend_envs.switching.batch_kernels import (
 )
 from gridmend_envs.switching.graph_observer import GraphObserver
 from gridmend_envs.switching.observer import SwitchingObserver
+from gridmend_envs.switching.phase_allocation import allocate_rows
 from gridmend_envs.switching.sampler import SwitchingSampler
 from gridmend_envs.switching.scenario import (
     BUS_OPTIONS,
@@ -170,7 +174,14 @@ class SwitchingBatch(Batch):
         """Solve the three-phase flows of these rows, under one of their rows of `loads`."""
         engine, now = cast(ThreePhaseEngine, self._simulator.engine), self._now
         states = StateRows(closed, now.loads[:, scale].copy(), now.sources, now.source_count)
-        engine.flows(self._thread_pool, rows, states, now.solved)
+        solve = partial(engine.flows, self._thread_pool)
+        solve(rows, states, now.solved)
+        if self._grid.load_error:
+            estimated = states._replace(scale=now.loads[:, TOLD_SCALE].copy())
+            accepted, grid = rows[now.solved.violation[rows] == FEASIBLE], self._grid
+            allocate_rows(
+                solve, grid.topology, grid.p_kw, accepted, estimated, now.solved, now.told
+            )
 
     def state(self, row: int) -> State:
         faults = tuple(np.flatnonzero(self._failed[row]).tolist())

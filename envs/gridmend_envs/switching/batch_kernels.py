@@ -199,7 +199,7 @@ def _update_row(grid: Grid, now: BatchState, row: int, scale: Floats, needs_flow
         now.lowest_pu[row] = level
         if has_phases:
             _keep_solved(now, row)
-        if grid.load_error:
+        elif grid.load_error:
             _allocate(grid.net, fed, closed, loads[TOLD_SCALE], measured, now.told[row])
     flags = closed, now.locked[row], now.live[row], now.allowed[row]
     now.served_kw[row], now.weighted_kw[row] = _status(

@@ -4,8 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from gridmend_envs.grid.ac_flow import NO_SOLUTION
 from gridmend_envs.grid.jit import NONE, compiled, hot
 from gridmend_envs.grid.network import Bools, Floats, Ints
+from gridmend_envs.grid.three_phase.compiled.flow import FlowRows, StateRows
 from gridmend_envs.switching.engine import Flow
 from gridmend_envs.switching.topology import Topology, sources_of
 
@@ -39,6 +41,48 @@ def allocated_by_trial(
         if _rescale(*known, measured, scale, False) < TOLERANCE:
             break
     return solved, measured
+
+
+def allocate_rows(
+    solve: Callable[[Ints, StateRows, FlowRows], None],
+    topology: Topology,
+    p_kw: Floats,
+    rows: Ints,
+    estimated: StateRows,
+    truth: FlowRows,
+    measured: Floats,
+) -> None:
+    """Do the same for these rows of a batch, and write their flows into `measured`."""
+    states, trial = estimated._replace(scale=estimated.scale.copy()), FlowRows(*map(np.copy, truth))
+    known, measured[rows] = (topology, p_kw, estimated, truth, measured, states.scale), 0.0
+    _rescale_rows(rows, *known, True)
+    for _ in range(MAX_FLOWS):
+        solve(rows, states, trial)
+        rows = rows[trial.violation[rows] != NO_SOLUTION]
+        measured[rows] = trial.measured[rows]
+        rows = rows[_rescale_rows(rows, *known, False) >= TOLERANCE]
+
+
+@compiled
+def rescale_rows(
+    rows: Ints,
+    every: Topology,
+    p_kw: Floats,
+    estimated: StateRows,
+    truth: FlowRows,
+    measured: Floats,
+    scale: Floats,
+    is_first: bool,
+) -> Floats:
+    """Do `rescale` for these rows."""
+    worst = np.empty(len(rows))
+    for place, row in enumerate(rows):
+        sources = estimated.sources[row, : estimated.source_count[row]]
+        fed = Topology(every.first_link, every.links, every.ends, sources, every.switches)
+        source, estimate = sources_of(fed, estimated.closed[row]), estimated.scale[row]
+        known = fed, source, p_kw, estimate, truth.fed[row], truth.measured[row]
+        worst[place] = rescale(*known, measured[row], scale[row], is_first)
+    return worst
 
 
 @compiled
@@ -76,4 +120,4 @@ def rescale(
     return worst
 
 
-_rescale, _sources_of = hot(rescale), hot(sources_of)
+_rescale, _rescale_rows, _sources_of = hot(rescale), hot(rescale_rows), hot(sources_of)

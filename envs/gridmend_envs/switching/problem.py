@@ -167,11 +167,7 @@ class SwitchingProblem(Problem[State, int]):
             "action_mask": state.allowed.copy(),
         }
 
-    def compiled_batch(
-        self, observer: Any, size: int, thread_pool: KernelThreadPool
-    ) -> Batch | None:
-        if self.load_error and self.feeder.script:  # each row's allocation takes flows of its own
-            return None
+    def compiled_batch(self, observer: Any, size: int, thread_pool: KernelThreadPool) -> Batch:
         return SwitchingBatch(self.sampler, observer, size, thread_pool)
 
     def make_observer(self, parts: str | Sequence[str]) -> SwitchingObserver | GraphObserver:
