@@ -7,11 +7,15 @@ from typer import Option
 
 from gridmend.cli.options import AsJson, split_list
 
+NAMES = (
+    *("steps", "tail", "vector", "switching", "blackout", "opendss", "estimates"),
+    *("experts", "learning", "ppo", "growth", "memory", "start"),
+)
+"""They are listed here too, since importing the benchmarks would slow every command's start."""
+
 
 def bench(
-    only: Annotated[
-        str, Option(help="Some of: steps, tail, opendss, experts, learning, growth, memory, start.")
-    ] = "",
+    only: Annotated[str, Option(help=f"Some of: {', '.join(NAMES)}.")] = "",
     scale: Annotated[float, Option(min=0.001, help="Multiplies every sample size.")] = 1.0,
     as_json: AsJson = False,
 ) -> None:

@@ -13,6 +13,7 @@ import typer
 
 import gridmend as api
 from gridmend.cli import app
+from gridmend.cli.benchmarks.run import BENCHMARKS
 from gridmend.runner.tuning.tuned_settings import read_tuned
 from helpers import gridmend, run, sweep_file
 
@@ -225,3 +226,8 @@ def test_every_flag_of_train_in_the_form_that_wandb_agent_passes(tmp_path):
     task, feeder = policies[0].run.task, policies[0].feeder
     assert (task.v_min, task.fault_lines, task.options["steps"]) == (0.9, (3, 5), 2)
     assert (feeder.ties[-1].name, feeder.buses[5].capacitor_kvar) == ("5-20", 200)
+
+
+def test_the_help_of_bench_names_every_benchmark():
+    listed = " ".join(gridmend("bench", "--help").out.split())
+    assert f"Some of: {', '.join(BENCHMARKS)}." in listed
