@@ -1,6 +1,7 @@
 """Load allocation on a three-phase feeder, by repeating its whole flow."""
 
 from collections.abc import Callable
+from copy import deepcopy
 
 import numpy as np
 
@@ -53,7 +54,7 @@ def allocate_rows(
     measured: Floats,
 ) -> None:
     """Do the same for these rows of a batch, and write their flows into `measured`."""
-    states, trial = estimated._replace(scale=estimated.scale.copy()), FlowRows(*map(np.copy, truth))
+    states, trial = estimated._replace(scale=estimated.scale.copy()), deepcopy(truth)
     known, measured[rows] = (topology, p_kw, estimated, truth, measured, states.scale), 0.0
     _rescale_rows(rows, *known, True)
     for _ in range(MAX_FLOWS):
