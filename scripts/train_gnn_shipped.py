@@ -10,15 +10,12 @@ optimiser. Delete both to start afresh.
 
 import argparse
 import itertools
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import safetensors.numpy
-import torch
 
 from gridmend.records.checkpoint import History
 from gridmend.runner.execute import Work, execute
@@ -26,7 +23,6 @@ from gridmend.runner.jobs import WarmStart
 from gridmend.runner.sweeps.expand import expand
 from gridmend.tasks.config.yaml_file import Document
 from gridmend.tasks.output.atomic import write_file
-from gridmend_agents.neural.gnn.network import GraphNetwork
 from gridmend_agents.neural.gnn.shipped import network_of, weights_path
 from gridmend_agents.protocol import Weights
 from gridmend_envs import load_feeder, make_vector
@@ -169,22 +165,6 @@ def stage_sweep(problem: str, stage: int, done: int = 0) -> dict[str, Any]:
     }
 
 
-@contextmanager
-def onednn_products() -> Iterator[None]:
-    """Send matrix products to oneDNN, which on AMD processors is twice as quick as MKL.
-
-    On Intel's with AMX it rounds them to bfloat16, so nothing is scored under it.
-    """
-    before = torch.get_float32_matmul_precision(), GraphNetwork.row_block
-    torch.set_float32_matmul_precision("medium")
-    GraphNetwork.row_block = 512
-    try:
-        yield
-    finally:
-        torch.set_float32_matmul_precision(before[0])
-        GraphNetwork.row_block = before[1]
-
-
 def trained(problem: str, start: Checkpoint, unfinished: Path) -> Weights:
     """Return the network's weights at the end of the next stage, with checkpoints on the way."""
     stage, sweep = start.stages, stage_sweep(problem, start.stages, start.episodes)
@@ -205,9 +185,8 @@ def trained(problem: str, start: Checkpoint, unfinished: Path) -> Weights:
             done = start.episodes + episodes
             write(unfinished, start._replace(weights=network(policy), episodes=done))
 
-    with onednn_products():
-        staged = replace(job, start=warm, split="validation", on_mark=save)
-        ((record, found, _),) = execute(Work([staged]))
+    staged = replace(job, start=warm, split="validation", on_mark=save)
+    ((record, found, _),) = execute(Work([staged]))
     print(f"stage {stage}: {record.effort.train_s:,.0f} processor seconds", flush=True)
     print(*record.warnings, sep="\n")
     return network(found)

@@ -14,7 +14,9 @@ from stable_baselines3 import A2C, PPO
 
 import gridmend
 from gridmend_agents.neural.gnn import pooling
-from gridmend_agents.neural.gnn.network import GraphNetwork
+from gridmend_agents.neural.gnn.bag_pooling import BagPooling
+from gridmend_agents.neural.gnn.batch import concatenated, graph_batch
+from gridmend_agents.neural.gnn.network import GraphNetwork, pooling_of
 from gridmend_agents.neural.gnn.trees import rooted_trees
 from gridmend_agents.neural.muon import Muon, orthogonalised
 from gridmend_envs import (
@@ -58,23 +60,21 @@ def test_exactly_the_allowed_actions_have_a_logit_and_padding_changes_nothing(na
         torch.testing.assert_close((wider[:, :-3], same_values), (logits, values))
 
 
-def test_padding_the_rows_to_a_block_changes_no_output_and_no_gradient(monkeypatch):
-    *_, (graphs, masks) = states(IDS[1], 2)
-    network, found = GraphNetwork(16, 2), []
-    assert len(rooted_trees(**graphs).node) % 512
-    for block in (1, 512):
-        monkeypatch.setattr(GraphNetwork, "row_block", block)
-        logits, values = outputs(network, graphs, masks.shape[1])
-        loss = logits.logsumexp(1).sum() + values.sum()
-        found.append((logits, values, torch.autograd.grad(loss, [*network.layers.parameters()])))
-    torch.testing.assert_close(*found, atol=1e-4, rtol=1e-4)
+def test_batches_of_several_feeders_give_together_what_they_give_apart():
+    network, cpu = GraphNetwork(16, 2), torch.device("cpu")
+    last = [[*states(IDS[seed % 2], seed, 2 + seed, 12 + 5 * seed)][-1][0] for seed in range(4)]
+    batch = concatenated([graph_batch(graphs).to(cpu) for graphs in last])
+    together = network.heads(batch, network.states(batch, pooling_of(batch)), 50)
+    apart = zip(*(outputs(network, graphs, 50) for graphs in last), strict=True)
+    torch.testing.assert_close(together, [*map(torch.cat, apart)])
 
 
-def test_the_pools_are_sums_and_maxima_over_the_trees_and_their_gradient_is_right():
+@pytest.mark.parametrize("pooled_by", [pooling.SweepPooling, BagPooling])
+def test_the_pools_are_sums_and_maxima_over_the_trees_and_their_gradient_is_right(pooled_by):
     *_, (graphs, _) = states(IDS[0], 1, count=2, buses=10)
     trees, rng = rooted_trees(**graphs), np.random.default_rng(0)
     rows = len(trees.node)
-    weights = rng.random((rows, 8), np.float32)
+    weights = rng.random((rows, 8))
     given = torch.from_numpy(rng.normal(size=(rows, pooling.INPUT_GROUPS, pooling.GROUP)))
     on_path = np.eye(rows, dtype=bool)
     for row in np.flatnonzero(trees.parent >= 0):
@@ -103,7 +103,8 @@ def test_the_pools_are_sums_and_maxima_over_the_trees_and_their_gradient_is_righ
         parents = torch.tensor(np.equal.outer(trees.parent, range(rows))).double() @ x[:, 12]
         return torch.cat([*pools, *summed(in_graph, [10], [7]), parents], 1)
 
-    pool, upstream = pooling.Pooling(trees, weights, 2, 10), torch.randn(rows, 168).double()
+    batch = graph_batch(graphs)._replace(weights=weights).to(torch.device("cpu"))
+    pool, upstream = pooled_by(batch), torch.randn(rows, 168).double()
     ours, theirs = (
         torch.autograd.functional.vjp(function, given, upstream)
         for function in (lambda x: pool(x.flatten(1)), expected)

@@ -1,15 +1,18 @@
 """A batch of graph observations as the graph network takes it: a row for each bus of each tree."""
 
-import numpy as np
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
-from gridmend_agents.neural.gnn.pooling import BUS_SHARE, WHOLE_SHARE
-from gridmend_agents.neural.gnn.trees import Trees
+import numpy as np
+import torch
+
+from gridmend_agents.neural.gnn.trees import Trees, rooted_trees
 from gridmend_envs.base.graph_features import EDGE_FEATURES, NODE_FEATURES
 from gridmend_envs.grid.jit import NONE
 
 MAX_INPUT = 8.0
-_INPUTS = (*NODE_FEATURES, *EDGE_FEATURES)
-_COLUMN = {name: column for column, name in enumerate(_INPUTS)}
+_FEATURES = (*NODE_FEATURES, *EDGE_FEATURES)
+COLUMN = {name: column for column, name in enumerate(_FEATURES)}
 _GAINS = {
     **dict.fromkeys(("load_p", "load_q", "weighted_load", "generation"), 10.0),
     **dict.fromkeys(("generator_rating", "flow_p", "flow_q"), 3.0),
@@ -17,7 +20,7 @@ _GAINS = {
     **dict.fromkeys(("loading", "generator_p", "generator_q", "steps_left"), 4.0),
     "voltage_drop": 6.0,
 }
-_GAIN = np.array([_GAINS.get(name, 1) for name in _INPUTS], np.float32)
+_GAIN = np.array([_GAINS.get(name, 1) for name in _FEATURES], np.float32)
 """They bring the usual spread of each input near 1."""
 
 _LOG_UNITS = {
@@ -25,6 +28,86 @@ _LOG_UNITS = {
     **{"resistance": 0.03, "inverse_rating": 0.3},
 }
 """These span orders of magnitude, so they come as logarithms too."""
+
+INPUTS = len(_FEATURES) + len(_LOG_UNITS) + 1
+
+BUS_SHARE, WHOLE_SHARE = 6, 7
+"""The columns of the weights that follow those of the three subtree sums and three path sums."""
+
+
+class GraphBatch(NamedTuple):
+    """The network's inputs, as arrays or as tensors. Parents come before their children."""
+
+    # For each row:
+    inputs: Any
+    weights: Any  # in each of the pooled sums
+    graph: Any
+    bus: Any  # the last row of the same bus
+    parent: Any  # or NONE; for the root of a de-energised island, the row that could feed it
+    root: Any
+    # For each end of each open switch that is not locked, the `bus` there and at its other end:
+    near: Any
+    far: Any
+    # The allowed actions that operate a row's line or generator:
+    operated: Any
+    operating_action: Any
+    # Those that close a switch between two de-energised buses, from each end:
+    joined_near: Any
+    joined_far: Any
+    joining_action: Any
+    # For each graph:
+    value_scale: Any
+
+    def to(self, device: torch.device) -> "GraphBatch":
+        """Return this batch as tensors on a device."""
+        return GraphBatch(*(torch.as_tensor(part, device=device) for part in self))
+
+
+_ROW_NUMBERS = "bus", "parent", "root", "near", "far", "operated", "joined_near", "joined_far"
+
+
+def concatenated(batches: Sequence[GraphBatch]) -> GraphBatch:
+    """Return several batches of tensors as one, whatever their feeders."""
+    whole = {name: torch.cat([getattr(b, name) for b in batches]) for name in GraphBatch._fields}
+    device = whole["inputs"].device
+    for counted, names in {"inputs": _ROW_NUMBERS, "value_scale": ("graph",)}.items():
+        counts = np.array([len(getattr(batch, counted)) for batch in batches])
+        firsts = torch.as_tensor(counts.cumsum() - counts, device=device)
+        for name in names:
+            lengths = torch.tensor([len(getattr(batch, name)) for batch in batches], device=device)
+            shifts = firsts.repeat_interleave(lengths, output_size=len(numbers := whole[name]))
+            whole[name] = numbers.where(numbers == NONE, numbers + shifts)
+    return GraphBatch(**whole)
+
+
+def graph_batch(graphs: Mapping[str, np.ndarray]) -> GraphBatch:
+    """Return a batch of arrays."""
+    nodes, edges = (np.ascontiguousarray(graphs[key], np.float32) for key in ("nodes", "edges"))
+    edge_index = np.ascontiguousarray(graphs["edge_index"], np.int64)
+    trees = rooted_trees(nodes, edges, edge_index)
+    features, graph = _features(trees, nodes, edges), trees.node // nodes.shape[1]
+    load, priority = nodes[..., COLUMN["load_p"]], nodes[..., COLUMN["priority"]]
+    last_row = np.zeros(load.size, np.int64)
+    np.maximum.at(last_row, trees.node, np.arange(len(features)))
+    near, far, joins = last_row[trees.near], last_row[trees.far], trees.joining_action > 0
+    operated = _allowed_rows(trees, features)
+    return GraphBatch(
+        inputs=_inputs(trees, features),
+        weights=_pooling_weights(trees, features, graph),
+        graph=graph,
+        bus=last_row[trees.node],
+        parent=trees.parent,
+        root=trees.root,
+        near=near,
+        far=far,
+        operated=operated,
+        operating_action=trees.action[operated],
+        joined_near=near[joins],
+        joined_far=far[joins],
+        joining_action=trees.joining_action[joins],
+        # The inputs are shares of the weighted load, and a return grows with that load.
+        value_scale=10 * (load.clip(0) * priority).sum(1),
+    )
 
 
 def _features(trees: Trees, nodes: np.ndarray, edges: np.ndarray) -> np.ndarray:
@@ -38,20 +121,19 @@ def _features(trees: Trees, nodes: np.ndarray, edges: np.ndarray) -> np.ndarray:
 def _inputs(trees: Trees, features: np.ndarray) -> np.ndarray:
     inputs = (features * _GAIN).clip(-MAX_INPUT, MAX_INPUT)
     for name in ("flow_p", "flow_q"):  # a line's direction in its file means nothing
-        inputs[:, _COLUMN[name]] = np.abs(inputs[:, _COLUMN[name]])
-    inputs[:, _COLUMN["phases"]] -= trees.edge != NONE
-    inputs[:, _COLUMN["voltage_drop"]] -= 4 * features[:, _COLUMN["energised"]]  # centred
-    inputs[:, _COLUMN["steps_left"]] -= 2
-    sizes = features[:, [_COLUMN[name] for name in _LOG_UNITS]].clip(0)
+        inputs[:, COLUMN[name]] = np.abs(inputs[:, COLUMN[name]])
+    inputs[:, COLUMN["phases"]] -= trees.edge != NONE
+    inputs[:, COLUMN["voltage_drop"]] -= 4 * features[:, COLUMN["energised"]]  # centred
+    inputs[:, COLUMN["steps_left"]] -= 2
+    sizes = features[:, [COLUMN[name] for name in _LOG_UNITS]].clip(0)
     logarithms = np.log1p(sizes / np.array([*_LOG_UNITS.values()], np.float32)) - 1
-    could_be_fed = (trees.action[trees.root] > 0) & (features[:, _COLUMN["energised"]] == 0)
+    could_be_fed = (trees.action[trees.root] > 0) & (features[:, COLUMN["energised"]] == 0)
     return np.concatenate([inputs, logarithms, could_be_fed[:, None]], axis=1, dtype=np.float32)
 
 
 def _pooling_weights(trees: Trees, features: np.ndarray, graph: np.ndarray) -> np.ndarray:
     load, weighted_load, r, x = (
-        features[:, _COLUMN[name]]
-        for name in ("load_p", "weighted_load", "resistance", "reactance")
+        features[:, COLUMN[name]] for name in ("load_p", "weighted_load", "resistance", "reactance")
     )
     weights = np.empty((len(features), WHOLE_SHARE + 1), np.float32)
     weights[:, BUS_SHARE] = bus_share = 1 / np.bincount(trees.node)[trees.node]
@@ -64,7 +146,5 @@ def _pooling_weights(trees: Trees, features: np.ndarray, graph: np.ndarray) -> n
 
 def _allowed_rows(trees: Trees, features: np.ndarray) -> np.ndarray:
     """Return the rows whose line, or else whose generator, may be operated."""
-    by_line, by_generator = (
-        features[:, _COLUMN[name]] for name in ("allowed", "generator_allowed")
-    )
+    by_line, by_generator = (features[:, COLUMN[name]] for name in ("allowed", "generator_allowed"))
     return np.flatnonzero(trees.action * np.where(trees.edge == NONE, by_generator, by_line))

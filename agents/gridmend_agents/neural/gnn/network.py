@@ -3,38 +3,35 @@
 It knows the topology, and weighs its pooling by load and by impedance. It has no power flow.
 """
 
-from collections.abc import Mapping
-from typing import ClassVar
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import torch
 from torch import nn
 from torch.nn import functional
 
+from gridmend_agents.neural.gnn.bag_pooling import BagPooling
 from gridmend_agents.neural.gnn.batch import (
-    _COLUMN,
-    _INPUTS,
-    _LOG_UNITS,
-    _allowed_rows,
-    _features,
-    _inputs,
-    _pooling_weights,
-)
-from gridmend_agents.neural.gnn.pooling import (
     BUS_SHARE,
-    GROUP,
-    INPUT_GROUPS,
-    OUTPUT_GROUPS,
+    COLUMN,
+    INPUTS,
     WHOLE_SHARE,
-    Pooling,
+    GraphBatch,
+    graph_batch,
 )
-from gridmend_agents.neural.gnn.trees import rooted_trees
+from gridmend_agents.neural.gnn.pooling import GROUP, INPUT_GROUPS, OUTPUT_GROUPS, SweepPooling
 from gridmend_agents.neural.networks import NEVER, perceptron
 
 WIDTH, DEPTH = 40, 4
+Pooling = Callable[[torch.Tensor], torch.Tensor]
 
-_RARE = [_COLUMN[name] for name in ("generation", "phases", "regulator")]
+_RARE = [COLUMN[name] for name in ("generation", "phases", "regulator")]
 """Most feeders have none of these. Their weights start at 0, so that they add no noise."""
+
+
+def pooling_of(batch: GraphBatch) -> Pooling:
+    """Return the quicker way to pool a batch of tensors, on the device that holds it."""
+    return SweepPooling(batch) if batch.inputs.is_cpu else BagPooling(batch)
 
 
 class _Layer(nn.Module):
@@ -50,7 +47,8 @@ class _Layer(nn.Module):
 
     def forward(self, states: torch.Tensor, pool: Pooling) -> torch.Tensor:
         own = _normalised(states)
-        hidden = self.from_own(own).addmm_(pool(self.project(own)), self.from_pools.weight.T)
+        hidden = self.from_own(own)
+        hidden.addmm_(pool(self.project(own)), self.from_pools.weight.T.to(hidden.dtype))
         return states + self.update(hidden.relu_())  # type: ignore[no-any-return]
 
 
@@ -61,12 +59,9 @@ def _normalised(states: torch.Tensor) -> torch.Tensor:
 class GraphNetwork(nn.Module):
     """The network, whose weights suit any feeder. The actor and the critic share its layers."""
 
-    row_block: ClassVar[int] = 1
-    """Rows are padded to a multiple of this, for backends that compile a kernel for each shape."""
-
     def __init__(self, width: int = WIDTH, depth: int = DEPTH) -> None:
         super().__init__()
-        self.embed = nn.Linear(len(_INPUTS) + len(_LOG_UNITS) + 1, width)
+        self.embed = nn.Linear(INPUTS, width)
         self.layers = nn.ModuleList(_Layer(width) for _ in range(depth))
         self.operate = perceptron((width, width, 1))
         self.join = perceptron((2 * width, width, 1))
@@ -79,56 +74,47 @@ class GraphNetwork(nn.Module):
         self, graphs: Mapping[str, torch.Tensor], actions: int
     ) -> tuple[torch.Tensor, torch.Tensor]:
         """Return the logits of `actions` actions, NEVER for the masked ones, and the values."""
-        nodes, edges, edge_index = (
-            graphs[key].detach().cpu().numpy() for key in ("nodes", "edges", "edge_index")
-        )
-        count, buses, trees = len(nodes), nodes.shape[1], rooted_trees(nodes, edges, edge_index)
-        features, graph = _features(trees, nodes, edges), trees.node // buses
-        pool = Pooling(trees, _pooling_weights(trees, features, graph), count, buses)
-        tensor = self._tensor
-        inputs = tensor(_inputs(trees, features))
-        if padding := -len(inputs) % self.row_block:
-            inputs = functional.pad(inputs, (0, 0, 0, padding))
-        states = self.embed(inputs)
+        arrays = {key: tensor.detach().cpu().numpy() for key, tensor in graphs.items()}
+        batch = graph_batch(arrays).to(self.embed.weight.device)
+        return self.heads(batch, self.states(batch, pooling_of(batch)), actions)
+
+    def states(self, batch: GraphBatch, pool: Pooling) -> torch.Tensor:
+        """Return each row's state after the last layer."""
+        states = self.embed(batch.inputs)
         for layer in self.layers:
             states = layer(states, pool)
-        states = _normalised(states[: len(features)] if padding else states)
+        return _normalised(states)
 
-        shares = tensor(pool.weights[:, WHOLE_SHARE, None] / 2)
-        whole = states.new_zeros(count, states.shape[1]).index_add(
-            0, tensor(graph), states * shares
+    def heads(
+        self, batch: GraphBatch, states: torch.Tensor, actions: int
+    ) -> tuple[torch.Tensor, torch.Tensor]:
+        """Return the logits and the values, from the rows' states."""
+        count, width = len(batch.value_scale), states.shape[1]
+        whole = states.new_zeros(count, width).index_add(
+            0, batch.graph, states * (batch.weights[:, WHOLE_SHARE, None] / 2)
         )
-        by_bus = states.new_zeros(count * buses, states.shape[1]).index_add(
-            0, tensor(trees.node), states * tensor(pool.weights[:, BUS_SHARE, None])
+        by_bus = torch.zeros_like(states).index_add(
+            0, batch.bus, states * batch.weights[:, BUS_SHARE, None]
         )
-        rows, joins = _allowed_rows(trees, features), np.flatnonzero(trees.joining_action)
-        ends = tensor(np.column_stack([trees.near[joins], trees.far[joins]]).ravel())
+        ends = torch.stack([batch.joined_near, batch.joined_far], 1)
         scores = (
             self.wait(whole),
-            self.operate(states.index_select(0, tensor(rows))),
-            self.join(by_bus.index_select(0, ends).view(len(joins), 2 * states.shape[1])),
+            self.operate(states.index_select(0, batch.operated)),
+            self.join(by_bus.index_select(0, ends.flatten()).view(len(ends), 2 * width)),
         )
-        first = np.arange(count) * actions
         places = (
-            first,
-            first[graph[rows]] + trees.action[rows],
-            first[trees.near[joins] // buses] + trees.joining_action[joins],
+            torch.arange(count, device=states.device) * actions,
+            batch.graph[batch.operated] * actions + batch.operating_action,
+            batch.graph[batch.joined_near] * actions + batch.joining_action,
         )
-        logits = _log_sum_exp(
-            torch.cat(scores)[:, 0], tensor(np.concatenate(places)), count * actions
-        )
-        # Its inputs are shares of the weighted load, and a return grows with that load.
-        size = 10 * (nodes[..., _COLUMN["load_p"]].clip(0) * nodes[..., _COLUMN["priority"]]).sum(1)
-        return logits.view(count, actions), self.value(whole)[:, 0] * tensor(size)
+        logits = _log_sum_exp(torch.cat(scores)[:, 0], torch.cat(places), count * actions)
+        return logits.view(count, actions), self.value(whole)[:, 0] * batch.value_scale
 
     @torch.inference_mode()
     def best_actions(self, graphs: Mapping[str, np.ndarray], actions: int) -> np.ndarray:
         """Return the most probable action in each of a batch of graph observations."""
         logits, _ = self({key: torch.tensor(array) for key, array in graphs.items()}, actions)
         return np.asarray(logits.argmax(1).cpu())
-
-    def _tensor(self, array: np.ndarray) -> torch.Tensor:
-        return torch.from_numpy(array).to(self.embed.weight.device)
 
 
 def _log_sum_exp(scores: torch.Tensor, places: torch.Tensor, size: int) -> torch.Tensor:
