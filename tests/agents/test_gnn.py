@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import gymnasium as gym
+import networkx as nx
 import numpy as np
 import pytest
 import torch
@@ -72,7 +73,7 @@ def test_batches_of_several_feeders_give_together_what_they_give_apart():
 @pytest.mark.parametrize("pooled_by", [pooling.SweepPooling, BagPooling])
 def test_the_pools_are_sums_and_maxima_over_the_trees_and_their_gradient_is_right(pooled_by):
     *_, (graphs, _) = states(IDS[0], 1, count=2, buses=10)
-    trees, rng = rooted_trees(**graphs), np.random.default_rng(0)
+    trees, rng = rooted_trees(**graphs, shown=np.ones((2, 10), bool)), np.random.default_rng(0)
     rows = len(trees.node)
     weights = rng.random((rows, 8))
     given = torch.from_numpy(rng.normal(size=(rows, pooling.INPUT_GROUPS, pooling.GROUP)))
@@ -216,3 +217,61 @@ def test_muon_steps_along_the_gradients_polar_factor():
         (loss := (layer(x) - y).square().mean()).backward()
         optimiser.step()
     assert loss < 0.01
+
+
+def without_far_circuits(feeder, faults):
+    """Return a feeder less the circuits that neither have a cold bus nor are tied to one."""
+    grid, sources = nx.Graph(), {bus.name for bus in feeder.buses if bus.substation}
+    grid.add_edges_from((x.from_bus, x.to_bus, {"name": x.name}) for x in feeder.lines if not x.tie)
+    faulted = nx.subgraph_view(
+        grid, filter_edge=lambda *ends: grid.edges[ends]["name"] not in faults
+    )
+    cold = {*grid} - {bus for one in sources for bus in nx.node_connected_component(faulted, one)}
+    ties = [{x.from_bus, x.to_bus} for x in feeder.lines if x.tie]
+    near = cold.union(*(ends for ends in ties if ends & cold))
+    circuits = nx.connected_components(grid.subgraph({*grid} - sources))
+    kept = set().union(*(circuit for circuit in circuits if circuit & near))
+    kept |= {source for source in sources if kept & {*grid[source]}}
+    return replace(
+        feeder,
+        buses=tuple(bus for bus in feeder.buses if bus.name in kept),
+        lines=tuple(x for x in feeder.lines if {x.from_bus, x.to_bus} <= kept),
+    )
+
+
+def test_the_subgraph_is_read_as_a_feeder_without_the_far_circuits_would_be():
+    network, rng, cut = GraphNetwork(16, 2, subgraph=True), np.random.default_rng(0), 0
+    for seed in range(12):
+        feeder = random_feeder(seed, 150)
+        feeder = replace(feeder, lines=tuple(replace(x, switch=True) for x in feeder.lines))
+        faults = (rng.choice(149 - 2, 2, replace=False) + 1).tolist()
+        options = {"faults": faults, "load_scale": 0.5, "priority": 1, "cold_load": 1.2}
+        part = without_far_circuits(feeder, faults)
+        kept, cut = np.array([0, *(x.name for x in part.lines)]), cut + (part.buses != feeder.buses)
+        envs = [make_vector(IDS[0], 1, feeder=one, observation="graph") for one in (feeder, part)]
+        whole, alone = (env.reset(options=options)[0] for env in envs)
+        for _ in range(4):
+            expected = outputs(network, alone, len(kept))[0][0]
+            assert np.array_equal(expected > -1e8, envs[1].action_masks()[0])
+            logits = outputs(network, whole, len(feeder.lines) + 1)[0][0]
+            torch.testing.assert_close(logits[kept], expected, atol=1e-3, rtol=0)
+            assert (logits > -1e8).sum() == (expected > -1e8).sum()
+            action = rng.choice(np.flatnonzero(expected > -1e8))
+            whole, alone = envs[0].step([kept[action]])[0], envs[1].step([action])[0]
+    assert cut > 3
+
+
+@pytest.mark.parametrize(("fault", "cold_kw"), [(2, 3255), (14, 270), (17, 90)])
+def test_a_small_outage_gets_a_smaller_base(fault, cold_kw):
+    env = make_vector("GridMend/Switch33-v0", 1, observation="graph", load_scale=1)
+    graphs, _ = env.reset(options={"faults": [fault]})
+    ours, whole = (graph_batch(graphs, subgraph).weights for subgraph in (True, False))
+    share = min(3715, (3715 * 3 * cold_kw) ** 0.5) / 3715
+    # The first pools are weighted by load, weighted load, evenly, and by r and x.
+    np.testing.assert_allclose(ours[:, :5], whole[:, :5] * [1 / share, 1, 1, share, share], 1e-5)
+
+
+def test_in_a_blackout_the_subgraph_is_the_whole_feeder():
+    for graphs, _ in states(IDS[1], 3, buses=90):
+        for ours, whole in zip(graph_batch(graphs, True), graph_batch(graphs), strict=True):
+            np.testing.assert_allclose(ours, whole, atol=1e-5)

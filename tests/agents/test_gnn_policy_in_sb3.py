@@ -52,8 +52,9 @@ def test_normalised_rewards_leave_the_mask_whole():
     assert ((chances(model.policy, graph) > 0) == info["action_mask"]).all()
 
 
-def test_a_saved_policy_and_a_saved_model_load(tmp_path):
-    model, (graph, _) = model_on(make()).learn(16), make().reset(seed=0)
+@pytest.mark.parametrize("subgraph", [False, True])
+def test_a_saved_policy_and_a_saved_model_load(tmp_path, subgraph):
+    model, (graph, _) = model_on(make(), subgraph=subgraph).learn(16), make().reset(seed=0)
     model.policy.save(tmp_path / "policy.pth")
     model.save(tmp_path / "model.zip")
     for policy in (
@@ -61,6 +62,7 @@ def test_a_saved_policy_and_a_saved_model_load(tmp_path):
         PPO.load(tmp_path / "model.zip", device="cpu").policy,
     ):
         assert policy.observation_space == make().observation_space
+        assert policy.features_extractor.network.subgraph == subgraph
         assert np.array_equal(chances(policy, graph), chances(model.policy, graph))
     with pytest.raises(InputError, match=r"not a file that GnnPolicy\.save wrote"):
         gridmend.GnnPolicy.load(tmp_path / "model.zip")

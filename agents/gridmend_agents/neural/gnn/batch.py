@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 
+from gridmend_agents.neural.gnn.subgraph import near_the_outage
 from gridmend_agents.neural.gnn.trees import Trees, rooted_trees
 from gridmend_envs.base.graph_features import EDGE_FEATURES, NODE_FEATURES
 from gridmend_envs.grid.jit import NONE
@@ -30,6 +31,12 @@ _LOG_UNITS = {
 """These span orders of magnitude, so they come as logarithms too."""
 
 INPUTS = len(_FEATURES) + len(_LOG_UNITS) + 1
+
+_POWERS = "load_p", "load_q", "generation", "generator_rating", "flow_p", "flow_q"
+_PER_POWER = "resistance", "reactance", "inverse_rating"
+
+USUAL_COLD_SHARE, MIN_BASE_SHARE = 1 / 3, 1 / 7
+"""On the base of a large circuit, a small outage's loads would all look like nothing."""
 
 BUS_SHARE, WHOLE_SHARE = 6, 7
 """The columns of the weights that follow those of the three subtree sums and three path sums."""
@@ -80,14 +87,22 @@ def concatenated(batches: Sequence[GraphBatch]) -> GraphBatch:
     return GraphBatch(**whole)
 
 
-def graph_batch(graphs: Mapping[str, np.ndarray]) -> GraphBatch:
-    """Return a batch of arrays."""
+def graph_batch(graphs: Mapping[str, np.ndarray], subgraph: bool = False) -> GraphBatch:
+    """Return a batch of arrays. With `subgraph`, it holds only the circuits near the outage."""
     nodes, edges = (np.ascontiguousarray(graphs[key], np.float32) for key in ("nodes", "edges"))
     edge_index = np.ascontiguousarray(graphs["edge_index"], np.int64)
-    trees = rooted_trees(nodes, edges, edge_index)
+    shown = (
+        near_the_outage(nodes, edges, edge_index) if subgraph else np.ones(nodes.shape[:2], bool)
+    )
+    trees = rooted_trees(nodes, edges, edge_index, shown)
     features, graph = _features(trees, nodes, edges), trees.node // nodes.shape[1]
-    load, priority = nodes[..., COLUMN["load_p"]], nodes[..., COLUMN["priority"]]
-    last_row = np.zeros(load.size, np.int64)
+    load, priority = nodes[..., COLUMN["load_p"]] * shown, nodes[..., COLUMN["priority"]]
+    if subgraph:
+        is_cold = nodes[..., COLUMN["cold"]] > 0
+        weighted = (nodes[..., COLUMN["weighted_load"]] * shown).sum(1)
+        _rebase(features, graph, _base(np.abs(load), is_cold), weighted)
+        load *= is_cold | (nodes[..., COLUMN["energised"]] == 0)  # only this can be gained
+    last_row = np.zeros(shown.size, np.int64)
     np.maximum.at(last_row, trees.node, np.arange(len(features)))
     near, far, joins = last_row[trees.near], last_row[trees.far], trees.joining_action > 0
     operated = _allowed_rows(trees, features)
@@ -116,6 +131,23 @@ def _features(trees: Trees, nodes: np.ndarray, edges: np.ndarray) -> np.ndarray:
     lines = by_line.take(trees.edge, axis=0)
     lines[trees.edge == NONE] = 0
     return np.concatenate([by_bus.take(trees.node, axis=0), lines], axis=1, dtype=np.float32)
+
+
+def _base(load: np.ndarray, is_cold: np.ndarray) -> np.ndarray:
+    """Return each graph's per-unit base: its load, or less if little of that is cold."""
+    total = load.sum(1)
+    cold_share = load.sum(1, where=is_cold) / np.where(total > 0, total, 1)
+    return np.asarray(total * np.sqrt((cold_share / USUAL_COLD_SHARE).clip(MIN_BASE_SHARE**2, 1)))
+
+
+def _rebase(features: np.ndarray, graph: np.ndarray, base: np.ndarray, total: np.ndarray) -> None:
+    """Put each graph's features on this base, and make its weighted loads shares of `total`."""
+    base, total = (np.where(x > 0, x, 1) for x in (base, total))
+    factors = np.ones((len(base), len(COLUMN)), np.float32)
+    factors[:, [COLUMN[name] for name in _POWERS]] = 1 / base[:, None]
+    factors[:, [COLUMN[name] for name in _PER_POWER]] = base[:, None]
+    factors[:, COLUMN["weighted_load"]] = 1 / total
+    features *= factors.take(graph, axis=0)
 
 
 def _inputs(trees: Trees, features: np.ndarray) -> np.ndarray:

@@ -57,10 +57,14 @@ def _normalised(states: torch.Tensor) -> torch.Tensor:
 
 
 class GraphNetwork(nn.Module):
-    """The network, whose weights suit any feeder. The actor and the critic share its layers."""
+    """The network, whose weights suit any feeder. The actor and the critic share its layers.
 
-    def __init__(self, width: int = WIDTH, depth: int = DEPTH) -> None:
+    With `subgraph`, it reads and operates only the circuits near the outage.
+    """
+
+    def __init__(self, width: int = WIDTH, depth: int = DEPTH, subgraph: bool = False) -> None:
         super().__init__()
+        self.subgraph = subgraph
         self.embed = nn.Linear(INPUTS, width)
         self.layers = nn.ModuleList(_Layer(width) for _ in range(depth))
         self.operate = perceptron((width, width, 1))
@@ -75,7 +79,7 @@ class GraphNetwork(nn.Module):
     ) -> tuple[torch.Tensor, torch.Tensor]:
         """Return the logits of `actions` actions, NEVER for the masked ones, and the values."""
         arrays = {key: tensor.detach().cpu().numpy() for key, tensor in graphs.items()}
-        batch = graph_batch(arrays).to(self.embed.weight.device)
+        batch = graph_batch(arrays, self.subgraph).to(self.embed.weight.device)
         return self.heads(batch, self.states(batch, pooling_of(batch)), actions)
 
     def states(self, batch: GraphBatch, pool: Pooling) -> torch.Tensor:

@@ -36,6 +36,7 @@ class GnnPolicy(MaskableActorCriticPolicy):
         width: The size of each bus's state.
         depth: The number of layers.
         use_sde: Passed by `PPO` and `A2C`; it must be false.
+        subgraph: Read and operate only the circuits near the outage, as suits a large feeder.
         **options: `optimizer_class` and `optimizer_kwargs`.
 
     Raises:
@@ -50,6 +51,7 @@ class GnnPolicy(MaskableActorCriticPolicy):
         width: int = WIDTH,
         depth: int = DEPTH,
         use_sde: bool = False,
+        subgraph: bool = False,
         **options: Any,
     ) -> None:
         keys = observation_space.keys() if isinstance(observation_space, Dict) else ()
@@ -59,7 +61,7 @@ class GnnPolicy(MaskableActorCriticPolicy):
             raise InputError("GnnPolicy has discrete actions, so use_sde must be false")
         for name in sorted(options.keys() - {"optimizer_class", "optimizer_kwargs"}):
             raise InputError(f"GnnPolicy takes no {name}; width and depth set its shape")
-        self._shape = {"width": width, "depth": depth}
+        self._shape = {"width": width, "depth": depth, "subgraph": subgraph}
         super().__init__(
             observation_space,
             action_space,
@@ -111,9 +113,8 @@ class GnnPolicy(MaskableActorCriticPolicy):
             shapes = built["shapes"]
             space = graph_space(shapes["nodes"][0], shapes["edges"][0])
             with torch.random.fork_rng(devices=[]):
-                policy = cls(
-                    space, Discrete(built["actions"]), width=built["width"], depth=built["depth"]
-                )
+                shape = {key: built[key] for key in ("width", "depth", "subgraph")}
+                policy = cls(space, Discrete(built["actions"]), **shape)
             policy.features_extractor.load_state_dict(safetensors.torch.load_file(path))
         except (
             LookupError,
@@ -138,9 +139,9 @@ class GnnPolicy(MaskableActorCriticPolicy):
 
 
 class _LogitsAndValue(BaseFeaturesExtractor):
-    def __init__(self, observation_space: Space[Any], actions: int, width: int, depth: int) -> None:
+    def __init__(self, observation_space: Space[Any], actions: int, **shape: Any) -> None:
         super().__init__(observation_space, actions + 1)
-        self.network = GraphNetwork(width, depth)
+        self.network = GraphNetwork(**shape)
 
     def forward(self, graphs: dict[str, torch.Tensor]) -> torch.Tensor:
         _refuse_rescaled(graphs)

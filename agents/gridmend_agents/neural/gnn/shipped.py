@@ -20,10 +20,10 @@ def weights_path(problem: str) -> Path:
     return Path(__file__).with_name(f"{problem}.safetensors")
 
 
-def network_of(weights: Weights) -> GraphNetwork:
+def network_of(weights: Weights, subgraph: bool = False) -> GraphNetwork:
     """Return the network that these weights are of."""
     depth = sum(name.endswith(".update.bias") for name in weights)
-    network = GraphNetwork(len(weights["embed.bias"]), depth)
+    network = GraphNetwork(len(weights["embed.bias"]), depth, subgraph)
     network.load_state_dict({name: torch.tensor(array) for name, array in weights.items()})
     return network
 
@@ -44,6 +44,11 @@ class ShippedGnn(TorchAgent):
     def sb3_policy(self) -> GnnPolicy:
         spec, own = self.problem_spec, self.network
         shape: dict[str, Any] = {"width": own.embed.out_features, "depth": len(own.layers)}
-        policy = GnnPolicy(spec.observer(self.observation).space, spec.actions.space(), **shape)
+        policy = GnnPolicy(
+            spec.observer(self.observation).space,
+            spec.actions.space(),
+            subgraph=own.subgraph,
+            **shape,
+        )
         policy.features_extractor.get_submodule("network").load_state_dict(own.state_dict())
         return policy

@@ -10,7 +10,7 @@ import numpy as np
 
 from gridmend_envs.base.graph_features import EDGE_FEATURES, NODE_FEATURES
 from gridmend_envs.grid.jit import NONE, compiled, inlined
-from gridmend_envs.grid.network import Ints
+from gridmend_envs.grid.network import Bools, Ints
 
 _SUBSTATION, _ENERGISED, _RATING, _RUNNING, _TRIPS = map(
     NODE_FEATURES.index,
@@ -39,10 +39,9 @@ class Trees(NamedTuple):
     joining_action: Ints  # its action, if it may be closed and both its ends are de-energised
 
 
-def rooted_trees(nodes: np.ndarray, edges: np.ndarray, edge_index: np.ndarray) -> Trees:
-    """Return the trees of a batch of graph observations. Rows of zeros are padding."""
-    nodes, edges = (np.ascontiguousarray(array, np.float32) for array in (nodes, edges))
-    rows, switches = _lay_out(nodes, edges, np.ascontiguousarray(edge_index, np.int64))
+def rooted_trees(nodes: np.ndarray, edges: np.ndarray, edge_index: Ints, shown: Bools) -> Trees:
+    """Return the trees over the `shown` buses of a batch of graphs. Rows of zeros are padding."""
+    rows, switches = _lay_out(nodes, edges, edge_index, shown)
     return Trees(*rows.T.copy(), *switches.T.copy())
 
 
@@ -59,7 +58,9 @@ class _Graph(NamedTuple):
 
 
 @compiled
-def _lay_out(nodes: np.ndarray, edges: np.ndarray, edge_index: Ints) -> tuple[Ints, Ints]:
+def _lay_out(
+    nodes: np.ndarray, edges: np.ndarray, edge_index: Ints, shown: Bools
+) -> tuple[Ints, Ints]:
     graphs, buses, lines = len(nodes), nodes.shape[1], edges.shape[1]
     rows, count = np.empty((2 * graphs * buses, _COLUMNS), np.int64), 0
     switches, opened = np.empty((2 * graphs * lines, 3), np.int64), 0
@@ -69,9 +70,10 @@ def _lay_out(nodes: np.ndarray, edges: np.ndarray, edge_index: Ints) -> tuple[In
         first, following = np.full(buses, NONE), np.empty(2 * lines, np.int64)
         action, is_real, actions = np.zeros(lines, np.int64), np.zeros(buses, np.bool_), 0
         for line in range(lines):
-            if edge[line, _SWITCH]:
-                action[line] = actions = actions + 1
-            for end in range(2 * (edge[line, _PHASES] > 0)):
+            is_shown = shown[i, ends[0, line]] and shown[i, ends[1, line]]
+            actions += edge[line, _SWITCH] > 0
+            action[line] = actions if is_shown and edge[line, _SWITCH] else 0
+            for end in range(2 * (is_shown and edge[line, _PHASES] > 0)):
                 bus = ends[end, line]
                 is_real[bus] = True
                 if edge[line, _CLOSED]:
