@@ -1,7 +1,7 @@
 """Jobs, and the one function that builds them for sweeps, `train`, `evaluate` and `rank`."""
 
 import sys
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import product
 from typing import Any, Literal, NamedTuple
@@ -50,7 +50,6 @@ class Job:
     git_commit: str | None = None
     train_on: tuple[TrainingTask, ...] = ()
     replay: RunCost | None = None  # a record's counts of updates, which then stand in for the clock
-    on_mark: Callable[[int, Weights], None] | None = None  # gets the episodes so far, now and then
 
     def problem(self) -> Problem:
         return self.run.task.build(self.feeder, self.time_limit_s)

@@ -167,8 +167,6 @@ class _Trainer:
         if self._progress.is_due(meter.percent if self._seconds else meter.all_episodes):
             with self._clock.paused(), global_state.generators_kept(agent):
                 self._progress.mark(agent, self._spent())
-                if self._job.on_mark:
-                    self._job.on_mark(meter.all_episodes, agent.weights())
         self._checkpoint_if_due()
 
     def _on_update(self) -> None:
