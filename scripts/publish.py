@@ -1,9 +1,9 @@
 """Publish the runs of some results folders: python scripts/publish.py results/full
 
-Each run becomes a file that never changes. One that an earlier version of the code made with the
-same settings is removed. The published tasks, and the experts' plans for their scenarios, are then
-written anew. Plans come from your cache, and those that it lacks are made. After a change to a
-search, delete the shipped plans first.
+The seeds of a row become one file, since they share much and so compress well together. A run that
+an earlier version of the code made with the same settings is removed. The published tasks, and the
+experts' plans for their scenarios, are then written anew. Plans come from your cache, and those
+that it lacks are made. After a change to a search, delete the shipped plans first.
 """
 
 import argparse
@@ -16,6 +16,7 @@ from gridmend.records.record import Record
 from gridmend.records.store import PACK_SUFFIX, Damaged, scan, write_pack
 from gridmend.reports.leaderboard.board import read_board
 from gridmend.reports.standings import tasks_of
+from gridmend.tasks.digest import digest
 from gridmend.tasks.output.atomic import write_file
 from gridmend.tasks.plan_cache import encoded, rules_key
 from gridmend.tasks.planning import cached_plans
@@ -31,18 +32,26 @@ def write_plans(plans: dict[str, dict[str, str]]) -> None:
 
 
 def add_runs(sources: list[Path], home: Path) -> None:
-    """Write a file for each run that is new, in place of any that it replaces."""
-    held = {r.run.settings_id: (path, r.id) for path, r in scan([home]) if isinstance(r, Record)}
+    """Write a file for each row that has a new run, in place of the files that it replaces."""
+    held = [(path, record) for path, record in scan([home]) if isinstance(record, Record)]
+    runs = {record.run.settings_id: record for _, record in held}
+    changed = set()
     for _, record in scan(sources):
         if isinstance(record, Damaged):
             raise SystemExit(record.message)
         if isinstance(record, Record):
-            earlier, earlier_id = held.get(record.run.settings_id, (None, None))
-            if earlier_id != record.id:
-                write_pack([record], path := home / f"{record.id}{PACK_SUFFIX}")
-                held[record.run.settings_id] = path, record.id
-                if earlier:
-                    earlier.unlink()
+            earlier = runs.setdefault(record.run.settings_id, record)
+            if earlier is record or earlier.id != record.id:
+                runs[record.run.settings_id] = record
+                changed |= {earlier.run.variant, record.run.variant}
+    written = set()
+    for variant in changed:
+        seeds = [record for record in runs.values() if record.run.variant == variant]
+        if seeds := sorted(seeds, key=lambda record: record.run.seed):
+            written.add(path := home / f"{digest([record.id for record in seeds])}{PACK_SUFFIX}")
+            write_pack(seeds, path)
+    for path in {path for path, record in held if record.run.variant in changed} - written:
+        path.unlink()
 
 
 def ship_tasks_and_plans() -> None:
