@@ -15,7 +15,7 @@ import pytest
 import yaml
 
 import gridmend as api
-from gridmend.records.store import Store
+from gridmend.records.store import Store, write_pack
 from gridmend.reports.leaderboard.board import read_board
 from gridmend_envs import load_feeder
 from helpers import (
@@ -141,6 +141,20 @@ def test_an_outage_loses_nothing_and_a_copy_syncs_later(service, tmp_path, monke
     shutil.move(tmp_path / "hang", tmp_path / "copy")
     assert gridmend("sync", tmp_path / "copy").out.startswith("2 runs uploaded")
     assert {("grid", key) for key in records(tmp_path / "copy")} <= set(service.runs)
+
+
+def test_the_published_runs_join_a_users_project(service, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shipped = tmp_path / "package"
+    plain, hybrid = (run("greedy", problem=p, test_size=3).record for p in ("plain", "hybrid"))
+    write_pack([plain, hybrid], shipped / "published/runs.jsonl.xz")
+    monkeypatch.setattr("gridmend.tasks.published.shipped_folder", lambda: shipped)
+    command = "sync", "published", "--project", "mine"
+    assert "did you mean 'hybrid'" in gridmend(*command, "--problem", "hybird", expect=2).err
+    assert gridmend(*command, "--problem", "hybrid").out.startswith("1 runs uploaded; 0 were")
+    assert ("mine", hybrid.id) in service.runs and ("mine", plain.id) not in service.runs
+    assert gridmend(*command, "--feeder", "bw33").out.startswith("1 runs uploaded; 1 were")
+    assert [path.name for path in shipped.rglob("*")] == ["published", "runs.jsonl.xz"]
 
 
 def test_online_without_a_key_is_refused_at_once(tmp_path):

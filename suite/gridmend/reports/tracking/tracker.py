@@ -48,7 +48,8 @@ def place(settings: Wandb) -> tuple[str, str | None]:
 class Tracker:
     """A sweep's logger. It stops at its first failure, and `gridmend sync` makes up for it."""
 
-    def __init__(self, settings: Wandb, folder: Path) -> None:
+    def __init__(self, settings: Wandb, folder: Path, source: Path | None = None) -> None:
+        self._source = source or folder  # where `sync` finds the runs
         self.uploaded = 0
         self.failure: str | None = None
         self._to = Destination(folder, False, *place(settings))
@@ -176,7 +177,7 @@ class Tracker:
         return answer
 
     def _sync_command(self) -> str:
-        to, words = self._to, ["gridmend", "sync", str(self._to.folder)]
+        to, words = self._to, ["gridmend", "sync", str(self._source)]
         if to.project != DEFAULT_PROJECT:
             words += ["--project", to.project]
         return shlex.join(words + (["--entity", to.entity] if to.entity else []))
