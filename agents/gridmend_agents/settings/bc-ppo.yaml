@@ -47,9 +47,9 @@ presets:
     all: {}
     switching: *switching
   equal-cost:
-    all: {reward: shaped, reward_scale: 1.8, n_envs: 256, learning_rate: 0.00066,
-      weight_decay: 0.15, gamma: 0.9, n_steps: 16, batch_size: 512, n_epochs: 1, gae_lambda: 0.5,
-      ent_coef: 0.013, wait_ends_episode: true, cloning_share: 0.45, updates_per_episode: 1.0,
+    all: {reward: shaped, reward_scale: 1.8, n_envs: 256, learning_rate: 0.00093,
+      weight_decay: 0.096, gamma: 0.9, n_steps: 16, batch_size: 512, n_epochs: 1, gae_lambda: 0.5,
+      ent_coef: 0.012, wait_ends_episode: true, cloning_share: 0.54, updates_per_episode: 0.61,
       cloning_rate: 0.003}
     blackout: {reward: shaped, reward_scale: 0.6, n_envs: 256, learning_rate: 0.00057,
       weight_decay: 0.12, gamma: 1.0, n_steps: 12, batch_size: 512, n_epochs: 1, gae_lambda: 0.7,

@@ -30,6 +30,6 @@ presets:
     all: {learning_rate: 0.0063, weight_decay: 0.15, batch_size: 128, handover: 0.8}
     switching: *switching
   equal-cost:
-    all: {learning_rate: 0.0068, weight_decay: 0.36, batch_size: 256, updates_per_episode: 1.6, handover: 0.8}
+    all: {learning_rate: 0.0059, weight_decay: 0.26, batch_size: 256, updates_per_episode: 1.8, handover: 0.8}
     blackout: {learning_rate: 0.0032, weight_decay: 1.2, batch_size: 256, updates_per_episode: 8.0,
       handover: 0.8}

@@ -30,6 +30,7 @@ defaults:
     observation: [lines, locked, loads, unserved_load, unserved_weighted_load, drops, step, generators, generator_output]
 presets:
   equal-cost:
-    all: {n_envs: 256, n_steps: 16, batch_size: 512, n_epochs: 1}
+    all: {n_envs: 256, learning_rate: 0.0024, weight_decay: 0.12, n_steps: 16, batch_size: 512,
+      n_epochs: 1, ent_coef: 0.014, multiplier_rate: 0.0027}
     blackout: {n_envs: 256, learning_rate: 0.0011, weight_decay: 0.12, n_steps: 12, batch_size: 512,
       n_epochs: 1, gae_lambda: 0.7, ent_coef: 0.034}

@@ -1,23 +1,24 @@
 # The trials behind the preset `equal-cost`. Ratios are on validation scenarios.
 searches:
   ppo:
-    start: bw33-n-3-switching-ppo-seed-0-0617e3cdb30966ea
+    start: bw33-n-3-switching-ppo-seed-0-209d9f70149dc94f
     task: bw33 N-3 switching
-    episodes: 1050000
+    episodes: 0
+    budget_s: 300
     trials:
-    - settings: {learning_rate: 0.0015, weight_decay: 0.1, gamma: 1.0, reward_scale: 0.6, ent_coef: 0.03, gae_lambda: 0.5}
-      validation_ratio: 0.82163
-      train_s: 313.087
-    - settings: {learning_rate: 0.0016, weight_decay: 0.15, gamma: 0.9, reward_scale: 1.8, ent_coef: 0.027, gae_lambda: 0.5}
-      validation_ratio: 0.81949
-      train_s: 314.956
-    - settings: {learning_rate: 0.0011, weight_decay: 0.12, gamma: 1.0, reward_scale: 0.6, ent_coef: 0.034, gae_lambda: 0.5}
-      validation_ratio: 0.81618
-      train_s: 322.452
-    - settings: {learning_rate: 0.0036, weight_decay: 0.045, gamma: 1.0, reward_scale: 0.6, ent_coef: 0.019, gae_lambda: 0.5}
-      validation_ratio: 0.80445
-      train_s: 308.517
-    random_ratio: -0.80392
+    - settings: {learning_rate: 0.0015, weight_decay: 0.1, gamma: 1.0, reward_scale: 0.6, ent_coef: 0.03, gae_lambda: 0.5, n_epochs: 1}
+      validation_ratio: 0.81598
+      train_s: 300.002
+    - settings: {learning_rate: 0.0016, weight_decay: 0.15, gamma: 0.9, reward_scale: 1.8, ent_coef: 0.027, gae_lambda: 0.5, n_epochs: 1}
+      validation_ratio: 0.79484
+      train_s: 300.002
+    - settings: {learning_rate: 0.00082, weight_decay: 0.076, gamma: 1.0, reward_scale: 0.6, ent_coef: 0.04, gae_lambda: 0.5, n_epochs: 1}
+      validation_ratio: 0.80399
+      train_s: 300.001
+    - settings: {learning_rate: 0.001, weight_decay: 0.06, gamma: 1.0, reward_scale: 0.6, ent_coef: 0.014, gae_lambda: 0.5, n_epochs: 1}
+      validation_ratio: 0.8099
+      train_s: 300.041
+    random_ratio: -0.86208
   bc:
     start: bw33-n-3-switching-bc-seed-0-748c9fd71bc7f4ee
     task: bw33 N-3 switching
@@ -38,77 +39,81 @@ searches:
       train_s: 300.008
     random_ratio: -0.86208
   dagger:
-    start: bw33-n-3-switching-dagger-seed-0-25067e87d8998526
+    start: bw33-n-3-switching-dagger-seed-0-ce3f785dc2b6634e
     task: bw33 N-3 switching
-    episodes: 17000
+    episodes: 0
+    budget_s: 300
     trials:
-    - settings: {learning_rate: 0.003, weight_decay: 0.5}
-      validation_ratio: 0.82149
-      train_s: 275.664
-    - settings: {learning_rate: 0.0033, weight_decay: 0.74}
-      validation_ratio: 0.81488
-      train_s: 304.51
-    - settings: {learning_rate: 0.0021, weight_decay: 0.31}
-      validation_ratio: 0.81488
-      train_s: 295.011
-    - settings: {learning_rate: 0.0068, weight_decay: 0.36}
-      validation_ratio: 0.82649
-      train_s: 297.04
-    random_ratio: -0.83911
+    - settings: {learning_rate: 0.0068, weight_decay: 0.36, batch_size: 256, handover: 0.8, updates_per_episode: 1.6}
+      validation_ratio: 0.81259
+      train_s: 300.017
+    - settings: {learning_rate: 0.0074, weight_decay: 0.53, batch_size: 128, handover: 0.8, updates_per_episode: 1.4}
+      validation_ratio: 0.79978
+      train_s: 300.026
+    - settings: {learning_rate: 0.0059, weight_decay: 0.26, batch_size: 256, handover: 0.8, updates_per_episode: 1.8}
+      validation_ratio: 0.81644
+      train_s: 300.001
+    - settings: {learning_rate: 0.015, weight_decay: 0.83, batch_size: 256, handover: 0.8, updates_per_episode: 1.6}
+      validation_ratio: 0.76721
+      train_s: 300.001
+    random_ratio: -0.86208
   dqn:
-    start: bw33-n-3-switching-dqn-seed-0-7af2bf9cc52c9c35
+    start: bw33-n-3-switching-dqn-seed-0-a6f22414c158abd7
     task: bw33 N-3 switching
-    episodes: 260000
+    episodes: 0
+    budget_s: 300
     trials:
-    - settings: {learning_rate: 0.001, weight_decay: 0.1, gamma: 0.6, reward_scale: 0.3, target_update_interval: 6400, exploration_fraction: 0.2}
-      validation_ratio: 0.80236
-      train_s: 251.712
-    - settings: {learning_rate: 0.0011, weight_decay: 0.15, gamma: 0.3, reward_scale: 0.3, target_update_interval: 6400, exploration_fraction: 0.5}
-      validation_ratio: 0.79073
-      train_s: 243.999
-    - settings: {learning_rate: 0.00071, weight_decay: 0.12, gamma: 0.6, reward_scale: 0.3, target_update_interval: 6400, exploration_fraction: 0.2}
-      validation_ratio: 0.80884
-      train_s: 291.99
-    - settings: {learning_rate: 0.0023, weight_decay: 0.073, gamma: 0.6, reward_scale: 0.9, target_update_interval: 6400, exploration_fraction: 0.2}
-      validation_ratio: 0.80263
-      train_s: 280.383
-    random_ratio: -0.83911
+    - settings: {learning_rate: 0.00071, weight_decay: 0.12, gamma: 0.6, reward_scale: 0.3, batch_size: 256, target_update_interval: 6400, exploration_fraction: 0.2}
+      validation_ratio: 0.79747
+      train_s: 300.004
+    - settings: {learning_rate: 0.00078, weight_decay: 0.18, gamma: 0.3, reward_scale: 0.3, batch_size: 256, target_update_interval: 6400, exploration_fraction: 0.5}
+      validation_ratio: 0.7843
+      train_s: 300.001
+    - settings: {learning_rate: 0.00061, weight_decay: 0.14, gamma: 0.6, reward_scale: 0.3, batch_size: 256, target_update_interval: 6400, exploration_fraction: 0.2}
+      validation_ratio: 0.80712
+      train_s: 300.001
+    - settings: {learning_rate: 0.0016, weight_decay: 0.15, gamma: 0.6, reward_scale: 0.9, batch_size: 256, target_update_interval: 6400, exploration_fraction: 0.2}
+      validation_ratio: 0.80345
+      train_s: 300.006
+    random_ratio: -0.86208
   a2c:
-    start: bw33-n-3-switching-a2c-seed-0-3ee6639cce07e7e9
+    start: bw33-n-3-switching-a2c-seed-0-845dd02a4e9edf5c
     task: bw33 N-3 switching
-    episodes: 750000
+    episodes: 0
+    budget_s: 300
     trials:
     - settings: {learning_rate: 0.0012, weight_decay: 0.1, gamma: 0.7, reward_scale: 0.3, ent_coef: 0.02, gae_lambda: 0.9, normalize_advantage: false}
-      validation_ratio: 0.82042
-      train_s: 354.004
+      validation_ratio: 0.81535
+      train_s: 300.013
     - settings: {learning_rate: 0.0013, weight_decay: 0.15, gamma: 0.6, reward_scale: 0.3, ent_coef: 0.041, gae_lambda: 0.5, normalize_advantage: false}
-      validation_ratio: 0.8033
-      train_s: 347.36
+      validation_ratio: 0.7974
+      train_s: 300.004
     - settings: {learning_rate: 0.001, weight_decay: 0.11, gamma: 0.7, reward_scale: 0.3, ent_coef: 0.022, gae_lambda: 0.9, normalize_advantage: false}
-      validation_ratio: 0.819
-      train_s: 347.29
+      validation_ratio: 0.8117
+      train_s: 300.003
     - settings: {learning_rate: 0.00081, weight_decay: 0.06, gamma: 0.9, reward_scale: 0.3, ent_coef: 0.0096, gae_lambda: 0.9, normalize_advantage: false}
-      validation_ratio: 0.80423
-      train_s: 304.635
-    random_ratio: -0.83911
+      validation_ratio: 0.80633
+      train_s: 300.003
+    random_ratio: -0.86208
   bc-ppo:
-    start: bw33-n-3-switching-bc-ppo-seed-0-3c0394187f5e5863
+    start: bw33-n-3-switching-bc-ppo-seed-0-8f8c9f573f7f1706
     task: bw33 N-3 switching
-    episodes: 670000
+    episodes: 0
+    budget_s: 300
     trials:
-    - settings: {learning_rate: 0.0006, weight_decay: 0.1, gamma: 1.0, reward_scale: 0.6, ent_coef: 0.015, gae_lambda: 0.5}
-      validation_ratio: 0.83444
-      train_s: 318.379
-    - settings: {learning_rate: 0.00066, weight_decay: 0.15, gamma: 0.9, reward_scale: 1.8, ent_coef: 0.013, gae_lambda: 0.5}
-      validation_ratio: 0.83851
-      train_s: 382.73
-    - settings: {learning_rate: 0.00053, weight_decay: 0.19, gamma: 0.9, reward_scale: 1.8, ent_coef: 0.017, gae_lambda: 0.5}
-      validation_ratio: 0.83114
-      train_s: 336.008
-    - settings: {learning_rate: 0.0011, weight_decay: 0.095, gamma: 0.9, reward_scale: 1.8, ent_coef: 0.0069, gae_lambda: 0.5}
-      validation_ratio: 0.83299
-      train_s: 334.478
-    random_ratio: -0.80392
+    - settings: {learning_rate: 0.00066, weight_decay: 0.15, gamma: 0.9, reward_scale: 1.8, ent_coef: 0.013, gae_lambda: 0.5, cloning_share: 0.45, updates_per_episode: 1.0}
+      validation_ratio: 0.82901
+      train_s: 300.046
+    - settings: {learning_rate: 0.00072, weight_decay: 0.22, gamma: 0.6, reward_scale: 5.4, ent_coef: 0.012, gae_lambda: 0.5, cloning_share: 0.64, updates_per_episode: 1.1}
+      validation_ratio: 0.80279
+      train_s: 300.003
+    - settings: {learning_rate: 0.00093, weight_decay: 0.096, gamma: 0.9, reward_scale: 1.8, ent_coef: 0.012, gae_lambda: 0.5, cloning_share: 0.54, updates_per_episode: 0.61}
+      validation_ratio: 0.83736
+      train_s: 300.013
+    - settings: {learning_rate: 0.0012, weight_decay: 0.24, gamma: 0.9, reward_scale: 1.8, ent_coef: 0.0091, gae_lambda: 0.5, cloning_share: 0.2, updates_per_episode: 1.9}
+      validation_ratio: 0.81057
+      train_s: 300.079
+    random_ratio: -0.86208
   bc-gnn:
     start: bw33-n-3-switching-bc-gnn-seed-0-5610b785437aad36
     task: bw33 N-3 switching
@@ -386,5 +391,32 @@ searches:
       validation_ratio: 0.8702
       train_s: 300.01
       unsafe_per_episode: 0.251
+      cost_limit: 0.25
+    random_ratio: -0.86208
+  ppo-lag:
+    start: bw33-n-3-switching-ppo-lag-seed-0-055ed0a5636121ef
+    task: bw33 N-3 switching
+    episodes: 0
+    budget_s: 300
+    trials:
+    - settings: {learning_rate: 0.0015, weight_decay: 0.1, gamma: 1.0, reward_scale: 0.6, ent_coef: 0.03, gae_lambda: 0.5, multiplier_rate: 0.002}
+      validation_ratio: 0.80522
+      train_s: 300.004
+      unsafe_per_episode: 0.264
+      cost_limit: 0.25
+    - settings: {learning_rate: 0.0016, weight_decay: 0.15, gamma: 0.9, reward_scale: 1.8, ent_coef: 0.027, gae_lambda: 0.5, multiplier_rate: 0.0034}
+      validation_ratio: 0.78233
+      train_s: 300.016
+      unsafe_per_episode: 0.251
+      cost_limit: 0.25
+    - settings: {learning_rate: 0.0013, weight_decay: 0.061, gamma: 1.0, reward_scale: 0.6, ent_coef: 0.04, gae_lambda: 0.5, multiplier_rate: 0.0028}
+      validation_ratio: 0.80708
+      train_s: 300.03
+      unsafe_per_episode: 0.304
+      cost_limit: 0.25
+    - settings: {learning_rate: 0.0024, weight_decay: 0.12, gamma: 1.0, reward_scale: 0.6, ent_coef: 0.014, gae_lambda: 0.5, multiplier_rate: 0.0027}
+      validation_ratio: 0.76099
+      train_s: 300.038
+      unsafe_per_episode: 0.25
       cost_limit: 0.25
     random_ratio: -0.86208
