@@ -110,11 +110,10 @@ class GnnPolicy(MaskableActorCriticPolicy):
         try:
             with safetensors.safe_open(path, "pt") as file:
                 built = json.loads(file.metadata()[_METADATA_KEY])
-            shapes = built["shapes"]
+            shapes, actions = built.pop("shapes"), built.pop("actions")
             space = graph_space(shapes["nodes"][0], shapes["edges"][0])
             with torch.random.fork_rng(devices=[]):
-                shape = {key: built[key] for key in ("width", "depth", "subgraph")}
-                policy = cls(space, Discrete(built["actions"]), **shape)
+                policy = cls(space, Discrete(actions), **built)
             policy.features_extractor.load_state_dict(safetensors.torch.load_file(path))
         except (
             LookupError,
