@@ -57,6 +57,7 @@ def rank(
     out: str | os.PathLike[str] = "results/rank",
     feeder: str | Iterable[str] | None = None,
     k: int | str | Iterable[int] | None = None,
+    load_error: float = 0,
     name: str | None = None,
     budget_s: float | None = None,
     train_k: int | str | Iterable[int] | None = None,
@@ -84,6 +85,8 @@ def rank(
         out: The folder for the records and the leaderboard's files.
         feeder: Keep to this published feeder, or to these.
         k: Keep to this number of faults, or to these.
+        load_error: Take the tasks whose loads are estimated with this error, in place of those
+            with exact loads.
         name: Its label. A function or a model gets its own name by default.
         budget_s: Reference seconds of training, in place of the published budget.
         train_k: The numbers of faults that one training draws from. In the switching and blackout
@@ -113,7 +116,7 @@ def rank(
             if value is not None:
                 raise InputError(f"{key} is for a function or a model; {policy} runs as published")
         add_import_paths((str(Path.cwd()),))
-        chosen = _chosen_tasks(problem or agent_class(policy).problems[0], feeder, k)
+        chosen = _chosen_tasks(problem or agent_class(policy).problems[0], feeder, k, load_error)
         label = policy if name is None else name
         runs = _run_jobs(
             [job for one in chosen for job in _jobs(policy, label, one, asked)], store, jobs, wandb
@@ -126,7 +129,7 @@ def rank(
             name = getattr(policy, "__name__", type(policy).__name__)
         stated = validated(Stated, given | {"name": name if name is None else str(name)}, _PLACE)
         chosen = _chosen_tasks(
-            problem or (policy.run.task.problem if is_stored else "plain"), feeder, k
+            problem or (policy.run.task.problem if is_stored else "plain"), feeder, k, load_error
         )
         runs = _score_policy(
             policy, [one.task for one in chosen], store, stated, observation, asked
@@ -140,17 +143,19 @@ def rank(
     return standings(board, {run.id for run in runs}, write_pages(board, store.folder))
 
 
-def _chosen_tasks(problem: str, feeder: Any, k: Any) -> list[PublishedTask]:
+def _chosen_tasks(problem: str, feeder: Any, k: Any, load_error: float) -> list[PublishedTask]:
     chosen = published_tasks()
     try:
         ks = None if k is None else value_parsing.wholes(k)
     except ValueError as error:
         raise InputError(f"k: {error}") from None
     feeders = None if feeder is None else value_parsing.items(feeder)
-    for key, asked in (("problem", [problem]), ("feeder", feeders), ("k", ks)):
+    wanted: dict[str, Any] = {"problem": [problem], "feeder": feeders, "k": ks}
+    for key, asked in (wanted | {"load_error": [load_error]}).items():
         offered = list(dict.fromkeys(getattr(one.task, key) for one in chosen))
         for value in (value for value in asked or () if value not in offered):
-            hint = f"choose from {listed(offered)}" if key == "k" else suggest(value, offered)
+            is_name = key in ("problem", "feeder")
+            hint = suggest(value, offered) if is_name else f"choose from {listed(offered)}"
             among = "" if key == "problem" else f" of the {problem} problem"
             raise InputError(f"no published task{among} has {key} {value!r}; {hint}")
         chosen = [one for one in chosen if not asked or getattr(one.task, key) in asked]

@@ -23,6 +23,9 @@ def rank(
     ),
     feeder: Annotated[str | None, Option(help="Only these feeders, with commas.")] = None,
     k: Annotated[str | None, Option("-k", "--k", help="Only these: 3, or 1..5.")] = None,
+    load_error: Annotated[
+        float, Option(help="The tasks whose loads are estimated with this sigma.")
+    ] = 0,
     name: options.Name = None,
     jobs: options.Jobs = None,
     *,
@@ -42,6 +45,7 @@ def rank(
             out=out,
             feeder=feeder,
             k=k and with_commas(k),
+            load_error=load_error,
             name=name,
             **budget.keys(),
             jobs=jobs,

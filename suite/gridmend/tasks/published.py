@@ -72,10 +72,14 @@ def shipped_plans() -> dict[str, dict[str, str]]:
 
 def near_misses(asked: Iterable[tuple[Task, int]]) -> list[str]:
     """Say how tasks, each with its budget in episodes, differ from published ones of their name."""
-    by_name = {(p.task.problem, p.task.feeder_digest, p.task.k): p for p in published_tasks()}
+
+    def name(task: Task) -> tuple[str, str, int]:
+        return task.problem, task.feeder_digest, task.k
+
+    by_name = {(name(p.task), p.task.load_error): p for p in published_tasks()}
     found: defaultdict[str, dict[str, None]] = defaultdict(dict)
     for task, episodes in asked:
-        published = by_name.get((task.problem, task.feeder_digest, task.k))
+        published = by_name.get((name(task), task.load_error)) or by_name.get((name(task), 0))
         if published is None or task.scenarios:
             continue
         ours, theirs = (

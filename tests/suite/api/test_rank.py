@@ -5,6 +5,7 @@ import json
 import random
 import runpy
 import sys
+from importlib import import_module
 
 import pytest
 
@@ -12,11 +13,11 @@ import gridmend as api
 from gridmend.reports.leaderboard.board import read_board
 from gridmend.reports.standings import tasks_of
 from gridmend.tasks.plan_cache import PlanCache, rules_key
-from gridmend.tasks.published import RUNS, published_tasks, shipped_folder
+from gridmend.tasks.published import RUNS, PublishedTask, published_tasks, shipped_folder
 from gridmend.tasks.scenarios import Scenarios
 from gridmend_envs import InputError, load_feeder
 from gridmend_envs.base.types import rollout
-from helpers import ROOT, gridmend, records
+from helpers import ROOT, gridmend, job, records
 
 pytestmark = pytest.mark.usefixtures("in_process_pool")
 
@@ -85,6 +86,7 @@ def test_a_function_states_its_training_and_a_change_replaces_its_record(tmp_pat
             "no published task of the hybrid problem has feeder",
         ),
         ({"k": 9}, "has k 9; choose from 1, 2, 3, 4, 5"),
+        ({"load_error": 0.3}, "of the plain problem has load_error 0.3; choose from 0"),
         ({"episodes": 5}, "episodes is for a function or a model"),
     ],
 )
@@ -99,6 +101,22 @@ def test_a_task_that_nearly_matches_is_told_what_differs(tmp_path):
     told = gridmend(*command, "--v-min", 0.96, "--test-size", 9).err
     assert "bw33 N-1: not as on the published leaderboard" in told
     assert "v_min 0.96 (published: 0.95), test_size 9 (published: 1000)" in told
+
+
+def test_tasks_with_estimated_loads_are_ranked_apart_from_the_exact_ones(tmp_path, monkeypatch):
+    keys = {"problem": "switching", "k": 2, "test_size": 9}
+    tasks = [job("greedy", load_error=sigma, **keys).run.task for sigma in (0, 0.3)]
+    offered = [PublishedTask(task=task, episodes=0, evaluations=0, seeds=[0]) for task in tasks]
+    for module in ("api.rank", "tasks.published"):
+        monkeypatch.setattr(import_module(f"gridmend.{module}"), "published_tasks", lambda: offered)
+    monkeypatch.setattr(import_module("gridmend.api.rank"), "shipped_folder", lambda: tmp_path)
+    evaluate = "evaluate", "expert", "--problem=switching", "-k", 2, "--test-size=9"
+    for task, flags in zip(tasks, ([], ["--load-error=0.3"]), strict=True):
+        assert "note:" not in gridmend(*evaluate, *flags, "--out", tmp_path / RUNS).err
+        gridmend("rank", "greedy", "--problem=switching", *flags, "--out", tmp_path / task.id)
+        assert [record.run.task for record in records(tmp_path / task.id).values()] == [task]
+    told = gridmend(*evaluate, "--load-error=0.5", "--out", tmp_path / "other").err
+    assert "for load_error 0.5 (published: the default)" in told
 
 
 @pytest.mark.slow
