@@ -71,6 +71,11 @@ class Cell(NamedTuple):
     number: float | None = None  # what it sorts by
 
 
+def texts(cells: list[list[Cell]]) -> list[list[str]]:
+    """Return the text of each cell."""
+    return [[cell.text for cell in row] for row in cells]
+
+
 def number(value: float | None, style: str) -> Cell:
     """Return a number's cell, with a dash for None."""
     return Cell("–") if value is None else Cell(format(value, style), round(value, 6))

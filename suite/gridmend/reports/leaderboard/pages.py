@@ -5,22 +5,20 @@ from pathlib import Path
 
 from gridmend.reports.leaderboard.board import Board, Table
 from gridmend.reports.leaderboard.cells import (
-    Cell,
     caption,
     csv_rows,
-    legend,
     notes,
     problem_columns,
     table_cells,
+    texts,
 )
 from gridmend.reports.leaderboard.latex import as_latex
+from gridmend.reports.leaderboard.markdown import as_markdown
 from gridmend.reports.leaderboard.overview import overviews
 from gridmend.reports.leaderboard.web_page import as_html
 from gridmend.tasks.output.atomic import write_file
 from gridmend.tasks.output.tables import (
     csv_table,
-    markdown_table,
-    markdown_text,
     plain_table,
     printable,
 )
@@ -42,11 +40,6 @@ def write_pages(board: Board, folder: Path, columns: Sequence[str] | None = None
     return paths
 
 
-def texts(cells: list[list[Cell]]) -> list[list[str]]:
-    """Return the text of each cell."""
-    return [[cell.text for cell in row] for row in cells]
-
-
 def as_text(board: Board) -> str:
     """Return the leaderboard for a terminal."""
 
@@ -60,29 +53,3 @@ def as_text(board: Board) -> str:
         + "".join(f"note: {printable(note)}\n" for note in notes(table))
         for table in board.tables
     )
-
-
-def as_markdown(board: Board) -> str:
-    """Return the leaderboard as Markdown."""
-
-    def bullets(lines: list[str]) -> str:
-        return "\n".join(f"- Note: {markdown_text(line)}" for line in lines)
-
-    blocks = ["# GridMend leaderboard"]
-    for overview in overviews(board):
-        blocks += [
-            f"## {overview.title}",
-            overview.caption,
-            markdown_table(texts(overview.cells())),
-        ]
-    blocks += ["## Reading the tables", markdown_text(legend(board))]
-    if board.problems:
-        blocks += ["## Not counted", bullets(board.problems)]
-    for table in board.tables:
-        blocks.append(f"## {markdown_text(table.heading)}{', seen' if table.seen else ''}")
-        blocks += [
-            caption(table),
-            markdown_table(texts(table_cells(table)), left=2),
-            bullets(notes(table)),
-        ]
-    return "\n\n".join(filter(None, blocks)) + "\n"

@@ -12,9 +12,8 @@ from typing import Any
 from gridmend.records.record import Record
 from gridmend.records.store import read_record
 from gridmend.reports.leaderboard.board import Board
-from gridmend.reports.leaderboard.cells import csv_rows
+from gridmend.reports.leaderboard.cells import csv_rows, texts
 from gridmend.reports.leaderboard.overview import overviews
-from gridmend.reports.leaderboard.pages import texts
 from gridmend.reports.tracking.schema import DEFAULT_PROJECT, LEADERBOARD, Destination, summary_key
 from gridmend.runner.pools.events import Listener
 from gridmend.runner.pools.local import Worker
