@@ -25,28 +25,47 @@ also:
 
   # The switching problem. A learner trains once on each feeder, and is scored at each k.
   - &switching
-    {problem: switching, k: 1..5, train_k: 1..5, seeds: 0..2, episodes: null, budget_s: 300}
+    problem: switching
+    agents: [bc, dagger, dqn, a2c, ppo, bc-ppo, bc-gnn, ppo-gnn, bc-ppo-gnn, ppo-lag-gnn, random]
+    k: 1..5
+    train_k: 1..5
+    seeds: 0..2
+    episodes: null
+    budget_s: 300
+  - {<<: *switching, agents: [graph]}
   - <<: *switching
-    agents: &ready
-      [gnn-shipped, graph-shipped, graph-search, graph-untrained, greedy, open-close, replan, expert]
+    agents: &references
+      [gnn-shipped, graph-shipped, graph-search, graph-untrained, greedy, open-close, replan, belief, expert]
     seeds: [0]
-  - {<<: *switching, agents: [belief], seeds: [0]}
+  - <<: *switching
+    agents: [gnn-long]
+    seeds: [0]
+    budget_s: 5400
+    tuned: false
+    settings:
+      gnn-long:
+        agent: bc-ppo-gnn
+        layers: [64, 64, 64, 64, 64]
+        cloning_share: 0.15
+        updates_per_episode: 0.45
+        cloning_rate: 0.005
+        n_envs: 256
+        n_steps: 16
+        batch_size: 256
+        learning_rate: 0.0008
+        ent_coef: 0.012
+
+  # The same with estimated loads.
+  - &estimated {<<: *switching, agents: &fewer [bc, dqn, a2c, ppo, bc-ppo-gnn, random], load_error: 0.3}
+  - {<<: *estimated, agents: *references, seeds: [0]}
+
   # On these feeders one expert plan takes about a second, which bounds the tests.
   - &large
-    <<: *switching
-    agents: [bc, ppo, graph, random]
-    feeders: [zh119, se533, ieee123]
-    k: [3]
-    train_k: [3]
-    test_size: 200
-  - {<<: *large, agents: *ready, seeds: [0]}
-  - {<<: *large, agents: [belief], feeders: [zh119, se533], seeds: [0]}
+    {<<: *switching, agents: *fewer, feeders: [zh119, se533, ieee123], k: [3], train_k: [3], test_size: 200}
+  - {<<: *large, agents: *references, seeds: [0]}
 
   # The blackout problem.
-  - &blackout {<<: *switching, problem: blackout, agents: [bc, dqn, a2c, random]}
-  - {<<: *blackout, agents: *ready, seeds: [0]}
-  - {<<: *blackout, agents: [belief], seeds: [0]}
-  - &large-blackout
-    {<<: *large, problem: blackout, agents: [bc, dqn, a2c, random], feeders: [zh119, ieee123]}
-  - {<<: *large-blackout, agents: *ready, seeds: [0]}
-  - {<<: *large-blackout, agents: [belief], seeds: [0]}
+  - &blackout {<<: *switching, problem: blackout}
+  - {<<: *blackout, agents: *references, seeds: [0]}
+  - &large-blackout {<<: *large, problem: blackout, feeders: [zh119, ieee123]}
+  - {<<: *large-blackout, agents: *references, seeds: [0]}

@@ -3,8 +3,10 @@ version: 4
 problem: switching
 agents: [gnn-long]
 feeders: [bw33]
-k: [3]
+k: 1..5
+train_k: 1..5
 budget_s: 5400
+evaluations: 10
 settings:
   gnn-long:
     agent: bc-ppo-gnn

@@ -218,7 +218,9 @@ def test_a_bad_budget_is_refused_before_anything_runs(command, flag, cause, tmp_
 
 def test_the_published_sweep_follows_the_protocol():
     runs = [job.run for job in load_sweep("full").jobs if job.run.budget]
-    for one in runs:
+    long = [job.run for job in load_sweep("gnn-long").jobs]
+    assert [one for one in runs if one.label == "gnn-long"] == long
+    for one in (one for one in runs if one not in long):
         is_timed = one.task.problem in ("switching", "blackout")
         ks = (1, 2, 3, 4, 5) if one.task.feeder == "bw33" else (3,)
         assert (one.budget_s, one.train_k) == ((300, ks) if is_timed else (None, ()))
