@@ -1,5 +1,6 @@
 import csv
 import re
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -7,12 +8,15 @@ import pytest
 
 import gridmend as api
 from gridmend.records.record import Record
-from gridmend.records.store import Store, write_pack
+from gridmend.records.store import Planned, Store, write_pack
 from gridmend.reports.leaderboard.board import read_board
+from gridmend.reports.leaderboard.charts import learning_curves
+from gridmend.reports.leaderboard.curve_figures import curve_figure
 from gridmend.reports.leaderboard.latex import latex_text
+from gridmend.reports.leaderboard.markdown import as_markdown
 from gridmend.reports.leaderboard.overview import overviews
 from gridmend_envs import load_feeder
-from helpers import ROOT, gridmend, job, records, run
+from helpers import ROOT, gridmend, job, records, run, sweep_file
 
 NASTY = '=cmd|"<script>alert(1)</script>" *b* [x](http://127.0.0.1:9/)\n# y'
 PAGES = ("leaderboard.md", "leaderboard.csv", "leaderboard.html", "leaderboard.tex")
@@ -105,6 +109,44 @@ def test_the_overview_averages_the_tasks_that_agents_share(tmp_path):
     overall = dict(line.split()[:2] for line in lines)
     mean = np.mean([outcomes["random", k].record.metrics.ratio for k in (1, 2)])
     assert (overall["random"], overall["expert"]) == (f"{mean:.3f}", "–")
+
+
+def test_a_large_board_has_summaries_that_lose_no_task_and_no_warning(tmp_path, monkeypatch):
+    agents, nasty = ("greedy", "random", "graph-shipped", "expert"), {"warnings": [NASTY]}
+    others = [run(agent, k=2, v_min=0.96) for agent in agents[:2]]
+    others[1] = others[1]._replace(record=others[1].record.model_copy(update=nasty))
+    store(tmp_path, *(run(agent, k=k) for agent in agents for k in (1, 2)), *others)
+    Store(tmp_path).plan("more", Planned(runs=[job("random", k=k, seeds=7).run for k in (2, 3)]))
+    board = read_board([tmp_path])
+    whole = as_markdown(board)
+    monkeypatch.setattr("gridmend.reports.leaderboard.markdown.MAX_TABLES", 3)
+    page = as_markdown(board)
+    assert "## bw33 N-2\n" in whole and "## bw33 N-2\n" not in page
+    first, second = page.split("## The agents")[0].split("### bw33 N-2 (v\\_min 0.96)\n")
+    scores = partial(re.findall, r"(?m)^\| \S+ \| \S+ \| \S+ to \S+")
+    assert scores(first) == scores(whole.split("## Reading")[0]) and len(scores(first)) == 4
+    assert "| bw33 N-1 | bw33 N-2 |" in first and "†" in whole and "†" not in page
+    assert "Note: bw33 N-1: trained and tested on the same" in first
+    assert "Note: random: some runs are missing" in first
+    assert f"| random | {others[1].record.metrics.ratio:.3f} |" in second
+    assert "Note: random: =cmd\\|" in second and "| expert |" not in second
+    assert page.count("trained beforehand") == 1
+    assert "## bw33 N-3\n\nNo run has finished." in page
+
+
+@pytest.mark.slow
+def test_curves_are_drawn_once_for_a_training_and_few_to_a_panel(tmp_path, in_process_pool):
+    labels = [f"a2c-{i}" for i in range(6)]
+    keys = {"agents": [*labels, "greedy", "expert"], "k": "2..4", "train_k": "2..4", "episodes": 8}
+    keys |= {"settings": {label: {"agent": "a2c"} for label in labels}, "budget_s": 60}
+    gridmend("sweep", sweep_file(tmp_path, **keys), "--out", tmp_path, "--wandb=off")
+    (picture,) = tmp_path.glob("curves-*.png")
+    assert picture.name.startswith("curves-bw33-n-3-")
+    table = read_board([tmp_path]).tables[1]
+    panels = curve_figure(table, [*learning_curves(table)][:1]).axes
+    names = [{text.get_text().strip() for text in axes.texts} for axes in panels]
+    assert [len(its) for its in names] == [4, 4] and names[0] & names[1] == {"greedy"}
+    assert names[0] | names[1] == {*labels, "greedy"}
 
 
 @pytest.mark.slow

@@ -1,7 +1,7 @@
 """The cells, captions and notes of a table, the same in every format."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from gridmend.reports.leaderboard.board import Board, Table
@@ -18,11 +18,14 @@ LEGEND = (
     "A gain is an episode's value less that of waiting, and value is MW served, times priority if "
     "there is one, summed over the episode's states. Intervals are 95%, over seeds and scenarios. "
     "* marks one from a single seed: it holds for that run, and says nothing of another seed's "
-    "unless the agent draws nothing at random. Only learners have a rank; rules, planners and "
-    "pretrained agents are references. ≈ marks a learner whose difference from the one above, "
-    "paired by scenario, is not established. A rule learns nothing, and a learner + physics has a "
-    "power flow or a model of the grid built in. Unsafe counts the operations of an episode that "
-    "the physics refused; older records lack it. Success is the share of scenarios that reach the "
+    "unless the agent draws nothing at random. A rule learns nothing, and a learner + physics has "
+    "a power flow or a model of the grid built in. Unsafe counts the operations of an episode that "
+    "the physics refused; older records lack it."
+)
+
+TASK_LEGEND = (
+    "Only learners have a rank, and ≈ marks one whose difference from the one above, paired by "
+    "scenario, is not established. Success is the share of scenarios that reach the "
     "expert's value. AC is the share of final states that keep the lower voltage limit in a full "
     "AC flow. Trial flows and time are for one decision; training flows, steps, queries and "
     "seconds are what one run's training cost."
@@ -89,11 +92,12 @@ def interval_cell(found: Interval | None, seeds: int) -> Cell:
     return Cell(f"{found.low:z.3f} to {found.high:z.3f}{star}", round(found.low, 6))
 
 
-def legend(board: Board) -> str:
+def legend(board: Board, more: str = TASK_LEGEND) -> str:
     """Return how to read the tables, and the processors that their times come from."""
     processors = {entry.summary.processor for entry in board.entries}
     names = sorted(name or "one that older records do not name" for name in processors)
-    return f"{LEGEND} The times come from: {'; '.join(names)}." if any(processors) else LEGEND
+    origin = f" The times come from: {'; '.join(names)}." if any(processors) else ""
+    return f"{LEGEND} {more}{origin}"
 
 
 def caption(table: Table) -> str:
@@ -197,16 +201,24 @@ def _is_tied(above: Row, row: Row) -> bool:
     )
 
 
+def agent_notes(tables: Iterable[Table]) -> dict[str, str]:
+    """Return each note of some tables' rows, as a line that names the agents that it holds for."""
+    named: defaultdict[str, dict[str, None]] = defaultdict(dict)
+    for table in tables:
+        for name, row in zip(table.names(), table.rows, strict=True):
+            for note in filter(None, [row.why_no_place, *row.warnings]):
+                named[note][name] = None
+    return {note: f"{listed(names)}: {note}" for note, names in named.items()}
+
+
 def notes(table: Table) -> list[str]:
-    """Return a table's notes, each once, after the agents that it holds for."""
-    named: defaultdict[str, list[str]] = defaultdict(list)
-    beaten = []
-    for name, row in zip(table.names(), table.rows, strict=True):
-        for note in filter(None, [row.why_no_place, *row.warnings]):
-            named[note].append(name)
-        if row.beats_expert:
-            beaten.append(f"{name} {row.beats_expert:,.1f}".removesuffix(".0"))
-    found = [f"{', '.join(names)}: {note}" for note, names in named.items()]
+    """Return a table's notes."""
+    beaten = [
+        f"{name} {row.beats_expert:,.1f}".removesuffix(".0")
+        for name, row in zip(table.names(), table.rows, strict=True)
+        if row.beats_expert
+    ]
+    found = [*agent_notes([table]).values()]
     if beaten:
         found.append(f"scenarios where a run beats the expert's unproven plan: {', '.join(beaten)}")
     return found

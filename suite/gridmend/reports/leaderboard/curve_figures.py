@@ -1,6 +1,9 @@
 """Learning curves as pictures for a paper, for each table whose budget is in seconds."""
 
+import math
 import re
+from collections import defaultdict
+from collections.abc import Hashable
 from pathlib import Path
 
 import numpy as np
@@ -10,17 +13,22 @@ from matplotlib.ticker import EngFormatter, LogLocator
 
 from gridmend.records.record import faults_text
 from gridmend.reports.leaderboard.board import Board, Table
-from gridmend.reports.leaderboard.charts import Chart, learning_curves
+from gridmend.reports.leaderboard.charts import Chart, Series, learning_curves
 from gridmend.reports.leaderboard.colours import colour
 from gridmend.reports.leaderboard.figure_labels import name_lines
 from gridmend.tasks.output.figures import save_figure
 from gridmend.tasks.output.tables import printable
+from gridmend_agents.registry import BUILT_IN
+
+MAX_CURVES = 5
+LEVELS = "belief", "replan", "open-close", "greedy"
+"""Of the built-in references, those that are drawn."""
 
 
 def write_curve_figures(board: Board, folder: Path) -> list[Path]:
     """Write the pictures, and return their paths."""
     paths: list[Path] = []
-    for table in (table for table in board.tables if table.budget.seconds):
+    for table in _one_for_each_training(board):
         charts = [chart for chart in learning_curves(table) if chart.tab != "episodes"]
         if charts:
             budget = table.budget
@@ -32,19 +40,44 @@ def write_curve_figures(board: Board, folder: Path) -> list[Path]:
     return paths
 
 
+def _one_for_each_training(board: Board) -> list[Table]:
+    """Return the timed tables. Of those that score the same policies, it is the middle k's."""
+    alike: defaultdict[Hashable, list[Table]] = defaultdict(list)
+    for table in (table for table in board.tables if table.budget.seconds):
+        trainings = frozenset(row.run.training_id for row in table.rows if row.run.budget)
+        alike[table.feeder, trainings].append(table)
+    return [tables[len(tables) // 2] for tables in alike.values()]
+
+
 def curve_figure(table: Table, charts: list[Chart]) -> Figure:
-    """Return a panel for each chart, with bands over the seeds, and the rules as level lines."""
-    figure = Figure((11, 4.8), dpi=110, layout="constrained")
-    panels = figure.subplots(1, len(charts), sharey=True, squeeze=False)[0]
-    learnt = [s.y for line in charts[0].series if line.is_trained for s in line.samples[1:]]
-    top = max(1.0, *(sample.y for line in charts[0].series for sample in line.samples))
-    # An untrained policy would squeeze all the others into one line, so it may fall off.
-    bottom = min(0.8, float(np.quantile(learnt or [0], 0.05))) - 0.03
-    panels[0].set(ylim=(bottom, top + 0.01), ylabel="ratio on validation scenarios")
-    for axes, chart in zip(panels, charts, strict=True):
-        _draw(axes, chart)
+    """Return a column for each chart, and a row for every few learners, the best first.
+
+    Bands span the seeds, and references are level lines.
+    """
+    learners = [line for line in charts[0].series if line.is_trained]
+    rows = np.array_split([line.name for line in learners], math.ceil(len(learners) / MAX_CURVES))
+    figure = Figure((11, 0.8 + 4 * len(rows)), dpi=110, layout="constrained")
+    panels = figure.subplots(len(rows), len(charts), sharey="row", squeeze=False)
+    for row, names in zip(panels, rows, strict=True):
+        shown = [_keeping(chart, {*names}) for chart in charts]
+        learnt = [s.y for line in shown[0].series if line.is_trained for s in line.samples[1:]]
+        top = max(sample.high for line in shown[0].series for sample in line.samples)
+        # An untrained policy would squeeze all the others into one line, so it may fall off.
+        bottom = min(top - 0.05, float(np.quantile(learnt or [0], 0.1))) - 0.03
+        row[0].set(ylim=(bottom, top + 0.01), ylabel="ratio on validation scenarios")
+        for axes, chart in zip(row, shown, strict=True):
+            _draw(axes, chart)
     figure.suptitle(printable(table.heading), x=0.01, ha="left", parse_math=False)
     return figure
+
+
+def _keeping(chart: Chart, learners: set[str]) -> Chart:
+    def is_kept(line: Series) -> bool:
+        if line.is_trained:
+            return line.name in learners
+        return line.label in LEVELS or line.label not in BUILT_IN
+
+    return chart._replace(series=[*filter(is_kept, chart.series)])
 
 
 def _draw(axes: Axes, chart: Chart) -> None:

@@ -6,7 +6,7 @@ A learner's place is among those that had the same budget on each task.
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -18,6 +18,11 @@ from gridmend.reports.leaderboard.names import BY_ORIGIN, distinct_names
 from gridmend.reports.leaderboard.rows import Row
 from gridmend.tasks.results import mean
 from gridmend_envs.catalogue import PROBLEMS
+
+PLACE_LEGEND = (
+    "Place is among the learners of one budget, and its range is what their paired intervals "
+    "allow. Rules, planners and pretrained agents are references, and have none."
+)
 
 
 class Place(NamedTuple):
@@ -75,20 +80,39 @@ class Overview:
     tasks: list[str]
     shared: list[str]  # those that make the overall score
     entrants: list[Entrant]
+    tables: list[Table]  # that it sums up
 
     @property
     def title(self) -> str:
         return f"The {self.problem} problem" + (f", at {self.clock}" if self.clock else "")
 
     @property
+    def ratio_meaning(self) -> str:
+        return f"Ratio is {PROBLEMS[self.problem].traits.scoring.ratio_meaning}."
+
+    @property
     def caption(self) -> str:
         which = "all tasks" if self.shared == self.tasks else "the tasks without †"
-        return (
-            f"Ratio is {PROBLEMS[self.problem].traits.scoring.ratio_meaning}. Overall and Unsafe "
-            f"are means over {which}, for agents that have them all. Place is among the learners "
-            "of one budget, and its range is what their paired intervals allow. Rules, planners "
-            "and pretrained agents are references, and have none."
-        )
+        means = f"Overall and Unsafe are means over {which}, for agents that have them all."
+        return f"{self.ratio_meaning} {means} {PLACE_LEGEND}"
+
+    def of_shared_tasks(self) -> "Overview":
+        """Return it without the tasks that are not in the overall score."""
+        entrants = [e for e in self.entrants if not e.rows.keys().isdisjoint(self.shared)]
+        tables = [table for table in self.tables if _title(table) in self.shared]
+        return replace(self, tasks=self.shared, entrants=entrants, tables=tables)
+
+    def of_other_tasks(self) -> dict[str, "Overview"]:
+        """Return a summary of the other tasks of each feeder and its conditions, by a title."""
+        by_feeder: defaultdict[str, list[Table]] = defaultdict(list)
+        for table in (table for table in self.tables if _title(table) not in self.shared):
+            by_feeder[table.feeder].append(table)
+        return {
+            feeder if len({t.task.k for t in tables}) > 1 else _title(tables[0]): _overview(
+                self.problem, self.clock, [replace(table, conditions="") for table in tables]
+            )
+            for feeder, tables in by_feeder.items()
+        }
 
     def rivals(self, entrant: Entrant) -> list[Entrant]:
         """Return the other learners of its budget or, for a reference, of the commonest one."""
@@ -156,11 +180,16 @@ def overviews(board: Board) -> Iterator[Overview]:
                 yield found
 
 
+def _title(table: Table) -> str:
+    """Return a table's title without its problem."""
+    return table.title.replace(table.task.name, f"{table.task.feeder} N-{table.task.k}", 1)
+
+
 def _overview(problem: str, clock: Budget, tables: list[Table]) -> Overview:
     by_task: defaultdict[str, dict[str, Row]] = defaultdict(dict)
     standard = set()
     for table in tables:
-        title = table.title.replace(table.task.name, f"{table.task.feeder} N-{table.task.k}", 1)
+        title = _title(table)
         if not table.conditions:
             standard.add(title)
         by_task[title] |= {row.run.variant: row for row in table.rows if row.estimate}
@@ -178,7 +207,8 @@ def _overview(problem: str, clock: Budget, tables: list[Table]) -> Overview:
         group = (-sizes[e.budgets], e.budgets) if e.has_place else (0, ())
         return *group, -e.overall.mean if e.overall else math.inf, e.name
 
-    return Overview(problem, clock, tasks, shared, sorted(entrants, key=order))
+    summed = [table for table in tables if by_task[_title(table)]]
+    return Overview(problem, clock, tasks, shared, sorted(entrants, key=order), summed)
 
 
 def _shared_tasks(tasks: list[str], standard: set[str], agents: list[dict[str, Row]]) -> list[str]:
