@@ -82,6 +82,8 @@ def test_an_agent_keeps_its_colour_and_can_be_hidden(page):
     bc, colours = page.locator('.series[data-agent="bc"]'), set()
     for problem in ("plain", "switching"):
         choose(page, problem=problem, feeder="bw33", faults="N-4")
+        for box in page.locator("td input:not(:checked)").element_handles():
+            box.check()
         colours |= {series.get_attribute("stroke") for series in bc.all()}
         curves = page.locator("figure").first.locator(".series").all()
         assert len({series.get_attribute("stroke") for series in curves}) == len(curves) > 10
@@ -92,6 +94,17 @@ def test_an_agent_keeps_its_colour_and_can_be_hidden(page):
         assert cost in page.locator("figure > svg").last.get_attribute("aria-label")
     page.get_by_label("bc", exact=True).uncheck()
     assert (bc.count(), page.locator('.series[data-agent="bc-ppo"]').count() > 0) == (0, True)
+
+
+def test_a_crowded_chart_starts_with_the_best_learners_and_the_main_rules(page):
+    page.goto(PUBLISHED)
+    choose(page, problem="switching", feeder="bw33", faults="N-4")
+    rows = zip(column(page, "Agent"), column(page, "Rank"), strict=True)
+    learners = [agent for agent, rank in rows if rank != "–"]
+    drawn = page.locator("figure").first.locator(".series").all()
+    rules = {"belief", "replan", "open-close", "greedy"}
+    assert {series.get_attribute("data-agent") for series in drawn} == {*learners[:5], *rules}
+    assert not page.get_by_label(learners[5], exact=True).is_checked()
 
 
 @pytest.mark.parametrize("width", [1366, 380])

@@ -11,6 +11,7 @@ from gridmend.reports.leaderboard.board import Board, Table
 from gridmend.reports.leaderboard.metrics import PROFILE_LEVELS
 from gridmend.reports.leaderboard.overview import Overview
 from gridmend.reports.leaderboard.rows import RULE, Row
+from gridmend_agents.registry import BUILT_IN
 
 CURVE_AXES = {
     "reference_s": ("seconds", "reference seconds of training"),
@@ -24,6 +25,9 @@ COST_AXES = {
     "decision_ms": ("decision", "milliseconds for a decision"),
     "unsafe_per_episode": ("unsafe", "unsafe operations in an episode"),
 }
+
+MAX_CURVES = 5
+"""Of learners, that one can tell apart in a chart."""
 
 
 class Sample(NamedTuple):
@@ -53,6 +57,11 @@ class Chart(NamedTuple):
     x_label: str
     series: list[Series]
     is_logarithmic: bool = False
+
+
+def is_always_drawn(label: str) -> bool:
+    """Whether a crowded chart keeps an agent: a user's own, and the rules to measure it by."""
+    return label in ("belief", "replan", "open-close", "greedy") or label not in BUILT_IN
 
 
 def _sample(x: float, y: float, low: float | None = None, high: float | None = None) -> Sample:

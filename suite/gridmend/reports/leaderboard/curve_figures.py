@@ -13,16 +13,17 @@ from matplotlib.ticker import EngFormatter, LogLocator
 
 from gridmend.records.record import faults_text
 from gridmend.reports.leaderboard.board import Board, Table
-from gridmend.reports.leaderboard.charts import Chart, Series, learning_curves
+from gridmend.reports.leaderboard.charts import (
+    MAX_CURVES,
+    Chart,
+    Series,
+    is_always_drawn,
+    learning_curves,
+)
 from gridmend.reports.leaderboard.colours import colour
 from gridmend.reports.leaderboard.figure_labels import name_lines
 from gridmend.tasks.output.figures import save_figure
 from gridmend.tasks.output.tables import printable
-from gridmend_agents.registry import BUILT_IN
-
-MAX_CURVES = 5
-LEVELS = "belief", "replan", "open-close", "greedy"
-"""Of the built-in references, those that are drawn."""
 
 
 def write_curve_figures(board: Board, folder: Path) -> list[Path]:
@@ -73,9 +74,7 @@ def curve_figure(table: Table, charts: list[Chart]) -> Figure:
 
 def _keeping(chart: Chart, learners: set[str]) -> Chart:
     def is_kept(line: Series) -> bool:
-        if line.is_trained:
-            return line.name in learners
-        return line.label in LEVELS or line.label not in BUILT_IN
+        return line.name in learners if line.is_trained else is_always_drawn(line.label)
 
     return chart._replace(series=[*filter(is_kept, chart.series)])
 

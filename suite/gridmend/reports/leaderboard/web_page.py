@@ -19,6 +19,7 @@ from gridmend.reports.leaderboard.cells import (
 )
 from gridmend.reports.leaderboard.colours import colour
 from gridmend.reports.leaderboard.overview import overviews
+from gridmend.reports.leaderboard.rows import Row
 
 MINOR_COLUMNS = (
     *("Success", "Value", "AC", "Seeds"),
@@ -64,7 +65,7 @@ def _views(board: Board) -> Iterator[dict[str, Any]]:
             "isSeen": table.seen,
             "caption": caption(table),
             "cells": table_cells(table, _columns(table)),
-            "labels": [row.run.label for row in table.rows],
+            **_agents(table.rows),
             "notes": notes(table),
             "panels": _panels(
                 [*charts.learning_curves(table), *charts.restoration_curves(table)],
@@ -78,10 +79,18 @@ def _views(board: Board) -> Iterator[dict[str, Any]]:
             "heading": overview.title,
             "caption": overview.caption,
             "cells": overview.cells(),
-            "labels": [entrant.shown.run.label for entrant in overview.entrants],
+            **_agents([entrant.shown for entrant in overview.entrants]),
             "notes": [],
             "panels": _panels(by_k, charts.performance_profile(overview)),
         }
+
+
+def _agents(rows: list[Row]) -> dict[str, list[str]]:
+    """Return the rows' labels, and those that the charts leave out until they are ticked."""
+    labels = [row.run.label for row in rows]
+    best = [row.run.label for row in rows if not row.is_reference][: charts.MAX_CURVES]
+    others = [label for label in labels if not (label in best or charts.is_always_drawn(label))]
+    return {"labels": labels, "unticked": others if len(rows) > 2 * charts.MAX_CURVES else []}
 
 
 def _columns(table: Table) -> list[str]:
@@ -93,7 +102,13 @@ def _columns(table: Table) -> list[str]:
 def _panels(*panels: Iterable[charts.Chart]) -> list[list[dict[str, Any]]]:
     """Return each panel's charts, of which the reader sees one at a time."""
     plain = [
-        [chart._asdict() | {"series": [s._asdict() for s in chart.series]} for chart in panel]
+        [chart._asdict() | {"series": [*map(_brief, chart.series)]} for chart in panel]
         for panel in panels
     ]
     return [panel for panel in plain if panel]
+
+
+def _brief(line: charts.Series) -> list[Any]:
+    """Return a series without its keys, or bands of no width, which would be half of the file."""
+    samples = [sample if sample.low < sample.high else sample[:2] for sample in line.samples]
+    return [line.name, line.label, line.is_trained, samples]

@@ -1,8 +1,12 @@
 // Shows the view that the reader chooses. Users' text goes in as text, never as markup.
 const data = JSON.parse(document.getElementById("data").textContent);
-const colours = new Map(data.colours), hidden = new Set(), chosenTabs = new Set();
+const colours = new Map(data.colours), ticked = new Map(), chosenTabs = new Set();
 const selects = [...document.querySelectorAll("select")], table = document.getElementById("table");
 let view;
+
+const isTicked = label => ticked.get(label) ?? !view.unticked.includes(label);
+const inFull = ([name, label, is_trained, samples]) =>
+  ({name, label, is_trained, samples: samples.map(([x, y, low = y, high = y]) => [x, y, low, high])});
 
 function add(parent, tag, properties = {}) {
   return parent.appendChild(Object.assign(document.createElement(tag), properties));
@@ -73,10 +77,10 @@ function showTable() {
 }
 
 function tickBox(cell, label) {
-  const wrapper = add(cell, "label"), box = add(wrapper, "input", {type: "checkbox", checked: !hidden.has(label)});
+  const wrapper = add(cell, "label"), box = add(wrapper, "input", {type: "checkbox", checked: isTicked(label)});
   box.style.accentColor = colours.get(label);
   box.onchange = () => {
-    hidden[box.checked ? "delete" : "add"](label);
+    ticked.set(label, box.checked);
     showCharts();
   };
   return wrapper;
@@ -98,7 +102,7 @@ function showCharts() {
       title.textContent = chart.title;
       svg.setAttribute("aria-label", `${chart.title}, against ${chart.x_label}`);
       buttons.forEach((button, i) => button.setAttribute("aria-pressed", charts[i] === chart));
-      drawChart(svg, chart, chart.series.filter(line => !hidden.has(line.label)), colours);
+      drawChart(svg, chart, chart.series.map(inFull).filter(line => isTicked(line.label)), colours);
     };
     buttons.forEach((button, i) => button.onclick = () => {
       for (const chart of charts) chosenTabs.delete(chart.tab);
