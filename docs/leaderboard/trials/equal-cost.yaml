@@ -259,23 +259,24 @@ searches:
       train_s: 315.951
     random_ratio: 0.03412
   ppo@blackout:
-    start: bw33-n-3-blackout-ppo-seed-0-156f7f5847692839
+    start: bw33-n-3-blackout-ppo-seed-0-b6a77af58de81283
     task: bw33 N-3 blackout
-    episodes: 600000
+    episodes: 0
+    budget_s: 300
     trials:
-    - settings: {learning_rate: 0.0015, weight_decay: 0.1, gamma: 1.0, reward_scale: 0.6, ent_coef: 0.03, gae_lambda: 0.7}
-      validation_ratio: 0.72373
-      train_s: 288.592
-    - settings: {learning_rate: 0.0016, weight_decay: 0.15, gamma: 0.9, reward_scale: 1.8, ent_coef: 0.027, gae_lambda: 0.7}
-      validation_ratio: 0.72199
-      train_s: 279.03
-    - settings: {learning_rate: 0.0011, weight_decay: 0.12, gamma: 1.0, reward_scale: 0.6, ent_coef: 0.034, gae_lambda: 0.7}
-      validation_ratio: 0.73076
-      train_s: 299.783
-    - settings: {learning_rate: 0.0036, weight_decay: 0.045, gamma: 1.0, reward_scale: 0.6, ent_coef: 0.019, gae_lambda: 0.7}
-      validation_ratio: 0.72563
-      train_s: 290.324
-    random_ratio: 0.02526
+    - settings: {learning_rate: 0.0011, weight_decay: 0.12, gamma: 1.0, reward_scale: 0.6, ent_coef: 0.034, gae_lambda: 0.7, n_epochs: 1}
+      validation_ratio: 0.73079
+      train_s: 300.002
+    - settings: {learning_rate: 0.0012, weight_decay: 0.18, gamma: 0.9, reward_scale: 1.8, ent_coef: 0.03, gae_lambda: 0.7, n_epochs: 1}
+      validation_ratio: 0.71512
+      train_s: 300.014
+    - settings: {learning_rate: 0.0006, weight_decay: 0.091, gamma: 1.0, reward_scale: 0.6, ent_coef: 0.045, gae_lambda: 0.7, n_epochs: 1}
+      validation_ratio: 0.69523
+      train_s: 300.007
+    - settings: {learning_rate: 0.00075, weight_decay: 0.072, gamma: 1.0, reward_scale: 0.6, ent_coef: 0.016, gae_lambda: 0.7, n_epochs: 1}
+      validation_ratio: 0.70341
+      train_s: 300.011
+    random_ratio: 0.02251
   bc-ppo@blackout:
     start: bw33-n-3-blackout-bc-ppo-seed-0-96fec1f33656651d
     task: bw33 N-3 blackout
