@@ -31,5 +31,5 @@ presets:
     switching: *switching
   equal-cost:
     all: {learning_rate: 0.0059, weight_decay: 0.26, batch_size: 256, updates_per_episode: 1.8, handover: 0.8}
-    blackout: {learning_rate: 0.0032, weight_decay: 1.2, batch_size: 256, updates_per_episode: 8.0,
+    blackout: {learning_rate: 0.0035, weight_decay: 1.8, batch_size: 128, updates_per_episode: 7.1,
       handover: 0.8}

@@ -50,6 +50,6 @@ presets:
   equal-cost:
     all: {n_envs: 64, learning_rate: 0.00061, weight_decay: 0.14, gamma: 0.6, learning_starts: 2000,
       target_update_interval: 6400, batch_size: 256, buffer_size: 300000, exploration_fraction: 0.2}
-    blackout: {reward_scale: 0.9, n_envs: 64, learning_rate: 0.0011, weight_decay: 0.15, gamma: 0.6,
-      learning_starts: 2000, target_update_interval: 6400, batch_size: 256, buffer_size: 300000,
-      exploration_fraction: 0.2}
+    blackout: {reward_scale: 0.9, n_envs: 64, learning_rate: 0.00095, weight_decay: 0.17,
+      gamma: 0.6, learning_starts: 2000, target_update_interval: 6400, batch_size: 256,
+      buffer_size: 300000, exploration_fraction: 0.2}

@@ -187,77 +187,81 @@ searches:
       train_s: 335.916
     random_ratio: -0.80392
   bc@blackout:
-    start: bw33-n-3-blackout-bc-seed-0-0d87c282d80adc5c
+    start: bw33-n-3-blackout-bc-seed-0-d4a179ca32b5f010
     task: bw33 N-3 blackout
-    episodes: 4000
+    episodes: 0
+    budget_s: 300
     trials:
-    - settings: {learning_rate: 0.003, weight_decay: 0.3}
-      validation_ratio: 0.59751
-      train_s: 303.389
-    - settings: {learning_rate: 0.0033, weight_decay: 0.45}
-      validation_ratio: 0.62459
-      train_s: 301.061
-    - settings: {learning_rate: 0.0032, weight_decay: 0.73}
-      validation_ratio: 0.64621
-      train_s: 301.816
-    - settings: {learning_rate: 0.0012, weight_decay: 0.41}
-      validation_ratio: 0.63024
-      train_s: 300.609
-    random_ratio: 0.03412
+    - settings: {learning_rate: 0.0032, weight_decay: 0.73, batch_size: 256, updates_per_episode: 4.0}
+      validation_ratio: 0.64316
+      train_s: 300.042
+    - settings: {learning_rate: 0.0035, weight_decay: 1.1, batch_size: 128, updates_per_episode: 3.5}
+      validation_ratio: 0.62703
+      train_s: 300.168
+    - settings: {learning_rate: 0.0041, weight_decay: 0.67, batch_size: 256, updates_per_episode: 4.1}
+      validation_ratio: 0.62567
+      train_s: 300.14
+    - settings: {learning_rate: 0.0014, weight_decay: 0.46, batch_size: 256, updates_per_episode: 2.4}
+      validation_ratio: 0.60771
+      train_s: 300.052
+    random_ratio: 0.02251
   dagger@blackout:
-    start: bw33-n-3-blackout-dagger-seed-0-56dd2e28cf172b55
+    start: bw33-n-3-blackout-dagger-seed-0-e24b0def6a35dfcd
     task: bw33 N-3 blackout
-    episodes: 2100
+    episodes: 0
+    budget_s: 300
     trials:
-    - settings: {learning_rate: 0.003, weight_decay: 0.5}
-      validation_ratio: 0.61682
-      train_s: 362.325
-    - settings: {learning_rate: 0.0033, weight_decay: 0.74}
-      validation_ratio: 0.62839
-      train_s: 354.413
-    - settings: {learning_rate: 0.0032, weight_decay: 1.2}
-      validation_ratio: 0.644
-      train_s: 344.531
-    - settings: {learning_rate: 0.0012, weight_decay: 0.69}
-      validation_ratio: 0.62146
-      train_s: 333.917
-    random_ratio: 0.03412
+    - settings: {learning_rate: 0.0032, weight_decay: 1.2, batch_size: 256, handover: 0.8, updates_per_episode: 8.0}
+      validation_ratio: 0.63514
+      train_s: 300.154
+    - settings: {learning_rate: 0.0035, weight_decay: 1.8, batch_size: 128, handover: 0.8, updates_per_episode: 7.1}
+      validation_ratio: 0.63568
+      train_s: 300.293
+    - settings: {learning_rate: 0.0049, weight_decay: 2.8, batch_size: 128, handover: 0.8, updates_per_episode: 14.0}
+      validation_ratio: 0.57713
+      train_s: 300.113
+    - settings: {learning_rate: 0.002, weight_decay: 2.4, batch_size: 128, handover: 0.8, updates_per_episode: 3.8}
+      validation_ratio: 0.61924
+      train_s: 300.328
+    random_ratio: 0.02251
   dqn@blackout:
-    start: bw33-n-3-blackout-dqn-seed-0-791730b9b03ff907
+    start: bw33-n-3-blackout-dqn-seed-0-e2b5725b762cb91e
     task: bw33 N-3 blackout
-    episodes: 205000
+    episodes: 0
+    budget_s: 300
     trials:
-    - settings: {learning_rate: 0.001, weight_decay: 0.1, gamma: 0.9, reward_scale: 0.3, target_update_interval: 6400, exploration_fraction: 0.2}
-      validation_ratio: 0.64394
-      train_s: 400.607
-    - settings: {learning_rate: 0.0011, weight_decay: 0.15, gamma: 0.6, reward_scale: 0.9, target_update_interval: 6400, exploration_fraction: 0.2}
-      validation_ratio: 0.69042
-      train_s: 401.767
-    - settings: {learning_rate: 0.0015, weight_decay: 0.17, gamma: 0.6, reward_scale: 0.9, target_update_interval: 6400, exploration_fraction: 0.2}
-      validation_ratio: 0.66381
-      train_s: 368.463
-    - settings: {learning_rate: 0.001, weight_decay: 0.047, gamma: 0.6, reward_scale: 0.9, target_update_interval: 6400, exploration_fraction: 0.2}
-      validation_ratio: 0.69027
-      train_s: 342.982
-    random_ratio: 0.03412
+    - settings: {learning_rate: 0.0011, weight_decay: 0.15, gamma: 0.6, reward_scale: 0.9, batch_size: 256, target_update_interval: 6400, exploration_fraction: 0.2}
+      validation_ratio: 0.66586
+      train_s: 300.005
+    - settings: {learning_rate: 0.0012, weight_decay: 0.22, gamma: 0.3, reward_scale: 0.9, batch_size: 256, target_update_interval: 6400, exploration_fraction: 0.5}
+      validation_ratio: 0.65373
+      train_s: 300.003
+    - settings: {learning_rate: 0.00095, weight_decay: 0.17, gamma: 0.6, reward_scale: 0.9, batch_size: 256, target_update_interval: 6400, exploration_fraction: 0.2}
+      validation_ratio: 0.69018
+      train_s: 300.006
+    - settings: {learning_rate: 0.0025, weight_decay: 0.19, gamma: 0.6, reward_scale: 2.7, batch_size: 256, target_update_interval: 6400, exploration_fraction: 0.2}
+      validation_ratio: 0.66765
+      train_s: 300.006
+    random_ratio: 0.02251
   a2c@blackout:
-    start: bw33-n-3-blackout-a2c-seed-0-9f59c8da57948ba4
+    start: bw33-n-3-blackout-a2c-seed-0-71d907f48d20b7ab
     task: bw33 N-3 blackout
-    episodes: 490000
+    episodes: 0
+    budget_s: 300
     trials:
-    - settings: {learning_rate: 0.0012, weight_decay: 0.1, gamma: 0.9, reward_scale: 0.3, ent_coef: 0.02, gae_lambda: 0.9, normalize_advantage: false}
-      validation_ratio: 0.69485
-      train_s: 323.948
     - settings: {learning_rate: 0.0013, weight_decay: 0.15, gamma: 0.6, reward_scale: 0.9, ent_coef: 0.018, gae_lambda: 0.9, normalize_advantage: true}
-      validation_ratio: 0.73273
-      train_s: 321.193
-    - settings: {learning_rate: 0.0015, weight_decay: 0.22, gamma: 0.6, reward_scale: 0.9, ent_coef: 0.014, gae_lambda: 0.9, normalize_advantage: true}
-      validation_ratio: 0.70746
-      train_s: 315.194
-    - settings: {learning_rate: 0.00054, weight_decay: 0.092, gamma: 0.6, reward_scale: 0.3, ent_coef: 0.028, gae_lambda: 0.9, normalize_advantage: true}
-      validation_ratio: 0.72996
-      train_s: 315.951
-    random_ratio: 0.03412
+      validation_ratio: 0.73481
+      train_s: 300.004
+    - settings: {learning_rate: 0.0014, weight_decay: 0.22, gamma: 0.3, reward_scale: 0.9, ent_coef: 0.037, gae_lambda: 0.5, normalize_advantage: false}
+      validation_ratio: 0.66108
+      train_s: 300.004
+    - settings: {learning_rate: 0.0011, weight_decay: 0.17, gamma: 0.6, reward_scale: 0.9, ent_coef: 0.02, gae_lambda: 0.9, normalize_advantage: true}
+      validation_ratio: 0.72521
+      train_s: 300.006
+    - settings: {learning_rate: 0.0029, weight_decay: 0.19, gamma: 0.6, reward_scale: 2.7, ent_coef: 0.017, gae_lambda: 0.9, normalize_advantage: true}
+      validation_ratio: 0.70912
+      train_s: 300.001
+    random_ratio: 0.02251
   ppo@blackout:
     start: bw33-n-3-blackout-ppo-seed-0-b6a77af58de81283
     task: bw33 N-3 blackout
@@ -278,23 +282,24 @@ searches:
       train_s: 300.011
     random_ratio: 0.02251
   bc-ppo@blackout:
-    start: bw33-n-3-blackout-bc-ppo-seed-0-96fec1f33656651d
+    start: bw33-n-3-blackout-bc-ppo-seed-0-6015444b0d5d1593
     task: bw33 N-3 blackout
-    episodes: 420000
+    episodes: 0
+    budget_s: 300
     trials:
-    - settings: {learning_rate: 0.0008, weight_decay: 0.1, gamma: 1.0, reward_scale: 0.6, ent_coef: 0.015, gae_lambda: 0.7}
-      validation_ratio: 0.76382
-      train_s: 324.405
-    - settings: {learning_rate: 0.00087, weight_decay: 0.15, gamma: 0.9, reward_scale: 1.8, ent_coef: 0.013, gae_lambda: 0.7}
-      validation_ratio: 0.75522
-      train_s: 311.722
-    - settings: {learning_rate: 0.00057, weight_decay: 0.12, gamma: 1.0, reward_scale: 0.6, ent_coef: 0.017, gae_lambda: 0.7}
-      validation_ratio: 0.76658
-      train_s: 310.088
-    - settings: {learning_rate: 0.0019, weight_decay: 0.045, gamma: 1.0, reward_scale: 0.6, ent_coef: 0.0093, gae_lambda: 0.7}
-      validation_ratio: 0.74224
-      train_s: 298.117
-    random_ratio: 0.02526
+    - settings: {learning_rate: 0.00057, weight_decay: 0.12, gamma: 1.0, reward_scale: 0.6, ent_coef: 0.017, gae_lambda: 0.7, cloning_share: 0.45, updates_per_episode: 4.0}
+      validation_ratio: 0.7585
+      train_s: 300.078
+    - settings: {learning_rate: 0.00062, weight_decay: 0.18, gamma: 0.9, reward_scale: 1.8, ent_coef: 0.015, gae_lambda: 0.7, cloning_share: 0.64, updates_per_episode: 4.2}
+      validation_ratio: 0.75274
+      train_s: 300.044
+    - settings: {learning_rate: 0.0008, weight_decay: 0.077, gamma: 1.0, reward_scale: 0.6, ent_coef: 0.015, gae_lambda: 0.7, cloning_share: 0.54, updates_per_episode: 2.4}
+      validation_ratio: 0.75065
+      train_s: 300.042
+    - settings: {learning_rate: 0.001, weight_decay: 0.19, gamma: 1.0, reward_scale: 0.6, ent_coef: 0.012, gae_lambda: 0.7, cloning_share: 0.2, updates_per_episode: 7.5}
+      validation_ratio: 0.75243
+      train_s: 300.011
+    random_ratio: 0.02251
   bc-gnn@blackout:
     start: bw33-n-3-blackout-bc-gnn-seed-0-e6281ca7397275b4
     task: bw33 N-3 blackout
@@ -421,3 +426,30 @@ searches:
       unsafe_per_episode: 0.25
       cost_limit: 0.25
     random_ratio: -0.86208
+  ppo-lag@blackout:
+    start: bw33-n-3-blackout-ppo-lag-seed-0-e02de62caf62d267
+    task: bw33 N-3 blackout
+    episodes: 0
+    budget_s: 300
+    trials:
+    - settings: {learning_rate: 0.0011, weight_decay: 0.12, gamma: 1.0, reward_scale: 0.6, ent_coef: 0.034, gae_lambda: 0.7, multiplier_rate: 0.002}
+      validation_ratio: 0.60613
+      train_s: 300.002
+      unsafe_per_episode: 0.25
+      cost_limit: 0.25
+    - settings: {learning_rate: 0.0012, weight_decay: 0.18, gamma: 0.9, reward_scale: 1.8, ent_coef: 0.03, gae_lambda: 0.7, multiplier_rate: 0.0034}
+      validation_ratio: 0.60694
+      train_s: 300.002
+      unsafe_per_episode: 0.273
+      cost_limit: 0.25
+    - settings: {learning_rate: 0.00098, weight_decay: 0.073, gamma: 1.0, reward_scale: 0.6, ent_coef: 0.045, gae_lambda: 0.7, multiplier_rate: 0.0028}
+      validation_ratio: 0.60797
+      train_s: 300.029
+      unsafe_per_episode: 0.258
+      cost_limit: 0.25
+    - settings: {learning_rate: 0.0018, weight_decay: 0.14, gamma: 1.0, reward_scale: 0.6, ent_coef: 0.015, gae_lambda: 0.7, multiplier_rate: 0.0027}
+      validation_ratio: 0.57673
+      train_s: 300.002
+      unsafe_per_episode: 0.239
+      cost_limit: 0.25
+    random_ratio: 0.02251
