@@ -15,7 +15,7 @@ from gridmend.reports.leaderboard.cells import (
 )
 from gridmend.reports.leaderboard.overview import PLACE_LEGEND, Overview, overviews
 from gridmend.tasks.output.tables import markdown_table, markdown_text
-from gridmend_agents.registry import NOTES
+from gridmend_agents.registry import BUILT_IN, NOTES
 from gridmend_envs.errors import listed
 
 MAX_TABLES, MAX_TASK_COLUMNS = 15, 10
@@ -32,6 +32,8 @@ def as_markdown(board: Board) -> str:
     found = [*overviews(board)]
     if len(board.tables) > MAX_TABLES and found:
         summed = {table.heading for overview in found for table in overview.tables}
+        if len(own := {t.heading for t in board.tables if _has_users_agent(t)}) <= MAX_TABLES:
+            summed -= own
         tables = [table for table in board.tables if table.heading not in summed]
         blocks = [DETAIL, *_summaries(found)]
         more = f"{MEANS} {PLACE_LEGEND}" + f" {TASK_LEGEND}" * bool(tables)
@@ -43,6 +45,10 @@ def as_markdown(board: Board) -> str:
         blocks += ["## Not counted", _bullets(board.problems)]
     blocks += [block for table in tables for block in _task(table)]
     return "\n\n".join(filter(None, ["# GridMend leaderboard", *blocks])) + "\n"
+
+
+def _has_users_agent(table: Table) -> bool:
+    return any(row.run.agent not in BUILT_IN for row in table.rows)
 
 
 def _bullets(lines: Iterable[str]) -> str:
