@@ -30,5 +30,5 @@ defaults:
     labels: expert
 presets:
   equal-cost:
-    all: {cloning_share: 0.45, updates_per_episode: 0.5}
+    all: {cloning_share: 0.57, updates_per_episode: 0.44, learning_rate: 0.002, ent_coef: 0.007}
     blackout: {cloning_share: 0.45, updates_per_episode: 1.8}

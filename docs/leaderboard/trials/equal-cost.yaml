@@ -151,41 +151,43 @@ searches:
       train_s: 266.26
     random_ratio: -0.83911
   ppo-gnn:
-    start: bw33-n-3-switching-ppo-gnn-seed-0-ee0d3da766203d33
+    start: bw33-n-3-switching-ppo-gnn-seed-0-261b6c884f63160a
     task: bw33 N-3 switching
-    episodes: 90000
+    episodes: 0
+    budget_s: 300
     trials:
-    - settings: {learning_rate: 0.002, ent_coef: 0.02, gae_lambda: 0.7}
-      validation_ratio: 0.88475
-      train_s: 335.696
-    - settings: {learning_rate: 0.0022, ent_coef: 0.03, gae_lambda: 0.3}
-      validation_ratio: 0.88853
-      train_s: 350.699
-    - settings: {learning_rate: 0.0014, ent_coef: 0.049, gae_lambda: 0.3}
-      validation_ratio: 0.88179
-      train_s: 290.785
-    - settings: {learning_rate: 0.0043, ent_coef: 0.025, gae_lambda: 0.3}
-      validation_ratio: 0.88038
-      train_s: 307.912
-    random_ratio: -0.80392
+    - settings: {learning_rate: 0.0022, ent_coef: 0.03, gae_lambda: 0.3, batch_size: 128}
+      validation_ratio: 0.88098
+      train_s: 300.472
+    - settings: {learning_rate: 0.0024, ent_coef: 0.045, gae_lambda: 0.3, batch_size: 256}
+      validation_ratio: 0.87484
+      train_s: 300.386
+    - settings: {learning_rate: 0.0025, ent_coef: 0.026, gae_lambda: 0.3, batch_size: 128}
+      validation_ratio: 0.87568
+      train_s: 300.382
+    - settings: {learning_rate: 0.00093, ent_coef: 0.061, gae_lambda: 0.7, batch_size: 128}
+      validation_ratio: 0.87605
+      train_s: 300.03
+    random_ratio: -0.86208
   bc-ppo-gnn:
-    start: bw33-n-3-switching-bc-ppo-gnn-seed-0-05a4a6599de2654d
+    start: bw33-n-3-switching-bc-ppo-gnn-seed-0-d3cecefcb0bd2de1
     task: bw33 N-3 switching
-    episodes: 65000
+    episodes: 0
+    budget_s: 300
     trials:
-    - settings: {learning_rate: 0.0012, ent_coef: 0.015, gae_lambda: 0.7}
-      validation_ratio: 0.89586
-      train_s: 329.684
-    - settings: {learning_rate: 0.0013, ent_coef: 0.022, gae_lambda: 0.3}
-      validation_ratio: 0.88675
-      train_s: 350.529
-    - settings: {learning_rate: 0.001, ent_coef: 0.01, gae_lambda: 0.7}
-      validation_ratio: 0.89001
-      train_s: 318.094
-    - settings: {learning_rate: 0.0026, ent_coef: 0.021, gae_lambda: 0.7}
-      validation_ratio: 0.89405
-      train_s: 335.916
-    random_ratio: -0.80392
+    - settings: {learning_rate: 0.0012, ent_coef: 0.015, gae_lambda: 0.7, batch_size: 128, updates_per_episode: 0.5, cloning_share: 0.45}
+      validation_ratio: 0.89092
+      train_s: 300.138
+    - settings: {learning_rate: 0.0013, ent_coef: 0.022, gae_lambda: 0.3, batch_size: 128, updates_per_episode: 1.0, cloning_share: 0.85}
+      validation_ratio: 0.86787
+      train_s: 300.005
+    - settings: {learning_rate: 0.00086, ent_coef: 0.017, gae_lambda: 0.7, batch_size: 128, updates_per_episode: 0.6, cloning_share: 0.37}
+      validation_ratio: 0.88998
+      train_s: 300.01
+    - settings: {learning_rate: 0.002, ent_coef: 0.007, gae_lambda: 0.7, batch_size: 128, updates_per_episode: 0.44, cloning_share: 0.57}
+      validation_ratio: 0.89588
+      train_s: 300.005
+    random_ratio: -0.86208
   bc@blackout:
     start: bw33-n-3-blackout-bc-seed-0-d4a179ca32b5f010
     task: bw33 N-3 blackout
