@@ -15,5 +15,5 @@ defaults:
     network: gnn
 presets:
   equal-cost:
-    all: {updates_per_episode: 0.5}
+    all: {updates_per_episode: 0.23, learning_rate: 0.013, weight_decay: 0.015, batch_size: 32}
     blackout: {updates_per_episode: 1.5}

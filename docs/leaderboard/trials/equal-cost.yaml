@@ -115,23 +115,24 @@ searches:
       train_s: 300.079
     random_ratio: -0.86208
   bc-gnn:
-    start: bw33-n-3-switching-bc-gnn-seed-0-5610b785437aad36
+    start: bw33-n-3-switching-bc-gnn-seed-0-40c55df9528851a2
     task: bw33 N-3 switching
-    episodes: 13500
+    episodes: 0
+    budget_s: 300
     trials:
-    - settings: {learning_rate: 0.008, weight_decay: 0.02}
-      validation_ratio: 0.87045
-      train_s: 346.32
-    - settings: {learning_rate: 0.0087, weight_decay: 0.03}
-      validation_ratio: 0.86804
-      train_s: 313.52
-    - settings: {learning_rate: 0.0055, weight_decay: 0.012}
-      validation_ratio: 0.86945
-      train_s: 345.978
-    - settings: {learning_rate: 0.018, weight_decay: 0.015}
-      validation_ratio: 0.86246
-      train_s: 292.337
-    random_ratio: -0.83911
+    - settings: {learning_rate: 0.008, weight_decay: 0.02, batch_size: 64, updates_per_episode: 0.5}
+      validation_ratio: 0.84569
+      train_s: 300.063
+    - settings: {learning_rate: 0.0087, weight_decay: 0.03, batch_size: 32, updates_per_episode: 0.65}
+      validation_ratio: 0.85548
+      train_s: 300.042
+    - settings: {learning_rate: 0.0091, weight_decay: 0.036, batch_size: 32, updates_per_episode: 0.76}
+      validation_ratio: 0.85484
+      train_s: 300.009
+    - settings: {learning_rate: 0.013, weight_decay: 0.015, batch_size: 32, updates_per_episode: 0.23}
+      validation_ratio: 0.86885
+      train_s: 300.075
+    random_ratio: -0.86208
   dagger-gnn:
     start: bw33-n-3-switching-dagger-gnn-seed-0-6e412912fe9ccbe5
     task: bw33 N-3 switching
