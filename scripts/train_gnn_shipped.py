@@ -1,6 +1,6 @@
 """Train `gnn-shipped` further, with PPO on generated feeders.
 
-    python scripts/train_gnn_shipped.py switching --minutes 9 --device cuda --out trained
+    python scripts/train_gnn_shipped.py switching --minutes 60 --bfloat16 --out trained
     python scripts/train_gnn_shipped.py switching --compare trained/switching.safetensors
 
 The first command starts from the weights in the package. The second scores those and the new ones
@@ -98,7 +98,8 @@ def train(given: argparse.Namespace) -> None:
         store()
 
     with closing(Actors(recipe, given.actors, given.groups, given.seed)) as actors:
-        Learner(network, actors, given.learning_rate).learn(60 * given.minutes, report)
+        learner = Learner(network, actors, given.learning_rate, given.bfloat16)
+        learner.learn(60 * given.minutes, report)
     store()
 
 
@@ -113,6 +114,7 @@ def main() -> None:
     add("--minutes", type=float, default=9)
     add("--learning-rate", type=float, default=0.001)
     add("--device", default="cpu")
+    add("--bfloat16", action="store_true", help="quicker on a GPU, or a processor that has it")
     add("--actors", type=int, default=max((os.cpu_count() or 1) - 1, 1), help="processes")
     add("--groups", type=int, default=8, help=f"of {EPISODES_PER_GROUP} episodes, for each actor")
     add("--seed", type=int, default=0)

@@ -42,9 +42,9 @@ class _Minibatch(NamedTuple):
 class Learner:
     """Trains a network, on the device that holds it."""
 
-    def __init__(self, network: GraphNetwork, actors: Actors, learning_rate: float) -> None:
-        self._network, self._actors, self._rate = network, actors, learning_rate
-        self._device = network.embed.weight.device
+    def __init__(self, network: GraphNetwork, actors: Actors, rate: float, bfloat16: bool) -> None:
+        self._network, self._actors, self._rate = network, actors, rate
+        self._device, self._bfloat16 = network.embed.weight.device, bfloat16
         self._optimizer = Muon(network.parameters(), weight_decay=WEIGHT_DECAY, fused=True)
         self._waiting = deque[_Minibatch]()
         self._targets = np.zeros((3, DECISIONS_KEPT), np.float32)  # NaN until an episode ends
@@ -78,7 +78,7 @@ class Learner:
         return bool(self._waiting) and not np.isnan(self._targets[0, self._waiting[0].places]).any()
 
     def _outputs(self, batch: GraphBatch, pool: Pooling, choices: int) -> tuple[torch.Tensor, ...]:
-        with torch.autocast(self._device.type, torch.bfloat16, enabled=self._device.type == "cuda"):
+        with torch.autocast(self._device.type, torch.bfloat16, enabled=self._bfloat16):
             states = self._network.states(batch, pool)
         logits, values = self._network.heads(batch, states.float(), choices)
         return logits.log_softmax(1), values

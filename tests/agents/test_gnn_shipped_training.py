@@ -10,7 +10,8 @@ import pytest
 import torch
 from safetensors.numpy import load_file, save_file
 
-from gridmend_agents.neural.gnn.network import GraphNetwork
+from gridmend_agents.neural.gnn.batch import graph_batch
+from gridmend_agents.neural.gnn.network import GraphNetwork, pooling_of
 from gridmend_agents.neural.gnn.shipped import network_of, weights_path
 from gridmend_envs import make_vector
 from helpers import ROOT, load_script
@@ -64,6 +65,20 @@ def test_a_grown_network_starts_with_the_same_outputs(script):
     assert torch.linalg.matrix_rank(large.layers[0].project.weight) == 24
 
 
+def test_bfloat16_gives_nearly_the_same_policy_and_gradient(script):
+    graphs, _ = make_vector("GridMend/Switch33-v0", 16, k=3, observation="graph").reset(seed=0)
+    batch, found = graph_batch(graphs, True).to("cpu"), []
+    for bfloat16 in (False, True):
+        network = network_of(load_file(weights_path("switching")))
+        learner = script.Learner(network, None, 0.01, bfloat16)
+        log_probs, values = learner._outputs(batch, pooling_of(batch), 38)
+        values.sum().backward()
+        found.append((log_probs.exp(), network.embed.weight.grad.flatten()))
+    policies, gradients = zip(*found, strict=True)
+    assert 0 < torch.sub(*policies).abs().sum(1).mean() < 0.05
+    assert torch.cosine_similarity(*gradients, dim=0) > 0.98
+
+
 @pytest.mark.slow
 def test_the_held_out_score_tells_a_trained_network_from_a_blank_one(script):
     script.HELD_OUT_FEEDERS, script.HELD_OUT_EPISODES = 4, 8
@@ -87,7 +102,7 @@ def test_ppo_with_actors_improves_a_new_network(script, monkeypatch):
     before = np.mean(script.held_out_shares(recipe, network))
     monkeypatch.setattr("gnn_shipped.learner.monotonic", lambda: next(ticks))
     with script.closing(script.Actors(recipe, 1, 4, 0)) as actors:
-        script.Learner(network, actors, 0.01).learn(300, reports.append)
+        script.Learner(network, actors, 0.01, False).learn(300, reports.append)
     assert np.mean(script.held_out_shares(recipe, network)) > max(before, 0) + 0.1
     assert len(reports) == 20 and 290 < reports[-1].updates < 310
 
@@ -96,7 +111,7 @@ def test_ppo_with_actors_improves_a_new_network(script, monkeypatch):
 def test_the_command_stores_a_grown_network(tmp_path):
     weights = {name: x.numpy() for name, x in GraphNetwork(4, 1).state_dict().items()}
     save_file(weights, tmp_path / "start")
-    options = "blackout --start start --grow 8 2 --minutes 0.001 --actors 2 --groups 1"
+    options = "blackout --start start --grow 8 2 --minutes 0.001 --actors 2 --groups 1 --bfloat16"
     command = [sys.executable, ROOT / "scripts/train_gnn_shipped.py", *options.split()]
     subprocess.run(command, cwd=tmp_path, check=True, timeout=280)
     network = network_of(load_file(tmp_path / "checkpoints/blackout.safetensors"))

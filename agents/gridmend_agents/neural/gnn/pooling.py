@@ -30,8 +30,9 @@ class SweepPooling:
 
     def __call__(self, channels: torch.Tensor) -> torch.Tensor:
         """Return the pooled channels of each row."""
-        pooled: torch.Tensor = _Pool.apply(channels, self._arrays)  # type: ignore[no-untyped-call]
-        return pooled
+        wide = channels.to(torch.promote_types(channels.dtype, torch.float32))  # from bfloat16
+        pooled: torch.Tensor = _Pool.apply(wide, self._arrays)  # type: ignore[no-untyped-call]
+        return pooled.to(channels.dtype)
 
 
 class _Pool(torch.autograd.Function):
