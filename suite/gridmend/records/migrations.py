@@ -8,10 +8,13 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path, PurePath
 from typing import Any
 
-from gridmend.records.record import EXTERNAL, FORMAT_VERSION, Run
+from safetensors.numpy import load_file
+
+from gridmend.records.record import EXTERNAL, FORMAT_VERSION, Record, Run
 from gridmend.tasks.config.schema import Grid
 from gridmend.tasks.digest import digest
 from gridmend.tasks.task import Task
+from gridmend_agents.protocol import Weights
 from gridmend_agents.registry import BUILT_IN
 from gridmend_envs.errors import InputError, NewerFormat
 from gridmend_envs.grid.names import unpadded
@@ -47,6 +50,7 @@ _OMITTED_SETTINGS: dict[str, Data] = {
     "ppo": _PPO,
     "bc-ppo": _PPO | {"cloning_batch_size": 128, "labels": "expert", "updates_per_episode": 1.0},
     "graph": {"mask": True, "updates_per_episode": 0.75},
+    "gnn-shipped": {"subgraph": False},
 }
 """What a record meant by leaving a setting out. The -gnn agents share their MLP twins'."""
 
@@ -84,6 +88,18 @@ def upgraded_record(data: Any, place: object) -> Any:
         # These records do not say what the policy that they started from had met.
         "trained_elsewhere": run.agent == EXTERNAL or run.init is not None,
     }
+
+
+def upgraded_weights(record: Record, stored: Weights) -> Weights:
+    """Return the weights that a run used. Format 3 could leave out those of the package."""
+    run = record.run
+    if (
+        stored
+        or not record.former_id
+        or (run.agent, run.task.problem) != ("gnn-shipped", "switching")
+    ):
+        return stored
+    return load_file(Path(__file__).with_name("gnn-shipped-switching-v3.safetensors"))
 
 
 def upgraded_plan(data: Any, place: object) -> Any:

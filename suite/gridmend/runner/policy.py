@@ -12,6 +12,7 @@ from gymnasium.error import ResetNeeded
 from pydantic import ValidationError
 
 from gridmend.records.checkpoint import History
+from gridmend.records.migrations import upgraded_weights
 from gridmend.records.record import AgentConfig, Record, Run
 from gridmend.records.store import FEEDER, POLICY, RECORD, check_files, read_record
 from gridmend.records.weights import read_weights, weights_digest
@@ -283,7 +284,7 @@ def load_policy(run: str | os.PathLike[str], *, trust: bool = False) -> Policy:
     check_files(folder, record)
     if not (folder / POLICY).is_file():
         raise InputError(f"{folder}: holds scores but no policy")
-    weights = read_weights(folder / POLICY)
+    weights = upgraded_weights(record, read_weights(folder / POLICY))
     if spec.budget and not weights:
         raise InputError(f"{folder}: {spec.agent} stored no weights; give it a `weights` method")
     if trust:

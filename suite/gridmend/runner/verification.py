@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gridmend.records.migrations import upgraded_weights
 from gridmend.records.provenance import library_versions, processor
 from gridmend.records.record import EXTERNAL, Record
 from gridmend.records.store import FEEDER, POLICY, Damaged, check_files, scan
@@ -178,7 +179,7 @@ class _Checker:
             raise _CannotCheck("its weights are not stored with it")
         self._check_trust(is_training=False)
         agent = build_agent(run, self._problem, run.seed)
-        if path and (weights := read_weights(path)):
+        if weights := upgraded_weights(self._record, read_weights(path) if path else {}):
             agent.load_weights(weights)
         elif run.budget:
             raise _CannotCheck("its agent stores no weights")

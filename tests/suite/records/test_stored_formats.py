@@ -8,6 +8,7 @@ import pytest
 import gridmend as api
 from gridmend.records.record import EXTERNAL
 from gridmend.records.store import parse_record, read_record
+from gridmend.records.weights import read_weights, weights_digest
 from gridmend.runner.sweeps.expand import load_sweep
 from gridmend_agents.registry import BUILT_IN, agent_class
 from gridmend_envs import InputError, load_feeder
@@ -30,6 +31,14 @@ def test_a_stored_policy_scores_as_its_record_says(folder, monkeypatch):
     assert task.build(load_feeder(folder / "feeder.json")).feeder.name == task.feeder
     if record.run.agent != "random":  # its draws went on from those of the validation scenarios
         assert api.evaluate(policy).value == pytest.approx(record.metrics.value)
+
+
+def test_a_run_of_gnn_shipped_keeps_the_network_of_its_release():
+    (folder,) = COMPLETE.glob("runs/*gnn-shipped*")
+    assert not read_weights(folder / "policy.safetensors")
+    policy = api.load_policy(folder)
+    assert weights_digest(policy.weights) == "7c768ee416d2ada3"  # of the package at format 3
+    assert not policy.sb3_policy().features_extractor.network.subgraph
 
 
 @pytest.mark.parametrize(("name", "runs"), [("v1", 5), ("v2", 7), ("v3", 6), ("v3/complete", 18)])

@@ -9,7 +9,7 @@ import torch
 from gridmend_agents.neural.gnn.network import GraphNetwork
 from gridmend_agents.neural.gnn.policy import GnnPolicy
 from gridmend_agents.neural.networks import TorchAgent
-from gridmend_agents.protocol import View, Weights
+from gridmend_agents.protocol import Agent, View, Weights
 from gridmend_agents.suitability import WITH_COLD_LOAD
 from gridmend_envs.base.actions import Actions
 from gridmend_envs.base.graph_features import GRAPH
@@ -20,7 +20,7 @@ def weights_path(problem: str) -> Path:
     return Path(__file__).with_name(f"{problem}.safetensors")
 
 
-def network_of(weights: Weights, subgraph: bool = False) -> GraphNetwork:
+def network_of(weights: Weights, subgraph: bool = True) -> GraphNetwork:
     """Return the network that these weights are of."""
     depth = sum(name.endswith(".update.bias") for name in weights)
     network = GraphNetwork(len(weights["embed.bias"]), depth, subgraph)
@@ -31,12 +31,16 @@ def network_of(weights: Weights, subgraph: bool = False) -> GraphNetwork:
 class ShippedGnn(TorchAgent):
     """`gnn-shipped`: one policy for any feeder. `scripts/train_gnn_shipped.py` makes it."""
 
+    class Settings(Agent.Settings):
+        subgraph: bool
+
+    settings_file = "gnn-shipped"
     problems, any_feeder, observation = WITH_COLD_LOAD, True, (GRAPH,)
     network: GraphNetwork
 
     def setup(self) -> None:
         path = weights_path(self.problem_spec.problem)
-        self.network = network_of(safetensors.numpy.load_file(path))
+        self.network = network_of(safetensors.numpy.load_file(path), self.settings.subgraph)
 
     def act(self, view: View) -> Actions:
         return self.network.best_actions(view.observations, view.action_masks.shape[1])

@@ -1,0 +1,3 @@
+defaults:
+  all:
+    subgraph: false
