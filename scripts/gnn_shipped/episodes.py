@@ -7,6 +7,9 @@ import numpy as np
 from gridmend_envs import NODE_FEATURES
 
 GAE_LAMBDA, MIN_UNSERVED_PU = 0.7, 0.02
+OPERATION_COST = 0.002
+"""As a share of the lost energy. Without it a policy seldom waits, and its episodes run long."""
+
 _LOAD, _PRIORITY, _ENERGISED = map(NODE_FEATURES.index, ("load_p", "priority", "energised"))
 
 
@@ -34,6 +37,7 @@ class Episodes:
         self._served_pu = self._weighted_pu(energised=True)
         self._unserved_pu = self._weighted_pu(energised=False)
         self._decisions, self._values = list[np.ndarray](), list[np.ndarray]()
+        self._has_operated = list[np.ndarray]()
 
     @property
     def deciding(self) -> int:
@@ -49,6 +53,7 @@ class Episodes:
         self._values.append(self._spread(values, 0))
         self._decisions.append(self._spread(decisions, -1))
         self._graphs, *_, info = self.envs.step(actions := self._spread(actions, 0))
+        self._has_operated.append(actions > 0)
         self._is_deciding = (actions > 0) & (len(self._values) < self.steps)
         self._earned_kw.append(earned := info["weighted_kw"])
         # After a trip, the island is back in the next state.
@@ -61,7 +66,8 @@ class Episodes:
 
     def targets(self) -> Targets:
         """Return the generalised advantage estimates, once every episode has ended."""
-        rewards, values = self._rewards(), np.array(self._values)
+        costs = OPERATION_COST * self._lost_pu() * np.array(self._has_operated)
+        rewards, values = self._rewards() - costs, np.array(self._values)
         errors = rewards + np.vstack([values[1:], 0 * values[0]]) - values
         advantages, later = np.zeros_like(errors), 0.0
         for step in reversed(range(len(errors))):

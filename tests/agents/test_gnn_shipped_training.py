@@ -38,22 +38,29 @@ def test_it_trains_on_generated_feeders_that_are_not_held_out(script):
 @pytest.mark.parametrize("name", ["GridMend/Switch33-v0", "GridMend/Blackout33-v0"])
 def test_an_episodes_return_is_the_environments_in_per_unit_of_the_load(script, name, monkeypatch):
     monkeypatch.setattr("gnn_shipped.episodes.GAE_LAMBDA", 1.0)
+    monkeypatch.setattr("gnn_shipped.episodes.OPERATION_COST", 0.0)
     options = {"k": 3, "steps": 10, "load_scale": 0.5, "autoreset_mode": "Disabled"}
     ours, theirs = (make_vector(name, 200, observation="graph", **options) for _ in range(2))
     group, rng = script.Episodes(ours, 10, 0), np.random.default_rng(0)
     info, goes_on, earned_mw, trips = theirs.reset(seed=0)[1], np.ones(200, bool), 0, 0
+    operations = 0
     for step in range(10):
         actions = (rng.random(info["action_mask"].shape) * info["action_mask"]).argmax(1) * goes_on
         numbers = np.flatnonzero(goes_on)
         group.step(actions[goes_on], rng.random(len(numbers)), 200 * step + numbers)
         _, rewards, _, _, info = theirs.step(actions)
         goes_on, earned_mw = actions > 0, earned_mw + rewards
+        operations += goes_on
         trips += np.sum(info.get("tripped", 0) * (info["weighted_kw"] > 0))
     targets = group.targets()
     assert not group.deciding and 200 < len(targets.decisions) < 2000
     assert trips or "Switch" in name
     expected = 1000 * earned_mw / (0.5 * ours.feeder.load_kw) / 10
-    np.testing.assert_allclose(targets.returns[targets.decisions < 200], expected, atol=1e-5)
+    is_first = targets.decisions < 200
+    np.testing.assert_allclose(targets.returns[is_first], expected, atol=1e-5)
+    monkeypatch.setattr("gnn_shipped.episodes.OPERATION_COST", 0.01)
+    costs = (targets.returns - group.targets().returns) * targets.weights
+    np.testing.assert_allclose(costs[is_first], 0.01 * operations, atol=1e-5)
 
 
 def test_a_grown_network_starts_with_the_same_outputs(script):
