@@ -358,23 +358,24 @@ searches:
       train_s: 627.48
     random_ratio: 0.02526
   bc-ppo-gnn@blackout:
-    start: bw33-n-3-blackout-bc-ppo-gnn-seed-0-7071d50550a8a695
+    start: bw33-n-3-blackout-bc-ppo-gnn-seed-0-4e6cd69de43f6bbe
     task: bw33 N-3 blackout
-    episodes: 18000
+    episodes: 0
+    budget_s: 300
     trials:
-    - settings: {learning_rate: 0.0012, ent_coef: 0.015, gae_lambda: 0.7}
-      validation_ratio: 0.81303
-      train_s: 586.723
-    - settings: {learning_rate: 0.0013, ent_coef: 0.022, gae_lambda: 0.3}
-      validation_ratio: 0.77736
-      train_s: 601.404
-    - settings: {learning_rate: 0.001, ent_coef: 0.01, gae_lambda: 0.7}
-      validation_ratio: 0.81018
-      train_s: 574.997
-    - settings: {learning_rate: 0.0026, ent_coef: 0.021, gae_lambda: 0.7}
-      validation_ratio: 0.80857
-      train_s: 562.343
-    random_ratio: 0.02526
+    - settings: {learning_rate: 0.0012, ent_coef: 0.015, gae_lambda: 0.7, batch_size: 128, updates_per_episode: 1.8, cloning_share: 0.45}
+      validation_ratio: 0.81281
+      train_s: 300.38
+    - settings: {learning_rate: 0.0013, ent_coef: 0.022, gae_lambda: 0.3, batch_size: 128, updates_per_episode: 3.7, cloning_share: 0.85}
+      validation_ratio: 0.73982
+      train_s: 301.079
+    - settings: {learning_rate: 0.00086, ent_coef: 0.017, gae_lambda: 0.7, batch_size: 128, updates_per_episode: 2.2, cloning_share: 0.37}
+      validation_ratio: 0.80024
+      train_s: 300.194
+    - settings: {learning_rate: 0.002, ent_coef: 0.007, gae_lambda: 0.7, batch_size: 128, updates_per_episode: 1.6, cloning_share: 0.57}
+      validation_ratio: 0.80387
+      train_s: 300.006
+    random_ratio: 0.02251
   ppo-lag-gnn:
     start: bw33-n-3-switching-ppo-lag-gnn-seed-0-77f3744365e66235
     task: bw33 N-3 switching
