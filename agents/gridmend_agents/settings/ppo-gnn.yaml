@@ -25,4 +25,4 @@ defaults:
 presets:
   equal-cost:
     all: {learning_rate: 0.0022, gae_lambda: 0.3, ent_coef: 0.03}
-    blackout: {}
+    blackout: {learning_rate: 0.0022, ent_coef: 0.03, gae_lambda: 0.3}

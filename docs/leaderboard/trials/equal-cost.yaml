@@ -340,23 +340,24 @@ searches:
       train_s: 578.543
     random_ratio: 0.03412
   ppo-gnn@blackout:
-    start: bw33-n-3-blackout-ppo-gnn-seed-0-b858702efea516af
+    start: bw33-n-3-blackout-ppo-gnn-seed-0-6fdc9a9943fa3347
     task: bw33 N-3 blackout
-    episodes: 31000
+    episodes: 0
+    budget_s: 300
     trials:
-    - settings: {learning_rate: 0.002, ent_coef: 0.02, gae_lambda: 0.7}
-      validation_ratio: 0.78956
-      train_s: 829.968
-    - settings: {learning_rate: 0.0022, ent_coef: 0.03, gae_lambda: 0.3}
-      validation_ratio: 0.78217
-      train_s: 750.842
-    - settings: {learning_rate: 0.0017, ent_coef: 0.013, gae_lambda: 0.7}
-      validation_ratio: 0.77634
-      train_s: 737.781
-    - settings: {learning_rate: 0.0044, ent_coef: 0.028, gae_lambda: 0.7}
-      validation_ratio: 0.77628
-      train_s: 627.48
-    random_ratio: 0.02526
+    - settings: {learning_rate: 0.002, ent_coef: 0.02, gae_lambda: 0.7, batch_size: 128}
+      validation_ratio: 0.77524
+      train_s: 300.374
+    - settings: {learning_rate: 0.0022, ent_coef: 0.03, gae_lambda: 0.3, batch_size: 128}
+      validation_ratio: 0.79443
+      train_s: 300.017
+    - settings: {learning_rate: 0.0023, ent_coef: 0.048, gae_lambda: 0.3, batch_size: 128}
+      validation_ratio: 0.77619
+      train_s: 300.978
+    - settings: {learning_rate: 0.0045, ent_coef: 0.0085, gae_lambda: 0.3, batch_size: 256}
+      validation_ratio: 0.77132
+      train_s: 300.541
+    random_ratio: 0.02251
   bc-ppo-gnn@blackout:
     start: bw33-n-3-blackout-bc-ppo-gnn-seed-0-4e6cd69de43f6bbe
     task: bw33 N-3 blackout
