@@ -16,4 +16,4 @@ defaults:
 presets:
   equal-cost:
     all: {updates_per_episode: 0.23, learning_rate: 0.013, weight_decay: 0.015, batch_size: 32}
-    blackout: {updates_per_episode: 1.5}
+    blackout: {updates_per_episode: 2.0, learning_rate: 0.0087, weight_decay: 0.03, batch_size: 32}

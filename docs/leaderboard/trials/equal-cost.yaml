@@ -304,23 +304,24 @@ searches:
       train_s: 300.011
     random_ratio: 0.02251
   bc-gnn@blackout:
-    start: bw33-n-3-blackout-bc-gnn-seed-0-e6281ca7397275b4
+    start: bw33-n-3-blackout-bc-gnn-seed-0-e86b1dba91140c1d
     task: bw33 N-3 blackout
-    episodes: 2100
+    episodes: 0
+    budget_s: 300
     trials:
-    - settings: {learning_rate: 0.008, weight_decay: 0.02}
-      validation_ratio: 0.73249
-      train_s: 315.206
-    - settings: {learning_rate: 0.0087, weight_decay: 0.03}
-      validation_ratio: 0.72726
-      train_s: 313.089
-    - settings: {learning_rate: 0.0055, weight_decay: 0.012}
-      validation_ratio: 0.71825
-      train_s: 412.924
-    - settings: {learning_rate: 0.018, weight_decay: 0.015}
-      validation_ratio: 0.73023
-      train_s: 423.58
-    random_ratio: 0.03412
+    - settings: {learning_rate: 0.008, weight_decay: 0.02, batch_size: 64, updates_per_episode: 1.5}
+      validation_ratio: 0.72303
+      train_s: 300.092
+    - settings: {learning_rate: 0.0087, weight_decay: 0.03, batch_size: 32, updates_per_episode: 2.0}
+      validation_ratio: 0.76577
+      train_s: 300.075
+    - settings: {learning_rate: 0.0091, weight_decay: 0.036, batch_size: 32, updates_per_episode: 2.3}
+      validation_ratio: 0.74162
+      train_s: 300.141
+    - settings: {learning_rate: 0.013, weight_decay: 0.015, batch_size: 32, updates_per_episode: 0.69}
+      validation_ratio: 0.75858
+      train_s: 300.02
+    random_ratio: 0.02251
   dagger-gnn@blackout:
     start: bw33-n-3-blackout-dagger-gnn-seed-0-7d3bc290f0c2fb44
     task: bw33 N-3 blackout
