@@ -28,4 +28,4 @@ defaults:
 presets:
   equal-cost:
     all: {learning_rate: 0.0025, gae_lambda: 0.3, ent_coef: 0.026, multiplier_rate: 0.0014}
-    blackout: {}
+    blackout: {learning_rate: 0.0022, ent_coef: 0.03, gae_lambda: 0.3, multiplier_rate: 0.0041}

@@ -459,3 +459,30 @@ searches:
       unsafe_per_episode: 0.239
       cost_limit: 0.25
     random_ratio: 0.02251
+  ppo-lag-gnn@blackout:
+    start: bw33-n-3-blackout-ppo-lag-gnn-seed-0-659116a5ca7fc44c
+    task: bw33 N-3 blackout
+    episodes: 0
+    budget_s: 300
+    trials:
+    - settings: {learning_rate: 0.002, ent_coef: 0.02, gae_lambda: 0.7, batch_size: 128, multiplier_rate: 0.002}
+      validation_ratio: 0.71781
+      train_s: 300.006
+      unsafe_per_episode: 0.388
+      cost_limit: 0.25
+    - settings: {learning_rate: 0.0022, ent_coef: 0.03, gae_lambda: 0.3, batch_size: 128, multiplier_rate: 0.0041}
+      validation_ratio: 0.70198
+      train_s: 300.325
+      unsafe_per_episode: 0.237
+      cost_limit: 0.25
+    - settings: {learning_rate: 0.0023, ent_coef: 0.048, gae_lambda: 0.3, batch_size: 128, multiplier_rate: 0.003}
+      validation_ratio: 0.7142
+      train_s: 300.123
+      unsafe_per_episode: 0.508
+      cost_limit: 0.25
+    - settings: {learning_rate: 0.00083, ent_coef: 0.015, gae_lambda: 0.3, batch_size: 128, multiplier_rate: 0.0049}
+      validation_ratio: 0.66921
+      train_s: 300.211
+      unsafe_per_episode: 0.317
+      cost_limit: 0.25
+    random_ratio: 0.02251
