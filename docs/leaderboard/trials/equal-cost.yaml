@@ -323,23 +323,24 @@ searches:
       train_s: 300.02
     random_ratio: 0.02251
   dagger-gnn@blackout:
-    start: bw33-n-3-blackout-dagger-gnn-seed-0-7d3bc290f0c2fb44
+    start: bw33-n-3-blackout-dagger-gnn-seed-0-60906a4223377528
     task: bw33 N-3 blackout
-    episodes: 780
+    episodes: 0
+    budget_s: 300
     trials:
-    - settings: {learning_rate: 0.008, weight_decay: 0.02}
-      validation_ratio: 0.70148
-      train_s: 648.127
-    - settings: {learning_rate: 0.0087, weight_decay: 0.03}
-      validation_ratio: 0.69903
-      train_s: 616.566
-    - settings: {learning_rate: 0.0055, weight_decay: 0.012}
-      validation_ratio: 0.69739
-      train_s: 594.433
-    - settings: {learning_rate: 0.018, weight_decay: 0.015}
-      validation_ratio: 0.69128
-      train_s: 578.543
-    random_ratio: 0.03412
+    - settings: {learning_rate: 0.008, weight_decay: 0.02, batch_size: 64, handover: 0.8, updates_per_episode: 5.0}
+      validation_ratio: 0.69703
+      train_s: 300.485
+    - settings: {learning_rate: 0.0087, weight_decay: 0.03, batch_size: 32, handover: 0.3, updates_per_episode: 10.0}
+      validation_ratio: 0.7026
+      train_s: 301.043
+    - settings: {learning_rate: 0.0093, weight_decay: 0.025, batch_size: 32, handover: 0.3, updates_per_episode: 7.7}
+      validation_ratio: 0.7217
+      train_s: 300.054
+    - settings: {learning_rate: 0.0057, weight_decay: 0.048, batch_size: 32, handover: 0.3, updates_per_episode: 2.1}
+      validation_ratio: 0.78439
+      train_s: 300.542
+    random_ratio: 0.02251
   ppo-gnn@blackout:
     start: bw33-n-3-blackout-ppo-gnn-seed-0-6fdc9a9943fa3347
     task: bw33 N-3 blackout
