@@ -6,7 +6,10 @@ import numpy as np
 
 from gridmend_envs import NODE_FEATURES
 
-GAE_LAMBDA, MIN_UNSERVED_PU = 0.7, 0.02
+GAE_LAMBDA, MIN_UNSERVED_PU = 0.4, 0.02
+WEIGHT_EXPONENT = 0.7
+"""At 0, a feeder's few largest outages would make most of its gradient. At 1, all count alike."""
+
 OPERATION_COST = 0.002
 """As a share of the lost energy. Without it a policy seldom waits, and its episodes run long."""
 
@@ -19,7 +22,7 @@ class Targets(NamedTuple):
     decisions: np.ndarray  # their numbers
     advantages: np.ndarray
     returns: np.ndarray
-    weights: np.ndarray  # which make each feeder count alike, whatever its size
+    weights: np.ndarray  # which even out the sizes of feeders, and in part those of outages
 
 
 class Episodes:
@@ -73,7 +76,9 @@ class Episodes:
         for step in reversed(range(len(errors))):
             later = advantages[step] = errors[step] + GAE_LAMBDA * later
         decisions = np.array(self._decisions)
-        columns = decisions, advantages, advantages + values, 0 * values + 1 / self._lost_pu()
+        sizes = (self._unserved_pu / self._lost_pu()).clip(0.1)
+        weights = 0 * values + sizes**-WEIGHT_EXPONENT / self._lost_pu()
+        columns = decisions, advantages, advantages + values, weights
         return Targets(*(column[decisions >= 0] for column in columns))
 
     def _lost_pu(self) -> float:

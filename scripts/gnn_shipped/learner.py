@@ -10,13 +10,15 @@ import torch
 
 from gnn_shipped.actors import Actors
 from gridmend_agents.neural.gnn.batch import GraphBatch
-from gridmend_agents.neural.gnn.network import GraphNetwork, Pooling, pooling_of
+from gridmend_agents.neural.gnn.network import RARE_INPUTS, GraphNetwork, Pooling, pooling_of
 from gridmend_agents.neural.muon import Muon
 
 CLIP_RANGE, VF_COEF, MAX_GRAD_NORM, WEIGHT_DECAY = 0.2, 0.5, 0.5, 0.01
 ENT_COEF, FINAL_ENT_COEF = 0.012, 0.003
 WARM_UP_SHARE, ANNEAL_SHARE = 0.03, 0.7
 DECISIONS_KEPT, REPORTS = 2**22, 20
+RARE_RATE_FACTOR = 8
+"""The weights of rare inputs start at 0, and would stay far smaller than the others."""
 
 
 class Progress(NamedTuple):
@@ -117,6 +119,9 @@ class Learner:
         torch.nn.utils.clip_grad_norm_(self._network.parameters(), MAX_GRAD_NORM, foreach=True)
         factor = min(1, share / WARM_UP_SHARE, (1 - share) / ANNEAL_SHARE)
         self._optimizer.param_groups[0]["lr"] = self._rate * factor
+        embedding = self._network.embed.weight.detach()
+        before = embedding[:, RARE_INPUTS]
         self._optimizer.step()
+        embedding[:, RARE_INPUTS] = before.lerp(embedding[:, RARE_INPUTS], RARE_RATE_FACTOR)
         self._updates += 1
         self._figures.append(torch.stack([entropy, (ratio - 1 - ratio.log()).mean()]).detach())

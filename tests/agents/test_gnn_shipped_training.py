@@ -59,8 +59,20 @@ def test_an_episodes_return_is_the_environments_in_per_unit_of_the_load(script, 
     is_first = targets.decisions < 200
     np.testing.assert_allclose(targets.returns[is_first], expected, atol=1e-5)
     monkeypatch.setattr("gnn_shipped.episodes.OPERATION_COST", 0.01)
-    costs = (targets.returns - group.targets().returns) * targets.weights
+    monkeypatch.setattr("gnn_shipped.episodes.WEIGHT_EXPONENT", 0.0)
+    charged = group.targets()
+    costs = (targets.returns - charged.returns) * charged.weights
     np.testing.assert_allclose(costs[is_first], 0.01 * operations, atol=1e-5)
+
+
+def test_a_smaller_outage_has_a_greater_weight(script):
+    options = {"feeder": "random:1:buses=20", "observation": "graph", "autoreset_mode": "Disabled"}
+    envs = make_vector("GridMend/Switch-v0", 30, k=2, priority=1, load_scale=0.5, **options)
+    served_kw = envs.reset(seed=0)[1]["served_kw"]
+    group = script.Episodes(envs, 8, 0)
+    group.step(np.zeros(30, int), np.zeros(30), np.arange(30))
+    weights = group.targets().weights[served_kw.argsort()]
+    assert (np.diff(weights) > -1e-4).all() and weights[-1] > 2 * weights[0]
 
 
 def test_a_grown_network_starts_with_the_same_outputs(script):

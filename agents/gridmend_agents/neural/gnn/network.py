@@ -25,7 +25,7 @@ from gridmend_agents.neural.networks import NEVER, perceptron
 WIDTH, DEPTH = 40, 4
 Pooling = Callable[[torch.Tensor], torch.Tensor]
 
-_RARE = [COLUMN[name] for name in ("generation", "phases", "regulator")]
+RARE_INPUTS = [COLUMN[name] for name in ("generation", "phases", "regulator")]
 """Most feeders have none of these. Their weights start at 0, so that they add no noise."""
 
 
@@ -72,7 +72,7 @@ class GraphNetwork(nn.Module):
         self.wait = perceptron((width, width, 1))
         self.value = perceptron((width, 2 * width, 1))
         with torch.no_grad():
-            self.embed.weight[:, _RARE] = 0
+            self.embed.weight[:, RARE_INPUTS] = 0
 
     def forward(
         self, graphs: Mapping[str, torch.Tensor], actions: int
