@@ -15,9 +15,13 @@ defaults:
     detours: 0.15
 presets:
   tuned:
-    all: {learning_rate: 0.001, weight_decay: 0.28, detours: 0.15, updates: 2000}
-    zh119: {learning_rate: 0.003, weight_decay: 0.05, detours: 0.15, updates: 2000}
+    all: &small {learning_rate: 0.001, weight_decay: 0.28, detours: 0.15, updates: 2000}
+    zh119: &large {learning_rate: 0.003, weight_decay: 0.05, detours: 0.15, updates: 2000}
     switching: &switching {learning_rate: 0.0027, weight_decay: 0.21, detours: 0.05, updates: 2000}
   unmasked:
     all: {learning_rate: 0.0012, weight_decay: 0.011, detours: 0.3}
     switching: *switching
+  equal-cost:
+    all: {learning_rate: 0.003, weight_decay: 0.31, detours: 0.05, updates: 2000, updates_per_episode: 0.65}
+    bw33: *small
+    zh119: *large

@@ -487,3 +487,22 @@ searches:
       unsafe_per_episode: 0.317
       cost_limit: 0.25
     random_ratio: 0.02251
+  graph:
+    start: bw33-n-3-switching-graph-seed-0-00102f66517b32b8
+    task: bw33 N-3 switching
+    episodes: 0
+    budget_s: 300
+    trials:
+    - settings: {learning_rate: 0.0027, weight_decay: 0.21, detours: 0.05, updates_per_episode: 0.75}
+      validation_ratio: 0.92574
+      train_s: 300.086
+    - settings: {learning_rate: 0.003, weight_decay: 0.31, detours: 0.05, updates_per_episode: 0.65}
+      validation_ratio: 0.92714
+      train_s: 300.139
+    - settings: {learning_rate: 0.0064, weight_decay: 0.43, detours: 0.05, updates_per_episode: 0.51}
+      validation_ratio: 0.92626
+      train_s: 300.204
+    - settings: {learning_rate: 0.0033, weight_decay: 0.088, detours: 0.05, updates_per_episode: 1.5}
+      validation_ratio: 0.92507
+      train_s: 300.271
+    random_ratio: -0.86208
