@@ -16,5 +16,5 @@ defaults:
     network: gnn
 presets:
   equal-cost:
-    all: {updates_per_episode: 0.7, handover: 0.8}
+    all: {updates_per_episode: 0.29, learning_rate: 0.0057, weight_decay: 0.048, batch_size: 32}
     blackout: {updates_per_episode: 2.1, learning_rate: 0.0057, weight_decay: 0.048, batch_size: 32}

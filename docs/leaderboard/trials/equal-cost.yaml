@@ -134,23 +134,24 @@ searches:
       train_s: 300.075
     random_ratio: -0.86208
   dagger-gnn:
-    start: bw33-n-3-switching-dagger-gnn-seed-0-6e412912fe9ccbe5
+    start: bw33-n-3-switching-dagger-gnn-seed-0-f25678221db7e344
     task: bw33 N-3 switching
-    episodes: 8500
+    episodes: 0
+    budget_s: 300
     trials:
-    - settings: {learning_rate: 0.008, weight_decay: 0.02}
-      validation_ratio: 0.8824
-      train_s: 286.41
-    - settings: {learning_rate: 0.0087, weight_decay: 0.03}
-      validation_ratio: 0.88116
-      train_s: 286.249
-    - settings: {learning_rate: 0.0055, weight_decay: 0.012}
-      validation_ratio: 0.87572
-      train_s: 263.585
-    - settings: {learning_rate: 0.018, weight_decay: 0.015}
-      validation_ratio: 0.88223
-      train_s: 266.26
-    random_ratio: -0.83911
+    - settings: {learning_rate: 0.008, weight_decay: 0.02, batch_size: 64, handover: 0.8, updates_per_episode: 0.7}
+      validation_ratio: 0.86912
+      train_s: 300.03
+    - settings: {learning_rate: 0.0087, weight_decay: 0.03, batch_size: 32, handover: 0.3, updates_per_episode: 1.4}
+      validation_ratio: 0.8713
+      train_s: 300.035
+    - settings: {learning_rate: 0.0093, weight_decay: 0.025, batch_size: 32, handover: 0.3, updates_per_episode: 1.1}
+      validation_ratio: 0.87341
+      train_s: 300.011
+    - settings: {learning_rate: 0.0057, weight_decay: 0.048, batch_size: 32, handover: 0.3, updates_per_episode: 0.29}
+      validation_ratio: 0.88671
+      train_s: 300.055
+    random_ratio: -0.86208
   ppo-gnn:
     start: bw33-n-3-switching-ppo-gnn-seed-0-261b6c884f63160a
     task: bw33 N-3 switching
