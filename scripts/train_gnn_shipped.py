@@ -29,7 +29,7 @@ HELD_OUT_FEEDERS, HELD_OUT_EPISODES = 120, 32
 
 
 def _read(file: Path) -> GraphNetwork:
-    return network_of(safetensors.numpy.load_file(file))
+    return network_of(safetensors.numpy.load_file(file), subgraph=True)
 
 
 @torch.no_grad()

@@ -20,7 +20,7 @@ def weights_path(problem: str) -> Path:
     return Path(__file__).with_name(f"{problem}.safetensors")
 
 
-def network_of(weights: Weights, subgraph: bool = True) -> GraphNetwork:
+def network_of(weights: Weights, subgraph: bool = False) -> GraphNetwork:
     """Return the network that these weights are of."""
     depth = sum(name.endswith(".update.bias") for name in weights)
     network = GraphNetwork(len(weights["embed.bias"]), depth, subgraph)
