@@ -92,14 +92,10 @@ def upgraded_record(data: Any, place: object) -> Any:
 
 def upgraded_weights(record: Record, stored: Weights) -> Weights:
     """Return the weights that a run used. Format 3 could leave out those of the package."""
-    run = record.run
-    if (
-        stored
-        or not record.former_id
-        or (run.agent, run.task.problem) != ("gnn-shipped", "switching")
-    ):
+    if stored or not record.former_id or record.run.agent != "gnn-shipped":
         return stored
-    return load_file(Path(__file__).with_name("gnn-shipped-switching-v3.safetensors"))
+    name = f"gnn-shipped-{record.run.task.problem}-v3.safetensors"
+    return load_file(Path(__file__).with_name(name))
 
 
 def upgraded_plan(data: Any, place: object) -> Any:

@@ -6,6 +6,7 @@ import shutil
 import pytest
 
 import gridmend as api
+from gridmend.records.migrations import upgraded_weights
 from gridmend.records.record import EXTERNAL
 from gridmend.records.store import parse_record, read_record
 from gridmend.records.weights import read_weights, weights_digest
@@ -39,6 +40,9 @@ def test_a_run_of_gnn_shipped_keeps_the_network_of_its_release():
     policy = api.load_policy(folder)
     assert weights_digest(policy.weights) == "7c768ee416d2ada3"  # of the package at format 3
     assert not policy.sb3_policy().features_extractor.network.subgraph
+    in_a_blackout = job("gnn-shipped", problem="blackout").run
+    record = read_record(folder).model_copy(update={"run": in_a_blackout})
+    assert weights_digest(upgraded_weights(record, {})) == "f4ab3bd8bffe81e4"
 
 
 @pytest.mark.parametrize(("name", "runs"), [("v1", 5), ("v2", 7), ("v3", 6), ("v3/complete", 18)])
