@@ -112,7 +112,7 @@ def main() -> None:
     add("--start", type=Path, help="other weights to start from")
     add("--grow", nargs=2, type=int, metavar=("WIDTH", "DEPTH"), help="enlarge the network first")
     add("--minutes", type=float, default=9)
-    add("--learning-rate", type=float, default=0.0004)
+    add("--learning-rate", type=float, default=0.0002)
     add("--device", default="cpu")
     add("--bfloat16", action="store_true", help="quicker on a GPU, or a processor that has it")
     add("--actors", type=int, default=max((os.cpu_count() or 1) - 1, 1), help="processes")

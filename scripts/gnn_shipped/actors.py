@@ -79,8 +79,9 @@ def _act(recipe: Recipe, seed: str, count: int, mailbox: Any, learner: Any) -> N
         layout = [(array.dtype.str, array.shape) for array in arrays]
         for shared, array in zip(_arrays(mailbox, layout), arrays, strict=True):
             shared[...] = array
-        learnt = [group.targets() for group in ended], [group.restored_share() for group in ended]
-        learner.send(Request(layout, max(group.actions for group in groups), *learnt))
+        targets = [group.targets(recipe.operation_cost) for group in ended]
+        shares = [group.restored_share() for group in ended]
+        learner.send(Request(layout, max(group.actions for group in groups), targets, shares))
         starts = np.cumsum([group.deciding for group in groups])[:-1]
         answers = (np.split(column, starts) for column in learner.recv())
         for group, *answer in zip(groups, *answers, strict=True):

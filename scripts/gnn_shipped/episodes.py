@@ -6,12 +6,9 @@ import numpy as np
 
 from gridmend_envs import NODE_FEATURES
 
-GAE_LAMBDA, MIN_UNSERVED_PU = 0.4, 0.02
-WEIGHT_EXPONENT = 0.7
+GAE_LAMBDA, MIN_UNSERVED_PU = 0.8, 0.02
+WEIGHT_EXPONENT = 0.5
 """At 0, a feeder's few largest outages would make most of its gradient. At 1, all count alike."""
-
-OPERATION_COST = 0.002
-"""As a share of the lost energy. Without it a policy seldom waits, and its episodes run long."""
 
 _LOAD, _PRIORITY, _ENERGISED = map(NODE_FEATURES.index, ("load_p", "priority", "energised"))
 
@@ -67,9 +64,9 @@ class Episodes:
         """Return the weighted energy that was restored, as a share of all that was lost."""
         return float(self._rewards().sum(0).mean() / self._lost_pu())
 
-    def targets(self) -> Targets:
+    def targets(self, operation_cost: float) -> Targets:
         """Return the generalised advantage estimates, once every episode has ended."""
-        costs = OPERATION_COST * self._lost_pu() * np.array(self._has_operated)
+        costs = operation_cost * self._lost_pu() * np.array(self._has_operated)
         rewards, values = self._rewards() - costs, np.array(self._values)
         errors = rewards + np.vstack([values[1:], 0 * values[0]]) - values
         advantages, later = np.zeros_like(errors), 0.0

@@ -29,6 +29,8 @@ class Recipe(NamedTuple):
 
     environment: str
     families: list[Family]
+    operation_cost: float
+    """As a share of the lost energy. Without it a policy seldom waits, and episodes run long."""
 
 
 _SHORT, _LONG = (4, 6, 8, 8, 8, 8, 12, 12), (6, 8, 12, 12, 12, 12, 16)
@@ -46,6 +48,7 @@ RECIPES = {
             Family(0.03, ":wide", (20, 150), _LONG, (1, 4)),
             Family(0.40, ":unbalanced", (30, 250), _LONG),
         ],
+        operation_cost=0.0007,
     ),
     "blackout": Recipe(
         "GridMend/Blackout-v0",
@@ -57,6 +60,7 @@ RECIPES = {
             Family(0.03, ":wide", (160, 600), _LONG_BLACKOUT, (3, 8)),
             Family(0.30, ":unbalanced", (30, 160), _LONG_BLACKOUT, (2, 8)),
         ],
+        operation_cost=0.0003,  # far less of a blackout can be restored
     ),
 }
 

@@ -38,7 +38,6 @@ def test_it_trains_on_generated_feeders_that_are_not_held_out(script):
 @pytest.mark.parametrize("name", ["GridMend/Switch33-v0", "GridMend/Blackout33-v0"])
 def test_an_episodes_return_is_the_environments_in_per_unit_of_the_load(script, name, monkeypatch):
     monkeypatch.setattr("gnn_shipped.episodes.GAE_LAMBDA", 1.0)
-    monkeypatch.setattr("gnn_shipped.episodes.OPERATION_COST", 0.0)
     options = {"k": 3, "steps": 10, "load_scale": 0.5, "autoreset_mode": "Disabled"}
     ours, theirs = (make_vector(name, 200, observation="graph", **options) for _ in range(2))
     group, rng = script.Episodes(ours, 10, 0), np.random.default_rng(0)
@@ -52,15 +51,14 @@ def test_an_episodes_return_is_the_environments_in_per_unit_of_the_load(script, 
         goes_on, earned_mw = actions > 0, earned_mw + rewards
         operations += goes_on
         trips += np.sum(info.get("tripped", 0) * (info["weighted_kw"] > 0))
-    targets = group.targets()
+    targets = group.targets(0.0)
     assert not group.deciding and 200 < len(targets.decisions) < 2000
     assert trips or "Switch" in name
     expected = 1000 * earned_mw / (0.5 * ours.feeder.load_kw) / 10
     is_first = targets.decisions < 200
     np.testing.assert_allclose(targets.returns[is_first], expected, atol=1e-5)
-    monkeypatch.setattr("gnn_shipped.episodes.OPERATION_COST", 0.01)
     monkeypatch.setattr("gnn_shipped.episodes.WEIGHT_EXPONENT", 0.0)
-    charged = group.targets()
+    charged = group.targets(0.01)
     costs = (targets.returns - charged.returns) * charged.weights
     np.testing.assert_allclose(costs[is_first], 0.01 * operations, atol=1e-5)
 
@@ -71,7 +69,7 @@ def test_a_smaller_outage_has_a_greater_weight(script):
     served_kw = envs.reset(seed=0)[1]["served_kw"]
     group = script.Episodes(envs, 8, 0)
     group.step(np.zeros(30, int), np.zeros(30), np.arange(30))
-    weights = group.targets().weights[served_kw.argsort()]
+    weights = group.targets(0.0).weights[served_kw.argsort()]
     assert (np.diff(weights) > -1e-4).all() and weights[-1] > 2 * weights[0]
 
 
@@ -114,7 +112,7 @@ def test_the_held_out_score_tells_a_trained_network_from_a_blank_one(script):
 def test_ppo_with_actors_improves_a_new_network(script, monkeypatch):
     from gnn_shipped.tasks import Family
 
-    recipe = script.Recipe("GridMend/Switch-v0", [Family(1, "", (14, 16), (3,))])
+    recipe = script.Recipe("GridMend/Switch-v0", [Family(1, "", (14, 16), (3,))], 0.001)
     script.HELD_OUT_FEEDERS = 10
     torch.manual_seed(0)
     network, reports, ticks = GraphNetwork(16, 1, subgraph=True), [], iter(range(10**6))
