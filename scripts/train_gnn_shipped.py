@@ -4,7 +4,8 @@
     python scripts/train_gnn_shipped.py switching --compare trained/switching.safetensors
 
 The first command starts from the weights in the package. The second scores those and the new ones
-on held-out generated feeders. To ship better ones, copy them over the package's.
+on held-out generated feeders. To ship better ones, copy them over the package's. The mean of the
+weights before and after training, which `--average` stores, often does better than either.
 """
 
 import argparse
@@ -74,10 +75,15 @@ def compare(recipe: Recipe, files: list[Path]) -> None:
         print(f"{file}: {shares.mean():.4f}, a gain of {gains.mean():.4f} ± {error:.4f}")
 
 
-def train(given: argparse.Namespace) -> None:
+def average(files: list[Path], out: Path) -> None:
+    """Store the mean of some networks' weights: a model soup (Wortsman et al., 2022)."""
+    each = [safetensors.numpy.load_file(file) for file in files]
+    safetensors.numpy.save_file({key: np.mean([w[key] for w in each], 0) for key in each[0]}, out)
+
+
+def train(given: argparse.Namespace, out: Path) -> None:
     """Train one problem's network, and store it at each report."""
-    recipe, out = RECIPES[given.problem], given.out / f"{given.problem}.safetensors"
-    given.out.mkdir(parents=True, exist_ok=True)
+    recipe = RECIPES[given.problem]
     torch.manual_seed(given.seed)
     torch.set_num_threads(1)
     network = _read(given.start or weights_path(given.problem))
@@ -109,6 +115,7 @@ def main() -> None:
     add = parser.add_argument
     add("problem", choices=RECIPES)
     add("--compare", nargs="+", type=Path, help="score these weights, and train nothing")
+    add("--average", nargs="+", type=Path, help="store these weights' mean, and train nothing")
     add("--start", type=Path, help="other weights to start from")
     add("--grow", nargs=2, type=int, metavar=("WIDTH", "DEPTH"), help="enlarge the network first")
     add("--minutes", type=float, default=9)
@@ -122,8 +129,13 @@ def main() -> None:
     given = parser.parse_args()
     if given.compare:
         compare(RECIPES[given.problem], [weights_path(given.problem), *given.compare])
+        return
+    given.out.mkdir(parents=True, exist_ok=True)
+    out = given.out / f"{given.problem}.safetensors"
+    if given.average:
+        average(given.average, out)
     else:
-        train(given)
+        train(given, out)
 
 
 if __name__ == "__main__":

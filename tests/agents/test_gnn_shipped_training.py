@@ -133,3 +133,12 @@ def test_the_command_stores_a_grown_network(tmp_path):
     subprocess.run(command, cwd=tmp_path, check=True, timeout=280)
     network = network_of(load_file(tmp_path / "checkpoints/blackout.safetensors"))
     assert (network.embed.out_features, len(network.layers)) == (8, 2)
+
+
+def test_the_command_stores_the_mean_of_some_weights(script, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name, bias in {"a": [1, 5], "b": [2, -1]}.items():
+        save_file({"bias": np.array(bias, np.float32)}, name)
+    monkeypatch.setattr("sys.argv", ["script", "switching", "--average", "a", "b"])
+    script.main()
+    assert load_file("checkpoints/switching.safetensors")["bias"].tolist() == [1.5, 2]
