@@ -125,10 +125,12 @@ COSTS = {
 
 
 @cache
-def published(budget_s=""):
-    """Another test holds this file to the records."""
+def published(budget_s="", estimated=False):
+    """Another test holds this file to the records. A row under today's rules comes first."""
     rows = csv.DictReader((ROOT / "docs/leaderboard/leaderboard.csv").read_text().splitlines())
     rows = (row for row in rows if row["budget_s"] == budget_s)
+    rows = (row for row in rows if ("load_error" in row["conditions"]) == estimated)
+    rows = sorted(rows, key=lambda row: "superseded" not in row["conditions"])
     return {(r["problem"], r["feeder"], int(r["k"]), r["agent"]): r for r in rows}
 
 
@@ -177,7 +179,7 @@ def with_interval(headings):
     (agent,) = {*re.findall(r"`(.*?)`", headings)} - {feeder}
     agent = f"{agent}-gnn" if "GNN" in headings else agent
     budget_s = {"gnn-long": "7200"}.get(agent, "300" if agent in SPACES else "")
-    if not (row := published(budget_s).get((problem, feeder, 3, agent))):
+    if not (row := published(budget_s, "estimated" in headings).get((problem, feeder, 3, agent))):
         return "–"
     half = (float(row["ratio_high"]) - float(row["ratio_low"])) / 2
     return f"{float(row['ratio']):.3f} ± {half:.3f}"
@@ -188,6 +190,7 @@ WITH_INTERVALS = [
     ("README.md", "Does a learner with no built-in physics match a planner?", 2),
     ("README.md", "Does it carry over to feeders that it never saw?", 7),
     ("docs/results.md", "At equal cost", 6),
+    ("docs/results.md", "With estimated loads", 6),
 ]
 
 
@@ -205,8 +208,9 @@ def test_the_table_of_leads_is_what_compare_gives():
     board, (_, rows) = read_board([shipped_folder() / RUNS]), table(RESULTS, "Against a planner")
     assert len(rows) > 3
     for names, task, *cells in rows:
-        problem, feeder = re.findall(r"\w+", task.lower())
+        problem, feeder, *estimated = re.findall(r"\w+", task.lower())
         entries = compare(board, *re.findall(r"`(.*?)`", names))
+        entries = (e for e in entries if ("load_error" in e["task"]) == bool(estimated))
         (entry,) = (e for e in entries if e["task"].startswith(f"{feeder} N-3 {problem}"))
         lead = Interval(entry["difference"], entry["low"], entry["high"])
         assert cells == [f"{lead.mean:+.3f}", f"{lead.low:+.3f} to {lead.high:+.3f}", lead.verdict]

@@ -30,6 +30,7 @@ def published(problem, feeder, k):
     return {
         row["agent"] + row["budget_s"] * bool(float(row["env_steps"])): float(row["ratio"])
         for row in rows
+        if "load_error" not in row["conditions"]
     }
 
 
