@@ -32,7 +32,7 @@ def test_the_published_rows_are_of_these_weights():
     runs = gridmend.load_results("published", per="scenario")
     runs = runs.query("agent == 'gnn-shipped' and feeder == 'bw33' and k == 3")
     for problem, name in (("switching", "Switch33"), ("blackout", "Blackout33")):
-        network = network_of(load_file(weights_path(problem)))
+        network = network_of(load_file(weights_path(problem)), subgraph=True)
         env, gains = gym.make(f"GridMend/{name}-v0", observation="graph"), np.zeros(60)
         for i, options in enumerate(gridmend.scenarios("bw33", k=3, problem=problem)[:60]):
             graph, has_ended = env.reset(options=options)[0], False

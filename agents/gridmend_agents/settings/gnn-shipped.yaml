@@ -1,3 +1,3 @@
 defaults:
   all:
-    subgraph: false
+    subgraph: true
