@@ -4,11 +4,11 @@ agents: [bc, dqn, a2c, random]
 feeders: [bw33]
 k: 1..5
 seeds: [0, 1]
-episodes: 2000
+episodes: 1000
 evaluations: 10
 tuned: true
 settings:
-  bc: {updates: 3000}
+  bc: {updates: 1500}
 also:
   - {agents: [greedy, expert], seeds: [0]}
   - {problem: hybrid, agents: [hbc, expert], k: [1], episodes: 200}
