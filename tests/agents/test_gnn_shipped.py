@@ -7,9 +7,10 @@ from safetensors.numpy import load_file
 
 import gridmend
 from gridmend.records.store import Store
+from gridmend.runner.jobs import build_agent
 from gridmend_agents.neural.gnn.shipped import ShippedGnn, network_of, weights_path
-from gridmend_envs import load_feeder
-from helpers import run
+from gridmend_envs import InputError, load_feeder
+from helpers import job, run
 
 UNSEEN = {"feeders": "random:5000:buses=24:generators=3", "k": 2, "test_size": 40}
 
@@ -54,3 +55,17 @@ def test_its_sb3_policy_acts_as_it_does(tmp_path):
     actions = [policy(graph) for graph in graphs]
     assert actions == [copy.predict(graph, deterministic=True)[0] for graph in graphs]
     assert np.count_nonzero(actions) > 5
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"embed.bias": np.zeros(3)}, r"embed.bias is \(3,\) in them, and \(64,\) in its network$"),
+        ({"more": np.zeros(1)}, r"more is \(1,\) in them, and missing in its network$"),
+    ],
+)
+def test_of_weights_that_do_not_fit_the_first_is_named(change, message):
+    asked = job("gnn-shipped", problem="switching")
+    agent = build_agent(asked.run, asked.problem(), 0)
+    with pytest.raises(InputError, match=message):
+        agent.load_weights(agent.weights() | change)

@@ -52,10 +52,15 @@ class TorchAgent(Agent):
         return {name: x.cpu().numpy().copy() for name, x in self.network.state_dict().items()}
 
     def load_weights(self, weights: Weights) -> None:
-        try:
-            self.network.load_state_dict({k: torch.tensor(v) for k, v in weights.items()})
-        except RuntimeError as error:
-            raise InputError(f"the weights do not fit this agent: {error}") from None
+        own = self.network.state_dict()
+        for name in (*own, *weights):
+            theirs, ours = (
+                tuple(x[name].shape) if name in x else "missing" for x in (weights, own)
+            )
+            if theirs != ours:
+                cause = f"{name:.100} is {theirs} in them, and {ours} in its network"
+                raise InputError(f"the weights do not fit this agent: {cause}")
+        self.network.load_state_dict({name: torch.tensor(x) for name, x in weights.items()})
 
     def training_state(self) -> Weights:
         state = prefixed("weights", self.weights())
