@@ -5,7 +5,7 @@
 
 The first command starts from the weights in the package. The second scores those and the new ones
 on held-out generated feeders. To ship better ones, copy them over the package's. The mean of the
-weights before and after training, which `--average` stores, often does better than either.
+weights before and after training, which `--average` stores, forgets less of the first.
 """
 
 import argparse
