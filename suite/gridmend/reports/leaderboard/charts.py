@@ -94,7 +94,7 @@ def learning_curves(table: Table) -> Iterator[Chart]:
                 series.append(_series(name, row, samples))
         if any(line.is_trained for line in series):
             tab, x_label = CURVE_AXES[axis]
-            yield Chart("curves", tab, "Validation ratio, with the range of seeds", x_label, series)
+            yield Chart("curves", tab, "Validation ratio, range of seeds", x_label, series)
 
 
 def restoration_curves(table: Table) -> Iterator[Chart]:
