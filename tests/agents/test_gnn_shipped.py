@@ -31,18 +31,19 @@ def test_it_beats_greedy_on_an_unseen_feeder_without_a_flow(problem):
 def test_the_published_rows_are_of_these_weights():
     """A run's id does not depend on the weights, so `--reuse` would keep an older stage's rows."""
     runs = gridmend.load_results("published", per="scenario")
-    runs = runs.query("agent == 'gnn-shipped' and feeder == 'bw33' and k == 3")
+    runs = runs.query("agent == 'gnn-shipped' and feeder == 'bw33' and k == 3 and conditions == ''")
+    some = slice(0, 960, 16)  # the first hundred have nothing to restore
     for problem, name in (("switching", "Switch33"), ("blackout", "Blackout33")):
         network = network_of(load_file(weights_path(problem)), subgraph=True)
         env, gains = gym.make(f"GridMend/{name}-v0", observation="graph"), np.zeros(60)
-        for i, options in enumerate(gridmend.scenarios("bw33", k=3, problem=problem)[:60]):
+        for i, options in enumerate(gridmend.scenarios("bw33", k=3, problem=problem)[some]):
             graph, has_ended = env.reset(options=options)[0], False
             while not has_ended:
                 batch = {key: array[None] for key, array in graph.items()}
                 (action,) = network.best_actions(batch, int(env.action_space.n))
                 graph, reward, has_ended, *_ = env.step(action)
                 gains[i] += reward
-        same = np.isclose(gains, runs[runs.problem == problem].gain[:60], atol=1e-4)
+        same = np.isclose(gains, runs[runs.problem == problem].gain[some], atol=1e-4)
         assert same.sum() >= 58  # another processor may round a close choice the other way
 
 
