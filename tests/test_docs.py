@@ -126,7 +126,7 @@ COSTS = {
 
 @cache
 def published(budget_s="", estimated=False):
-    """Another test holds this file to the records. A row under today's rules comes first."""
+    """Another test holds this file to the records. Rows under today's rules replace the others."""
     rows = csv.DictReader((ROOT / "docs/leaderboard/leaderboard.csv").read_text().splitlines())
     rows = (row for row in rows if row["budget_s"] == budget_s)
     rows = (row for row in rows if ("load_error" in row["conditions"]) == estimated)
