@@ -29,6 +29,7 @@ def sweep(
     reuse: Annotated[
         list[Path] | None, Option(help="Skip the runs that this pack, or published, holds.")
     ] = None,
+    problem: Annotated[list[str] | None, Option(help="Only these problems, with commas.")] = None,
     agent: Annotated[list[str] | None, Option(help="Only these agents, with commas.")] = None,
     feeder: Annotated[list[str] | None, Option(help="Only these feeders, with commas.")] = None,
     k: Annotated[list[str] | None, Option("-k", "--k", help="Only these: 3, or 1..5.")] = None,
@@ -57,13 +58,13 @@ def sweep(
     from gridmend.tasks.output.terminal import show, tell
     from gridmend_envs.errors import InputError
 
-    chosen = [split_list(",".join(names or ())) for names in (agent, feeder)]
+    chosen = [split_list(",".join(names or ())) for names in (problem, agent, feeder)]
     try:
         ks = wholes(",".join(k)) if k else []
     except ValueError as error:
         raise InputError(f"-k: {error}") from None
     whole = load_sweep(name_or_file, test_seed, trust, **budget.keys())
-    loaded = whole.part(chosen[0], chosen[1], ks)
+    loaded = whole.part(chosen[0], chosen[1], chosen[2], ks)
     loaded.tell_warnings()
     store = Store(out or Path("results", Path(name_or_file).stem))
     reused = reusable(loaded.jobs, store, sources(reuse or ()))

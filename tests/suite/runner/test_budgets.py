@@ -202,6 +202,18 @@ def test_one_training_serves_every_k_and_a_sweep_runs_in_parts(tmp_path, monkeyp
     )
 
 
+def test_a_sweep_can_be_kept_to_some_of_its_problems(tmp_path):
+    (file := tmp_path / "three.yaml").write_text(
+        "agents: [greedy]\nfeeders: [bw33]\nk: [1, 2]\n"
+        "also: [{problem: switching}, {problem: hybrid}]"
+    )
+    command = ["sweep", file, "--out", tmp_path, "--dry-run", "--problem"]
+    *runs, total = gridmend(*command, "hybrid,switching", "-k2").out.splitlines()
+    assert [run.split()[3:5] for run in runs] == [["N-2", "switching"], ["N-2", "hybrid"]]
+    assert total == "2 runs, 0 done"
+    assert "no such run with problem 'blackout'" in gridmend(*command, "blackout", expect=2).err
+
+
 @pytest.mark.parametrize("command", [["train"], ["rank", "ppo"], ["sweep", "quick"]])
 @pytest.mark.parametrize(
     ("flag", "cause"),

@@ -61,10 +61,17 @@ class Sweep:
     wandb: Wandb
     warnings: list[str]
 
-    def part(self, agents: Sequence[str], feeders: Sequence[str], ks: Sequence[int]) -> "Sweep":
-        """Return the runs of these labels, feeders and k. An empty list keeps all."""
+    def part(
+        self,
+        problems: Sequence[str],
+        agents: Sequence[str],
+        feeders: Sequence[str],
+        ks: Sequence[int],
+    ) -> "Sweep":
+        """Return the runs of these problems, labels, feeders and k. An empty list keeps all."""
         jobs = self.jobs
         for key, asked, read in (
+            ("problem", problems, attrgetter("run.task.problem")),
             ("agent", agents, attrgetter("run.label")),
             ("feeder", feeders, attrgetter("run.task.feeder")),
             ("k", ks, attrgetter("run.task.k")),
