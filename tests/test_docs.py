@@ -23,6 +23,7 @@ from gridmend.cli import app
 from gridmend.reports.leaderboard.board import read_board
 from gridmend.reports.leaderboard.compare import compare
 from gridmend.reports.leaderboard.intervals import Interval
+from gridmend.reports.leaderboard.overview import overviews
 from gridmend.runner.pools.local import LocalPool
 from gridmend.runner.sweeps.expand import load_sweep
 from gridmend.runner.tuning.search import SPACES
@@ -45,7 +46,7 @@ SAYS = {
     "evaluate": r"ratio: -?\d\.\d+ \(95%: .*\n(.*\n)+Run: results/",
     "feeder": r"\d+ buses and \d+ lines",
     "leaderboard": r"Ratio +95% interval(.*\n)+Leaderboard:",
-    "plot": r"Plot: \w+\.pdf",
+    "plot": r"Plot: \w+\.(pdf|png)",
     "replay": r"expert gains \d+\.\d+ MW-steps",
     "restore": r'planned by [\w-]+\n\nStep |^\{"feeder": .*"served_kw": \[\d',
     "verify": r"verified \(replay, rescore\)\n1 verified, 0 different",
@@ -156,7 +157,7 @@ def task_named(heading, problem):
     ("section", "problem"),
     [
         ("The paper's problems", "plain"),
-        ("The switching problem", "switching"),
+        ("Switching on larger feeders", "switching"),
         ("The blackout problem", "blackout"),
     ],
 )
@@ -178,7 +179,7 @@ def with_interval(headings):
     feeder = re.search(r"`([a-z]+\d\d+)`", headings)[1]
     (agent,) = {*re.findall(r"`(.*?)`", headings)} - {feeder}
     agent = f"{agent}-gnn" if "GNN" in headings else agent
-    budget_s = {"gnn-long": "7200"}.get(agent, "300" if agent in SPACES else "")
+    budget_s = "300" if agent in SPACES else ""
     if not (row := published(budget_s, "estimated" in headings).get((problem, feeder, 3, agent))):
         return "–"
     half = (float(row["ratio_high"]) - float(row["ratio_low"])) / 2
@@ -186,10 +187,7 @@ def with_interval(headings):
 
 
 WITH_INTERVALS = [
-    ("README.md", "Does imitation beat RL at equal cost?", 4),
-    ("README.md", "Does a learner with no built-in physics match a planner?", 2),
-    ("README.md", "Does it carry over to feeders that it never saw?", 7),
-    ("docs/results.md", "At equal cost", 6),
+    ("docs/results.md", "Equal cost at N-3", 6),
     ("docs/results.md", "With estimated loads", 6),
 ]
 
@@ -203,17 +201,61 @@ def test_the_tables_with_intervals_are_the_leaderboards(page, section, count):
         assert set(cells) != {"–"}
 
 
+@cache
+def board():
+    return read_board([shipped_folder() / RUNS])
+
+
+@cache
+def entrants(problem):
+    """Return the agents of a problem's first summary, which is that of the protocol."""
+    summary = next(one for one in overviews(board()) if one.problem == problem)
+    assert summary.shared == [f"bw33 N-{k}" for k in range(1, 6)]
+    return {entrant.name: entrant for entrant in summary.entrants}
+
+
+def overall_cells(name, headings):
+    """A column of costs belongs to the problem whose scores stand before it."""
+    for heading in headings:
+        if heading not in COSTS:
+            entrant = entrants(heading.lower())[name.split("`")[1]]
+            yield f"{entrant.overall.mean:.3f} ± {entrant.overall.high - entrant.overall.mean:.3f}"
+        else:
+            yield format(entrant.mean(COSTS[heading][0]), COSTS[heading][1])
+
+
+OVERALL = [("README.md", "Results", 1), ("docs/results.md", "The switching problem", 0)]
+
+
 @pytest.mark.slow
-def test_the_table_of_leads_is_what_compare_gives():
-    board, (_, rows) = read_board([shipped_folder() / RUNS]), table(RESULTS, "Against a planner")
+@pytest.mark.parametrize(("page", "section", "words"), OVERALL)
+def test_the_overall_tables_are_the_leaderboards_and_hold_every_learner(page, section, words):
+    headings, rows = table((ROOT / page).read_text(), section)
+    learners = [name for name, entrant in entrants("switching").items() if entrant.has_place]
+    assert [name.split("`")[1] for name, *_ in rows[: len(learners)]] == learners
+    for name, *cells in rows:
+        assert cells[words:] == [*overall_cells(name, headings[words:])], name
+
+
+def lead_cells(names, task):
+    problem, feeder, ks = task_named(task, task.split()[0].lower())
+    one, other = re.findall(r"`(.*?)`", names)
+    if len(ks) > 1:
+        lead = entrants(problem)[one].lead(entrants(problem)[other])
+    else:
+        entries = compare(board(), one, other)
+        entries = (e for e in entries if ("load_error" in e["task"]) == ("estimated" in task))
+        (entry,) = (e for e in entries if e["task"].startswith(f"{feeder} N-{ks[0]} {problem}"))
+        lead = Interval(entry["difference"], entry["low"], entry["high"])
+    return [f"{lead.mean:+.3f}", f"{lead.low:+.3f} to {lead.high:+.3f}", lead.verdict]
+
+
+@pytest.mark.slow
+def test_the_table_of_leads_is_what_pairing_gives():
+    _, rows = table(RESULTS, "Paired leads")
     assert len(rows) > 3
     for names, task, *cells in rows:
-        problem, feeder, *estimated = re.findall(r"\w+", task.lower())
-        entries = compare(board, *re.findall(r"`(.*?)`", names))
-        entries = (e for e in entries if ("load_error" in e["task"]) == bool(estimated))
-        (entry,) = (e for e in entries if e["task"].startswith(f"{feeder} N-3 {problem}"))
-        lead = Interval(entry["difference"], entry["low"], entry["high"])
-        assert cells == [f"{lead.mean:+.3f}", f"{lead.low:+.3f} to {lead.high:+.3f}", lead.verdict]
+        assert cells == lead_cells(names, task), (names, task)
 
 
 def test_the_readmes_table_of_the_papers_agents_is_the_leaderboards():
@@ -222,13 +264,3 @@ def test_the_readmes_table_of_the_papers_agents_is_the_leaderboards():
     for name, *cells in rows:
         problem, agent = "hybrid" if "hybrid" in name else "plain", name.split("`")[1]
         assert cells == [figure(problem, "bw33", [k], agent) for k in range(1, 6)]
-
-
-def test_the_figures_in_the_prose_of_results_are_the_leaderboards():
-    def on_zh119(agent, *column):
-        return figure("switching", "zh119", [3], agent, *column)
-
-    flows, ms = ("trials_per_decision", ",.0f"), COSTS["Decision, ms"]
-    prose = " ".join(RESULTS.split())
-    assert f"takes {on_zh119('replan', *flows)} flows and {on_zh119('replan', *ms)} ms" in prose
-    assert f"`graph-shipped` takes {on_zh119('graph-shipped', *ms)} ms" in prose

@@ -116,7 +116,9 @@ def test_one_score_and_one_place_among_the_learners_of_one_budget(tmp_path, monk
     rival = api.rank("troubled_agents:Remembering", "switching", name="rival", **where)
     runs = [record.run for record in records(tmp_path).values()]
     assert {(run.budget_s, run.train_k) for run in runs} == {(300, (1, 2, 3, 4, 5))}
-    assert (rival.place, rival.of, rival.seeds) == (1, 1, 3)
+    jobs = load_sweep("full").part(["switching"], [], ["bw33"], [3]).jobs
+    published = {one.run.label for one in jobs if one.run.budget_s == 300}
+    assert (rival.place, rival.of, rival.seeds) == (len(published) + 1, len(published) + 1, 3)
 
     def waiting(observation):
         return 0
@@ -127,11 +129,12 @@ def test_one_score_and_one_place_among_the_learners_of_one_budget(tmp_path, monk
         assert ranking.place is None and cause in repr(ranking)
         assert summary_row(tmp_path / "leaderboard.md", "cheaper")[0]["Place"] == "1"
     ranking = api.rank(waiting, "switching", train_s=305, **where)
-    place = 1 + (rival.ratio.mean > 0)
-    assert (ranking.place, ranking.place_range, ranking.of) == (place, (place, place), 2)
-    learners = [one.agent for one in ranking.rivals if not one.is_reference]
+    place = rival.place + (rival.ratio.mean > 0)
+    assert (ranking.place, ranking.place_range, ranking.of) == (place, (place, place), rival.of + 1)
+    learners = {one.agent for one in ranking.rivals if not one.is_reference}
     references = {one.agent: one for one in ranking.rivals if one.is_reference}
-    assert learners == ["rival"] and {"replan", "gnn-shipped", "expert"} <= references.keys()
+    assert learners == {"rival", *published}
+    assert {"replan", "gnn-shipped", "expert"} <= references.keys()
     assert references["replan"].decision_ms > 0 and references["replan"].unsafe_per_episode > 0
 
     row, table = summary_row(tmp_path / "leaderboard.md", "waiting")
@@ -139,7 +142,7 @@ def test_one_score_and_one_place_among_the_learners_of_one_budget(tmp_path, monk
     assert {one["Agent"]: one["Overall"] for one in table} == {"waiting": "0.000"} | {
         one.agent: f"{one.ratio:.3f}" for one in ranking.rivals
     }
-    assert {one["Agent"] for one in table if one["Place"] != "–"} == {"rival", "waiting"}
+    assert {one["Agent"] for one in table if one["Place"] != "–"} == {"waiting", *learners}
     cells = [cell.replace("\\", "") for cell in row.values()][:7]
     assert " & ".join(cells).replace("*", "{*}") in (tmp_path / "leaderboard.tex").read_text()
     page = (tmp_path / "leaderboard.html").read_text()
@@ -147,13 +150,12 @@ def test_one_score_and_one_place_among_the_learners_of_one_budget(tmp_path, monk
 
 
 def test_compare_gives_a_verdict_for_each_budget(tmp_path):
-    api.evaluate(lambda observation: 0, k=3, problem="switching", name="mine", out=tmp_path)
-    entries = json.loads(
-        gridmend("compare", tmp_path, "mine", "ppo", "--with=published", "--json").out
+    api.evaluate(lambda observation: 0, k=2, name="mine", out=tmp_path / "mine")
+    runs = [records(trained(tmp_path / str(n), episodes=n)).popitem()[1] for n in (20, 40)]
+    entries = json.loads(gridmend("compare", tmp_path, "mine", "bc", "--json").out)
+    assert {entry["task"]: entry["difference"] for entry in entries[-2:]} == pytest.approx(
+        {f"overall, {one.run.episodes} episodes": -one.metrics.ratio for one in runs}
     )
-    budgets = ["300 processor seconds", "4,000 episodes"]
-    assert sorted(entry["task"] for entry in entries[-2:]) == [f"overall, {one}" for one in budgets]
-    assert sorted(round(entry["difference"], 1) for entry in entries[-2:]) == [-0.8, -0.6]
     assert len(entries) == 4 and not any(
         loss["replay"] for entry in entries for loss in entry["worst"]
     )

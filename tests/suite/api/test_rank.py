@@ -3,6 +3,7 @@
 import csv
 import json
 import random
+import re
 import runpy
 import sys
 from importlib import import_module
@@ -42,7 +43,7 @@ def test_a_rule_gets_its_published_score_plans_nothing_and_resumes(tmp_path):
     assert first.err.startswith("rank: 1 to run, 0 done") and "expert plans" not in first.err
     found = json.loads(first.out)
     assert found["ratio"]["mean"] == pytest.approx(ratios["open-close"], abs=1e-6)
-    assert found["place"] is None and found["of"] == 7
+    assert found["place"] is None and found["of"] == 11
     leads = {rival["agent"]: rival["lead"] for rival in found["rivals"]}
     assert leads["open-close"] == {"mean": 0, "low": 0, "high": 0}
     assert leads["replan"]["high"] < 0 < leads["greedy"]["low"]
@@ -155,7 +156,7 @@ def test_an_example_trains_and_ends_in_rank(
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", [example, "--episodes", str(episodes)])
     runpy.run_path(str(ROOT / "examples" / f"{example}.py"), run_name="__main__")
-    assert capsys.readouterr().out.startswith(f"{label} (learner, declared) is number 1 of 1")
+    assert re.match(rf"{label} \(learner, declared\) is number \d+ of 12 ", capsys.readouterr().out)
     (record,) = records(tmp_path / "results/rank").values()
     assert record.run.episodes == episodes
     assert record.metrics.ratio > published("switching", "bw33", 3)["random"]
