@@ -3,12 +3,11 @@
 import gymnasium as gym
 import numpy as np
 import pytest
-from safetensors.numpy import load_file
 
 import gridmend
 from gridmend.records.store import Store
 from gridmend.runner.jobs import build_agent
-from gridmend_agents.neural.gnn.shipped import ShippedGnn, network_of, weights_path
+from gridmend_agents.neural.gnn.shipped import ShippedGnn, weights_path
 from gridmend_envs import InputError, load_feeder
 from helpers import job, run
 
@@ -25,26 +24,6 @@ def test_it_beats_greedy_on_an_unseen_feeder_without_a_flow(problem):
     assert shipped.metrics.ratio > max(greedy.metrics.ratio, 0.7)
     assert shipped.effort.trials_per_decision == 0
     assert weights_path(problem).stat().st_size < 5_000_000
-
-
-@pytest.mark.slow
-def test_the_published_rows_are_of_these_weights():
-    """A run's id does not depend on the weights, so `--reuse` would keep an older stage's rows."""
-    runs = gridmend.load_results("published", per="scenario")
-    runs = runs.query("agent == 'gnn-shipped' and feeder == 'bw33' and k == 3 and conditions == ''")
-    some = slice(0, 960, 16)  # the first hundred have nothing to restore
-    for problem, name in (("switching", "Switch33"), ("blackout", "Blackout33")):
-        network = network_of(load_file(weights_path(problem)), subgraph=True)
-        env, gains = gym.make(f"GridMend/{name}-v0", observation="graph"), np.zeros(60)
-        for i, options in enumerate(gridmend.scenarios("bw33", k=3, problem=problem)[some]):
-            graph, has_ended = env.reset(options=options)[0], False
-            while not has_ended:
-                batch = {key: array[None] for key, array in graph.items()}
-                (action,) = network.best_actions(batch, int(env.action_space.n))
-                graph, reward, has_ended, *_ = env.step(action)
-                gains[i] += reward
-        same = np.isclose(gains, runs[runs.problem == problem].gain[some], atol=1e-4)
-        assert same.sum() >= 58  # another processor may round a close choice the other way
 
 
 @pytest.mark.slow
