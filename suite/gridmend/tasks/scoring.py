@@ -17,7 +17,7 @@ from gridmend_envs.base.types import Episode, Scenario, State, rollout
 from gridmend_envs.base.usage import UsageCounter
 from gridmend_envs.grid.feeder import Faults
 
-MAX_TIMED, TIMING_S = 100, 0.5
+MAX_TIMED, MIN_TIMED_SHARE, TIMING_S = 100, 0.2, 0.5
 EPISODES_AT_ONCE = 50
 
 
@@ -163,13 +163,14 @@ class Evaluator:
         problem = self._experts.problem
         afresh, seconds = ExpertPlans(problem), list[float]()
         order = np.random.default_rng(0).permutation(len(self._starts))[: MAX_TIMED + 1]
-        for state in (self._starts[i] for i in order):
+        for timed, state in enumerate(self._starts[i] for i in order):
             for step in range(problem.steps):
                 started = time.process_time()
                 (action,) = decide(afresh, agent, [state], step, UsageCounter())
                 seconds.append(time.process_time() - started)
                 state, _ = problem.step(state, action)
-            if sum(seconds[problem.steps :]) > TIMING_S:
+            # A planner's time varies widely with the scenario, so a few episodes would mislead.
+            if timed >= MIN_TIMED_SHARE * self.size and sum(seconds[problem.steps :]) > TIMING_S:
                 break
         # The first episode may have loaded compiled code.
         return round(1000 * float(np.mean(seconds[problem.steps :] or seconds)), 4)

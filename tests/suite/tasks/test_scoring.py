@@ -1,4 +1,6 @@
 import math
+from types import SimpleNamespace
+from unittest.mock import Mock
 
 import gymnasium as gym
 import numpy as np
@@ -12,8 +14,10 @@ import helpers
 import troubled_agents
 from gridmend.records.record import Point, confident_episode
 from gridmend.runner.execute import plans_needed
+from gridmend.tasks import scoring
 from gridmend.tasks.config.schema import task_from
 from gridmend.tasks.digest import digest
+from gridmend.tasks.planning import cached_plans
 from gridmend.tasks.results import Results
 from gridmend.tasks.scenarios import Scenarios
 from gridmend_envs import FlatHybridAction, InputError, load_feeder
@@ -203,3 +207,21 @@ def test_a_test_seed_keeps_the_faults_and_draws_other_loads(tmp_path):
     assert (fresh.id in listed, listed.endswith("2 runs, 1 done\n")) == (True, True)
     with pytest.raises(InputError, match="the plain problem draws none"):
         job("greedy", test_seed=7)
+
+
+def test_a_slow_agents_decision_time_is_not_that_of_its_first_few_episodes(monkeypatch):
+    clock = SimpleNamespace(now=0.0)
+    monkeypatch.setattr(scoring, "time", SimpleNamespace(process_time=lambda: clock.now))
+
+    def slow_on_some_faults(observation):
+        clock.now += 1.0 if observation[:16].all() else 0.1
+        return 0
+
+    asked = job("greedy", problem="switching", k=2, test_size=500, steps=2)
+    problem, agent = asked.problem(), Mock(observation=("lines",))
+    agent.act = lambda view: [slow_on_some_faults(one) for one in view.observations]
+    drawn = Scenarios(problem, asked.run.task).test
+    evaluator = scoring.Evaluator(cached_plans(problem, asked.run.task, drawn), drawn)
+    found = evaluator.decision_costs(agent, scoring.Played())["decision_ms"]
+    every = [1000 if min(problem.reset(one).faults) >= 16 else 100 for one in drawn]
+    assert found == pytest.approx(np.mean(every), rel=0.25)
