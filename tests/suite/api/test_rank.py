@@ -156,10 +156,15 @@ def test_an_example_trains_and_ends_in_rank(
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", [example, "--episodes", str(episodes)])
     runpy.run_path(str(ROOT / "examples" / f"{example}.py"), run_name="__main__")
-    assert re.match(rf"{label} \(learner, declared\) is number \d+ of 12 ", capsys.readouterr().out)
     (record,) = records(tmp_path / "results/rank").values()
     assert record.run.episodes == episodes
-    assert record.metrics.ratio > published("switching", "bw33", 3)["random"]
+    ratios = published("switching", "bw33", 3)
+    assert record.metrics.ratio > ratios["random"]
+    learners = [ratio for agent, ratio in ratios.items() if agent.endswith("300")]
+    place = 1 + sum(ratio > record.metrics.ratio for ratio in learners)
+    assert capsys.readouterr().out.startswith(
+        f"{label} (learner, declared) is number {place} of {len(learners) + 1} "
+    )
 
 
 def test_no_published_feeder_is_told_apart_from_itself():
