@@ -89,6 +89,7 @@ def test_snippets(page, tmp_path, monkeypatch):
             elif language == "bash":
                 assert program == "gridmend"
                 assert re.search(SAYS[words[0]], gridmend(*words).out), line
+                assert all((tmp_path / out).exists() for out in re.findall(r"--out (\S+)", line))
             elif program == "gridmend":
                 check_without_running(words, monkeypatch)
 
