@@ -159,7 +159,7 @@ def task_named(heading, problem):
     [
         ("The paper's problems", "plain"),
         ("Switching on larger feeders", "switching"),
-        ("The blackout problem", "blackout"),
+        ("A blackout on larger feeders", "blackout"),
     ],
 )
 def test_the_tables_of_results_are_the_leaderboards(section, problem):
@@ -188,7 +188,7 @@ def with_interval(headings):
 
 
 WITH_INTERVALS = [
-    ("docs/results.md", "Equal cost at N-3", 6),
+    ("docs/results.md", "Equal cost on 118 buses", 2),
     ("docs/results.md", "With estimated loads", 6),
 ]
 
@@ -219,20 +219,28 @@ def overall_cells(name, headings):
     """A column of costs belongs to the problem whose scores stand before it."""
     for heading in headings:
         if heading not in COSTS:
-            entrant = entrants(heading.lower())[name.split("`")[1]]
+            entrant = entrants(heading.lower()).get(name.split("`")[1])
+        if not entrant:
+            yield "–"
+        elif heading not in COSTS:
             yield f"{entrant.overall.mean:.3f} ± {entrant.overall.high - entrant.overall.mean:.3f}"
         else:
             yield format(entrant.mean(COSTS[heading][0]), COSTS[heading][1])
 
 
-OVERALL = [("README.md", "Results", 1), ("docs/results.md", "The switching problem", 0)]
+OVERALL = [
+    ("README.md", "Results", 1),
+    ("docs/results.md", "The switching problem", 0),
+    ("docs/results.md", "The blackout problem", 0),
+]
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("page", "section", "words"), OVERALL)
 def test_the_overall_tables_are_the_leaderboards_and_hold_every_learner(page, section, words):
     headings, rows = table((ROOT / page).read_text(), section)
-    learners = [name for name, entrant in entrants("switching").items() if entrant.has_place]
+    first = entrants(headings[words].lower())
+    learners = [name for name, entrant in first.items() if entrant.has_place]
     assert [name.split("`")[1] for name, *_ in rows[: len(learners)]] == learners
     for name, *cells in rows:
         assert cells[words:] == [*overall_cells(name, headings[words:])], name
