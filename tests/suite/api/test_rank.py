@@ -3,7 +3,6 @@
 import csv
 import json
 import random
-import re
 import runpy
 import sys
 from importlib import import_module
