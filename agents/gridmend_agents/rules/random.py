@@ -26,7 +26,6 @@ class Random(Agent):
             choices = self.rng.integers(actions, size=(int(batch),))
         if not self.hybrid:
             return np.asarray(choices)
-        return {
-            "tie": choices,
-            "var": self.rng.uniform(-1, 1, (batch, len(self.feeder.capacitors))),
-        }
+        var = self.rng.uniform(-1, 1, (batch, len(self.feeder.capacitors)))
+        # A record keeps every command, and further digits of noise would be most of its size.
+        return {"tie": choices, "var": var.round(1)}
