@@ -243,6 +243,7 @@ def test_the_overall_tables_are_the_leaderboards_and_hold_every_learner(page, se
     learners = [name for name, entrant in first.items() if entrant.has_place]
     assert [name.split("`")[1] for name, *_ in rows[: len(learners)]] == learners
     for name, *cells in rows:
+        assert name.split("`")[1] in first
         assert cells[words:] == [*overall_cells(name, headings[words:])], name
 
 

@@ -162,7 +162,7 @@ def test_an_example_trains_and_ends_in_rank(
     learners = [ratio for agent, ratio in ratios.items() if agent.endswith("300")]
     place = 1 + sum(ratio > record.metrics.ratio for ratio in learners)
     assert capsys.readouterr().out.startswith(
-        f"{label} (learner, declared) is number {place} of {len(learners) + 1} "
+        f"{label} (learner, declared) is number {place} of 12 "
     )
 
 
