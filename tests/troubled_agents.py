@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import gridmend
+from gridmend.runner.pools.events import emit
 
 
 class Cued(gridmend.Agent):
@@ -43,6 +44,20 @@ class Halting(Cued):
             if episode == 2:
                 self.obey()
             training.progress(episode, loss=1 / (episode + 1))
+
+
+class SlowToRead:
+    def __reduce__(self):
+        return time.sleep, (12,)
+
+
+class Congesting(Halting):
+    """At seed 4, its progress waits behind an event that is slow to read, as on a busy node."""
+
+    def learn(self, training):
+        if self.seed == 4:
+            emit(SlowToRead())
+        super().learn(training)
 
 
 class Spy(gridmend.Agent):

@@ -77,7 +77,7 @@ def shell(tmp_path, monkeypatch):
         with (tmp_path / "log").open("a") as log:  # not a pipe, which the nodes would hold open
             ended = subprocess.run(
                 ["bash", "-ec", script],
-                env=os.environ | {"STARTED_BY_TEST": short} | more,
+                env=os.environ | run.env | more,
                 stdout=log,
                 stderr=log,
                 cwd=tmp_path,
@@ -85,7 +85,7 @@ def shell(tmp_path, monkeypatch):
             )
         assert ended.returncode == 0, (tmp_path / "log").read_text()
 
-    run.address, run.started = f"127.0.0.1:{port}", started
+    run.address, run.started, run.env = f"127.0.0.1:{port}", started, {"STARTED_BY_TEST": short}
     yield run
     for process in started():
         with suppress(psutil.Error):
@@ -112,12 +112,12 @@ def test_the_recipe_by_hand(shell, service, tmp_path):
     assert len(scores(tmp_path / "cluster")) == 3
     assert scores(tmp_path / "cluster") == scores(tmp_path / "local")
 
-    # A run is live while it trains, and one that is always lost fails in the end.
+    # A run is live while it trains, even if its events are slow. One that is always lost fails.
     (tmp_path / "3").write_text("die")
     (tmp_path / "4").write_text("hang")
-    path = sweep_file(tmp_path, agents="troubled_agents:Halting", seeds=[3, 4], **keys)
+    path = sweep_file(tmp_path, agents="troubled_agents:Congesting", seeds=[3, 4], **keys)
     flags = "--out", tmp_path / "live", "--ray", shell.address, "--wandb=online"
-    process = start("sweep", path, *flags)
+    process = start("sweep", path, *flags, env=shell.env)
     states = {"failed": 2, "running": 2}
     wait_for(lambda: {r["state"]: len(r["history"]) for r in [*service.runs.values()]} == states)
     assert any("its worker died 3 times" in str(r["summary"]) for r in service.runs.values())

@@ -142,7 +142,8 @@ class RayPool(Pool):
 
     def _events(self) -> list[object]:
         try:
-            return list(ray.get(self._mailbox.take.remote(), timeout=CONNECT_S))
+            # No timeout: a busy mailbox would still give its events away, to nobody.
+            return list(ray.get(self._mailbox.take.remote()))
         except ray.exceptions.RayError:  # a run's record makes up for what is lost here
             return []
 
