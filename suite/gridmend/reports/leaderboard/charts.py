@@ -1,6 +1,6 @@
 """The data of the leaderboard's charts, which the page draws."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -135,23 +135,23 @@ def _cost(row: Row, axis: str) -> float | None:
 
 def ratio_against_k(board: Board, overview: Overview) -> Iterator[Chart]:
     """Yield a chart for each feeder that has several numbers of faults in a summary."""
-    families: defaultdict[str, list[Table]] = defaultdict(list)
+    families: defaultdict[tuple[str, tuple[int, ...]], list[Table]] = defaultdict(list)
     for table in (t for t in board.tables if t.task.problem == overview.problem):
         # Of a task's budgets in episodes, the usual one is drawn.
         if table.budget.clock == overview.clock and (table.budget.clock or table.is_usual_budget):
-            ks = table.budget.train_k
-            families[table.feeder + (f", {faults_text(ks)} together" if ks else "")].append(table)
-    for feeder, tables in families.items():
+            families[table.feeder, table.budget.train_k].append(table)
+    drawn = {key: tables for key, tables in families.items() if len(tables) > 1}
+    feeders = Counter(feeder for feeder, _ in drawn)
+    for (feeder, ks), tables in drawn.items():
+        tab = f"{feeder}, {faults_text(ks)} together" if ks and feeders[feeder] > 1 else feeder
         series: dict[str, Series] = {}
-        for table in tables if len(tables) > 1 else ():
+        for table in tables:
             for name, row in zip(table.names(), table.rows, strict=True):
                 if row.interval:
                     line = series.setdefault(name, _series(name, row, ()))
                     line.samples.append(_sample(table.task.k, row.interval.mean))
         if series:
-            yield Chart(
-                "lines", feeder, "Test ratio", "k, the number of faults", [*series.values()]
-            )
+            yield Chart("lines", tab, "Test ratio", "k, the number of faults", [*series.values()])
 
 
 def performance_profile(overview: Overview) -> Iterator[Chart]:
