@@ -10,6 +10,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+from collections import defaultdict
 from functools import cache
 from statistics import mean
 from unittest.mock import Mock
@@ -189,7 +190,6 @@ def with_interval(headings):
 
 WITH_INTERVALS = [
     ("docs/results.md", "Equal cost on 118 buses", 2),
-    ("docs/results.md", "With estimated loads", 6),
 ]
 
 
@@ -208,18 +208,29 @@ def board():
 
 
 @cache
-def entrants(problem):
-    """Return the agents of a problem's first summary, which is that of the protocol."""
-    summary = next(one for one in overviews(board()) if one.problem == problem)
-    assert summary.shared == [f"bw33 N-{k}" for k in range(1, 6)]
-    return {entrant.name: entrant for entrant in summary.entrants}
+def summaries():
+    """Return the agents that have an overall score, by problem, feeder and estimated loads."""
+    found = defaultdict(dict)
+    for overview in overviews(board()):
+        for summary in (overview.of_shared_tasks(), *overview.of_other_tasks().values()):
+            task = summary.tables[0].task
+            agents = found[task.problem, task.feeder, "load_error" in task.options]
+            for entrant in (entrant for entrant in summary.entrants if entrant.overall):
+                agents.setdefault(entrant.name, entrant)
+    return dict(found)
+
+
+def entrants(heading):
+    """A heading names a problem, and may name another feeder than `bw33`, or estimated loads."""
+    feeder = re.search(r"`(\w+)`|$", heading)[1] or "bw33"
+    return summaries()[re.match(r"\w+", heading)[0].lower(), feeder, "estimated" in heading]
 
 
 def overall_cells(name, headings):
-    """A column of costs belongs to the problem whose scores stand before it."""
+    """A column of costs belongs to the scores that stand before it."""
     for heading in headings:
         if heading not in COSTS:
-            entrant = entrants(heading.lower()).get(name.split("`")[1])
+            entrant = entrants(heading).get(name.split("`")[1])
         if not entrant:
             yield "–"
         elif heading not in COSTS:
@@ -232,6 +243,7 @@ OVERALL = [
     ("README.md", "Results", 1),
     ("docs/results.md", "The switching problem", 0),
     ("docs/results.md", "The blackout problem", 0),
+    ("docs/results.md", "With estimated loads", 0),
 ]
 
 
@@ -239,8 +251,8 @@ OVERALL = [
 @pytest.mark.parametrize(("page", "section", "words"), OVERALL)
 def test_the_overall_tables_are_the_leaderboards_and_hold_every_learner(page, section, words):
     headings, rows = table((ROOT / page).read_text(), section)
-    first = entrants(headings[words].lower())
-    learners = [name for name, entrant in first.items() if entrant.has_place]
+    first = entrants(headings[words])
+    learners = [name for name, e in first.items() if e.has_place and e.budgets[0].seconds == 300]
     assert [name.split("`")[1] for name, *_ in rows[: len(learners)]] == learners
     for name, *cells in rows:
         assert name.split("`")[1] in first
@@ -251,10 +263,10 @@ def lead_cells(names, task):
     problem, feeder, ks = task_named(task, task.split()[0].lower())
     one, other = re.findall(r"`(.*?)`", names)
     if len(ks) > 1:
-        lead = entrants(problem)[one].lead(entrants(problem)[other])
+        lead = entrants(task)[one].lead(entrants(task)[other])
     else:
         entries = compare(board(), one, other)
-        entries = (e for e in entries if ("load_error" in e["task"]) == ("estimated" in task))
+        entries = (e for e in entries if "load_error" not in e["task"])
         (entry,) = (e for e in entries if e["task"].startswith(f"{feeder} N-{ks[0]} {problem}"))
         lead = Interval(entry["difference"], entry["low"], entry["high"])
     return [f"{lead.mean:+.3f}", f"{lead.low:+.3f} to {lead.high:+.3f}", lead.verdict]
