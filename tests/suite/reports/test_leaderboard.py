@@ -10,7 +10,7 @@ import gridmend as api
 from gridmend.records.record import Record
 from gridmend.records.store import Planned, Store, write_pack
 from gridmend.reports.leaderboard.board import read_board
-from gridmend.reports.leaderboard.charts import learning_curves
+from gridmend.reports.leaderboard.charts import learning_curves, ratio_against_k
 from gridmend.reports.leaderboard.curve_figures import curve_figure
 from gridmend.reports.leaderboard.latex import latex_text
 from gridmend.reports.leaderboard.markdown import as_markdown
@@ -147,6 +147,17 @@ def test_curves_are_drawn_once_for_a_training_and_few_to_a_panel(tmp_path, in_pr
     names = [{text.get_text().strip() for text in axes.texts} for axes in panels]
     assert [len(its) for its in names] == [4, 4] and names[0] & names[1] == {"greedy"}
     assert names[0] | names[1] == {*labels, "greedy"}
+
+
+def test_charts_of_one_feeder_are_told_apart_by_their_training(tmp_path, in_process_pool):
+    def tabs_after(train_k):
+        keys = {"agents": "troubled_agents:Remembering", "k": "1..2", "budget_s": 5}
+        gridmend("sweep", sweep_file(tmp_path, train_k=train_k, **keys), "--out", tmp_path)
+        board = read_board([tmp_path])
+        return {chart.tab for chart in ratio_against_k(board, next(overviews(board)))}
+
+    assert tabs_after("1..2") == {"bw33"}
+    assert tabs_after("1..3") == {"bw33, N-1 to N-2 together", "bw33, N-1 to N-3 together"}
 
 
 @pytest.mark.slow
