@@ -157,7 +157,7 @@ def test_charts_of_one_feeder_are_told_apart_by_their_training(tmp_path, in_proc
         return {chart.tab for chart in ratio_against_k(board, next(overviews(board)))}
 
     assert tabs_after("1..2") == {"bw33"}
-    assert tabs_after("1..3") == {"bw33, N-1 to N-2 together", "bw33, N-1 to N-3 together"}
+    assert tabs_after("1..3") == {"bw33, N-1, N-2 together", "bw33, N-1 to N-3 together"}
 
 
 @pytest.mark.slow
