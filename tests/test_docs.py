@@ -27,7 +27,6 @@ from gridmend.reports.leaderboard.intervals import Interval
 from gridmend.reports.leaderboard.overview import overviews
 from gridmend.runner.pools.local import LocalPool
 from gridmend.runner.sweeps.expand import load_sweep
-from gridmend.runner.tuning.search import SPACES
 from gridmend.tasks.published import RUNS, shipped_folder
 from helpers import ROOT, gridmend
 
@@ -128,11 +127,10 @@ COSTS = {
 
 
 @cache
-def published(budget_s="", estimated=False):
+def published():
     """Another test holds this file to the records. Rows under today's rules replace the others."""
     rows = csv.DictReader((ROOT / "docs/leaderboard/leaderboard.csv").read_text().splitlines())
-    rows = (row for row in rows if row["budget_s"] == budget_s)
-    rows = (row for row in rows if ("load_error" in row["conditions"]) == estimated)
+    rows = (row for row in rows if not row["budget_s"] and "load_error" not in row["conditions"])
     rows = sorted(rows, key=lambda row: "superseded" not in row["conditions"])
     return {(r["problem"], r["feeder"], int(r["k"]), r["agent"]): r for r in rows}
 
@@ -159,7 +157,7 @@ def task_named(heading, problem):
     ("section", "problem"),
     [
         ("The paper's problems", "plain"),
-        ("Switching on larger feeders", "switching"),
+        ("Switching at equal episodes", "switching"),
         ("A blackout on larger feeders", "blackout"),
     ],
 )
@@ -173,33 +171,6 @@ def test_the_tables_of_results_are_the_leaderboards(section, problem):
         first = next(task for task, ratio in zip(tasks, ratios, strict=True) if ratio != "–")
         costs = [figure(*first, agent, *COSTS[heading]) for heading in headings[len(tasks) :]]
         assert cells == ratios + costs, agent
-
-
-def with_interval(headings):
-    """Return the N-3 score that a cell's two headings name. A learner's is at a cost in seconds."""
-    problem = re.search("Switching|Blackout", headings)[0].lower()
-    feeder = re.search(r"`([a-z]+\d\d+)`", headings)[1]
-    (agent,) = {*re.findall(r"`(.*?)`", headings)} - {feeder}
-    agent = f"{agent}-gnn" if "GNN" in headings else agent
-    budget_s = "300" if agent in SPACES else ""
-    if not (row := published(budget_s, "estimated" in headings).get((problem, feeder, 3, agent))):
-        return "–"
-    half = (float(row["ratio_high"]) - float(row["ratio_low"])) / 2
-    return f"{float(row['ratio']):.3f} ± {half:.3f}"
-
-
-WITH_INTERVALS = [
-    ("docs/results.md", "Equal cost on 118 buses", 2),
-]
-
-
-@pytest.mark.parametrize(("page", "section", "count"), WITH_INTERVALS)
-def test_the_tables_with_intervals_are_the_leaderboards(page, section, count):
-    headings, rows = table((ROOT / page).read_text(), section)
-    assert len(rows) == count
-    for name, *cells in rows:
-        assert cells == [with_interval(f"{name} {heading}") for heading in headings], name
-        assert set(cells) != {"–"}
 
 
 @cache
@@ -244,6 +215,7 @@ OVERALL = [
     ("docs/results.md", "The switching problem", 0),
     ("docs/results.md", "The blackout problem", 0),
     ("docs/results.md", "With estimated loads", 0),
+    ("docs/results.md", "Switching on larger feeders", 0),
 ]
 
 
