@@ -1,13 +1,16 @@
 """Sweeps that are disturbed, in real processes, end with the scores of one that was not."""
 
+import gc
 import os
 import resource
 import signal
 import sqlite3
+import weakref
 
 import psutil
 import pytest
 
+from gridmend.runner.pools import pool
 from gridmend.tasks import plan_cache
 from gridmend_envs.base.expert import Plan
 from helpers import ROOT, finish, gridmend, records, scores, start, sweep_file, wait_for
@@ -161,3 +164,18 @@ def test_weights_that_cannot_be_stored_fail_their_run_alone(tmp_path, monkeypatc
     failure = gridmend("sweep", path, "--out", tmp_path, "--jobs", 1, expect=1).err
     assert "must give a flat dict from names to arrays of numbers, and 'layer' (a dict)" in failure
     assert [record.run.agent for record in records(tmp_path).values()] == ["random"]
+
+
+@pytest.mark.parametrize(("long_s", "is_freed"), [(0, True), (3600, False)])
+def test_a_worker_frees_what_a_long_call_left_in_cycles(long_s, is_freed, monkeypatch):
+    class Learner:
+        def __init__(self):
+            self.schedule = lambda: self
+
+    monkeypatch.setattr(pool, "LONG_CALL_S", long_s)
+    gc.disable()
+    try:
+        left = pool.guarded(lambda _: weakref.ref(Learner()), None)
+        assert (left() is None) == is_freed
+    finally:
+        gc.enable()

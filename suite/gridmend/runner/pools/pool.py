@@ -1,6 +1,8 @@
 """What local and Ray pools share: calls that cannot harm each other, and their retries."""
 
+import gc
 import io
+import time
 import traceback
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
@@ -16,6 +18,9 @@ Result = TypeVar("Result")
 
 RETRIES = 2
 """How often a call is tried again after its worker died."""
+
+LONG_CALL_S = 5.0
+"""Beside a call this long, a full garbage collection costs little."""
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -34,7 +39,7 @@ class WorkerLost(Failure):
 
 def guarded(function: Callable[[Argument], Result], argument: Argument) -> Result | Failure:
     """Call, and turn an error into a Failure that carries all that the call printed."""
-    output = io.StringIO()
+    output, started = io.StringIO(), time.monotonic()
     try:
         with redirect_stdout(output), redirect_stderr(output):
             return function(argument)
@@ -44,6 +49,10 @@ def guarded(function: Callable[[Argument], Result], argument: Argument) -> Resul
         return Failure(
             f"{type(error).__name__}: {error}", output.getvalue() + traceback.format_exc()
         )
+    finally:
+        # A learner's gigabytes are held by reference cycles, and would stay through later calls.
+        if time.monotonic() - started >= LONG_CALL_S:
+            gc.collect()
 
 
 class Pool(ABC):
