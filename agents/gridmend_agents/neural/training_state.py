@@ -9,6 +9,9 @@ import torch
 from gridmend_agents.neural.dataset import Dataset
 from gridmend_agents.protocol import Weights
 
+MAX_REPLAY_BYTES = 250_000_000
+"""How much of a replay buffer a checkpoint keeps, since storing one takes several copies."""
+
 
 def prefixed(prefix: str, arrays: Weights) -> Weights:
     """Return arrays with their names under a prefix."""
@@ -31,8 +34,10 @@ def state_of(part: Any) -> Weights:
         return {name: torch.as_tensor(value).cpu().numpy() for name, value in pairs}
     if isinstance(part, Dataset):
         return {str(i): column for i, column in enumerate(part.columns())}
-    arrays = {name: x[: part.size()] for name, x in vars(part).items() if isinstance(x, np.ndarray)}
-    return arrays | {"pos": np.array(part.pos), "full": np.array(part.full)}
+    arrays = {name: x for name, x in vars(part).items() if isinstance(x, np.ndarray)}
+    kept = min(part.size(), MAX_REPLAY_BYTES // sum(x[0].nbytes for x in arrays.values()))
+    newest = np.arange(part.pos - kept, part.pos)  # negative where the ring has wrapped
+    return {name: x[newest] for name, x in arrays.items()}
 
 
 def restore(part: Any, state: Weights) -> None:
@@ -48,6 +53,7 @@ def restore(part: Any, state: Weights) -> None:
     elif isinstance(part, Dataset):
         part.add(*(state[str(i)] for i in range(len(state))))
     else:
-        part.pos, part.full = int(state["pos"]), bool(state["full"])
-        for name in state.keys() - {"pos", "full"}:
-            getattr(part, name)[: len(state[name])] = state[name]
+        kept = len(state["observations"])
+        part.pos, part.full = kept % part.buffer_size, kept == part.buffer_size
+        for name, array in state.items():
+            getattr(part, name)[:kept] = array
