@@ -157,7 +157,7 @@ def task_named(heading, problem):
     ("section", "problem"),
     [
         ("The paper's problems", "plain"),
-        ("Switching at equal episodes", "switching"),
+        ("Switching on three phases", "switching"),
         ("A blackout on larger feeders", "blackout"),
     ],
 )

@@ -50,7 +50,7 @@ def test_every_kind_of_task_is_sampled():
     assert set(by_kind()) == set(KINDS)
 
 
-@pytest.mark.parametrize("kind", [kind for kind in KINDS if "bw33" in kind])
+@pytest.mark.parametrize("kind", [*KINDS[:5], "blackout bw33"])
 def test_a_learners_run_passes_verify(kind, tmp_path):
     record = random.Random(0).choice([record for record in drawn_task(kind) if record.run.budget])
     write_pack([record], pack := tmp_path / "drawn.jsonl.xz")
