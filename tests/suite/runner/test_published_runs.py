@@ -27,6 +27,7 @@ KINDS = [
     "blackout zh119",
     "blackout ieee123",
 ]
+WITHOUT_TODAYS_LEARNERS = {"switching ieee123", "blackout zh119", "blackout ieee123"}
 LONE_EPISODES = 4  # a planner can take seconds for each
 
 
@@ -50,7 +51,7 @@ def test_every_kind_of_task_is_sampled():
     assert set(by_kind()) == set(KINDS)
 
 
-@pytest.mark.parametrize("kind", [*KINDS[:5], "blackout bw33"])
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind not in WITHOUT_TODAYS_LEARNERS])
 def test_a_learners_run_passes_verify(kind, tmp_path):
     record = random.Random(0).choice([record for record in drawn_task(kind) if record.run.budget])
     write_pack([record], pack := tmp_path / "drawn.jsonl.xz")
